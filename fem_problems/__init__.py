@@ -1,0 +1,1 @@
+"""Finite-element objectives, solved with scikit-fem."""

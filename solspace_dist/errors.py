@@ -1,0 +1,29 @@
+"""The errors that users see. Each message names its cause."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SolspaceError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class InputError(SolspaceError, ValueError):
+    """A study, option, file or folder cannot be used as given."""
+
+
+class RunError(SolspaceError):
+    """A run stopped early. Its folder keeps every finished evaluation."""
+
+
+class NoSolutionSpace(RunError):
+    """No good design, or no room around one, was found."""
+
+
+def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
+    """Describe an unknown name, with the nearest valid one or else all of them."""
+    by_lower = {choice.lower(): choice for choice in valid}
+    nearest = get_close_matches(name.lower(), by_lower, n=1)
+    if nearest:
+        return f"unknown {kind} {name!r}; did you mean {by_lower[nearest[0]]!r}?"
+    return f"unknown {kind} {name!r}; choose from {', '.join(by_lower.values())}"

@@ -1,0 +1,1 @@
+"""Running objectives: adapters, the Dask fan-out and clusters."""

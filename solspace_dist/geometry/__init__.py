@@ -1,0 +1,1 @@
+"""Intervals, polygons and their products. Knows nothing of Dask, files or terminals."""

@@ -1,0 +1,10 @@
+"""Sizes past which input is refused. docs/study-file.md lists them for users."""
+
+STUDY_BYTES = 1 << 20
+TABLE_BYTES = 1 << 30
+VARIABLES = 200
+REQUIREMENTS = 200
+VERTICES = 200
+BATCH_SIZE = 100_000
+EVALUATIONS = 10_000_000
+RUNS = 10_000

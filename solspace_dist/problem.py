@@ -1,0 +1,182 @@
+"""What the user asks: variables, requirements, groups and the objective that links them."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from . import limits
+from .arrays import Flags, Floats
+from .errors import InputError, unknown
+from .settings import Settings
+from .validation import Number, Table
+
+
+class Variable(Table):
+    lower: Number
+    upper: Number
+    unit: str = ""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.lower >= self.upper:
+            raise ValueError(f"the lower bound {self.lower:g} must be below the upper bound {self.upper:g}")
+        if not math.isfinite(self.upper - self.lower):
+            raise ValueError("the range between the bounds must be finite")
+        return self
+
+
+class Requirement(Table):
+    min: Number | None = None
+    max: Number | None = None
+    unit: str = ""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("needs a min, a max or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min {self.min:g} is above max {self.max:g}")
+        return self
+
+
+class _Options(Table):
+    vectorized: bool
+    timeout: Annotated[Number, Field(gt=0)] | None
+
+
+class Problem:
+    """A simulation, the ranges of its inputs and the requirements on its outputs.
+
+    The arguments mirror a study file. `objective` takes a design as a 1-D array in the order of
+    `variables`; it may be None when a `Session` is told the outputs. `settings` are defaults that
+    `solve` can override.
+    """
+
+    def __init__(
+        self,
+        objective: Callable[..., Any] | None,
+        variables: Mapping[str, Any],
+        requirements: Mapping[str, Any],
+        groups: Iterable[Sequence[str]] | Literal["auto"] = (),
+        *,
+        vectorized: bool = False,
+        timeout: float | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        if objective is not None and not callable(objective):
+            raise InputError(f"the objective must be a function, got {objective!r:.80}")
+        options = _Options.parse({"vectorized": vectorized, "timeout": timeout}, "objective")
+        self.objective = objective
+        self.vectorized = options.vectorized
+        self.timeout = options.timeout
+        self.variables = {
+            name: _variable(name, given) for name, given in _named("variables", variables, limits.VARIABLES)
+        }
+        self.requirements = {
+            name: Requirement.parse(given, f"requirement {name!r}")
+            for name, given in _named("requirements", requirements, limits.REQUIREMENTS)
+        }
+        self.groups = _groups(groups, list(self.variables))
+        self.settings = Settings.parse(settings or {}, "settings")
+
+    def __repr__(self) -> str:
+        return f"Problem(variables={list(self.variables)}, requirements={list(self.requirements)})"
+
+
+def bounds(problem: Problem) -> tuple[Floats, Floats]:
+    """The lower and the upper corner of the design space."""
+    lower, upper = np.array([(v.lower, v.upper) for v in problem.variables.values()]).T
+    return lower, upper
+
+
+def to_unit(problem: Problem, designs: Floats) -> Floats:
+    lower, upper = bounds(problem)
+    return (designs - lower) / (upper - lower)
+
+
+def from_unit(problem: Problem, points: Floats) -> Floats:
+    lower, upper = bounds(problem)
+    return np.clip(lower + points * (upper - lower), lower, upper)
+
+
+def meets(problem: Problem, outputs: Floats) -> Flags:
+    """Which of the (n, k) outputs meet their requirement. NaN meets none."""
+    least = [-np.inf if r.min is None else r.min for r in problem.requirements.values()]
+    most = [np.inf if r.max is None else r.max for r in problem.requirements.values()]
+    return (outputs >= np.array(least)) & (outputs <= np.array(most))
+
+
+def describe(problem: Problem) -> dict[str, Any]:
+    """The problem without its objective, as JSON data."""
+    return {
+        "variables": [{"name": n, **v.model_dump(exclude_defaults=True)} for n, v in problem.variables.items()],
+        "requirements": [
+            {"name": n, **r.model_dump(exclude_defaults=True)} for n, r in problem.requirements.items()
+        ],
+        "groups": problem.groups if problem.groups == "auto" else [list(pair) for pair in problem.groups],
+    }
+
+
+def from_description(description: Mapping[str, Any]) -> Problem:
+    """The inverse of `describe`."""
+    variables, requirements = (
+        {entry["name"]: {k: v for k, v in entry.items() if k != "name"} for entry in description[key]}
+        for key in ("variables", "requirements")
+    )
+    return Problem(None, variables, requirements, description["groups"])
+
+
+def match_name(name: object, names: Sequence[str], where: str) -> str:
+    """The variable that `name` means: itself, or the only one that differs in case or stray spaces."""
+    if name in names:
+        return str(name)
+    alike = [other for other in names if other.strip().casefold() == str(name).strip().casefold()]
+    if len(alike) != 1:
+        raise InputError(f"{where}: {unknown('variable', str(name), names)}")
+    return alike[0]
+
+
+def _named(kind: str, table: object, most: int) -> Iterable[tuple[str, Any]]:
+    if not isinstance(table, Mapping) or not table:
+        raise InputError(f"{kind}: give a table with at least one name")
+    if len(table) > most:
+        raise InputError(f"{kind}: {len(table):,} are given, and the limit is {most}")
+    for name in table:
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise InputError(f"{kind}: a name must be printable text and not blank, got {name!r}")
+    return table.items()
+
+
+def _variable(name: str, given: object) -> Variable:
+    if isinstance(given, list | tuple | np.ndarray) and len(given) == 2:
+        given = {"lower": given[0], "upper": given[1]}
+    if not isinstance(given, Mapping | Variable):
+        hint = " (write decimals with a point)" if isinstance(given, list) and len(given) > 2 else ""
+        raise InputError(f"variable {name!r}: give [lower, upper], got {given!r:.80}{hint}")
+    return Variable.parse(given, f"variable {name!r}")
+
+
+def _groups(given: object, names: list[str]) -> tuple[tuple[str, str], ...] | Literal["auto"]:
+    if isinstance(given, str) and given.strip().lower() == "auto":
+        return "auto"
+    shape = f'groups: give "auto" or a list of pairs such as [["a", "b"]], got {given!r:.80}'
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(shape)
+    pairs: list[tuple[str, str]] = []
+    seen: set[str] = set()
+    for group in given:
+        if not isinstance(group, list | tuple):
+            raise InputError(shape)
+        if len(group) not in (1, 2):
+            raise InputError(f"groups: {list(group)} has {len(group)} variables, but a group is a pair of two")
+        members = [match_name(name, names, "groups") for name in group]
+        for name in members:
+            if name in seen:
+                raise InputError(f"groups: {name!r} appears twice, but a variable can be in only one group")
+            seen.add(name)
+        if len(members) == 2:
+            pairs.append((members[0], members[1]))
+    return tuple(pairs)
