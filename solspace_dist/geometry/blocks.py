@@ -1,0 +1,106 @@
+"""The factors of a solution space. Each owns some columns of a design, in the unit cube."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import shapely
+
+from ..arrays import Flags, Floats
+from . import kernels, rings
+from .kernels import HAIR, Harm
+
+
+@dataclass(frozen=True)
+class CutRule:
+    """How cuts are ranked. Ties go to the least volume lost, or by lot if there is a generator."""
+
+    min_angle: float = 0.0
+    lots: np.random.Generator | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    columns: tuple[int, ...]
+    corners: Floats  # (2, 1): the low end and the high end
+
+    @classmethod
+    def between(cls, column: int, low: float, high: float) -> Self:
+        return cls((column,), np.clip([[low], [high]], 0.0, 1.0))
+
+    @property
+    def size(self) -> float:
+        return float(self.corners[1, 0] - self.corners[0, 0])
+
+    @property
+    def thickness(self) -> float:
+        return self.size
+
+    def contains(self, points: Floats) -> Flags:
+        return np.asarray((self.corners[0, 0] <= points[:, 0]) & (points[:, 0] <= self.corners[1, 0]))
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return np.asarray(self.corners[0] + self.size * rng.random((n, 1)))
+
+    def grown(self, distance: float) -> "Interval":
+        low, high = self.corners[:, 0]
+        return Interval.between(self.columns[0], low - distance, high + distance)
+
+    def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Interval"]:
+        """The least harmful way to move an end past `bad`, if that beats `best`."""
+        chosen = self
+        for end, inward in enumerate((1, -1)):
+            corners = self.corners.copy()
+            corners[end] = bad + inward * HAIR * self.size
+            trial = Interval(self.columns, corners)
+            lost = float((~trial.contains(good)).sum())
+            tie = rule.lots.random() if rule.lots else 1 - trial.size / self.size
+            if lost < len(good) and (0.0, 0.0, lost, tie) < best:
+                best, chosen = (0.0, 0.0, lost, tie), trial
+        return best, chosen
+
+
+@dataclass(frozen=True, eq=False)
+class Polygon:
+    columns: tuple[int, ...]
+    corners: Floats  # (n, 2), counter-clockwise
+
+    @cached_property
+    def size(self) -> float:
+        return kernels.area(self.corners)
+
+    @property
+    def thickness(self) -> float:
+        """Twice the area over the perimeter: the width of a strip, the radius of a disc."""
+        return 2 * self.size / float(rings.lengths(rings.edges(self.corners)).sum())
+
+    def contains(self, points: Floats) -> Flags:
+        return kernels.holds(self.corners, np.ascontiguousarray(points, dtype=float))
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        triangles, shares = self._triangles
+        picks = np.repeat(np.arange(len(shares)), rng.multinomial(n, shares))
+        return kernels.scatter(triangles, rng.permutation(picks), rng.random((n, 2)))
+
+    def grown(self, distance: float) -> "Polygon":
+        return Polygon(self.columns, rings.grown(self.corners, distance))
+
+    def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Polygon"]:
+        """The least harmful way to move a vertex until `bad` is outside, if that beats `best`."""
+        lots = rule.lots.random((len(good), 2)) if rule.lots else np.empty((0, 2))
+        point, anchors = (bad[0], bad[1]), np.ascontiguousarray(good)
+        harm, ring = kernels.best_cut(self.corners, point, anchors, rule.min_angle, lots, best)
+        if harm < best and harm[0]:
+            ring = rings.repaired(ring, len(ring))
+        return harm, Polygon(self.columns, ring)
+
+    @cached_property
+    def _triangles(self) -> tuple[Floats, Floats]:
+        # Triangles, not rejection: a thin diagonal polygon fills almost none of its bounding box.
+        parts = shapely.get_parts(shapely.constrained_delaunay_triangles(shapely.polygons(self.corners)))
+        areas = shapely.area(parts)
+        return shapely.get_coordinates(parts).reshape(-1, 4, 2), areas / areas.sum()
+
+
+Block = Interval | Polygon

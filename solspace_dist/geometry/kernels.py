@@ -1,0 +1,189 @@
+"""The hot loops on rings: (n, 2) arrays of counter-clockwise vertices.
+
+They share a file because Numba's cache does not notice a change to a callee in another one.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from ..compiled import compiled
+
+# A cut goes this share further than the bad point, which must end up outside.
+HAIR = 1e-6
+
+# Self-intersection, new spikes, good points lost, tie-break. Compared in order; less is better.
+Harm = tuple[float, float, float, float]
+Point = tuple[float, float]
+
+
+@compiled
+def _at(points: Floats, k: int) -> Point:
+    if k >= len(points):
+        k -= len(points)
+    return points[k, 0], points[k, 1]
+
+
+@compiled
+def _turn(a: Point, b: Point, c: Point) -> float:
+    """Twice the signed area of a triangle: positive if c is left of the line from a to b."""
+    return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+
+
+@compiled
+def _towards(a: Point, b: Point, share: float) -> Point:
+    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])
+
+
+@compiled
+def area(ring: Floats) -> float:
+    twice = 0.0
+    for k in range(1, len(ring) - 1):
+        twice += _turn(_at(ring, 0), _at(ring, k), _at(ring, k + 1))
+    return twice / 2
+
+
+@compiled
+def _holds(ring: Floats, point: Point) -> bool:
+    winding, a = 0, _at(ring, -1)
+    for k in range(len(ring)):
+        b = _at(ring, k)
+        if a[1] <= point[1] < b[1] and _turn(a, b, point) > 0:
+            winding += 1
+        elif b[1] <= point[1] < a[1] and _turn(a, b, point) < 0:
+            winding -= 1
+        a = b
+    return winding != 0
+
+
+@compiled
+def holds(ring: Floats, points: Floats) -> Flags:
+    """Which points have a winding number other than zero."""
+    inside = np.empty(len(points), np.bool_)
+    for i in range(len(points)):
+        inside[i] = _holds(ring, _at(points, i))
+    return inside
+
+
+@compiled
+def is_tangled(ring: Floats) -> bool:
+    """Whether two edges cross."""
+    for i in range(len(ring)):
+        a, b = _at(ring, i), _at(ring, i + 1)
+        for j in range(i + 2, len(ring) - (i == 0)):
+            c, d = _at(ring, j), _at(ring, j + 1)
+            if _turn(a, b, c) * _turn(a, b, d) < 0 and _turn(c, d, a) * _turn(c, d, b) < 0:
+                return True
+    return False
+
+
+@compiled
+def _is_spike(ring: Floats, k: int, min_angle: float) -> bool:
+    before, tip, after = _at(ring, k - 1), _at(ring, k), _at(ring, k + 1)
+    ax, ay, bx, by = before[0] - tip[0], before[1] - tip[1], after[0] - tip[0], after[1] - tip[1]
+    dot = ax * bx + ay * by
+    return dot > 0 and abs(ax * by - ay * bx) < math.tan(min_angle) * dot
+
+
+@compiled
+def spikes(ring: Floats, min_angle: float) -> int:
+    """How many angles are below `min_angle` (radians), or that close to a full turn."""
+    count = 0
+    for k in range(len(ring)):
+        count += _is_spike(ring, k, min_angle)
+    return count
+
+
+@compiled
+def _lost(ring: Floats, good: Floats, give_up_above: float) -> float:
+    lost = 0.0
+    for i in range(len(good)):
+        lost += not _holds(ring, _at(good, i))
+        if lost > give_up_above:
+            break
+    return lost
+
+
+@compiled
+def _swept(ring: Floats, k: int, new: Point) -> float:
+    """The area that changes sides when vertex k moves. Area gained is untested, so it is no credit."""
+    old = _at(ring, k)
+    return (abs(_turn(_at(ring, k - 1), old, new)) + abs(_turn(_at(ring, k + 1), old, new))) / 2
+
+
+@compiled
+def best_cut(
+    ring: Floats, bad: Point, good: Floats, min_angle: float, lots: Floats, best: Harm
+) -> tuple[Harm, Floats]:
+    """Try every good point as the anchor, and return the least harmful cut that removes `bad`.
+
+    Only cuts that beat `best` count. Ties go to the least area lost or, if `lots` is not empty,
+    to the lowest `lots[anchor, end]`.
+    """
+    trial, chosen = ring.copy(), ring.copy()
+    old_area, old_spikes = area(ring), spikes(ring, min_angle)
+    for i in range(len(good)):
+        anchor = _at(good, i)
+        for k in range(len(ring)):
+            a, b = _at(ring, k), _at(ring, k + 1)
+            if _turn(anchor, a, bad) < 0 or _turn(b, anchor, bad) < 0 or _turn(a, b, bad) < 0:
+                continue
+            for end in range(2):
+                moved, pivot = (b, a) if end else (a, b)
+                start, finish = _turn(pivot, bad, moved), _turn(pivot, bad, anchor)
+                if start == finish:
+                    continue
+                share = start / (start - finish)
+                m = (k + end) % len(ring)
+                trial[m, 0], trial[m, 1] = _towards(moved, anchor, share + HAIR * (1 - share))
+
+                # The cheapest verdicts come first: most trials are abandoned after a few points.
+                clean_best = best[0] == 0 and best[1] == 0
+                lost = _lost(trial, good, best[2] if clean_best else np.inf)
+                tie = lots[i, end] if len(lots) else _swept(ring, m, _at(trial, m)) / old_area
+                if (0.0, 0.0, lost, tie) < best and not _holds(trial, bad) and _holds(trial, anchor):
+                    new_spikes = max(spikes(trial, min_angle) - old_spikes, 0)
+                    harm = (1.0 * is_tangled(trial), 1.0 * new_spikes, lost, tie)
+                    if harm < best:
+                        best, chosen = harm, trial.copy()
+                trial[m, 0], trial[m, 1] = moved
+    return best, chosen
+
+
+@compiled
+def blunt_one_spike(ring: Floats, min_angle: float) -> Floats:
+    """The largest ring with fewer spikes that one slide can make; `ring` itself if there is none.
+
+    Sliding a convex vertex along one of its edges only removes area, so no bad point comes back.
+    """
+    n, old_spikes = len(ring), spikes(ring, min_angle)
+    trial, chosen, largest = ring.copy(), ring, 0.0
+    for k in range(n):
+        before, vertex, after = _at(ring, k - 1), _at(ring, k), _at(ring, k + 1)
+        if _turn(before, vertex, after) <= 0:
+            continue
+        for neighbour in (before, after):
+            for step in range(1, 32):
+                trial[k, 0], trial[k, 1] = _towards(vertex, neighbour, step / 32)
+                if spikes(trial, min_angle) < old_spikes:
+                    if area(trial) > largest and not is_tangled(trial):
+                        chosen, largest = trial.copy(), area(trial)
+                    break
+        trial[k, 0], trial[k, 1] = vertex
+    return chosen
+
+
+@compiled
+def scatter(triangles: Floats, picks: Ints, draws: Floats) -> Floats:
+    """One uniform point in each picked triangle, from (n, 2) uniform draws."""
+    points = np.empty_like(draws)
+    for i in range(len(picks)):
+        u, v = _at(draws, i)
+        if u + v > 1:
+            u, v = 1 - u, 1 - v
+        for axis in range(2):
+            origin = triangles[picks[i], 0, axis]
+            first, second = triangles[picks[i], 1, axis] - origin, triangles[picks[i], 2, axis] - origin
+            points[i, axis] = origin + u * first + v * second
+    return points

@@ -1,0 +1,100 @@
+"""Reshaping a polygon's ring of vertices: grow, relocate, blunt, untangle."""
+
+import numpy as np
+import shapely
+
+from ..arrays import Floats
+from . import kernels
+
+_COINCIDENT = 1e-12
+
+
+def edges(ring: Floats) -> Floats:
+    """Edge k runs from vertex k to the next."""
+    return np.concatenate([ring[1:], ring[:1]]) - ring
+
+
+def lengths(vectors: Floats) -> Floats:
+    return np.asarray(np.hypot(vectors[:, 0], vectors[:, 1]))
+
+
+def previous(values: Floats) -> Floats:
+    """For each vertex or edge, the value of the one before it."""
+    return np.concatenate([values[-1:], values[:-1]])
+
+
+def normals(ring: Floats) -> Floats:
+    """The outward unit normal of each edge."""
+    return _unit(edges(ring)[:, ::-1] * np.array([1, -1]))
+
+
+def bisectors(ring: Floats) -> Floats:
+    """The outward unit bisector of each vertex's angle."""
+    outward = normals(ring)
+    return _unit(outward + previous(outward))
+
+
+def grown(ring: Floats, distance: float) -> Floats:
+    return repaired(np.clip(ring + distance * bisectors(ring), 0, 1), len(ring))
+
+
+def without_spikes(ring: Floats, min_angle: float) -> Floats:
+    for _ in range(kernels.spikes(ring, min_angle)):
+        ring = kernels.blunt_one_spike(ring, min_angle)
+    return ring
+
+
+def relocated(ring: Floats, count: int, shorter_than: float | None = None) -> Floats:
+    """Merge the ends of short edges and split as many long ones.
+
+    That is the `count` shortest edges or, with a threshold, all that are shorter.
+    """
+    size = len(ring)
+    for _ in range(size if shorter_than else count):
+        k = int(lengths(edges(ring)).argmin())
+        if len(ring) == 3 or (shorter_than and lengths(edges(ring))[k] >= shorter_than):
+            break
+        ring = ring.copy()
+        ring[k] += edges(ring)[k] / 2
+        ring = np.delete(ring, (k + 1) % len(ring), axis=0)
+    return repaired(ring, size)
+
+
+def repaired(ring: Floats, size: int) -> Floats:
+    """A simple counter-clockwise ring of `size` vertices: the largest piece of the outline."""
+    if not shapely.is_valid(shapely.polygons(ring)):
+        faces = shapely.polygonize(shapely.get_parts(shapely.node(shapely.linearrings(ring))))
+        pieces = shapely.get_parts(shapely.union_all(shapely.get_parts(faces)))
+        if len(pieces) == 0 or shapely.area(pieces).max() == 0:
+            pieces = np.array([shapely.multipoints(ring).convex_hull.buffer(1e-9, quad_segs=1)])
+        ring = np.clip(shapely.get_coordinates(pieces[shapely.area(pieces).argmax()].exterior)[:-1], 0, 1)
+    distinct = lengths(edges(ring)) > _COINCIDENT
+    ring = ring[distinct] if distinct.sum() >= 3 else ring
+    return resized(ring if kernels.area(ring) > 0 else ring[::-1], size)
+
+
+def resized(ring: Floats, size: int) -> Floats:
+    """Drop the vertices that matter least, or split the longest edges, until there are `size`."""
+    while len(ring) > size:
+        ring = _without_one_vertex(ring)
+    while len(ring) < size:
+        k = int(lengths(edges(ring)).argmax())
+        ring = np.insert(ring, k + 1, ring[k] + edges(ring)[k] / 2, axis=0)
+    return np.ascontiguousarray(ring)
+
+
+def corner_areas(ring: Floats) -> Floats:
+    """The signed area between each vertex and its neighbours; positive where it is convex."""
+    after = edges(ring)
+    before = previous(after)
+    return np.asarray((before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0]) / 2)
+
+
+def _without_one_vertex(ring: Floats) -> Floats:
+    # Every simple polygon has an ear, so some vertex can go.
+    trials = (np.delete(ring, k, axis=0) for k in np.argsort(np.abs(corner_areas(ring)), kind="stable"))
+    return next(t for t in trials if kernels.area(t) > 0 and shapely.is_valid(shapely.polygons(t)))
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.maximum(lengths(vectors), 1e-300)[:, None]

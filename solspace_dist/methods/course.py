@@ -1,0 +1,89 @@
+"""The course of every run: find a start, choose pairs if asked to, then follow the method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError, NoSolutionSpace
+from ..geometry.space import Space
+from .base import Evidence, Method, Plan, Task
+from .start import StartSearch
+from .trimming import Trimming
+
+_SEARCH_WITHOUT_BUDGET = 20_000
+
+
+class Course:
+    """Randomness comes from the seed and the number of evaluations so far, never from a running stream."""
+
+    def __init__(self, task: Task, seed: int) -> None:
+        self._task = task
+        self._seed = seed
+        self._method = _method(task)
+        self._batch = task.settings.batch_size or max(50, 3 * task.dimension)
+        self._search = StartSearch(task.dimension, self._batch * -(-20 // self._batch))
+        budget = task.settings.budget
+        needed = self._method.least_evaluations + (not isinstance(task.start, Space))
+        if budget and budget < needed:
+            raise InputError(
+                f"a budget of {budget:,} evaluations is too small for a space and its certificate; "
+                f"with these settings the {task.settings.method} method needs at least {needed:,}"
+            )
+        self._search_limit = budget - self._method.least_evaluations if budget else _SEARCH_WITHOUT_BUDGET
+
+    @property
+    def expected_evaluations(self) -> int:
+        return self._method.expected_evaluations
+
+    def first(self, evidence: Evidence) -> Plan:
+        if isinstance(self._task.start, Space):
+            return self._method.begin(self._task.start, evidence, self._rng(evidence, 1))
+        return Plan("start", 1) if self._task.start is not None else self._searching(evidence)
+
+    def ask(self, plan: Plan, evidence: Evidence) -> Floats:
+        rng = self._rng(evidence, 0)
+        if plan.phase == "start":
+            return np.atleast_2d(np.asarray(self._task.start))
+        if plan.phase == "search":
+            return self._search.ask(plan.size, evidence[self._searched_from :], rng)
+        return self._method.ask(plan, evidence, rng)
+
+    def tell(self, plan: Plan, evidence: Evidence) -> Plan:
+        if plan.phase in ("start", "search"):
+            return self._searching(evidence)
+        following = self._method.tell(plan, evidence, self._rng(evidence, 1))
+        if following.phase == "done" and not evidence.good.any():
+            raise _nothing_good(evidence)
+        return replace(following, pairing=following.pairing or plan.pairing)
+
+    def extend(self, plan: Plan, evidence: Evidence) -> Plan:
+        following = self._method.extend(plan, evidence, self._rng(evidence, 1))
+        return plan if following is plan else replace(following, pairing=plan.pairing)
+
+    @property
+    def _searched_from(self) -> int:
+        return int(self._task.start is not None)
+
+    def _searching(self, evidence: Evidence) -> Plan:
+        if evidence.good.any():
+            best = np.where(evidence.good, evidence.violation(), np.inf).argmin()
+            return self._method.begin(evidence.designs[best], evidence, self._rng(evidence, 1))
+        if len(evidence) >= self._search_limit:
+            raise _nothing_good(evidence)
+        return Plan("search", min(self._batch, self._search_limit - len(evidence)))
+
+    def _rng(self, evidence: Evidence, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, len(evidence), purpose])
+
+
+def _method(task: Task) -> Method:
+    if task.settings.method == "guided":
+        from .guided.method import Guided
+
+        return Guided(task)
+    return Trimming(task)
+
+
+def _nothing_good(evidence: Evidence) -> NoSolutionSpace:
+    return NoSolutionSpace(f"no good design was found in {len(evidence):,} evaluations")

@@ -1,0 +1,58 @@
+"""The search for a first good design: CMA-ES on the worst violation, with restarts."""
+
+import numpy as np
+from cmaes import CMA
+
+from ..arrays import Floats
+from .base import Evidence
+
+_FIRST_STEP = 0.2
+_PATIENCE = 12  # generations without progress before a restart
+
+
+class StartSearch:
+    """Asks for uniform designs first, and again whenever the strategy stalls or has no slope to follow.
+
+    The strategy is rebuilt from the evidence alone, so a resumed search needs no stored state.
+    """
+
+    def __init__(self, dimension: int, generation: int) -> None:
+        self._dimension = dimension
+        self._generation = generation
+        self._strategy: CMA | None = None
+        self._told = 0
+        self._best: Evidence | None = None
+        self._stalled = 0
+
+    def ask(self, size: int, searched: Evidence, rng: np.random.Generator) -> Floats:
+        while self._told + self._generation <= len(searched):
+            self._learn(searched[self._told : self._told + self._generation])
+            self._told += self._generation
+        if self._strategy is None:
+            return rng.random((size, self._dimension))
+        self._strategy.reseed_rng(int(rng.integers(2**31)))
+        folded = np.abs([self._strategy.ask() for _ in range(size)]) % 2
+        return np.asarray(np.minimum(folded, 2 - folded))  # mirrored at the walls
+
+    def _learn(self, generation: Evidence) -> None:
+        violation = generation.violation()
+        if len(np.unique(violation[np.isfinite(violation)])) < 2:
+            self._strategy = None
+            return
+        best = generation[[violation.argmin()]]
+        if self._strategy is None or self._best is None:
+            self._strategy = CMA(best.designs[0], _FIRST_STEP, population_size=self._generation)
+            self._best, self._stalled = best, 0
+            return
+        ranks = violation.argsort(kind="stable").argsort()
+        self._strategy.tell(list(zip(generation.designs, ranks.astype(float), strict=True)))
+        if _total_violation(best) < 0.99 * _total_violation(self._best):
+            self._best, self._stalled = best, 0
+        else:
+            self._stalled += 1
+        if self._stalled >= _PATIENCE or self._strategy.should_stop():
+            self._strategy = None
+
+
+def _total_violation(design: Evidence) -> float:
+    return float(np.maximum(design.margins, 0).sum())
