@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from . import limits
 from .arrays import Flags, Floats
 from .errors import InputError, unknown
+from .evaluation.command import Command
 from .settings import Settings
 from .validation import Number, Table
 
@@ -57,7 +58,7 @@ class Problem:
 
     def __init__(
         self,
-        objective: Callable[..., Any] | None,
+        objective: Callable[..., Any] | Command | None,
         variables: Mapping[str, Any],
         requirements: Mapping[str, Any],
         groups: Iterable[Sequence[str]] | Literal["auto"] = (),
@@ -66,9 +67,11 @@ class Problem:
         timeout: float | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
-        if objective is not None and not callable(objective):
+        if not (objective is None or callable(objective) or isinstance(objective, Command)):
             raise InputError(f"the objective must be a function, got {objective!r:.80}")
         options = _Options.parse({"vectorized": vectorized, "timeout": timeout}, "objective")
+        if options.vectorized and isinstance(objective, Command):
+            raise InputError("objective: a command takes one design at a time, so it cannot be vectorized")
         self.objective = objective
         self.vectorized = options.vectorized
         self.timeout = options.timeout
@@ -79,6 +82,8 @@ class Problem:
             name: Requirement.parse(given, f"requirement {name!r}")
             for name, given in _named("requirements", requirements, limits.REQUIREMENTS)
         }
+        if isinstance(objective, Command):
+            objective._check_placeholders(list(self.variables))
         self.groups = _groups(groups, list(self.variables))
         self.settings = Settings.parse(settings or {}, "settings")
 
@@ -112,7 +117,9 @@ def meets(problem: Problem, outputs: Floats) -> Flags:
 def describe(problem: Problem) -> dict[str, Any]:
     """The problem without its objective, as JSON data."""
     return {
-        "variables": [{"name": n, **v.model_dump(exclude_defaults=True)} for n, v in problem.variables.items()],
+        "variables": [
+            {"name": n, **v.model_dump(exclude_defaults=True)} for n, v in problem.variables.items()
+        ],
         "requirements": [
             {"name": n, **r.model_dump(exclude_defaults=True)} for n, r in problem.requirements.items()
         ],
@@ -171,7 +178,9 @@ def _groups(given: object, names: list[str]) -> tuple[tuple[str, str], ...] | Li
         if not isinstance(group, list | tuple):
             raise InputError(shape)
         if len(group) not in (1, 2):
-            raise InputError(f"groups: {list(group)} has {len(group)} variables, but a group is a pair of two")
+            raise InputError(
+                f"groups: {list(group)} has {len(group)} variables, but a group is a pair of two"
+            )
         members = [match_name(name, names, "groups") for name in group]
         for name in members:
             if name in seen:

@@ -51,4 +51,4 @@ class Settings(Table):
     def changed(self, **changes: object) -> "Settings":
         """A copy with other values; None keeps the present one."""
         given = {key: value for key, value in changes.items() if value is not None}
-        return Settings.parse(self.model_dump(exclude_unset=True) | given, "settings")
+        return Settings.parse({key: getattr(self, key) for key in self.model_fields_set} | given, "settings")

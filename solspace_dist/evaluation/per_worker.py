@@ -13,6 +13,9 @@ T = TypeVar("T")
 _built: dict[Hashable, Any] = {}
 _building = threading.RLock()
 
+# Each is told True as a set-up begins and False as it ends, so that a design's timeout can leave it out.
+listeners: list[Callable[[bool], None]] = []
+
 
 def per_worker(build: Callable[P, T]) -> Callable[P, T]:
     """Decorate a function so that each process calls it once per set of (hashable) arguments.
@@ -34,5 +37,14 @@ def _fetch(key: Hashable, build: Callable[[], object]) -> object:
     if key not in _built:
         with _building:
             if key not in _built:
-                _built[key] = build()
+                _tell(True)
+                try:
+                    _built[key] = build()
+                finally:
+                    _tell(False)
     return _built[key]
+
+
+def _tell(building: bool) -> None:
+    for listener in listeners:
+        listener(building)

@@ -45,7 +45,9 @@ def polygon() -> Problem:
 def rosenbrock(dimension: int = 4) -> Problem:
     """Problem 2, in any even dimension: a curved valley in each pair."""
     if type(dimension) is not int or dimension % 2 or not 2 <= dimension <= limits.VARIABLES:
-        raise InputError(f"rosenbrock: dimension must be even, from 2 to {limits.VARIABLES}, got {dimension!r}")
+        raise InputError(
+            f"rosenbrock: dimension must be even, from 2 to {limits.VARIABLES}, got {dimension!r}"
+        )
     names = [f"x{k + 1}" for k in range(dimension)]
     return Problem(
         rosenbrock_sum,

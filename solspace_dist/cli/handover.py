@@ -1,0 +1,71 @@
+"""The commands that need no simulation."""
+
+import shlex
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from ..errors import InputError
+from .running import FOLDER
+
+
+@click.command()
+@click.argument("folder", type=FOLDER, metavar="DIR")
+@click.argument("designs", type=click.Path(dir_okay=False, path_type=Path), metavar="DESIGNS.csv")
+@click.option(
+    "--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open."
+)
+def check(folder: Path, designs: Path, decimal: str | None) -> None:
+    """Say which designs are inside, as CSV.
+
+    A file with only some teams' columns is checked against their blocks alone.
+    """
+    from ..checking import check_table
+    from ..storage.results import load
+
+    check_table(load(folder), designs, decimal, sys.stdout)
+
+
+@click.command()
+@click.argument("folder", type=FOLDER, metavar="DIR")
+def report(folder: Path) -> None:
+    """Write DIR/report.html, a page for the teams."""
+    from ..report.page import write_report
+
+    click.echo(write_report(folder))
+
+
+@click.command()
+@click.argument("folder", type=FOLDER, metavar="DIR")
+def export(folder: Path) -> None:
+    """Write DIR/blocks.csv and DIR/evaluations.csv."""
+    from ..storage.export import write_blocks, write_evaluations
+    from ..storage.folder import RunFolder
+    from ..storage.manifest import stored_problem
+    from ..storage.results import load
+
+    for run in filter(RunFolder.exists, RunFolder(folder).runs()):
+        problem, _ = stored_problem(run)
+        if run.result_path.exists():
+            write_blocks(problem, load(run.path).space, run.path / "blocks.csv")
+            click.echo(run.path / "blocks.csv")
+        write_evaluations(problem, run, run.path / "evaluations.csv")
+        click.echo(run.path / "evaluations.csv")
+
+
+@click.command()
+@click.argument("folder", type=FOLDER, metavar="DIR")
+def init(folder: Path) -> None:
+    """Write a small study to edit."""
+    starter = {folder / name: files(__package__) / "starter" / name for name in ("study.toml", "model.py")}
+    for target in starter:
+        if target.exists():
+            raise InputError(f"{target} exists already; nothing was written")
+    folder.mkdir(parents=True, exist_ok=True)
+    for target, source in starter.items():
+        target.write_bytes(source.read_bytes())
+    click.echo(
+        f"Wrote {' and '.join(map(str, starter))}. Try: solspace run {shlex.quote(str(folder / 'study.toml'))}"
+    )

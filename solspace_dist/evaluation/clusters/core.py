@@ -1,0 +1,104 @@
+"""What all back ends share."""
+
+import asyncio
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import dask.config
+from distributed import Client, Security
+
+from ...errors import InputError, RunError, SolspaceError
+from ..outputs import explain
+
+PRELOAD = "solspace_dist.evaluation.worker"
+LOOPBACK = "127.0.0.1:0"  # Dask's web pages have no password
+
+WORKER_CONFIG = {
+    "distributed.worker.daemon": False,  # so that objectives can use multiprocessing
+    "distributed.worker.profile.enabled": False,
+    "distributed.scheduler.work-stealing": False,  # our tasks are pinned
+}
+
+_SCHEDULER_SILENCE = 120.0
+
+
+class Cluster:
+    """A client, and whatever its back end knows about the workers."""
+
+    def __init__(self, client: Client) -> None:
+        self.client: Any = client
+
+    async def threads(self) -> dict[str, int]:
+        """The number of threads of each worker, by address. Raises if there will never be any again."""
+        try:
+            if self.client.status != "running":
+                raise OSError("the connection has closed")
+            return dict(await asyncio.wait_for(self.client.scheduler.ncores(), _SCHEDULER_SILENCE))
+        except OSError as error:
+            raise RunError(f"the Dask scheduler is gone: {explain(error)}") from None
+
+    def status(self) -> str:
+        """A remark for those who wait for workers, with its leading space."""
+        return ""
+
+
+def connect(scheduler: str, stack: ExitStack) -> Cluster:
+    """Join a running scheduler, given by its address or its scheduler file."""
+    is_address = ":" in scheduler and not Path(scheduler).is_file()
+    if not is_address and not Path(scheduler).is_file():
+        raise InputError(
+            f"the scheduler {scheduler!r} is neither a file nor an address such as tcp://host:8786"
+        )
+    with launching(f"cannot reach the scheduler {scheduler}"):
+        where = {"address" if is_address else "scheduler_file": scheduler}
+        return Cluster(open_client(stack, **where, timeout=15))
+
+
+def open_client(stack: ExitStack, **options: Any) -> Client:
+    client = Client(**options, set_as_default=False)
+    stack.callback(close_quietly, client)
+    return client
+
+
+def close_quietly(resource: Any) -> None:
+    with suppress(Exception):
+        resource.close()
+
+
+def configure(stack: ExitStack) -> None:
+    """Set Dask up for a cluster of our own. Its log would only repeat what the journal and our notices say."""
+    stack.enter_context(dask.config.set(WORKER_CONFIG))
+    for name in ("distributed", "tornado.application"):
+        logger = logging.getLogger(name)
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+
+
+def temporary_security() -> Security:
+    with needing("cluster"):
+        return Security.temporary()  # type: ignore[no-any-return]
+
+
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(
+            f"this cluster needs solspace-dist installed with its [{extra}] extra: {error}"
+        ) from None
+
+
+@contextmanager
+def launching(failure: str) -> Iterator[None]:
+    try:
+        yield
+    except SolspaceError:
+        raise
+    except Exception as error:
+        cause = error.__cause__ or error
+        kind = InputError if isinstance(cause, TypeError | ValueError) else RunError
+        raise kind(f"{failure}: {type(cause).__name__}: {str(cause).strip():.1000}") from None

@@ -1,0 +1,37 @@
+"""The far end of `launched`: reads its orders from stdin, and works until stdin closes."""
+
+import asyncio
+import json
+import logging
+import sys
+import threading
+from typing import Any
+
+import dask.config
+from distributed import Nanny, Security
+
+from .core import LOOPBACK, PRELOAD, WORKER_CONFIG
+
+
+async def _work(address: str, tls: dict[str, str] | None, options: dict[str, Any]) -> None:
+    defaults: dict[str, Any] = {"nthreads": 1, "memory_limit": 0, "death_timeout": 60, "preload": [PRELOAD]}
+    defaults |= {"dashboard_address": LOOPBACK, "silence_logs": logging.ERROR}
+    if tls:
+        keys = {"tls_ca_file": tls["ca_file"], "tls_worker_cert": tls["cert"], "tls_worker_key": tls["key"]}
+        defaults["security"] = Security(require_encryption=True, **keys)
+    count = options.pop("n_workers", 1)
+    nannies = await asyncio.gather(*(Nanny(address, **(defaults | options)) for _ in range(count)))
+    loop = asyncio.get_running_loop()
+
+    def close_on_hang_up() -> None:
+        sys.stdin.buffer.raw.read()  # type: ignore[attr-defined]
+        for nanny in nannies:
+            asyncio.run_coroutine_threadsafe(nanny.close(), loop)
+
+    threading.Thread(target=close_on_hang_up, daemon=True).start()
+    await asyncio.gather(*(nanny.finished() for nanny in nannies))
+
+
+if __name__ == "__main__":
+    dask.config.set(WORKER_CONFIG)
+    asyncio.run(_work(**json.loads(sys.stdin.readline())))

@@ -1,0 +1,86 @@
+"""Where designs are evaluated: the user's choice, checked and turned into an evaluator."""
+
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..problem import Problem
+from .evaluator import Evaluator, InProcess
+from .objective import Recipe
+
+if TYPE_CHECKING:
+    from .clusters.core import Cluster
+    from .clusters.config import ClusterFile
+
+
+class Resources:
+    def __init__(
+        self,
+        client: Any = None,
+        workers: int | None = None,
+        scheduler: str | PathLike[str] | None = None,
+        cluster: str | PathLike[str] | None = None,
+    ) -> None:
+        choices = {"client": client, "workers": workers, "scheduler": scheduler, "cluster": cluster}
+        if len(given := [name for name, choice in choices.items() if choice is not None]) > 1:
+            raise InputError(f"give only one of {' and '.join(given)}")
+        if workers is not None and (not isinstance(workers, Integral) or workers < 0):
+            raise InputError(f"workers must be a whole number, 0 or more, got {workers!r}")
+        if client is not None and (not hasattr(client, "submit") or getattr(client, "asynchronous", True)):
+            raise InputError(f"client must be a blocking distributed.Client, got {client!r:.80}")
+        self._client = client
+        self._workers = workers
+        self._scheduler = scheduler
+        self._file: ClusterFile | None = None
+        if cluster is not None:
+            from .clusters.config import read_cluster_file
+
+            self._file = read_cluster_file(Path(cluster))
+
+    def enlist(self) -> None:
+        """Call before anything is written. Under MPI, only the client's rank returns."""
+        if self._file and self._file.backend == "mpi":
+            from .clusters import mpi
+
+            mpi.enlist(self._file)
+        elif self._workers != 0 and (self._client, self._scheduler, self._file) == (None, None, None):
+            from .clusters import local
+
+            local.require_main_guard()
+
+    @contextmanager
+    def evaluator(self, problem: Problem, failed: Path | None) -> Iterator[Evaluator]:
+        recipe = make_recipe(problem, failed)
+        if self._workers == 0:
+            evaluator: Evaluator = InProcess(recipe)
+        else:
+            from .fanout import FanOut
+
+            evaluator = FanOut(recipe, self._launch)
+        try:
+            yield evaluator
+        finally:
+            evaluator.close()
+
+    def _launch(self, stack: ExitStack) -> "Cluster":
+        from .clusters import config, core, local
+
+        if self._client is not None:
+            return core.Cluster(self._client)
+        if self._scheduler is not None:
+            return core.connect(str(self._scheduler), stack)
+        return config.launch(self._file, stack) if self._file else local.launch(self._workers, stack)
+
+
+def make_recipe(problem: Problem, failed: Path | None) -> Recipe:
+    if problem.objective is None:
+        raise InputError("the problem has no objective; give it one, or use a Session to tell the outputs")
+    variables, outputs = tuple(problem.variables), tuple(problem.requirements)
+    failed = failed or Path(tempfile.gettempdir()) / f"solspace-failed-{uuid.uuid4().hex[:8]}"
+    return Recipe(problem.objective, variables, outputs, problem.vectorized, problem.timeout, failed)

@@ -1,0 +1,111 @@
+"""Ask and tell, for those who evaluate designs themselves."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from .arrays import Floats
+from .blas import one_thread
+from .errors import InputError
+from .evaluation.outputs import as_outcome
+from .outcome import MISSHAPEN
+from .problem import Problem, to_unit
+from .result import Result
+from .run import Run
+from .solving import folder_for, checked_settings
+from .storage.manifest import claim
+
+# Designs may come back from a text file with a few digits fewer.
+_SAME_DESIGN = 1e-5
+
+
+class Session:
+    """A run whose evaluations the caller makes: on a test rig, or through a queue of their own.
+
+    With `out`, every told outcome is journalled, and a new Session on that folder carries on.
+    """
+
+    def __init__(
+        self, problem: Problem, *, seed: int = 0, out: str | PathLike[str] | None = None, **settings: Any
+    ) -> None:
+        chosen, folder = checked_settings(problem, [seed], settings), folder_for(out)
+        self._result: Result | None = None
+        with ExitStack() as stack, one_thread():
+            stack.enter_context(folder.locked())
+            self._run = Run(problem, claim(folder, problem, chosen, int(seed)), int(seed), folder)
+            self._run.extend()
+            self._lock: ExitStack | None = stack.pop_all()
+        self._settle()
+
+    @property
+    def done(self) -> bool:
+        return self._result is not None
+
+    @property
+    def result(self) -> Result:
+        if self._result is None:
+            raise InputError("the session has no result yet: ask and tell until it is done")
+        return self._result
+
+    def ask(self) -> Floats:
+        """The designs that wait for outputs, one per row. Asking again gives those still untold."""
+        waiting = [] if self.done else list(self._waiting().values())
+        return np.reshape(waiting, (-1, len(self._run.problem.variables)))
+
+    def tell(self, designs: ArrayLike, outputs: Iterable[Any]) -> None:
+        """Give the outputs of some asked designs, in any order.
+
+        There is one entry per design, of the kind that an objective returns; None or NaN means that it failed.
+        """
+        problem, waiting = self._run.problem, self._waiting()
+        rows, outputs = np.asarray(designs, dtype=float), list(outputs)
+        if rows.shape != (len(outputs), len(problem.variables)) or not np.isfinite(rows).all():
+            raise InputError(
+                f"tell needs a row of {len(problem.variables)} numbers for each of the {len(outputs)} outputs, "
+                f"but the designs have the shape {rows.shape}"
+            )
+        places = list(waiting)
+        tree = KDTree(to_unit(problem, np.array(list(waiting.values()))))
+        distances, nearest = tree.query(to_unit(problem, rows), p=np.inf)
+        if (distances > _SAME_DESIGN).any() or len(set(nearest)) < len(rows):
+            raise InputError("tell was given a design that was not asked for, or was told already")
+        outcomes = [as_outcome(value, tuple(problem.requirements)) for value in outputs]
+        for outcome in outcomes:
+            if outcome.status == MISSHAPEN:
+                raise InputError(outcome.reason)
+        self._run.record([(places[k], outcome) for k, outcome in zip(nearest, outcomes, strict=True)])
+        self._settle()
+
+    def close(self) -> None:
+        """Release the folder. A session that is done has done so already."""
+        if self._lock:
+            self._lock.close()
+        self._lock = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _waiting(self) -> dict[int, Floats]:
+        if self._lock is None:
+            raise InputError("the session is over")
+        return self._run.pending()
+
+    def _settle(self) -> None:
+        try:
+            with one_thread():
+                while not self._run.done and not self._run.pending():
+                    self._run.advance()
+            if self._run.done:
+                self._result = self._run.result()
+                self.close()
+        except BaseException:
+            self.close()
+            raise

@@ -1,0 +1,125 @@
+"""Writing that survives a kill or a full disk: atomic renames and append-only JSON Lines."""
+
+import json
+import os
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, RunError
+
+FORMAT = 1
+_SYNC_SECONDS = 1.0
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    with writing(path):
+        try:
+            with temporary.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def write_json(path: Path, data: dict[str, Any]) -> None:
+    write_atomically(
+        path, (json.dumps({"format": FORMAT, **data}, indent=1, allow_nan=False) + "\n").encode()
+    )
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    return _versioned(data, path)
+
+
+def _versioned(data: object, path: Path) -> dict[str, Any]:
+    if not isinstance(data, dict) or type(data.get("format")) is not int:
+        raise InputError(f"{path} was not written by solspace: it states no format")
+    if data["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {data['format']}, which is newer than this version reads ({FORMAT}); "
+            "upgrade solspace-dist"
+        )
+    return data
+
+
+@contextmanager
+def interpreting(path: Path) -> Iterator[None]:
+    """Blame `path` for data that parses but is not what its format promises."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from None
+
+
+class Lines:
+    """A JSON Lines file with one writer. A line that was torn by a crash counts as never written."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._mended = False
+        self._synced = time.monotonic()
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        if not self.path.exists():
+            return
+        with self.path.open("rb") as file:
+            for line in file:
+                if (row := _parsed(line)) is not None:
+                    yield _versioned(row, self.path)
+
+    def append(self, rows: Iterable[dict[str, Any]]) -> None:
+        text = "".join(json.dumps({"format": FORMAT, **row}, allow_nan=False) + "\n" for row in rows)
+        with writing(self.path):
+            self.mend()
+            self._mended = False  # until this write is whole
+            with self.path.open("a", encoding="ascii") as file:
+                file.write(text)
+                # A kill cannot undo a write. Syncing guards against power cuts, which may cost a second.
+                if time.monotonic() - self._synced > _SYNC_SECONDS:
+                    file.flush()
+                    os.fsync(file.fileno())
+                    self._synced = time.monotonic()
+            self._mended = True
+
+    def mend(self) -> None:
+        """Drop a torn last line, or end it if only its line feed is missing."""
+        if not self._mended and self.path.exists():
+            with writing(self.path), self.path.open("r+b") as file:
+                last = b"\n"
+                for last in file:  # noqa: B007
+                    pass
+                if last != b"\n" and _parsed(last) is None:
+                    file.truncate(file.tell() - len(last))
+                elif not last.endswith(b"\n"):
+                    file.write(b"\n")
+        self._mended = True
+
+
+def _parsed(line: bytes) -> object:
+    try:
+        return json.loads(line)
+    except ValueError:
+        return None

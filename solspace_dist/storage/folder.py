@@ -1,0 +1,167 @@
+"""A run folder. docs/run-folder.md is its specification."""
+
+import errno
+import fcntl
+import logging
+import shutil
+import tempfile
+import time
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from ..errors import InputError
+from ..geometry.space import Space
+from ..methods.base import Plan
+from ..methods.certificate import Certificate
+from ..outcome import OK, VOID, Outcome
+from .files import Lines, interpreting, read_json, writing
+
+Key = tuple[int, int]  # the round, and the design's place in it
+
+
+class Record(NamedTuple):
+    design: list[float]
+    outcome: Outcome
+    finished: float
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest_path = path / "run.json"
+        self.result_path = path / "result.json"
+        self._journal = Lines(path / "journal.jsonl")
+        self._rounds = Lines(path / "rounds.jsonl")
+        self._last_memory: Mapping[str, Any] | None = None
+        self._parent: RunFolder | None = None
+        self._is_locked = False
+        self.is_temporary = False
+
+    @classmethod
+    def temporary(cls) -> Self:
+        """A folder that is removed when nothing refers to it any more."""
+        folder = cls(Path(tempfile.mkdtemp(prefix="solspace-run-")))
+        folder.is_temporary = True
+        weakref.finalize(folder, shutil.rmtree, folder.path, ignore_errors=True)
+        return folder
+
+    def inner(self, name: str) -> "RunFolder":
+        folder = RunFolder(self.path / name)
+        folder._parent, folder.is_temporary = self, self.is_temporary  # keeps a temporary parent alive
+        return folder
+
+    def exists(self) -> bool:
+        return self.manifest_path.is_file()
+
+    def manifest(self) -> dict[str, Any]:
+        if not self.exists():
+            raise InputError(f"{self.path} is not a run folder: it has no {self.manifest_path.name}")
+        return read_json(self.manifest_path)
+
+    def runs(self) -> list["RunFolder"]:
+        """This folder, or the folder of each of its seeds."""
+        seeds = self.manifest().get("seeds")
+        return [self] if seeds is None else [self.inner(f"seed-{seed}") for seed in seeds]
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Be the only writer. The operating system releases the lock if this process dies."""
+        if self._is_locked:
+            yield
+            return
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            file = (self.path / ".lock").open("a")
+        except OSError as error:
+            raise InputError(f"cannot use {self.path} as a run folder: {error.strerror}") from None
+        with file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if error.errno in (errno.EAGAIN, errno.EACCES):
+                    raise InputError(
+                        f"{self.path} is in use by another process that is still running"
+                    ) from None
+                logging.getLogger(__name__).warning(
+                    "%s cannot be locked; never run it twice at once", self.path
+                )
+            self._is_locked = True
+            try:
+                yield
+            finally:
+                self._is_locked = False
+
+    def mend(self) -> None:
+        self._journal.mend()
+        self._rounds.mend()
+
+    def journal(self, number: int, phase: str, entries: Iterable[tuple[int, list[float], Outcome]]) -> None:
+        now = round(time.time(), 4)
+        self._journal.append(
+            {
+                "round": number,
+                "index": index,
+                "phase": phase,
+                "design": design,
+                **outcome._asdict(),
+                "finished": now,
+            }
+            for index, design, outcome in entries
+        )
+
+    def records(self) -> dict[Key, Record]:
+        """The evaluations that stand, in their order of arrival."""
+        records: dict[Key, Record] = {}
+        with interpreting(self._journal.path):
+            for row in self._journal:
+                key = (row["round"], row["index"])
+                records.pop(key, None)
+                if row["status"] != VOID:
+                    outputs = row["outputs"] and tuple(row["outputs"])
+                    outcome = Outcome(row["status"], outputs, row["reason"], row["duration"], row["worker"])
+                    records[key] = Record(row["design"], outcome, row["finished"])
+        return records
+
+    def awaits_repair(self) -> bool:
+        """Whether the objective has never worked here, or last stopped the run by failing altogether."""
+        histories = [[row.get("status") for row in run._journal] for run in self.runs()]
+        return not any(OK in statuses for statuses in histories) or [VOID] in (h[-1:] for h in histories)
+
+    def write_plan(self, number: int, plan: Plan) -> None:
+        """Store the plan of a round. It replaces any earlier plan of that round and of later ones."""
+        row = {
+            "round": number,
+            "phase": plan.phase,
+            "size": plan.size,
+            "space": plan.space and plan.space.to_json(),
+            "certificate": plan.certificate and asdict(plan.certificate),
+            "pairing": plan.pairing,
+            "memory": None if plan.memory is self._last_memory else plan.memory,
+        }
+        self._rounds.append([row])
+        self._last_memory = plan.memory
+
+    def plans(self) -> list[Plan]:
+        plans: list[Plan] = []
+        memory: Mapping[str, Any] = {}
+        with interpreting(self._rounds.path):
+            for row in self._rounds:
+                if row["round"] > len(plans):
+                    raise ValueError(f"the plan of round {len(plans)} is missing")
+                memory = memory if row["memory"] is None else row["memory"]
+                space = row["space"] and Space.from_json(row["space"])
+                certificate = row["certificate"] and Certificate(**row["certificate"])
+                pairing = tuple(map(tuple, row["pairing"]))
+                plans[row["round"] :] = [Plan(row["phase"], row["size"], space, memory, certificate, pairing)]
+        return plans
+
+    def keep_copy(self, source: Path, name: str) -> None:
+        target = self.path / "study" / name
+        with writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if not (target.exists() and target.samefile(source)):
+                shutil.copy(source, target)

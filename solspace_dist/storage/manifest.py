@@ -1,0 +1,83 @@
+"""run.json: what a folder was started with, so that nothing else is ever mixed into it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError
+from ..problem import Problem, describe, from_description
+from ..settings import Settings
+from ..task import plain_start
+from .files import interpreting, write_json
+from .folder import RunFolder
+
+
+def claim(
+    folder: RunFolder, problem: Problem, settings: Settings, seeds: int | Sequence[int], **more: Any
+) -> Settings:
+    """Start the folder, or check that it holds this very run. Returns the settings with the budget in force.
+
+    The budget may grow, and so may the list of seeds.
+    """
+    stored = folder.manifest() if folder.exists() else {}
+    if stored:
+        refuse_changes(folder, problem, settings, seeds)
+        budget = stored["settings"].get("budget")
+        if budget and settings.budget and settings.budget < budget:
+            raise InputError(f"{folder.path} has a budget of {budget:,}, which can be raised but not lowered")
+        settings = settings.changed(budget=settings.budget or budget)
+    elif (folder.path / "journal.jsonl").exists() or folder.result_path.exists():
+        raise InputError(f"{folder.path} holds results but no run.json; use another folder")
+    if (updated := stored | _manifest(problem, settings, seeds) | more) != stored:
+        write_json(folder.manifest_path, updated)
+    return settings
+
+
+def refuse_changes(
+    folder: RunFolder, problem: Problem, settings: Settings, seeds: int | Sequence[int]
+) -> None:
+    with interpreting(folder.manifest_path):
+        changes = _changes(folder.manifest(), _manifest(problem, settings, seeds))
+    if changes:
+        raise InputError(
+            f"{folder.path} holds a run of another study, or the study has changed: {'; '.join(changes)}. "
+            "Undo the change, or use another folder"
+        )
+
+
+def _manifest(problem: Problem, settings: Settings, seeds: int | Sequence[int]) -> dict[str, Any]:
+    return {
+        **describe(problem),
+        **({"seed": seeds} if isinstance(seeds, int) else {"seeds": list(seeds)}),
+        "settings": {**settings.model_dump(exclude={"start"}), "start": plain_start(settings.start)},
+    }
+
+
+def stored_problem(folder: RunFolder) -> tuple[Problem, Settings]:
+    """The folder's problem, without an objective, and its settings."""
+    manifest = folder.manifest()
+    with interpreting(folder.manifest_path):
+        return from_description(manifest), Settings.parse(manifest["settings"], str(folder.manifest_path))
+
+
+def _changes(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    old, new = _facts(stored), _facts(wanted)
+    if "seeds" in old and "seeds" in new and set(old["seeds"]) <= set(new["seeds"]):
+        old["seeds"] = new["seeds"]
+    return [
+        f"{fact} was {old.get(fact)!r:.100} and is now {new.get(fact)!r:.100}"
+        for fact in old | new
+        if old.get(fact) != new.get(fact)
+    ][:3]
+
+
+def _facts(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    facts = {key: manifest[key] for key in ("seed", "seeds", "groups") if key in manifest}
+    for kind in ("variables", "requirements"):
+        facts[f"the list of {kind}"] = [entry["name"] for entry in manifest[kind]]
+        for entry in manifest[kind]:
+            facts |= {
+                f"{key} of {entry['name']!r}": entry[key] for key in entry if key not in ("name", "unit")
+            }
+    # A setting that a later version adds has its default in an older folder.
+    settings = Settings().model_dump() | manifest["settings"]
+    return facts | {f"the setting {key}": value for key, value in settings.items() if key != "budget"}
