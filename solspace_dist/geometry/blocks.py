@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import shapely
 
 from ..arrays import Flags, Floats
 from . import kernels, rings
@@ -79,9 +78,9 @@ class Polygon:
         return kernels.holds(self.corners, np.ascontiguousarray(points, dtype=float))
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        triangles, shares = self._triangles
-        picks = np.repeat(np.arange(len(shares)), rng.multinomial(n, shares))
-        return kernels.scatter(triangles, rng.permutation(picks), rng.random((n, 2)))
+        # Triangles, not rejection: a thin diagonal polygon fills almost none of its bounding box.
+        tiles, areas = rings.triangles(self.corners)
+        return kernels.scatter(tiles, rng.multinomial(n, areas / areas.sum()), rng.permutation(n), rng.random((n, 2)))
 
     def grown(self, distance: float) -> "Polygon":
         return Polygon(self.columns, rings.grown(self.corners, distance))
@@ -94,13 +93,6 @@ class Polygon:
         if harm < best and harm[0]:
             ring = rings.repaired(ring, len(ring))
         return harm, Polygon(self.columns, ring)
-
-    @cached_property
-    def _triangles(self) -> tuple[Floats, Floats]:
-        # Triangles, not rejection: a thin diagonal polygon fills almost none of its bounding box.
-        parts = shapely.get_parts(shapely.constrained_delaunay_triangles(shapely.polygons(self.corners)))
-        areas = shapely.area(parts)
-        return shapely.get_coordinates(parts).reshape(-1, 4, 2), areas / areas.sum()
 
 
 Block = Interval | Polygon

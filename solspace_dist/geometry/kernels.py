@@ -175,15 +175,16 @@ def blunt_one_spike(ring: Floats, min_angle: float) -> Floats:
 
 
 @compiled
-def scatter(triangles: Floats, picks: Ints, draws: Floats) -> Floats:
-    """One uniform point in each picked triangle, from (n, 2) uniform draws."""
-    points = np.empty_like(draws)
-    for i in range(len(picks)):
-        u, v = _at(draws, i)
-        if u + v > 1:
-            u, v = 1 - u, 1 - v
-        for axis in range(2):
-            origin = triangles[picks[i], 0, axis]
-            first, second = triangles[picks[i], 1, axis] - origin, triangles[picks[i], 2, axis] - origin
-            points[i, axis] = origin + u * first + v * second
+def scatter(tiles: Floats, counts: Ints, order: Ints, draws: Floats) -> Floats:
+    """So many uniform points in each triangle, from (n, 2) uniform draws, stored in the given order."""
+    points, i = np.empty_like(draws), 0
+    for k in range(len(tiles)):
+        a, b, c = _at(tiles[k], 0), _at(tiles[k], 1), _at(tiles[k], 2)
+        for _ in range(counts[k]):
+            u, v = _at(draws, i)
+            if u + v > 1:
+                u, v = 1 - u, 1 - v
+            for axis in range(2):
+                points[order[i], axis] = a[axis] + u * (b[axis] - a[axis]) + v * (c[axis] - a[axis])
+            i += 1
     return points

@@ -6,7 +6,7 @@ import shapely
 from ..arrays import Floats
 from . import kernels
 
-_COINCIDENT = 1e-12
+_CLEARANCE = 1e-10
 
 
 def edges(ring: Floats) -> Floats:
@@ -62,15 +62,28 @@ def relocated(ring: Floats, count: int, shorter_than: float | None = None) -> Fl
 
 def repaired(ring: Floats, size: int) -> Floats:
     """A simple counter-clockwise ring of `size` vertices: the largest piece of the outline."""
-    if not shapely.is_valid(shapely.polygons(ring)):
+    if not _is_simple(ring):
         faces = shapely.polygonize(shapely.get_parts(shapely.node(shapely.linearrings(ring))))
-        pieces = shapely.get_parts(shapely.union_all(shapely.get_parts(faces)))
-        if len(pieces) == 0 or shapely.area(pieces).max() == 0:
-            pieces = np.array([shapely.multipoints(ring).convex_hull.buffer(1e-9, quad_segs=1)])
-        ring = np.clip(shapely.get_coordinates(pieces[shapely.area(pieces).argmax()].exterior)[:-1], 0, 1)
-    distinct = lengths(edges(ring)) > _COINCIDENT
-    ring = ring[distinct] if distinct.sum() >= 3 else ring
+        filled = shapely.union_all(shapely.get_parts(faces))
+        # Shaving a hair off parts the pieces that all but touch, which a change of units could make cross.
+        outline = shapely.buffer(filled, -_CLEARANCE, join_style="mitre")
+        if outline.is_empty:
+            outline = shapely.multipoints(ring).convex_hull.buffer(1e3 * _CLEARANCE, quad_segs=1)
+        pieces = shapely.get_parts(outline)
+        largest = shapely.simplify(pieces[shapely.area(pieces).argmax()], _CLEARANCE)
+        ring = shapely.get_coordinates(largest.exterior)[:-1]
+        on_walls = np.where(ring < 2 * _CLEARANCE, 0.0, np.where(ring > 1 - 2 * _CLEARANCE, 1.0, ring))
+        ring = on_walls if _is_simple(on_walls) else np.clip(ring, 0, 1)
     return resized(ring if kernels.area(ring) > 0 else ring[::-1], size)
+
+
+def _is_simple(ring: Floats) -> bool:
+    polygon = shapely.polygons(ring)
+    return bool(
+        lengths(edges(ring)).min() > _CLEARANCE / 2
+        and shapely.is_valid(polygon)
+        and shapely.minimum_clearance(polygon) > _CLEARANCE / 2
+    )
 
 
 def resized(ring: Floats, size: int) -> Floats:
@@ -81,6 +94,22 @@ def resized(ring: Floats, size: int) -> Floats:
         k = int(lengths(edges(ring)).argmax())
         ring = np.insert(ring, k + 1, ring[k] + edges(ring)[k] / 2, axis=0)
     return np.ascontiguousarray(ring)
+
+
+def triangles(ring: Floats) -> tuple[Floats, Floats]:
+    """Triangles that tile the ring, and their areas: the slabs between vertex heights, cut up.
+
+    Unlike ear clipping, this cannot fail on vertices that touch or line up.
+    """
+    (x, y), (dx, dy), ends = ring.T, edges(ring).T, np.roll(ring[:, 1], -1)
+    heights = np.unique(y)
+    slab, edge = np.nonzero((np.minimum(y, ends) <= heights[:-1, None]) & (heights[1:, None] <= np.maximum(y, ends)))
+    ys = np.array([heights[slab], heights[slab + 1]])
+    xs = x[edge] + dx[edge] * ((ys - y[edge]) / dy[edge])
+    # Within a slab, the edges that cross it pair up from left to right.
+    low, high = np.stack([xs, ys], axis=-1)[:, np.lexsort((xs.sum(axis=0), slab))]
+    tiles = np.concatenate([[low[::2], low[1::2], high[1::2]], [high[::2], high[1::2], low[::2]]], axis=1)
+    return np.ascontiguousarray(tiles.swapaxes(0, 1)), np.abs((tiles[1] - tiles[0])[:, 0] * (tiles[2] - tiles[0])[:, 1]) / 2
 
 
 def corner_areas(ring: Floats) -> Floats:

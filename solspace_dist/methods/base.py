@@ -80,8 +80,8 @@ class Plan:
 
 class Method(Protocol):
     @property
-    def expected_evaluations(self) -> int:
-        """How many evaluations a whole run takes at most, once it has a start."""
+    def budget(self) -> int:
+        """The most evaluations that a whole run takes, once it has a start."""
 
     @property
     def least_evaluations(self) -> int:

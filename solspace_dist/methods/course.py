@@ -23,7 +23,7 @@ class Course:
         self._method = _method(task)
         self._batch = task.settings.batch_size or max(50, 3 * task.dimension)
         self._search = StartSearch(task.dimension, self._batch * -(-20 // self._batch))
-        budget = task.settings.budget
+        budget = self._method.budget if task.settings.method == "guided" else task.settings.budget
         needed = self._method.least_evaluations + (not isinstance(task.start, Space))
         if budget and budget < needed:
             raise InputError(
@@ -34,7 +34,7 @@ class Course:
 
     @property
     def expected_evaluations(self) -> int:
-        return self._method.expected_evaluations
+        return self._method.budget
 
     def first(self, evidence: Evidence) -> Plan:
         if isinstance(self._task.start, Space):

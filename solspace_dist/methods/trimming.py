@@ -40,7 +40,7 @@ class Trimming:
         self._steps = settings.exploration_steps + settings.consolidation_steps
 
     @property
-    def expected_evaluations(self) -> int:
+    def budget(self) -> int:
         return min(self._steps * self._batch + self._samples, self._settings.budget or 2**62)
 
     @property

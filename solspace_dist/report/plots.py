@@ -11,13 +11,14 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..arrays import Floats
 from ..problem import Problem
 from ..solution import Block, SolutionSpace, corners
 from ..storage.files import write_atomically
 from .words import label
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, ORANGE, VERMILION, GREEN, SKY, PURPLE = "#0072B2", "#E69F00", "#D55E00", "#009E73", "#56B4E9", "#CC79A7"
+BLUE, ORANGE, VERMILION = "#0072B2", "#E69F00", "#D55E00"
 
 
 def panels(count: int, most_columns: int = 3) -> tuple[Figure, list[Axes]]:
@@ -76,6 +77,18 @@ def coverage_figure(problem: Problem, spaces: Sequence[SolutionSpace]) -> Figure
                 panel.pcolormesh(x, y, share, cmap="cividis", vmin=0, vmax=1), label="share of runs"
             )
         frame(panel, problem, names)
+    return figure
+
+
+def course_figure(evaluations: Floats, volumes: Floats, good_shares: Floats) -> Figure:
+    figure = Figure(figsize=(10, 3.2), layout="constrained")
+    left, right = figure.subplots(1, 2, sharex=True)
+    left.plot(evaluations, volumes, ".-", color=BLUE)
+    left.set(xlabel="evaluations", ylabel="volume of the space being sampled")
+    if (volumes > 0).any():
+        left.set(yscale="log", ylim=(max(np.nanmin(volumes) / 2, np.nanmax(volumes) / 1e6), 2 * np.nanmax(volumes)))
+    right.plot(evaluations, 100 * good_shares, ".-", color=VERMILION)
+    right.set(xlabel="evaluations", ylabel="good designs in the batch [%]", ylim=(-3, 103))
     return figure
 
 

@@ -1,0 +1,165 @@
+"""Problems for developing the guided method. Each stands for a kind of difficulty.
+
+All are vectorized, and each comes with a design in its best known region, from which the reference
+ascent starts. The methods themselves get no start.
+"""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+import solspace_dist as ss
+from solspace_dist.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Case:
+    difficulty: str
+    problem: ss.Problem
+    inside: tuple[float, ...]
+
+
+def _case(
+    difficulty: str,
+    objective: Callable[[Floats], Floats],
+    ranges: list[tuple[float, float]],
+    requirements: list[dict[str, float]],
+    pairs: int,
+    inside: tuple[float, ...],
+) -> Case:
+    variables = {f"x{k}": bounds for k, bounds in enumerate(ranges)}
+    named = {f"y{k}": requirement for k, requirement in enumerate(requirements)}
+    groups = [[f"x{2 * k}", f"x{2 * k + 1}"] for k in range(pairs)]
+    return Case(difficulty, ss.Problem(objective, variables, named, groups, vectorized=True), inside)
+
+
+def arm(x: Floats) -> Floats:
+    """How far the tip of a three-link arm is from its target. Each link owns a length and an angle."""
+    tip = (x[:, 0::2] * np.exp(1j * np.cumsum(x[:, 1::2], axis=1))).sum(axis=1)
+    return np.abs(tip - (1.2 + 1.5j))
+
+
+def welded_beam(x: Floats) -> Floats:
+    """Shear and bending stress, deflection, buckling load and cost of the classic welded beam."""
+    weld, length, depth, width = x.T
+    radius = np.hypot(length, weld + depth) / 2
+    inertia = 2 * np.sqrt(2) * weld * length * (length**2 / 12 + (weld + depth) ** 2 / 4)
+    direct, torsion = 6000 / (np.sqrt(2) * weld * length), 6000 * (14 + length / 2) * radius / inertia
+    shear = np.sqrt(direct**2 + direct * torsion * length / radius + torsion**2)
+    buckling = 102372.4 * (1 - 0.0282346 * depth) * depth * width**3
+    cost = 1.10471 * weld**2 * length + 0.04811 * depth * width * (14 + length)
+    return np.column_stack([shear, 504000 / (width * depth**2), 2.1952 / (width * depth**3), buckling, cost])
+
+
+def borehole(x: Floats) -> Floats:
+    """The flow of water through a borehole between two aquifers."""
+    radius, length, upper_head, lower_head, conductivity, influence, upper_flow, lower_flow = x.T
+    spread = np.log(influence / radius)
+    resistance = 1 + 2 * length * upper_flow / (spread * radius**2 * conductivity) + upper_flow / lower_flow
+    return np.asarray(2 * np.pi * upper_flow * (upper_head - lower_head) / (spread * resistance))
+
+
+def absorber(x: Floats) -> Floats:
+    """The peak response of a machine with a tuned mass damper, over all frequencies, and its travel."""
+    stiffness, damping, mass, mount = x.T[:, :, None]
+    omega = np.linspace(0.4, 1.8, 57)
+    link = stiffness + 1j * omega * damping
+    tuned = link - mass * omega**2
+    machine = tuned / ((mount + 0.04j * omega + link - omega**2) * tuned - link**2)
+    return np.column_stack([np.abs(machine).max(axis=1), np.abs(machine * (link / tuned - 1)).max(axis=1)])
+
+
+def noisy_valleys(x: Floats) -> Floats:
+    """Two curved valleys, measured with Gaussian noise that is fixed for each design."""
+    draws = np.array([zlib.crc32(row.tobytes()) for row in np.ascontiguousarray(x)])
+    a, b = x[:, 0::2], x[:, 1::2]
+    return np.asarray((a**2 / 2 + 4 * (b - np.sin(2 * a)) ** 2).sum(axis=1) + 0.15 * ndtri((draws + 0.5) / 2**32))
+
+
+def verdict_only(x: Floats) -> Floats:
+    """1 if a design breaks any of three coupled rules, else 0."""
+    a, b, c, d, e = x.T
+    broken = ((a - b**2) ** 2 + (c * d - 0.2) ** 2 > 0.12) | (a + c + e > 1.9) | (b + d - e < 0.1)
+    return broken.astype(float)
+
+
+def diverging(x: Floats) -> Floats:
+    """A smooth output from a solver that fails in a half-space and in a pocket."""
+    a, b, c, d = x.T
+    fails = (a + 0.5 * c > 1.05) | (np.hypot(c - 0.25, d - 0.7) < 0.2)
+    return np.where(fails, np.nan, (a - b) ** 2 + 0.6 * (c + d - 1) ** 2 + 0.2 * a * d)
+
+
+def islands(x: Floats) -> Floats:
+    """Three separate good regions. The deepest is the smallest."""
+    centres = np.array([[0.2, 0.2, 0.8, 0.25], [0.72, 0.7, 0.3, 0.68], [0.2, 0.8, 0.8, 0.8]])
+    radii, depths = np.array([0.19, 0.3, 0.22]), np.array([3.0, 1.0, 1.5])
+    return np.asarray((depths * (((x[:, None] - centres) ** 2).sum(axis=2) / radii**2 - 1)).min(axis=1))
+
+
+def wing_weight(x: Floats) -> Floats:
+    """The weight of a light aircraft's wing."""
+    area, fuel, aspect, sweep, pressure, taper, thickness, load, gross, paint = x.T
+    cos = np.cos(np.radians(sweep))
+    shape = (aspect / cos**2) ** 0.6 * taper**0.04 * (100 * thickness / cos) ** -0.3
+    return np.asarray(0.036 * area**0.758 * fuel**0.0035 * pressure**0.006 * shape * (load * gross) ** 0.49 + area * paint)
+
+
+def few_that_matter(x: Floats) -> Floats:
+    """Four of sixteen variables matter."""
+    return np.asarray(np.exp(2 * x[:, 0] * x[:, 1]) + 6 * (x[:, 2] - np.sqrt(x[:, 3])) ** 2 + x[:, 1] * x[:, 2])
+
+
+def rough(x: Floats) -> Floats:
+    """A bowl under ripples and steps that no smooth model follows."""
+    ripples = np.sin(61 * x[:, 0] + 37 * x[:, 2]) * np.sin(53 * x[:, 1] - 43 * x[:, 3])
+    return np.asarray(np.abs(x - 0.45).sum(axis=1) + 0.08 * ripples + 0.15 * (np.floor(7 * x[:, 0] + 5 * x[:, 3]) % 2))
+
+
+_UNIT = (0.0, 1.0)
+SUITE = {
+    "arm": _case(
+        "pairs interact strongly", arm, [(0.5, 1.2), (-0.5, 1.5)] * 3, [{"max": 0.55}], 3, (0.75, 0.4, 0.7, 0.5, 0.7, 0.5)
+    ),
+    "welded-beam": _case(
+        "five requirements on very different scales",
+        welded_beam,
+        [(0.125, 2), (0.1, 10), (0.1, 10), (0.125, 2)],
+        [{"max": 13600}, {"max": 30000}, {"max": 0.25}, {"min": 6000}, {"max": 7}],
+        2,
+        (0.5, 3, 8, 0.5),
+    ),
+    "borehole": _case(
+        "products and powers; two-sided",
+        borehole,
+        [(0.05, 0.15), (1120, 1680), (990, 1110), (700, 820), (9855, 12045), (100, 50000), (63070, 115600), (63.1, 116)],
+        [{"min": 60, "max": 85}],
+        2,
+        (0.1, 1400, 1050, 760, 11000, 25000, 90000, 90),
+    ),
+    "absorber": _case(
+        "resonance peaks",
+        absorber,
+        [(0.02, 0.3), (0.005, 0.12), (0.05, 0.3), (0.7, 1.5)],
+        [{"max": 4.5}, {"max": 11}],
+        2,
+        (0.19, 0.09, 0.24, 1.2),
+    ),
+    "noisy": _case("noise", noisy_valleys, [(-2, 2)] * 4, [{"max": 3}], 2, (0, 0, 0, 0)),
+    "verdict": _case("pass or fail only", verdict_only, [_UNIT] * 5, [{"max": 0.5}], 2, (0.3, 0.55, 0.4, 0.55, 0.3)),
+    "diverging": _case("the solver fails in places", diverging, [_UNIT] * 4, [{"max": 0.25}], 2, (0.3, 0.3, 0.6, 0.35)),
+    "islands": _case("disconnected good regions", islands, [_UNIT] * 4, [{"max": 0}], 2, (0.72, 0.7, 0.3, 0.68)),
+    "wing": _case(
+        "only intervals",
+        wing_weight,
+        [(150, 200), (220, 300), (6, 10), (-10, 10), (16, 45), (0.5, 1), (0.08, 0.18), (2.5, 6), (1700, 2500), (0.025, 0.08)],
+        [{"max": 235}],
+        0,
+        (160, 260, 7, 0, 30, 0.7, 0.15, 3, 1900, 0.05),
+    ),
+    "sparse": _case("irrelevant variables", few_that_matter, [_UNIT] * 16, [{"max": 2}], 4, (0.2, 0.2, 0.6, 0.4, *[0.5] * 12)),
+    "rough": _case("no model fits", rough, [_UNIT] * 4, [{"max": 0.8}], 2, (0.45,) * 4),
+}

@@ -1,0 +1,1 @@
+"""The guided method. docs/methods.md explains it."""

@@ -1,0 +1,109 @@
+"""The most volume at a given share of bad designs, according to a model.
+
+At the optimum, the bad rate with one block's point on its boundary, and all others uniform, is the
+same along every free boundary. That rate is the price of volume; it is steered until the space as a
+whole has the wanted bad share.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit
+
+from ...arrays import Floats
+from ...geometry import rings
+from ...geometry.blocks import Polygon
+from ...geometry.space import Space
+from .outline import Outline
+
+LogOdds = Callable[[Floats], Floats]  # of a bad design, for designs given as columns
+
+_STEPS = (0.1, 0.015)  # at first and at last, as shares of a block's thickness
+_POOL = 6000
+_POOL_LIFE = 3  # iterations
+_PROBES = 8000  # per iteration, over all blocks
+_FINAL_POOL = 60_000
+
+
+def ascend(
+    space: Space,
+    log_odds: LogOdds,
+    bad_share: float,
+    iterations: int,
+    rng: np.random.Generator,
+    fence: Space | None = None,
+    least_share: float = 0.0,
+) -> Space:
+    """Move the boundaries, within `fence`. No block shrinks below `least_share` of its size."""
+    outlines = [Outline(block, max(least_share * block.size, 1e-12)) for block in space.blocks]
+    per_side = int(np.clip(_PROBES // sum(len(block.corners) for block in space.blocks), 32, 256))
+    if len(outlines) == 1:
+        per_side = 32  # no other block to average over
+    steady_price = 4 * bad_share
+    for iteration, step in enumerate(np.geomspace(*_STEPS, iterations)):
+        if iteration % _POOL_LIFE == 0:
+            pool = _Pool(Space.of(outline.block for outline in outlines), log_odds, bad_share, rng)
+            slack = (pool.goal - pool.bad_share) / (pool.goal + pool.bad_share)
+            steady_price = float(np.clip(steady_price * np.exp(0.4 * slack), 1.2 * pool.goal, min(40 * pool.goal, 0.9)))
+            price = min(steady_price * np.exp(slack), 0.95)
+        for k, outline in enumerate(outlines):
+            probes = outline.probes(per_side, rng)
+            rates = pool.rates_with(outline.block.columns, probes, rng)
+            if fence:
+                rates[~fence.blocks[k].contains(probes.clip(1e-9, 1 - 1e-9))] += 5 * price
+            outline.move(rates, price, step)
+            if iteration % 4 == 3 and iteration < 0.8 * iterations:
+                outline.remesh()
+    return Space.of(outline.block for outline in outlines).reshaped(lambda ring: rings.repaired(ring, len(ring)))
+
+
+def settle(space: Space, log_odds: LogOdds, bad_share: float, rng: np.random.Generator) -> Space:
+    """Draw every free boundary in by the same share, if the ascent's noise has left too many bad designs."""
+    designs = space.sample(_FINAL_POOL, rng)
+    chances = expit(log_odds(designs.T))
+    goal = _attainable(bad_share, chances)
+    for inset in (0, *np.geomspace(0.001, 0.3, 28)):
+        smaller = _drawn_in(space, inset) if inset else space
+        # Only the risky designs need to be looked at: the volume says how many there are in all.
+        risky = chances > 0.02 * goal
+        inside = chances[risky] @ smaller.contains(designs[risky])
+        if inside <= goal * len(designs) * np.exp(smaller.log_volume - space.log_volume):
+            return smaller
+    return space
+
+
+def _drawn_in(space: Space, share: float) -> Space:
+    blocks = []
+    for block in space.blocks:
+        outward = rings.bisectors(block.corners) if isinstance(block, Polygon) else np.array([[-0.5], [0.5]])
+        free = (block.corners > 0) & (block.corners < 1)
+        blocks.append(type(block)(block.columns, np.clip(block.corners - share * block.thickness * outward * free, 0, 1)))
+    return Space.of(blocks).reshaped(lambda ring: rings.repaired(ring, len(ring)))
+
+
+def _attainable(bad_share: float, chances: Floats) -> float:
+    """Where even the safest designs are bad more often than that, shrinking would gain nothing."""
+    return min(max(bad_share, 1.5 * float(np.quantile(chances, 0.02))), 0.5)
+
+
+class _Pool:
+    """Uniform designs that stand for "the other blocks". Risky ones are drawn more often, and weigh less."""
+
+    def __init__(self, space: Space, log_odds: LogOdds, bad_share: float, rng: np.random.Generator) -> None:
+        self._log_odds = log_odds
+        columns = space.sample(_POOL, rng).T.astype(np.float32)
+        odds = log_odds(columns)
+        self.bad_share = float(expit(odds).mean())
+        self.goal = _attainable(bad_share, expit(odds))
+        density = 1 / (np.arange(_POOL) + 0.03 * _POOL)
+        ranks = np.repeat(np.arange(_POOL), rng.multinomial(2 * _POOL, density / density.sum()))
+        ranks = rng.permutation(ranks)
+        self._columns = columns[:, np.argsort(-odds)[ranks]]
+        self._weights = density.mean() / density[ranks] if len(space.blocks) > 1 else np.ones(len(ranks))
+
+    def rates_with(self, variables: tuple[int, ...], points: Floats, rng: np.random.Generator) -> Floats:
+        """For each point, an unbiased estimate of the bad rate with the block's variables set to it."""
+        start = rng.integers(len(self._weights) - len(points) + 1)
+        columns = self._columns[:, start : start + len(points)].copy()
+        columns[list(variables)] = points.T
+        return np.asarray(expit(self._log_odds(columns)) * self._weights[start : start + len(points)])

@@ -1,0 +1,40 @@
+"""The ways in which a design can be bad, each to be learned by a model of its own."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Flags, Floats
+from ..base import Evidence, Side
+
+
+@dataclass(frozen=True)
+class Hazard:
+    name: str
+    answers: Floats  # for every design; NaN where it says nothing
+    binary: bool
+    signed_limit: float = 0.0  # margin / signed_limit + 1 is the output's ratio to its limit
+
+
+def hazards(evidence: Evidence, sides: tuple[Side, ...]) -> Iterator[Hazard]:
+    """A margin for each side whose values have a slope, and a yes or no for everything else."""
+    failed = evidence.failed
+    if failed.any():
+        yield Hazard("failure", failed.astype(float), binary=True)
+    for k, side in enumerate(sides):
+        margins = evidence.margins[:, k]
+        broken, kept = margins > 0, margins <= 0
+        flat = _on_plateau(margins, broken)  # a flag, or a penalty value that stands for a failure
+        if _on_plateau(margins, kept & (margins == margins[kept].max(initial=-np.inf))).sum() > kept.sum() / 4:
+            flat = broken  # good designs all look alike, so their values do not say where the limit is
+        elif (~failed & ~flat).sum() >= 3:
+            yield Hazard(f"margin {k}", np.where(flat, np.nan, margins), False, side.sign * side.limit)
+        if flat.any():
+            yield Hazard(f"flag {k}", np.where(failed, np.nan, flat), binary=True)
+
+
+def _on_plateau(margins: Floats, among: Flags) -> Flags:
+    values, counts = np.unique(margins[among], return_counts=True)
+    common = values[counts >= max(3, 0.1 * among.sum())]
+    return among & (np.isin(margins, common) | (margins > 1e9 * np.abs(np.nanmin(margins)) + 1e-30))

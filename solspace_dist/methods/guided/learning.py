@@ -1,0 +1,102 @@
+"""One step of learning: refit the models, then move the space on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from ...geometry import rings
+from ...geometry.blocks import CutRule
+from ...geometry.space import Space
+from ...geometry.trim import trim
+from ..base import Evidence
+from .ascent import LogOdds, ascend, settle
+from .sampling import widened
+from .surrogate import Surrogate
+
+_ITERATIONS = 45
+_FINAL_ITERATIONS = 150
+_SURPRISE = -7.0  # a bad design with lower log-odds than this is one that the model cannot explain
+_RIVAL_SHARE = 0.5  # of the leader's volume, below which a rival is dropped
+_SEED_RADIUS = 0.02
+_LEAST_STRIDE = 0.12  # how far a boundary may always move in the first round
+_LOST = 0.2  # the good share below which a space is given up
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Proposes spaces from the models, and corrects them by the evidence."""
+
+    surrogate: Surrogate
+    evidence: Evidence
+    vertices: int
+    rng: np.random.Generator
+
+    def improve(self, space: Space, bad_share: float, progress: float, pace: float) -> Space:
+        """A round of learning. Early spaces are bold, because their mistakes are what the models learn from.
+
+        `pace` is 1 for a round of ordinary length, and more where a few large batches must do the work.
+        """
+        bold = min(bad_share * 12 ** (1 - progress), 0.05)
+        iterations = round(_ITERATIONS * min(pace, 4))
+        space = self._rescued(space)
+        fence = Space.of(b.grown(pace * max(2 * (1.25 - progress) * b.thickness, _LEAST_STRIDE * (1 - progress))) for b in space.blocks)
+        moved = ascend(space, self._sharpened(progress), bold, iterations, self.rng, fence, least_share=0.4**pace)
+        return self._without_surprises(moved) if progress > 0.5 else moved
+
+    def finish(self, space: Space, bad_share: float, reach: float) -> Space:
+        """The space to certify. It stays within `reach` of the one that was last sampled."""
+        odds = self.surrogate.log_odds
+        moved = ascend(space, odds, bad_share, _FINAL_ITERATIONS, self.rng, widened(space, reach), least_share=0.3)
+        return self._without_surprises(settle(moved, odds, bad_share, self.rng))
+
+    def shrink(self, space: Space, seen: float, bad_share: float) -> Space:
+        """After a failed certificate, in which a share `seen` was bad. The models are held to that figure."""
+        odds = self.surrogate.log_odds
+        believed = float(expit(odds(space.sample(20_000, self.rng).T)).mean())
+        return self.finish(space, bad_share * float(np.clip(believed / seen, 0.1, 1)), reach=0.02)
+
+    def challenge(self, leader: Space, rival: Space | None, progress: float) -> tuple[Space, Space | None]:
+        """Grow a second space from a good design elsewhere, in case the leader sits in a small region."""
+        near = widened(leader, 1.0)
+        if rival is None:
+            elsewhere = self.evidence.designs[self.evidence.good & ~near.contains(self.evidence.designs)]
+            if not len(elsewhere):
+                return leader, None
+            distance = np.linalg.norm(elsewhere - leader.bounding_box.mean(axis=0), axis=1)
+            seed = self.rng.choice(elsewhere, p=distance**2 / (distance**2).sum())
+            rival = Space.around(seed, _SEED_RADIUS, leader.layout, self.vertices)
+        odds = self._sharpened(progress)
+        rival = ascend(rival, odds, 0.05, _ITERATIONS, self.rng)
+        worth = rival.log_volume - ascend(leader, odds, 0.05, _ITERATIONS // 3, self.rng).log_volume
+        if worth < np.log(_RIVAL_SHARE) or leader.contains(rival.sample(200, self.rng)).mean() > 0.3:
+            return leader, None
+        return (rival, leader) if worth > 0.1 and self._supports(rival) else (leader, rival)
+
+    def _rescued(self, space: Space) -> Space:
+        """A space that proved mostly bad has no slope to follow. Start again from the safest good design."""
+        odds, good = self.surrogate.log_odds, self.evidence.designs[self.evidence.good]
+        if not len(good) or (odds(space.sample(500, self.rng).T) < 0).mean() > _LOST:
+            return space
+        inside = good[widened(space, 0.5).contains(good)]
+        candidates = inside if len(inside) else good
+        radius = min(_SEED_RADIUS, min(block.thickness for block in space.blocks) / 2)
+        return Space.around(candidates[odds(candidates.T).argmin()], radius, space.layout, self.vertices)
+
+    def _supports(self, space: Space) -> bool:
+        return bool(self.evidence.good[space.contains(self.evidence.designs)].sum() >= 5)
+
+    def _sharpened(self, progress: float) -> LogOdds:
+        # Taking a young model's large error at face value would leave no room to learn in.
+        sharpness = 3 ** max(1 - progress / 0.8, 0)
+        return lambda columns: sharpness * self.surrogate.log_odds(columns)
+
+    def _without_surprises(self, space: Space) -> Space:
+        """Where the models cannot explain a bad design, fall back on the paper's way and cut it out."""
+        inside = self.evidence[space.contains(self.evidence.designs)]
+        bad = inside.designs[~inside.good]
+        surprises = bad[self.surrogate.log_odds(bad.T) < _SURPRISE]
+        if not len(surprises):
+            return space
+        anchors = space.sample(300, self.rng)
+        return trim(space, anchors, surprises, CutRule()).reshaped(lambda ring: rings.repaired(ring, len(ring)))

@@ -1,0 +1,186 @@
+"""The guided method's rounds: learn, certify, and after a failed certificate shrink and try again."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError
+from ...geometry import rings
+from ...geometry.space import Space
+from ..base import Evidence, Plan, Task
+from ..certificate import Certificate, certify, fewest_samples
+from . import budget
+from .budget import Attempt
+from .learning import Guide
+from .pairing import choose_pairs, regrouped
+from .sampling import informative, scouts
+from .surrogate import Surrogate
+
+_ROUNDS = 14
+_SMALLEST_ROUND = 20
+_START_RADIUS = 0.02
+_PAIRING_AT = 0.3  # share of the learning after which pairs are chosen
+_SCOUTING_UNTIL = 0.5
+_REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickness
+
+
+@dataclass(frozen=True)
+class _Memory:
+    """JSON data. Positions count evaluations."""
+
+    began: int  # where this budget's learning began
+    fitted: int  # the models have seen the designs before this position
+    models: Mapping[str, Any]
+    until: int = 0  # the present plan repeats, a batch at a time, up to this position
+    unpaired: bool = False
+    rival: Any = None
+    attempt: Mapping[str, Any] | None = None
+    share_left: float = 1.0  # of the risk, for this try and later ones
+    earlier: Mapping[str, Any] | None = None  # the certified answer of a smaller budget
+    budget: int = 0  # the one that a finished run had
+
+
+class Guided:
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        settings = task.settings
+        self._aim = (settings.purity, settings.confidence)
+        self._budget = settings.budget or budget.default_budget(task.dimension, *self._aim)
+        self._vertices = settings.vertices or 20
+
+    @property
+    def budget(self) -> int:
+        return self._budget
+
+    @property
+    def least_evaluations(self) -> int:
+        purity, confidence = self._aim
+        return fewest_samples(purity, 1 - confidence) + budget.LEAST_LEARNING
+
+    def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        if not isinstance(start, Space):
+            start = Space.around(start, _START_RADIUS, self._task.layout, self._vertices)
+        space = start.reshaped(lambda ring: rings.resized(ring, self._vertices))
+        memory = _Memory(len(evidence), 0, Surrogate({}).to_json(), unpaired=self._task.choose_pairs)
+        if len(evidence) < _SMALLEST_ROUND:  # a start was given, so there is nothing to fit yet
+            return self._learning(space, memory, len(evidence))
+        return self._learn(space, memory, evidence, rng)
+
+    def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
+        assert plan.space
+        if plan.phase == "certify":
+            return plan.space.sample(plan.size, rng)
+        memory = _Memory(**plan.memory)
+        odds = Surrogate.from_json(memory.models).log_odds
+        progress = self._progress(memory, len(evidence))
+        early = max(1 - progress / _SCOUTING_UNTIL, 0)
+        scouting, rivalling, _ = rng.multinomial(plan.size, [0.35 * early, 0.2 * bool(memory.rival), 0])
+        parts = [informative(plan.space, odds, _REACH * (1 + 2 * early), plan.size - scouting - rivalling, rng)]
+        if scouting:
+            parts.append(scouts(self._task.dimension, odds, plan.space, scouting, rng))
+        if rivalling:
+            parts.append(informative(Space.from_json(memory.rival), odds, _REACH, rivalling, rng))
+        return np.vstack(parts)
+
+    def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        assert plan.space
+        memory = _Memory(**plan.memory)
+        if memory.attempt:
+            attempt = Attempt(**memory.attempt)
+            bad = int((~evidence.good[memory.until - attempt.samples :]).sum())
+            # A try that has failed stops early, unless it is the last: that one's bound must stand.
+            if bad > attempt.allowed_bad and not attempt.is_last:
+                return self._retry(plan.space, memory, attempt, bad, evidence, rng)
+            if len(evidence) == memory.until:
+                return self._done(plan.space, certify(attempt.samples, bad, self._aim[1], attempt.share), memory)
+        if len(evidence) < memory.until:
+            return replace(plan, size=min(plan.size, memory.until - len(evidence)))
+        return self._learn(plan.space, memory, evidence, rng)
+
+    def extend(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        assert plan.space and plan.certificate
+        memory = _Memory(**plan.memory)
+        if self._budget <= memory.budget:
+            return plan
+        if self._budget < (needed := len(evidence) + self.least_evaluations):
+            raise InputError(f"a budget of {self._budget:,} leaves too little for a new certificate; {needed:,} would do")
+        earlier = {"space": plan.space.to_json(), "certificate": asdict(plan.certificate)}
+        certified = plan.certificate.purity_at_least >= self._aim[0]
+        fresh = _Memory(len(evidence), memory.fitted, memory.models, earlier=earlier if certified else None)
+        return self._learn(plan.space, fresh, evidence, rng)
+
+    def _learn(self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        guide, memory = self._refitted(space, memory, evidence, rng)
+        attempt, learning = self._schedule(memory)
+        progress = self._progress(memory, len(evidence))
+        pace = max(self._round_size(learning) * _ROUNDS / learning, 1)
+        pairing = None
+        if memory.unpaired and (progress + pace / _ROUNDS > _PAIRING_AT and guide.surrogate.rounds > 1 or progress >= 1):
+            space = guide.improve(space, attempt.bad_share, min(progress, _PAIRING_AT), pace)
+            pairing = choose_pairs(space, guide.surrogate.log_odds, rng)
+            space = guide.improve(regrouped(space, pairing, self._vertices), attempt.bad_share, 0.25, pace)
+            memory = replace(memory, unpaired=False, rival=None)
+        if progress >= 1:
+            plan = self._certifying(guide.finish(space, attempt.bad_share, _REACH * pace), memory, attempt, len(evidence))
+        else:
+            rival = None
+            if 0 < progress < _SCOUTING_UNTIL + 0.1:
+                space, rival = guide.challenge(space, memory.rival and Space.from_json(memory.rival), progress)
+            space = guide.improve(space, attempt.bad_share, progress, pace)
+            plan = self._learning(space, replace(memory, rival=rival and rival.to_json()), len(evidence))
+        return replace(plan, pairing=pairing or ())
+
+    def _retry(
+        self, space: Space, memory: _Memory, failed: Attempt, bad: int, evidence: Evidence, rng: np.random.Generator
+    ) -> Plan:
+        seen = bad / (len(evidence) - memory.until + failed.samples)
+        share_left = memory.share_left - failed.share
+        attempt = budget.next_attempt(self._budget - len(evidence), share_left, *self._aim)
+        guide, memory = self._refitted(space, replace(memory, share_left=share_left), evidence, rng)
+        return self._certifying(guide.shrink(space, seen, attempt.bad_share), memory, attempt, len(evidence))
+
+    def _refitted(
+        self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator
+    ) -> tuple[Guide, _Memory]:
+        fresh = len(evidence) - memory.fitted
+        surrogate = Surrogate.from_json(memory.models).updated(self._task, evidence, fresh, space, rng)
+        guide = Guide(surrogate, evidence, self._vertices, rng)
+        return guide, replace(memory, fitted=len(evidence), models=surrogate.to_json())
+
+    def _learning(self, space: Space, memory: _Memory, spent: int) -> Plan:
+        _, learning = self._schedule(memory)
+        size, left = self._round_size(learning), memory.began + learning - spent
+        if left < 1.5 * size and not self._task.settings.batch_size:
+            size = left
+        return self._plan("learn", space, replace(memory, until=spent + min(size, left)), spent, size)
+
+    def _certifying(self, space: Space, memory: _Memory, attempt: Attempt, spent: int) -> Plan:
+        memory = replace(memory, until=spent + attempt.samples, attempt=asdict(attempt), rival=None)
+        return self._plan("certify", space, memory, spent, attempt.samples if attempt.is_last else -(-attempt.samples // 5))
+
+    def _plan(self, phase: str, space: Space, memory: _Memory, spent: int, batch: int) -> Plan:
+        return Plan(phase, min(self._task.settings.batch_size or batch, memory.until - spent), space, vars(memory))
+
+    def _done(self, space: Space, certificate: Certificate, memory: _Memory) -> Plan:
+        if memory.earlier:
+            earlier = Space.from_json(memory.earlier["space"])
+            if certificate.purity_at_least < self._aim[0] or space.log_volume < earlier.log_volume:
+                space, certificate = earlier, Certificate(**memory.earlier["certificate"])
+        return Plan("done", 0, space, vars(replace(memory, budget=self._budget)), certificate)
+
+    def _schedule(self, memory: _Memory) -> tuple[Attempt, int]:
+        return budget.first_attempt(self._budget - memory.began, *self._aim)
+
+    def _progress(self, memory: _Memory, spent: int) -> float:
+        """From 0 to 1 over all the learning. More budget does not start again from 0."""
+        _, learning = self._schedule(memory)
+        progress = (spent - memory.began) / learning
+        return 0.4 + 0.6 * progress if memory.fitted and memory.earlier else progress
+
+    def _round_size(self, learning: int) -> int:
+        batch = self._task.settings.batch_size or 1
+        return batch * max(round(max(math.ceil(learning / _ROUNDS), _SMALLEST_ROUND) / batch), 1)

@@ -1,0 +1,100 @@
+"""The boundary of one block, as it moves toward an equal bad rate all round."""
+
+import numpy as np
+
+from ...arrays import Floats
+from ...geometry import kernels, rings
+from ...geometry.blocks import Block, Interval, Polygon
+
+_GAINS = (0.25, 6.0)
+
+
+class Outline:
+    """Each corner has a gain per direction, which grows while its pushes agree and shrinks when not."""
+
+    def __init__(self, block: Block, smallest: float) -> None:
+        self.block = block
+        self._smallest = smallest
+        self._forget()
+
+    def probes(self, per_side: int, rng: np.random.Generator) -> Floats:
+        """Points on the boundary: `per_side` on each edge or end, side after side."""
+        corners = self.block.corners
+        if isinstance(self.block, Interval):
+            return np.repeat(corners, per_side, axis=0)
+        self._along = (np.arange(per_side) + rng.random((len(corners), per_side))) / per_side
+        return (corners[:, None] + self._along[..., None] * rings.edges(corners)[:, None]).reshape(-1, 2)
+
+    def move(self, rates: Floats, price: float, step: float) -> None:
+        """Push out where the bad rate at the latest probes is below `price`, and in where it is above."""
+        block = self.block
+        rates = rates.reshape(len(block.corners), -1)
+        if isinstance(block, Interval):
+            rate = rates.mean(axis=1, keepdims=True)
+            shifts = step * block.size / 2 * self._pace(np.array([[-1], [1]]) * (price - rate) / (price + rate))
+            moved: Block = Interval(block.columns, np.clip(block.corners + shifts.clip(-0.3 * block.size, 0.3 * block.size), 0, 1))
+        else:
+            moved = Polygon(block.columns, self._moved_ring(rates, price, step))
+        if moved.size >= min(self._smallest, block.size):
+            self.block = moved
+
+    def remesh(self) -> None:
+        """Take the vertex that adds least to the shape to the edge that would gain most from one."""
+        ring = self.block.corners
+        if len(ring) < 5:
+            return
+        lengths, normals = rings.lengths(rings.edges(ring)), rings.normals(ring)
+        bends = rings.lengths(normals - rings.previous(normals)).clip(0.1, 0.7)
+        wants = lengths**2 * (bends + np.roll(bends, -1)) * ~_on_wall(ring + rings.edges(ring) / 2)
+        idle, edge = int(np.abs(rings.corner_areas(ring)).argmin()), int(wants.argmax())
+        if edge in (idle, (idle - 1) % len(ring)) or abs(rings.corner_areas(ring)[idle]) > wants[edge] / 100:
+            return
+        order = np.insert(np.arange(len(ring)), edge + 1, edge)
+        split = np.insert(ring, edge + 1, ring[edge] + rings.edges(ring)[edge] / 2, axis=0)
+        keep = np.arange(len(split)) != idle + (idle > edge)
+        if not kernels.is_tangled(split[keep]) and kernels.area(split[keep]) > 0:
+            self.block = Polygon(self.block.columns, split[keep])
+            self._gain, self._trend = self._gain[order][keep], self._trend[order][keep]
+
+    def _moved_ring(self, rates: Floats, price: float, step: float) -> Floats:
+        ring = self.block.corners
+        lengths, normals = rings.lengths(rings.edges(ring)), rings.normals(ring)
+        # Moving a vertex sweeps a triangle on each of its edges, so probes count by their closeness to it.
+        after = (2 * (1 - self._along) * rates).mean(axis=1)
+        before = rings.previous((2 * self._along * rates).mean(axis=1))
+        outward = np.where(_on_wall(ring)[:, None], _wall_normal(ring), rings.bisectors(ring))
+        directions = np.stack([outward, outward[:, ::-1] * np.array([-1, 1])], axis=1)
+        sweep_after = np.einsum("vdx,vx->vd", directions, lengths[:, None] * normals)
+        sweep_before = np.einsum("vdx,vx->vd", directions, rings.previous(lengths[:, None] * normals))
+
+        gain = sweep_after * (price - after)[:, None] + sweep_before * (price - before)[:, None]
+        scale = (np.abs(sweep_after) + 0.05 * lengths[:, None]) * (price + after)[:, None]
+        scale += (np.abs(sweep_before) + 0.05 * rings.previous(lengths)[:, None]) * (price + before)[:, None]
+        shifts = step * self.block.thickness * self._pace(gain / (scale + 1e-300))
+        room = 0.3 * np.minimum(lengths, rings.previous(lengths))
+        shifts[:, 1] = shifts[:, 1].clip(-room, room)  # vertices must not overtake each other
+
+        moved = np.clip(ring + np.einsum("vd,vdx->vx", shifts, directions), 0, 1)
+        if kernels.is_tangled(moved) or kernels.area(moved) <= 0 or rings.lengths(rings.edges(moved)).min() < 1e-9:
+            self._forget()
+            return rings.repaired(moved, len(ring))
+        return moved
+
+    def _pace(self, push: Floats) -> Floats:
+        self._gain = np.clip(self._gain * np.where(push * self._trend > 0, 1.15, 0.75), *_GAINS)
+        self._trend = 0.5 * self._trend + 0.5 * push
+        return np.asarray(self._gain * push)
+
+    def _forget(self) -> None:
+        self._gain: Floats = np.ones_like(self.block.corners)
+        self._trend: Floats = np.zeros_like(self.block.corners)
+
+
+def _wall_normal(points: Floats) -> Floats:
+    sides = (points >= 1) * 1.0 - (points <= 0)
+    sides[sides[:, 0] != 0, 1] = 0
+    return np.asarray(sides)
+
+
+def _on_wall(points: Floats) -> Floats:
+    return np.asarray(((points <= 0) | (points >= 1)).any(axis=1))

@@ -1,0 +1,48 @@
+"""Where to spend real evaluations."""
+
+import numpy as np
+
+from ...arrays import Floats
+from ...geometry.space import Space
+from .ascent import LogOdds
+
+_UNIFORM_SHARE = 0.25
+_CANDIDATES_PER_DESIGN = 30
+_FEWEST_CANDIDATES = 2000
+
+
+def widened(space: Space, share: float) -> Space:
+    """Each block grown by a share of its own thickness."""
+    return Space.of(block.grown(share * block.thickness) for block in space.blocks)
+
+
+def informative(space: Space, log_odds: LogOdds, reach: float, size: int, rng: np.random.Generator) -> Floats:
+    """A quarter uniform in the space, to catch what the model misses; the rest where it is least sure.
+
+    Of those, half lie in the space, and half have one block a little outside it, where it would grow.
+    """
+    uncertain = int((1 - _UNIFORM_SHARE) * size + rng.random())
+    count = max(min(_CANDIDATES_PER_DESIGN * size, 100_000), 2 * size, _FEWEST_CANDIDATES)
+    inside, beyond = space.sample(count, rng), widened(space, reach / len(space.blocks) / 2).sample(count, rng)
+    for block, rows in zip(widened(space, reach).blocks, np.array_split(beyond, len(space.blocks)), strict=True):
+        rows[:, block.columns] = block.sample(len(rows), rng)
+    return np.vstack(
+        [
+            space.sample(size - uncertain, rng),
+            _least_sure(inside, log_odds, uncertain // 2, rng),
+            _least_sure(beyond, log_odds, uncertain - uncertain // 2, rng),
+        ]
+    )
+
+
+def scouts(dimension: int, log_odds: LogOdds, space: Space, size: int, rng: np.random.Generator) -> Floats:
+    """Designs anywhere else: half uniform, half those that the model thinks most promising."""
+    candidates = rng.random((_CANDIDATES_PER_DESIGN * size, dimension))
+    promise = np.where(space.contains(candidates), np.inf, np.maximum(log_odds(candidates.T), 0))
+    return np.vstack([rng.random((size - size // 2, dimension)), candidates[np.argsort(promise, kind="stable")[: size // 2]]])
+
+
+def _least_sure(candidates: Floats, log_odds: LogOdds, size: int, rng: np.random.Generator) -> Floats:
+    doubt = np.abs(log_odds(candidates.T))
+    shortlist = np.argsort(doubt, kind="stable")[: 2 * size]
+    return np.asarray(candidates[rng.permutation(shortlist)[:size]])
