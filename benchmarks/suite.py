@@ -105,7 +105,9 @@ def wing_weight(x: Floats) -> Floats:
     area, fuel, aspect, sweep, pressure, taper, thickness, load, gross, paint = x.T
     cos = np.cos(np.radians(sweep))
     shape = (aspect / cos**2) ** 0.6 * taper**0.04 * (100 * thickness / cos) ** -0.3
-    return np.asarray(0.036 * area**0.758 * fuel**0.0035 * pressure**0.006 * shape * (load * gross) ** 0.49 + area * paint)
+    return np.asarray(
+        0.036 * area**0.758 * fuel**0.0035 * pressure**0.006 * shape * (load * gross) ** 0.49 + area * paint
+    )
 
 
 def few_that_matter(x: Floats) -> Floats:
@@ -122,7 +124,12 @@ def rough(x: Floats) -> Floats:
 _UNIT = (0.0, 1.0)
 SUITE = {
     "arm": _case(
-        "pairs interact strongly", arm, [(0.5, 1.2), (-0.5, 1.5)] * 3, [{"max": 0.55}], 3, (0.75, 0.4, 0.7, 0.5, 0.7, 0.5)
+        "pairs interact strongly",
+        arm,
+        [(0.5, 1.2), (-0.5, 1.5)] * 3,
+        [{"max": 0.55}],
+        3,
+        (0.75, 0.4, 0.7, 0.5, 0.7, 0.5),
     ),
     "welded-beam": _case(
         "five requirements on very different scales",
@@ -135,7 +142,16 @@ SUITE = {
     "borehole": _case(
         "products and powers; two-sided",
         borehole,
-        [(0.05, 0.15), (1120, 1680), (990, 1110), (700, 820), (9855, 12045), (100, 50000), (63070, 115600), (63.1, 116)],
+        [
+            (0.05, 0.15),
+            (1120, 1680),
+            (990, 1110),
+            (700, 820),
+            (9855, 12045),
+            (100, 50000),
+            (63070, 115600),
+            (63.1, 116),
+        ],
         [{"min": 60, "max": 85}],
         2,
         (0.1, 1400, 1050, 760, 11000, 25000, 90000, 90),
@@ -155,11 +171,24 @@ SUITE = {
     "wing": _case(
         "only intervals",
         wing_weight,
-        [(150, 200), (220, 300), (6, 10), (-10, 10), (16, 45), (0.5, 1), (0.08, 0.18), (2.5, 6), (1700, 2500), (0.025, 0.08)],
+        [
+            (150, 200),
+            (220, 300),
+            (6, 10),
+            (-10, 10),
+            (16, 45),
+            (0.5, 1),
+            (0.08, 0.18),
+            (2.5, 6),
+            (1700, 2500),
+            (0.025, 0.08),
+        ],
         [{"max": 235}],
         0,
         (160, 260, 7, 0, 30, 0.7, 0.15, 3, 1900, 0.05),
     ),
-    "sparse": _case("irrelevant variables", few_that_matter, [_UNIT] * 16, [{"max": 2}], 4, (0.2, 0.2, 0.6, 0.4, *[0.5] * 12)),
+    "sparse": _case(
+        "irrelevant variables", few_that_matter, [_UNIT] * 16, [{"max": 2}], 4, (0.2, 0.2, 0.6, 0.4, *[0.5] * 12)
+    ),
     "rough": _case("no model fits", rough, [_UNIT] * 4, [{"max": 0.8}], 2, (0.45,) * 4),
 }

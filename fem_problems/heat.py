@@ -52,9 +52,7 @@ class HeatSolver:
         self._free = self.basis.complement_dofs(self.basis.get_dofs())
         stiffness = laplace.assemble(self.basis)[self._free][:, self._free]
         self._factor = splu(stiffness.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-        self._heaters = [
-            self._heater(centre, reach, cells) for centre, reach in zip(CENTRES, MAX_RADII, strict=True)
-        ]
+        self._heaters = [self._heater(centre, reach, cells) for centre, reach in zip(CENTRES, MAX_RADII, strict=True)]
         self._in_k = ((self.basis.doflocs > K[0] - 1e-9) & (self.basis.doflocs < K[1] + 1e-9)).all(axis=0)
 
     def load(self, design: Floats) -> Floats:
@@ -72,9 +70,7 @@ class HeatSolver:
 
     def _heater(self, centre: Floats, reach: float, cells: int) -> _Heater:
         mesh, width = self.basis.mesh, 1 / (cells * _PATCHES)
-        near = np.flatnonzero(
-            np.hypot(*(mesh.p[:, mesh.t].mean(axis=1) - centre[:, None])) < reach + 1 / cells
-        )
+        near = np.flatnonzero(np.hypot(*(mesh.p[:, mesh.t].mean(axis=1) - centre[:, None])) < reach + 1 / cells)
         # Two Gauss points a side integrate a shape function over a patch exactly.
         middles = (np.arange(_PATCHES) + 0.5) / _PATCHES
         gauss = np.array([-1, 1]) / (2 * np.sqrt(3) * _PATCHES)
@@ -87,9 +83,7 @@ class HeatSolver:
         cell, patch = np.nonzero(distances < reach + width)
         rows = self.basis.element_dofs[:, near[cell]]
         columns = np.broadcast_to(np.arange(len(cell)), rows.shape)
-        loads = csc_array(
-            (integrals[:, patch].ravel(), (rows.ravel(), columns.ravel())), (self.basis.N, len(cell))
-        )
+        loads = csc_array((integrals[:, patch].ravel(), (rows.ravel(), columns.ravel())), (self.basis.N, len(cell)))
         return _Heater(distances[cell, patch], loads, width)
 
 
@@ -114,7 +108,7 @@ def temperature_field(design: Floats, cells: int = CELLS) -> tuple[Floats, Float
 
 def study(cells: int = CELLS) -> "ss.Problem":
     _check(cells)
-    variables = {}
+    variables: dict[str, tuple[float, float]] = {}
     for k, (radius, strength) in enumerate(zip(MAX_RADII, MAX_STRENGTHS, strict=True), start=1):
         variables |= {f"r{k}": (0.01, radius), f"t{k}": (0, strength)}
     return ss.Problem(

@@ -10,9 +10,7 @@ from contextlib import contextmanager
 def termination_as_interrupt() -> Iterator[None]:
     """Treat SIGTERM and SIGHUP like Ctrl-C, so that jobs are cancelled and arrivals journalled."""
     on_main_thread = threading.current_thread() is threading.main_thread()
-    taken = [
-        s for s in (signal.SIGTERM, signal.SIGHUP) if on_main_thread and signal.getsignal(s) == signal.SIG_DFL
-    ]
+    taken = [s for s in (signal.SIGTERM, signal.SIGHUP) if on_main_thread and signal.getsignal(s) == signal.SIG_DFL]
     for number in taken:
         signal.signal(number, signal.default_int_handler)
     try:

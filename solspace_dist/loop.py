@@ -11,8 +11,6 @@ import numpy as np
 from .blas import one_thread
 from .errors import InputError, NoSolutionSpace
 from .evaluation.evaluator import Arrivals, Evaluator
-from .evaluation.resources import Resources
-from .interrupts import termination_as_interrupt
 from .outage import OutageWatch
 from .outcome import MISSHAPEN
 from .problem import Problem
@@ -37,24 +35,17 @@ class Job:
     notes: Mapping[str, Any] = field(default_factory=dict)  # for the folder's manifest
 
 
-def drive(jobs: Sequence[Job], resources: Resources, home: RunFolder, show: Display) -> list[Result]:
-    """Finish jobs that share an objective. `home` keeps the scratch folders of failed commands."""
-    failed = None if home.is_temporary else home.path.resolve() / "failed"
-    with termination_as_interrupt(), one_thread(), resources.evaluator(jobs[0].problem, failed) as evaluator:
-        show.begin(len(jobs), evaluator)
+def drive(jobs: Sequence[Job], evaluator: Evaluator, show: Display) -> list[Result]:
+    """Finish jobs that share an objective."""
+    show.begin(len(jobs), evaluator)
+    with one_thread():
         if len(jobs) == 1:
             return [_finish(jobs[0], evaluator, show)]
         endings = _finish_all(jobs, evaluator, show)
-    empty = [
-        (job.seed, ending)
-        for job, ending in zip(jobs, endings, strict=True)
-        if not isinstance(ending, Result)
-    ]
+    empty = [(job.seed, ending) for job, ending in zip(jobs, endings, strict=True) if not isinstance(ending, Result)]
     if empty:
         seeds = ", ".join(str(seed) for seed, _ in empty)
-        raise NoSolutionSpace(
-            f"{len(empty)} of {len(jobs)} runs found no space (seeds {seeds}): {empty[0][1]}"
-        )
+        raise NoSolutionSpace(f"{len(empty)} of {len(jobs)} runs found no space (seeds {seeds}): {empty[0][1]}")
     return [ending for ending in endings if isinstance(ending, Result)]
 
 
@@ -104,9 +95,7 @@ def _finish_all(jobs: Sequence[Job], evaluator: Evaluator, show: Display) -> lis
         try:
             while active or len(started) < len(jobs):
                 wanted = _DESIGNS_PER_SLOT * evaluator.slots / (jobs[0].settings.batch_size or 100)
-                while len(started) < len(jobs) and len(active) < np.clip(
-                    wanted, _FEWEST_AT_ONCE, _MOST_AT_ONCE
-                ):
+                while len(started) < len(jobs) and len(active) < np.clip(wanted, _FEWEST_AT_ONCE, _MOST_AT_ONCE):
                     started.append(pool.submit(attempt, jobs[len(started)]))
                     active.add(started[-1])
                 finished, active = wait(active, timeout=0.5, return_when=FIRST_COMPLETED)

@@ -67,9 +67,7 @@ class OutageWatch:
     def _outage(self, what: str) -> Outage:
         self._evaluator.is_down = True
         last = list(self._run.streak.values())[-1]
-        return Outage(
-            f"{what}, so none of them counts as bad. The last one {FAILURES[last.status]}: {last.reason}"
-        )
+        return Outage(f"{what}, so none of them counts as bad. The last one {FAILURES[last.status]}: {last.reason}")
 
     def _announce(self) -> None:
         for status in self._run.failures.keys() - self._announced:

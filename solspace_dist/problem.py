@@ -117,12 +117,8 @@ def meets(problem: Problem, outputs: Floats) -> Flags:
 def describe(problem: Problem) -> dict[str, Any]:
     """The problem without its objective, as JSON data."""
     return {
-        "variables": [
-            {"name": n, **v.model_dump(exclude_defaults=True)} for n, v in problem.variables.items()
-        ],
-        "requirements": [
-            {"name": n, **r.model_dump(exclude_defaults=True)} for n, r in problem.requirements.items()
-        ],
+        "variables": [{"name": n, **v.model_dump(exclude_defaults=True)} for n, v in problem.variables.items()],
+        "requirements": [{"name": n, **r.model_dump(exclude_defaults=True)} for n, r in problem.requirements.items()],
         "groups": problem.groups if problem.groups == "auto" else [list(pair) for pair in problem.groups],
     }
 
@@ -178,9 +174,7 @@ def _groups(given: object, names: list[str]) -> tuple[tuple[str, str], ...] | Li
         if not isinstance(group, list | tuple):
             raise InputError(shape)
         if len(group) not in (1, 2):
-            raise InputError(
-                f"groups: {list(group)} has {len(group)} variables, but a group is a pair of two"
-            )
+            raise InputError(f"groups: {list(group)} has {len(group)} variables, but a group is a pair of two")
         members = [match_name(name, names, "groups") for name in group]
         for name in members:
             if name in seen:

@@ -1,16 +1,17 @@
 """One seed's run: the method's rounds, kept in step with its folder."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from .arrays import Floats
-from .errors import NoSolutionSpace
+from .errors import InputError, NoSolutionSpace
 from .methods.base import Evidence, Plan
 from .methods.course import Course
 from .outcome import OK, VOID, Outcome
-from .problem import Problem, from_description, describe, from_unit
+from .problem import Problem, describe, from_description, from_unit
 from .result import Result
 from .settings import Settings
 from .solution import SolutionSpace
@@ -24,6 +25,9 @@ class Run:
 
     Journalled designs always stand, even where this machine would have rounded them differently.
     """
+
+    _asked: Floats | None
+    _arrived: dict[int, tuple[list[float], Outcome]]
 
     def __init__(self, problem: Problem, settings: Settings, seed: int, folder: RunFolder) -> None:
         self.problem = problem
@@ -74,8 +78,11 @@ class Run:
 
     def extend(self) -> None:
         """Let a finished run use a larger budget."""
-        if self.done and (plan := self._course.extend(self.plan, self._evidence)) is not self.plan:
-            self._store(self.round, plan)
+        try:
+            if self.done and (plan := self._course.extend(self.plan, self._evidence)) is not self.plan:
+                self._store(self.round, plan)
+        except InputError as too_little:
+            logging.getLogger(__name__).warning("the result stays as it is: %s", too_little)
 
     def withdraw_streak(self) -> None:
         """Forget the latest unbroken failures and whatever was planned from them, to evaluate them again."""
@@ -132,10 +139,8 @@ class Run:
 
     def _open(self, number: int, plan: Plan) -> None:
         self.round, self.plan = number, plan
-        self._asked: Floats | None = None
-        self._arrived = {
-            index: entry for index, entry in self._known.pop(number, {}).items() if index < plan.size
-        }
+        self._asked = None
+        self._arrived = {index: entry for index, entry in self._known.pop(number, {}).items() if index < plan.size}
 
     def _close_round(self) -> None:
         old, new = self._evidence, self._as_evidence(self._arrived[index] for index in range(self.plan.size))

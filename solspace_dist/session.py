@@ -17,7 +17,7 @@ from .outcome import MISSHAPEN
 from .problem import Problem, to_unit
 from .result import Result
 from .run import Run
-from .solving import folder_for, checked_settings
+from .solving import checked_settings, folder_for
 from .storage.manifest import claim
 
 # Designs may come back from a text file with a few digits fewer.

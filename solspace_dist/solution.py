@@ -69,7 +69,7 @@ def way_in(block: Block, points: Floats) -> Floats:
         nearer = length < distance
         shortest[nearer], distance[nearer] = step[nearer], length[nearer]
     shortest[distance < _ON_BOUNDARY] = 0
-    steps = np.zeros_like(points)
+    steps: Floats = np.zeros_like(points)
     steps[outside] = shortest * extent
     return steps
 
@@ -113,9 +113,7 @@ class SolutionSpace:
             low, high = np.take(lower, block.columns), np.take(upper, block.columns)
             points = np.clip(low + block.corners * (high - low), low, high)
             own = tuple(names[k] for k in block.columns)
-            blocks.append(
-                Block(own, points) if len(own) == 2 else Block(own, None, (*points[:, 0].tolist(),))
-            )
+            blocks.append(Block(own, points) if len(own) == 2 else Block(own, None, (*points[:, 0].tolist(),)))
         return cls(names, tuple(blocks))
 
     @cached_property
@@ -138,7 +136,5 @@ class SolutionSpace:
             designs = np.transpose([designs[name] for name in self.variables])
         table = np.asarray(designs, dtype=float)
         if table.ndim not in (1, 2) or table.shape[-1] != len(self.variables):
-            raise InputError(
-                f"a design has {len(self.variables)} values, but the shape given is {table.shape}"
-            )
+            raise InputError(f"a design has {len(self.variables)} values, but the shape given is {table.shape}")
         return table

@@ -105,5 +105,5 @@ def _solve(
     progress: bool,
 ) -> list[Result]:
     resources.enlist()
-    with folder.locked(), display(progress) as show:
-        return drive(jobs_in(folder, problem, settings, seeds), resources, folder, show)
+    with folder.locked(), resources.evaluator(problem, folder) as evaluator, display(progress) as show:
+        return drive(jobs_in(folder, problem, settings, seeds), evaluator, show)

@@ -24,9 +24,7 @@ def start(
     settings = checked_settings(study.problem, [], overrides)
     with folder.locked():
         if folder.exists():
-            raise InputError(
-                f"{path} already holds a run; continue it with `solspace resume`, or use another --out"
-            )
+            raise InputError(f"{path} already holds a run; continue it with `solspace resume`, or use another --out")
         return _drive(study, overrides, settings, seeds, folder, resources)
 
 
@@ -39,8 +37,7 @@ def carry_on(
         study, settings = reopen(folder, moved_to, accept_changes)
         manifest = folder.manifest()
         settings = checked_settings(study.problem, [], settings.changed(budget=budget).model_dump())
-        seeds = manifest.get("seeds", manifest.get("seed"))
-        return _drive(study, manifest["study"]["overrides"], settings, seeds, folder, resources)
+        return _drive(study, manifest["study"]["overrides"], settings, folder.seeds(), folder, resources)
 
 
 def reopen(folder: RunFolder, moved_to: str | None, accept_changes: bool) -> tuple[Study, Settings]:
@@ -51,9 +48,7 @@ def reopen(folder: RunFolder, moved_to: str | None, accept_changes: bool) -> tup
             f"{folder.path} was started from Python, so its objective is unknown here; call solve with this `out` again"
         )
     with interpreting(folder.manifest_path):
-        source, overrides, fingerprint = (
-            manifest["study"][key] for key in ("source", "overrides", "fingerprint")
-        )
+        source, overrides, fingerprint = (manifest["study"][key] for key in ("source", "overrides", "fingerprint"))
         budget = manifest["settings"]["budget"]
     copies = [home / "study" / Path(source).name for home in (folder.path, folder.path.resolve().parent)]
     copy = next(filter(Path.is_file, copies), None)
@@ -61,7 +56,7 @@ def reopen(folder: RunFolder, moved_to: str | None, accept_changes: bool) -> tup
     settings = study.problem.settings.changed(**overrides)
     settings = settings.changed(budget=budget and max(budget, settings.budget or 0))
     try:
-        refuse_changes(folder, study.problem, settings, manifest.get("seeds", manifest.get("seed")))
+        refuse_changes(folder, study.problem, settings, folder.seeds())
         if study.fingerprint != fingerprint and not accept_changes and not folder.awaits_repair():
             raise InputError(
                 f"the objective has changed since {folder.path} was started, so old and new evaluations may "
@@ -82,9 +77,8 @@ def _drive(
     folder: RunFolder,
     resources: Resources,
 ) -> list[Result]:
-    origin = {"source": study.source, "overrides": dict(overrides), "fingerprint": study.fingerprint}
     if not folder.exists() or folder.manifest()["study"]["fingerprint"] != study.fingerprint:
         for name, file in study.files.items():
             folder.keep_copy(file, name)
-    with display(True) as show:
-        return drive(jobs_in(folder, study.problem, settings, seeds, study=origin), resources, folder, show)
+    with resources.evaluator(study.problem, folder) as evaluator, display(True) as show:
+        return drive(jobs_in(folder, study.problem, settings, seeds, study=study.origin(overrides)), evaluator, show)

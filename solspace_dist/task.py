@@ -30,9 +30,7 @@ def make_task(problem: Problem, settings: Settings) -> Task:
 
 def make_evidence(problem: Problem, designs: Floats, outputs: Floats) -> Evidence:
     """`outputs` has a row of NaN for each failed design."""
-    margins = np.column_stack(
-        [side.sign * (outputs[:, side.output] - side.limit) for side in _sides(problem)]
-    )
+    margins = np.column_stack([side.sign * (outputs[:, side.output] - side.limit) for side in _sides(problem)])
     # The last bits of a vectorized objective can depend on how its batch was chunked, so models
     # never see them. The cap keeps squares of penalty values finite.
     fraction, exponent = np.frexp(np.clip(margins, -1e100, 1e100))
@@ -69,9 +67,7 @@ def _start(problem: Problem, given: object, layout: Layout) -> Floats | Space | 
         groups = sorted(sorted(columns) for columns in space.layout)
         covered = sorted(column for columns in groups for column in columns) == list(range(len(names)))
         if not covered or (problem.groups != "auto" and groups != sorted(map(sorted, layout))):
-            raise InputError(
-                "start: give one polygon for each group and one interval for each other variable"
-            )
+            raise InputError("start: give one polygon for each group and one interval for each other variable")
         return space
     if isinstance(start, dict):
         values = {match_name(name, names, "start"): value for name, value in start.items()}
@@ -83,9 +79,7 @@ def _start(problem: Problem, given: object, layout: Layout) -> Floats | Space | 
 
 def _block(problem: Problem, block: dict[str, Any]) -> Block:
     names, given = list(problem.variables), block.get("variables")
-    columns = (
-        [names.index(match_name(name, names, "start")) for name in given] if isinstance(given, list) else []
-    )
+    columns = [names.index(match_name(name, names, "start")) for name in given] if isinstance(given, list) else []
     if len(columns) == 1 and isinstance(block.get("interval"), list):
         ends = _unit_points(problem, [[end] for end in block["interval"]], columns)
         if len(ends) == 2 and ends[0] < ends[1]:
@@ -96,9 +90,7 @@ def _block(problem: Problem, block: dict[str, Any]) -> Block:
         if 3 <= len(ring) <= limits.VERTICES and shapely.is_valid(shapely.polygons(ring)):
             return Polygon(tuple(columns), rings.repaired(ring, len(ring)))
         raise InputError(f"start: {given} needs 3 to {limits.VERTICES} vertices, and edges that do not cross")
-    raise InputError(
-        "start: a block needs `variables`, and `vertices` for a pair or `interval` for one variable"
-    )
+    raise InputError("start: a block needs `variables`, and `vertices` for a pair or `interval` for one variable")
 
 
 def _unit_points(problem: Problem, rows: list[Any], columns: list[int]) -> Floats:

@@ -26,11 +26,10 @@ def verify_runs(
     """A new certificate for each seed in the folder. It is added to result.json beside the run's own."""
     folder = RunFolder(path)
     results = [load(run.path) for run in folder.runs()]
-    with folder.locked(), display(True) as show:
+    with folder.locked():
         study, _ = reopen(folder, moved_to, accept_changes)
-        tests = drive(
-            [_test_of(result, study.problem, samples) for result in results], resources, folder, show
-        )
+        with resources.evaluator(study.problem, folder) as evaluator, display(True) as show:
+            tests = drive([_test_of(result, study.problem, samples) for result in results], evaluator, show)
         for result, test in zip(results, tests, strict=True):
             data = read_json(result._folder.result_path)
             data.setdefault("verifications", []).append(asdict(test.certificate))

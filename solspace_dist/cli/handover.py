@@ -14,9 +14,7 @@ from .running import FOLDER
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
 @click.argument("designs", type=click.Path(dir_okay=False, path_type=Path), metavar="DESIGNS.csv")
-@click.option(
-    "--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open."
-)
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open.")
 def check(folder: Path, designs: Path, decimal: str | None) -> None:
     """Say which designs are inside, as CSV.
 
@@ -66,6 +64,4 @@ def init(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for target, source in starter.items():
         target.write_bytes(source.read_bytes())
-    click.echo(
-        f"Wrote {' and '.join(map(str, starter))}. Try: solspace run {shlex.quote(str(folder / 'study.toml'))}"
-    )
+    click.echo(f"Wrote {' and '.join(map(str, starter))}. Try: solspace run {shlex.quote(str(folder / 'study.toml'))}")

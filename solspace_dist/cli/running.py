@@ -20,27 +20,19 @@ if TYPE_CHECKING:
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 _RUNS = click.IntRange(1, limits.RUNS)
-_seed = click.option(
-    "--seed", type=click.IntRange(0), default=0, metavar="S", help="The (first) seed; 0 by default."
-)
+_seed = click.option("--seed", type=click.IntRange(0), default=0, metavar="S", help="The (first) seed; 0 by default.")
 _out = click.option("--out", type=FOLDER, metavar="DIR", help="The run folder; by default one in ./runs.")
 _set = click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a setting.")
 _study = click.option("--study", metavar="FILE", help="Where the study file is now, if it has moved.")
-_changed = click.option(
-    "--accept-changed-objective", is_flag=True, help="Go on although its code was edited."
-)
+_changed = click.option("--accept-changed-objective", is_flag=True, help="Go on although its code was edited.")
 
 
 def _on_a_cluster(command: Callable[..., None]) -> Callable[..., None]:
-    @click.option(
-        "--workers", type=click.IntRange(0), metavar="N", help="Local workers; 0 evaluates in this process."
-    )
+    @click.option("--workers", type=click.IntRange(0), metavar="N", help="Local workers; 0 evaluates in this process.")
     @click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Use a running Dask scheduler.")
     @click.option("--cluster", metavar="FILE", help="Launch the cluster that this file describes.")
     @functools.wraps(command)
-    def with_resources(
-        workers: int | None, scheduler: str | None, cluster: str | None, **options: Any
-    ) -> None:
+    def with_resources(workers: int | None, scheduler: str | None, cluster: str | None, **options: Any) -> None:
         from ..evaluation.resources import Resources
 
         resources = Resources(None, workers, scheduler, cluster)
@@ -79,26 +71,18 @@ def run(
     overrides = _overrides(assignments, method=method, budget=budget)
     folder = out or _unused_folder(Path(study.partition(":")[0]).stem)
     with _resumable(folder):
-        results = start(
-            study, overrides, seed if runs is None else range(seed, seed + runs), folder, resources
-        )
+        results = start(study, overrides, seed if runs is None else range(seed, seed + runs), folder, resources)
     _present(results, folder)
 
 
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
-@click.option(
-    "--budget", type=int, metavar="N", help="A larger total budget; a finished run goes on with it."
-)
+@click.option("--budget", type=int, metavar="N", help="A larger total budget; a finished run goes on with it.")
 @_study
 @_changed
 @_on_a_cluster
 def resume(
-    resources: "Resources",
-    folder: Path,
-    budget: int | None,
-    study: str | None,
-    accept_changed_objective: bool,
+    resources: "Resources", folder: Path, budget: int | None, study: str | None, accept_changed_objective: bool
 ) -> None:
     """Continue a run where it stopped."""
     from ..paper.reproduction import Reproduction
@@ -106,9 +90,7 @@ def resume(
 
     if Reproduction.is_in(folder):
         if budget or study:
-            raise InputError(
-                "a reproduction has the paper's study and budget; leave out --budget and --study"
-            )
+            raise InputError("a reproduction has the paper's study and budget; leave out --budget and --study")
         with _resumable(folder):
             table = Reproduction.stored(folder).run(folder, resources)
         click.echo(table)
@@ -121,11 +103,7 @@ def resume(
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
 @click.option(
-    "--samples",
-    type=click.IntRange(1, limits.EVALUATIONS),
-    default=1000,
-    metavar="N",
-    help="1000 by default.",
+    "--samples", type=click.IntRange(1, limits.EVALUATIONS), default=1000, metavar="N", help="1000 by default."
 )
 @_study
 @_changed
@@ -146,15 +124,9 @@ def verify(
 @click.command()
 @click.argument("problem", type=click.IntRange(1, 3), metavar="1|2|3")
 @click.option(
-    "--runs",
-    type=_RUNS,
-    default=100,
-    metavar="N",
-    help="Runs of each of the paper's methods; 100 by default.",
+    "--runs", type=_RUNS, default=100, metavar="N", help="Runs of each of the paper's methods; 100 by default."
 )
-@click.option(
-    "--guided-runs", type=click.IntRange(0, limits.RUNS), metavar="N", help="A tenth as many by default."
-)
+@click.option("--guided-runs", type=click.IntRange(0, limits.RUNS), metavar="N", help="A tenth as many by default.")
 @click.option(
     "--picture-samples",
     type=click.IntRange(0, limits.BATCH_SIZE),
@@ -202,9 +174,7 @@ def _resumable(folder: Path) -> Iterator[None]:
     except (KeyboardInterrupt, RunError) as error:
         if folder.is_dir():
             more = " --budget N" if isinstance(error, NoSolutionSpace) else ""
-            error.add_note(
-                f"Finished evaluations are kept. To go on: solspace resume {shlex.quote(str(folder))}{more}"
-            )
+            error.add_note(f"Finished evaluations are kept. To go on: solspace resume {shlex.quote(str(folder))}{more}")
         raise
 
 
@@ -220,8 +190,6 @@ def _present(results: "list[Result]", folder: Path) -> None:
     else:
         from ..report.plots import coverage_figure
 
-        save_figure(
-            coverage_figure(results[0]._problem, [result.space for result in results]), folder / "spaces.png"
-        )
+        save_figure(coverage_figure(results[0]._problem, [result.space for result in results]), folder / "spaces.png")
         click.echo(f"Saved {folder / 'seed-*' / 'result.json'} and {folder / 'spaces.png'}.")
     click.echo(f"For a page to hand to the teams: solspace report {shlex.quote(str(folder))}")

@@ -98,7 +98,5 @@ class Backlog:
         if self._cost is None:
             return 1
         waiting = len(self._items)
-        worth_a_task = min(
-            _SHORTEST_CHUNK / self._cost, math.ceil(max(self._items[0].batch.size, waiting) / slots)
-        )
+        worth_a_task = min(_SHORTEST_CHUNK / self._cost, math.ceil(max(self._items[0].batch.size, waiting) / slots))
         return max(int(min(max(waiting / (2 * slots), worth_a_task), _LONGEST_CHUNK / self._cost)), 1)

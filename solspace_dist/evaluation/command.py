@@ -42,9 +42,9 @@ class Command:
         self._input = _inside_scratch(input or (template and Path(template).name) or None, "input")
         self._output = _inside_scratch(output, "output")
         # Variables such as $TMPDIR are left for the worker, where they have their meaning.
-        self._scratch = scratch and str(scratch if str(scratch)[0] in "$~" else home / scratch)
+        self._scratch = str(scratch if str(scratch)[0] in "$~" else home / scratch) if scratch else ""
         self._keep_failed = keep_failed
-        program, *rest = map(os.fspath, arguments)
+        program, *rest = map(str, arguments)
         own = (self._input, self._output)
         self._arguments = [
             _program(program, home),
@@ -67,9 +67,7 @@ class Command:
             if name not in found and (near := get_close_matches(name, found - set(names), n=1)):
                 raise InputError(f"objective: unknown placeholder {{{near[0]}}}; did you mean {{{name}}}?")
         if not found & set(names):
-            raise InputError(
-                f"objective: the command uses no variable; write {{{names[0]}}} where a value belongs"
-            )
+            raise InputError(f"objective: the command uses no variable; write {{{names[0]}}} where a value belongs")
         try:
             fill(text, dict.fromkeys(names, 1.0))
         except ValueError as error:
@@ -99,14 +97,10 @@ def _inside_scratch(name: str | None, what: str) -> str | None:
 def _program(program: str, home: Path) -> str:
     # A bare name or an absolute path may exist on the workers alone.
     beside = home / program
-    if Path(program).is_absolute() or (
-        "/" not in program and (shutil.which(program) or not beside.is_file())
-    ):
+    if Path(program).is_absolute() or ("/" not in program and (shutil.which(program) or not beside.is_file())):
         return program
     if not beside.is_file():
         raise InputError(f"objective: there is no program {beside}")
     if not os.access(beside, os.X_OK):
-        raise InputError(
-            f"objective: {beside} is not executable; `chmod +x` it, or name its interpreter first"
-        )
+        raise InputError(f"objective: {beside} is not executable; `chmod +x` it, or name its interpreter first")
     return str(beside)

@@ -59,9 +59,7 @@ class InProcess(Evaluator):
     ) -> None:
         for chunk in [list(designs)] if self._together else [[index] for index in designs]:
             outcomes = self._outcomes(np.array([designs[index] for index in chunk]))
-            record(
-                [(i, outcome._replace(worker=self._name)) for i, outcome in zip(chunk, outcomes, strict=True)]
-            )
+            record([(i, outcome._replace(worker=self._name)) for i, outcome in zip(chunk, outcomes, strict=True)])
             check()
 
     def close(self) -> None:

@@ -89,7 +89,7 @@ class FanOut(Evaluator):
         with self._launching:
             self._resources.close()
 
-    def _client(self) -> Client:
+    def _client(self) -> Any:
         with self._launching:
             if self._fatal:
                 raise self._fatal

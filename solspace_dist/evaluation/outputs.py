@@ -25,9 +25,7 @@ def as_outcome(value: Any, names: tuple[str, ...]) -> Outcome:
     if hasattr(value, "keys"):
         if missing := [name for name in names if name not in value]:
             given = list(value.keys())
-            return Outcome(
-                MISSHAPEN, reason=f"the output has no {missing[0]!r}; its names are {given!r:.200}"
-            )
+            return Outcome(MISSHAPEN, reason=f"the output has no {missing[0]!r}; its names are {given!r:.200}")
         value = [value[name] for name in names]
     try:
         parts = value if isinstance(value, list | tuple) else [value]
@@ -69,9 +67,7 @@ def parse_text(text: str, names: tuple[str, ...]) -> Outcome:
     """Read a solver's output: JSON, `name = value` (the last of each counts), or bare numbers."""
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     for read in (_as_json, _as_assignments, _as_bare_numbers):
-        if (value := read(lines, names)) is not None and (
-            outcome := as_outcome(value, names)
-        ).status != MISSHAPEN:
+        if (value := read(lines, names)) is not None and (outcome := as_outcome(value, names)).status != MISSHAPEN:
             return outcome
     ending = "\n".join(lines[-5:])[-500:]
     found = f"it ends with: {ending}" if lines else "it is empty"
@@ -80,12 +76,8 @@ def parse_text(text: str, names: tuple[str, ...]) -> Outcome:
 
 def explain(error: BaseException) -> str:
     """An exception on one line, with the place where it was raised."""
-    frames = [
-        frame for frame in traceback.extract_tb(error.__traceback__) if "solspace_dist" not in frame.filename
-    ]
-    own = [
-        frame for frame in frames if "site-packages" not in frame.filename and "<frozen" not in frame.filename
-    ]
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if "solspace_dist" not in frame.filename]
+    own = [frame for frame in frames if "site-packages" not in frame.filename and "<frozen" not in frame.filename]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}"[:_LONGEST_REASON] + place
 

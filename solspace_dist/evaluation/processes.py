@@ -40,9 +40,7 @@ class ProcessGroup:
         environment = {name: value for name, value in os.environ.items() if not is_launcher_variable(name)}
         options.setdefault("stdin", subprocess.DEVNULL)
         try:
-            self.process = subprocess.Popen(
-                arguments, process_group=self._watchdog.pid, env=environment, **options
-            )
+            self.process = subprocess.Popen(arguments, process_group=self._watchdog.pid, env=environment, **options)
         except BaseException:
             self._watchdog.communicate()
             raise
@@ -51,12 +49,10 @@ class ProcessGroup:
         with self._killing:
             if self._watchdog.returncode is not None:
                 return
-            strays = []  # children that have left the group
+            strays: list[psutil.Process] = []  # children that have left the group
             with suppress(psutil.Error):
                 strays = (
-                    psutil.Process(self.process.pid).children(recursive=True)
-                    if self.process.poll() is None
-                    else []
+                    psutil.Process(self.process.pid).children(recursive=True) if self.process.poll() is None else []
                 )
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._watchdog.pid, signal.SIGKILL)
@@ -73,9 +69,7 @@ def outcome_of_exit(status: int, last_words: str = "") -> Outcome:
     number = -status if status < 0 else status - 128
     suffix = f": {last_words}" if last_words else ""
     if number in _SENT_FROM_OUTSIDE:
-        return Outcome(
-            LOST, reason=f"killed by {signal.Signals(number).name}, perhaps for lack of memory{suffix}"
-        )
+        return Outcome(LOST, reason=f"killed by {signal.Signals(number).name}, perhaps for lack of memory{suffix}")
     if status < 0:
         return Outcome("crash", reason=f"{signal.strsignal(number)} (signal {number}){suffix}")
     return Outcome("exit", reason=f"exit status {status}{suffix}")

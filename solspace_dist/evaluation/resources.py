@@ -3,20 +3,22 @@
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..interrupts import termination_as_interrupt
 from ..problem import Problem
+from ..storage.folder import RunFolder
 from .evaluator import Evaluator, InProcess
 from .objective import Recipe
 
 if TYPE_CHECKING:
-    from .clusters.core import Cluster
     from .clusters.config import ClusterFile
+    from .clusters.core import Cluster
 
 
 class Resources:
@@ -55,18 +57,17 @@ class Resources:
             local.require_main_guard()
 
     @contextmanager
-    def evaluator(self, problem: Problem, failed: Path | None) -> Iterator[Evaluator]:
-        recipe = make_recipe(problem, failed)
+    def evaluator(self, problem: Problem, home: RunFolder) -> Iterator[Evaluator]:
+        """`home` keeps the scratch folders of failed commands."""
+        recipe = make_recipe(problem, None if home.is_temporary else home.path.resolve() / "failed")
         if self._workers == 0:
             evaluator: Evaluator = InProcess(recipe)
         else:
             from .fanout import FanOut
 
             evaluator = FanOut(recipe, self._launch)
-        try:
+        with termination_as_interrupt(), closing(evaluator):
             yield evaluator
-        finally:
-            evaluator.close()
 
     def _launch(self, stack: ExitStack) -> "Cluster":
         from .clusters import config, core, local

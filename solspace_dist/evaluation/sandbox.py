@@ -51,9 +51,7 @@ class Sandbox:
     def _wait(self, timeout: float | None) -> Outcome | None:
         """The child says True as a set-up begins, and False as it ends or as the design begins."""
         depth, since = 1, time.monotonic()
-        while timeout is None or time.monotonic() - since < (
-            max(timeout, _SET_UP_SECONDS) if depth else timeout
-        ):
+        while timeout is None or time.monotonic() - since < (max(timeout, _SET_UP_SECONDS) if depth else timeout):
             if self._pipe.poll(0.05):
                 message = self._pipe.recv()
                 if isinstance(message, Outcome):

@@ -67,15 +67,20 @@ def holds(ring: Floats, points: Floats) -> Flags:
 
 
 @compiled
-def is_tangled(ring: Floats) -> bool:
-    """Whether two edges cross."""
+def crossing(ring: Floats) -> tuple[int, int]:
+    """Two edges that cross, or (-1, -1)."""
     for i in range(len(ring)):
         a, b = _at(ring, i), _at(ring, i + 1)
         for j in range(i + 2, len(ring) - (i == 0)):
             c, d = _at(ring, j), _at(ring, j + 1)
             if _turn(a, b, c) * _turn(a, b, d) < 0 and _turn(c, d, a) * _turn(c, d, b) < 0:
-                return True
-    return False
+                return i, j
+    return -1, -1
+
+
+@compiled
+def is_tangled(ring: Floats) -> bool:
+    return crossing(ring)[0] >= 0
 
 
 @compiled
@@ -113,9 +118,7 @@ def _swept(ring: Floats, k: int, new: Point) -> float:
 
 
 @compiled
-def best_cut(
-    ring: Floats, bad: Point, good: Floats, min_angle: float, lots: Floats, best: Harm
-) -> tuple[Harm, Floats]:
+def best_cut(ring: Floats, bad: Point, good: Floats, min_angle: float, lots: Floats, best: Harm) -> tuple[Harm, Floats]:
     """Try every good point as the anchor, and return the least harmful cut that removes `bad`.
 
     Only cuts that beat `best` count. Ties go to the least area lost or, if `lots` is not empty,

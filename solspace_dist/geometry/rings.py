@@ -60,6 +60,17 @@ def relocated(ring: Floats, count: int, shorter_than: float | None = None) -> Fl
     return repaired(ring, size)
 
 
+def slit(ring: Floats, point: Floats, width: float) -> Floats:
+    """Cut a channel from the nearest edge to an inner point, which is how a polygon avoids a hole."""
+    polygon = shapely.polygons(ring)
+    channel = shapely.shortest_line(polygon.exterior, shapely.points(point)).buffer(width / 2, cap_style="square")
+    pieces = shapely.get_parts(polygon.difference(channel))
+    if pieces[0].is_empty:
+        return ring
+    notched = shapely.get_coordinates(pieces[shapely.area(pieces).argmax()].exterior)[:-1]
+    return repaired(notched, len(notched))
+
+
 def repaired(ring: Floats, size: int) -> Floats:
     """A simple counter-clockwise ring of `size` vertices: the largest piece of the outline."""
     if not _is_simple(ring):
@@ -109,7 +120,9 @@ def triangles(ring: Floats) -> tuple[Floats, Floats]:
     # Within a slab, the edges that cross it pair up from left to right.
     low, high = np.stack([xs, ys], axis=-1)[:, np.lexsort((xs.sum(axis=0), slab))]
     tiles = np.concatenate([[low[::2], low[1::2], high[1::2]], [high[::2], high[1::2], low[::2]]], axis=1)
-    return np.ascontiguousarray(tiles.swapaxes(0, 1)), np.abs((tiles[1] - tiles[0])[:, 0] * (tiles[2] - tiles[0])[:, 1]) / 2
+    return np.ascontiguousarray(tiles.swapaxes(0, 1)), np.abs(
+        (tiles[1] - tiles[0])[:, 0] * (tiles[2] - tiles[0])[:, 1]
+    ) / 2
 
 
 def corner_areas(ring: Floats) -> Floats:

@@ -63,8 +63,7 @@ class RotatedBox(Shape):
 
     def before_trim(self, space: Space, good: Floats) -> Space:
         turned = Space.of(
-            block.turned_to(good[:, block.columns]) if isinstance(block, Rectangle) else block
-            for block in space.blocks
+            block.turned_to(good[:, block.columns]) if isinstance(block, Rectangle) else block for block in space.blocks
         )
         return turned if turned.contains(good).any() else space
 

@@ -59,17 +59,11 @@ class Trimming:
 
     def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         assert plan.space
-        space, progress, batch = (
-            self._shape.adopt(plan.space),
-            _Progress(**plan.memory),
-            evidence[-plan.size :],
-        )
+        space, progress, batch = (self._shape.adopt(plan.space), _Progress(**plan.memory), evidence[-plan.size :])
         if plan.phase == "certify":
             return self._certify(plan.space, replace(progress, tested=progress.tested + plan.size), evidence)
         if plan.phase == "explore":
-            space = self._trim(
-                self._shape.before_trim(space, batch.designs[batch.good]), batch, evidence, rng
-            )
+            space = self._trim(self._shape.before_trim(space, batch.designs[batch.good]), batch, evidence, rng)
             progress = replace(progress, explored=progress.explored + 1, growth=self._growth(progress, batch))
             space = self._shape.after_trim(space, progress.explored)
         elif batch.good.all():
@@ -93,9 +87,7 @@ class Trimming:
         # A short budget cuts both phases, in the proportion of their settings.
         kept = min((affordable + progress.explored) / max(self._steps, 1), 1) * settings.consolidation_steps
         if progress.explored < settings.exploration_steps and not progress.consolidated and affordable > kept:
-            return Plan(
-                "explore", self._batch, space.grown(progress.growth) if grow else space, asdict(progress)
-            )
+            return Plan("explore", self._batch, space.grown(progress.growth) if grow else space, asdict(progress))
         settled = progress.clean_batches >= _CLEAN_BATCHES_TO_STOP
         if progress.consolidated < settings.consolidation_steps and not settled and affordable > 0:
             return Plan("consolidate", self._batch, space, asdict(progress))
@@ -110,9 +102,7 @@ class Trimming:
             anchors = known[space.contains(known)][-self._batch :]
             if not len(anchors):
                 anchors = known[-1:]
-                space = self._shape.adopt(
-                    Space.around(known[-1], _START_RADIUS, space.layout, self._shape.vertices)
-                )
+                space = self._shape.adopt(Space.around(known[-1], _START_RADIUS, space.layout, self._shape.vertices))
         worst_first = batch[np.argsort(-batch.violation(), kind="stable")]
         lots = rng if self._settings.tie_break == "random" else None
         rule = CutRule(math.radians(self._settings.min_angle), lots)
@@ -128,9 +118,7 @@ class Trimming:
         if (size := self._next_samples(progress, len(evidence))) > 0:
             return Plan("certify", size, space, asdict(progress))
         bad = int((~evidence.good[-progress.tested :]).sum())
-        return Plan(
-            "done", 0, space, asdict(progress), certify(progress.tested, bad, self._settings.confidence)
-        )
+        return Plan("done", 0, space, asdict(progress), certify(progress.tested, bad, self._settings.confidence))
 
     def _next_samples(self, progress: _Progress, spent: int) -> int:
         return min(self._batch, self._samples - progress.tested, (self._settings.budget or 2**62) - spent)

@@ -1,6 +1,7 @@
 """Problems 1 and 2, with the paper's settings. Problem 3 is `fem_problems.heat`."""
 
 import numpy as np
+from scipy.spatial import HalfspaceIntersection
 
 from .. import limits
 from ..arrays import Floats
@@ -25,6 +26,11 @@ def worst_half_plane(designs: Floats) -> Floats:
     return np.asarray((a * designs[..., :1] + b * designs[..., 1:] - c).max(axis=-1))
 
 
+def good_hexagon() -> Floats:
+    corners = HalfspaceIntersection(_HALF_PLANES * [1, 1, -1], np.array([2.0, 2.0])).intersections
+    return np.asarray(corners[np.argsort(np.arctan2(*(corners - 2).T))])
+
+
 def rosenbrock_sum(designs: Floats) -> Floats:
     x, y = designs[..., 0::2], designs[..., 1::2]
     return np.asarray(((1 - x) ** 2 + 100 * (y - x**2) ** 2).sum(axis=-1))
@@ -45,9 +51,7 @@ def polygon() -> Problem:
 def rosenbrock(dimension: int = 4) -> Problem:
     """Problem 2, in any even dimension: a curved valley in each pair."""
     if type(dimension) is not int or dimension % 2 or not 2 <= dimension <= limits.VARIABLES:
-        raise InputError(
-            f"rosenbrock: dimension must be even, from 2 to {limits.VARIABLES}, got {dimension!r}"
-        )
+        raise InputError(f"rosenbrock: dimension must be even, from 2 to {limits.VARIABLES}, got {dimension!r}")
     names = [f"x{k + 1}" for k in range(dimension)]
     return Problem(
         rosenbrock_sum,

@@ -52,7 +52,7 @@ class History:
 
     def latest_space(self) -> SolutionSpace | None:
         space = next((plan.space for plan in reversed(self.plans) if plan.space), None)
-        return space and SolutionSpace._from_unit(self.problem, space)
+        return SolutionSpace._from_unit(self.problem, space) if space else None
 
     def course(self) -> tuple[Floats, Floats, Floats]:
         """For each round that has evaluations: their running total, the volume sampled, and the good share."""
@@ -69,7 +69,7 @@ class History:
         A bad design near the space counts for the block that it is farthest outside of.
         """
         bad = ~self.met.all(axis=1)
-        designs, broken = self.designs[bad], np.column_stack([~self.met & ~self.failed[:, None], self.failed])[bad]
+        designs, broken = (self.designs[bad], np.column_stack([~self.met & ~self.failed[:, None], self.failed])[bad])
         beyond = np.empty((len(designs), len(space.blocks)))
         for k, block in enumerate(space.blocks):
             columns = [space.variables.index(name) for name in block.variables]

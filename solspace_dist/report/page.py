@@ -34,12 +34,16 @@ def write_report(path: Path) -> Path:
     result = max(results.values(), key=_rank, default=None)
     seed = result.seed if result else max(histories, key=lambda seed: len(histories[seed].designs), default=None)
     history = None if seed is None else histories[seed]
-    space = result.space if result else history and history.latest_space()
+    space = result.space if result else history.latest_space() if history else None
     many = len(folder.runs()) > 1
     spaces = [other.space for other in results.values()]
 
     environment = Environment(
-        loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     page = environment.get_template("report.html").render(
         title=path.resolve().name,
@@ -54,7 +58,11 @@ def write_report(path: Path) -> Path:
         cards=[card(problem, block) for block in space.blocks] if space else [],
         limits=_limits(problem, history, space),
         course=history and len(history.designs) and _embedded(plots.course_figure(*history.course())),
-        runs=[(s, results.get(s), len(histories[s].designs) if s in histories else 0) for s in folder.manifest()["seeds"]] if many else [],
+        runs=[
+            (s, results.get(s), len(histories[s].designs) if s in histories else 0) for s in folder.manifest()["seeds"]
+        ]
+        if many
+        else [],
         coverage=len(spaces) > 1 and _embedded(plots.coverage_figure(problem, spaces)),
         failures=_failures(list(histories.values())),
         workers=utilisation(list(histories.values())),

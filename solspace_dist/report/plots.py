@@ -30,15 +30,13 @@ def panels(count: int, most_columns: int = 3) -> tuple[Figure, list[Axes]]:
 
 def frame(axes: Axes, problem: Problem, variables: Sequence[str]) -> None:
     """Show the whole range of one or two variables."""
-    for name, axis, limit in zip(
-        variables, (axes.xaxis, axes.yaxis), (axes.set_xlim, axes.set_ylim), strict=False
-    ):
-        limit(problem.variables[name].lower, problem.variables[name].upper)
+    for name, axis, letter in zip(variables, (axes.xaxis, axes.yaxis), "xy", strict=False):
+        axes.set(**{f"{letter}lim": (problem.variables[name].lower, problem.variables[name].upper)})
         axis.set_label_text(label(problem, name), parse_math=False)
 
 
-def outline(axes: Axes, block: Block, colour: str = BLUE, fill: float = 0.3) -> None:
-    axes.fill(*corners(block).T, facecolor=(colour, fill), edgecolor=colour, linewidth=1.6, zorder=3)
+def outline(axes: Axes, ring: Floats, colour: str = BLUE, fill: float = 0.3) -> None:
+    axes.fill(*ring.T, facecolor=(colour, fill), edgecolor=colour, linewidth=1.6, zorder=3)
 
 
 def space_figure(problem: Problem, space: SolutionSpace) -> Figure:
@@ -47,7 +45,7 @@ def space_figure(problem: Problem, space: SolutionSpace) -> Figure:
     figure, axes = panels(len(polygons) + math.ceil(len(intervals) / 8))
     for block, panel in zip(polygons, axes, strict=False):
         frame(panel, problem, block.variables)
-        outline(panel, block)
+        outline(panel, corners(block))
     for k, panel in enumerate(axes[len(polygons) :]):
         _bars(panel, problem, intervals[8 * k : 8 * k + 8])
     return figure
@@ -60,9 +58,7 @@ def coverage_figure(problem: Problem, spaces: Sequence[SolutionSpace]) -> Figure
         groups.setdefault(block.variables, []).append(block)
     figure, axes = panels(len(groups))
     for (names, blocks), panel in zip(groups.items(), axes, strict=True):
-        ticks = [
-            np.linspace(problem.variables[name].lower, problem.variables[name].upper, 240) for name in names
-        ]
+        ticks = [np.linspace(problem.variables[name].lower, problem.variables[name].upper, 240) for name in names]
         if len(names) == 1:
             ends = np.array([block.interval for block in blocks])
             covered = (ends[:, :1] <= ticks[0]) & (ticks[0] <= ends[:, 1:])
@@ -70,12 +66,8 @@ def coverage_figure(problem: Problem, spaces: Sequence[SolutionSpace]) -> Figure
             panel.set(ylim=(0, 1), ylabel="share of runs")
         else:
             x, y = np.meshgrid(*ticks)
-            share = sum(shapely.contains_xy(block.to_shapely(), x, y).astype(int) for block in blocks) / len(
-                spaces
-            )
-            figure.colorbar(
-                panel.pcolormesh(x, y, share, cmap="cividis", vmin=0, vmax=1), label="share of runs"
-            )
+            share = sum(shapely.contains_xy(block.to_shapely(), x, y).astype(int) for block in blocks) / len(spaces)
+            figure.colorbar(panel.pcolormesh(x, y, share, cmap="cividis", vmin=0, vmax=1), label="share of runs")
         frame(panel, problem, names)
     return figure
 

@@ -86,10 +86,7 @@ def summary(result: Result) -> str:
 def summary_of_many(results: Sequence[Result]) -> str:
     lines = [f"{'seed':>6} {'volume':>11} {'purity at least':>16} {'evaluations':>12}"]
     for result in results:
-        bound, mark = (
-            share_at_least(result.certificate.purity_at_least),
-            "" if result.certified else "  uncertified",
-        )
+        bound, mark = (share_at_least(result.certificate.purity_at_least), "" if result.certified else "  uncertified")
         lines.append(f"{result.seed:>6} {result.volume:>11.4g} {bound:>16} {result.evaluations:>12,}{mark}")
     volumes = [result.volume for result in results]
     lines.append(

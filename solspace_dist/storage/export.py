@@ -16,11 +16,7 @@ from .folder import RunFolder
 
 def as_text(cell: str) -> str:
     """Keep a spreadsheet from running users' text as a formula."""
-    return (
-        f"'{cell}"
-        if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
-        else cell
-    )
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")) else cell
 
 
 def distinct(names: Iterable[str]) -> list[str]:
@@ -71,6 +67,4 @@ def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) 
         [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in (header, *rows)
     )
     # Excel needs the mark to read anything but ASCII.
-    write_atomically(
-        path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", "replace")
-    )
+    write_atomically(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", "replace"))

@@ -37,9 +37,7 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 
 def write_json(path: Path, data: dict[str, Any]) -> None:
-    write_atomically(
-        path, (json.dumps({"format": FORMAT, **data}, indent=1, allow_nan=False) + "\n").encode()
-    )
+    write_atomically(path, (json.dumps({"format": FORMAT, **data}, indent=1, allow_nan=False) + "\n").encode())
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -62,10 +62,16 @@ class RunFolder:
             raise InputError(f"{self.path} is not a run folder: it has no {self.manifest_path.name}")
         return read_json(self.manifest_path)
 
+    def seeds(self) -> int | list[int]:
+        """The folder's own seed, or those of its sub-folders."""
+        manifest = self.manifest()
+        with interpreting(self.manifest_path):
+            return list(map(int, manifest["seeds"])) if "seeds" in manifest else int(manifest["seed"])
+
     def runs(self) -> list["RunFolder"]:
         """This folder, or the folder of each of its seeds."""
-        seeds = self.manifest().get("seeds")
-        return [self] if seeds is None else [self.inner(f"seed-{seed}") for seed in seeds]
+        seeds = self.seeds()
+        return [self] if isinstance(seeds, int) else [self.inner(f"seed-{seed}") for seed in seeds]
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -83,12 +89,8 @@ class RunFolder:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
                 if error.errno in (errno.EAGAIN, errno.EACCES):
-                    raise InputError(
-                        f"{self.path} is in use by another process that is still running"
-                    ) from None
-                logging.getLogger(__name__).warning(
-                    "%s cannot be locked; never run it twice at once", self.path
-                )
+                    raise InputError(f"{self.path} is in use by another process that is still running") from None
+                logging.getLogger(__name__).warning("%s cannot be locked; never run it twice at once", self.path)
             self._is_locked = True
             try:
                 yield
@@ -102,14 +104,7 @@ class RunFolder:
     def journal(self, number: int, phase: str, entries: Iterable[tuple[int, list[float], Outcome]]) -> None:
         now = round(time.time(), 4)
         self._journal.append(
-            {
-                "round": number,
-                "index": index,
-                "phase": phase,
-                "design": design,
-                **outcome._asdict(),
-                "finished": now,
-            }
+            {"round": number, "index": index, "phase": phase, "design": design, **outcome._asdict(), "finished": now}
             for index, design, outcome in entries
         )
 
@@ -128,7 +123,7 @@ class RunFolder:
 
     def awaits_repair(self) -> bool:
         """Whether the objective has never worked here, or last stopped the run by failing altogether."""
-        histories = [[row.get("status") for row in run._journal] for run in self.runs()]
+        histories = [[str(row.get("status")) for row in run._journal] for run in self.runs()]
         return not any(OK in statuses for statuses in histories) or [VOID] in (h[-1:] for h in histories)
 
     def write_plan(self, number: int, plan: Plan) -> None:

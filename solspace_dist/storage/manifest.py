@@ -11,9 +11,7 @@ from .files import interpreting, write_json
 from .folder import RunFolder
 
 
-def claim(
-    folder: RunFolder, problem: Problem, settings: Settings, seeds: int | Sequence[int], **more: Any
-) -> Settings:
+def claim(folder: RunFolder, problem: Problem, settings: Settings, seeds: int | Sequence[int], **more: Any) -> Settings:
     """Start the folder, or check that it holds this very run. Returns the settings with the budget in force.
 
     The budget may grow, and so may the list of seeds.
@@ -32,9 +30,7 @@ def claim(
     return settings
 
 
-def refuse_changes(
-    folder: RunFolder, problem: Problem, settings: Settings, seeds: int | Sequence[int]
-) -> None:
+def refuse_changes(folder: RunFolder, problem: Problem, settings: Settings, seeds: int | Sequence[int]) -> None:
     with interpreting(folder.manifest_path):
         changes = _changes(folder.manifest(), _manifest(problem, settings, seeds))
     if changes:
@@ -75,9 +71,7 @@ def _facts(manifest: Mapping[str, Any]) -> dict[str, Any]:
     for kind in ("variables", "requirements"):
         facts[f"the list of {kind}"] = [entry["name"] for entry in manifest[kind]]
         for entry in manifest[kind]:
-            facts |= {
-                f"{key} of {entry['name']!r}": entry[key] for key in entry if key not in ("name", "unit")
-            }
+            facts |= {f"{key} of {entry['name']!r}": entry[key] for key in entry if key not in ("name", "unit")}
     # A setting that a later version adds has its default in an older folder.
     settings = Settings().model_dump() | manifest["settings"]
     return facts | {f"the setting {key}": value for key, value in settings.items() if key != "budget"}

@@ -5,7 +5,7 @@ import importlib
 import inspect
 import sys
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from importlib.metadata import entry_points
@@ -63,6 +63,10 @@ class Study:
     files: dict[str, Path]  # the study file and the small files that it uses, by relative name
     fingerprint: str  # of what decides the objective's outputs
 
+    def origin(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """What a run folder notes, to find this study again and to see whether it has changed."""
+        return {"source": self.source, "overrides": dict(overrides), "fingerprint": self.fingerprint}
+
 
 def load_study(study: str | PathLike[str]) -> Problem:
     """The problem of a TOML study file, or of a built-in such as "heat" or "rosenbrock:dimension=20"."""
@@ -78,9 +82,7 @@ def open_study(study: str) -> Study:
     if path.is_dir() and (path / "study.toml").is_file():
         path /= "study.toml"
     if not path.exists() and not path.suffix:
-        raise InputError(
-            f"there is no file {study!r}, and it is an {unknown('built-in study', name, built_ins)}"
-        )
+        raise InputError(f"there is no file {study!r}, and it is an {unknown('built-in study', name, built_ins)}")
     data = read_toml(path)
     try:
         return _study(path.resolve(), data)
@@ -134,9 +136,7 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
         for file in sorted(used)
         if file.is_relative_to(folder) and file.stat().st_size <= _LARGEST_COPY
     }
-    fingerprint = hashlib.sha256(
-        given.model_dump_json(include={"python", "command", "input", "output"}).encode()
-    )
+    fingerprint = hashlib.sha256(given.model_dump_json(include={"python", "command", "input", "output"}).encode())
     for file in files.values():
         fingerprint.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return Study(problem, str(path), {path.name: path, **files}, fingerprint.hexdigest())
@@ -149,9 +149,7 @@ def _is_groups(value: object) -> bool:
 def _python(reference: str, folder: Path) -> tuple[Callable[..., Any], list[Path]]:
     where, _, name = (part.strip() for part in reference.rpartition(":"))
     if not where or not name:
-        raise InputError(
-            f'objective: write "model.py:function" or "package.module:function", not {reference!r}'
-        )
+        raise InputError(f'objective: write "model.py:function" or "package.module:function", not {reference!r}')
     file = (folder / where.replace("\\", "/")).resolve() if where.endswith(".py") else None
     if file and not file.is_file():
         raise InputError(f"objective: there is no file {file}")

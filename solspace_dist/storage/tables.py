@@ -85,7 +85,7 @@ def _find_header(text: str, names: Sequence[str]) -> tuple[str, int, list[str]]:
         )
     while not header[-1]:
         header.pop()
-    return (";" if len(header) == 1 and delimiter == "," and re.search(r"\d,\d", head) else delimiter), line, header
+    return ((";" if len(header) == 1 and delimiter == "," and re.search(r"\d,\d", head) else delimiter), line, header)
 
 
 def _columns(header: list[str], units: Mapping[str, str]) -> dict[str, int]:

@@ -37,14 +37,13 @@ def launch(file: ClusterFile, stack: ExitStack) -> Cluster:
             "options": file.options,
         }
         launchers: list[_Launcher] = []
-        stack.callback(lambda: [launcher.end() for launcher in launchers])
+        ending = stack.enter_context(ExitStack())  # after the scheduler has told the workers to close
         stack.callback(close_quietly, cluster)
         worker = [file.python or sys.executable, "-m", _WORKER]
         tails = [[host, shlex.join(worker)] for host in file.hosts] if file.backend == "ssh" else [worker]
         for tail in tails:
-            launchers.append(
-                _Launcher([*(file.launcher or _LAUNCHERS[file.backend]), *tail], json.dumps(orders))
-            )
+            launchers.append(_Launcher([*(file.launcher or _LAUNCHERS[file.backend]), *tail], json.dumps(orders)))
+            ending.callback(launchers[-1].end)
         return _Launched(open_client(stack, address=cluster), launchers)
 
 
@@ -60,9 +59,7 @@ class _Launcher:
         """Start it again if it has ended, unless it keeps ending at once."""
         if self._quick_exits < _QUICK_EXITS_TO_GIVE_UP and self._process.poll() is not None:
             self._hang_up()
-            self._quick_exits = (
-                self._quick_exits + 1 if time.monotonic() - self._started < _QUICK_EXIT_SECONDS else 0
-            )
+            self._quick_exits = self._quick_exits + 1 if time.monotonic() - self._started < _QUICK_EXIT_SECONDS else 0
             if self._quick_exits < _QUICK_EXITS_TO_GIVE_UP:
                 self._start()
         return self._quick_exits < _QUICK_EXITS_TO_GIVE_UP

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import os
 import sys
 import threading
 from typing import Any
@@ -24,7 +25,7 @@ async def _work(address: str, tls: dict[str, str] | None, options: dict[str, Any
     loop = asyncio.get_running_loop()
 
     def close_on_hang_up() -> None:
-        sys.stdin.buffer.raw.read()  # type: ignore[attr-defined]
+        os.read(sys.stdin.fileno(), 1)  # nothing more is ever sent
         for nanny in nannies:
             asyncio.run_coroutine_threadsafe(nanny.close(), loop)
 

@@ -41,13 +41,9 @@ def require_main_guard() -> None:
     if not script or not frame or script.endswith("__main__.py"):
         return
     if script == "<stdin>":
-        raise InputError(
-            "local workers cannot start from a script on stdin; save it as a file, or pass workers=0"
-        )
+        raise InputError("local workers cannot start from a script on stdin; save it as a file, or pass workers=0")
     tree = ast.parse("".join(linecache.getlines(script)))
-    guards = (
-        node for node in ast.walk(tree) if isinstance(node, ast.If) and "__name__" in ast.unparse(node.test)
-    )
+    guards = (node for node in ast.walk(tree) if isinstance(node, ast.If) and "__name__" in ast.unparse(node.test))
     if not any(guard.lineno <= frame.f_lineno for guard in guards):
         raise InputError(
             f'local workers import {script}, so put line {frame.f_lineno} under `if __name__ == "__main__":` '

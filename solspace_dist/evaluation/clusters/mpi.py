@@ -25,18 +25,14 @@ def _enlist(stored: str) -> None:
         from dask_mpi import initialize
         from mpi4py.MPI import COMM_WORLD
     if COMM_WORLD.size < 3:
-        raise InputError(
-            f"the mpi back end needs `mpirun -n 3` or more, but there are {COMM_WORLD.size} ranks"
-        )
+        raise InputError(f"the mpi back end needs `mpirun -n 3` or more, but there are {COMM_WORLD.size} ranks")
     configure(_for_life)
     if file.tls:
         keys = COMM_WORLD.bcast(
             temporary_security().get_tls_config_for_role("client") if COMM_WORLD.rank == 0 else None
         )
         settings = {
-            f"tls.{role}.{part}": keys[part]
-            for role in ("scheduler", "worker", "client")
-            for part in ("cert", "key")
+            f"tls.{role}.{part}": keys[part] for role in ("scheduler", "worker", "client") for part in ("cert", "key")
         }
         settings |= {"tls.ca-file": keys["ca_file"], "require-encryption": True}
         dask.config.set({f"distributed.comm.{name}": value for name, value in settings.items()})

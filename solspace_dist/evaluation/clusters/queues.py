@@ -47,9 +47,7 @@ def launch(file: ClusterFile, stack: ExitStack) -> Cluster:
 def make_cluster(file: ClusterFile, stack: ExitStack) -> Any:
     """The scheduler and the job script, with nothing submitted yet."""
     options = dict(file.options)
-    options.setdefault(
-        "processes", options.get("cores")
-    )  # one thread each: objectives need not be thread-safe
+    options.setdefault("processes", options.get("cores"))  # one thread each: objectives need not be thread-safe
     options["scheduler_options"] = {
         "dashboard_address": LOOPBACK,
         "dashboard": False,
@@ -63,9 +61,7 @@ def make_cluster(file: ClusterFile, stack: ExitStack) -> Any:
     ]
     if file.tls and options.setdefault("security", True) is True and "shared_temp_directory" not in options:
         # The keys reach the jobs as files, and the home folder is the one most surely shared.
-        keys = tempfile.TemporaryDirectory(
-            prefix=".solspace-tls-", dir=Path.home(), ignore_cleanup_errors=True
-        )
+        keys = tempfile.TemporaryDirectory(prefix=".solspace-tls-", dir=Path.home(), ignore_cleanup_errors=True)
         options["shared_temp_directory"] = stack.enter_context(keys)
     if not options.get("security"):
         options.pop("security", None)
@@ -85,9 +81,7 @@ class _Queue(Cluster):
         super().__init__(client)
         self._cluster = cluster
         self._jobs = file.jobs
-        self._listing = [
-            word.format(user=getpass.getuser()) for word in shlex.split(_QUEUES[file.backend][1])
-        ]
+        self._listing = [word.format(user=getpass.getuser()) for word in shlex.split(_QUEUES[file.backend][1])]
         self._have_worked: set[str] = set()
         self._stillborn = 0
         self._pause, self._asked = _POLL_SECONDS[0], time.monotonic()
@@ -117,9 +111,7 @@ class _Queue(Cluster):
 
     async def _replace_ended(self, idle: set[str]) -> None:
         listed, jobs = await self._listed(), self._cluster.workers
-        ended = [
-            n for n in idle if n not in jobs or (listed is not None and str(jobs[n].job_id) not in listed)
-        ]
+        ended = [n for n in idle if n not in jobs or (listed is not None and str(jobs[n].job_id) not in listed)]
         self._pause, self._asked = min(1.2 * self._pause, _POLL_SECONDS[1]), time.monotonic()
         if not ended:
             return
@@ -145,6 +137,4 @@ class _Queue(Cluster):
         out, err = await process.communicate()
         if process.returncode and b"No unfinished job" not in out + err:
             return None
-        return {
-            word for pair in re.findall(r"(?m)^\s*((\d+)\S*)", out.decode(errors="replace")) for word in pair
-        }
+        return {word for pair in re.findall(r"(?m)^\s*((\d+)\S*)", out.decode(errors="replace")) for word in pair}

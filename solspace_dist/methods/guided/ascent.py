@@ -22,7 +22,10 @@ _STEPS = (0.1, 0.015)  # at first and at last, as shares of a block's thickness
 _POOL = 6000
 _POOL_LIFE = 3  # iterations
 _PROBES = 8000  # per iteration, over all blocks
-_FINAL_POOL = 60_000
+_FINAL_POOL = 100_000
+_SUSPECTS = 8  # bad designs that are examined for a hole
+_CONTEXTS = 128
+_HOLE_DEPTH = 0.08
 
 
 def ascend(
@@ -45,7 +48,10 @@ def ascend(
             pool = _Pool(Space.of(outline.block for outline in outlines), log_odds, bad_share, rng)
             slack = (pool.goal - pool.bad_share) / (pool.goal + pool.bad_share)
             steady_price = float(np.clip(steady_price * np.exp(0.4 * slack), 1.2 * pool.goal, min(40 * pool.goal, 0.9)))
-            price = min(steady_price * np.exp(slack), 0.95)
+            # Giving up a boundary that is better than the average would only make the space worse.
+            price = min(max(steady_price * np.exp(slack), pool.bad_share), 0.95)
+            if pool.bad_share > 2 * pool.goal and iteration % (3 * _POOL_LIFE) == 0 and iteration < 0.7 * iterations:
+                _open_deepest_hole(outlines, pool, rng)
         for k, outline in enumerate(outlines):
             probes = outline.probes(per_side, rng)
             rates = pool.rates_with(outline.block.columns, probes, rng)
@@ -57,18 +63,34 @@ def ascend(
     return Space.of(outline.block for outline in outlines).reshaped(lambda ring: rings.repaired(ring, len(ring)))
 
 
+def _open_deepest_hole(outlines: list[Outline], pool: "_Pool", rng: np.random.Generator) -> None:
+    """A bad region that a block surrounds is invisible from its boundary."""
+    suspects = pool.bad_designs(_SUSPECTS, rng)
+    holes = []
+    for outline in outlines if len(suspects) else []:
+        points = suspects[:, outline.block.columns]
+        there = pool.mean_rates_with(outline.block.columns, points)
+        at_edge = pool.mean_rates_with(outline.block.columns, outline.nearest_edge_points(points))
+        depths = there - 2 * np.maximum(at_edge, pool.bad_share)
+        holes.append((depths.max(), outline, points[depths.argmax()]))
+    if holes and (deepest := max(holes, key=lambda hole: hole[0]))[0] > _HOLE_DEPTH:
+        deepest[1].open_up(deepest[2])
+
+
 def settle(space: Space, log_odds: LogOdds, bad_share: float, rng: np.random.Generator) -> Space:
-    """Draw every free boundary in by the same share, if the ascent's noise has left too many bad designs."""
-    designs = space.sample(_FINAL_POOL, rng)
+    """Move every free boundary by the same share, to take the ascent's noise out of the bad share."""
+    insets = np.concatenate([-np.geomspace(0.02, 0.001, 8), [0], np.geomspace(0.001, 0.3, 28)])
+    outer = _drawn_in(space, insets[0])
+    designs = outer.sample(_FINAL_POOL, rng)
     chances = expit(log_odds(designs.T))
     goal = _attainable(bad_share, chances)
-    for inset in (0, *np.geomspace(0.001, 0.3, 28)):
-        smaller = _drawn_in(space, inset) if inset else space
-        # Only the risky designs need to be looked at: the volume says how many there are in all.
-        risky = chances > 0.02 * goal
-        inside = chances[risky] @ smaller.contains(designs[risky])
-        if inside <= goal * len(designs) * np.exp(smaller.log_volume - space.log_volume):
-            return smaller
+    # Only the risky designs need to be looked at: the volume says how many there are in all.
+    risky = chances > 0.02 * goal
+    for inset in insets:
+        trial = _drawn_in(space, inset)
+        inside = chances[risky] @ trial.contains(designs[risky])
+        if inside <= goal * len(designs) * np.exp(trial.log_volume - outer.log_volume):
+            return trial
     return space
 
 
@@ -77,7 +99,9 @@ def _drawn_in(space: Space, share: float) -> Space:
     for block in space.blocks:
         outward = rings.bisectors(block.corners) if isinstance(block, Polygon) else np.array([[-0.5], [0.5]])
         free = (block.corners > 0) & (block.corners < 1)
-        blocks.append(type(block)(block.columns, np.clip(block.corners - share * block.thickness * outward * free, 0, 1)))
+        blocks.append(
+            type(block)(block.columns, np.clip(block.corners - share * block.thickness * outward * free, 0, 1))
+        )
     return Space.of(blocks).reshaped(lambda ring: rings.repaired(ring, len(ring)))
 
 
@@ -93,6 +117,7 @@ class _Pool:
         self._log_odds = log_odds
         columns = space.sample(_POOL, rng).T.astype(np.float32)
         odds = log_odds(columns)
+        self._uniform, self._odds = columns, odds
         self.bad_share = float(expit(odds).mean())
         self.goal = _attainable(bad_share, expit(odds))
         density = 1 / (np.arange(_POOL) + 0.03 * _POOL)
@@ -100,6 +125,14 @@ class _Pool:
         ranks = rng.permutation(ranks)
         self._columns = columns[:, np.argsort(-odds)[ranks]]
         self._weights = density.mean() / density[ranks] if len(space.blocks) > 1 else np.ones(len(ranks))
+
+    def bad_designs(self, most: int, rng: np.random.Generator) -> Floats:
+        return np.asarray(rng.permutation(self._uniform[:, self._odds > 0].T)[:most], dtype=float)
+
+    def mean_rates_with(self, variables: tuple[int, ...], points: Floats) -> Floats:
+        columns = np.tile(self._uniform[:, :_CONTEXTS], len(points))
+        columns[list(variables)] = np.repeat(points.T, _CONTEXTS, axis=1)
+        return np.asarray(expit(self._log_odds(columns)).reshape(len(points), -1).mean(axis=1))
 
     def rates_with(self, variables: tuple[int, ...], points: Floats, rng: np.random.Generator) -> Floats:
         """For each point, an unbiased estimate of the bad rate with the block's variables set to it."""

@@ -48,7 +48,9 @@ class _Layers:
         padded = np.vstack([self.properties, np.ones_like(self.value)])
         by_link = (self.heads[:, :-1].T @ shares)[self.links[0]] * self.terms[self.links[1]]
         by_head = (shares[:, None] * padded).reshape(-1, len(self.value))
-        return np.vstack([by_link, by_head, may_harden * _SOFTNESS_GEAR * (self.value - (shares * self.levels).sum(axis=0))])
+        return np.vstack(
+            [by_link, by_head, may_harden * _SOFTNESS_GEAR * (self.value - (shares * self.levels).sum(axis=0))]
+        )
 
 
 def fit(lesson: Lesson, old: Envelope | None, rng: np.random.Generator, degree: int = 3) -> Envelope:

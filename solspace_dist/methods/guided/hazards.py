@@ -37,4 +37,5 @@ def hazards(evidence: Evidence, sides: tuple[Side, ...]) -> Iterator[Hazard]:
 def _on_plateau(margins: Floats, among: Flags) -> Flags:
     values, counts = np.unique(margins[among], return_counts=True)
     common = values[counts >= max(3, 0.1 * among.sum())]
-    return among & (np.isin(margins, common) | (margins > 1e9 * np.abs(np.nanmin(margins)) + 1e-30))
+    penalised = margins > 1e9 * np.abs(np.nanmin(margins)) + 1e-30
+    return np.asarray(among & (np.isin(margins, common) | penalised))

@@ -19,6 +19,8 @@ _FINAL_ITERATIONS = 150
 _SURPRISE = -7.0  # a bad design with lower log-odds than this is one that the model cannot explain
 _RIVAL_SHARE = 0.5  # of the leader's volume, below which a rival is dropped
 _SEED_RADIUS = 0.02
+_BENEFIT_OF_DOUBT = 2  # bad designs
+_DOUBT_THAT_REMAINS = 0.25  # the share of the expected bad designs that is due to model error
 _LEAST_STRIDE = 0.12  # how far a boundary may always move in the first round
 _LOST = 0.2  # the good share below which a space is given up
 
@@ -40,7 +42,10 @@ class Guide:
         bold = min(bad_share * 12 ** (1 - progress), 0.05)
         iterations = round(_ITERATIONS * min(pace, 4))
         space = self._rescued(space)
-        fence = Space.of(b.grown(pace * max(2 * (1.25 - progress) * b.thickness, _LEAST_STRIDE * (1 - progress))) for b in space.blocks)
+        fence = Space.of(
+            b.grown(pace * max(2 * (1.25 - progress) * b.thickness, _LEAST_STRIDE * (1 - progress)))
+            for b in space.blocks
+        )
         moved = ascend(space, self._sharpened(progress), bold, iterations, self.rng, fence, least_share=0.4**pace)
         return self._without_surprises(moved) if progress > 0.5 else moved
 
@@ -50,11 +55,17 @@ class Guide:
         moved = ascend(space, odds, bad_share, _FINAL_ITERATIONS, self.rng, widened(space, reach), least_share=0.3)
         return self._without_surprises(settle(moved, odds, bad_share, self.rng))
 
-    def shrink(self, space: Space, seen: float, bad_share: float) -> Space:
-        """After a failed certificate, in which a share `seen` was bad. The models are held to that figure."""
-        odds = self.surrogate.log_odds
-        believed = float(expit(odds(space.sample(20_000, self.rng).T)).mean())
-        return self.finish(space, bad_share * float(np.clip(believed / seen, 0.1, 1)), reach=0.02)
+    def shrink(self, space: Space, samples: int, bad: int, bad_share: float) -> Space:
+        """After a failed certificate. The models are held to its count, allowing for bad luck."""
+        expected = samples * float(expit(self.surrogate.log_odds(space.sample(20_000, self.rng).T)).mean())
+        honesty = (expected + _BENEFIT_OF_DOUBT) / (bad + _BENEFIT_OF_DOUBT)
+        return self.finish(space, bad_share * float(np.clip(honesty, 0.1, 1)), reach=0.02)
+
+    def has_learned_enough(self, space: Space) -> bool:
+        """Whether the models' errors have become too small to matter beside the bad share that is allowed."""
+        odds = self.surrogate.log_odds(space.sample(30_000, self.rng).T)
+        chances = expit(odds)
+        return bool((chances * (1 - chances)).sum() < _DOUBT_THAT_REMAINS * chances.sum())
 
     def challenge(self, leader: Space, rival: Space | None, progress: float) -> tuple[Space, Space | None]:
         """Grow a second space from a good design elsewhere, in case the leader sits in a small region."""
@@ -84,7 +95,8 @@ class Guide:
         return Space.around(candidates[odds(candidates.T).argmin()], radius, space.layout, self.vertices)
 
     def _supports(self, space: Space) -> bool:
-        return bool(self.evidence.good[space.contains(self.evidence.designs)].sum() >= 5)
+        good = self.evidence.good[space.contains(self.evidence.designs)]
+        return bool(good.sum() >= max(5, len(good) / 2))
 
     def _sharpened(self, progress: float) -> LogOdds:
         # Taking a young model's large error at face value would leave no room to learn in.

@@ -16,15 +16,17 @@ from ..certificate import Certificate, certify, fewest_samples
 from . import budget
 from .budget import Attempt
 from .learning import Guide
-from .pairing import choose_pairs, regrouped
+from .pairing import Pairing, choose_pairs, regrouped
 from .sampling import informative, scouts
 from .surrogate import Surrogate
 
-_ROUNDS = 14
+_ROUNDS = 16
 _SMALLEST_ROUND = 20
 _START_RADIUS = 0.02
 _PAIRING_AT = 0.3  # share of the learning after which pairs are chosen
 _SCOUTING_UNTIL = 0.5
+_EARLIEST_END = 0.55
+_LEAST_GAIN = 0.1  # per block; a space that changes more in a round is still on the move
 _REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickness
 
 
@@ -38,6 +40,7 @@ class _Memory:
     until: int = 0  # the present plan repeats, a batch at a time, up to this position
     unpaired: bool = False
     rival: Any = None
+    gain: float = 1e9  # by how much the log of the volume changed in the last round
     attempt: Mapping[str, Any] | None = None
     share_left: float = 1.0  # of the risk, for this try and later ones
     earlier: Mapping[str, Any] | None = None  # the certified answer of a smaller budget
@@ -92,9 +95,9 @@ class Guided:
         if memory.attempt:
             attempt = Attempt(**memory.attempt)
             bad = int((~evidence.good[memory.until - attempt.samples :]).sum())
-            # A try that has failed stops early, unless it is the last: that one's bound must stand.
-            if bad > attempt.allowed_bad and not attempt.is_last:
-                return self._retry(plan.space, memory, attempt, bad, evidence, rng)
+            drawn = len(evidence) - memory.until + attempt.samples
+            if attempt.is_hopeless(drawn, bad):
+                return self._retry(plan.space, memory, drawn, bad, evidence, rng)
             if len(evidence) == memory.until:
                 return self._done(plan.space, certify(attempt.samples, bad, self._aim[1], attempt.share), memory)
         if len(evidence) < memory.until:
@@ -107,7 +110,9 @@ class Guided:
         if self._budget <= memory.budget:
             return plan
         if self._budget < (needed := len(evidence) + self.least_evaluations):
-            raise InputError(f"a budget of {self._budget:,} leaves too little for a new certificate; {needed:,} would do")
+            raise InputError(
+                f"a budget of {self._budget:,} leaves too little for a new certificate; {needed:,} would do"
+            )
         earlier = {"space": plan.space.to_json(), "certificate": asdict(plan.certificate)}
         certified = plan.certificate.purity_at_least >= self._aim[0]
         fresh = _Memory(len(evidence), memory.fitted, memory.models, earlier=earlier if certified else None)
@@ -115,33 +120,40 @@ class Guided:
 
     def _learn(self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator) -> Plan:
         guide, memory = self._refitted(space, memory, evidence, rng)
-        attempt, learning = self._schedule(memory)
-        progress = self._progress(memory, len(evidence))
+        spent, learning = len(evidence), self._learning_share(memory)
+        progress = self._progress(memory, spent)
         pace = max(self._round_size(learning) * _ROUNDS / learning, 1)
-        pairing = None
-        if memory.unpaired and (progress + pace / _ROUNDS > _PAIRING_AT and guide.surrogate.rounds > 1 or progress >= 1):
-            space = guide.improve(space, attempt.bad_share, min(progress, _PAIRING_AT), pace)
-            pairing = choose_pairs(space, guide.surrogate.log_odds, rng)
-            space = guide.improve(regrouped(space, pairing, self._vertices), attempt.bad_share, 0.25, pace)
+        bad_share = self._first_attempt(memory, learning).bad_share
+        pairing: Pairing = ()
+        if memory.unpaired and (progress >= 1 or (progress >= _PAIRING_AT and guide.surrogate.rounds > 1)):
+            box = guide.improve(space, bad_share, _PAIRING_AT, pace)
+            pairing = choose_pairs(box, guide.surrogate.log_odds, rng)
+            space = guide.improve(regrouped(box, pairing, self._vertices), bad_share, _PAIRING_AT, pace)
             memory = replace(memory, unpaired=False, rival=None)
-        if progress >= 1:
-            plan = self._certifying(guide.finish(space, attempt.bad_share, _REACH * pace), memory, attempt, len(evidence))
-        else:
-            rival = None
-            if 0 < progress < _SCOUTING_UNTIL + 0.1:
-                space, rival = guide.challenge(space, memory.rival and Space.from_json(memory.rival), progress)
-            space = guide.improve(space, attempt.bad_share, progress, pace)
-            plan = self._learning(space, replace(memory, rival=rival and rival.to_json()), len(evidence))
-        return replace(plan, pairing=pairing or ())
+        settled = progress > _EARLIEST_END and not pairing and not memory.rival
+        if progress >= 1 or (
+            settled and memory.gain < _LEAST_GAIN * len(space.blocks) and guide.has_learned_enough(space)
+        ):
+            attempt = self._first_attempt(memory, spent - memory.began)
+            if pace > 2:  # a few large batches leave the space far from where the last models want it
+                space = guide.improve(space, attempt.bad_share, _SCOUTING_UNTIL, pace)
+            plan = self._certifying(guide.finish(space, attempt.bad_share, _REACH * pace), memory, attempt, spent)
+            return replace(plan, pairing=pairing)
+        leader, rival = space, None
+        if 0 < progress < _SCOUTING_UNTIL:
+            leader, rival = guide.challenge(space, memory.rival and Space.from_json(memory.rival), progress)
+        leader = guide.improve(leader, bad_share, progress, pace)
+        memory = replace(memory, rival=rival and rival.to_json(), gain=abs(leader.log_volume - space.log_volume))
+        return replace(self._learning(leader, memory, spent), pairing=pairing)
 
     def _retry(
-        self, space: Space, memory: _Memory, failed: Attempt, bad: int, evidence: Evidence, rng: np.random.Generator
+        self, space: Space, memory: _Memory, drawn: int, bad: int, evidence: Evidence, rng: np.random.Generator
     ) -> Plan:
-        seen = bad / (len(evidence) - memory.until + failed.samples)
-        share_left = memory.share_left - failed.share
+        assert memory.attempt
+        share_left = memory.share_left - memory.attempt["share"]
         attempt = budget.next_attempt(self._budget - len(evidence), share_left, *self._aim)
         guide, memory = self._refitted(space, replace(memory, share_left=share_left), evidence, rng)
-        return self._certifying(guide.shrink(space, seen, attempt.bad_share), memory, attempt, len(evidence))
+        return self._certifying(guide.shrink(space, drawn, bad, attempt.bad_share), memory, attempt, len(evidence))
 
     def _refitted(
         self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator
@@ -152,7 +164,7 @@ class Guided:
         return guide, replace(memory, fitted=len(evidence), models=surrogate.to_json())
 
     def _learning(self, space: Space, memory: _Memory, spent: int) -> Plan:
-        _, learning = self._schedule(memory)
+        learning = self._learning_share(memory)
         size, left = self._round_size(learning), memory.began + learning - spent
         if left < 1.5 * size and not self._task.settings.batch_size:
             size = left
@@ -160,7 +172,9 @@ class Guided:
 
     def _certifying(self, space: Space, memory: _Memory, attempt: Attempt, spent: int) -> Plan:
         memory = replace(memory, until=spent + attempt.samples, attempt=asdict(attempt), rival=None)
-        return self._plan("certify", space, memory, spent, attempt.samples if attempt.is_last else -(-attempt.samples // 5))
+        return self._plan(
+            "certify", space, memory, spent, attempt.samples if attempt.is_last else -(-attempt.samples // 5)
+        )
 
     def _plan(self, phase: str, space: Space, memory: _Memory, spent: int, batch: int) -> Plan:
         return Plan(phase, min(self._task.settings.batch_size or batch, memory.until - spent), space, vars(memory))
@@ -172,14 +186,16 @@ class Guided:
                 space, certificate = earlier, Certificate(**memory.earlier["certificate"])
         return Plan("done", 0, space, vars(replace(memory, budget=self._budget)), certificate)
 
-    def _schedule(self, memory: _Memory) -> tuple[Attempt, int]:
-        return budget.first_attempt(self._budget - memory.began, *self._aim)
+    def _learning_share(self, memory: _Memory) -> int:
+        return budget.learning_share(self._budget - memory.began, *self._aim)
+
+    def _first_attempt(self, memory: _Memory, learned: int) -> Attempt:
+        return budget.first_attempt(self._budget - memory.began, learned, *self._aim)
 
     def _progress(self, memory: _Memory, spent: int) -> float:
-        """From 0 to 1 over all the learning. More budget does not start again from 0."""
-        _, learning = self._schedule(memory)
-        progress = (spent - memory.began) / learning
-        return 0.4 + 0.6 * progress if memory.fitted and memory.earlier else progress
+        """From 0 to 1 over the learning. More budget for a certified space does not start again from 0."""
+        left = 1 - (spent - memory.began) / self._learning_share(memory)
+        return 1 - left * (1 - _SCOUTING_UNTIL / 2 if memory.earlier else 1)
 
     def _round_size(self, learning: int) -> int:
         batch = self._task.settings.batch_size or 1

@@ -119,7 +119,9 @@ class Training:
         else:
             old = None
         knee = self.knee / frame.output[0]
-        lesson = Lesson(frame.inputs(self.columns), frame.answers(hazard.answers), self.weights, hazard.binary, knee, self.layout)
+        lesson = Lesson(
+            frame.inputs(self.columns), frame.answers(hazard.answers), self.weights, hazard.binary, knee, self.layout
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             try:
                 model = Model(family, frame, fit(lesson, old and old.function, rng))

@@ -34,7 +34,9 @@ class _Layers:
         self.lower = np.tanh(first[:, :-1] @ inputs + first[:, -1:])
         self.upper = np.tanh(self.second[:, :-1] @ self.lower + self.second[:, -1:])
         direct, self.from_lower, self.from_upper = np.split(output[0, :-1], [len(inputs), len(inputs) + len(first)])
-        self.value: Floats = direct @ inputs + self.from_lower @ self.lower + self.from_upper @ self.upper + output[0, -1]
+        self.value: Floats = (
+            direct @ inputs + self.from_lower @ self.lower + self.from_upper @ self.upper + output[0, -1]
+        )
 
     def jacobian(self) -> Floats:
         ones = np.ones_like(self.value)

@@ -1,8 +1,9 @@
 """The boundary of one block, as it moves toward an equal bad rate all round."""
 
 import numpy as np
+import shapely
 
-from ...arrays import Floats
+from ...arrays import Flags, Floats
 from ...geometry import kernels, rings
 from ...geometry.blocks import Block, Interval, Polygon
 
@@ -11,6 +12,9 @@ _GAINS = (0.25, 6.0)
 
 class Outline:
     """Each corner has a gain per direction, which grows while its pushes agree and shrinks when not."""
+
+    _gain: Floats
+    _trend: Floats
 
     def __init__(self, block: Block, smallest: float) -> None:
         self.block = block
@@ -32,11 +36,32 @@ class Outline:
         if isinstance(block, Interval):
             rate = rates.mean(axis=1, keepdims=True)
             shifts = step * block.size / 2 * self._pace(np.array([[-1], [1]]) * (price - rate) / (price + rate))
-            moved: Block = Interval(block.columns, np.clip(block.corners + shifts.clip(-0.3 * block.size, 0.3 * block.size), 0, 1))
+            moved: Block = Interval(
+                block.columns, np.clip(block.corners + shifts.clip(-0.3 * block.size, 0.3 * block.size), 0, 1)
+            )
         else:
             moved = Polygon(block.columns, self._moved_ring(rates, price, step))
         if moved.size >= min(self._smallest, block.size):
             self.block = moved
+
+    def open_up(self, hole: Floats) -> None:
+        """Bring the boundary to an inner point, so that it can feel the bad region there."""
+        block = self.block
+        if isinstance(block, Polygon):
+            notched = rings.slit(block.corners, hole, 0.3 * block.thickness)
+            self.block = Polygon(block.columns, rings.resized(notched, len(block.corners)))
+        else:
+            corners = block.corners.copy()
+            corners[np.abs(corners - hole).argmin()] = hole
+            self.block = Interval(block.columns, corners)
+        self._forget()
+
+    def nearest_edge_points(self, points: Floats) -> Floats:
+        corners = self.block.corners
+        if isinstance(self.block, Interval):
+            return np.asarray(corners[np.abs(points - corners.T).argmin(axis=1)])
+        lines = shapely.shortest_line(shapely.linearrings(corners), shapely.points(points))
+        return np.asarray(shapely.get_coordinates(lines)[::2])
 
     def remesh(self) -> None:
         """Take the vertex that adds least to the shape to the edge that would gain most from one."""
@@ -74,11 +99,23 @@ class Outline:
         room = 0.3 * np.minimum(lengths, rings.previous(lengths))
         shifts[:, 1] = shifts[:, 1].clip(-room, room)  # vertices must not overtake each other
 
-        moved = np.clip(ring + np.einsum("vd,vdx->vx", shifts, directions), 0, 1)
+        moved: Floats = np.clip(ring + np.einsum("vd,vdx->vx", shifts, directions), 0, 1)
         if kernels.is_tangled(moved) or kernels.area(moved) <= 0 or rings.lengths(rings.edges(moved)).min() < 1e-9:
-            self._forget()
-            return rings.repaired(moved, len(ring))
+            return self._untangled(ring, moved)
         return moved
+
+    def _untangled(self, ring: Floats, moved: Floats) -> Floats:
+        repaired = rings.repaired(moved, len(ring))
+        if kernels.area(repaired) < 1.01 * kernels.area(moved) or not kernels.is_tangled(moved):
+            self._forget()
+            return repaired
+        # Two arms have met around a hole. Joining them would swallow it, so they stop short.
+        for _ in ring:
+            if (edges := kernels.crossing(moved))[0] < 0:
+                return moved
+            ends = np.add.outer(edges, [0, 1]).ravel() % len(ring)
+            moved[ends], self._gain[ends] = ring[ends], _GAINS[0]
+        return ring
 
     def _pace(self, push: Floats) -> Floats:
         self._gain = np.clip(self._gain * np.where(push * self._trend > 0, 1.15, 0.75), *_GAINS)
@@ -86,8 +123,8 @@ class Outline:
         return np.asarray(self._gain * push)
 
     def _forget(self) -> None:
-        self._gain: Floats = np.ones_like(self.block.corners)
-        self._trend: Floats = np.zeros_like(self.block.corners)
+        self._gain = np.ones_like(self.block.corners)
+        self._trend = np.zeros_like(self.block.corners)
 
 
 def _wall_normal(points: Floats) -> Floats:
@@ -96,5 +133,5 @@ def _wall_normal(points: Floats) -> Floats:
     return np.asarray(sides)
 
 
-def _on_wall(points: Floats) -> Floats:
+def _on_wall(points: Floats) -> Flags:
     return np.asarray(((points <= 0) | (points >= 1)).any(axis=1))

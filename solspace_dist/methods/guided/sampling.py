@@ -23,7 +23,7 @@ def informative(space: Space, log_odds: LogOdds, reach: float, size: int, rng: n
     """
     uncertain = int((1 - _UNIFORM_SHARE) * size + rng.random())
     count = max(min(_CANDIDATES_PER_DESIGN * size, 100_000), 2 * size, _FEWEST_CANDIDATES)
-    inside, beyond = space.sample(count, rng), widened(space, reach / len(space.blocks) / 2).sample(count, rng)
+    inside, beyond = (space.sample(count, rng), widened(space, reach / len(space.blocks) / 2).sample(count, rng))
     for block, rows in zip(widened(space, reach).blocks, np.array_split(beyond, len(space.blocks)), strict=True):
         rows[:, block.columns] = block.sample(len(rows), rng)
     return np.vstack(
@@ -39,7 +39,9 @@ def scouts(dimension: int, log_odds: LogOdds, space: Space, size: int, rng: np.r
     """Designs anywhere else: half uniform, half those that the model thinks most promising."""
     candidates = rng.random((_CANDIDATES_PER_DESIGN * size, dimension))
     promise = np.where(space.contains(candidates), np.inf, np.maximum(log_odds(candidates.T), 0))
-    return np.vstack([rng.random((size - size // 2, dimension)), candidates[np.argsort(promise, kind="stable")[: size // 2]]])
+    return np.vstack(
+        [rng.random((size - size // 2, dimension)), candidates[np.argsort(promise, kind="stable")[: size // 2]]]
+    )
 
 
 def _least_sure(candidates: Floats, log_odds: LogOdds, size: int, rng: np.random.Generator) -> Floats:

@@ -45,7 +45,9 @@ class Surrogate:
                 worst[piece] = np.fmax(worst[piece], winner.model(columns[:, piece]) / winner.blur)
         return worst
 
-    def updated(self, task: Task, evidence: Evidence, fresh: int, space: Space, rng: np.random.Generator) -> "Surrogate":
+    def updated(
+        self, task: Task, evidence: Evidence, fresh: int, space: Space, rng: np.random.Generator
+    ) -> "Surrogate":
         """Judge the models on the last `fresh` designs, then train them on those near `space`."""
         nearness, contests = _nearness(space, evidence.designs), {}
         for hazard in hazards(evidence, task.sides):
@@ -64,7 +66,9 @@ class Surrogate:
 
     def _retrained(self, entries: dict[str, Entry], training: Training, rng: np.random.Generator) -> dict[str, Entry]:
         best = min((entry.error for entry in entries.values() if entry.error is not None), default=np.inf)
-        settled = not training.hazard.binary and best < max(_NEGLIGIBLE * training.knee, -training.hazard.answers.max() / 10)
+        settled = not training.hazard.binary and best < max(
+            _NEGLIGIBLE * training.knee, -training.hazard.answers.max() / 10
+        )
         for place, family in enumerate(FAMILIES):
             old = entries.get(family)
             afresh = not settled and (not old or (self.rounds + place) % _SECOND_CHANCE == 0)
@@ -123,7 +127,7 @@ def _training(
 
 def _measure(model: Model, data: Training) -> tuple[float, float]:
     """The model's error on the data, and the blur that would make its odds honest there."""
-    predicted, answers = np.nan_to_num(model(data.columns), nan=1e30, posinf=1e30, neginf=-1e30), data.hazard.answers
+    predicted, answers = (np.nan_to_num(model(data.columns), nan=1e30, posinf=1e30, neginf=-1e30), data.hazard.answers)
     lesson = Lesson(data.columns, answers, data.weights, data.hazard.binary, data.knee, data.layout)
     if data.hazard.binary:
         blurs = np.geomspace(0.5, 30, 25)

@@ -1,0 +1,90 @@
+"""`solspace reproduce`: every run of one experiment, at once and resumably."""
+
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from ..errors import InputError
+from ..evaluation.resources import Resources
+from ..loop import Job, drive
+from ..progress import display
+from ..result import Result
+from ..solving import checked_settings, jobs_in
+from ..storage.files import interpreting, read_json, write_atomically, write_json
+from ..storage.folder import RunFolder
+from ..storage.study import open_study
+from .experiments import EXPERIMENTS, Experiment
+from .figures import draw_figures
+
+_MANIFEST = "reproduction.json"
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    problem: int
+    seed: int
+    runs: int
+    guided_runs: int
+    picture_samples: int
+
+    @staticmethod
+    def is_in(path: Path) -> bool:
+        return (path / _MANIFEST).is_file()
+
+    @classmethod
+    def stored(cls, path: Path) -> Self:
+        data = read_json(path / _MANIFEST)
+        with interpreting(path / _MANIFEST):
+            return cls(**{key: value for key, value in data.items() if key != "format"})
+
+    def run(self, path: Path, resources: Resources) -> str:
+        """Finish the runs, draw the figures, and return the table."""
+        experiment, folder = EXPERIMENTS[self.problem], RunFolder(path)
+        with folder.locked(), ExitStack() as stack:
+            if folder.exists() or (self.is_in(path) and self.stored(path).problem != self.problem):
+                raise InputError(f"{path} holds other work; use another --out")
+            jobs = self._jobs(experiment, folder, stack)
+            write_json(path / _MANIFEST, asdict(self))
+            with resources.evaluator(jobs[0].problem, folder) as evaluator:
+                with display(True) as show:
+                    finished = drive(jobs, evaluator, show)
+                results = {r.method: [other for other in finished if other.method == r.method] for r in finished}
+                pictures, extra = draw_figures(self.problem, results, self.picture_samples, folder, evaluator)
+            table = _table(self.problem, experiment, results)
+            write_atomically(path / "table.txt", f"{table}\n".encode())
+        saved = ", ".join(str(picture) for picture in pictures)
+        return f"{table}\n{extra:,} more designs were evaluated for the pictures alone.\nSaved {saved}."
+
+    def _jobs(self, experiment: Experiment, folder: RunFolder, stack: ExitStack) -> list[Job]:
+        study, jobs = open_study(experiment.study), []
+        start = {"start": list(experiment.start)} if experiment.start else {}
+        plans: list[tuple[int, dict[str, object]]] = [(self.runs, {"method": m, **start}) for m in experiment.published]
+        plans.append((self.guided_runs, {"method": "guided", "budget": experiment.guided_budget}))
+        for runs, overrides in plans:
+            if runs:
+                own = folder.inner(str(overrides["method"]))
+                stack.enter_context(own.locked())
+                settings = checked_settings(study.problem, [], overrides)
+                seeds = range(self.seed, self.seed + runs)
+                jobs += jobs_in(own, study.problem, settings, seeds, study=study.origin(overrides))
+        return jobs
+
+
+def _table(number: int, experiment: Experiment, results: dict[str, list[Result]]) -> str:
+    lines = [
+        f"Problem {number} ({experiment.study}), {'normalised' if experiment.normalized else 'absolute'} volumes",
+        f"{'method':<12}{'runs':>5}{'mean':>10}{'spread':>10}{'purity':>10}{'evaluations':>13}{'paper':>8}{'ratio':>7}",
+    ]
+    for method, runs in results.items():
+        volumes = np.array([run.normalized_volume if experiment.normalized else run.volume for run in runs])
+        purity = np.mean([1 - run.certificate.bad / run.certificate.samples for run in runs])
+        line = f"{method:<12}{len(runs):>5}{volumes.mean():>10.4g}{volumes.std():>10.2g}{100 * purity:>8.2f} %"
+        line += f"{np.mean([run.evaluations for run in runs]):>13,.0f}"
+        if published := experiment.published.get(method):
+            line += f"{published:>8.4g}{volumes.mean() / published:>7.2f}"
+        lines.append(line)
+    lines.append("Spread is the standard deviation; purity is the good share of the certificates' samples.")
+    return "\n".join(lines)
