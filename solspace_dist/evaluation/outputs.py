@@ -77,7 +77,7 @@ def parse_text(text: str, names: tuple[str, ...]) -> Outcome:
 def explain(error: BaseException) -> str:
     """An exception on one line, with the place where it was raised."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if "solspace_dist" not in frame.filename]
-    own = [frame for frame in frames if "site-packages" not in frame.filename and "<frozen" not in frame.filename]
+    own = [frame for frame in frames if "site-packages" not in frame.filename and frame.filename[0] != "<"]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}"[:_LONGEST_REASON] + place
 

@@ -36,6 +36,8 @@ class Resources:
             raise InputError(f"workers must be a whole number, 0 or more, got {workers!r}")
         if client is not None and (not hasattr(client, "submit") or getattr(client, "asynchronous", True)):
             raise InputError(f"client must be a blocking distributed.Client, got {client!r:.80}")
+        if scheduler is not None and ":" not in str(scheduler) and not Path(scheduler).is_file():
+            raise InputError(f"the scheduler {str(scheduler)!r} is neither a file nor an address like tcp://host:8786")
         self._client = client
         self._workers = workers
         self._scheduler = scheduler

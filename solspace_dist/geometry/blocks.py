@@ -80,7 +80,8 @@ class Polygon:
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         # Triangles, not rejection: a thin diagonal polygon fills almost none of its bounding box.
         tiles, areas = rings.triangles(self.corners)
-        return kernels.scatter(tiles, rng.multinomial(n, areas / areas.sum()), rng.permutation(n), rng.random((n, 2)))
+        running = areas.cumsum()
+        return kernels.scatter(tiles, running / running[-1], rng.random((n, 3)))
 
     def grown(self, distance: float) -> "Polygon":
         return Polygon(self.columns, rings.grown(self.corners, distance))

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats
 from ..compiled import compiled
 
 # A cut goes this share further than the bad point, which must end up outside.
@@ -178,16 +178,23 @@ def blunt_one_spike(ring: Floats, min_angle: float) -> Floats:
 
 
 @compiled
-def scatter(tiles: Floats, counts: Ints, order: Ints, draws: Floats) -> Floats:
-    """So many uniform points in each triangle, from (n, 2) uniform draws, stored in the given order."""
-    points, i = np.empty_like(draws), 0
-    for k in range(len(tiles)):
-        a, b, c = _at(tiles[k], 0), _at(tiles[k], 1), _at(tiles[k], 2)
-        for _ in range(counts[k]):
-            u, v = _at(draws, i)
-            if u + v > 1:
-                u, v = 1 - u, 1 - v
-            for axis in range(2):
-                points[order[i], axis] = a[axis] + u * (b[axis] - a[axis]) + v * (c[axis] - a[axis])
-            i += 1
+def scatter(tiles: Floats, running_share: Floats, draws: Floats) -> Floats:
+    """A uniform point for each row of three uniform draws: one picks the triangle, two the place in it."""
+    points = np.empty((len(draws), 2))
+    # Where the search for each draw can begin, so that it takes a step or two.
+    guide, k = np.empty(4 * len(tiles), np.int64), 0
+    for slot in range(len(guide)):
+        while running_share[k] < slot / len(guide):
+            k += 1
+        guide[slot] = k
+    for i in range(len(draws)):
+        pick, u, v = draws[i, 0], draws[i, 1], draws[i, 2]
+        k = guide[int(pick * len(guide))]
+        while running_share[k] <= pick:
+            k += 1
+        if u + v > 1:
+            u, v = 1 - u, 1 - v
+        for axis in range(2):
+            origin = tiles[k, 0, axis]
+            points[i, axis] = origin + u * (tiles[k, 1, axis] - origin) + v * (tiles[k, 2, axis] - origin)
     return points

@@ -10,7 +10,7 @@ from .kernels import Harm
 from .space import Space
 
 # A cut beside a reflex vertex adds area, which can let an earlier bad design back in.
-_PASSES = 4
+_PASSES = 20
 
 
 def trim(space: Space, good: Floats, bad: Floats, rule: CutRule) -> Space:
@@ -20,7 +20,8 @@ def trim(space: Space, good: Floats, bad: Floats, rule: CutRule) -> Space:
     """
     good = good[space.contains(good)]
     for _ in range(_PASSES):
-        inside = bad[space.contains(bad)]
+        if not len(inside := bad[space.contains(bad)]):
+            break
         while len(inside) and len(good):
             space = _cut_out(space, inside[0], good, rule)
             good, inside = good[space.contains(good)], inside[1:][space.contains(inside[1:])]

@@ -4,7 +4,7 @@ A method keeps nothing between rounds that the latest `Plan` and the `Evidence` 
 run can continue from any stored plan, on any machine, without replaying earlier rounds.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -14,6 +14,8 @@ from ..arrays import Flags, Floats
 from ..geometry.space import Layout, Space
 from ..settings import Settings
 from .certificate import Certificate
+
+Pairing = Sequence[tuple[int, int, float]]  # pairs that were chosen, each with its gain
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,10 @@ class Evidence:
             worst[~failed] = (margins / np.maximum(np.median(np.abs(margins), axis=0), 1e-100)).max(axis=1)
         return worst
 
+    def best_design(self) -> Floats:
+        """The good design that is farthest from breaking a requirement."""
+        return np.asarray(self.designs[np.where(self.good, self.violation(), np.inf).argmin()])
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -75,7 +81,7 @@ class Plan:
     space: Space | None = None
     memory: Mapping[str, Any] = field(default_factory=dict)  # the method's own JSON data
     certificate: Certificate | None = None
-    pairing: tuple[tuple[int, int, float], ...] = ()  # pairs that were chosen, each with its gain
+    pairing: Pairing = ()
 
 
 class Method(Protocol):

@@ -1,6 +1,4 @@
-"""The course of every run: find a start, choose pairs if asked to, then follow the method."""
-
-from dataclasses import replace
+"""The course of every run: find a start, then follow the method."""
 
 import numpy as np
 
@@ -55,11 +53,10 @@ class Course:
         following = self._method.tell(plan, evidence, self._rng(evidence, 1))
         if following.phase == "done" and not evidence.good.any():
             raise _nothing_good(evidence)
-        return replace(following, pairing=following.pairing or plan.pairing)
+        return following
 
     def extend(self, plan: Plan, evidence: Evidence) -> Plan:
-        following = self._method.extend(plan, evidence, self._rng(evidence, 1))
-        return plan if following is plan else replace(following, pairing=plan.pairing)
+        return self._method.extend(plan, evidence, self._rng(evidence, 1))
 
     @property
     def _searched_from(self) -> int:
@@ -67,8 +64,7 @@ class Course:
 
     def _searching(self, evidence: Evidence) -> Plan:
         if evidence.good.any():
-            best = np.where(evidence.good, evidence.violation(), np.inf).argmin()
-            return self._method.begin(evidence.designs[best], evidence, self._rng(evidence, 1))
+            return self._method.begin(evidence.best_design(), evidence, self._rng(evidence, 1))
         if len(evidence) >= self._search_limit:
             raise _nothing_good(evidence)
         return Plan("search", min(self._batch, self._search_limit - len(evidence)))
@@ -82,6 +78,10 @@ def _method(task: Task) -> Method:
         from .guided.method import Guided
 
         return Guided(task)
+    if task.choose_pairs and task.settings.method != "box":
+        from .pairs_first import PairsFirst
+
+        return PairsFirst(task)
     return Trimming(task)
 
 

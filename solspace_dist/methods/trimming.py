@@ -13,7 +13,7 @@ from .base import Evidence, Plan, Task
 from .certificate import certify
 from .shapes import SHAPES
 
-_START_RADIUS = 0.01
+START_RADIUS = 0.01
 _GROWTH_RANGE = (1e-7, 0.25)
 _LEAST_GROWTH_FACTOR = 0.2  # a batch without a good design must not end growth for ever
 _CLEAN_BATCHES_TO_STOP = 3
@@ -49,7 +49,7 @@ class Trimming:
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):
-            start = Space.around(start, _START_RADIUS, self._task.layout, self._shape.vertices)
+            start = Space.around(start, START_RADIUS, self._task.layout, self._shape.vertices)
         progress = _Progress(self._settings.growth_rate)
         return self._plan(self._shape.adopt(start), progress, len(evidence), grow=False)
 
@@ -102,7 +102,7 @@ class Trimming:
             anchors = known[space.contains(known)][-self._batch :]
             if not len(anchors):
                 anchors = known[-1:]
-                space = self._shape.adopt(Space.around(known[-1], _START_RADIUS, space.layout, self._shape.vertices))
+                space = self._shape.adopt(Space.around(known[-1], START_RADIUS, space.layout, self._shape.vertices))
         worst_first = batch[np.argsort(-batch.violation(), kind="stable")]
         lots = rng if self._settings.tie_break == "random" else None
         rule = CutRule(math.radians(self._settings.min_angle), lots)

@@ -56,7 +56,7 @@ def verdict(result: Result) -> str:
 
 
 def pairing(result: Result) -> list[str]:
-    if result._problem.groups != "auto":
+    if result._problem.groups != "auto" or result.method == "box":
         return []
     lines = [
         f"Paired {a} with {b}: a polygon there holds about {gain:.2f} times the area of two intervals."

@@ -26,6 +26,7 @@ from ..validation import Count, Number, Table
 from .text import read_toml
 
 _LARGEST_COPY = 20 << 20
+_modules_of_studies: list[str] = []  # those that the latest study brought in
 
 
 class _Objective(Table):
@@ -156,6 +157,9 @@ def _python(reference: str, folder: Path) -> tuple[Callable[..., Any], list[Path
     home = str(file.parent if file else folder)
     sys.path[:] = [home, *(entry for entry in sys.path if entry != home)]
     importlib.invalidate_caches()
+    for loaded in _modules_of_studies:  # another study may have a helper of the same name, or an edited one
+        sys.modules.pop(loaded, None)
+    before = set(sys.modules)
     try:
         module = _run_file(file) if file else importlib.import_module(where)
     except (Exception, SystemExit) as error:
@@ -165,7 +169,9 @@ def _python(reference: str, folder: Path) -> tuple[Callable[..., Any], list[Path
     except AttributeError:
         functions = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise InputError(f"objective: {where}: {unknown('function', name, functions)}") from None
-    return function, [Path(source.path) for source in local_sources([module.__name__]).values()]
+    sources = local_sources([module.__name__])
+    _modules_of_studies[:] = sources.keys() - before
+    return function, [path for source in sources.values() if (path := Path(source.path)).is_file()]
 
 
 def _run_file(file: Path) -> ModuleType:

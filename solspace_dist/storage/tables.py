@@ -83,6 +83,8 @@ def _find_header(text: str, names: Sequence[str]) -> tuple[str, int, list[str]]:
         raise InputError(
             f"none of the first {_HEADER_WITHIN} lines is a header that names a variable ({', '.join(names)})"
         )
+    if header[0] == "#" and delimiter == " ":  # NumPy's comment mark is no column
+        header.pop(0)
     while not header[-1]:
         header.pop()
     return ((";" if len(header) == 1 and delimiter == "," and re.search(r"\d,\d", head) else delimiter), line, header)

@@ -47,11 +47,8 @@ class Cluster:
 
 def connect(scheduler: str, stack: ExitStack) -> Cluster:
     """Join a running scheduler, given by its address or its scheduler file."""
-    is_address = ":" in scheduler and not Path(scheduler).is_file()
-    if not is_address and not Path(scheduler).is_file():
-        raise InputError(f"the scheduler {scheduler!r} is neither a file nor an address such as tcp://host:8786")
     with launching(f"cannot reach the scheduler {scheduler}"):
-        where = {"address" if is_address else "scheduler_file": scheduler}
+        where = {"scheduler_file" if Path(scheduler).is_file() else "address": scheduler}
         return Cluster(open_client(stack, **where, timeout=15))
 
 

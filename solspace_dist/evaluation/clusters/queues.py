@@ -14,11 +14,21 @@ from types import ModuleType
 from typing import Any
 from unittest.mock import patch
 
-from distributed import Client
+from distributed import Client, Security
 
 from ...errors import RunError
 from .config import ClusterFile
-from .core import LOOPBACK, PRELOAD, Cluster, close_quietly, configure, launching, needing, open_client
+from .core import (
+    LOOPBACK,
+    PRELOAD,
+    Cluster,
+    close_quietly,
+    configure,
+    launching,
+    needing,
+    open_client,
+    temporary_security,
+)
 
 log = logging.getLogger(__name__)
 
@@ -59,14 +69,25 @@ def make_cluster(file: ClusterFile, stack: ExitStack) -> Any:
         "export DASK_DISTRIBUTED__WORKER__DAEMON=False",
         *options.get("job_script_prologue", []),
     ]
-    if file.tls and options.setdefault("security", True) is True and "shared_temp_directory" not in options:
-        # The keys reach the jobs as files, and the home folder is the one most surely shared.
-        keys = tempfile.TemporaryDirectory(prefix=".solspace-tls-", dir=Path.home(), ignore_cleanup_errors=True)
-        options["shared_temp_directory"] = stack.enter_context(keys)
-    if not options.get("security"):
+    if file.tls and options.get("security", True) is True:
+        options["security"] = _keys_in(Path(options.get("shared_temp_directory", "~")).expanduser(), stack)
+    elif isinstance(options.get("security"), dict):
+        options["security"] = Security(**options["security"])
+    else:
         options.pop("security", None)
     with needing("cluster"):
         return getattr(import_jobqueue(), _QUEUES[file.backend][0])(**options)
+
+
+def _keys_in(shared: Path, stack: ExitStack) -> Security:
+    """New keys as files for the jobs to read, in a private folder that goes with the cluster."""
+    keys = temporary_security().get_tls_config_for_role("worker")
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".solspace-tls-", dir=shared)))
+    for part in ("ca_file", "cert", "key"):
+        (folder / part).write_text(keys[part])
+    roles = ("scheduler", "worker", "client")
+    files = {f"tls_{role}_{part}": str(folder / part) for role in roles for part in ("cert", "key")}
+    return Security(require_encryption=True, tls_ca_file=str(folder / "ca_file"), **files)
 
 
 def import_jobqueue() -> ModuleType:

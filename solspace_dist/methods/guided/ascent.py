@@ -107,7 +107,7 @@ def _drawn_in(space: Space, share: float) -> Space:
 
 def _attainable(bad_share: float, chances: Floats) -> float:
     """Where even the safest designs are bad more often than that, shrinking would gain nothing."""
-    return min(max(bad_share, 1.5 * float(np.quantile(chances, 0.02))), 0.5)
+    return min(max(bad_share, 1.1 * float(np.quantile(chances, 0.05)) + bad_share / 2), 0.5)
 
 
 class _Pool:

@@ -9,8 +9,9 @@ from ...geometry import rings
 from ...geometry.blocks import CutRule
 from ...geometry.space import Space
 from ...geometry.trim import trim
-from ..base import Evidence
+from ..base import Evidence, Pairing
 from .ascent import LogOdds, ascend, settle
+from .pairing import choose_pairs, regrouped
 from .sampling import widened
 from .surrogate import Surrogate
 
@@ -83,6 +84,19 @@ class Guide:
         if worth < np.log(_RIVAL_SHARE) or leader.contains(rival.sample(200, self.rng)).mean() > 0.3:
             return leader, None
         return (rival, leader) if worth > 0.1 and self._supports(rival) else (leader, rival)
+
+    def paired(self, space: Space, bad_share: float, pace: float) -> tuple[Space, Pairing]:
+        """Choose pairs, judged around the best box at the heart of `space`. It stays if they are its own."""
+        odds, designs = self._sharpened(0), self._rescued(space).sample(2000, self.rng)
+        safe = designs[odds(designs.T).argsort()[:500]]
+        heart = safe[np.linalg.norm(safe - safe.mean(axis=0), axis=1).argmin()]
+        singles = [(k,) for k in range(space.dimension)]
+        box = ascend(Space.around(heart, _SEED_RADIUS, singles, 0), odds, 0.05, _ITERATIONS, self.rng)
+        pairing = choose_pairs(box, odds, self.rng)
+        new = regrouped(box, pairing, self.vertices)
+        if set(new.layout) == set(space.layout):
+            return space, pairing
+        return self.improve(new, bad_share, 0.25, pace), pairing
 
     def _rescued(self, space: Space) -> Space:
         """A space that proved mostly bad has no slope to follow. Start again from the safest good design."""

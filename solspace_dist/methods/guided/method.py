@@ -1,7 +1,7 @@
 """The guided method's rounds: learn, certify, and after a failed certificate shrink and try again."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -11,19 +11,18 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...geometry import rings
 from ...geometry.space import Space
-from ..base import Evidence, Plan, Task
+from ..base import Evidence, Pairing, Plan, Task
 from ..certificate import Certificate, certify, fewest_samples
 from . import budget
 from .budget import Attempt
 from .learning import Guide
-from .pairing import Pairing, choose_pairs, regrouped
 from .sampling import informative, scouts
 from .surrogate import Surrogate
 
 _ROUNDS = 16
 _SMALLEST_ROUND = 20
 _START_RADIUS = 0.02
-_PAIRING_AT = 0.3  # share of the learning after which pairs are chosen
+_PAIRING_AT = (0.25, 0.5)  # shares of the learning; better models get to review the first choice
 _SCOUTING_UNTIL = 0.5
 _EARLIEST_END = 0.55
 _LEAST_GAIN = 0.1  # per block; a space that changes more in a round is still on the move
@@ -38,7 +37,8 @@ class _Memory:
     fitted: int  # the models have seen the designs before this position
     models: Mapping[str, Any]
     until: int = 0  # the present plan repeats, a batch at a time, up to this position
-    unpaired: bool = False
+    pair_at: Sequence[float] = ()  # when pairs are still to be chosen
+    pairing: Pairing = ()
     rival: Any = None
     gain: float = 1e9  # by how much the log of the volume changed in the last round
     attempt: Mapping[str, Any] | None = None
@@ -68,7 +68,7 @@ class Guided:
         if not isinstance(start, Space):
             start = Space.around(start, _START_RADIUS, self._task.layout, self._vertices)
         space = start.reshaped(lambda ring: rings.resized(ring, self._vertices))
-        memory = _Memory(len(evidence), 0, Surrogate({}).to_json(), unpaired=self._task.choose_pairs)
+        memory = _Memory(len(evidence), 0, Surrogate({}).to_json(), pair_at=_PAIRING_AT * self._task.choose_pairs)
         if len(evidence) < _SMALLEST_ROUND:  # a start was given, so there is nothing to fit yet
             return self._learning(space, memory, len(evidence))
         return self._learn(space, memory, evidence, rng)
@@ -113,10 +113,15 @@ class Guided:
             raise InputError(
                 f"a budget of {self._budget:,} leaves too little for a new certificate; {needed:,} would do"
             )
-        earlier = {"space": plan.space.to_json(), "certificate": asdict(plan.certificate)}
-        certified = plan.certificate.purity_at_least >= self._aim[0]
-        fresh = _Memory(len(evidence), memory.fitted, memory.models, earlier=earlier if certified else None)
+        earlier = None
+        if plan.certificate.purity_at_least >= self._aim[0]:
+            earlier = {"space": plan.space.to_json(), "certificate": asdict(plan.certificate)}
+        fresh = _Memory(len(evidence), memory.fitted, memory.models, pairing=memory.pairing, earlier=earlier)
         return self._learn(plan.space, fresh, evidence, rng)
+
+    @staticmethod
+    def has_chosen_pairs(plan: Plan) -> bool:
+        return not _Memory(**plan.memory).pair_at
 
     def _learn(self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator) -> Plan:
         guide, memory = self._refitted(space, memory, evidence, rng)
@@ -124,27 +129,21 @@ class Guided:
         progress = self._progress(memory, spent)
         pace = max(self._round_size(learning) * _ROUNDS / learning, 1)
         bad_share = self._first_attempt(memory, learning).bad_share
-        pairing: Pairing = ()
-        if memory.unpaired and (progress >= 1 or (progress >= _PAIRING_AT and guide.surrogate.rounds > 1)):
-            box = guide.improve(space, bad_share, _PAIRING_AT, pace)
-            pairing = choose_pairs(box, guide.surrogate.log_odds, rng)
-            space = guide.improve(regrouped(box, pairing, self._vertices), bad_share, _PAIRING_AT, pace)
-            memory = replace(memory, unpaired=False, rival=None)
-        settled = progress > _EARLIEST_END and not pairing and not memory.rival
-        if progress >= 1 or (
-            settled and memory.gain < _LEAST_GAIN * len(space.blocks) and guide.has_learned_enough(space)
-        ):
+        if due := [at for at in memory.pair_at if progress >= 1 or (progress >= at and guide.surrogate.rounds > 1)]:
+            space, pairing = guide.paired(space, bad_share, pace)
+            memory = replace(memory, pair_at=memory.pair_at[len(due) :], pairing=pairing, rival=None)
+        at_rest = not due and not memory.rival and memory.gain < _LEAST_GAIN * len(space.blocks)
+        if progress >= 1 or (progress > _EARLIEST_END and at_rest and guide.has_learned_enough(space)):
             attempt = self._first_attempt(memory, spent - memory.began)
             if pace > 2:  # a few large batches leave the space far from where the last models want it
                 space = guide.improve(space, attempt.bad_share, _SCOUTING_UNTIL, pace)
-            plan = self._certifying(guide.finish(space, attempt.bad_share, _REACH * pace), memory, attempt, spent)
-            return replace(plan, pairing=pairing)
+            return self._certifying(guide.finish(space, attempt.bad_share, _REACH * pace), memory, attempt, spent)
         leader, rival = space, None
         if 0 < progress < _SCOUTING_UNTIL:
             leader, rival = guide.challenge(space, memory.rival and Space.from_json(memory.rival), progress)
         leader = guide.improve(leader, bad_share, progress, pace)
         memory = replace(memory, rival=rival and rival.to_json(), gain=abs(leader.log_volume - space.log_volume))
-        return replace(self._learning(leader, memory, spent), pairing=pairing)
+        return self._learning(leader, memory, spent)
 
     def _retry(
         self, space: Space, memory: _Memory, drawn: int, bad: int, evidence: Evidence, rng: np.random.Generator
@@ -177,14 +176,15 @@ class Guided:
         )
 
     def _plan(self, phase: str, space: Space, memory: _Memory, spent: int, batch: int) -> Plan:
-        return Plan(phase, min(self._task.settings.batch_size or batch, memory.until - spent), space, vars(memory))
+        size = min(self._task.settings.batch_size or batch, memory.until - spent)
+        return Plan(phase, size, space, vars(memory), pairing=memory.pairing)
 
     def _done(self, space: Space, certificate: Certificate, memory: _Memory) -> Plan:
         if memory.earlier:
             earlier = Space.from_json(memory.earlier["space"])
             if certificate.purity_at_least < self._aim[0] or space.log_volume < earlier.log_volume:
                 space, certificate = earlier, Certificate(**memory.earlier["certificate"])
-        return Plan("done", 0, space, vars(replace(memory, budget=self._budget)), certificate)
+        return Plan("done", 0, space, vars(replace(memory, budget=self._budget)), certificate, memory.pairing)
 
     def _learning_share(self, memory: _Memory) -> int:
         return budget.learning_share(self._budget - memory.began, *self._aim)

@@ -23,6 +23,7 @@ class Family(NamedTuple):
 # Cheapest first.
 FAMILIES = {
     "polynomial": Family(polynomial.Polynomial, polynomial.fit, False),
+    "constant": Family(polynomial.Polynomial, polynomial.fit_constant, False),
     "power law": Family(polynomial.Polynomial, polynomial.fit, True),
     "envelope": Family(envelope.Envelope, envelope.fit, False),
     "planes": Family(envelope.Envelope, partial(envelope.fit, degree=1), False),
@@ -110,7 +111,7 @@ class Training:
         shift = np.where(logarithmic & (self.origin < 0) & (self.origin > -20), -self.origin, 0)
         one_sign = hazard.signed_limit != 0 and bool((hazard.answers / hazard.signed_limit > -1 + 1e-6).all())
         limit = hazard.signed_limit if logarithmic and one_sign else 0.0
-        if logarithmic and not limit and not shift.any():
+        if (logarithmic and not limit and not shift.any()) or (family == "constant" and not hazard.binary):
             return None
         near = self.weights if hazard.binary else self.weights / np.hypot(1, hazard.answers / self.knee)
         frame = Frame.around(self.columns, near, shift, 1.0 if hazard.binary else 2 * self.knee, limit)

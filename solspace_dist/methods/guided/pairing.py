@@ -12,9 +12,8 @@ from ...arrays import Flags, Floats
 from ...geometry.blocks import Block, Interval, Polygon
 from ...geometry.rings import resized
 from ...geometry.space import Space
+from ..base import Pairing
 from .ascent import LogOdds
-
-Pairing = tuple[tuple[int, int, float], ...]
 
 _CELLS = 24
 _EVALUATIONS = 6_000_000  # of the model, over all pairs

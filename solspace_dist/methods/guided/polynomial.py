@@ -43,6 +43,11 @@ def fit(lesson: Lesson, old: Polynomial | None, rng: np.random.Generator) -> Pol
     return model
 
 
+def fit_constant(lesson: Lesson, old: Polynomial | None, rng: np.random.Generator) -> Polynomial:
+    """For a solver that fails at random, wherever the design lies."""
+    return _logistic(lesson, lesson.inputs.astype(float), [()])
+
+
 def _rows(terms: list[Term], inputs: Floats, scales: Floats) -> Floats:
     return monomials.evaluate(monomials.as_table(terms), inputs) * scales
 

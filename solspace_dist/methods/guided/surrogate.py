@@ -17,6 +17,7 @@ from .hazards import Hazard, hazards
 from .models import FAMILIES, Model, Training
 
 _MOST_DESIGNS = 2500  # per fit, which keeps central work linear in the budget
+_PARSIMONY = 0.85
 _NEGLIGIBLE = 0.004  # an error this small, relative to the typical margin, ends the contest
 _CLOSE = 2.5  # a family within this factor of the best error is refitted every round
 _SECOND_CHANCE = 3  # every so many rounds, a family is also fitted afresh, in case it is stuck
@@ -132,7 +133,10 @@ def _measure(model: Model, data: Training) -> tuple[float, float]:
     if data.hazard.binary:
         blurs = np.geomspace(0.5, 30, 25)
         losses = [lesson.loss(np.clip(predicted / blur, -12, 12)) + np.log(blur) ** 2 for blur in blurs]
-        return float((min(losses) + 1) / data.weights.sum()), float(blurs[np.argmin(losses)])
+        error = float((min(losses) + 1) / data.weights.sum())
+        if model.family == "constant":  # a pattern must be clear to be believed
+            return _PARSIMONY * error, 1.0
+        return error, float(blurs[np.argmin(losses)])
     gap = np.where(predicted * answers > 0, np.minimum(np.abs(predicted), np.abs(answers)), 0)
     weights = data.weights / (1 + (2 * gap / data.knee) ** 2)
     error = max(float(np.sqrt(weights @ lesson.losses(predicted) / weights.sum())), 1e-4 * data.knee)
