@@ -33,7 +33,8 @@ def check_table(result: Result, path: Path, decimal: str | None, out: TextIO) ->
     variable_in = {k: name for name, k in table.columns.items()}
     header = [variable_in.get(k, cell) for k, cell in enumerate(table.header)]
     added = ["inside", "violated_blocks", *(f"{name}_excess" for name in order)]
-    writer.writerow(map(as_text, distinct([*header, *added])))
+    titles = distinct([*added, *header])  # a verdict left in the file by an earlier check gives up its name
+    writer.writerow(map(as_text, titles[len(added) :] + titles[: len(added)]))
     names = [block_name(block) for block in blocks]
     for cells, values, flags, amounts in zip(table.rows(), table.values, violated, excess, strict=True):
         numbers = iter(values.tolist())

@@ -12,7 +12,7 @@ from .result import Result
 from .settings import Settings
 from .solving import checked_settings, jobs_in
 from .storage.files import interpreting
-from .storage.folder import RunFolder
+from .storage.folder import STUDY_COPY, RunFolder
 from .storage.manifest import refuse_changes
 from .storage.study import Study, open_study
 
@@ -50,7 +50,7 @@ def reopen(folder: RunFolder, moved_to: str | None, accept_changes: bool) -> tup
     with interpreting(folder.manifest_path):
         source, overrides, fingerprint = (manifest["study"][key] for key in ("source", "overrides", "fingerprint"))
         budget = manifest["settings"]["budget"]
-    copies = [home / "study" / Path(source).name for home in (folder.path, folder.path.resolve().parent)]
+    copies = [home / STUDY_COPY / Path(source).name for home in (folder.path, folder.path.resolve().parent)]
     copy = next(filter(Path.is_file, copies), None)
     study = open_study(moved_to or (str(copy) if copy and not Path(source).exists() else source))
     settings = study.problem.settings.changed(**overrides)

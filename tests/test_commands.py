@@ -1,5 +1,6 @@
 import os
 import signal
+import threading
 
 import numpy as np
 import pytest
@@ -88,6 +89,17 @@ def test_a_command_that_hangs_is_killed_with_its_children(tmp_path):
     script = f'case $0 in 0.9*) sleep 600 & echo $! >> {tmp_path}/pids; wait;; esac; echo "$0"'
     result = ss.solve(ball(ss.Command(["sh", "-c", script, "{a}"]), timeout=0.7), workers=0, exploration_steps=0)
     assert list(result.failures) == ["timeout"]
+    wait_until(lambda: all(map(is_gone, (tmp_path / "pids").read_text().split())))
+
+
+def test_an_interrupt_kills_solvers_on_a_cluster_that_lives_on(client, tmp_path):
+    def interrupt():
+        wait_until(lambda: (tmp_path / "pids").exists() and len((tmp_path / "pids").read_text().split()) == 2)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt).start()
+    with pytest.raises(KeyboardInterrupt):
+        ss.solve(ball(ss.Command(["sh", "-c", f"echo $$ >> {tmp_path}/pids; sleep 600", "{a}"])), client=client)
     wait_until(lambda: all(map(is_gone, (tmp_path / "pids").read_text().split())))
 
 

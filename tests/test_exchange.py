@@ -87,6 +87,10 @@ def test_doubtful_tables_are_refused_with_the_cause(check, content, message):
         check(content)
 
 
+def test_notes_and_old_verdicts_do_not_mislead(check):
+    assert [row["inside"] for row in check("c,team,inside\n5,b,true\n2000,c,false")] == ["false", "true"]
+
+
 def test_the_decimal_mark_can_be_stated(check):
     assert [check("c;note\n1,500;x", mark)[0]["c"] for mark in ".,"] == ["1500.0", "1.5"]
 

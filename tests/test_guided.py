@@ -37,6 +37,13 @@ def test_hard_kinds_of_problem(name, volume):
     assert result.certified and result.volume > volume and purity(SUITE[name].problem, result) > 0.99
 
 
+@pytest.mark.parametrize("jump", [0.15, 3, 1e30])
+def test_an_output_that_jumps(jump):
+    problem = guided_ball(lambda x: sphere(x) + jump * (1 + x[:, 1]) * (x[:, 0] * x[:, 2] > 0.3))
+    result = ss.solve(problem, budget=2000, workers=0)
+    assert result.certified and result.volume > 0.07
+
+
 def test_shuffled_pairs_are_found_and_explained():
     names = ["y2", "x1", "y3", "x2", "x3", "y1"]
     order = [names.index(name) for name in ("x1", "y1", "x2", "y2", "x3", "y3")]

@@ -122,6 +122,14 @@ def test_what_would_mix_two_runs_is_refused(tmp_path):
     assert journal(run) == before
 
 
+@pytest.mark.parametrize("method", ["guided", "polytope"])
+def test_a_budget_cannot_be_lowered_even_if_none_was_given(tmp_path, method):
+    with pytest.raises(KeyboardInterrupt):
+        ss.solve(interrupted_after(450, settings={}), method=method, workers=0, out=tmp_path)
+    with pytest.raises(ss.InputError, match="raised but not lowered"):
+        ss.solve(ball(settings={}), method=method, budget=420, workers=0, out=tmp_path)
+
+
 def test_a_folder_in_use_is_refused(tmp_path):
     with ss.Session(ball(), out=tmp_path):
         assert "in use by another process" in solspace("resume", tmp_path, status=2).stderr

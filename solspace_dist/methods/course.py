@@ -5,7 +5,9 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, NoSolutionSpace
 from ..geometry.space import Space
+from ..settings import Settings
 from .base import Evidence, Method, Plan, Task
+from .guided.budget import default_budget
 from .start import StartSearch
 from .trimming import Trimming
 
@@ -21,7 +23,7 @@ class Course:
         self._method = _method(task)
         self._batch = task.settings.batch_size or max(50, 3 * task.dimension)
         self._search = StartSearch(task.dimension, self._batch * -(-20 // self._batch))
-        budget = self._method.budget if task.settings.method == "guided" else task.settings.budget
+        budget = budget_of(task.settings, task.dimension)
         needed = self._method.least_evaluations + (not isinstance(task.start, Space))
         if budget and budget < needed:
             raise InputError(
@@ -71,6 +73,13 @@ class Course:
 
     def _rng(self, evidence: Evidence, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, len(evidence), purpose])
+
+
+def budget_of(settings: Settings, dimension: int) -> int | None:
+    """Only the paper's methods can do without one."""
+    if settings.budget or settings.method != "guided":
+        return settings.budget
+    return default_budget(dimension, settings.purity, settings.confidence)
 
 
 def _method(task: Task) -> Method:

@@ -20,6 +20,8 @@ from ..methods.certificate import Certificate
 from ..outcome import OK, VOID, Outcome
 from .files import Lines, interpreting, read_json, writing
 
+STUDY_COPY = "study-copy"
+
 Key = tuple[int, int]  # the round, and the design's place in it
 
 
@@ -155,7 +157,7 @@ class RunFolder:
         return plans
 
     def keep_copy(self, source: Path, name: str) -> None:
-        target = self.path / "study" / name
+        target = self.path / STUDY_COPY / name
         with writing(target):
             target.parent.mkdir(parents=True, exist_ok=True)
             if not (target.exists() and target.samefile(source)):

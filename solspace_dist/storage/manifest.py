@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError
+from ..methods.course import budget_of
 from ..problem import Problem, describe, from_description
 from ..settings import Settings
 from ..task import plain_start
@@ -19,12 +20,11 @@ def claim(folder: RunFolder, problem: Problem, settings: Settings, seeds: int | 
     stored = folder.manifest() if folder.exists() else {}
     if stored:
         refuse_changes(folder, problem, settings, seeds)
-        budget = stored["settings"].get("budget")
-        if budget and settings.budget and settings.budget < budget:
-            raise InputError(f"{folder.path} has a budget of {budget:,}, which can be raised but not lowered")
-        settings = settings.changed(budget=settings.budget or budget)
+        settings = settings.changed(budget=_budget_in_force(folder, stored["settings"].get("budget"), settings))
     elif (folder.path / "journal.jsonl").exists() or folder.result_path.exists():
         raise InputError(f"{folder.path} holds results but no run.json; use another folder")
+    else:
+        settings = settings.changed(budget=budget_of(settings, len(problem.variables)))
     if (updated := stored | _manifest(problem, settings, seeds) | more) != stored:
         write_json(folder.manifest_path, updated)
     return settings
@@ -38,6 +38,15 @@ def refuse_changes(folder: RunFolder, problem: Problem, settings: Settings, seed
             f"{folder.path} holds a run of another study, or the study has changed: {'; '.join(changes)}. "
             "Undo the change, or use another folder"
         )
+
+
+def _budget_in_force(folder: RunFolder, stored: int | None, settings: Settings) -> int | None:
+    if not settings.budget:
+        return stored
+    least = stored or settings.certificate_samples + max(len(run.records()) for run in folder.runs())
+    if settings.budget < least:
+        raise InputError(f"the budget of {folder.path} can be raised but not lowered; it must be at least {least:,}")
+    return settings.budget
 
 
 def _manifest(problem: Problem, settings: Settings, seeds: int | Sequence[int]) -> dict[str, Any]:

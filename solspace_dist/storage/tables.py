@@ -71,14 +71,18 @@ def _variable(cell: str, names: Sequence[str]) -> tuple[str, str] | None:
 
 
 def _find_header(text: str, names: Sequence[str]) -> tuple[str, int, list[str]]:
-    """The line and delimiter that give the most variables; of equals, the last line, since titles come first."""
+    """The line and delimiter that give the most variables.
+
+    Of equals, one without numbers beats a row that mentions a name, and the last beats a title.
+    """
     head = "\n".join(line.rstrip("\n") for line in islice(StringIO(text[:1_000_000]), _HEADER_WITHIN))
-    candidates = [
-        (len({found[0] for cell in cells if (found := _variable(cell, names))}), -rank, line, delimiter, cells)
-        for rank, delimiter in enumerate(_DELIMITERS)
-        for line, cells in _records(head, delimiter)
-    ]
-    count, _, line, delimiter, header = max(candidates, default=(0, 0, 0, "", []))
+    candidates = []
+    for rank, delimiter in enumerate(_DELIMITERS):
+        for line, cells in _records(head, delimiter):
+            named = {found[0] for cell in cells if (found := _variable(cell, names))}
+            wordy = all(math.isnan(_number(cell, mark)) for cell in cells for mark in ".,")
+            candidates.append(((len(named), -rank, wordy, line), delimiter, cells))
+    (count, _, _, line), delimiter, header = max(candidates, default=((0, 0, False, 0), "", []))
     if not count:
         raise InputError(
             f"none of the first {_HEADER_WITHIN} lines is a header that names a variable ({', '.join(names)})"

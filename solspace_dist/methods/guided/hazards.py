@@ -8,6 +8,8 @@ import numpy as np
 from ...arrays import Flags, Floats
 from ..base import Evidence, Side
 
+_NEIGHBOURS = 6
+
 
 @dataclass(frozen=True)
 class Hazard:
@@ -15,6 +17,10 @@ class Hazard:
     answers: Floats  # for every design; NaN where it says nothing
     binary: bool
     signed_limit: float = 0.0  # margin / signed_limit + 1 is the output's ratio to its limit
+
+    def sign(self) -> "Hazard":
+        """Only whether the margin is broken."""
+        return Hazard(f"sign of {self.name}", np.where(np.isnan(self.answers), np.nan, self.answers > 0), binary=True)
 
 
 def hazards(evidence: Evidence, sides: tuple[Side, ...]) -> Iterator[Hazard]:
@@ -25,7 +31,7 @@ def hazards(evidence: Evidence, sides: tuple[Side, ...]) -> Iterator[Hazard]:
     for k, side in enumerate(sides):
         margins = evidence.margins[:, k]
         broken, kept = margins > 0, margins <= 0
-        flat = _on_plateau(margins, broken)  # a flag, or a penalty value that stands for a failure
+        flat = _on_plateau(margins, broken) | _beyond_a_jump(margins)  # a flag, or a penalty for a failure
         if _on_plateau(margins, kept & (margins == margins[kept].max(initial=-np.inf))).sum() > kept.sum() / 4:
             flat = broken  # good designs all look alike, so their values do not say where the limit is
         elif (~failed & ~flat).sum() >= 3:
@@ -37,5 +43,13 @@ def hazards(evidence: Evidence, sides: tuple[Side, ...]) -> Iterator[Hazard]:
 def _on_plateau(margins: Floats, among: Flags) -> Flags:
     values, counts = np.unique(margins[among], return_counts=True)
     common = values[counts >= max(3, 0.1 * among.sum())]
-    penalised = margins > 1e9 * np.abs(np.nanmin(margins)) + 1e-30
-    return np.asarray(among & (np.isin(margins, common) | penalised))
+    return np.asarray(among & np.isin(margins, common))
+
+
+def _beyond_a_jump(margins: Floats) -> Flags:
+    """Bad margins above a gap that dwarfs the spacing of the values on both its sides."""
+    values = np.unique(margins[np.isfinite(margins)])
+    k = np.arange(_NEIGHBOURS, len(values) - _NEIGHBOURS - 1)
+    beside = values[k] - values[k - _NEIGHBOURS] + values[k + 1 + _NEIGHBOURS] - values[k + 1]
+    jumps = k[(values[k + 1] > 0) & (values[k + 1] - values[k] > np.maximum(2 * beside, -values[:1]))]
+    return np.asarray(margins >= values[jumps + 1].min(initial=np.inf))

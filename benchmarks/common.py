@@ -1,0 +1,103 @@
+"""What the benchmarks share: choosing parts, judging results, and running seeds side by side."""
+
+import argparse
+import functools
+import json
+import os
+import runpy
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import solspace_dist as ss
+from solspace_dist.problem import meets
+
+from .suite import SUITE
+
+
+@dataclass(frozen=True)
+class Trial:
+    volume: float
+    purity: float
+    evaluations: int
+    certified: bool
+    bound: float
+    central_seconds: float  # everything but the objective, the journal included
+
+
+def main(*parts: Callable[[], None]) -> None:
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
+    parser.add_argument("--referee", help="a Python file whose judge(result, IS_GOOD[name]) gives volume and purity")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - by_name.keys():
+        parser.error(f"there is no part {min(unknown)}")
+    if options.referee:
+        os.environ["SOLSPACE_REFEREE"] = options.referee  # for the processes of the pool
+    for name in options.parts or by_name:
+        print(f"\n== {name}: {by_name[name].__doc__}", flush=True)
+        by_name[name]()
+
+
+def problem_named(name: str) -> ss.Problem:
+    return SUITE[name].problem if name in SUITE else ss.load_study(name)
+
+
+def purity_of(name: str, folder: Path) -> float:
+    """By the referee if one was given and knows the problem, or else by the problem's own objective."""
+    referee, kind = _referee(), name.partition(":")[0]
+    if referee and kind in referee["IS_GOOD"]:
+        return float(referee["judge"](json.loads((folder / "result.json").read_text()), referee["IS_GOOD"][kind])[1])
+    problem = problem_named(name)
+    designs = ss.load(folder).space.sample(200_000 if problem.vectorized else 10_000, seed=1)
+    assert callable(problem.objective)
+    outputs = problem.objective(designs) if problem.vectorized else list(map(problem.objective, designs))
+    return float(meets(problem, np.reshape(outputs, (len(designs), -1))).all(axis=1).mean())
+
+
+def trial(name: str, seed: int, **settings: Any) -> Trial:
+    problem = problem_named(name)
+    began = time.process_time()
+    result = ss.solve(problem, seed=seed, workers=0, **settings)
+    spent = time.process_time() - began
+    central = spent - result.to_dataframe()["duration"].sum()
+    purity, bound = purity_of(name, result._folder.path), result.certificate.purity_at_least
+    return Trial(result.volume, purity, result.evaluations, result.certified, bound, central)
+
+
+def trials(name: str, seeds: Iterable[int], **settings: Any) -> list[Trial]:
+    return list(pool().map(functools.partial(trial, name, **settings), seeds))
+
+
+def summary(label: str, runs: Sequence[Trial]) -> str:
+    volumes, purities = np.array([(run.volume, 100 * run.purity) for run in runs]).T
+    return (
+        f"{label:<26} volume median {np.median(volumes):.4g}, mean {volumes.mean():.4g}, sd {volumes.std():.2g}, "
+        f"least {volumes.min():.4g} | purity median {np.median(purities):.2f}, mean {purities.mean():.2f}, "
+        f"least {purities.min():.2f} | certified {sum(run.certified for run in runs)}/{len(runs)} | "
+        f"evaluations {np.median([run.evaluations for run in runs]):.0f}"
+    )
+
+
+def seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+@functools.cache
+def pool() -> ProcessPoolExecutor:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    return ProcessPoolExecutor(mp_context=get_context("spawn"))
+
+
+@functools.cache
+def _referee() -> dict[str, Any]:
+    return runpy.run_path(path) if (path := os.environ.get("SOLSPACE_REFEREE")) else {}

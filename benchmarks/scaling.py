@@ -1,0 +1,130 @@
+"""How well workers are used. Efficiency is ideal time over measured time."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+from distributed import Client, LocalCluster
+
+import solspace_dist as ss
+from solspace_dist.arrays import Floats
+from solspace_dist.evaluation.clusters import core, local
+from solspace_dist.evaluation.resources import Resources
+from solspace_dist.paper.experiments import HEAT_START
+from solspace_dist.storage.folder import RunFolder
+
+from .common import main, seconds
+
+
+def burn(cost: float, design: Floats) -> float:
+    until = time.thread_time() + cost
+    while time.thread_time() < until:
+        pass
+    return float(((design - 0.5) ** 2).sum())
+
+
+def doze(design: Floats) -> float:
+    time.sleep(np.random.default_rng(design.view(np.uint64)).lognormal(0, 0.5))
+    return float(((design - 0.5) ** 2).sum())
+
+
+def _problem(objective: Callable[[Floats], float]) -> ss.Problem:
+    settings = {"method": "polytope", "start": [0.5] * 4}
+    return ss.Problem(
+        objective, {name: [0, 1] for name in "abcd"}, {"f": {"max": 0.1}}, [["a", "b"], ["c", "d"]], settings=settings
+    )
+
+
+def _steps(steps: int, samples: int = 100) -> dict[str, Any]:
+    return {"exploration_steps": steps, "consolidation_steps": 0, "certificate_samples": samples}
+
+
+@contextmanager
+def _workers(count: int) -> Iterator[Client]:
+    with ExitStack() as stack:
+        yield local.launch(count, stack).client
+
+
+def _one_task_each(client: Any, objective: Callable[[Floats], float], batches: Floats) -> None:
+    for batch in batches:
+        client.gather(client.map(objective, list(batch), pure=False))
+
+
+def cheap() -> None:
+    """40 batches of 100 designs at 1 ms on two workers"""
+    objective, batches = partial(burn, 1e-3), np.random.default_rng(0).random((40, 100, 4))
+    with _workers(2) as client, Resources(client).evaluator(_problem(objective), RunFolder.temporary()) as evaluator:
+
+        def chunked(batches: Floats) -> None:
+            for batch in batches:
+                evaluator.evaluate(dict(enumerate(batch)), lambda _: None, lambda: None)
+
+        chunked(batches[:1])
+        _one_task_each(client, objective, batches[:1])
+        ours, plain = seconds(partial(chunked, batches)), seconds(partial(_one_task_each, client, objective, batches))
+    print(f"ours {ours:.2f} s, client.map {plain:.2f} s: {plain / ours:.1f} times faster")
+
+
+def busy() -> None:
+    """6 batches of 100 CPU-bound designs at 50 ms on two workers; ours is a whole run, trimming and journal too"""
+    objective, batches = partial(burn, 0.05), np.random.default_rng(0).random((6, 100, 4))
+    ideal = 0.05 * 600 / 2
+    times = {"serial loop": seconds(lambda: [objective(x) for batch in batches for x in batch])}
+    with ProcessPoolExecutor(2) as executor:
+        times["ProcessPoolExecutor"] = seconds(lambda: [list(executor.map(objective, batch)) for batch in batches])
+    with _workers(2) as client:
+        ss.solve(_problem(partial(burn, 0)), client=client, **_steps(5))
+        times["client.map"] = seconds(partial(_one_task_each, client, objective, batches))
+        times["ours"] = seconds(lambda: ss.solve(_problem(objective), client=client, **_steps(5)))
+    for name, took in times.items():
+        print(f"{name:<20} {took:.1f} s, {ideal / took:.1%}")
+
+
+def slots() -> None:
+    """a simulated load: designs sleep for a log-normal time (median 1 s, sigma 0.5) in worker threads"""
+    ss.solve(_problem(partial(burn, 0)), workers=0, **_steps(5))
+    for count, runs, steps in [(64, 8, 5), (256, 32, 4), (1024, 64, 4)]:
+        with ExitStack() as stack:
+            core.configure(stack)
+            options = {
+                "host": "127.0.0.1",
+                "dashboard_address": core.LOOPBACK,
+                "scheduler_kwargs": {"dashboard": False},
+            }
+            cluster = stack.enter_context(
+                LocalCluster(n_workers=4, threads_per_worker=count // 4, silence_logs=50, **options)
+            )
+            client = core.open_client(stack, address=cluster)
+            began, cpu = time.perf_counter(), time.process_time()
+            results = ss.solve_many(_problem(doze), runs, client=client, **_steps(steps))
+            took, cpu = time.perf_counter() - began, time.process_time() - cpu
+        work, designs = sum(r.to_dataframe()["duration"].sum() for r in results), sum(r.evaluations for r in results)
+        print(
+            f"{count} slots, {runs} runs: {work / count / took:.1%} in {took:.0f} s, {designs / took:.0f} designs/s; "
+            f"client and scheduler use {cpu / took:.0%} of a core, {1e3 * cpu / designs:.1f} ms a design",
+            flush=True,
+        )
+
+
+def finite_elements() -> None:
+    """whole runs of 400 designs on one worker and on two, with each worker's set-up included"""
+    for study, start in [
+        ("bracket", (0.19, 0.011, 0.16, 0.011, 0.13, 0.01, 0.1, 0.01)),
+        ("heat:cells=320", HEAT_START),
+    ]:
+        times = []
+        for count in (1, 2):
+            with _workers(count) as client:
+                run = partial(
+                    ss.solve, ss.load_study(study), method="polytope", start=start, client=client, **_steps(3)
+                )
+                times.append(seconds(run))
+        print(f"{study}: {times[0]:.1f} s and {times[1]:.1f} s: {times[0] / times[1]:.2f} times faster", flush=True)
+
+
+if __name__ == "__main__":
+    main(cheap, busy, slots, finite_elements)
