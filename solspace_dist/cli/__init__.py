@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+from io import TextIOWrapper
 from typing import NoReturn
 
 import click
@@ -32,6 +33,8 @@ def main() -> NoReturn:
     logger = logging.getLogger("solspace_dist")
     logger.addHandler(_Notices())
     logger.propagate = False
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # users' names must survive any locale
     try:
         with termination_as_interrupt(), solspace.make_context("solspace", sys.argv[1:]) as context:
             solspace.invoke(context)

@@ -1,12 +1,15 @@
 """Reading text files as editors and spreadsheets save them."""
 
 import codecs
+import logging
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from .. import limits
 from ..errors import InputError
+
+log = logging.getLogger(__name__)
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -34,6 +37,10 @@ def read_text(path: Path, limit: int) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                log.warning(
+                    "%s is not UTF-8, so it is read as Windows-1252; if text looks wrong, save it as UTF-8", path
+                )
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path} is not a text file in UTF-8, UTF-16 or Windows-1252")
 
