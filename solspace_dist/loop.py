@@ -67,12 +67,15 @@ def _evaluate_round(run: Run, evaluator: Evaluator, watch: OutageWatch) -> None:
     misshapen: list[str] = []
 
     def record(arrivals: Arrivals) -> None:
-        misshapen.extend(outcome.reason for _, outcome in arrivals if outcome.status == MISSHAPEN)
+        misshapen.extend(f"{o.reason} (design {pending[k].tolist()})" for k, o in arrivals if o.status == MISSHAPEN)
         run.record([arrival for arrival in arrivals if arrival[1].status != MISSHAPEN])
 
     def check() -> None:
         if misshapen:
-            raise InputError(misshapen[0])
+            error = InputError(misshapen[0])
+            if run.working_design:
+                error.add_note("Nothing is lost: mend the objective and resume, with --accept-changed-objective.")
+            raise error
         watch.check()
 
     if pending := run.pending():

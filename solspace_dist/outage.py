@@ -13,6 +13,7 @@ from .run import Run
 log = logging.getLogger(__name__)
 
 _SHORTEST_STREAK = 5
+_LONG_STREAK = 20
 _TOO_UNLIKELY = 1e-6
 
 
@@ -49,11 +50,13 @@ class OutageWatch:
             return
         whole_batch = all((run.round, index) in run.streak for index in range(run.plan.size))
         if run.working_design is None:
-            if whole_batch and run.plan.phase != "start":
-                raise self._outage("every design of the first batch failed")
+            if whole_batch and streak >= _LONG_STREAK:
+                error = self._outage("every design of the first batch failed")
+                error.add_note("If the objective works in a small region only, begin a new run with a `start` there.")
+                raise error
             return
         earlier_rate = (run.failures.total() - streak + 1) / (run.evaluations - streak + 2)
-        unlikely = streak >= 4 * _SHORTEST_STREAK and earlier_rate**streak < _TOO_UNLIKELY
+        unlikely = streak >= _LONG_STREAK and earlier_rate**streak < _TOO_UNLIKELY
         if streak >= max(_SHORTEST_STREAK, 2 * self._cleared) and (whole_batch or unlikely):
             if not self._still_works(run.working_design):
                 raise self._outage(f"the last {streak} evaluations failed, and so does a design that worked")

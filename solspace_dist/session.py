@@ -1,12 +1,14 @@
 """Ask and tell, for those who evaluate designs themselves."""
 
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
 from .arrays import Floats
@@ -63,17 +65,17 @@ class Session:
         There is one entry per design, of the kind that an objective returns; None or NaN means that it failed.
         """
         problem, waiting = self._run.problem, self._waiting()
-        rows, outputs = np.asarray(designs, dtype=float), list(outputs)
+        rows = np.asarray(designs, dtype=float)
+        if hasattr(outputs, "columns"):
+            outputs = outputs.to_dict("records")  # type: ignore[attr-defined]
+        outputs = list(outputs) if np.iterable(outputs) else [outputs]
         if rows.shape != (len(outputs), len(problem.variables)) or not np.isfinite(rows).all():
             raise InputError(
                 f"tell needs a row of {len(problem.variables)} numbers for each of the {len(outputs)} outputs, "
                 f"but the designs have the shape {rows.shape}"
             )
         places = list(waiting)
-        tree = KDTree(to_unit(problem, np.array(list(waiting.values()))))
-        distances, nearest = tree.query(to_unit(problem, rows), p=np.inf)
-        if (distances > _SAME_DESIGN).any() or len(set(nearest)) < len(rows):
-            raise InputError("tell was given a design that was not asked for, or was told already")
+        nearest = _matched(to_unit(problem, rows), to_unit(problem, np.array(list(waiting.values()))))
         outcomes = [as_outcome(value, tuple(problem.requirements)) for value in outputs]
         for outcome in outcomes:
             if outcome.status == MISSHAPEN:
@@ -109,3 +111,13 @@ class Session:
         except BaseException:
             self.close()
             raise
+
+
+def _matched(told: Floats, asked: Floats) -> list[int]:
+    """A different asked design for each told one, even where rounding has made two alike."""
+    close = KDTree(told).sparse_distance_matrix(KDTree(asked), _SAME_DESIGN, p=np.inf, output_type="ndarray")
+    costs = csr_array((1 + close["v"] / _SAME_DESIGN, (close["i"], close["j"])), shape=(len(told), len(asked)))
+    with suppress(ValueError):
+        if len(places := min_weight_full_bipartite_matching(costs)[1]) == len(told):
+            return [int(place) for place in places]
+    raise InputError("tell was given a design that was not asked for, or was told already")

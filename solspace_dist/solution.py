@@ -133,7 +133,7 @@ class SolutionSpace:
         if hasattr(designs, "keys"):
             if missing := [name for name in self.variables if name not in designs]:
                 raise InputError(f"no value is given for {', '.join(map(repr, missing))}")
-            designs = np.transpose([designs[name] for name in self.variables])
+            designs = np.transpose(np.broadcast_arrays(*(designs[name] for name in self.variables)))
         table = np.asarray(designs, dtype=float)
         if table.ndim not in (1, 2) or table.shape[-1] != len(self.variables):
             raise InputError(f"a design has {len(self.variables)} values, but the shape given is {table.shape}")

@@ -16,7 +16,7 @@ from .progress import display
 from .result import Result
 from .settings import Settings
 from .storage.folder import RunFolder
-from .storage.manifest import claim
+from .storage.manifest import claim, stored_problem
 from .task import make_task
 
 if TYPE_CHECKING:
@@ -93,7 +93,11 @@ def jobs_in(
     """Claim a folder that the caller has locked, and list its runs."""
     settings = claim(folder, problem, settings, seeds, **more)
     each = [seeds] if isinstance(seeds, int) else seeds
-    return [Job(problem, settings, seed, run, more) for seed, run in zip(each, folder.runs(), strict=True)]
+    jobs = []
+    for seed, run in zip(each, folder.runs(), strict=True):
+        own = run.exists() and stored_problem(run)[1].budget  # one seed may have been given more
+        jobs.append(Job(problem, settings.changed(budget=max(own or 0, settings.budget or 0) or None), seed, run, more))
+    return jobs
 
 
 def _solve(

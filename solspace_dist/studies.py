@@ -1,5 +1,6 @@
 """Runs that remember their study, so that a later command can find the objective again."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,10 @@ from .solving import checked_settings, jobs_in
 from .storage.files import interpreting
 from .storage.folder import STUDY_COPY, RunFolder
 from .storage.manifest import refuse_changes
+from .storage.results import load
 from .storage.study import Study, open_study
+
+log = logging.getLogger(__name__)
 
 
 def start(
@@ -37,7 +41,11 @@ def carry_on(
         study, settings = reopen(folder, moved_to, accept_changes)
         manifest = folder.manifest()
         settings = checked_settings(study.problem, [], settings.changed(budget=budget).model_dump())
-        return _drive(study, manifest["study"]["overrides"], settings, folder.seeds(), folder, resources)
+        before = [run.result_path.exists() and load(run.path).evaluations for run in folder.runs()]
+        results = _drive(study, manifest["study"]["overrides"], settings, folder.seeds(), folder, resources)
+    if before == [result.evaluations for result in results]:
+        log.warning("the run had finished already, and %s", "has no use for this budget" if budget else "is unchanged")
+    return results
 
 
 def reopen(folder: RunFolder, moved_to: str | None, accept_changes: bool) -> tuple[Study, Settings]:

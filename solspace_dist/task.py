@@ -23,6 +23,7 @@ def make_task(problem: Problem, settings: Settings) -> Task:
     paired = {column for pair in pairs for column in pair}
     layout = [*pairs, *((k,) for k in range(len(names)) if k not in paired)]
     start = _start(problem, settings.start, layout)
+    layout = list(start.layout) if isinstance(start, Space) else layout
     choose_pairs = problem.groups == "auto" and len(names) > 1 and not isinstance(start, Space)
     origin = to_unit(problem, np.zeros(len(names)))
     return Task(layout, choose_pairs, origin, _sides(problem), start, settings)

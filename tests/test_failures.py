@@ -123,3 +123,13 @@ def test_a_whole_batch_in_a_region_that_fails_is_no_outage():
 
     result = ss.solve(ball(simulate), workers=0, start=[0.5] * 3, growth_rate=0.3)
     assert result.failures["non-finite"] > 30 and result.volume > 0
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_masked_outputs_are_failures(vectorized):
+    problem = ball(lambda x: np.ma.masked_where(x[..., 2] > 0.7, ((x - 0.5) ** 2).sum(axis=-1)), vectorized=vectorized)
+    assert answer(ss.solve(problem, workers=0)) == as_if_bad(0.7)
+
+
+def test_one_failure_in_a_batch_of_one_is_no_outage():
+    assert ss.solve(ball(failing_beyond(0.4, lambda: None)), workers=0, batch_size=1).failures

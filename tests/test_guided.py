@@ -41,7 +41,7 @@ def test_hard_kinds_of_problem(name, volume):
 def test_an_output_that_jumps(jump):
     problem = guided_ball(lambda x: sphere(x) + jump * (1 + x[:, 1]) * (x[:, 0] * x[:, 2] > 0.3))
     result = ss.solve(problem, budget=2000, workers=0)
-    assert result.certified and result.volume > 0.07
+    assert result.certified and result.volume > 0.054  # half a disc times [0.25, 0.6] is all good, and that large
 
 
 def test_shuffled_pairs_are_found_and_explained():
@@ -69,7 +69,7 @@ def test_any_batch_size(tmp_path, batch_size):
 
 
 def test_a_budget_too_small_for_a_certificate_is_refused_before_anything_is_spent():
-    with pytest.raises(ss.InputError, match="needs at least 400"):
+    with pytest.raises(ss.InputError, match="needs at least 369"):
         ss.solve(guided_ball(lambda x: 1 / 0), budget=350, workers=0)
 
 
@@ -82,8 +82,8 @@ def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_r
                 tries.append(plan.memory["attempt"])
             session.tell(designs, sphere(designs) * (1.12 if tries else 1))  # the truth is worse than was learned
     certificate = session.result.certificate
-    assert len(tries) > 1 and sum(attempt["share"] for attempt in tries) <= 1
-    assert certificate.samples == tries[-1]["samples"] and certificate.risk == pytest.approx(0.05 * tries[-1]["share"])
+    assert len(tries) > 1 and sum(attempt["risk"] for attempt in tries) <= 0.05
+    assert certificate.samples == tries[-1]["samples"] and certificate.risk == tries[-1]["risk"]
     bound = beta.ppf(certificate.risk, certificate.samples - certificate.bad, certificate.bad + 1)
     assert certificate.purity_at_least == pytest.approx(bound)
 
@@ -104,24 +104,26 @@ def test_more_budget_continues_a_finished_run(tmp_path, caplog):
     assert "too little for a new certificate" in caplog.text
     second = ss.solve(guided_ball(), budget=4000, workers=0, out=tmp_path)
     assert journal(tmp_path)[: len(before)] == before and second.certified and second.volume > first.volume
+    assert first.certificate.risk + second.certificate.risk < 0.05
     assert answer(ss.solve(guided_ball(), workers=0, out=tmp_path)) == answer(second)
     assert json.loads((tmp_path / "result.json").read_text())["evaluations"] == len(journal(tmp_path)) <= 4000
 
 
 @pytest.mark.parametrize(("wanted", "confidence"), [(0.99, 0.95), (0.9, 0.8), (0.999, 0.99)])
 def test_every_planned_try_fits_the_budget_and_would_certify(wanted, confidence):
-    least = budget.fewest_samples(wanted, 1 - confidence) + budget.LEAST_LEARNING
+    least = budget.least_evaluations(wanted, 1 - confidence)
     for available in np.geomspace(least, 60 * least, 25).round().astype(int).tolist():
-        learned = budget.learning_share(available, wanted, confidence)
-        assert learned >= 0.35 * budget.LEAST_LEARNING
-        attempt, left, share = budget.first_attempt(available, learned, wanted, confidence), available - learned, 1.0
+        risk = 1 - confidence
+        learned = budget.learning_share(available, wanted, risk)
+        assert learned >= 20
+        attempt, left = budget.first_attempt(available, learned, wanted, risk), available - learned
         while True:
-            assert certify(attempt.samples, attempt.allowed_bad, confidence, attempt.share).purity_at_least >= wanted
-            left, share = left - attempt.samples, share - attempt.share
-            assert left >= 0 and share >= 0 and 0 < attempt.bad_share < 1 - wanted
+            assert certify(attempt.samples, attempt.allowed_bad, confidence, attempt.risk).purity_at_least >= wanted
+            left, risk = left - attempt.samples, risk - attempt.risk
+            assert left >= 0 and risk >= 0 and 0 < attempt.bad_share < 1 - wanted
             if attempt.is_last:
                 break
-            attempt = budget.next_attempt(left, share, wanted, confidence)
+            attempt = budget.next_attempt(left, wanted, risk)
 
 
 def test_the_ascent_finds_the_known_optimum_of_a_simplex():

@@ -77,3 +77,19 @@ def test_the_budget_caps_everything(budget):
 def test_seeds_and_tie_rules_matter_and_nothing_else_does():
     runs = [answer(ss.solve(ball(), workers=0, **how)) for how in ({}, {}, {"seed": 1}, {"tie_break": "random"})]
     assert runs[0] == runs[1] and runs[0] != runs[2] and runs[0] != runs[3]
+
+
+@pytest.mark.parametrize("method", ["polytope", "guided"])
+def test_a_start_space_without_a_good_design_gives_way_to_the_search(method):
+    corner = [
+        {"variables": ["a", "b"], "vertices": [[0.9, 0.9], [1, 0.9], [1, 1]]},
+        {"variables": ["c"], "interval": [0, 0.1]},
+    ]
+    assert ss.solve(ball(), workers=0, method=method, start=corner, budget=600).space.contains([0.5] * 3)
+
+
+def test_a_vectorized_tuple_holds_columns_even_if_the_batch_is_square():
+    limits = {"x": {"max": 0.5}, "y": {"max": 9}}
+    problem = ss.Problem(lambda x: (x[:, 0], 2 * x[:, 1]), {"a": [0, 1], "b": [0, 1]}, limits, vectorized=True)
+    frame = ss.solve(problem, workers=0, method="box", batch_size=2, budget=60).to_dataframe()
+    assert (frame.y == 2 * frame.b).all()

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import solspace_dist as ss
+from solspace_dist.storage.study import open_study
 
 from .helpers import ROOT, STUDY, answer, ball, journal, solspace, started, wait_until, write_study
 
@@ -158,6 +159,33 @@ def test_verify_draws_new_samples_each_time_and_keeps_them(tmp_path):
         sum(row["outputs"][0] > 0.16 for row in rows) for rows in (first, second)
     ]
     assert answer(run) == before
+
+
+def test_verify_records_a_space_that_proves_all_bad(tmp_path):
+    solspace(
+        "run",
+        write_study(tmp_path, "if (HERE / 'worse').exists(): return 5"),
+        "--workers",
+        0,
+        "--out",
+        tmp_path / "run",
+    )
+    (tmp_path / "worse").touch()
+    assert "at least 0.00 %" in solspace("verify", tmp_path / "run", "--samples", 50, "--workers", 0).stdout
+
+
+def test_a_model_outside_the_studys_folder_is_watched_too(tmp_path):
+    write_study(tmp_path / "common")
+    study = write_study(tmp_path / "mine", study=STUDY.replace("model.py", "../common/model.py"))
+    before = open_study(str(study)).fingerprint
+    write_study(tmp_path / "common", "x = 2 * x")
+    assert open_study(str(study)).fingerprint != before
+
+
+def test_one_seed_can_be_given_a_larger_budget(tmp_path):
+    ss.solve_many(ball(), 2, budget=200, workers=0, out=tmp_path)
+    larger = ss.solve(ball(), seed=1, budget=600, workers=0, out=tmp_path / "seed-1")
+    assert answer(ss.solve_many(ball(), 2, workers=0, out=tmp_path)[1]) == answer(larger) and larger.evaluations > 200
 
 
 def test_folders_of_format_1_always_open(tmp_path):

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import solspace_dist as ss
@@ -37,3 +38,12 @@ def test_mistakes_are_refused_and_nothing_of_them_is_stored(tmp_path):
             _ = session.result
         assert (session.ask() == designs[2:]).all()
     assert [row["status"] for row in journal(tmp_path)] == ["ok", "non-finite"]
+
+
+def test_designs_that_rounding_has_made_alike_are_both_taken():
+    problem = ss.Problem(None, {"a": [0, 1]}, {"f": {"max": 0.5}}, settings=QUICK | {"batch_size": 2000})
+    with ss.Session(problem, start=[{"variables": ["a"], "interval": [0, 0.01]}]) as session:
+        designs = session.ask().round(5)
+        assert len(np.unique(designs)) < len(designs)
+        session.tell(designs, pd.DataFrame({"f": designs[:, 0]}))
+        assert session.ask().max() > 0.02

@@ -31,7 +31,7 @@ def as_outcome(value: Any, names: tuple[str, ...]) -> Outcome:
         parts = value if isinstance(value, list | tuple) else [value]
         if any(np.iscomplexobj(part) for part in parts):
             return Outcome("non-finite", reason=f"the output {value!r:.200} is complex")
-        numbers = [number for part in parts for number in np.asarray(part, dtype=float).ravel().tolist()]
+        numbers = [number for part in parts for number in np.asarray(_unmasked(part), dtype=float).ravel().tolist()]
     except OverflowError:
         numbers = [math.inf]
     except (TypeError, ValueError):
@@ -48,10 +48,13 @@ def as_outcome(value: Any, names: tuple[str, ...]) -> Outcome:
 
 
 def as_outcomes(values: Any, count: int, names: tuple[str, ...]) -> list[Outcome]:
-    """Read the outputs of a vectorized objective for `count` designs."""
-    by_name = hasattr(values, "keys") and all(name in values for name in names)
+    """Read the outputs of a vectorized objective for `count` designs. A tuple holds columns."""
+    if hasattr(values, "keys") and all(name in values for name in names):
+        values = tuple(values[name] for name in names)
     try:
-        table = np.column_stack([values[name] for name in names]) if by_name else np.asarray(values)
+        table = (
+            np.column_stack([*map(_unmasked, values)]) if isinstance(values, tuple) else np.asarray(_unmasked(values))
+        )
     except (TypeError, ValueError):
         table = np.asarray(None)
     if table.shape == (count, len(names)) or (table.shape == (count,) and len(names) == 1):
@@ -80,6 +83,11 @@ def explain(error: BaseException) -> str:
     own = [frame for frame in frames if "site-packages" not in frame.filename and frame.filename[0] != "<"]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}"[:_LONGEST_REASON] + place
+
+
+def _unmasked(value: Any) -> Any:
+    """A masked value is undefined, whatever number hides behind it."""
+    return np.where(value.mask, np.nan, value.data) if isinstance(value, np.ma.MaskedArray) else value
 
 
 def _as_json(lines: list[str], names: tuple[str, ...]) -> Any:

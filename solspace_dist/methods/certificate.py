@@ -10,7 +10,7 @@ from scipy.special import bdtr, betaincinv
 class Certificate:
     """With the stated confidence, at least `purity_at_least` of the space's volume is good.
 
-    `risk` is the share of `1 - confidence` that this bound used: all of it, unless the method
+    `risk` is the part of `1 - confidence` that this bound used: all of it, unless the method
     kept some for other tries.
     """
 
@@ -21,9 +21,9 @@ class Certificate:
     risk: float
 
 
-def certify(samples: int, bad: int, confidence: float, share: float = 1.0) -> Certificate:
-    """The one-sided Clopper-Pearson bound, using `share` of the risk that `confidence` allows."""
-    risk = round(share * (1 - confidence), 15)
+def certify(samples: int, bad: int, confidence: float, risk: float | None = None) -> Certificate:
+    """The one-sided Clopper-Pearson bound. By default it takes all the risk that `confidence` allows."""
+    risk = risk or round(1 - confidence, 15)
     bound = float(betaincinv(samples - bad, bad + 1, risk)) if bad < samples else 0.0
     return Certificate(samples, bad, confidence, bound, risk)
 

@@ -11,6 +11,7 @@ from .guided.budget import default_budget
 from .start import StartSearch
 from .trimming import Trimming
 
+_LEAST_SEARCH = 20
 _SEARCH_WITHOUT_BUDGET = 20_000
 
 
@@ -21,15 +22,17 @@ class Course:
         self._task = task
         self._seed = seed
         self._method = _method(task)
-        self._batch = task.settings.batch_size or max(50, 3 * task.dimension)
-        self._search = StartSearch(task.dimension, self._batch * -(-20 // self._batch))
         budget = budget_of(task.settings, task.dimension)
-        needed = self._method.least_evaluations + (not isinstance(task.start, Space))
+        usual = max(50, 3 * task.dimension)
+        self._batch = min(task.settings.batch_size or usual, max(usual, (budget or _SEARCH_WITHOUT_BUDGET) // 8))
+        self._search = StartSearch(task.dimension, self._batch * -(-_LEAST_SEARCH // self._batch))
+        needed = self._method.least_evaluations + (_LEAST_SEARCH if task.start is None else 1)
         if budget and budget < needed:
             raise InputError(
                 f"a budget of {budget:,} evaluations is too small for a space and its certificate; "
                 f"with these settings the {task.settings.method} method needs at least {needed:,}"
             )
+        self._has_budget = budget is not None
         self._search_limit = budget - self._method.least_evaluations if budget else _SEARCH_WITHOUT_BUDGET
 
     @property
@@ -46,29 +49,24 @@ class Course:
         if plan.phase == "start":
             return np.atleast_2d(np.asarray(self._task.start))
         if plan.phase == "search":
-            return self._search.ask(plan.size, evidence[self._searched_from :], rng)
+            return self._search.ask(plan.size, evidence, rng)
         return self._method.ask(plan, evidence, rng)
 
     def tell(self, plan: Plan, evidence: Evidence) -> Plan:
-        if plan.phase in ("start", "search"):
+        # A given space without a single good design is no start either.
+        if plan.phase in ("start", "search") or (plan.phase != "certify" and not evidence.good.any()):
             return self._searching(evidence)
-        following = self._method.tell(plan, evidence, self._rng(evidence, 1))
-        if following.phase == "done" and not evidence.good.any():
-            raise _nothing_good(evidence)
-        return following
+        return self._method.tell(plan, evidence, self._rng(evidence, 1))
 
     def extend(self, plan: Plan, evidence: Evidence) -> Plan:
         return self._method.extend(plan, evidence, self._rng(evidence, 1))
-
-    @property
-    def _searched_from(self) -> int:
-        return int(self._task.start is not None)
 
     def _searching(self, evidence: Evidence) -> Plan:
         if evidence.good.any():
             return self._method.begin(evidence.best_design(), evidence, self._rng(evidence, 1))
         if len(evidence) >= self._search_limit:
-            raise _nothing_good(evidence)
+            kept = f", and a space needs {self._method.least_evaluations:,} more of the budget"
+            raise NoSolutionSpace(f"no good design was found in {len(evidence):,} evaluations{kept * self._has_budget}")
         return Plan("search", min(self._batch, self._search_limit - len(evidence)))
 
     def _rng(self, evidence: Evidence, purpose: int) -> np.random.Generator:
@@ -92,7 +90,3 @@ def _method(task: Task) -> Method:
 
         return PairsFirst(task)
     return Trimming(task)
-
-
-def _nothing_good(evidence: Evidence) -> NoSolutionSpace:
-    return NoSolutionSpace(f"no good design was found in {len(evidence):,} evaluations")

@@ -97,8 +97,6 @@ class Trimming:
         anchors = batch.designs[batch.good]
         if not len(anchors):
             known = evidence.designs[evidence.good]
-            if not len(known):
-                return space
             anchors = known[space.contains(known)][-self._batch :]
             if not len(anchors):
                 anchors = known[-1:]

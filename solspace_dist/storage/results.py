@@ -41,7 +41,7 @@ def save(result: Result) -> None:
 
 def load(folder: str | PathLike[str]) -> Result:
     """The result of the finished run in `folder`."""
-    path = Path(folder)
+    path = Path(folder).expanduser()
     run = RunFolder(path.parent if path.name == "result.json" else path)
     if not run.result_path.is_file():
         if (first := run.runs()[0]) is not run:

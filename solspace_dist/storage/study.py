@@ -79,7 +79,7 @@ def open_study(study: str) -> Study:
     name, _, parameters = study.partition(":")
     path = Path(study).expanduser()
     if name in built_ins:
-        return Study(_built_in(name, built_ins[name].load(), parameters), study, {}, "")
+        return Study(_built_in(name, built_ins[name].load(), parameters), study, {}, parameters.replace(" ", ""))
     if path.is_dir() and (path / "study.toml").is_file():
         path /= "study.toml"
     if not path.exists() and not path.suffix:
@@ -138,8 +138,11 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
         if file.is_relative_to(folder) and file.stat().st_size <= _LARGEST_COPY
     }
     fingerprint = hashlib.sha256(given.model_dump_json(include={"python", "command", "input", "output"}).encode())
-    for file in files.values():
-        fingerprint.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    # A program elsewhere is the machine's own, and may differ from one cluster to the next.
+    for file in sorted(used, key=lambda file: file.name):
+        if given.python or file.is_relative_to(folder):
+            small = file.stat().st_size <= _LARGEST_COPY
+            fingerprint.update(file.read_bytes().replace(b"\r\n", b"\n") if small else b"%d" % file.stat().st_size)
     return Study(problem, str(path), {path.name: path, **files}, fingerprint.hexdigest())
 
 

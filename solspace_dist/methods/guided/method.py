@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...geometry import rings
 from ...geometry.space import Space
 from ..base import Evidence, Pairing, Plan, Task
-from ..certificate import Certificate, certify, fewest_samples
+from ..certificate import Certificate, certify
 from . import budget
 from .budget import Attempt
 from .learning import Guide
@@ -36,23 +36,28 @@ class _Memory:
     began: int  # where this budget's learning began
     fitted: int  # the models have seen the designs before this position
     models: Mapping[str, Any]
+    risk: float  # what this budget's tries may still use, the present one included
+    spare_risk: float  # kept for a larger budget
     until: int = 0  # the present plan repeats, a batch at a time, up to this position
     pair_at: Sequence[float] = ()  # when pairs are still to be chosen
     pairing: Pairing = ()
     rival: Any = None
     gain: float = 1e9  # by how much the log of the volume changed in the last round
     attempt: Mapping[str, Any] | None = None
-    share_left: float = 1.0  # of the risk, for this try and later ones
     earlier: Mapping[str, Any] | None = None  # the certified answer of a smaller budget
     budget: int = 0  # the one that a finished run had
+
+
+def _allotted(risk: float) -> tuple[float, float]:
+    return budget.RISK_PER_BUDGET * risk, (1 - budget.RISK_PER_BUDGET) * risk
 
 
 class Guided:
     def __init__(self, task: Task) -> None:
         self._task = task
         settings = task.settings
-        self._aim = (settings.purity, settings.confidence)
-        self._budget = settings.budget or budget.default_budget(task.dimension, *self._aim)
+        self._purity, self._confidence = settings.purity, settings.confidence
+        self._budget = settings.budget or budget.default_budget(task.dimension, self._purity, self._confidence)
         self._vertices = settings.vertices or 20
 
     @property
@@ -61,14 +66,14 @@ class Guided:
 
     @property
     def least_evaluations(self) -> int:
-        purity, confidence = self._aim
-        return fewest_samples(purity, 1 - confidence) + budget.LEAST_LEARNING
+        return budget.least_evaluations(self._purity, _allotted(1 - self._confidence)[0])
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):
             start = Space.around(start, _START_RADIUS, self._task.layout, self._vertices)
         space = start.reshaped(lambda ring: rings.resized(ring, self._vertices))
-        memory = _Memory(len(evidence), 0, Surrogate({}).to_json(), pair_at=_PAIRING_AT * self._task.choose_pairs)
+        models, pair_at = Surrogate({}).to_json(), _PAIRING_AT * self._task.choose_pairs
+        memory = _Memory(len(evidence), 0, models, *_allotted(1 - self._confidence), pair_at=pair_at)
         if len(evidence) < _SMALLEST_ROUND:  # a start was given, so there is nothing to fit yet
             return self._learning(space, memory, len(evidence))
         return self._learn(space, memory, evidence, rng)
@@ -99,7 +104,7 @@ class Guided:
             if attempt.is_hopeless(drawn, bad):
                 return self._retry(plan.space, memory, drawn, bad, evidence, rng)
             if len(evidence) == memory.until:
-                return self._done(plan.space, certify(attempt.samples, bad, self._aim[1], attempt.share), memory)
+                return self._done(plan.space, certify(attempt.samples, bad, self._confidence, attempt.risk), memory)
         if len(evidence) < memory.until:
             return replace(plan, size=min(plan.size, memory.until - len(evidence)))
         return self._learn(plan.space, memory, evidence, rng)
@@ -109,14 +114,15 @@ class Guided:
         memory = _Memory(**plan.memory)
         if self._budget <= memory.budget:
             return plan
-        if self._budget < (needed := len(evidence) + self.least_evaluations):
+        risks = _allotted(memory.spare_risk + memory.risk - Attempt(**memory.attempt or {}).risk)
+        if self._budget < (needed := len(evidence) + budget.least_evaluations(self._purity, risks[0])):
             raise InputError(
                 f"a budget of {self._budget:,} leaves too little for a new certificate; {needed:,} would do"
             )
         earlier = None
-        if plan.certificate.purity_at_least >= self._aim[0]:
+        if plan.certificate.purity_at_least >= self._purity:
             earlier = {"space": plan.space.to_json(), "certificate": asdict(plan.certificate)}
-        fresh = _Memory(len(evidence), memory.fitted, memory.models, pairing=memory.pairing, earlier=earlier)
+        fresh = _Memory(len(evidence), memory.fitted, memory.models, *risks, pairing=memory.pairing, earlier=earlier)
         return self._learn(plan.space, fresh, evidence, rng)
 
     @staticmethod
@@ -149,9 +155,9 @@ class Guided:
         self, space: Space, memory: _Memory, drawn: int, bad: int, evidence: Evidence, rng: np.random.Generator
     ) -> Plan:
         assert memory.attempt
-        share_left = memory.share_left - memory.attempt["share"]
-        attempt = budget.next_attempt(self._budget - len(evidence), share_left, *self._aim)
-        guide, memory = self._refitted(space, replace(memory, share_left=share_left), evidence, rng)
+        risk = memory.risk - memory.attempt["risk"]
+        attempt = budget.next_attempt(self._budget - len(evidence), self._purity, risk)
+        guide, memory = self._refitted(space, replace(memory, risk=risk), evidence, rng)
         return self._certifying(guide.shrink(space, drawn, bad, attempt.bad_share), memory, attempt, len(evidence))
 
     def _refitted(
@@ -182,15 +188,15 @@ class Guided:
     def _done(self, space: Space, certificate: Certificate, memory: _Memory) -> Plan:
         if memory.earlier:
             earlier = Space.from_json(memory.earlier["space"])
-            if certificate.purity_at_least < self._aim[0] or space.log_volume < earlier.log_volume:
+            if certificate.purity_at_least < self._purity or space.log_volume < earlier.log_volume:
                 space, certificate = earlier, Certificate(**memory.earlier["certificate"])
         return Plan("done", 0, space, vars(replace(memory, budget=self._budget)), certificate, memory.pairing)
 
     def _learning_share(self, memory: _Memory) -> int:
-        return budget.learning_share(self._budget - memory.began, *self._aim)
+        return budget.learning_share(self._budget - memory.began, self._purity, memory.risk)
 
     def _first_attempt(self, memory: _Memory, learned: int) -> Attempt:
-        return budget.first_attempt(self._budget - memory.began, learned, *self._aim)
+        return budget.first_attempt(self._budget - memory.began, learned, self._purity, memory.risk)
 
     def _progress(self, memory: _Memory, spent: int) -> float:
         """From 0 to 1 over the learning. More budget for a certified space does not start again from 0."""
