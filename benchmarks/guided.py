@@ -35,7 +35,7 @@ def curve() -> None:
     axes = figure.add_subplot(xscale="log", yscale="log", xlabel="budget [evaluations]", ylabel="volume")
     for method, colour, budgets in [
         ("guided", BLUE, (1200, 2000, 3000, 5000)),
-        ("polytope", VERMILION, (2000, 5000, 21_000)),
+        ("polytope", VERMILION, (2000, 5000, 22_000)),
     ]:
         points = [trials("heat", SEEDS, method=method, budget=budget) for budget in budgets]
         low, middle, high = np.quantile([[run.volume for run in runs] for runs in points], [0.25, 0.5, 0.75], axis=1)

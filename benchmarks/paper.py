@@ -15,7 +15,6 @@ def readings() -> None:
     """10 seeds of the polytope method on heat, changing one thing at a time"""
     for label, study, changes in [
         ("as reproduced", "heat", {}),
-        ("no start", "heat", {"start": None}),
         ("random ties", "heat", {"tie_break": "random"}),
         ("no angle rule", "heat", {"min_angle": 0}),
         ("10 x 10 cells", "heat:cells=10", {}),

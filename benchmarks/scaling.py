@@ -111,16 +111,16 @@ def slots() -> None:
 
 
 def finite_elements() -> None:
-    """whole runs of 400 designs on one worker and on two, with each worker's set-up included"""
-    for study, start in [
-        ("bracket", (0.19, 0.011, 0.16, 0.011, 0.13, 0.01, 0.1, 0.01)),
-        ("heat:cells=320", HEAT_START),
+    """whole runs of 400 and 1,200 designs on one worker and on two, with each worker's set-up included"""
+    for study, start, steps in [
+        ("bracket", (0.19, 0.011, 0.16, 0.011, 0.13, 0.01, 0.1, 0.01), 3),
+        ("heat:cells=160", HEAT_START, 11),
     ]:
         times = []
         for count in (1, 2):
             with _workers(count) as client:
                 run = partial(
-                    ss.solve, ss.load_study(study), method="polytope", start=start, client=client, **_steps(3)
+                    ss.solve, ss.load_study(study), method="polytope", start=start, client=client, **_steps(steps)
                 )
                 times.append(seconds(run))
         print(f"{study}: {times[0]:.1f} s and {times[1]:.1f} s: {times[0] / times[1]:.2f} times faster", flush=True)

@@ -27,11 +27,11 @@ from .common import main, seconds, trial
 
 
 def trimming_speed() -> None:
-    """every tenth trim of a heat run, against the plain version that the tests keep"""
+    """every 30th trim of a heat run, against the plain version that the tests keep"""
     with patch.object(trimming, "trim", wraps=trim) as watched:
         ss.solve(ss.load_study("heat:cells=20"), method="polytope", start=HEAT_START, workers=0)
     fast = plain = difference = 0.0
-    for space, good, bad, rule in (call.args for call in watched.call_args_list[::10]):
+    for space, good, bad, rule in (call.args for call in watched.call_args_list[::30]):
         outputs: list[Any] = []
         fast += seconds(lambda: outputs.append(trim(space, good, bad, rule)))  # noqa: B023
         plain += seconds(lambda: outputs.append(plain_trim.trim(space, good, bad, rule.min_angle)))  # noqa: B023

@@ -120,7 +120,7 @@ class Run:
         self.streak: dict[Key, Outcome] = {}  # failures since the last success, in order of arrival
         self.working_design: list[float] | None = None
         self.good_share: float | None = None
-        self._evidence = self._as_evidence([])
+        self._evidence = self._storage = self._as_evidence([])
         self._known: dict[int, dict[int, tuple[list[float], Outcome]]] = {}
         for key, (design, outcome, _) in self.folder.records().items():
             self._known.setdefault(key[0], {})[key[1]] = (design, outcome)
@@ -143,12 +143,13 @@ class Run:
         self._arrived = {index: entry for index, entry in self._known.pop(number, {}).items() if index < plan.size}
 
     def _close_round(self) -> None:
-        old, new = self._evidence, self._as_evidence(self._arrived[index] for index in range(self.plan.size))
-        self._evidence = Evidence(
-            np.vstack([old.designs, new.designs]),
-            np.vstack([old.margins, new.margins]),
-            np.concatenate([old.good, new.good]),
-        )
+        new = self._as_evidence(self._arrived[index] for index in range(self.plan.size))
+        start, end = len(self._evidence), len(self._evidence) + len(new)
+        if end > len(self._storage):  # doubling, so that a long run is not copied every round
+            self._storage = Evidence(*(np.resize(a, (2 * end, *a.shape[1:])) for a in vars(self._evidence).values()))
+        for stored, arrived in zip(vars(self._storage).values(), vars(new).values(), strict=True):
+            stored[start:end] = arrived
+        self._evidence = self._storage[:end]
         self.good_share = float(new.good.mean())
         self._arrived = {}
 

@@ -81,7 +81,7 @@ def test_an_unpicklable_objective_is_pointed_to_the_hook(client):
 
 
 @pytest.mark.parametrize(
-    ("cost", "expected"), [(1e-3, [50, 50]), (0.05, [10] * 7 + [7, 5, 4, 3, 2, 2, 2, 2, 2, 1]), (5, [1] * 100)]
+    ("cost", "expected"), [(1e-3, [50, 50]), (0.05, [16, 16, 16, 16, 12, 8, 5, 3, 2, 2, 2, 2]), (5, [1] * 100)]
 )
 def test_chunks_follow_the_measured_cost_and_shrink_at_the_end(cost, expected):
     backlog, batch = Backlog(), Batch(100)

@@ -12,7 +12,7 @@ from .evaluator import KILLS_TO_BLAME, Arrivals
 
 # A task costs a few milliseconds of CPU and a round trip. A chunk is also what a crash can lose.
 _SHORTEST_CHUNK = 0.1
-_LONGEST_CHUNK = 0.5
+_LONGEST_CHUNK = 0.8
 _LOST_WORKERS_TO_STOP = 10
 
 
@@ -94,9 +94,9 @@ class Backlog:
         self._items.extendleft(reversed(chunk))
 
     def _chunk_size(self, slots: int) -> int:
-        """Half of a slot's share of what waits, so that chunks shrink toward the end of a batch."""
+        """Two thirds of a slot's share of what waits, so that chunks shrink toward the end of a batch."""
         if self._cost is None:
             return 1
         waiting = len(self._items)
         worth_a_task = min(_SHORTEST_CHUNK / self._cost, math.ceil(max(self._items[0].batch.size, waiting) / slots))
-        return max(int(min(max(waiting / (2 * slots), worth_a_task), _LONGEST_CHUNK / self._cost)), 1)
+        return max(int(min(max(waiting / (1.5 * slots), worth_a_task), _LONGEST_CHUNK / self._cost)), 1)

@@ -101,12 +101,18 @@ def spikes(ring: Floats, min_angle: float) -> int:
 
 
 @compiled
-def _lost(ring: Floats, good: Floats, give_up_above: float) -> float:
+def _lost(ring: Floats, k: int, old: Point, good: Floats, give_up_above: float) -> float:
+    """How many points are outside now that vertex k has moved from `old`. Only those nearby can be."""
+    a, b, c = _at(ring, k - 1), _at(ring, k), _at(ring, k + 1)
+    left, right = min(a[0], b[0], c[0], old[0]), max(a[0], b[0], c[0], old[0])
+    low, high = min(a[1], b[1], c[1], old[1]), max(a[1], b[1], c[1], old[1])
     lost = 0.0
     for i in range(len(good)):
-        lost += not _holds(ring, _at(good, i))
         if lost > give_up_above:
             break
+        x, y = _at(good, i)
+        if left <= x <= right and low <= y <= high:
+            lost += not _holds(ring, (x, y))
     return lost
 
 
@@ -142,9 +148,9 @@ def best_cut(ring: Floats, bad: Point, good: Floats, min_angle: float, lots: Flo
                 trial[m, 0], trial[m, 1] = _towards(moved, anchor, share + HAIR * (1 - share))
 
                 # The cheapest verdicts come first: most trials are abandoned after a few points.
-                clean_best = best[0] == 0 and best[1] == 0
-                lost = _lost(trial, good, best[2] if clean_best else np.inf)
                 tie = lots[i, end] if len(lots) else _swept(ring, m, _at(trial, m)) / old_area
+                affordable = best[2] - (tie >= best[3]) if best[0] == best[1] == 0 else np.inf
+                lost = _lost(trial, m, moved, good, affordable)
                 if (0.0, 0.0, lost, tie) < best and not _holds(trial, bad) and _holds(trial, anchor):
                     new_spikes = max(spikes(trial, min_angle) - old_spikes, 0)
                     harm = (1.0 * is_tangled(trial), 1.0 * new_spikes, lost, tie)

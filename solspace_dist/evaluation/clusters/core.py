@@ -20,8 +20,16 @@ WORKER_CONFIG = {
     "distributed.worker.daemon": False,  # so that objectives can use multiprocessing
     "distributed.worker.profile.enabled": False,
     "distributed.scheduler.work-stealing": False,  # our tasks are pinned
+    # Idle upkeep would take a twentieth of a small machine.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.log-length": 10,
+    "distributed.admin.low-level-log-length": 100,
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 
+# Dask holds messages back for up to 10 ms, to send them together. A slot would idle meanwhile.
+MESSAGE_DELAY = 0.001
 _SCHEDULER_SILENCE = 120.0
 
 
@@ -52,9 +60,10 @@ def connect(scheduler: str, stack: ExitStack) -> Cluster:
         return Cluster(open_client(stack, **where, timeout=15))
 
 
-def open_client(stack: ExitStack, **options: Any) -> Client:
-    client = Client(**options, set_as_default=False)
+def open_client(stack: ExitStack, **options: Any) -> Any:
+    client: Any = Client(**options, set_as_default=False)
     stack.callback(close_quietly, client)
+    client.scheduler_comm.interval = MESSAGE_DELAY
     return client
 
 

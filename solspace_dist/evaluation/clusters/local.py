@@ -6,18 +6,19 @@ import logging
 import sys
 from contextlib import ExitStack
 from types import FrameType
+from typing import Any
 
 from dask.system import CPU_COUNT
 from distributed import LocalCluster
 
 from ...errors import InputError
-from .core import LOOPBACK, PRELOAD, Cluster, close_quietly, configure, launching, open_client
+from .core import LOOPBACK, MESSAGE_DELAY, PRELOAD, Cluster, close_quietly, configure, launching, open_client
 
 
 def launch(workers: int | None, stack: ExitStack) -> Cluster:
     configure(stack)
     with launching("cannot start the local cluster"):
-        cluster = LocalCluster(
+        cluster: Any = LocalCluster(
             n_workers=workers or CPU_COUNT,
             threads_per_worker=1,
             host="127.0.0.1",
@@ -29,7 +30,10 @@ def launch(workers: int | None, stack: ExitStack) -> Cluster:
             preload=[PRELOAD],
         )
         stack.callback(close_quietly, cluster)
-        return Cluster(open_client(stack, address=cluster))
+        client = open_client(stack, address=cluster)
+        for channel in (*cluster.scheduler.stream_comms.values(), *cluster.scheduler.client_comms.values()):
+            channel.interval = MESSAGE_DELAY
+        return Cluster(client)
 
 
 def require_main_guard() -> None:
