@@ -194,9 +194,9 @@ def test_folders_of_format_1_always_open(tmp_path):
     stored = json.loads((tmp_path / "finished/result.json").read_text())
     result = ss.load(tmp_path / "finished")
     assert result.volume == pytest.approx(stored["volume"]) and len(result.to_dataframe()) == stored["evaluations"]
-    for name in ("finished", "interrupted"):
+    for name in ("finished", "interrupted-guided", "interrupted-polytope"):
         before = journal(tmp_path / name)
         solspace("report", tmp_path / name)
         solspace("resume", tmp_path / name, "--workers", 0)
-        assert journal(tmp_path / name)[: len(before)] == before
-    assert answer(tmp_path / "finished") == answer(result) and ss.load(tmp_path / "interrupted").volume > 0
+        assert journal(tmp_path / name)[: len(before)] == before and ss.load(tmp_path / name).volume > 0
+    assert answer(tmp_path / "finished") == answer(result)
