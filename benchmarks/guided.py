@@ -83,6 +83,11 @@ def suite() -> None:
         )
 
 
+def equal_purity() -> None:
+    """the one problem of the suite where the guided method has less volume, being purer: asked for less"""
+    print(summary("rough guided 3625 at 98 %", trials("rough", SEEDS, budget=3625, purity=0.98)))
+
+
 def honesty() -> None:
     """how often the true purity is below the stated bound, in cheap runs that have room for a retry"""
     runs = [
@@ -131,4 +136,4 @@ def pairs() -> None:
 
 
 if __name__ == "__main__":
-    main(targets, curve, suite, honesty, central, pairs)
+    main(targets, curve, suite, equal_purity, honesty, central, pairs)

@@ -6,11 +6,13 @@ from scipy.stats import beta
 
 import solspace_dist as ss
 from benchmarks.suite import SUITE
+from solspace_dist.geometry.blocks import Polygon
 from solspace_dist.geometry.space import Space
 from solspace_dist.methods.certificate import certify
 from solspace_dist.methods.guided import budget, envelope, network
 from solspace_dist.methods.guided.ascent import ascend, settle
 from solspace_dist.methods.guided.fitting import Lesson
+from solspace_dist.methods.guided.outline import Outline
 from solspace_dist.paper.problems import rosenbrock_sum
 
 from .helpers import answer, ball, journal, purity
@@ -134,6 +136,13 @@ def test_the_ascent_finds_the_known_optimum_of_a_simplex():
     space = Space.around(np.full(3, 0.1), 0.02, [(0, 1), (2,)], 12)
     # A triangle with legs 2/3, times an interval of 1/3.
     assert settle(ascend(space, odds, 1e-4, 200, rng), odds, 1e-4, rng).volume == pytest.approx(2 / 27, rel=0.05)
+
+
+def test_an_outline_on_the_walls_never_winds_twice():
+    lap = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    outline = Outline(Polygon((0, 1), np.array(lap * 2, dtype=float)), smallest=0)
+    outline.move(np.zeros(len(outline.probes(4, np.random.default_rng(0)))), price=0.01, step=0.1)
+    assert outline.block.size == pytest.approx(1)
 
 
 @pytest.mark.parametrize("family", ["envelope", "network"])

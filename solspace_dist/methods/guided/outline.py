@@ -100,7 +100,9 @@ class Outline:
         shifts[:, 1] = shifts[:, 1].clip(-room, room)  # vertices must not overtake each other
 
         moved: Floats = np.clip(ring + np.einsum("vd,vdx->vx", shifts, directions), 0, 1)
-        if kernels.is_tangled(moved) or kernels.area(moved) <= 0 or rings.lengths(rings.edges(moved)).min() < 1e-9:
+        # Along the walls a ring can wind twice without a crossing; its area then gives it away.
+        is_wound_once = 0 < kernels.area(moved) <= np.ptp(moved, axis=0).prod() + 1e-9
+        if kernels.is_tangled(moved) or not is_wound_once or rings.lengths(rings.edges(moved)).min() < 1e-9:
             return self._untangled(ring, moved)
         return moved
 
