@@ -91,12 +91,12 @@ def equal_purity() -> None:
 def honesty() -> None:
     """how often the true purity is below the stated bound, in cheap runs that have room for a retry"""
     runs = [
-        run for name in ("rough", "noisy") for run in trials(name, range(100), budget=450, purity=0.95, batch_size=50)
+        run for name in ("rough", "noisy") for run in trials(name, range(100), budget=220, purity=0.9, batch_size=50)
     ]
     certified = [run for run in runs if run.certified]
     wrong = sum(run.purity < run.bound for run in runs)
     print(f"{wrong} of {len(runs)} bounds were too high; the confidence allows 5 %, or {len(runs) // 20}")
-    print(f"{len(certified)} were certified, {sum(run.purity < 0.95 for run in certified)} wrongly")
+    print(f"{len(certified)} were certified, {sum(run.purity < 0.9 for run in certified)} wrongly")
 
 
 def _with_memory(study: str, budget: int) -> tuple[Trial, float]:
@@ -130,7 +130,7 @@ def _pairs_found(dimension: int, seed: int) -> bool:
 
 def pairs() -> None:
     """groups = "auto" on Rosenbrock with shuffled variables, at the default budget"""
-    for dimension in (4, 10):
+    for dimension in (4, 8):
         right = sum(pool().map(partial(_pairs_found, dimension), SEEDS))
         print(f"d = {dimension}: all pairs right in {right} of 10 seeds", flush=True)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 import solspace_dist as ss
 from solspace_dist.paper.experiments import EXPERIMENTS, HEAT_START
+from solspace_dist.storage.folder import RunFolder
 
 from .common import main, pool, purity_of, summary, trials
 
@@ -14,11 +15,10 @@ from .common import main, pool, purity_of, summary, trials
 def readings() -> None:
     """10 seeds of the polytope method on heat, changing one thing at a time"""
     for label, study, changes in [
-        ("as reproduced", "heat", {}),
-        ("random ties", "heat", {"tie_break": "random"}),
-        ("no angle rule", "heat", {"min_angle": 0}),
-        ("10 x 10 cells", "heat:cells=10", {}),
         ("20 x 20 cells", "heat:cells=20", {}),
+        ("... and random ties", "heat:cells=20", {"tie_break": "random"}),
+        ("... and no angle rule", "heat:cells=20", {"min_angle": 0}),
+        ("10 x 10 cells", "heat:cells=10", {}),
     ]:
         settings = {"method": "polytope", "start": HEAT_START} | changes
         print(summary(label, trials(study, range(10), **settings)), flush=True)
@@ -28,14 +28,12 @@ def reproductions() -> None:
     """what `solspace reproduce` has left in ./runs"""
     for number, experiment in EXPERIMENTS.items():
         for method in sorted(Path(f"runs/problem-{number}").glob("*/run.json")):
-            folders = sorted(method.parent.glob("seed-*"))
-            purities = list(pool().map(partial(purity_of, experiment.study), folders))
-            volume = np.mean([ss.load(folder).volume for folder in folders])
-            print(
-                f"{number} {method.parent.name:<12} {len(folders)} runs, mean volume {volume:.4g}, "
-                f"purity mean {np.mean(purities):.2%}, least {min(purities):.2%}",
-                flush=True,
-            )
+            folders = [run.path for run in RunFolder(method.parent).runs()]
+            purities = np.array(list(pool().map(partial(purity_of, experiment.study), folders)))
+            volumes = np.array([ss.load(folder).volume for folder in folders])
+            for count in sorted({min(10, len(folders)), len(folders)}):
+                volume, purity = volumes[:count].mean(), purities[:count].mean()
+                print(f"{number} {method.parent.name:<12} {count} seeds: mean volume {volume:.4g}, purity {purity:.2%}")
 
 
 if __name__ == "__main__":
