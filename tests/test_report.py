@@ -84,7 +84,7 @@ def test_each_block_is_matched_with_the_requirement_that_limits_it(browser, tmp_
     assert text("#limits tr:nth-child(2) div").startswith("sum") and text("#limits tr:nth-child(3) div").startswith(
         "third"
     )
-    assert "c = 0" in text("#limits") and "%" in text("#workers")
+    assert "a = 0" in text("#limits tr:nth-child(2)") and "%" in text("#workers")
 
 
 @pytest.mark.parametrize(("evaluations", "words"), [(0, "no space so far"), (100, "work in progress")])
