@@ -87,7 +87,7 @@ def busy() -> None:
 def slots() -> None:
     """a simulated load: designs sleep for a log-normal time (median 1 s, sigma 0.5) in worker threads"""
     ss.solve(_problem(partial(burn, 0)), workers=0, **_steps(5))
-    for count, runs, steps in [(64, 8, 5), (256, 32, 4), (1024, 64, 4)]:
+    for count, runs, steps in [(64, 8, 4), (256, 16, 2), (1024, 32, 1)]:
         with ExitStack() as stack:
             core.configure(stack)
             options = {
