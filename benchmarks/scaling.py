@@ -110,21 +110,24 @@ def slots() -> None:
         )
 
 
-def finite_elements() -> None:
-    """whole runs of 400 and 1,200 designs on one worker and on two, with each worker's set-up included"""
-    for study, start, steps in [
-        ("bracket", (0.19, 0.011, 0.16, 0.011, 0.13, 0.01, 0.1, 0.01), 3),
-        ("heat:cells=160", HEAT_START, 11),
-    ]:
-        times = []
-        for count in (1, 2):
-            with _workers(count) as client:
-                run = partial(
-                    ss.solve, ss.load_study(study), method="polytope", start=start, client=client, **_steps(steps)
-                )
-                times.append(seconds(run))
-        print(f"{study}: {times[0]:.1f} s and {times[1]:.1f} s: {times[0] / times[1]:.2f} times faster", flush=True)
+def _speed_up(study: str, start: tuple[float, ...], steps: int) -> None:
+    times = []
+    for count in (1, 2):
+        with _workers(count) as client:
+            settings = {"method": "polytope", "start": start, **_steps(steps)}
+            times.append(seconds(partial(ss.solve, ss.load_study(study), client=client, **settings)))
+    print(f"{study}: {times[0]:.1f} s and {times[1]:.1f} s: {times[0] / times[1]:.2f} times faster", flush=True)
+
+
+def bracket() -> None:
+    """a whole run of 400 designs, on one worker and on two"""
+    _speed_up("bracket", (0.19, 0.011, 0.16, 0.011, 0.13, 0.01, 0.1, 0.01), 3)
+
+
+def fine_heat() -> None:
+    """a whole run of 1,000 designs with 101,761 unknowns, on one worker and on two, with their set-up"""
+    _speed_up("heat:cells=160", HEAT_START, 9)
 
 
 if __name__ == "__main__":
-    main(cheap, busy, slots, finite_elements)
+    main(cheap, busy, slots, bracket, fine_heat)

@@ -4,6 +4,8 @@ import io
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,7 @@ from solspace_dist.arrays import Floats
 from solspace_dist.checking import check_table
 from solspace_dist.geometry.trim import trim
 from solspace_dist.methods import trimming
+from solspace_dist.methods.course import Course
 from solspace_dist.paper.experiments import HEAT_START
 from tests import plain_trim
 
@@ -27,11 +30,11 @@ from .common import main, seconds, trial
 
 
 def trimming_speed() -> None:
-    """every 30th trim of a heat run, against the plain version that the tests keep"""
+    """every 60th trim of a heat run, against the plain version that the tests keep"""
     with patch.object(trimming, "trim", wraps=trim) as watched:
         ss.solve(ss.load_study("heat:cells=20"), method="polytope", start=HEAT_START, workers=0)
     fast = plain = difference = 0.0
-    for space, good, bad, rule in (call.args for call in watched.call_args_list[::30]):
+    for space, good, bad, rule in (call.args for call in watched.call_args_list[15::60]):
         outputs: list[Any] = []
         fast += seconds(lambda: outputs.append(trim(space, good, bad, rule)))  # noqa: B023
         plain += seconds(lambda: outputs.append(plain_trim.trim(space, good, bad, rule.min_angle)))  # noqa: B023
@@ -42,8 +45,20 @@ def trimming_speed() -> None:
 def central_work() -> None:
     """a whole polytope run on heat, and a new process's first trim with and without the cache"""
     trial("polygon", 0, method="polytope", exploration_steps=20)
-    run = trial("heat", 0, method="polytope", start=HEAT_START)
-    print(f"{run.central_seconds:.1f} s outside the objective, for {run.evaluations} evaluations")
+    spent = []
+
+    def timed(step: Callable[..., Any]) -> Callable[..., Any]:
+        def wrapper(*arguments: Any) -> Any:
+            began = time.process_time()
+            answer = step(*arguments)
+            spent.append(time.process_time() - began)
+            return answer
+
+        return wrapper
+
+    with patch.multiple(Course, ask=timed(Course.ask), tell=timed(Course.tell)):
+        total = seconds(lambda: ss.solve(ss.load_study("heat"), method="polytope", start=HEAT_START, workers=0))
+    print(f"sampling, trimming, reshaping and growth take {sum(spent):.1f} CPU seconds of a run of {total:.0f} s")
     code = "import solspace_dist as ss; ss.solve(ss.load_study('polygon'), method='polytope', budget=2000, workers=0)"
     with tempfile.TemporaryDirectory() as cache:
         start = partial(subprocess.run, ["env", f"NUMBA_CACHE_DIR={cache}", sys.executable, "-c", code], check=True)
