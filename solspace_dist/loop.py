@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,13 +49,11 @@ def drive(jobs: Sequence[Job], evaluator: Evaluator, show: Display) -> list[Resu
 
 
 def _finish(job: Job, evaluator: Evaluator, show: Display) -> Result:
-    with ExitStack() as stack:
-        stack.enter_context(job.folder.locked())
+    with job.folder.locked():
         settings = claim(job.folder, job.problem, job.settings, job.seed, **job.notes)
         run = Run(job.problem, settings, job.seed, job.folder)
         run.extend()
-        stack.enter_context(show.watching(run))
-        with OutageWatch(run, evaluator) as watch:
+        with show.watching(run), OutageWatch(run, evaluator) as watch:
             while not run.done:
                 _evaluate_round(run, evaluator, watch)
                 run.advance()
