@@ -70,24 +70,28 @@ def cheap() -> None:
 
 
 def busy() -> None:
-    """6 batches of 100 CPU-bound designs at 50 ms on two workers; ours is a whole run, trimming and journal too"""
+    """6 batches of 100 CPU-bound designs at 50 ms on two workers, three times in turn; ours is a whole run"""
     objective, batches = partial(burn, 0.05), np.random.default_rng(0).random((6, 100, 4))
-    ideal = 0.05 * 600 / 2
-    times = {"serial loop": seconds(lambda: [objective(x) for batch in batches for x in batch])}
+    ideal = 0.05 * batches[..., 0].size / 2
+    print(f"{'serial loop':<20} {ideal / seconds(lambda: [objective(x) for x in np.vstack(batches)]):.1%}")
     with ProcessPoolExecutor(2) as executor:
-        times["ProcessPoolExecutor"] = seconds(lambda: [list(executor.map(objective, batch)) for batch in batches])
-    with _workers(2) as client:
-        ss.solve(_problem(partial(burn, 0)), client=client, **_steps(5))
-        times["client.map"] = seconds(partial(_one_task_each, client, objective, batches))
-        times["ours"] = seconds(lambda: ss.solve(_problem(objective), client=client, **_steps(5)))
-    for name, took in times.items():
-        print(f"{name:<20} {took:.1f} s, {ideal / took:.1%}")
+        executor.submit(int).result()  # forks before Dask starts its threads
+        with _workers(2) as client:
+            ss.solve(_problem(partial(burn, 0)), client=client, **_steps(5))
+            rivals: dict[str, Callable[[], object]] = {
+                "ProcessPoolExecutor": lambda: [list(executor.map(objective, batch)) for batch in batches],
+                "client.map": partial(_one_task_each, client, objective, batches),
+                "ours": partial(ss.solve, _problem(objective), client=client, **_steps(5)),
+            }
+            times = np.array([[seconds(work) for work in rivals.values()] for _ in range(3)])
+    for name, took in zip(rivals, times.T, strict=True):
+        print(f"{name:<20}", *(f"{efficiency:.1%}" for efficiency in ideal / took))
 
 
 def slots() -> None:
     """a simulated load: designs sleep for a log-normal time (median 1 s, sigma 0.5) in worker threads"""
     ss.solve(_problem(partial(burn, 0)), workers=0, **_steps(5))
-    for count, runs, steps in [(64, 8, 4), (256, 16, 2), (1024, 32, 1)]:
+    for count, runs, steps in [(64, 8, 4), (256, 16, 4), (1024, 32, 2)]:
         with ExitStack() as stack:
             core.configure(stack)
             options = {
@@ -125,8 +129,8 @@ def bracket() -> None:
 
 
 def fine_heat() -> None:
-    """a whole run of 1,000 designs with 101,761 unknowns, on one worker and on two, with their set-up"""
-    _speed_up("heat:cells=160", HEAT_START, 9)
+    """a whole run of 2,000 designs with 101,761 unknowns, on one worker and on two, with their set-up"""
+    _speed_up("heat:cells=160", HEAT_START, 19)
 
 
 if __name__ == "__main__":

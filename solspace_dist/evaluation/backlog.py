@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 from queue import SimpleQueue
+from statistics import fmean
 
 from ..arrays import Floats
 from ..errors import RunError
@@ -11,8 +12,9 @@ from ..outcome import LOST, Outcome
 from .evaluator import KILLS_TO_BLAME, Arrivals
 
 # A task costs a few milliseconds of CPU and a round trip. A chunk is also what a crash can lose.
-_SHORTEST_CHUNK = 0.1
-_LONGEST_CHUNK = 0.8
+_SHORTEST_CHUNK = 0.06
+_LONGEST_CHUNK = 2.0
+_LARGEST_SHARE = 0.8  # of what waits, handed out at once where all designs take equally long
 _LOST_WORKERS_TO_STOP = 10
 
 
@@ -38,6 +40,8 @@ class Backlog:
     def __init__(self) -> None:
         self._items: deque[Item] = deque()
         self._cost: float | None = None  # seconds per design
+        self._spread = 0.5  # the typical deviation from that cost, relative to it
+        self._sizes: list[int] = []  # of the next chunks
         self._isolate_all = False
 
     def __bool__(self) -> bool:
@@ -47,6 +51,7 @@ class Backlog:
 
     def add(self, items: list[Item]) -> None:
         self._items.extend(items)
+        self._sizes.clear()
 
     def take(self, slots: int) -> tuple[list[Item], bool]:
         """The next chunk, and whether it must run in a child process."""
@@ -76,8 +81,7 @@ class Backlog:
             batch.inbox.put(arrived)
         self._items.extendleft(reversed(again))
         if outcomes:
-            cost = max(sum(outcome.duration for outcome in outcomes) / len(outcomes), 1e-7)
-            self._cost = cost if self._cost is None else math.sqrt(self._cost * cost)
+            self._time([max(outcome.duration, 1e-7) for outcome in outcomes])
 
     def worker_lost(self, chunk: list[Item]) -> None:
         # If no design has come back yet, the objective may be starving its workers by holding the GIL.
@@ -93,10 +97,21 @@ class Backlog:
                 item.batch.abandoned = True
         self._items.extendleft(reversed(chunk))
 
+    def _time(self, durations: list[float]) -> None:
+        cost = fmean(durations)
+        self._cost = cost if self._cost is None else math.sqrt(self._cost * cost)
+        spread = fmean(abs(duration / self._cost - 1) for duration in durations)
+        self._spread += (spread - self._spread) * len(durations) / (len(durations) + 10)
+        if cost > 2 * self._cost:
+            self._sizes.clear()
+
     def _chunk_size(self, slots: int) -> int:
-        """Two thirds of a slot's share of what waits, so that chunks shrink toward the end of a batch."""
+        """Factoring: a share of what waits goes out in equal chunks, one per slot; then a share of the rest."""
         if self._cost is None:
             return 1
-        waiting = len(self._items)
-        worth_a_task = min(_SHORTEST_CHUNK / self._cost, math.ceil(max(self._items[0].batch.size, waiting) / slots))
-        return max(int(min(max(waiting / (1.5 * slots), worth_a_task), _LONGEST_CHUNK / self._cost)), 1)
+        if not self._sizes:
+            waiting = len(self._items)
+            share = _LARGEST_SHARE / (1 + self._spread) * waiting / slots
+            worth_a_task = min(_SHORTEST_CHUNK / self._cost, math.ceil(max(self._items[0].batch.size, waiting) / slots))
+            self._sizes = slots * [max(round(min(max(share, worth_a_task), _LONGEST_CHUNK / self._cost)), 1)]
+        return self._sizes.pop()

@@ -10,7 +10,7 @@ from ..outcome import Outcome
 from .objective import Objective, Recipe
 from .processes import is_launcher_variable
 
-PATIENCE = 1.0  # seconds after which a chunk returns what it has, so that it gets journalled
+PATIENCE = 2.5  # seconds after which a chunk returns what it has, so that it gets journalled
 
 _objectives: dict[str, Objective] = {}
 
