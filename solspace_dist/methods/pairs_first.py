@@ -46,7 +46,9 @@ class PairsFirst(Trimming):
     def _next(self, guided: Plan, budget: int, evidence: Evidence, rng: np.random.Generator) -> Plan:
         assert guided.space
         if not Guided.has_chosen_pairs(guided):
-            return replace(guided, phase="pair", memory={"budget": budget, "guided": guided.memory})
+            return replace(
+                guided, phase="pair", memory={"budget": budget, "phase": guided.phase, "guided": guided.memory}
+            )
         start = Space.around(evidence.best_design(), START_RADIUS, guided.space.layout, self._shape.vertices)
         return replace(super().begin(start, evidence, rng), pairing=guided.pairing)
 
@@ -55,4 +57,4 @@ class PairsFirst(Trimming):
 
 
 def _inner(plan: Plan) -> Plan:
-    return replace(plan, phase="learn", memory=plan.memory["guided"])
+    return replace(plan, phase=plan.memory["phase"], memory=plan.memory["guided"])

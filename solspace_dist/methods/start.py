@@ -31,8 +31,7 @@ class StartSearch:
         if self._strategy is None:
             return rng.random((size, self._dimension))
         self._strategy.reseed_rng(int(rng.integers(2**31)))
-        folded = np.abs([self._strategy.ask() for _ in range(size)]) % 2
-        return np.asarray(np.minimum(folded, 2 - folded))  # mirrored at the walls
+        return mirrored(np.array([self._strategy.ask() for _ in range(size)]))
 
     def _learn(self, generation: Evidence) -> None:
         violation = generation.violation()
@@ -52,6 +51,12 @@ class StartSearch:
             self._stalled += 1
         if self._stalled >= _PATIENCE or self._strategy.should_stop():
             self._strategy = None
+
+
+def mirrored(designs: Floats) -> Floats:
+    """Reflected into the unit cube at its walls."""
+    folded = np.abs(designs) % 2
+    return np.asarray(np.minimum(folded, 2 - folded))
 
 
 def _total_violation(design: Evidence) -> float:

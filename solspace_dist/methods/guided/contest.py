@@ -16,6 +16,8 @@ _SECOND_CHANCE = 3  # every so many rounds, a family is also fitted afresh, in c
 _PARSIMONY = 0.85  # the constant's error is discounted, so that a pattern must be clear to be believed
 _LOGISTIC_PER_SIGMA = 0.56  # the scale of a logistic distribution with unit standard deviation
 _FEWEST_TO_JUDGE = 5
+_JURY = 3
+_NEARLY_AS_GOOD = 1.7
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,9 @@ class Entry:
     model: Model
     error: float | None = None  # smoothed over rounds; None until it has met a new batch
     blur: float = 1.0  # prediction / blur is the log-odds of a bad design
+
+    def log_odds(self, columns: Floats) -> Floats:
+        return self.model(columns) / self.blur
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,13 @@ class Contest:
         return next(iter(self.entries.values()))
 
     def log_odds(self, columns: Floats) -> Floats:
-        return self.winner.model(columns) / self.winner.blur
+        return self.winner.log_odds(columns)
+
+    def consensus(self, columns: Floats) -> Floats:
+        """The worst log-odds among the families that do nearly as well as the winner."""
+        close = _NEARLY_AS_GOOD * (self.winner.error or np.inf)
+        jury = [entry for entry in self.entries.values() if (entry.error or np.inf) <= close][:_JURY]
+        return np.asarray(np.fmax.reduce([entry.log_odds(columns) for entry in jury]))
 
     def judged(self, new: Training) -> "Contest":
         if len(new.weights) < _FEWEST_TO_JUDGE or not self.entries:

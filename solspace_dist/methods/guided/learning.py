@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from ...arrays import Floats
 from ...geometry import rings
 from ...geometry.blocks import CutRule
 from ...geometry.space import Space
@@ -14,12 +15,11 @@ from .ascent import LogOdds, ascend, settle
 from .pairing import choose_pairs, regrouped
 from .sampling import widened
 from .surrogate import Surrogate
+from .survey import good_share, roomiest, seedling, survey
 
 _ITERATIONS = 45
 _FINAL_ITERATIONS = 150
 _SURPRISE = -7.0  # a bad design with lower log-odds than this is one that the model cannot explain
-_RIVAL_SHARE = 0.5  # of the leader's volume, below which a rival is dropped
-_SEED_RADIUS = 0.02
 _BENEFIT_OF_DOUBT = 2  # bad designs
 _DOUBT_THAT_REMAINS = 0.25  # the share of the expected bad designs that is due to model error
 _LEAST_STRIDE = 0.12  # how far a boundary may always move in the first round
@@ -52,7 +52,7 @@ class Guide:
 
     def finish(self, space: Space, bad_share: float, reach: float) -> Space:
         """The space to certify. It stays within `reach` of the one that was last sampled."""
-        odds = self.surrogate.log_odds
+        odds, space = self.surrogate.log_odds, self._rescued(space)
         moved = ascend(space, odds, bad_share, _FINAL_ITERATIONS, self.rng, widened(space, reach), least_share=0.3)
         return self._without_surprises(settle(moved, odds, bad_share, self.rng))
 
@@ -66,24 +66,14 @@ class Guide:
         """Whether the models' errors have become too small to matter beside the bad share that is allowed."""
         odds = self.surrogate.log_odds(space.sample(30_000, self.rng).T)
         chances = expit(odds)
-        return bool((chances * (1 - chances)).sum() < _DOUBT_THAT_REMAINS * chances.sum())
+        return bool(chances.mean() < 0.1 and (chances * (1 - chances)).sum() < _DOUBT_THAT_REMAINS * chances.sum())
 
-    def challenge(self, leader: Space, rival: Space | None, progress: float) -> tuple[Space, Space | None]:
-        """Grow a second space from a good design elsewhere, in case the leader sits in a small region."""
-        near = widened(leader, 1.0)
-        if rival is None:
-            elsewhere = self.evidence.designs[self.evidence.good & ~near.contains(self.evidence.designs)]
-            if not len(elsewhere):
-                return leader, None
-            distance = np.linalg.norm(elsewhere - leader.bounding_box.mean(axis=0), axis=1)
-            seed = self.rng.choice(elsewhere, p=distance**2 / (distance**2).sum())
-            rival = Space.around(seed, _SEED_RADIUS, leader.layout, self.vertices)
-        odds = self._sharpened(progress)
-        rival = ascend(rival, odds, 0.05, _ITERATIONS, self.rng)
-        worth = rival.log_volume - ascend(leader, odds, 0.05, _ITERATIONS // 3, self.rng).log_volume
-        if worth < np.log(_RIVAL_SHARE) or leader.contains(rival.sample(200, self.rng)).mean() > 0.3:
-            return leader, None
-        return (rival, leader) if worth > 0.1 and self._supports(rival) else (leader, rival)
+    def roomiest(self, space: Space) -> Space:
+        """Where the good region has the most room, be that near `space` or not."""
+        return roomiest(space, self._good, self._consensus, self.vertices, self.rng)
+
+    def survey(self, size: int) -> Floats:
+        return survey(self._good, self._consensus, size, self.rng)
 
     def paired(self, space: Space, bad_share: float, pace: float) -> tuple[Space, Pairing]:
         """Choose pairs, judged around the best box at the heart of `space`. It stays if they are its own."""
@@ -91,26 +81,23 @@ class Guide:
         safe = designs[odds(designs.T).argsort()[:500]]
         heart = safe[np.linalg.norm(safe - safe.mean(axis=0), axis=1).argmin()]
         singles = [(k,) for k in range(space.dimension)]
-        box = ascend(Space.around(heart, _SEED_RADIUS, singles, 0), odds, 0.05, _ITERATIONS, self.rng)
+        box = ascend(seedling(heart, singles, 0, odds, self.rng), odds, 0.05, _ITERATIONS, self.rng)
         pairing = choose_pairs(box, odds, self.rng)
         new = regrouped(box, pairing, self.vertices)
         if set(new.layout) == set(space.layout):
             return space, pairing
         return self.improve(new, bad_share, 0.25, pace), pairing
 
-    def _rescued(self, space: Space) -> Space:
-        """A space that proved mostly bad has no slope to follow. Start again from the safest good design."""
-        odds, good = self.surrogate.log_odds, self.evidence.designs[self.evidence.good]
-        if not len(good) or (odds(space.sample(500, self.rng).T) < 0).mean() > _LOST:
-            return space
-        inside = good[widened(space, 0.5).contains(good)]
-        candidates = inside if len(inside) else good
-        radius = min(_SEED_RADIUS, min(block.thickness for block in space.blocks) / 2)
-        return Space.around(candidates[odds(candidates.T).argmin()], radius, space.layout, self.vertices)
+    @property
+    def _good(self) -> Floats:
+        return np.asarray(self.evidence.designs[self.evidence.good])
 
-    def _supports(self, space: Space) -> bool:
-        good = self.evidence.good[space.contains(self.evidence.designs)]
-        return bool(good.sum() >= max(5, len(good) / 2))
+    def _rescued(self, space: Space) -> Space:
+        """A space that proved mostly bad has no slope to follow. Start again from the good designs."""
+        return space if good_share(space, self.surrogate.log_odds, self.rng) > _LOST else self.roomiest(space)
+
+    def _consensus(self, columns: Floats) -> Floats:
+        return 3 * self.surrogate.consensus(columns)
 
     def _sharpened(self, progress: float) -> LogOdds:
         # Taking a young model's large error at face value would leave no room to learn in.

@@ -16,16 +16,17 @@ from ..certificate import Certificate, certify
 from . import budget
 from .budget import Attempt
 from .learning import Guide
-from .sampling import informative, scouts
+from .sampling import informative
 from .surrogate import Surrogate
 
 _ROUNDS = 16
 _SMALLEST_ROUND = 20
 _START_RADIUS = 0.02
-_PAIRING_AT = (0.25, 0.5)  # shares of the learning; better models get to review the first choice
-_SCOUTING_UNTIL = 0.5
+_PAIRING_AT = (0.0, 0.6)  # shares of the learning; better models get to review the first choice
+_SURVEY = (0.2, 0.7)  # the least and the largest share of the learning
+_SURVEY_ROUNDS = 24  # would fill the learning; young models gain more from rounds than from designs
 _EARLIEST_END = 0.55
-_LEAST_GAIN = 0.1  # per block; a space that changes more in a round is still on the move
+_AT_REST = (-0.1, 0.02)  # changes of the log volume per block and round; spaces shrink as they get less bold
 _REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickness
 
 
@@ -41,7 +42,6 @@ class _Memory:
     until: int = 0  # the present plan repeats, a batch at a time, up to this position
     pair_at: Sequence[float] = ()  # when pairs are still to be chosen
     pairing: Pairing = ()
-    rival: Any = None
     gain: float = 1e9  # by how much the log of the volume changed in the last round
     attempt: Mapping[str, Any] | None = None
     earlier: Mapping[str, Any] | None = None  # the certified answer of a smaller budget
@@ -75,24 +75,18 @@ class Guided:
         models, pair_at = Surrogate({}).to_json(), _PAIRING_AT * self._task.choose_pairs
         memory = _Memory(len(evidence), 0, models, *_allotted(1 - self._confidence), pair_at=pair_at)
         if len(evidence) < _SMALLEST_ROUND:  # a start was given, so there is nothing to fit yet
-            return self._learning(space, memory, len(evidence))
-        return self._learn(space, memory, evidence, rng)
+            return self._learning("survey", space, memory, len(evidence))
+        return self._survey(space, memory, evidence, rng)
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
         assert plan.space
         if plan.phase == "certify":
             return plan.space.sample(plan.size, rng)
         memory = _Memory(**plan.memory)
-        odds = Surrogate.from_json(memory.models).log_odds
-        progress = self._progress(memory, len(evidence))
-        early = max(1 - progress / _SCOUTING_UNTIL, 0)
-        scouting, rivalling, _ = rng.multinomial(plan.size, [0.35 * early, 0.2 * bool(memory.rival), 0])
-        parts = [informative(plan.space, odds, _REACH * (1 + 2 * early), plan.size - scouting - rivalling, rng)]
-        if scouting:
-            parts.append(scouts(self._task.dimension, odds, plan.space, scouting, rng))
-        if rivalling:
-            parts.append(informative(Space.from_json(memory.rival), odds, _REACH, rivalling, rng))
-        return np.vstack(parts)
+        surrogate = Surrogate.from_json(memory.models)
+        if plan.phase == "survey" and surrogate.rounds:
+            return Guide(surrogate, evidence, self._vertices, rng).survey(plan.size)
+        return informative(plan.space, surrogate.log_odds, _REACH, plan.size, rng)
 
     def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         assert plan.space
@@ -107,7 +101,7 @@ class Guided:
                 return self._done(plan.space, certify(attempt.samples, bad, self._confidence, attempt.risk), memory)
         if len(evidence) < memory.until:
             return replace(plan, size=min(plan.size, memory.until - len(evidence)))
-        return self._learn(plan.space, memory, evidence, rng)
+        return (self._survey if plan.phase == "survey" else self._learn)(plan.space, memory, evidence, rng)
 
     def extend(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         assert plan.space and plan.certificate
@@ -123,33 +117,42 @@ class Guided:
         if plan.certificate.purity_at_least >= self._purity:
             earlier = {"space": plan.space.to_json(), "certificate": asdict(plan.certificate)}
         fresh = _Memory(len(evidence), memory.fitted, memory.models, *risks, pairing=memory.pairing, earlier=earlier)
-        return self._learn(plan.space, fresh, evidence, rng)
+        return self._survey(plan.space, fresh, evidence, rng)
 
     @staticmethod
     def has_chosen_pairs(plan: Plan) -> bool:
         return not _Memory(**plan.memory).pair_at
 
+    def _survey(self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        spent, latest = len(evidence), evidence[memory.fitted :]
+        expected = Surrogate.from_json(memory.models).consensus(latest.designs.T) < 0
+        agreement = (latest.good & expected).sum() / max((latest.good | expected).sum(), len(latest) / 2, 1)
+        until = np.interp(agreement * (spent > memory.began), (0.1, 0.85), _SURVEY[::-1])
+        guide, memory = self._refitted(space, memory, evidence, rng, everywhere=True)
+        half_a_round = self._round_size(self._learning_share(memory), _SURVEY_ROUNDS) // 2
+        if self._progress(memory, spent + half_a_round) < until:
+            return self._learning("survey", space, memory, spent)
+        return self._moved(guide.roomiest(space), guide, memory)
+
     def _learn(self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator) -> Plan:
-        guide, memory = self._refitted(space, memory, evidence, rng)
-        spent, learning = len(evidence), self._learning_share(memory)
+        return self._moved(space, *self._refitted(space, memory, evidence, rng))
+
+    def _moved(self, space: Space, guide: Guide, memory: _Memory) -> Plan:
+        spent, learning = len(guide.evidence), self._learning_share(memory)
         progress = self._progress(memory, spent)
-        pace = max(self._round_size(learning) * _ROUNDS / learning, 1)
+        pace = max(self._round_size(learning, _ROUNDS) * _ROUNDS / learning, 1)
         bad_share = self._first_attempt(memory, learning).bad_share
-        if due := [at for at in memory.pair_at if progress >= 1 or (progress >= at and guide.surrogate.rounds > 1)]:
+        if due := [at for at in memory.pair_at if progress >= at]:
             space, pairing = guide.paired(space, bad_share, pace)
-            memory = replace(memory, pair_at=memory.pair_at[len(due) :], pairing=pairing, rival=None)
-        at_rest = not due and not memory.rival and memory.gain < _LEAST_GAIN * len(space.blocks)
+            memory = replace(memory, pair_at=memory.pair_at[len(due) :], pairing=pairing)
+        at_rest = not due and not memory.pair_at and _AT_REST[0] < memory.gain / len(space.blocks) < _AT_REST[1]
         if progress >= 1 or (progress > _EARLIEST_END and at_rest and guide.has_learned_enough(space)):
             attempt = self._first_attempt(memory, spent - memory.began)
             if pace > 2:  # a few large batches leave the space far from where the last models want it
-                space = guide.improve(space, attempt.bad_share, _SCOUTING_UNTIL, pace)
+                space = guide.improve(space, attempt.bad_share, 0.5, pace)
             return self._certifying(guide.finish(space, attempt.bad_share, _REACH * pace), memory, attempt, spent)
-        leader, rival = space, None
-        if 0 < progress < _SCOUTING_UNTIL:
-            leader, rival = guide.challenge(space, memory.rival and Space.from_json(memory.rival), progress)
-        leader = guide.improve(leader, bad_share, progress, pace)
-        memory = replace(memory, rival=rival and rival.to_json(), gain=abs(leader.log_volume - space.log_volume))
-        return self._learning(leader, memory, spent)
+        moved = guide.improve(space, bad_share, progress, pace)
+        return self._learning("learn", moved, replace(memory, gain=moved.log_volume - space.log_volume), spent)
 
     def _retry(
         self, space: Space, memory: _Memory, drawn: int, bad: int, evidence: Evidence, rng: np.random.Generator
@@ -161,22 +164,23 @@ class Guided:
         return self._certifying(guide.shrink(space, drawn, bad, attempt.bad_share), memory, attempt, len(evidence))
 
     def _refitted(
-        self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator
+        self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator, everywhere: bool = False
     ) -> tuple[Guide, _Memory]:
         fresh = len(evidence) - memory.fitted
-        surrogate = Surrogate.from_json(memory.models).updated(self._task, evidence, fresh, space, rng)
+        surrogate = Surrogate.from_json(memory.models).updated(self._task, evidence, fresh, space, rng, everywhere)
         guide = Guide(surrogate, evidence, self._vertices, rng)
         return guide, replace(memory, fitted=len(evidence), models=surrogate.to_json())
 
-    def _learning(self, space: Space, memory: _Memory, spent: int) -> Plan:
+    def _learning(self, phase: str, space: Space, memory: _Memory, spent: int) -> Plan:
         learning = self._learning_share(memory)
-        size, left = self._round_size(learning), memory.began + learning - spent
+        size = self._round_size(learning, _SURVEY_ROUNDS if phase == "survey" else _ROUNDS)
+        left = memory.began + learning - spent
         if left < 1.5 * size and not self._task.settings.batch_size:
             size = left
-        return self._plan("learn", space, replace(memory, until=spent + min(size, left)), spent, size)
+        return self._plan(phase, space, replace(memory, until=spent + min(size, left)), spent, size)
 
     def _certifying(self, space: Space, memory: _Memory, attempt: Attempt, spent: int) -> Plan:
-        memory = replace(memory, until=spent + attempt.samples, attempt=asdict(attempt), rival=None)
+        memory = replace(memory, until=spent + attempt.samples, attempt=asdict(attempt))
         return self._plan(
             "certify", space, memory, spent, attempt.samples if attempt.is_last else -(-attempt.samples // 5)
         )
@@ -201,8 +205,8 @@ class Guided:
     def _progress(self, memory: _Memory, spent: int) -> float:
         """From 0 to 1 over the learning. More budget for a certified space does not start again from 0."""
         left = 1 - (spent - memory.began) / self._learning_share(memory)
-        return 1 - left * (1 - _SCOUTING_UNTIL / 2 if memory.earlier else 1)
+        return 1 - left * (1 - _SURVEY[0] if memory.earlier else 1)
 
-    def _round_size(self, learning: int) -> int:
+    def _round_size(self, learning: int, rounds: int) -> int:
         batch = self._task.settings.batch_size or 1
-        return batch * max(round(max(math.ceil(learning / _ROUNDS), _SMALLEST_ROUND) / batch), 1)
+        return batch * max(round(max(math.ceil(learning / rounds), _SMALLEST_ROUND) / batch), 1)

@@ -35,15 +35,6 @@ def informative(space: Space, log_odds: LogOdds, reach: float, size: int, rng: n
     )
 
 
-def scouts(dimension: int, log_odds: LogOdds, space: Space, size: int, rng: np.random.Generator) -> Floats:
-    """Designs anywhere else: half uniform, half those that the model thinks most promising."""
-    candidates = rng.random((_CANDIDATES_PER_DESIGN * size, dimension))
-    promise = np.where(space.contains(candidates), np.inf, np.maximum(log_odds(candidates.T), 0))
-    return np.vstack(
-        [rng.random((size - size // 2, dimension)), candidates[np.argsort(promise, kind="stable")[: size // 2]]]
-    )
-
-
 def _least_sure(candidates: Floats, log_odds: LogOdds, size: int, rng: np.random.Generator) -> Floats:
     doubt = np.abs(log_odds(candidates.T))
     shortlist = np.argsort(doubt, kind="stable")[: 2 * size]

@@ -1,6 +1,6 @@
 """The chance that a design is bad, from the winning model of each hazard."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -16,6 +16,8 @@ from .models import Training
 _MOST_DESIGNS = 2500  # per fit, which keeps central work linear in the budget
 _POOR_FIT = 0.2  # an error above this share of the typical margin lets classifiers try as well
 _CLEARLY_BETTER = 0.75  # the share of the values' log loss that a classifier must get below to take over
+_LOSERS_TRAIN_EVERY = 4  # rounds; a classifier that predicts worse than the values is not worth more
+_FEWEST_KEPT = 40  # with fewer good designs, a classifier wins by calling everything bad
 _PIECE = 4096  # designs that stay in the cache together
 
 
@@ -27,22 +29,29 @@ class Surrogate:
 
     def log_odds(self, columns: Floats) -> Floats:
         """Of the likeliest hazard, for designs given as columns."""
+        return self._worst(Contest.log_odds, columns)
+
+    def consensus(self, columns: Floats) -> Floats:
+        """Log-odds for use far from the data, where each family imagines good regions of its own."""
+        return self._worst(Contest.consensus, columns)
+
+    def _worst(self, log_odds: Callable[[Contest, Floats], Floats], columns: Floats) -> Floats:
         worst = np.full(columns.shape[1], -1e30)
         for name, contest in self.contests.items():
             for start in range(0, len(worst) * (name not in self.benched), _PIECE):
                 piece = slice(start, start + _PIECE)
-                worst[piece] = np.fmax(worst[piece], contest.log_odds(columns[:, piece]))
+                worst[piece] = np.fmax(worst[piece], log_odds(contest, columns[:, piece]))
         return worst
 
     def updated(
-        self, task: Task, evidence: Evidence, fresh: int, space: Space, rng: np.random.Generator
+        self, task: Task, evidence: Evidence, fresh: int, space: Space, rng: np.random.Generator, everywhere: bool
     ) -> "Surrogate":
-        """Judge the models on the last `fresh` designs, then train them on those near `space`."""
-        nearness = _nearness(space, evidence.designs)
+        """Judge the models on the last `fresh` designs, then train them on those near `space`, or `everywhere`."""
+        nearness = np.ones(len(evidence)) if everywhere else _nearness(space, evidence.designs)
         contests: dict[str, Contest] = {}
         benched = []
 
-        def hold(hazard: Hazard) -> tuple[Contest, float]:
+        def hold(hazard: Hazard, loss_to_beat: float = np.inf) -> tuple[Contest, float]:
             def data(rows: Ints, weights: Floats) -> Training:
                 own = replace(hazard, answers=hazard.answers[rows])
                 return Training(own, evidence.designs[rows].T, weights, knee, task.origin, space.layout)
@@ -50,7 +59,8 @@ class Surrogate:
             known, knee = np.flatnonzero(np.isfinite(hazard.answers)), _knee(hazard, nearness)
             new = known[known >= len(evidence) - fresh]
             contest = self.contests.get(hazard.name, Contest()).judged(data(new, nearness[new]))
-            contest = contest.retrained(data(*_selection(hazard, known, nearness, rng)), self.rounds, rng)
+            if (contest.surprise or 0) < loss_to_beat or self.rounds % _LOSERS_TRAIN_EVERY == 0:
+                contest = contest.retrained(data(*_selection(hazard, known, nearness, rng)), self.rounds, rng)
             if contest.entries:
                 contests[hazard.name] = contest
             return contest, knee
@@ -61,8 +71,9 @@ class Surrogate:
             sign = hazard.sign()
             in_use = sign.name in self.contests and sign.name not in self.benched
             poor = values.entries and (values.winner.error or 0) > _POOR_FIT * knee
-            if not hazard.binary and (hazard.answers > 0).any() and (in_use or poor):
-                theirs = hold(sign)[0].surprise or np.inf
+            has_both = (hazard.answers > 0).any() and (hazard.answers <= 0).sum() >= _FEWEST_KEPT
+            if not hazard.binary and has_both and (in_use or poor):
+                theirs = hold(sign, np.inf if in_use else values.surprise or np.inf)[0].surprise or np.inf
                 takes_over = theirs < (values.surprise or 0) * (1 if in_use else _CLEARLY_BETTER)
                 benched.append(hazard.name if takes_over else sign.name)
         return Surrogate(contests, benched, self.rounds + 1)
