@@ -9,6 +9,7 @@ from .errors import RunError
 from .evaluation.evaluator import Arrivals, Evaluator
 from .outcome import FAILURES, OK
 from .run import Run
+from .storage.folder import Key
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ class OutageWatch:
     def __init__(self, run: Run, evaluator: Evaluator) -> None:
         self._run = run
         self._evaluator = evaluator
-        self._cleared = 0  # the length of the streak when it last passed that test
+        self._cleared: dict[Key, int] = {}  # by a streak's first failure: its length when it last passed that test
         self._announced = set(run.failures)
 
     def __enter__(self) -> Self:
@@ -45,9 +46,9 @@ class OutageWatch:
     def check(self) -> None:
         run, streak = self._run, len(self._run.streak)
         self._announce()
-        if streak <= self._cleared:
-            self._cleared = streak and self._cleared
+        if not streak:
             return
+        first = next(iter(run.streak))
         whole_batch = all((run.round, index) in run.streak for index in range(run.plan.size))
         if run.working_design is None:
             if whole_batch and streak >= _LONG_STREAK:
@@ -57,10 +58,10 @@ class OutageWatch:
             return
         earlier_rate = (run.failures.total() - streak + 1) / (run.evaluations - streak + 2)
         unlikely = streak >= _LONG_STREAK and earlier_rate**streak < _TOO_UNLIKELY
-        if streak >= max(_SHORTEST_STREAK, 2 * self._cleared) and (whole_batch or unlikely):
+        if streak >= max(_SHORTEST_STREAK, 2 * self._cleared.get(first, 0)) and (whole_batch or unlikely):
             if not self._still_works(run.working_design):
                 raise self._outage(f"the last {streak} evaluations failed, and so does a design that worked")
-            self._cleared = streak
+            self._cleared = {first: streak}
 
     def _still_works(self, design: list[float]) -> bool:
         arrivals: Arrivals = []

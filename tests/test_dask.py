@@ -81,11 +81,18 @@ def test_an_unpicklable_objective_is_pointed_to_the_hook(client):
 
 
 @pytest.mark.parametrize(
-    ("cost", "expected"), [(1e-3, [50, 50]), (0.05, [16, 16, 16, 16, 12, 8, 5, 3, 2, 2, 2, 2]), (5, [1] * 100)]
+    ("durations", "expected"),
+    [
+        ([1e-3], [50, 50]),
+        ([0.04], [37, 37, 10, 10, 2, 2, 2]),
+        ([0.01, 0.07], [23, 23, 13, 13, 6, 6, 4, 4, 2, 2, 2, 2]),
+        ([5], [1] * 100),
+    ],
 )
-def test_chunks_follow_the_measured_cost_and_shrink_at_the_end(cost, expected):
+def test_chunks_follow_the_measured_costs_and_shrink_at_the_end(durations, expected):
     backlog, batch = Backlog(), Batch(100)
-    backlog.settle([Item(batch, 0, np.zeros(1))], [Outcome(OK, (0.0,), duration=cost)], isolated=False)
+    outcomes = [Outcome(OK, (0.0,), duration=duration) for duration in 50 * durations]
+    backlog.settle([Item(batch, 0, np.zeros(1)) for _ in outcomes], outcomes, isolated=False)
     backlog.add([Item(batch, k, np.zeros(1)) for k in range(100)])
     assert [len(backlog.take(slots=2)[0]) for _ in expected] == expected and not backlog
 

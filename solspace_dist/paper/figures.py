@@ -84,9 +84,8 @@ def _probe_planes(result: Result, samples: int, pictures: RunFolder, evaluator: 
             )
         records = [record for _, record in sorted(folder.records().items())]
     good = [record.outcome.outputs and meets(problem, np.array(record.outcome.outputs)).all() for record in records]
-    return np.reshape([record.design for record in records], designs.shape), np.array(good, bool).reshape(
-        len(blocks), -1
-    )
+    journalled = np.reshape([record.design for record in records], designs.shape)
+    return journalled, np.array(good, bool).reshape(len(blocks), -1)
 
 
 def _planes(result: Result, designs: Floats, good: Flags) -> Figure:

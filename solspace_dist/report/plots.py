@@ -33,6 +33,7 @@ def frame(axes: Axes, problem: Problem, variables: Sequence[str]) -> None:
     for name, axis, letter in zip(variables, (axes.xaxis, axes.yaxis), "xy", strict=False):
         axes.set(**{f"{letter}lim": (problem.variables[name].lower, problem.variables[name].upper)})
         axis.set_label_text(label(problem, name), parse_math=False)
+    axes.locator_params("x", nbins=5)  # more labels would run into each other
 
 
 def outline(axes: Axes, ring: Floats, colour: str = BLUE, fill: float = 0.3) -> None:

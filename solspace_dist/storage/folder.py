@@ -78,7 +78,7 @@ class RunFolder:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Be the only writer. The operating system releases the lock if this process dies."""
-        if self._is_locked:
+        if self._is_locked:  # a single run's folder is also the folder of its command
             yield
             return
         try:

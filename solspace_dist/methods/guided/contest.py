@@ -15,6 +15,7 @@ _CLOSE = 2.5  # a family within this factor of the best error is refitted every 
 _SECOND_CHANCE = 3  # every so many rounds, a family is also fitted afresh, in case it is stuck
 _PARSIMONY = 0.85  # the constant's error is discounted, so that a pattern must be clear to be believed
 _LOGISTIC_PER_SIGMA = 0.56  # the scale of a logistic distribution with unit standard deviation
+_LOGISTIC_KURTOSIS = 4.2
 _FEWEST_TO_JUDGE = 5
 _JURY = 3
 _NEARLY_AS_GOOD = 1.7
@@ -24,10 +25,16 @@ _NEARLY_AS_GOOD = 1.7
 class Entry:
     model: Model
     error: float | None = None  # smoothed over rounds; None until it has met a new batch
-    blur: float = 1.0  # prediction / blur is the log-odds of a bad design
+    blur: float = 1.0  # near the limit, prediction / blur is the log-odds of a bad design
+    kurtosis: float = _LOGISTIC_KURTOSIS  # of the errors
 
     def log_odds(self, columns: Floats) -> Floats:
-        return self.model(columns) / self.blur
+        """Errors count as logistic, or as nearly normal where their tails have proved light, as those of noise do."""
+        odds = self.model(columns) / self.blur
+        if self.kurtosis >= _LOGISTIC_KURTOSIS:
+            return odds
+        normality = min((_LOGISTIC_KURTOSIS - self.kurtosis) / (_LOGISTIC_KURTOSIS - 3), 1)
+        return odds * (1 + normality * (0.0123 * odds.clip(-30, 30) ** 2 - 0.104))  # a cubic fit to logit(Phi)
 
 
 @dataclass(frozen=True)
@@ -53,9 +60,9 @@ class Contest:
             return self
         entries = {}
         for family, entry in self.entries.items():
-            error, blur = _measure(entry.model, new)
-            tested = entry.error is not None
-            entries[family] = Entry(entry.model, _smooth(error, entry.error), _smooth(blur, entry.blur * tested))
+            error, blur, kurtosis = _measure(entry.model, new)
+            blur = _smooth(blur, entry.error and entry.blur)
+            entries[family] = Entry(entry.model, _smooth(error, entry.error), blur, (kurtosis + 2 * entry.kurtosis) / 3)
         judged = Contest(_ranked(entries))
         odds = np.nan_to_num(judged.log_odds(new.columns)).clip(-12, 12)
         loss = new.weights @ np.logaddexp(0, np.where(new.hazard.answers > 0, -odds, odds)) / new.weights.sum()
@@ -79,12 +86,12 @@ class Contest:
         return Contest(_ranked(entries), self.surprise)
 
     def to_json(self) -> dict[str, Any]:
-        entries = {name: {**e.model.to_json(), "error": e.error, "blur": e.blur} for name, e in self.entries.items()}
+        entries = {name: vars(e) | {"model": e.model.to_json()} for name, e in self.entries.items()}
         return {"entries": entries, "surprise": self.surprise}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Self:
-        entries = {name: Entry(Model.from_json(name, e), e["error"], e["blur"]) for name, e in data["entries"].items()}
+        entries = {name: Entry(**e | {"model": Model.from_json(name, e["model"])}) for name, e in data["entries"].items()}
         return cls(entries, data["surprise"])
 
 
@@ -96,20 +103,24 @@ def _smooth(latest: float, earlier: float | None) -> float:
     return float(latest**0.7 * earlier**0.3) if earlier else latest
 
 
-def _measure(model: Model, data: Training) -> tuple[float, float]:
-    """The model's error on the data, and the blur that would make its odds honest there."""
+def _measure(model: Model, data: Training) -> tuple[float, float, float]:
+    """The model's error on the data, and the blur and kurtosis that would make its odds honest there."""
     predicted, answers = np.nan_to_num(model(data.columns), nan=1e100, posinf=1e100, neginf=-1e100), data.hazard.answers
     lesson = Lesson(data.columns, answers, data.weights, data.hazard.binary, data.knee, data.layout)
     if data.hazard.binary:
         blurs = np.geomspace(0.5, 30, 25)
         losses = [lesson.loss(np.clip(predicted / blur, -12, 12)) + np.log(blur) ** 2 for blur in blurs]
         error = float((min(losses) + 1) / data.weights.sum())
-        return (_PARSIMONY * error, 1.0) if model.family == "constant" else (error, float(blurs[np.argmin(losses)]))
+        if model.family == "constant":
+            return _PARSIMONY * error, 1.0, _LOGISTIC_KURTOSIS
+        return error, float(blurs[np.argmin(losses)]), _LOGISTIC_KURTOSIS
     # What counts is the error where either the truth or the model is near the limit.
     gap = np.where((predicted > 0) == (answers > 0), np.minimum(np.abs(predicted), np.abs(answers)), 0)
     weights = data.weights / np.hypot(1, 2 * gap / data.knee) ** 2
-    error = max(float(np.sqrt(weights @ lesson.losses(predicted) / weights.sum())), 1e-4 * data.knee)
-    return error, _LOGISTIC_PER_SIGMA * error
+    squares = lesson.losses(predicted)
+    error = max(float(np.sqrt(np.average(squares, weights=weights))), 1e-4 * data.knee)
+    kurtosis = float(np.average((squares / error**2) ** 2, weights=weights))
+    return error, _LOGISTIC_PER_SIGMA * error, min(kurtosis, 2 * _LOGISTIC_KURTOSIS)
 
 
 def _untested(model: Model, training: Training) -> Entry:

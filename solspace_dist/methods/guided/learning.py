@@ -19,7 +19,7 @@ from .survey import good_share, roomiest, seedling, survey
 
 _ITERATIONS = 45
 _FINAL_ITERATIONS = 150
-_SURPRISE = -7.0  # a bad design with lower log-odds than this is one that the model cannot explain
+_SURPRISE = -9.0  # a bad design with lower log-odds than this is one that the model cannot explain
 _BENEFIT_OF_DOUBT = 2  # bad designs
 _DOUBT_THAT_REMAINS = 0.25  # the share of the expected bad designs that is due to model error
 _LEAST_STRIDE = 0.12  # how far a boundary may always move in the first round
