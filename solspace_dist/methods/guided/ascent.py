@@ -19,10 +19,10 @@ from .outline import Outline
 LogOdds = Callable[[Floats], Floats]  # of a bad design, for designs given as columns
 
 _STEPS = (0.1, 0.015)  # at first and at last, as shares of a block's thickness
-_POOL = 6000
-_POOL_LIFE = 3  # iterations
+_POOL = 5000
 _PROBES = 8000  # per iteration, over all blocks
 _FINAL_POOL = 100_000
+_HOLES_EVERY = 9  # iterations
 _SUSPECTS = 8  # bad designs that are examined for a hole
 _CONTEXTS = 128
 _HOLE_DEPTH = 0.08
@@ -44,14 +44,13 @@ def ascend(
         per_side = 32  # no other block to average over
     steady_price = 4 * bad_share
     for iteration, step in enumerate(np.geomspace(*_STEPS, iterations)):
-        if iteration % _POOL_LIFE == 0:
-            pool = _Pool(Space.of(outline.block for outline in outlines), log_odds, bad_share, rng)
-            slack = (pool.goal - pool.bad_share) / (pool.goal + pool.bad_share)
-            steady_price = float(np.clip(steady_price * np.exp(0.4 * slack), 1.2 * pool.goal, min(40 * pool.goal, 0.9)))
-            # Giving up a boundary that is better than the average would only make the space worse.
-            price = min(max(steady_price * np.exp(slack), pool.bad_share), 0.95)
-            if pool.bad_share > 2 * pool.goal and iteration % (3 * _POOL_LIFE) == 0 and iteration < 0.7 * iterations:
-                _open_deepest_hole(outlines, pool, rng)
+        pool = _Pool(Space.of(outline.block for outline in outlines), log_odds, bad_share, rng)
+        slack = (pool.goal - pool.bad_share) / (pool.goal + pool.bad_share)
+        steady_price = float(np.clip(steady_price * np.exp(0.25 * slack), 1.2 * pool.goal, min(40 * pool.goal, 0.9)))
+        # Giving up a boundary that is better than the average would only make the space worse.
+        price = min(max(steady_price * np.exp(slack), pool.bad_share), 0.95)
+        if pool.bad_share > 2 * pool.goal and iteration % _HOLES_EVERY == 0 and iteration < 0.7 * iterations:
+            _open_deepest_hole(outlines, pool, rng)
         for k, outline in enumerate(outlines):
             probes = outline.probes(per_side, rng)
             rates = pool.rates_with(outline.block.columns, probes, rng)

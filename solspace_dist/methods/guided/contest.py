@@ -91,7 +91,9 @@ class Contest:
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Self:
-        entries = {name: Entry(**e | {"model": Model.from_json(name, e["model"])}) for name, e in data["entries"].items()}
+        entries = {
+            name: Entry(**e | {"model": Model.from_json(name, e["model"])}) for name, e in data["entries"].items()
+        }
         return cls(entries, data["surprise"])
 
 

@@ -17,8 +17,8 @@ from .sampling import widened
 from .surrogate import Surrogate
 from .survey import good_share, roomiest, seedling, survey
 
-_ITERATIONS = 45
-_FINAL_ITERATIONS = 150
+_ITERATIONS = 60
+_FINAL_ITERATIONS = 200
 _SURPRISE = -9.0  # a bad design with lower log-odds than this is one that the model cannot explain
 _BENEFIT_OF_DOUBT = 2  # bad designs
 _DOUBT_THAT_REMAINS = 0.25  # the share of the expected bad designs that is due to model error

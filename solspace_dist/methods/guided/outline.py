@@ -8,6 +8,8 @@ from ...geometry import kernels, rings
 from ...geometry.blocks import Block, Interval, Polygon
 
 _GAINS = (0.25, 6.0)
+_SHARP = 0.55  # the sine of the turn at a corner
+_QUARTER_TURN = np.array([[0, 1], [-1, 0]])
 
 
 class Outline:
@@ -87,8 +89,7 @@ class Outline:
         # Moving a vertex sweeps a triangle on each of its edges, so probes count by their closeness to it.
         after = (2 * (1 - self._along) * rates).mean(axis=1)
         before = rings.previous((2 * self._along * rates).mean(axis=1))
-        outward = np.where(_on_wall(ring)[:, None], _wall_normal(ring), rings.bisectors(ring))
-        directions = np.stack([outward, outward[:, ::-1] * np.array([-1, 1])], axis=1)
+        directions = _directions(ring, normals)
         sweep_after = np.einsum("vdx,vx->vd", directions, lengths[:, None] * normals)
         sweep_before = np.einsum("vdx,vx->vd", directions, rings.previous(lengths[:, None] * normals))
 
@@ -127,6 +128,18 @@ class Outline:
     def _forget(self) -> None:
         self._gain = np.ones_like(self.block.corners)
         self._trend = np.zeros_like(self.block.corners)
+
+
+def _directions(ring: Floats, normals: Floats) -> Floats:
+    """Two for each vertex: outward and sideways, or at a sharp corner along its two edges.
+
+    Sliding along a long edge leaves that edge as it is. So its noise cannot hold back the tip of a strip.
+    """
+    on_wall, tangents = _on_wall(ring), normals @ _QUARTER_TURN
+    outward = np.where(on_wall[:, None], _wall_normal(ring), rings.bisectors(ring))
+    is_sharp = ~on_wall & (np.abs((rings.previous(normals) * tangents).sum(axis=1)) > _SHARP)
+    along_edges = np.stack([rings.previous(tangents), tangents], axis=1)
+    return np.where(is_sharp[:, None, None], along_edges, np.stack([outward, outward @ _QUARTER_TURN], axis=1))
 
 
 def _wall_normal(points: Floats) -> Floats:
