@@ -13,6 +13,7 @@ from solspace_dist.methods.guided import budget, envelope, network
 from solspace_dist.methods.guided.ascent import ascend, settle
 from solspace_dist.methods.guided.fitting import Lesson
 from solspace_dist.methods.guided.outline import Outline
+from solspace_dist.methods.guided.survey import survey
 from solspace_dist.paper.problems import rosenbrock_sum
 
 from .helpers import answer, ball, journal, purity
@@ -44,6 +45,24 @@ def test_an_output_that_jumps(jump):
     problem = guided_ball(lambda x: sphere(x) + jump * (1 + x[:, 1]) * (x[:, 0] * x[:, 2] > 0.3))
     result = ss.solve(problem, budget=2000, workers=0)
     assert result.certified and result.volume > 0.054  # half a disc times [0.25, 0.6] is all good, and that large
+
+
+def test_a_start_in_a_thin_arm_does_not_hold_the_space_there():
+    def lollipop(x):
+        stick = np.abs(x[:, 1:] - 0.5).max(axis=1) - 0.01
+        return np.minimum(stick, np.linalg.norm(x - [0.75, 0.5, 0.5], axis=1) - 0.24)
+
+    problem = ss.Problem(lollipop, dict.fromkeys("abc", (0, 1)), {"f": {"max": 0}}, [["a", "b"]], vectorized=True)
+    result = ss.solve(problem, budget=1200, start=[0.02, 0.5, 0.5], workers=0)
+    assert result.certified and result.volume > 0.02  # the stick holds 0.0004
+
+
+def test_the_survey_never_repeats_a_design_however_small_the_good_region():
+    def odds(columns):
+        return 1e8 * (np.linalg.norm(columns - 0.5, axis=0) - 1e-4)
+
+    designs = survey(np.full((1, 4), 0.5), odds, 200, np.random.default_rng(0))
+    assert len(np.unique(designs, axis=0)) == 200 and (odds(designs.T) < 0).mean() > 0.5
 
 
 def test_shuffled_pairs_are_found_and_explained():

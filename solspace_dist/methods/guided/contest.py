@@ -34,8 +34,8 @@ class Entry:
         if self.kurtosis >= _LOGISTIC_KURTOSIS:
             return odds
         normality = min((_LOGISTIC_KURTOSIS - self.kurtosis) / (_LOGISTIC_KURTOSIS - 3), 1)
-        stretch: Floats = 0.0123 * odds.clip(-30, 30) ** 2 - 0.104  # a fit to the logit of the normal distribution
-        return odds * (1 + normality * stretch)
+        stretch = 0.0123 * odds.clip(-30, 30) ** 2 - 0.104  # a fit to the logit of the normal distribution
+        return np.asarray(odds * (1 + normality * stretch))
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,7 @@ class Guide:
     def finish(self, space: Space, bad_share: float, reach: float) -> Space:
         """The space to certify. It stays within `reach` of the one that was last sampled."""
         odds, space = self.surrogate.log_odds, self._rescued(space)
+        bad_share = min(bad_share * self._pessimism(space), 0.5)
         moved = ascend(space, odds, bad_share, _FINAL_ITERATIONS, self.rng, widened(space, reach), least_share=0.3)
         return self._without_surprises(settle(moved, odds, bad_share, self.rng))
 
@@ -95,6 +96,12 @@ class Guide:
     def _rescued(self, space: Space) -> Space:
         """A space that proved mostly bad has no slope to follow. Start again from the good designs."""
         return space if good_share(space, self.surrogate.log_odds, self.rng) > _LOST else self.roomiest(space)
+
+    def _pessimism(self, space: Space) -> float:
+        """The factor by which the models expect more bad designs in the space than were seen, beyond mere luck."""
+        inside = self.evidence[space.contains(self.evidence.designs)]
+        seen, expected = (~inside.good).sum(), expit(self.surrogate.log_odds(inside.designs.T)).sum()
+        return float(np.clip(expected / (seen + 2 * np.sqrt(seen) + 3), 1, 10))
 
     def _consensus(self, columns: Floats) -> Floats:
         return 3 * self.surrogate.consensus(columns)

@@ -1,4 +1,4 @@
-"""The guided method's rounds: learn, certify, and after a failed certificate shrink and try again."""
+"""The guided method's rounds: survey, learn, certify, and after a failed certificate shrink and try again."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -124,6 +124,7 @@ class Guided:
         return not _Memory(**plan.memory).pair_at
 
     def _survey(self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        """The survey lasts the longer, the worse the models foretell which designs of a batch are good."""
         spent, latest = len(evidence), evidence[memory.fitted :]
         expected = Surrogate.from_json(memory.models).consensus(latest.designs.T) < 0
         agreement = (latest.good & expected).sum() / max((latest.good | expected).sum(), len(latest) / 2, 1)

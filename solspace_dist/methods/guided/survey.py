@@ -4,6 +4,9 @@ The first good design often lies in a thin arm of that region, along which a spa
 Random walkers that stay where the models expect good designs end up where there is most room.
 """
 
+import math
+from heapq import nlargest
+
 import numpy as np
 
 from ...arrays import Floats
@@ -16,8 +19,9 @@ _WALKERS = 400
 _STEPS = 200
 _PROMISING_OF = 4000  # uniform designs, the best of which start walks too
 _SEEDS = 5
-_HEATS = ((25, 2), (45, 1))  # iterations of ascent, and how many spaces go on
+_STAGES = ((25, 2), (45, 1))  # iterations of ascent, and how many spaces go on
 _BAD_SHARE = 0.05
+_FINEST = 1e-5  # of the range; the models work in single precision
 
 
 def survey(good: Floats, log_odds: LogOdds, size: int, rng: np.random.Generator) -> Floats:
@@ -37,25 +41,26 @@ def roomiest(given: Space, good: Floats, log_odds: LogOdds, vertices: int, rng: 
     spaces = [seedling(seed, given.layout, vertices, log_odds, rng) for seed in _seeds(good, log_odds, rng)]
     if good_share(given, log_odds, rng) > 0.5:
         spaces.append(given)
-    for iterations, kept in _HEATS:
-        spaces = [ascend(space, log_odds, _BAD_SHARE, iterations, rng) for space in spaces]
-        spaces.sort(
-            key=lambda space: -space.log_volume - 2 * space.dimension * np.log(good_share(space, log_odds, rng))
-        )
-        del spaces[kept:]
+
+    def worth(space: Space) -> float:
+        # A space that is still too bold would have to shrink in every dimension.
+        return space.log_volume + 2 * space.dimension * math.log(good_share(space, log_odds, rng) + 1e-9)
+
+    for iterations, kept in _STAGES:
+        spaces = nlargest(kept, [ascend(space, log_odds, _BAD_SHARE, iterations, rng) for space in spaces], worth)
     return spaces[0]
 
 
 def seedling(design: Floats, layout: Layout, vertices: int, log_odds: LogOdds, rng: np.random.Generator) -> Space:
     """A space about the design that is small enough to be mostly good."""
-    for radius in np.geomspace(0.03, 1e-5, 9):
+    for radius in np.geomspace(0.03, _FINEST, 10):
         if good_share(space := Space.around(design, radius, layout, vertices), log_odds, rng) > 0.8:
-            return space
-    return Space.around(design, 0.01, layout, vertices)
+            break
+    return space
 
 
 def good_share(space: Space, log_odds: LogOdds, rng: np.random.Generator) -> float:
-    return float((log_odds(space.sample(2000, rng).T) < 0).mean()) + 1e-9
+    return float((log_odds(space.sample(2000, rng).T) < 0).mean())
 
 
 def _seeds(good: Floats, log_odds: LogOdds, rng: np.random.Generator) -> list[Floats]:
@@ -90,6 +95,6 @@ def _walkers(good: Floats, log_odds: LogOdds, count: int, rng: np.random.Generat
 
 
 def _jostled(designs: Floats, rng: np.random.Generator) -> Floats:
-    """Moved at random, by anything from a thousandth to a tenth of the range."""
-    scales = 0.1 * 0.01 ** rng.random((len(designs), 1))
+    """Moved at random: mostly by about a hundredth of the range, but now and then finely enough for any region."""
+    scales = np.maximum(0.1 ** (1 + rng.exponential(1.3, (len(designs), 1))), _FINEST)
     return mirrored(designs + scales * rng.standard_normal(designs.shape))
