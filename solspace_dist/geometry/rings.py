@@ -120,9 +120,8 @@ def triangles(ring: Floats) -> tuple[Floats, Floats]:
     # Within a slab, the edges that cross it pair up from left to right.
     low, high = np.stack([xs, ys], axis=-1)[:, np.lexsort((xs.sum(axis=0), slab))]
     tiles = np.concatenate([[low[::2], low[1::2], high[1::2]], [high[::2], high[1::2], low[::2]]], axis=1)
-    return np.ascontiguousarray(tiles.swapaxes(0, 1)), np.abs(
-        (tiles[1] - tiles[0])[:, 0] * (tiles[2] - tiles[0])[:, 1]
-    ) / 2
+    widths, rises = (tiles[1] - tiles[0])[:, 0], (tiles[2] - tiles[0])[:, 1]
+    return np.ascontiguousarray(tiles.swapaxes(0, 1)), np.abs(widths * rises) / 2
 
 
 def corner_areas(ring: Floats) -> Floats:
