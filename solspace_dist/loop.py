@@ -1,7 +1,9 @@
 """The one loop: ask the method, evaluate, journal, tell the method."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +25,7 @@ from .storage.manifest import claim
 _FEWEST_AT_ONCE = 8
 _MOST_AT_ONCE = 128
 _DESIGNS_PER_SLOT = 4  # in the batches of all active runs together; enough to hide their stragglers
+_fitting = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -56,8 +59,14 @@ def _finish(job: Job, evaluator: Evaluator, show: Display) -> Result:
         with show.watching(run), OutageWatch(run, evaluator) as watch:
             while not run.done:
                 _evaluate_round(run, evaluator, watch)
-                run.advance()
+                with _turn_of(run):
+                    run.advance()
         return run.result()
+
+
+def _turn_of(run: Run) -> AbstractContextManager[object]:
+    """Models make many small NumPy calls. Threads that do so at once spend most of their time passing the GIL."""
+    return _fitting if run.settings.method == "guided" or run.plan.phase == "pair" else nullcontext()
 
 
 def _evaluate_round(run: Run, evaluator: Evaluator, watch: OutageWatch) -> None:
@@ -75,7 +84,9 @@ def _evaluate_round(run: Run, evaluator: Evaluator, watch: OutageWatch) -> None:
             raise error
         watch.check()
 
-    if pending := run.pending():
+    with _turn_of(run):
+        pending = run.pending()
+    if pending:
         evaluator.evaluate(pending, record, check)
     check()
 
