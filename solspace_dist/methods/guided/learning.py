@@ -15,7 +15,7 @@ from .ascent import LogOdds, ascend, settle
 from .pairing import choose_pairs, regrouped
 from .sampling import widened
 from .surrogate import Surrogate
-from .survey import good_share, roomiest, seedling, survey
+from .survey import good_share, nearest, roomiest, seedling, survey
 
 _ITERATIONS = 60
 _FINAL_ITERATIONS = 200
@@ -80,7 +80,7 @@ class Guide:
         """Choose pairs, judged around the best box at the heart of `space`. It stays if they are its own."""
         odds, designs = self._sharpened(0), self._rescued(space).sample(2000, self.rng)
         safe = designs[odds(designs.T).argsort()[:500]]
-        heart = safe[np.linalg.norm(safe - safe.mean(axis=0), axis=1).argmin()]
+        heart = nearest(safe, safe.mean(axis=0))
         singles = [(k,) for k in range(space.dimension)]
         box = ascend(seedling(heart, singles, 0, odds, self.rng), odds, 0.05, _ITERATIONS, self.rng)
         pairing = choose_pairs(box, odds, self.rng)
@@ -93,13 +93,16 @@ class Guide:
     def _good(self) -> Floats:
         return np.asarray(self.evidence.designs[self.evidence.good])
 
+    def _inside(self, space: Space) -> Evidence:
+        return self.evidence[space.contains(self.evidence.designs)]
+
     def _rescued(self, space: Space) -> Space:
         """A space that proved mostly bad has no slope to follow. Start again from the good designs."""
         return space if good_share(space, self.surrogate.log_odds, self.rng) > _LOST else self.roomiest(space)
 
     def _pessimism(self, space: Space) -> float:
         """The factor by which the models expect more bad designs in the space than were seen, beyond mere luck."""
-        inside = self.evidence[space.contains(self.evidence.designs)]
+        inside = self._inside(space)
         seen, expected = (~inside.good).sum(), expit(self.surrogate.log_odds(inside.designs.T)).sum()
         return float(np.clip(expected / (seen + 2 * np.sqrt(seen) + 3), 1, 10))
 
@@ -113,7 +116,7 @@ class Guide:
 
     def _without_surprises(self, space: Space) -> Space:
         """Where the models cannot explain a bad design, fall back on the paper's way and cut it out."""
-        inside = self.evidence[space.contains(self.evidence.designs)]
+        inside = self._inside(space)
         bad = inside.designs[~inside.good]
         surprises = bad[self.surrogate.log_odds(bad.T) < _SURPRISE]
         if not len(surprises):

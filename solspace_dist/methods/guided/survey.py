@@ -63,11 +63,15 @@ def good_share(space: Space, log_odds: LogOdds, rng: np.random.Generator) -> flo
     return float((log_odds(space.sample(2000, rng).T) < 0).mean())
 
 
+def nearest(designs: Floats, point: Floats) -> Floats:
+    return np.asarray(designs[np.linalg.norm(designs - point, axis=1).argmin()])
+
+
 def _seeds(good: Floats, log_odds: LogOdds, rng: np.random.Generator) -> list[Floats]:
     """Of the safer good designs: the one nearest to the walkers' middle, then others far from those before."""
     safe = _safest(good, log_odds, max(len(good) // 2, _SEEDS))
     middle = _walkers(good, log_odds, _WALKERS, rng).mean(axis=0)
-    seeds = [safe[np.linalg.norm(safe - middle, axis=1).argmin()]]
+    seeds = [nearest(safe, middle)]
     for _ in range(min(_SEEDS, len(safe)) - 1):
         apart = np.linalg.norm(safe[:, None] - seeds, axis=2).min(axis=1) ** 2 + 1e-30
         seeds.append(rng.choice(safe, p=apart / apart.sum()))
