@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from tests.dispatch.test_clusters import SLURM
 from tests.helpers import answer, journal, solspace, started, wait_until, write_study
-from tests.test_clusters import SLURM
 
 from .common import main
 

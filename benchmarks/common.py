@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import solspace_dist as ss
-from solspace_dist.problem import meets
+from solspace_dist.study.problem import meets
 
 from .suite import SUITE
 
@@ -68,7 +68,7 @@ def trial(name: str, seed: int, **settings: Any) -> Trial:
     result = ss.solve(problem, seed=seed, workers=0, **settings)
     spent = time.process_time() - began
     central = spent - result.to_dataframe()["duration"].sum()
-    purity, bound = purity_of(name, result._folder.path), result.certificate.purity_at_least
+    purity, bound = purity_of(name, result._answer.folder.path), result.certificate.purity_at_least
     return Trial(result.volume, purity, result.evaluations, result.certified, bound, central)
 
 

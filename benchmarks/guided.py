@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
 from solspace_dist.geometry.space import Space
+from solspace_dist.methods.evidence import make_evidence
 from solspace_dist.methods.guided.ascent import ascend, settle
-from solspace_dist.problem import bounds, from_unit, to_unit
-from solspace_dist.report.plots import BLUE, VERMILION, save_figure
-from solspace_dist.task import make_evidence, make_task
+from solspace_dist.methods.task import make_task
+from solspace_dist.results.pictures import BLUE, VERMILION, save_figure
+from solspace_dist.study.problem import bounds, from_unit, to_unit
 
 from .common import Trial, main, pool, summary, trial, trials
 from .suite import SUITE

@@ -12,10 +12,9 @@ from distributed import Client, LocalCluster
 
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
-from solspace_dist.evaluation.clusters import core, local
-from solspace_dist.evaluation.resources import Resources
+from solspace_dist.dispatch.clusters import core, local
+from solspace_dist.dispatch.resources import Resources
 from solspace_dist.paper.experiments import HEAT_START
-from solspace_dist.storage.folder import RunFolder
 
 from .common import main, seconds
 
@@ -57,7 +56,7 @@ def _one_task_each(client: Any, objective: Callable[[Floats], float], batches: F
 def cheap() -> None:
     """40 batches of 100 designs at 1 ms on two workers"""
     objective, batches = partial(burn, 1e-3), np.random.default_rng(0).random((40, 100, 4))
-    with _workers(2) as client, Resources(client).evaluator(_problem(objective), RunFolder.temporary()) as evaluator:
+    with _workers(2) as client, Resources(client).evaluator(_problem(objective), None) as evaluator:
 
         def chunked(batches: Floats) -> None:
             for batch in batches:

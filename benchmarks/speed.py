@@ -19,12 +19,12 @@ from skfem.models.poisson import laplace
 import solspace_dist as ss
 from fem_problems import heat
 from solspace_dist.arrays import Floats
-from solspace_dist.checking import check_table
 from solspace_dist.geometry.trim import trim
-from solspace_dist.methods import trimming
 from solspace_dist.methods.course import Course
+from solspace_dist.methods.paper import trimming
 from solspace_dist.paper.experiments import HEAT_START
-from tests import plain_trim
+from solspace_dist.results.check import check_table
+from tests.geometry import plain_trim
 
 from .common import main, seconds, trial
 
@@ -98,7 +98,7 @@ def memory() -> None:
 
 def check() -> None:
     """`solspace check` on tables of growing length"""
-    result = ss.solve(ss.load_study("rosenbrock"), workers=0)
+    result = ss.solve(ss.load_study("rosenbrock"), workers=0)._answer
     with tempfile.TemporaryDirectory() as folder:
         for rows in (100_000, 1_000_000):
             designs = np.random.default_rng(0).uniform(-2, 2, (rows, 4))

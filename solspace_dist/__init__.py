@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .errors import InputError, NoSolutionSpace, RunError, SolspaceError
-    from .evaluation.command import Command
-    from .evaluation.per_worker import per_worker
-    from .problem import Problem
-    from .result import Result
-    from .session import Session
-    from .solving import solve, solve_many
-    from .storage.results import load
-    from .storage.study import load_study
+    from .results.result import Result, load
+    from .running.session import Session
+    from .running.solve import solve, solve_many
+    from .solvers.per_worker import per_worker
+    from .study.command import Command
+    from .study.opening import load_study
+    from .study.problem import Problem
 
 __all__ = [
     "Command",
@@ -36,14 +35,13 @@ __all__ = [
 # Imported on first use, so that `solspace --help` and a worker's start stay quick.
 _HOMES = {
     "errors": ("InputError", "NoSolutionSpace", "RunError", "SolspaceError"),
-    "evaluation.command": ("Command",),
-    "evaluation.per_worker": ("per_worker",),
-    "problem": ("Problem",),
-    "result": ("Result",),
-    "session": ("Session",),
-    "solving": ("solve", "solve_many"),
-    "storage.results": ("load",),
-    "storage.study": ("load_study",),
+    "results.result": ("Result", "load"),
+    "running.session": ("Session",),
+    "running.solve": ("solve", "solve_many"),
+    "solvers.per_worker": ("per_worker",),
+    "study.command": ("Command",),
+    "study.opening": ("load_study",),
+    "study.problem": ("Problem",),
 }
 
 if not TYPE_CHECKING:

@@ -1,7 +1,9 @@
 """The errors that users see. Each message names its cause."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class SolspaceError(Exception):
@@ -27,3 +29,14 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
     if nearest:
         return f"unknown {kind} {name!r}; did you mean {by_lower[nearest[0]]!r}?"
     return f"unknown {kind} {name!r}; choose from {', '.join(by_lower.values())}"
+
+
+_LONGEST_REASON = 2000
+
+
+def explain(error: BaseException) -> str:
+    """An exception on one line, with the place where it was raised."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if "solspace_dist" not in frame.filename]
+    own = [frame for frame in frames if "site-packages" not in frame.filename and frame.filename[0] != "<"]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}"[:_LONGEST_REASON] + place

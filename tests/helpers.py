@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 import solspace_dist as ss
-from solspace_dist.problem import meets
+from solspace_dist.study.problem import meets
 
 ROOT = Path(__file__).parent.parent
 SOLSPACE = [sys.executable, "-m", "solspace_dist"]
@@ -101,3 +101,15 @@ def is_gone(pid):
         return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def interrupted_after(count, objective=lambda x: sum((x - 0.5) ** 2), **options):
+    calls = []
+
+    def simulate(x):
+        if len(calls) == count:
+            raise KeyboardInterrupt
+        calls.append(x)
+        return objective(x)
+
+    return ball(simulate, **options)

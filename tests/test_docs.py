@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from solspace_dist.settings import Settings
+from solspace_dist.study.settings import Settings
 
 from .helpers import ROOT
 

@@ -11,11 +11,11 @@ import click
 from ..errors import InputError, SolspaceError
 from ..interrupts import termination_as_interrupt
 from .handover import check, export, init, report
-from .running import reproduce, resume, run, verify
+from .simulating import COMMANDS
 
 
 @click.group(
-    commands=[run, resume, verify, check, report, export, reproduce, init],
+    commands=[*COMMANDS, check, report, export, init],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done, 1 no solution space or run failed, 2 bad input, 130 interrupted.",
 )

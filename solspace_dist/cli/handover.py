@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from ..errors import InputError
-from .running import FOLDER
+from .simulating import FOLDER
 
 
 @click.command()
@@ -20,17 +20,17 @@ def check(folder: Path, designs: Path, decimal: str | None) -> None:
 
     A file with only some teams' columns is checked against their blocks alone.
     """
-    from ..checking import check_table
-    from ..storage.results import load
+    from ..results.check import check_table
+    from ..results.stored import read_answer
 
-    check_table(load(folder), designs, decimal, sys.stdout)
+    check_table(read_answer(folder), designs, decimal, sys.stdout)
 
 
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
 def report(folder: Path) -> None:
     """Write DIR/report.html, a page for the teams."""
-    from ..report.page import write_report
+    from ..results.page.writing import write_report
 
     click.echo(write_report(folder))
 
@@ -39,15 +39,15 @@ def report(folder: Path) -> None:
 @click.argument("folder", type=FOLDER, metavar="DIR")
 def export(folder: Path) -> None:
     """Write DIR/blocks.csv and DIR/evaluations.csv."""
-    from ..storage.export import write_blocks, write_evaluations
+    from ..results.export import write_blocks, write_evaluations
+    from ..results.stored import read_answer
     from ..storage.folder import RunFolder
     from ..storage.manifest import stored_problem
-    from ..storage.results import load
 
     for run in filter(RunFolder.exists, RunFolder(folder).runs()):
         problem, _ = stored_problem(run)
         if run.result_path.exists():
-            write_blocks(problem, load(run.path).space, run.path / "blocks.csv")
+            write_blocks(problem, read_answer(run.path).space, run.path / "blocks.csv")
             click.echo(run.path / "blocks.csv")
         write_evaluations(problem, run, run.path / "evaluations.csv")
         click.echo(run.path / "evaluations.csv")

@@ -5,11 +5,13 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, NoSolutionSpace
 from ..geometry.space import Space
-from ..settings import Settings
-from .base import Evidence, Method, Plan, Task
+from ..study.settings import Settings
+from .evidence import Evidence
 from .guided.budget import default_budget
+from .paper.trimming import Trimming
+from .plan import Method, Plan
 from .start import StartSearch
-from .trimming import Trimming
+from .task import Task
 
 _LEAST_SEARCH = 20
 _SEARCH_WITHOUT_BUDGET = 20_000

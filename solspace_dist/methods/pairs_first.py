@@ -6,11 +6,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..geometry.space import Space
-from ..settings import Settings
-from .base import Evidence, Plan
+from ..study.settings import Settings
+from .evidence import Evidence
 from .guided.budget import default_budget
 from .guided.method import Guided
-from .trimming import START_RADIUS, Trimming
+from .paper.trimming import START_RADIUS, Trimming
+from .plan import Plan
 
 _LEAST_FOR_PAIRS = 300
 

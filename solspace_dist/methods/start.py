@@ -4,7 +4,7 @@ import numpy as np
 from cmaes import CMA
 
 from ..arrays import Floats
-from .base import Evidence
+from .evidence import Evidence
 
 _FIRST_STEP = 0.2
 _PATIENCE = 12  # generations without progress before a restart

@@ -7,19 +7,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Flags, Floats
-from ..evaluation.evaluator import Evaluator
-from ..problem import bounds, meets
-from ..report.plots import BLUE, ORANGE, coverage_figure, frame, outline, panels, save_figure
-from ..result import Result
-from ..solution import corners
+from ..dispatch.evaluator import Evaluator
+from ..results.answer import Answer
+from ..results.pictures import BLUE, ORANGE, coverage_figure, frame, outline, panels, save_figure
+from ..results.space import corners
 from ..storage.folder import RunFolder
+from ..study.problem import bounds, meets
 from .problems import good_hexagon
 
 _PLANES_FIGURE = {2: 18, 3: 20}
 
 
 def draw_figures(
-    number: int, results: dict[str, list[Result]], samples: int, folder: RunFolder, evaluator: Evaluator
+    number: int, results: dict[str, list[Answer]], samples: int, folder: RunFolder, evaluator: Evaluator
 ) -> tuple[list[Path], int]:
     """Save the figures of one problem. Also returns how many designs were evaluated just for them."""
     typical = {method: _nearest_the_mean(runs) for method, runs in results.items()}
@@ -37,22 +37,22 @@ def draw_figures(
         draw_field = entry_points(group="solspace_dist.pictures")["heat"].load()
         figures["figure-19-temperature"] = draw_field(polytope.space.sample(1, seed=0)[0])
         extra += 1
-    figures["figure-21-coverage"] = coverage_figure(polytope._problem, [run.space for run in results["polytope"]])
+    figures["figure-21-coverage"] = coverage_figure(polytope.problem, [run.space for run in results["polytope"]])
     paths = [folder.path / f"{name}.png" for name in figures]
     for path, figure in zip(paths, figures.values(), strict=True):
         save_figure(figure, path)
     return paths, extra
 
 
-def _nearest_the_mean(runs: list[Result]) -> Result:
+def _nearest_the_mean(runs: list[Answer]) -> Answer:
     mean = np.mean([run.volume for run in runs])
     return min(runs, key=lambda run: abs(run.volume - mean))
 
 
-def _shapes(results: list[Result]) -> Figure:
+def _shapes(results: list[Answer]) -> Figure:
     figure, axes = panels(len(results), most_columns=4)
     for result, panel in zip(results, axes, strict=True):
-        frame(panel, result._problem, result.space.variables)
+        frame(panel, result.problem, result.space.variables)
         panel.fill(*good_hexagon().T, color=ORANGE, alpha=0.4, linewidth=0)
         blocks = result.space.blocks
         if len(blocks) == 1:
@@ -64,9 +64,9 @@ def _shapes(results: list[Result]) -> Figure:
     return figure
 
 
-def _probe_planes(result: Result, samples: int, pictures: RunFolder, evaluator: Evaluator) -> tuple[Floats, Flags]:
+def _probe_planes(result: Answer, samples: int, pictures: RunFolder, evaluator: Evaluator) -> tuple[Floats, Flags]:
     """For each pair, designs anywhere in its plane with the other variables inside the space."""
-    problem, blocks, rng = result._problem, result.space.blocks, np.random.default_rng(0)
+    problem, blocks, rng = result.problem, result.space.blocks, np.random.default_rng(0)
     lower, upper = bounds(problem)
     designs = result.space.sample(len(blocks) * samples, rng).reshape(len(blocks), samples, len(lower))
     for block, plane in zip(blocks, designs, strict=True):
@@ -88,11 +88,11 @@ def _probe_planes(result: Result, samples: int, pictures: RunFolder, evaluator: 
     return journalled, np.array(good, bool).reshape(len(blocks), -1)
 
 
-def _planes(result: Result, designs: Floats, good: Flags) -> Figure:
+def _planes(result: Answer, designs: Floats, good: Flags) -> Figure:
     figure, axes = panels(len(result.space.blocks))
     for block, plane, flags, panel in zip(result.space.blocks, designs, good, axes, strict=True):
         x, y = (plane[:, result.space.variables.index(name)] for name in block.variables)
-        frame(panel, result._problem, block.variables)
+        frame(panel, result.problem, block.variables)
         panel.scatter(x[flags], y[flags], s=7, color=BLUE, linewidths=0, label="good")
         panel.scatter(x[~flags], y[~flags], s=7, color=ORANGE, marker="x", linewidths=0.6, label="bad")
         outline(panel, corners(block), "black", fill=0)

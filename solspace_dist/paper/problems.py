@@ -6,7 +6,7 @@ from scipy.spatial import HalfspaceIntersection
 from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
-from ..problem import Problem
+from ..study.problem import Problem
 
 # Each row (a, b, c) is the half-plane a x + b y <= c.
 _HALF_PLANES = np.array(

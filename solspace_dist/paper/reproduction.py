@@ -1,21 +1,20 @@
 """`solspace reproduce`: every run of one experiment, at once and resumably."""
 
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
+from ..dispatch.resources import Resources
 from ..errors import InputError
-from ..evaluation.resources import Resources
-from ..loop import Job, drive
-from ..progress import display
-from ..result import Result
-from ..solving import checked_settings, jobs_in
+from ..results.answer import Answer
+from ..running.job import Job
+from ..running.loop import drive
 from ..storage.files import interpreting, read_json, write_atomically, write_json
 from ..storage.folder import RunFolder
-from ..storage.study import open_study
+from ..study.opening import open_study
 from .experiments import EXPERIMENTS, Experiment
 from .figures import draw_figures
 
@@ -46,11 +45,11 @@ class Reproduction:
         with folder.locked(), ExitStack() as stack:
             if folder.exists() or (self.is_in(path) and self.stored(path).problem != self.problem):
                 raise InputError(f"{path} holds other work; use another --out")
-            jobs = self._jobs(experiment, folder, stack)
+            jobs = self._jobs(experiment, folder)
+            tickets = [ticket for job in jobs for ticket in stack.enter_context(job.claimed())]
             write_json(path / _MANIFEST, asdict(self))
-            with resources.evaluator(jobs[0].problem, folder) as evaluator:
-                with display(True) as show:
-                    finished = drive(jobs, evaluator, show)
+            with resources.evaluator(jobs[0].problem, folder.failed_path) as evaluator:
+                finished = drive(tickets, evaluator, shown=True)
                 results = {r.method: [other for other in finished if other.method == r.method] for r in finished}
                 pictures, extra = draw_figures(self.problem, results, self.picture_samples, folder, evaluator)
             table = _table(self.problem, experiment, results)
@@ -58,22 +57,21 @@ class Reproduction:
         saved = ", ".join(str(picture) for picture in pictures)
         return f"{table}\n{extra:,} more designs were evaluated for the pictures alone.\nSaved {saved}."
 
-    def _jobs(self, experiment: Experiment, folder: RunFolder, stack: ExitStack) -> list[Job]:
+    def _jobs(self, experiment: Experiment, folder: RunFolder) -> list[Job]:
         study, jobs = open_study(experiment.study), []
         start = {"start": list(experiment.start)} if experiment.start else {}
         plans: list[tuple[int, dict[str, object]]] = [(self.runs, {"method": m, **start}) for m in experiment.published]
         plans.append((self.guided_runs, {"method": "guided", "budget": experiment.guided_budget}))
         for runs, overrides in plans:
             if runs:
-                own = folder.inner(str(overrides["method"]))
-                stack.enter_context(own.locked())
-                settings = checked_settings(study.problem, [], overrides)
-                seeds = range(self.seed, self.seed + runs)
-                jobs += jobs_in(own, study.problem, settings, seeds, study=study.origin(overrides))
+                own, seeds = folder.inner(str(overrides["method"])), range(self.seed, self.seed + runs)
+                jobs.append(
+                    replace(Job.checked(study.problem, overrides, seeds, own), study=study, overrides=overrides)
+                )
         return jobs
 
 
-def _table(number: int, experiment: Experiment, results: dict[str, list[Result]]) -> str:
+def _table(number: int, experiment: Experiment, results: dict[str, list[Answer]]) -> str:
     lines = [
         f"Problem {number} ({experiment.study}), {'normalised' if experiment.normalized else 'absolute'} volumes",
         f"{'method':<12}{'runs':>5}{'mean':>10}{'spread':>10}{'purity':>10}{'evaluations':>13}{'paper':>8}{'ratio':>7}",

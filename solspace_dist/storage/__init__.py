@@ -1,1 +1,1 @@
-"""What is on disk: study files, run folders and design tables."""
+"""Run folders and design tables on disk."""

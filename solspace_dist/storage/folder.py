@@ -15,12 +15,13 @@ from typing import Any, NamedTuple, Self
 
 from ..errors import InputError
 from ..geometry.space import Space
-from ..methods.base import Plan
 from ..methods.certificate import Certificate
-from ..outcome import OK, VOID, Outcome
+from ..methods.plan import Plan
+from ..solvers.outcome import OK, VOID, Outcome
 from .files import Lines, interpreting, read_json, writing
 
 STUDY_COPY = "study-copy"
+_JOURNALLED = ("status", "outputs", "reason", "duration", "worker")
 
 Key = tuple[int, int]  # the round, and the design's place in it
 
@@ -32,16 +33,15 @@ class Record(NamedTuple):
 
 
 class RunFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, parent: "RunFolder | None" = None) -> None:
+        self.path = path = path.absolute()  # an objective may change the working directory
         self.manifest_path = path / "run.json"
         self.result_path = path / "result.json"
         self._journal = Lines(path / "journal.jsonl")
         self._rounds = Lines(path / "rounds.jsonl")
         self._last_memory: Mapping[str, Any] | None = None
-        self._parent: RunFolder | None = None
-        self._is_locked = False
-        self.is_temporary = False
+        self._parent = parent  # keeps a temporary parent alive
+        self.is_temporary: bool = parent is not None and parent.is_temporary
 
     @classmethod
     def temporary(cls) -> Self:
@@ -52,9 +52,12 @@ class RunFolder:
         return folder
 
     def inner(self, name: str) -> "RunFolder":
-        folder = RunFolder(self.path / name)
-        folder._parent, folder.is_temporary = self, self.is_temporary  # keeps a temporary parent alive
-        return folder
+        return RunFolder(self.path / name, self)
+
+    @property
+    def failed_path(self) -> Path | None:
+        """Where the scratch folders of failed commands are kept, if this folder lasts."""
+        return None if self.is_temporary else self.path.resolve() / "failed"
 
     def exists(self) -> bool:
         return self.manifest_path.is_file()
@@ -78,9 +81,6 @@ class RunFolder:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Be the only writer. The operating system releases the lock if this process dies."""
-        if self._is_locked:  # a single run's folder is also the folder of its command
-            yield
-            return
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             file = (self.path / ".lock").open("a")
@@ -93,11 +93,7 @@ class RunFolder:
                 if error.errno in (errno.EAGAIN, errno.EACCES):
                     raise InputError(f"{self.path} is in use by another process that is still running") from None
                 logging.getLogger(__name__).warning("%s cannot be locked; never run it twice at once", self.path)
-            self._is_locked = True
-            try:
-                yield
-            finally:
-                self._is_locked = False
+            yield
 
     def mend(self) -> None:
         self._journal.mend()
@@ -106,7 +102,9 @@ class RunFolder:
     def journal(self, number: int, phase: str, entries: Iterable[tuple[int, list[float], Outcome]]) -> None:
         now = round(time.time(), 4)
         self._journal.append(
-            {"round": number, "index": index, "phase": phase, "design": design, **outcome._asdict(), "finished": now}
+            {"round": number, "index": index, "phase": phase, "design": design}
+            | {key: getattr(outcome, key) for key in _JOURNALLED}
+            | {"finished": now}
             for index, design, outcome in entries
         )
 
@@ -123,9 +121,12 @@ class RunFolder:
                     records[key] = Record(row["design"], outcome, row["finished"])
         return records
 
+    def statuses(self) -> list[str]:
+        return [str(row.get("status")) for row in self._journal]
+
     def awaits_repair(self) -> bool:
         """Whether the objective has never worked here, or last stopped the run by failing altogether."""
-        histories = [[str(row.get("status")) for row in run._journal] for run in self.runs()]
+        histories = [run.statuses() for run in self.runs()]
         return not any(OK in statuses for statuses in histories) or [VOID] in (h[-1:] for h in histories)
 
     def write_plan(self, number: int, plan: Plan) -> None:

@@ -5,9 +5,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..methods.course import budget_of
-from ..problem import Problem, describe, from_description
-from ..settings import Settings
-from ..task import plain_start
+from ..study.problem import Problem, describe, from_description
+from ..study.settings import Settings, plain_start
 from .files import interpreting, write_json
 from .folder import RunFolder
 

@@ -14,7 +14,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
-from .text import read_text
+from ..study.text import read_text
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 100  # lines

@@ -10,11 +10,12 @@ from ...geometry import rings
 from ...geometry.blocks import CutRule
 from ...geometry.space import Space
 from ...geometry.trim import trim
-from ..base import Evidence, Pairing
+from ...models.surrogate import Surrogate
+from ..evidence import Evidence
+from ..plan import Pairing
 from .ascent import LogOdds, ascend, settle
 from .pairing import choose_pairs, regrouped
 from .sampling import widened
-from .surrogate import Surrogate
 from .survey import good_share, nearest, roomiest, seedling, survey
 
 _ITERATIONS = 60

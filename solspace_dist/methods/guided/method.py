@@ -11,13 +11,16 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...geometry import rings
 from ...geometry.space import Space
-from ..base import Evidence, Pairing, Plan, Task
+from ...models.surrogate import Surrogate
 from ..certificate import Certificate, certify
+from ..evidence import Evidence
+from ..plan import Pairing, Plan
+from ..task import Task
 from . import budget
 from .budget import Attempt
 from .learning import Guide
+from .observing import observations
 from .sampling import informative
-from .surrogate import Surrogate
 
 _ROUNDS = 16
 _SMALLEST_ROUND = 20
@@ -168,7 +171,8 @@ class Guided:
         self, space: Space, memory: _Memory, evidence: Evidence, rng: np.random.Generator, everywhere: bool = False
     ) -> tuple[Guide, _Memory]:
         fresh = len(evidence) - memory.fitted
-        surrogate = Surrogate.from_json(memory.models).updated(self._task, evidence, fresh, space, rng, everywhere)
+        seen = observations(self._task, evidence, space, everywhere)
+        surrogate = Surrogate.from_json(memory.models).updated(seen, fresh, rng)
         guide = Guide(surrogate, evidence, self._vertices, rng)
         return guide, replace(memory, fitted=len(evidence), models=surrogate.to_json())
 

@@ -12,7 +12,7 @@ from ...arrays import Flags, Floats
 from ...geometry.blocks import Block, Interval, Polygon
 from ...geometry.rings import resized
 from ...geometry.space import Space
-from ..base import Pairing
+from ..plan import Pairing
 from .ascent import LogOdds
 
 _CELLS = 24

@@ -1,0 +1,196 @@
+"""The commands that evaluate designs."""
+
+import functools
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .. import limits
+from ..errors import InputError, NoSolutionSpace, RunError
+
+if TYPE_CHECKING:
+    from ..dispatch.resources import Resources
+    from ..results.answer import Answer
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+_RUNS = click.IntRange(1, limits.RUNS)
+_seed = click.option("--seed", type=click.IntRange(0), default=0, metavar="S", help="The (first) seed; 0 by default.")
+_out = click.option("--out", type=FOLDER, metavar="DIR", help="The run folder; by default one in ./runs.")
+_set = click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a setting.")
+_study = click.option("--study", metavar="FILE", help="Where the study file is now, if it has moved.")
+_changed = click.option("--accept-changed-objective", is_flag=True, help="Go on although its code was edited.")
+
+
+def _on_a_cluster(command: Callable[..., None]) -> Callable[..., None]:
+    @click.option("--workers", type=click.IntRange(0), metavar="N", help="Local workers; 0 evaluates in this process.")
+    @click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Use a running Dask scheduler.")
+    @click.option("--cluster", metavar="FILE", help="Launch the cluster that this file describes.")
+    @functools.wraps(command)
+    def with_resources(workers: int | None, scheduler: str | None, cluster: str | None, **options: Any) -> None:
+        from ..dispatch.resources import Resources
+
+        resources = Resources(None, workers, scheduler, cluster)
+        resources.enlist()
+        command(resources, **options)
+
+    return with_resources
+
+
+@click.command()
+@click.argument("study")
+@click.option("--method", metavar="M", help="guided (the default), polytope, box or rotated-box.")
+@_seed
+@click.option("--budget", type=int, metavar="N", help="The most evaluations per run, certificate included.")
+@click.option("--runs", type=_RUNS, metavar="N", help="Run this many seeds, each in a sub-folder.")
+@_out
+@_set
+@_on_a_cluster
+def run(
+    resources: "Resources",
+    study: str,
+    method: str | None,
+    seed: int,
+    budget: int | None,
+    runs: int | None,
+    out: Path | None,
+    assignments: tuple[str, ...],
+) -> None:
+    """Compute a solution space.
+
+    STUDY is a TOML file or a built-in: polygon, rosenbrock, heat or bracket. Built-ins take
+    parameters, as in rosenbrock:dimension=20 or heat:cells=160.
+    """
+    from ..running.resume import start
+
+    overrides = _overrides(assignments, method=method, budget=budget)
+    folder = out or _unused_folder(Path(study.partition(":")[0]).stem)
+    with _resumable(folder):
+        results = start(study, overrides, seed if runs is None else range(seed, seed + runs), folder, resources)
+    _present(results, folder)
+
+
+@click.command()
+@click.argument("folder", type=FOLDER, metavar="DIR")
+@click.option("--budget", type=int, metavar="N", help="A larger total budget; a finished run goes on with it.")
+@_study
+@_changed
+@_on_a_cluster
+def resume(
+    resources: "Resources", folder: Path, budget: int | None, study: str | None, accept_changed_objective: bool
+) -> None:
+    """Continue a run where it stopped."""
+    from ..paper.reproduction import Reproduction
+    from ..running.resume import carry_on
+
+    if Reproduction.is_in(folder):
+        if budget or study:
+            raise InputError("a reproduction has the paper's study and budget; leave out --budget and --study")
+        with _resumable(folder):
+            table = Reproduction.stored(folder).run(folder, resources)
+        click.echo(table)
+        return
+    with _resumable(folder):
+        results = carry_on(folder, resources, budget, study, accept_changed_objective)
+    _present(results, folder)
+
+
+@click.command()
+@click.argument("folder", type=FOLDER, metavar="DIR")
+@click.option(
+    "--samples", type=click.IntRange(1, limits.EVALUATIONS), default=1000, metavar="N", help="1000 by default."
+)
+@_study
+@_changed
+@_on_a_cluster
+def verify(
+    resources: "Resources", folder: Path, samples: int, study: str | None, accept_changed_objective: bool
+) -> None:
+    """Test a finished space with fresh samples."""
+    from ..results.words import promise
+    from ..running.verify import verify_runs
+
+    with redirect_stdout(sys.stderr):
+        verified = verify_runs(folder, samples, resources, study, accept_changed_objective)
+    for seed, certificate in verified.items():
+        click.echo(f"Seed {seed}: " * (len(verified) > 1) + promise(certificate))
+
+
+@click.command()
+@click.argument("problem", type=click.IntRange(1, 3), metavar="1|2|3")
+@click.option(
+    "--runs", type=_RUNS, default=100, metavar="N", help="Runs of each of the paper's methods; 100 by default."
+)
+@click.option("--guided-runs", type=click.IntRange(0, limits.RUNS), metavar="N", help="A tenth as many by default.")
+@click.option(
+    "--picture-samples",
+    type=click.IntRange(0, limits.BATCH_SIZE),
+    default=1000,
+    metavar="N",
+    help="Designs evaluated per plane for the pictures alone; 1000 by default, 0 for none.",
+)
+@_seed
+@_out
+@_on_a_cluster
+def reproduce(
+    resources: "Resources",
+    problem: int,
+    runs: int,
+    guided_runs: int | None,
+    picture_samples: int,
+    seed: int,
+    out: Path | None,
+) -> None:
+    """Repeat one of the paper's experiments. The same command continues it after a stop."""
+    from ..paper.reproduction import Reproduction
+
+    guided_runs = -(-runs // 10) if guided_runs is None else guided_runs
+    folder = out or Path("runs", f"problem-{problem}")
+    with _resumable(folder):
+        table = Reproduction(problem, seed, runs, guided_runs, picture_samples).run(folder, resources)
+    click.echo(table)
+
+
+COMMANDS = (run, resume, verify, reproduce)
+
+
+def _overrides(assignments: tuple[str, ...], **options: object) -> dict[str, Any]:
+    from ..study.opening import parse_assignment
+
+    return dict(map(parse_assignment, assignments)) | {k: v for k, v in options.items() if v is not None}
+
+
+def _unused_folder(name: str) -> Path:
+    return next(folder for k in count(1) if not (folder := Path("runs", f"{name}-{k}")).exists())
+
+
+@contextmanager
+def _resumable(folder: Path) -> Iterator[None]:
+    try:
+        with redirect_stdout(sys.stderr):  # what an objective prints is no result
+            yield
+    except (KeyboardInterrupt, RunError) as error:
+        if folder.is_dir():
+            more = " --budget N" if isinstance(error, NoSolutionSpace) else ""
+            error.add_note(f"Finished evaluations are kept. To go on: solspace resume {shlex.quote(str(folder))}{more}")
+        raise
+
+
+def _present(results: "list[Answer]", folder: Path) -> None:
+    from ..results.pictures import coverage_figure, save_figure, space_figure
+    from ..results.words import summary, summary_of_many
+
+    click.echo(summary(results[0]) if len(results) == 1 else summary_of_many(results))
+    if len(results) == 1:
+        picture = results[0].folder.path / "space.png"
+        save_figure(space_figure(results[0].problem, results[0].space), picture)
+        click.echo(f"Saved {results[0].folder.result_path} and {picture}.")
+    else:
+        save_figure(coverage_figure(results[0].problem, [result.space for result in results]), folder / "spaces.png")
+        click.echo(f"Saved {folder / 'seed-*' / 'result.json'} and {folder / 'spaces.png'}.")
+    click.echo(f"For a page to hand to the teams: solspace report {shlex.quote(str(folder))}")

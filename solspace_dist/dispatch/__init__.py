@@ -1,0 +1,1 @@
+"""Getting designs to workers and their outcomes back, through Dask."""

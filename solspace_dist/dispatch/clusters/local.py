@@ -1,0 +1,56 @@
+"""Worker processes on this machine, listening on loopback only."""
+
+import ast
+import inspect
+import linecache
+import logging
+import sys
+from contextlib import ExitStack
+from types import FrameType
+from typing import Any
+
+from dask.system import CPU_COUNT
+from distributed import LocalCluster
+
+from ...errors import InputError
+from .core import LOOPBACK, MESSAGE_DELAY, PRELOAD, Cluster, close_quietly, configure, launching, open_client
+
+
+def launch(workers: int | None, stack: ExitStack) -> Cluster:
+    configure(stack)
+    with launching("cannot start the local cluster"):
+        cluster: Any = LocalCluster(
+            n_workers=workers or CPU_COUNT,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=LOOPBACK,
+            worker_dashboard_address=None,
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,  # a worker that paused for memory would wait for ever
+            silence_logs=logging.CRITICAL,
+            preload=[PRELOAD],
+        )
+        stack.callback(close_quietly, cluster)
+        client = open_client(stack, address=cluster)
+        for channel in (*cluster.scheduler.stream_comms.values(), *cluster.scheduler.client_comms.values()):
+            channel.interval = MESSAGE_DELAY
+        return Cluster(client)
+
+
+def require_main_guard() -> None:
+    """Each worker imports the user's script, so an unguarded one would start clusters without end."""
+    script = getattr(sys.modules["__main__"], "__file__", None)
+    frame: FrameType | None = inspect.currentframe()
+    while frame and not (frame.f_code.co_filename == script and frame.f_code.co_name == "<module>"):
+        frame = frame.f_back
+    if not script or not frame or script.endswith("__main__.py"):
+        return
+    if script == "<stdin>":
+        raise InputError("local workers cannot start from a script on stdin; save it as a file, or pass workers=0")
+    tree = ast.parse("".join(linecache.getlines(script)))
+    guards = (node for node in ast.walk(tree) if isinstance(node, ast.If) and "__name__" in ast.unparse(node.test))
+    if not any(guard.lineno <= frame.f_lineno for guard in guards):
+        raise InputError(
+            f'local workers import {script}, so put line {frame.f_lineno} under `if __name__ == "__main__":` '
+            "(or pass workers=0)"
+        )

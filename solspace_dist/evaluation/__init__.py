@@ -1,1 +1,0 @@
-"""Running objectives: adapters, the Dask fan-out and clusters."""

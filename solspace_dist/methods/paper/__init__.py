@@ -1,0 +1,1 @@
+"""The paper's three methods: one loop over three shapes."""

@@ -1,0 +1,52 @@
+"""What a method is given, and what it answers.
+
+A method keeps nothing between rounds that the latest `Plan` and the `Evidence` do not hold. So a
+run can continue from any stored plan, on any machine, without replaying earlier rounds.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..arrays import Floats
+from ..geometry.space import Space
+from .certificate import Certificate
+from .evidence import Evidence
+
+Pairing = Sequence[tuple[int, int, float]]  # pairs that were chosen, each with its gain
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The next round: `size` designs, or the answer if the phase is "done"."""
+
+    phase: str
+    size: int
+    space: Space | None = None
+    memory: Mapping[str, Any] = field(default_factory=dict)  # the method's own JSON data
+    certificate: Certificate | None = None
+    pairing: Pairing = ()
+
+
+class Method(Protocol):
+    @property
+    def budget(self) -> int:
+        """The most evaluations that a whole run takes, once it has a start."""
+
+    @property
+    def least_evaluations(self) -> int:
+        """The fewest that it needs after the start."""
+
+    def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        """The first plan, from a good design or a given space."""
+
+    def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
+        """The plan's designs."""
+
+    def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        """The next plan. The last `plan.size` rows of the evidence are this plan's designs."""
+
+    def extend(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        """What follows a finished run, now that the budget is larger."""

@@ -1,0 +1,130 @@
+"""The model families compete for one hazard, and are judged on each new batch before they train on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from .fitting import Lesson
+from .model import FAMILIES, Model, Training
+
+_NEGLIGIBLE = 0.004  # an error this small, relative to the typical margin, ends the contest
+_CLOSE = 2.5  # a family within this factor of the best error is refitted every round
+_SECOND_CHANCE = 3  # every so many rounds, a family is also fitted afresh, in case it is stuck
+_PARSIMONY = 0.85  # the constant's error is discounted, so that a pattern must be clear to be believed
+_LOGISTIC_PER_SIGMA = 0.56  # the scale of a logistic distribution with unit standard deviation
+_LOGISTIC_KURTOSIS = 4.2
+_FEWEST_TO_JUDGE = 5
+_JURY = 3
+_NEARLY_AS_GOOD = 1.7
+
+
+@dataclass(frozen=True)
+class Entry:
+    model: Model
+    error: float | None = None  # smoothed over rounds; None until it has met a new batch
+    blur: float = 1.0  # near the limit, prediction / blur is the log-odds of a bad design
+    kurtosis: float = _LOGISTIC_KURTOSIS  # of the errors
+
+    def log_odds(self, columns: Floats) -> Floats:
+        """Errors count as logistic, or as nearly normal where their tails have proved light, as those of noise do."""
+        odds = self.model(columns) / self.blur
+        if self.kurtosis >= _LOGISTIC_KURTOSIS:
+            return odds
+        normality = min((_LOGISTIC_KURTOSIS - self.kurtosis) / (_LOGISTIC_KURTOSIS - 3), 1)
+        stretch = 0.0123 * odds.clip(-30, 30) ** 2 - 0.104  # a fit to the logit of the normal distribution
+        return np.asarray(odds * (1 + normality * stretch))
+
+
+@dataclass(frozen=True)
+class Contest:
+    entries: Mapping[str, Entry] = field(default_factory=dict)  # by family, the winner first
+    surprise: float | None = None  # the winner's log loss on good and bad, smoothed over rounds
+
+    @property
+    def winner(self) -> Entry:
+        return next(iter(self.entries.values()))
+
+    def log_odds(self, columns: Floats) -> Floats:
+        return self.winner.log_odds(columns)
+
+    def consensus(self, columns: Floats) -> Floats:
+        """The worst log-odds among the families that do nearly as well as the winner."""
+        close = _NEARLY_AS_GOOD * (self.winner.error or np.inf)
+        jury = [entry for entry in self.entries.values() if (entry.error or np.inf) <= close][:_JURY]
+        return np.asarray(np.fmax.reduce([entry.log_odds(columns) for entry in jury]))
+
+    def judged(self, new: Training) -> "Contest":
+        if len(new.weights) < _FEWEST_TO_JUDGE or not self.entries:
+            return self
+        entries = {}
+        for family, entry in self.entries.items():
+            error, blur, kurtosis = _measure(entry.model, new)
+            blur = _smooth(blur, entry.error and entry.blur)
+            entries[family] = Entry(entry.model, _smooth(error, entry.error), blur, (kurtosis + 2 * entry.kurtosis) / 3)
+        judged = Contest(_ranked(entries))
+        odds = np.nan_to_num(judged.log_odds(new.columns)).clip(-12, 12)
+        loss = new.weights @ np.logaddexp(0, np.where(new.hazard.answers > 0, -odds, odds)) / new.weights.sum()
+        return replace(judged, surprise=_smooth(float(loss), self.surprise))
+
+    def retrained(self, training: Training, turn: int, rng: np.random.Generator) -> "Contest":
+        entries = dict(self.entries)
+        best = min((entry.error for entry in entries.values() if entry.error is not None), default=np.inf)
+        # A requirement that is nowhere near being broken needs no fine model either.
+        good_enough = max(_NEGLIGIBLE * training.knee, -training.hazard.answers.max() / 10)
+        is_open = training.hazard.binary or best > good_enough
+        for place, family in enumerate(FAMILIES):
+            old = entries.get(family)
+            afresh = is_open and (not old or (turn + place) % _SECOND_CHANCE == 0)
+            starts: list[Model | None] = [None] if afresh else []
+            if old and (old.error == best or afresh or (is_open and (old.error or 0) < _CLOSE * best)):
+                starts.append(old.model)
+            if models := [model for start in starts if (model := training.fit(family, start, rng))]:
+                model = min(models, key=lambda model: _measure(model, training)[0])
+                entries[family] = replace(old, model=model) if old else _untested(model, training)
+        return Contest(_ranked(entries), self.surprise)
+
+    def to_json(self) -> dict[str, Any]:
+        entries = {name: vars(e) | {"model": e.model.to_json()} for name, e in self.entries.items()}
+        return {"entries": entries, "surprise": self.surprise}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
+        entries = {
+            name: Entry(**e | {"model": Model.from_json(name, e["model"])}) for name, e in data["entries"].items()
+        }
+        return cls(entries, data["surprise"])
+
+
+def _ranked(entries: Mapping[str, Entry]) -> dict[str, Entry]:
+    return dict(sorted(entries.items(), key=lambda item: (item[1].error is None, item[1].error or item[1].blur)))
+
+
+def _smooth(latest: float, earlier: float | None) -> float:
+    return float(latest**0.7 * earlier**0.3) if earlier else latest
+
+
+def _measure(model: Model, data: Training) -> tuple[float, float, float]:
+    """The model's error on the data, and the blur and kurtosis that would make its odds honest there."""
+    predicted, answers = np.nan_to_num(model(data.columns), nan=1e100, posinf=1e100, neginf=-1e100), data.hazard.answers
+    lesson = Lesson(data.columns, answers, data.weights, data.hazard.binary, data.knee, data.layout)
+    if data.hazard.binary:
+        blurs = np.geomspace(0.5, 30, 25)
+        losses = [lesson.loss(np.clip(predicted / blur, -12, 12)) + np.log(blur) ** 2 for blur in blurs]
+        error = float((min(losses) + 1) / data.weights.sum())
+        if model.family == "constant":
+            return _PARSIMONY * error, 1.0, _LOGISTIC_KURTOSIS
+        return error, float(blurs[np.argmin(losses)]), _LOGISTIC_KURTOSIS
+    # What counts is the error where either the truth or the model is near the limit.
+    gap = np.where((predicted > 0) == (answers > 0), np.minimum(np.abs(predicted), np.abs(answers)), 0)
+    weights = data.weights / np.hypot(1, 2 * gap / data.knee) ** 2
+    squares = lesson.losses(predicted)
+    error = max(float(np.sqrt(np.average(squares, weights=weights))), 1e-4 * data.knee)
+    kurtosis = float(np.average((squares / error**2) ** 2, weights=weights))
+    return error, _LOGISTIC_PER_SIGMA * error, min(kurtosis, 2 * _LOGISTIC_KURTOSIS)
+
+
+def _untested(model: Model, training: Training) -> Entry:
+    return Entry(model, None, 2 * _measure(model, training)[1])

@@ -1,0 +1,1 @@
+"""The families that compete, one to a file."""

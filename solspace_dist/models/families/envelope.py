@@ -1,0 +1,115 @@
+"""A soft maximum of smooth heads: the shape of a peak stress, or of any worst case.
+
+Each block acts through a few learned properties, cubics in its own variables, much as a component
+acts on a system through its mass and stiffness. Every head is linear in those properties.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ..fitting import Lesson, descend
+from . import monomials
+
+_MOST_PARAMETERS = 650
+_SOFTNESS_GEAR = 10  # keeps damping and decay from freezing the softness
+
+
+@dataclass(frozen=True)
+class Envelope:
+    table: Ints  # the monomials
+    links: Ints  # (2, m): which property each of the first m parameters takes from which monomial
+    parameters: Floats  # the links' weights, the heads' weights and offsets, the log of the softness
+    decay: Floats
+
+    def __call__(self, inputs: Floats) -> Floats:
+        return _Layers(self.links, self.parameters, monomials.evaluate(self.table, inputs)).value
+
+
+class _Layers:
+    def __init__(self, links: Ints, parameters: Floats, terms: Floats) -> None:
+        count = links[0, -1] + 1
+        mixing = np.zeros((count, len(terms)), np.float32)
+        mixing[links[0], links[1]] = parameters[: links.shape[1]]
+        self.links, self.terms = links, terms
+        self.heads = parameters[links.shape[1] : -1].reshape(-1, count + 1).astype(np.float32)
+        self.softness = np.float32(np.exp(np.clip(_SOFTNESS_GEAR * parameters[-1], -8, 3)))
+        self.properties = mixing @ terms
+        self.levels = self.heads[:, :-1] @ self.properties + self.heads[:, -1:]
+        top = self.levels.max(axis=0)
+        self.shares = np.exp(np.maximum((self.levels - top) / self.softness, np.float32(-20)))
+        self.total = self.shares.sum(axis=0)
+        self.value: Floats = top + self.softness * np.log(self.total)
+
+    def jacobian(self, may_harden: int) -> Floats:
+        shares = self.shares / self.total
+        padded = np.vstack([self.properties, np.ones_like(self.value)])
+        by_link = (self.heads[:, :-1].T @ shares)[self.links[0]] * self.terms[self.links[1]]
+        by_head = (shares[:, None] * padded).reshape(-1, len(self.value))
+        return np.vstack(
+            [by_link, by_head, may_harden * _SOFTNESS_GEAR * (self.value - (shares * self.levels).sum(axis=0))]
+        )
+
+
+def fit(lesson: Lesson, old: Envelope | None, rng: np.random.Generator, degree: int = 3) -> Envelope:
+    """With degree 1 the heads are planes."""
+    model = _seed(lesson, degree, rng)
+    if old and np.array_equal(old.table, model.table):  # else the blocks have changed
+        model = old
+    terms = monomials.evaluate(model.table, lesson.inputs)
+    affordable = min(_MOST_PARAMETERS, len(lesson.answers) // (3 if lesson.binary else 2)) - model.links.shape[1]
+    heads = int(np.clip(affordable // (model.links[0, -1] + 2), 4, 32))
+    parameters, decay = model.parameters, float(model.decay[0])
+
+    def layers(parameters: Floats) -> _Layers:
+        return _Layers(model.links, parameters, terms)
+
+    # A new model gets several heads before it learns, and stays soft for a while. Otherwise its
+    # properties bend to imitate the kinks, and never straighten again.
+    stages = [(8, 1), (10, 1)] if model is old else [(0, 0), (0, 0), (12, 0), (12, 0), (12, 1), (12, 1)]
+    for steps, may_harden in stages:
+        parameters = _with_new_heads(lesson, layers(parameters), parameters, heads, rng)
+        jacobian = partial(lambda p, free: layers(p).jacobian(free), free=may_harden)
+        parameters, decay = descend(lesson, parameters, decay, lambda p: layers(p).value, jacobian, steps)
+    return Envelope(model.table, model.links, parameters, np.array([decay]))
+
+
+def _seed(lesson: Lesson, degree: int, rng: np.random.Generator) -> Envelope:
+    """One flat head over properties that start as the variables themselves."""
+    terms: list[monomials.Term] = []
+    links, weights, count = [], [], 0
+    for block in lesson.layout:
+        own = monomials.terms_in(block, degree)
+        for variable in block:
+            links += [(count, len(terms) + k) for k in range(len(own))]
+            weights += [float(term == (variable,)) for term in own]
+            count += 1
+        terms += own
+    head = 0.01 * rng.standard_normal(count + 1)
+    parameters = np.concatenate([weights, head, [0.0 if lesson.binary else np.log(lesson.knee / 2) / _SOFTNESS_GEAR]])
+    return Envelope(monomials.as_table(terms), np.array(links).T.copy(), parameters, np.array([1e-2]))
+
+
+def _with_new_heads(
+    lesson: Lesson, layers: _Layers, parameters: Floats, wanted: int, rng: np.random.Generator
+) -> Floats:
+    """Drop idle heads, and split busy ones where the error is. At most doubles their number."""
+    shares = layers.shares / layers.total
+    busy = shares @ lesson.weights > 0.5
+    busy[(shares @ lesson.weights).argmax()] = True
+    blame = (shares @ (lesson.weights * lesson.losses(layers.value)))[busy].astype(float) + 1e-30
+    heads = layers.heads[busy].astype(float)
+    extra = int(np.clip(wanted - len(heads), 0, len(heads)))
+    twins = []
+    for k in rng.choice(len(heads), extra, replace=False, p=blame / blame.sum()):
+        presence = shares[busy][k] * lesson.weights + 1e-30
+        centre = layers.properties @ presence / presence.sum()
+        tilt = rng.standard_normal(len(centre))
+        spread = np.sqrt((tilt @ (layers.properties - centre[:, None])) ** 2 @ presence / presence.sum())
+        nudge = np.append(tilt, -tilt @ centre) * 0.5 * layers.softness / (spread + 1e-3)
+        heads[k, -1] -= layers.softness * np.log(2)
+        twins.append(heads[k] + nudge)
+        heads[k] -= nudge
+    return np.concatenate([parameters[: layers.links.shape[1]], heads.ravel(), *twins, parameters[-1:]])

@@ -1,0 +1,55 @@
+"""The ways in which a design can be bad, each to be learned by a model of its own."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from .observations import Observations
+
+_NEIGHBOURS = 6
+
+
+@dataclass(frozen=True)
+class Hazard:
+    name: str
+    answers: Floats  # for every design; NaN where it says nothing
+    binary: bool
+    signed_limit: float = 0.0  # margin / signed_limit + 1 is the output's ratio to its limit
+
+    def sign(self) -> "Hazard":
+        """Only whether the margin is broken."""
+        return Hazard(f"sign of {self.name}", np.where(np.isnan(self.answers), np.nan, self.answers > 0), binary=True)
+
+
+def hazards(seen: Observations) -> Iterator[Hazard]:
+    """A margin for each limit whose values have a slope, and a yes or no for everything else."""
+    failed = seen.failed
+    if failed.any():
+        yield Hazard("failure", failed.astype(float), binary=True)
+    for k, signed_limit in enumerate(seen.signed_limits):
+        margins = seen.margins[:, k]
+        broken, kept = margins > 0, margins <= 0
+        flat = _on_plateau(margins, broken) | _beyond_a_jump(margins)  # a flag, or a penalty for a failure
+        if _on_plateau(margins, kept & (margins == margins[kept].max(initial=-np.inf))).sum() > kept.sum() / 4:
+            flat = broken  # good designs all look alike, so their values do not say where the limit is
+        elif (~failed & ~flat).sum() >= 3:
+            yield Hazard(f"margin {k}", np.where(flat, np.nan, margins), False, signed_limit)
+        if flat.any():
+            yield Hazard(f"flag {k}", np.where(failed, np.nan, flat), binary=True)
+
+
+def _on_plateau(margins: Floats, among: Flags) -> Flags:
+    values, counts = np.unique(margins[among], return_counts=True)
+    common = values[counts >= max(3, 0.1 * among.sum())]
+    return np.asarray(among & np.isin(margins, common))
+
+
+def _beyond_a_jump(margins: Floats) -> Flags:
+    """Bad margins above a gap that dwarfs the spacing of the values on both its sides."""
+    values = np.unique(margins[np.isfinite(margins)])
+    k = np.arange(_NEIGHBOURS, len(values) - _NEIGHBOURS - 1)
+    beside = values[k] - values[k - _NEIGHBOURS] + values[k + 1 + _NEIGHBOURS] - values[k + 1]
+    jumps = k[(values[k + 1] > 0) & (values[k + 1] - values[k] > np.maximum(2 * beside, -values[:1]))]
+    return np.asarray(margins >= values[jumps + 1].min(initial=np.inf))

@@ -1,0 +1,130 @@
+"""A fitted model of one hazard: a family's function, inside a change of coordinates."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from .families import envelope, network, polynomial
+from .fitting import Layout, Lesson
+from .hazards import Hazard
+
+
+class Family(NamedTuple):
+    function: type[Any]
+    fit: Callable[[Lesson, Any, np.random.Generator], Any]
+    logarithmic: bool  # works on the logarithms of whatever is positive, which straightens products and powers
+
+
+# Cheapest first.
+FAMILIES = {
+    "polynomial": Family(polynomial.Polynomial, polynomial.fit, False),
+    "constant": Family(polynomial.Polynomial, polynomial.fit_constant, False),
+    "power law": Family(polynomial.Polynomial, polynomial.fit, True),
+    "envelope": Family(envelope.Envelope, envelope.fit, False),
+    "planes": Family(envelope.Envelope, partial(envelope.fit, degree=1), False),
+    "network": Family(network.Network, network.fit, False),
+    "power envelope": Family(envelope.Envelope, envelope.fit, True),
+}
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Coordinates in which the training data have about unit size."""
+
+    shift: Floats  # a variable with a positive shift enters as log(x + shift)
+    centre: Floats
+    scale: Floats
+    output: Floats  # the unit of the margin, and the signed limit if its logarithm is taken, or else 0
+
+    @classmethod
+    def around(cls, columns: Floats, weights: Floats, shift: Floats, unit: float, signed_limit: float) -> Self:
+        raw = cls(shift, np.zeros_like(shift), np.ones_like(shift), np.empty(0)).inputs(columns).astype(float)
+        centre = raw @ weights / weights.sum()
+        scale = 1.5 * np.sqrt((raw - centre[:, None]) ** 2 @ weights / weights.sum()) + 1e-6
+        return cls(shift, centre, scale, np.array([unit, signed_limit]))
+
+    def resembles(self, other: "Frame") -> bool:
+        return bool(
+            np.abs(np.log(self.scale / other.scale)).max() < np.log(3)
+            and (np.abs(self.centre - other.centre) < 2 * other.scale).all()
+            and abs(np.log(self.output[0] / other.output[0])) < np.log(10)
+            and self.output[1] == other.output[1]
+        )
+
+    def inputs(self, columns: Floats) -> Floats:
+        inputs = np.array(columns, dtype=np.float32, order="C")
+        for k in np.flatnonzero(self.shift > 0):
+            inputs[k] = np.log(inputs[k] + np.float32(self.shift[k]))
+        inputs -= self.centre[:, None].astype(np.float32)
+        inputs *= (1 / self.scale[:, None]).astype(np.float32)
+        return inputs
+
+    def answers(self, margins: Floats) -> Floats:
+        unit, limit = self.output
+        return np.asarray((limit * np.log1p(margins / limit) if limit else margins) / unit)
+
+    def margins(self, answers: Floats) -> Floats:
+        unit, limit = self.output
+        scaled = answers.astype(float) * unit
+        return np.asarray(limit * np.expm1(np.minimum(scaled / limit, 50)) if limit else scaled)
+
+
+@dataclass(frozen=True)
+class Model:
+    family: str
+    frame: Frame
+    function: Callable[[Floats], Floats]
+
+    def __call__(self, columns: Floats) -> Floats:
+        """The margin, or the log-odds of a binary hazard, for designs given as columns."""
+        return self.frame.margins(self.function(self.frame.inputs(columns)))
+
+    def to_json(self) -> dict[str, Any]:
+        parts: dict[str, Any] = {"frame": self.frame, "function": self.function}
+        return {key: {f.name: getattr(part, f.name).tolist() for f in fields(part)} for key, part in parts.items()}
+
+    @classmethod
+    def from_json(cls, family: str, data: Mapping[str, Any]) -> Self:
+        frame, function = ({k: np.array(v) for k, v in data[part].items()} for part in ("frame", "function"))
+        return cls(family, Frame(**frame), FAMILIES[family].function(**function))
+
+
+@dataclass(frozen=True)
+class Training:
+    """The designs that one hazard is learned from."""
+
+    hazard: Hazard  # for these designs only
+    columns: Floats
+    weights: Floats
+    knee: float
+    origin: Floats
+    layout: Layout
+
+    def fit(self, family: str, old: Model | None, rng: np.random.Generator) -> Model | None:
+        """None if the family has nothing to add here."""
+        hazard, (_, fit, logarithmic) = self.hazard, FAMILIES[family]
+        shift = np.where(logarithmic & (self.origin < 0) & (self.origin > -20), -self.origin, 0)
+        one_sign = hazard.signed_limit != 0 and bool((hazard.answers / hazard.signed_limit > -1 + 1e-6).all())
+        limit = hazard.signed_limit if logarithmic and one_sign else 0.0
+        if (logarithmic and not limit and not shift.any()) or (family == "constant" and not hazard.binary):
+            return None
+        near = self.weights if hazard.binary else self.weights / np.hypot(1, hazard.answers / self.knee)
+        frame = Frame.around(self.columns, near, shift, 1.0 if hazard.binary else 2 * self.knee, limit)
+        if old and old.frame.resembles(frame):
+            frame = old.frame
+        else:
+            old = None
+        knee = self.knee / frame.output[0]
+        lesson = Lesson(
+            frame.inputs(self.columns), frame.answers(hazard.answers), self.weights, hazard.binary, knee, self.layout
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            try:
+                model = Model(family, frame, fit(lesson, old and old.function, rng))
+            except np.linalg.LinAlgError:
+                return None
+            return model if np.isfinite(model(self.columns)).all() else None

@@ -1,0 +1,106 @@
+"""The chance that a design is bad, from the winning model of each hazard."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .contest import Contest
+from .hazards import Hazard, hazards
+from .model import Training
+from .observations import Observations
+
+_MOST_DESIGNS = 2500  # per fit, which keeps central work linear in the budget
+_POOR_FIT = 0.2  # an error above this share of the typical margin lets classifiers try as well
+_CLEARLY_BETTER = 0.75  # the share of the values' log loss that a classifier must get below to take over
+_LOSERS_TRAIN_EVERY = 4  # rounds; a classifier that predicts worse than the values is not worth more
+_FEWEST_KEPT = 40  # with fewer good designs, a classifier wins by calling everything bad
+_PIECE = 4096  # designs that stay in the cache together
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    contests: Mapping[str, Contest]  # by hazard
+    benched: Sequence[str] = ()  # contests that go on, but whose winners are not used
+    rounds: int = 0
+
+    def log_odds(self, columns: Floats) -> Floats:
+        """Of the likeliest hazard, for designs given as columns."""
+        return self._worst(Contest.log_odds, columns)
+
+    def consensus(self, columns: Floats) -> Floats:
+        """Log-odds for use far from the data, where each family imagines good regions of its own."""
+        return self._worst(Contest.consensus, columns)
+
+    def _worst(self, log_odds: Callable[[Contest, Floats], Floats], columns: Floats) -> Floats:
+        worst = np.full(columns.shape[1], -1e30)
+        for name, contest in self.contests.items():
+            for start in range(0, len(worst) * (name not in self.benched), _PIECE):
+                piece = slice(start, start + _PIECE)
+                worst[piece] = np.fmax(worst[piece], log_odds(contest, columns[:, piece]))
+        return worst
+
+    def updated(self, seen: Observations, fresh: int, rng: np.random.Generator) -> "Surrogate":
+        """Judge the models on the last `fresh` designs, then train them on all."""
+        nearness = seen.nearness
+        contests: dict[str, Contest] = {}
+        benched = []
+
+        def hold(hazard: Hazard, loss_to_beat: float = np.inf) -> tuple[Contest, float]:
+            def data(rows: Ints, weights: Floats) -> Training:
+                own = replace(hazard, answers=hazard.answers[rows])
+                return Training(own, seen.designs[rows].T, weights, knee, seen.origin, seen.layout)
+
+            known, knee = np.flatnonzero(np.isfinite(hazard.answers)), _knee(hazard, nearness)
+            new = known[known >= len(seen) - fresh]
+            contest = self.contests.get(hazard.name, Contest()).judged(data(new, nearness[new]))
+            if (contest.surprise or 0) < loss_to_beat or self.rounds % _LOSERS_TRAIN_EVERY == 0:
+                contest = contest.retrained(data(*_selection(hazard, known, nearness, rng)), self.rounds, rng)
+            if contest.entries:
+                contests[hazard.name] = contest
+            return contest, knee
+
+        for hazard in hazards(seen):
+            values, knee = hold(hazard)
+            # Where an output jumps, its values mislead, and its sign alone may predict better.
+            sign = hazard.sign()
+            in_use = sign.name in self.contests and sign.name not in self.benched
+            poor = values.entries and (values.winner.error or 0) > _POOR_FIT * knee
+            has_both = (hazard.answers > 0).any() and (hazard.answers <= 0).sum() >= _FEWEST_KEPT
+            if not hazard.binary and has_both and (in_use or poor):
+                theirs = hold(sign, np.inf if in_use else values.surprise or np.inf)[0].surprise or np.inf
+                takes_over = theirs < (values.surprise or 0) * (1 if in_use else _CLEARLY_BETTER)
+                benched.append(hazard.name if takes_over else sign.name)
+        return Surrogate(contests, benched, self.rounds + 1)
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"contests": {name: contest.to_json() for name, contest in self.contests.items()}}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
+        contests = {name: Contest.from_json(contest) for name, contest in data["contests"].items()}
+        return cls(contests, data["benched"], data["rounds"])
+
+
+def _knee(hazard: Hazard, nearness: Floats) -> float:
+    """The typical margin of good designs near the space."""
+    if hazard.binary:
+        return 1.0
+    kept = hazard.answers < 0
+    typical = kept if kept.sum() >= 10 else np.isfinite(hazard.answers)
+    sizes = np.abs(hazard.answers[typical])
+    return float(np.quantile(sizes, 0.75, weights=nearness[typical], method="inverted_cdf") or sizes.max() or 1)
+
+
+def _selection(hazard: Hazard, known: Ints, nearness: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """The designs to train on, and their weights."""
+    # A far design on the right side costs a classifier nothing.
+    weights = np.sqrt(nearness) if hazard.binary else nearness
+    if len(known) > _MOST_DESIGNS:
+        priority = nearness[known] * (0.2 + known / len(nearness))  # near and recent ones teach the most
+        if not hazard.binary:  # for a classifier, favouring bad ones would shift its odds
+            priority /= np.hypot(1, 5 * hazard.answers[known] / _knee(hazard, nearness)).clip(max=1e6)
+        known = np.sort(rng.choice(known, _MOST_DESIGNS, replace=False, p=priority / priority.sum()))
+    return known, weights[known] / weights[known].max()

@@ -1,0 +1,1 @@
+"""The answer in the user's units: its space, words, tables, pictures and page."""

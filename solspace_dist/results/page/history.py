@@ -1,0 +1,94 @@
+"""What a run folder says about how the run went."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...arrays import Flags, Floats, Ints
+from ...methods.plan import Plan
+from ...solvers.outcome import OK
+from ...storage.folder import RunFolder
+from ...study.problem import Problem, meets
+from ..space import SolutionSpace, corners, in_users_units, way_in
+
+_NEAR = 0.25  # of the extent of a block
+
+
+@dataclass(frozen=True)
+class History:
+    problem: Problem
+    plans: list[Plan]
+    rounds: Ints  # from here on, a row per evaluation
+    designs: Floats
+    met: Flags  # a column per requirement
+    failed: Flags
+    durations: Floats
+    finished: Floats
+    workers: list[str]
+    failures: Counter[str]
+    first_reasons: dict[str, str]
+
+    @classmethod
+    def of(cls, problem: Problem, folder: RunFolder) -> Self:
+        records = folder.records()
+        outcomes = [record.outcome for record in records.values()]
+        d, k = len(problem.variables), len(problem.requirements)
+        outputs = np.array([outcome.outputs or [np.nan] * k for outcome in outcomes]).reshape(-1, k)
+        return cls(
+            problem,
+            folder.plans(),
+            np.array([number for number, _ in records], dtype=int),
+            np.array([record.design for record in records.values()]).reshape(-1, d),
+            meets(problem, outputs),
+            np.isnan(outputs).any(axis=1),
+            np.array([outcome.duration for outcome in outcomes]),
+            np.array([record.finished for record in records.values()]),
+            [outcome.worker for outcome in outcomes],
+            Counter(outcome.status for outcome in outcomes if outcome.status != OK),
+            {outcome.status: outcome.reason for outcome in reversed(outcomes) if outcome.status != OK},
+        )
+
+    def latest_space(self) -> SolutionSpace | None:
+        space = next((plan.space for plan in reversed(self.plans) if plan.space), None)
+        return in_users_units(self.problem, space) if space else None
+
+    def course(self) -> tuple[Floats, Floats, Floats]:
+        """For each round that has evaluations: their running total, the volume sampled, and the good share."""
+        counts = np.bincount(self.rounds, minlength=len(self.plans))[: len(self.plans)]
+        good = np.bincount(self.rounds, self.met.all(axis=1), minlength=len(self.plans))[: len(self.plans)]
+        whole = np.prod([variable.upper - variable.lower for variable in self.problem.variables.values()])
+        volumes = np.array([whole * plan.space.volume if plan.space else np.nan for plan in self.plans])
+        seen = counts > 0
+        return counts.cumsum()[seen].astype(float), volumes[seen], good[seen] / counts[seen]
+
+    def limits(self, space: SolutionSpace) -> Ints:
+        """For each block, how often each requirement (and last, a failure) stopped a design just beyond it.
+
+        A bad design near the space counts for the block that it is farthest outside of.
+        """
+        bad = ~self.met.all(axis=1)
+        designs, broken = (self.designs[bad], np.column_stack([~self.met & ~self.failed[:, None], self.failed])[bad])
+        beyond = np.empty((len(designs), len(space.blocks)))
+        for k, block in enumerate(space.blocks):
+            columns = [space.variables.index(name) for name in block.variables]
+            beyond[:, k] = np.linalg.norm(way_in(block, designs[:, columns]) / np.ptp(corners(block), axis=0), axis=1)
+        near = (beyond.max(axis=1) > 0) & (beyond.max(axis=1) < _NEAR)
+        blamed = beyond.argmax(axis=1)
+        return np.array([broken[near & (blamed == k)].sum(axis=0) for k in range(len(space.blocks))])
+
+
+def utilisation(histories: list[History]) -> list[tuple[str, int, float, float]]:
+    """For each worker thread: its evaluations, its busy seconds, and their share of the time it was there."""
+    spans: dict[str, list[tuple[float, float]]] = {}
+    for history in histories:
+        for worker, duration, finished in zip(history.workers, history.durations, history.finished, strict=True):
+            spans.setdefault(worker, []).append((duration, finished))
+    rows = []
+    for worker, entries in sorted(spans.items()):
+        durations, finished = np.transpose(entries)
+        if worker and durations.sum() > 0:
+            present = max(finished.max() - (finished - durations).min(), durations.sum())
+            rows.append((worker, len(entries), float(durations.sum()), float(durations.sum() / present)))
+    return rows

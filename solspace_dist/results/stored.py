@@ -1,0 +1,70 @@
+"""result.json."""
+
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..methods.certificate import Certificate
+from ..storage.files import interpreting, read_json, write_json
+from ..storage.folder import RunFolder
+from ..study.problem import describe, from_description
+from .answer import Answer
+from .space import Block, SolutionSpace
+
+
+def write_answer(answer: Answer) -> None:
+    data = {
+        "method": answer.method,
+        "seed": answer.seed,
+        **describe(answer.problem),
+        "blocks": [block.to_dict() for block in answer.space.blocks],
+        "volume": min(answer.volume, sys.float_info.max),  # strict JSON has no infinity
+        "normalized_volume": answer.normalized_volume,
+        "evaluations": answer.evaluations,
+        "failures": dict(answer.failures),
+        "certificate": asdict(answer.certificate),
+        "purity_asked": answer.purity_asked,
+        "certified": answer.certified,
+        "pairing": [{"variables": [a, b], "gain": gain} for a, b, gain in answer.pairing],
+    }
+    path = answer.folder.result_path
+    with suppress(InputError):  # later tests of the same space stay with it
+        if (earlier := read_json(path)).get("blocks") == data["blocks"]:
+            data = earlier | data
+    write_json(path, data)
+
+
+def read_answer(folder: str | PathLike[str]) -> Answer:
+    """The answer of the finished run in `folder`."""
+    path = Path(folder).expanduser()
+    run = RunFolder(path.parent if path.name == "result.json" else path)
+    if not run.result_path.is_file():
+        if (first := run.runs()[0]) is not run:
+            raise InputError(f"{path} holds several runs; name one of them, such as {first.path}")
+        raise InputError(f"the run in {path} has not finished; continue it with `solspace resume`")
+    data = read_json(run.result_path)
+    with interpreting(run.result_path):
+        problem = from_description(data)
+        blocks = tuple(
+            Block(tuple(block["variables"]), None, (block["interval"][0], block["interval"][1]))
+            if "interval" in block
+            else Block(tuple(block["variables"]), np.array(block["vertices"], dtype=float).reshape(-1, 2))
+            for block in data["blocks"]
+        )
+        return Answer(
+            data["method"],
+            data["seed"],
+            SolutionSpace(tuple(problem.variables), blocks),
+            Certificate(**data["certificate"]),
+            data["evaluations"],
+            data["failures"],
+            data["purity_asked"],
+            tuple((pair["variables"][0], pair["variables"][1], pair["gain"]) for pair in data["pairing"]),
+            problem,
+            run,
+        )

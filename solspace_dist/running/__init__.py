@@ -1,0 +1,1 @@
+"""Taking runs from start to end: the one loop, and the ways into it."""

@@ -1,0 +1,79 @@
+"""Telling designs that fail from a solver that is down."""
+
+import logging
+from typing import Self
+
+import numpy as np
+
+from ..dispatch.evaluator import Arrivals, Evaluator
+from ..errors import RunError
+from ..solvers.outcome import FAILURES, OK
+from ..storage.folder import Key
+from .run import Run
+
+log = logging.getLogger(__name__)
+
+_SHORTEST_STREAK = 5
+_LONG_STREAK = 20
+_TOO_UNLIKELY = 1e-6
+
+
+class Outage(RunError):
+    """Every evaluation fails, whatever the design."""
+
+
+class OutageWatch:
+    """Stops a run whose failures have become total, and withdraws those failures.
+
+    A streak that is too long for the run's rate of failure is put to a test: a design that worked
+    is evaluated again. If it still works, the failures are the designs' own.
+    """
+
+    def __init__(self, run: Run, evaluator: Evaluator) -> None:
+        self._run = run
+        self._evaluator = evaluator
+        self._cleared: dict[Key, int] = {}  # by a streak's first failure: its length when it last passed that test
+        self._announced = set(run.failures)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        # Another seed's outage is this one's too, even if its own streak is still short.
+        if self._run.streak and self._evaluator.is_down:
+            self._run.withdraw_streak()
+
+    def check(self) -> None:
+        run, streak = self._run, len(self._run.streak)
+        self._announce()
+        if not streak:
+            return
+        first = next(iter(run.streak))
+        whole_batch = all((run.round, index) in run.streak for index in range(run.plan.size))
+        if run.working_design is None:
+            if whole_batch and streak >= _LONG_STREAK:
+                error = self._outage("every design of the first batch failed")
+                error.add_note("If the objective works in a small region only, begin a new run with a `start` there.")
+                raise error
+            return
+        earlier_rate = (run.failures.total() - streak + 1) / (run.evaluations - streak + 2)
+        unlikely = streak >= _LONG_STREAK and earlier_rate**streak < _TOO_UNLIKELY
+        if streak >= max(_SHORTEST_STREAK, 2 * self._cleared.get(first, 0)) and (whole_batch or unlikely):
+            if not self._still_works(run.working_design):
+                raise self._outage(f"the last {streak} evaluations failed, and so does a design that worked")
+            self._cleared = {first: streak}
+
+    def _still_works(self, design: list[float]) -> bool:
+        arrivals: Arrivals = []
+        self._evaluator.evaluate({0: np.array(design)}, arrivals.extend, lambda: None)
+        return arrivals[0][1].status == OK
+
+    def _outage(self, what: str) -> Outage:
+        self._evaluator.is_down = True
+        last = list(self._run.streak.values())[-1]
+        return Outage(f"{what}, so none of them counts as bad. The last one {FAILURES[last.status]}: {last.reason}")
+
+    def _announce(self) -> None:
+        for status in self._run.failures.keys() - self._announced:
+            self._announced.add(status)
+            log.warning("a design %s: %s", FAILURES[status], self._run.first_reasons[status])

@@ -1,0 +1,114 @@
+"""An objective of any kind behind one call: designs in, outcomes out. Runs on the worker."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import RunError, explain
+from ..study.command import Command
+from .outcome import Outcome
+from .recipe import Recipe
+from .returned import as_outcome, as_outcomes
+from .sandbox import Sandbox
+from .scratch import CommandRunner
+from .shipping import Parcel
+
+_opening = threading.RLock()
+
+
+class Objective:
+    """Safe to call from several threads."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+        self._function = recipe.objective if callable(recipe.objective) else None
+        self._runner = None
+        if isinstance(recipe.objective, Command):
+            self._runner = CommandRunner(recipe)
+        self._sandboxes: set[Sandbox] = set()
+        self._idle: list[Sandbox] = []
+        self._closed = False
+
+    def evaluate(self, designs: Floats, isolated: bool, patience: float) -> list[Outcome]:
+        """The outcomes of the first designs: all, unless they take longer than `patience` seconds."""
+        isolated = isolated or self._recipe.timeout is not None
+        if self._recipe.vectorized and not isolated:
+            return self._together(designs)
+        outcomes, began = [], time.perf_counter()
+        for design in designs:
+            start = time.perf_counter()
+            outcome = self.evaluate_one(design, isolated)
+            outcomes.append(outcome._replace(duration=round(time.perf_counter() - start, 6)))
+            if self._closed or time.perf_counter() - began > patience:
+                break
+        return outcomes
+
+    def close(self) -> None:
+        """Kill whatever still runs in other processes."""
+        self._closed = True
+        for sandbox in list(self._sandboxes):
+            sandbox.close()
+        if self._runner:
+            self._runner.close()
+
+    def evaluate_one(self, design: Floats, isolated: bool) -> Outcome:
+        try:
+            if self._runner:
+                return self._runner.run(dict(zip(self._recipe.variables, design.tolist(), strict=True)))
+            if isolated:
+                return self._in_sandbox(design)
+        except OSError as error:  # a full scratch disk is not the design's fault
+            raise RunError(f"a worker cannot run the objective: {error}") from None
+        if self._recipe.vectorized:
+            return self._together(design[None])[0]
+        try:
+            return as_outcome(self._call(design), self._recipe.outputs)
+        except (Exception, SystemExit) as error:
+            return Outcome("exception", reason=explain(error))
+
+    def _together(self, designs: Floats) -> list[Outcome]:
+        start = time.perf_counter()
+        try:
+            outcomes = as_outcomes(self._call(designs), len(designs), self._recipe.outputs)
+        except (Exception, SystemExit) as error:
+            if len(designs) > 1:  # halve until the design at fault stands alone
+                return [outcome for half in np.array_split(designs, 2) for outcome in self._together(half)]
+            outcomes = [Outcome("exception", reason=explain(error))]
+        duration = round((time.perf_counter() - start) / len(designs), 9)
+        return [outcome._replace(duration=duration) for outcome in outcomes]
+
+    def _call(self, designs: Floats) -> Any:
+        return self.function()(np.array(designs, order="C"))  # a copy, which the objective may change
+
+    def function(self) -> Callable[..., Any]:
+        with _opening:
+            if self._function is None:
+                assert isinstance(self._recipe.objective, Parcel)
+                self._function = self._recipe.objective.open()
+            return self._function
+
+    def _in_sandbox(self, design: Floats) -> Outcome:
+        try:
+            sandbox = self._idle.pop()
+        except IndexError:
+            sandbox = Sandbox(partial(_set_up_child, self._recipe.packed()))
+            self._sandboxes.add(sandbox)
+        outcome = sandbox.evaluate(design, self._recipe.timeout)
+        if sandbox.alive:
+            self._idle.append(sandbox)
+        else:
+            self._sandboxes.discard(sandbox)
+        return outcome
+
+
+def _set_up_child(recipe: Recipe) -> Callable[[Floats], Outcome]:
+    objective = Objective(recipe)
+    with suppress(Exception):  # it comes up again, as the reason why each design fails
+        objective.function()
+    return partial(objective.evaluate_one, isolated=False)

@@ -1,0 +1,27 @@
+"""What became of one evaluation."""
+
+from typing import NamedTuple
+
+OK = "ok"
+LOST = "lost"  # ended from outside, which says nothing about the design; never journalled
+BUSY = "busy"  # "not now", as for want of a licence: to be tried again; never journalled
+MISSHAPEN = "misshapen"  # the objective does not fit the study; stops the run, never journalled
+VOID = "void"  # withdraws an earlier failure in the journal
+
+FAILURES = {
+    "exception": "raised an exception",
+    "non-finite": "gave NaN or infinity",
+    "crash": "crashed",
+    "exit": "exited with an error status",
+    "timeout": "ran out of time",
+    "unreadable": "left no readable output",
+}
+
+
+class Outcome(NamedTuple):
+    status: str
+    outputs: tuple[float, ...] | None = None  # in the order of the requirements
+    reason: str = ""
+    duration: float = 0.0
+    worker: str = ""
+    sources: tuple[str, ...] = ()  # where a command's outputs were read; never journalled

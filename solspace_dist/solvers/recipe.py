@@ -1,0 +1,45 @@
+"""All that a process needs to evaluate designs."""
+
+import tempfile
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from ..errors import InputError, explain
+from ..study.command import Command
+from .shipping import Parcel
+
+if TYPE_CHECKING:
+    from ..study.problem import Problem
+
+
+@dataclass(frozen=True)
+class Recipe:
+    objective: Callable[..., Any] | Command | Parcel
+    variables: tuple[str, ...]
+    outputs: tuple[str, ...]
+    vectorized: bool
+    timeout: float | None
+    cores: int | None
+    failed: Path  # keeps the scratch folders of failed commands
+
+    @classmethod
+    def of(cls, problem: "Problem", failed: Path | None) -> Self:
+        if problem.objective is None:
+            raise InputError("the problem has no objective; give it one, or use a Session to tell the outputs")
+        variables, outputs = tuple(problem.variables), tuple(problem.requirements)
+        failed = failed or Path(tempfile.gettempdir()) / f"solspace-failed-{uuid.uuid4().hex[:8]}"
+        return cls(problem.objective, variables, outputs, problem.vectorized, problem.timeout, problem.cores, failed)
+
+    def packed(self) -> "Recipe":
+        if isinstance(self.objective, Command | Parcel):
+            return self
+        try:
+            return replace(self, objective=Parcel.of(self.objective))
+        except Exception as error:
+            raise InputError(
+                f"the objective cannot be sent to workers: {explain(error)}. "
+                "Build what cannot be pickled in a function decorated with solspace_dist.per_worker"
+            ) from None

@@ -1,0 +1,78 @@
+"""A warm child process for Python objectives that may hang or crash.
+
+A thread cannot be stopped, and a segfault takes its whole process along. A child can be killed,
+and its death tells us which design was to blame.
+"""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from multiprocessing.connection import Connection, Pipe
+
+from ..arrays import Floats
+from . import per_worker
+from .outcome import Outcome
+from .processes import ProcessGroup, outcome_of_exit, outcome_of_timeout
+
+_SET_UP_SECONDS = 3600.0  # for imports and `per_worker`, unless the timeout is longer still
+_BOOT = "import sys; sys.path[:] = sys.argv[2:]; from {} import _serve; _serve(int(sys.argv[1]))"
+
+
+class Sandbox:
+    def __init__(self, set_up: Callable[[], Callable[[Floats], Outcome]]) -> None:
+        """`set_up` is pickled, and called in the child to get the function that evaluates."""
+        self._pipe, theirs = Pipe()
+        with theirs:
+            arguments = [sys.executable, "-c", _BOOT.format(__name__), str(theirs.fileno()), *sys.path]
+            self._group = ProcessGroup(arguments, pass_fds=[theirs.fileno()])
+        self._unsent: object = set_up
+        self.alive = True
+
+    def evaluate(self, design: Floats, timeout: float | None) -> Outcome:
+        try:
+            if self._unsent:
+                self._pipe.send(self._unsent)
+                self._unsent = None
+            self._pipe.send(design)
+            if (outcome := self._wait(timeout)) is not None:
+                return outcome
+            self.close()
+            return outcome_of_timeout(timeout or 0)
+        except (EOFError, OSError):
+            status = self._group.process.wait()
+            self.close()
+            return outcome_of_exit(status)
+
+    def close(self) -> None:
+        self.alive = False
+        self._group.kill()
+
+    def _wait(self, timeout: float | None) -> Outcome | None:
+        """The child says True as a set-up begins, and False as it ends or as the design begins."""
+        depth, since = 1, time.monotonic()
+        while timeout is None or time.monotonic() - since < (max(timeout, _SET_UP_SECONDS) if depth else timeout):
+            if self._pipe.poll(0.05):
+                message = self._pipe.recv()
+                if isinstance(message, Outcome):
+                    return message
+                depth, since = depth + (1 if message else -1), time.monotonic()
+            elif self._group.process.poll() is not None and not self._pipe.poll():
+                raise EOFError  # its own children may be holding the pipe open
+        return None
+
+
+def _serve(descriptor: int) -> None:
+    os.set_inheritable(descriptor, False)
+    pipe, child = Connection(descriptor), os.getpid()
+    per_worker.listeners.append(lambda building: pipe.send(building) if os.getpid() == child else None)
+    try:
+        evaluate = pipe.recv()()
+        while True:
+            design = pipe.recv()
+            pipe.send(False)
+            outcome = evaluate(design)
+            sys.stdout.flush()
+            pipe.send(outcome)
+    except (EOFError, ConnectionError):
+        return

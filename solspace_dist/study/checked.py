@@ -1,0 +1,67 @@
+"""Checked tables of user input, with Pydantic's findings put into plain words."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from ..errors import InputError, unknown
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
+Count = Annotated[int, BeforeValidator(_not_a_flag)]
+
+
+class Table(BaseModel):
+    """An immutable table whose keys are matched without regard to case or stray spaces."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        matched = {}
+        for key, value in given.items():
+            name = str(key).strip().lower()
+            if name not in cls.model_fields:
+                raise ValueError(unknown("key", str(key), cls.model_fields))
+            if name in matched:
+                raise ValueError(f"the key {name!r} is given twice")
+            matched[name] = value
+        return matched
+
+    @classmethod
+    def parse(cls, given: object, where: str) -> Self:
+        """Validate `given`; `where` opens the message if that fails."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            finding = error.errors()[0]
+            path = ".".join(part for part in finding["loc"] if isinstance(part, str))
+            if finding["type"] == "missing":
+                problem = "is missing"
+            elif finding["type"] == "value_error":
+                problem = str(finding["ctx"]["error"])
+            else:
+                expected = "should be a table" if finding["type"] == "model_type" else finding["msg"]
+                problem = f"{expected.removeprefix('Input ')}, got {finding['input']!r:.80}"
+            raise InputError(": ".join(filter(None, [where, path, problem]))) from None
+
+
+def named(kind: str, table: object, most: int) -> Iterable[tuple[str, Any]]:
+    if not isinstance(table, Mapping) or not table:
+        raise InputError(f"{kind}: give a table with at least one name")
+    if len(table) > most:
+        raise InputError(f"{kind}: {len(table):,} are given, and the limit is {most}")
+    for name in table:
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise InputError(f"{kind}: a name must be printable text and not blank, got {name!r}")
+    return table.items()

@@ -1,0 +1,142 @@
+"""What the user asks: variables, requirements, groups and the objective that links them."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..arrays import Flags, Floats
+from ..errors import InputError, unknown
+from .checked import Count, Number, Table
+from .command import Command, check_command
+from .requirements import parse_requirements
+from .settings import Settings
+from .variables import parse_variables
+
+
+class _Options(Table):
+    vectorized: bool
+    timeout: Annotated[Number, Field(gt=0)] | None
+    cores: Annotated[Count, Field(ge=1)] | None
+    max_parallel: Annotated[Count, Field(ge=1)] | None
+
+
+class Problem:
+    """A simulation, the ranges of its inputs and the requirements on its outputs.
+
+    The arguments mirror a study file. `objective` takes a design as a 1-D array in the order of
+    `variables`; it may be None when a `Session` is told the outputs. `settings` are defaults that
+    `solve` can override.
+    """
+
+    def __init__(
+        self,
+        objective: Callable[..., Any] | Command | None,
+        variables: Mapping[str, Any],
+        requirements: Mapping[str, Any],
+        groups: Iterable[Sequence[str]] | Literal["auto"] = (),
+        *,
+        vectorized: bool = False,
+        timeout: float | None = None,
+        cores: int | None = None,
+        max_parallel: int | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not (objective is None or callable(objective) or isinstance(objective, Command)):
+            raise InputError(f"the objective must be a function, got {objective!r:.80}")
+        if isinstance(objective, Command):
+            cores = objective.cores if cores is None else cores
+            max_parallel = objective.max_parallel if max_parallel is None else max_parallel
+        given = {"vectorized": vectorized, "timeout": timeout, "cores": cores, "max_parallel": max_parallel}
+        options = _Options.parse(given, "objective")
+        if options.vectorized and isinstance(objective, Command):
+            raise InputError("objective: a command takes one design at a time, so it cannot be vectorized")
+        self.objective = objective
+        self.vectorized = options.vectorized
+        self.timeout = options.timeout
+        self.cores = options.cores  # per design; None leaves the thread variables alone
+        self.max_parallel = options.max_parallel
+        self.variables = parse_variables(variables)
+        self.requirements = parse_requirements(requirements)
+        if isinstance(objective, Command):
+            check_command(objective, list(self.variables))
+        self.groups = _groups(groups, list(self.variables))
+        self.settings = Settings.parse(settings or {}, "settings")
+
+    def __repr__(self) -> str:
+        return f"Problem(variables={list(self.variables)}, requirements={list(self.requirements)})"
+
+
+def bounds(problem: Problem) -> tuple[Floats, Floats]:
+    """The lower and the upper corner of the design space."""
+    lower, upper = np.array([(v.lower, v.upper) for v in problem.variables.values()]).T
+    return lower, upper
+
+
+def to_unit(problem: Problem, designs: Floats) -> Floats:
+    lower, upper = bounds(problem)
+    return (designs - lower) / (upper - lower)
+
+
+def from_unit(problem: Problem, points: Floats) -> Floats:
+    lower, upper = bounds(problem)
+    return np.clip(lower + points * (upper - lower), lower, upper)
+
+
+def meets(problem: Problem, outputs: Floats) -> Flags:
+    """Which of the (n, k) outputs meet their requirement. NaN meets none."""
+    least = [-np.inf if r.min is None else r.min for r in problem.requirements.values()]
+    most = [np.inf if r.max is None else r.max for r in problem.requirements.values()]
+    return (outputs >= np.array(least)) & (outputs <= np.array(most))
+
+
+def describe(problem: Problem) -> dict[str, Any]:
+    """The problem without its objective, as JSON data."""
+    return {
+        "variables": [{"name": n, **v.model_dump(exclude_defaults=True)} for n, v in problem.variables.items()],
+        "requirements": [{"name": n, **r.model_dump(exclude_defaults=True)} for n, r in problem.requirements.items()],
+        "groups": problem.groups if problem.groups == "auto" else [list(pair) for pair in problem.groups],
+    }
+
+
+def from_description(description: Mapping[str, Any]) -> Problem:
+    """The inverse of `describe`."""
+    variables, requirements = (
+        {entry["name"]: {k: v for k, v in entry.items() if k != "name"} for entry in description[key]}
+        for key in ("variables", "requirements")
+    )
+    return Problem(None, variables, requirements, description["groups"])
+
+
+def match_name(name: object, names: Sequence[str], where: str) -> str:
+    """The variable that `name` means: itself, or the only one that differs in case or stray spaces."""
+    if name in names:
+        return str(name)
+    alike = [other for other in names if other.strip().casefold() == str(name).strip().casefold()]
+    if len(alike) != 1:
+        raise InputError(f"{where}: {unknown('variable', str(name), names)}")
+    return alike[0]
+
+
+def _groups(given: object, names: list[str]) -> tuple[tuple[str, str], ...] | Literal["auto"]:
+    if isinstance(given, str) and given.strip().lower() == "auto":
+        return "auto"
+    shape = f'groups: give "auto" or a list of pairs such as [["a", "b"]], got {given!r:.80}'
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(shape)
+    pairs: list[tuple[str, str]] = []
+    seen: set[str] = set()
+    for group in given:
+        if not isinstance(group, list | tuple):
+            raise InputError(shape)
+        if len(group) not in (1, 2):
+            raise InputError(f"groups: {list(group)} has {len(group)} variables, but a group is a pair of two")
+        members = [match_name(name, names, "groups") for name in group]
+        for name in members:
+            if name in seen:
+                raise InputError(f"groups: {name!r} appears twice, but a variable can be in only one group")
+            seen.add(name)
+        if len(members) == 2:
+            pairs.append((members[0], members[1]))
+    return tuple(pairs)

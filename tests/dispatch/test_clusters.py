@@ -1,0 +1,199 @@
+import getpass
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+import solspace_dist as ss
+from solspace_dist.dispatch.clusters import queues
+from solspace_dist.dispatch.clusters.config import QUEUES, read_cluster_file
+
+from ..helpers import ROOT, SOLSPACE, answer, ball, journal, solspace, started, wait_until, write_study
+
+SLURM = """\
+backend = "slurm"
+jobs = 2
+[options]
+cores = 1
+memory = "1GB"
+walltime = "00:10:00"
+log_directory = "logs"
+scheduler_options = { host = "127.0.0.1" }
+worker_extra_args = ["--host", "127.0.0.1"]
+"""
+ON_LOOPBACK = '[options]\nhost = "127.0.0.1"\n[scheduler]\nhost = "127.0.0.1"\n'
+SLOW_UNTIL_TOLD = "time.sleep(0 if (HERE / 'go').exists() else 0.3)"
+FIRST_CRASHES = (
+    "if not (HERE / 'crashed').exists():\n    (HERE / 'crashed').touch()\n    os.kill(os.getpid(), signal.SIGKILL)"
+)
+
+
+def needs(*programs):
+    missing = [name for name in programs if not shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin")]
+    return pytest.mark.skipif(bool(missing) or os.geteuid() != 0, reason=f"needs root and {', '.join(programs)}")
+
+
+def on_slurm(test):
+    # Only our own one-node SLURM will do: these tests cancel jobs.
+    conf = Path(os.environ.get("SLURM_CONF", ""))
+    ours = conf.is_file() and "ClusterName=solspace" in conf.read_text()
+    skip = pytest.mark.skipif(not ours, reason="needs the SLURM of cluster/one-node-slurm.sh")
+    return pytest.mark.xdist_group("slurm")(skip(test))
+
+
+def jobs():
+    return subprocess.check_output(["squeue", "--noheader", "--format=%i", "--states=PD,R"], text=True).split()
+
+
+def assert_undisturbed_over_tls(run):
+    assert answer(run) == answer(ss.solve(ball(), workers=0))
+    assert all(row["worker"].startswith("tls://127.0.0.") for row in journal(run))
+
+
+def cluster_file(folder, text):
+    (folder / "cluster.toml").write_text(text)
+    return folder / "cluster.toml"
+
+
+@pytest.mark.parametrize("backend", QUEUES)
+def test_shipped_queue_files_make_job_scripts_with_tls(backend, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    file = read_cluster_file(ROOT / f"cluster/{backend}.toml")
+    file.options["scheduler_options"] = {"host": "127.0.0.1"}
+    with ExitStack() as stack, queues.make_cluster(file, stack) as cluster:
+        script = cluster.job_script()
+    assert "tls://127.0.0.1" in script and "--tls-key" in script and "--nthreads 1" in script
+
+
+@pytest.mark.parametrize("backend", ["ssh", "srun", "mpi"])
+def test_the_other_shipped_files_are_valid(backend):
+    assert read_cluster_file(ROOT / f"cluster/{backend}.toml").backend == backend
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('backend = "slurn"', "did you mean 'slurm'"),
+        ('backend = "ssh"', "needs a list of `hosts`"),
+        ('backend = "srun"\njobs = 3', "no use for 'jobs'"),
+        (SLURM + "wall_time = 1", "wall_time"),
+    ],
+)
+def test_bad_cluster_files(tmp_path, text, message):
+    with pytest.raises(ss.InputError, match=message):
+        ss.solve(ball(), cluster=cluster_file(tmp_path, text))
+
+
+def test_importing_dask_jobqueue_leaves_ctrl_c_alone_even_off_the_main_thread():
+    code = (
+        "import signal, sys, threading; from solspace_dist.evaluation.clusters.queues import import_jobqueue\n"
+        "before = signal.getsignal(2); thread = threading.Thread(target=import_jobqueue); thread.start()\n"
+        "thread.join(); print('dask_jobqueue' in sys.modules, signal.getsignal(2) is before)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["True", "True"]
+
+
+@on_slurm
+def test_slurm_jobs_that_are_killed_are_replaced_and_all_are_cancelled_at_exit(tmp_path):
+    run, cluster = tmp_path / "run", cluster_file(tmp_path, SLURM)
+    with started(
+        "run", write_study(tmp_path, SLOW_UNTIL_TOLD), "--cluster", cluster, "--out", run, cwd=tmp_path
+    ) as process:
+        wait_until(lambda: len({row["worker"] for row in journal(run)}) == 2)
+        subprocess.run(["scancel", *jobs()], check=True)
+        (tmp_path / "go").touch()
+        errors = process.communicate()[1]
+    assert process.returncode == 0 and "jobs in the queue" in errors and "submitting again" in errors, errors
+    assert_undisturbed_over_tls(run)
+    assert not jobs()
+
+
+@on_slurm
+def test_ctrl_c_cancels_jobs_that_still_wait(tmp_path):
+    cluster = cluster_file(tmp_path, SLURM + 'job_extra_directives = ["--hold"]')
+    with started("run", "polygon", "--cluster", cluster, cwd=tmp_path) as process:
+        wait_until(lambda: len(jobs()) == 2)
+        process.send_signal(signal.SIGINT)
+        process.communicate()
+    assert process.returncode == 130 and not jobs()
+
+
+@on_slurm
+def test_jobs_that_never_connect_or_are_refused_end_the_run(tmp_path):
+    cluster = cluster_file(tmp_path, SLURM + 'job_script_prologue = ["exit 1"]')
+    assert "ended before a worker" in solspace("run", "polygon", "--cluster", cluster, cwd=tmp_path, status=1).stderr
+    cluster = cluster_file(tmp_path, SLURM + 'queue = "nowhere"')
+    assert "invalid partition" in solspace("run", "polygon", "--cluster", cluster, cwd=tmp_path, status=1).stderr
+
+
+@on_slurm
+def test_the_shipped_job_script_runs_inside_an_allocation_and_survives_a_crash(tmp_path):
+    cluster = cluster_file(tmp_path, f'backend = "srun"\n{ON_LOOPBACK}')
+    environment = os.environ | {
+        "SOLSPACE_CLUSTER": str(cluster),
+        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+    }
+    script = [ROOT / "cluster/srun.sbatch", write_study(tmp_path, FIRST_CRASHES), tmp_path / "run"]
+    subprocess.run(["sbatch", "--ntasks=2", "--output=log", *script], cwd=tmp_path, env=environment, check=True)
+    wait_until(lambda: not jobs())
+    assert "Saved" in (tmp_path / "log").read_text()
+    assert_undisturbed_over_tls(tmp_path / "run")
+
+
+@needs("mpirun", "unshare", "ip")
+def test_mpirun_with_a_crash_and_a_solver_that_calls_mpirun(tmp_path):
+    mpirun = "mpirun --allow-run-as-root --oversubscribe --mca oob_tcp_if_include lo --mca btl self,vader"
+    nested = f"\nif not (HERE / 'nested').exists():\n    assert os.system(f'{mpirun} -n 2 touch {{HERE}}/nested') == 0"
+    study = write_study(tmp_path, f"assert os.environ['OMP_NUM_THREADS'] == '1'\n{FIRST_CRASHES}{nested}")
+    cluster = cluster_file(tmp_path, 'backend = "mpi"\n[options]\ninterface = "lo"')
+    # mpirun listens on every interface, so it gets a network that has only loopback.
+    script = f'ip link set lo up && ip addr add 127.0.0.2/8 dev lo && exec {mpirun} -n 4 "$@"'
+    command = [*SOLSPACE, "run", study, "--cluster", cluster, "--out", tmp_path / "run"]
+    done = subprocess.run(["unshare", "-n", "sh", "-c", script, "sh", *command], capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout.count("Found a solution space") == 1, done.stderr
+    assert_undisturbed_over_tls(tmp_path / "run")
+
+
+@pytest.fixture
+def ssh(tmp_path):
+    """The ssh command for a private server on loopback."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    key = tmp_path / "key"
+    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
+    (tmp_path / "known").write_text(f"[127.0.0.1]:{port} {key.with_suffix('.pub').read_text()}")
+    Path("/run/sshd").mkdir(exist_ok=True)
+    options = ["ListenAddress=127.0.0.1", f"AuthorizedKeysFile={key}.pub", "StrictModes=no", f"PidFile={tmp_path}/pid"]
+    options += ["PasswordAuthentication=no", "UsePAM=yes", "KbdInteractiveAuthentication=no"]
+    server = subprocess.Popen(
+        ["/usr/sbin/sshd", "-D", "-f", os.devnull, "-h", key, f"-p{port}", *(f"-o{o}" for o in options)]
+    )
+    wait_until((tmp_path / "pid").exists)
+    yield [
+        "ssh",
+        "-F",
+        os.devnull,
+        "-i",
+        str(key),
+        f"-p{port}",
+        f"-oUserKnownHostsFile={tmp_path}/known",
+        "-oBatchMode=yes",
+    ]
+    server.terminate()
+    server.wait()
+
+
+@needs("ssh", "sshd")
+def test_ssh_hosts(tmp_path, ssh):
+    head = f'backend = "ssh"\nhosts = ["{getpass.getuser()}@127.0.0.1"]\nlauncher = {json.dumps(ssh)}\n'
+    ss.solve(ball(), cluster=cluster_file(tmp_path, head + ON_LOOPBACK), out=tmp_path / "run")
+    assert_undisturbed_over_tls(tmp_path / "run")
+    with pytest.raises(ss.RunError, match=r"no worker can be started.*no/python"):
+        ss.solve(ball(), cluster=cluster_file(tmp_path, f'{head}python = "/no/python"\n{ON_LOOPBACK}'))

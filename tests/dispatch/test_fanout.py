@@ -1,0 +1,144 @@
+import json
+import multiprocessing
+import os
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import solspace_dist as ss
+from solspace_dist.dispatch.backlog import Backlog, Batch, Item
+from solspace_dist.dispatch.clusters import local
+from solspace_dist.solvers.outcome import OK, Outcome
+
+from ..helpers import STUDY, answer, ball, journal, solspace, wait_until, write_study
+
+OWN_CLUSTER = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 30, "threads_per_worker": 1}
+
+
+def test_one_seed_gives_one_result_wherever_it_runs(client, tmp_path):
+    expected = answer(ss.solve(ball(), workers=0))
+    client.write_scheduler_file(str(tmp_path / "scheduler.json"))
+    for place in ({"client": client}, {"workers": 1}, {"scheduler": client.scheduler.address}):
+        assert answer(ss.solve(ball(), **place)) == expected
+    assert answer(ss.solve(ball(), scheduler=tmp_path / "scheduler.json")) == expected
+    assert client.status == "running" and not client.futures
+
+
+def test_a_vectorized_guided_run_does_not_depend_on_its_chunks(client):
+    weights = np.array([0.3, 0.5, 0.7])
+    problem = ball(lambda x: (x - 0.5) ** 2 @ weights, vectorized=True, settings={"budget": 600})
+    assert answer(ss.solve(problem, client=client)) == answer(ss.solve(problem, workers=0))
+
+
+def test_runs_in_flight_together_equal_the_same_seeds_alone(client, tmp_path):
+    together = ss.solve_many(ball(), 10, seed=3, client=client, out=tmp_path)
+    assert list(map(answer, together)) == [answer(ss.solve(ball(), seed=seed, workers=0)) for seed in range(3, 13)]
+    assert journal(tmp_path / "seed-4")[0]["finished"] < journal(tmp_path / "seed-3")[-1]["finished"]
+
+
+def test_a_model_that_only_the_client_can_see_and_its_later_edits(client, tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY)
+    (tmp_path / "model.py").write_text(
+        "import threading\nLOCK = threading.Lock()\n"
+        "def simulate(x):\n    from parts.centre import CENTRE\n    with LOCK:\n        return sum((x - CENTRE) ** 2)\n"
+    )
+    (tmp_path / "parts").mkdir()
+    for centre in (0.5, 0.25):
+        (tmp_path / "parts/centre.py").write_text(f"CENTRE = {centre}")
+        result = ss.solve(ss.load_study(tmp_path / "study.toml"), client=client)
+        assert answer(result) == answer(ss.solve(ball(lambda x, c=centre: sum((x - c) ** 2)), workers=0))
+
+
+def test_set_up_is_built_once_per_process_late_joiners_included(tmp_path):
+    @ss.per_worker
+    def solver():
+        with (tmp_path / "built").open("a") as log:
+            print(os.getpid(), file=log)
+        return threading.Lock()
+
+    def simulate(x):
+        with solver():
+            time.sleep(0.2 * (len((tmp_path / "built").read_text().split()) < 2))
+            return sum((x - 0.5) ** 2)
+
+    with LocalCluster(n_workers=1, **OWN_CLUSTER) as cluster, Client(cluster, set_as_default=False) as client:
+        threading.Thread(target=lambda: wait_until((tmp_path / "built").exists) and cluster.scale(2)).start()
+        ss.solve(ball(simulate), client=client)
+        assert sorted(map(int, (tmp_path / "built").read_text().split())) == sorted(client.run(os.getpid).values())
+
+
+def test_an_unpicklable_objective_is_pointed_to_the_hook(client):
+    lock = threading.Lock()
+    with pytest.raises(ss.InputError, match="per_worker"):
+        ss.solve(ball(lambda x: lock.locked()), client=client)
+
+
+@pytest.mark.parametrize(
+    ("durations", "expected"),
+    [
+        ([1e-3], [50, 50]),
+        ([0.04], [37, 37, 10, 10, 2, 2, 2]),
+        ([0.01, 0.07], [23, 23, 13, 13, 6, 6, 4, 4, 2, 2, 2, 2]),
+        ([5], [1] * 100),
+    ],
+)
+def test_chunks_follow_the_measured_costs_and_shrink_at_the_end(durations, expected):
+    backlog, batch = Backlog(), Batch(100)
+    outcomes = [Outcome(OK, (0.0,), duration=duration) for duration in 50 * durations]
+    backlog.settle([Item(batch, 0, np.zeros(1)) for _ in outcomes], outcomes, isolated=False)
+    backlog.add([Item(batch, k, np.zeros(1)) for k in range(100)])
+    assert [len(backlog.take(slots=2)[0]) for _ in expected] == expected and not backlog
+
+
+def test_objectives_can_use_multiprocessing_on_daemonic_workers(client):
+    def simulate(x):
+        child = multiprocessing.get_context("fork").Process(target=int)
+        child.start()
+        child.join()
+        return sum((x - 0.5) ** 2)
+
+    assert not ss.solve(ball(simulate), client=client, exploration_steps=0).failures
+
+
+def test_the_local_cluster_is_private_single_threaded_and_ends():
+    with ExitStack() as stack:
+        client = local.launch(1, stack).client
+        facts = client.submit(
+            lambda: (os.getpid(), os.environ["OPENBLAS_NUM_THREADS"], multiprocessing.current_process().daemon)
+        )
+        pid, threads, daemonic = facts.result()
+        sockets = psutil.Process().net_connections() + psutil.Process(pid).net_connections()
+        assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
+        assert (threads, daemonic) == ("1", False)
+    assert not psutil.pid_exists(pid)
+
+
+def test_a_script_without_a_main_guard_gets_one_message(tmp_path):
+    (tmp_path / "script.py").write_text("import solspace_dist as ss\nss.solve(ss.load_study('polygon'))\n")
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert done.returncode == 1 and done.stderr.count("Traceback") == 1
+    assert 'put line 2 under `if __name__ == "__main__":`' in done.stderr.splitlines()[-1]
+
+
+def test_an_objective_that_holds_the_gil_past_the_workers_time_to_live_still_finishes(tmp_path):
+    hold = "import ctypes\nif 'distributed.worker' in __import__('sys').modules:\n    ctypes.PyDLL(None).sleep(100)"
+    study = write_study(tmp_path, hold)
+    patience = {"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "2s", "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "5s"}
+    done = solspace("run", study, "--workers", 1, "--out", tmp_path / "run", env=os.environ | patience)
+    assert "is gone" in done.stderr and not json.loads((tmp_path / "run/result.json").read_text())["failures"]
+
+
+def test_a_run_without_workers_says_so_and_a_lost_scheduler_ends_it(caplog):
+    with LocalCluster(n_workers=0, **OWN_CLUSTER) as cluster:
+        threading.Thread(
+            target=lambda: wait_until(lambda: "there are no workers" in caplog.text) and cluster.close()
+        ).start()
+        with pytest.raises(ss.RunError, match="scheduler is gone"):
+            ss.solve(ball(), scheduler=cluster.scheduler_address)

@@ -1,0 +1,182 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import beta
+
+import solspace_dist as ss
+from benchmarks.suite import SUITE
+from solspace_dist.geometry.blocks import Polygon
+from solspace_dist.geometry.space import Space
+from solspace_dist.methods.certificate import certify
+from solspace_dist.methods.guided import budget
+from solspace_dist.methods.guided.ascent import ascend, settle
+from solspace_dist.methods.guided.outline import Outline
+from solspace_dist.methods.guided.survey import survey
+from solspace_dist.models.families import envelope, network
+from solspace_dist.models.fitting import Lesson
+from solspace_dist.paper.problems import rosenbrock_sum
+
+from ..helpers import answer, ball, journal, purity
+
+
+def sphere(x):
+    return ((x - 0.5) ** 2).sum(axis=1)
+
+
+def guided_ball(objective=sphere):
+    return ball(objective, vectorized=True, settings={})
+
+
+@pytest.mark.parametrize(("study", "evaluations", "volume"), [("polygon", 1000, 4.6), ("rosenbrock", 2000, 26)])
+def test_the_papers_problems_from_few_evaluations(study, evaluations, volume):
+    result = ss.solve(problem := ss.load_study(study), budget=evaluations, workers=0)
+    assert result.method == "guided" and result.certified and result.evaluations <= evaluations
+    assert result.volume > volume and purity(problem, result) > 0.99
+
+
+@pytest.mark.parametrize(("name", "volume"), [("verdict", 0.03), ("diverging", 0.09), ("noisy", 6), ("wing", 1e6)])
+def test_hard_kinds_of_problem(name, volume):
+    result = ss.solve(SUITE[name].problem, budget=2500, workers=0)
+    assert result.certified and result.volume > volume and purity(SUITE[name].problem, result) > 0.99
+
+
+@pytest.mark.parametrize("jump", [0.15, 3, 1e30])
+def test_an_output_that_jumps(jump):
+    problem = guided_ball(lambda x: sphere(x) + jump * (1 + x[:, 1]) * (x[:, 0] * x[:, 2] > 0.3))
+    result = ss.solve(problem, budget=2000, workers=0)
+    assert result.certified and result.volume > 0.054  # half a disc times [0.25, 0.6] is all good, and that large
+
+
+def test_a_start_in_a_thin_arm_does_not_hold_the_space_there():
+    def lollipop(x):
+        stick = np.abs(x[:, 1:] - 0.5).max(axis=1) - 0.01
+        return np.minimum(stick, np.linalg.norm(x - [0.75, 0.5, 0.5], axis=1) - 0.24)
+
+    problem = ss.Problem(lollipop, dict.fromkeys("abc", (0, 1)), {"f": {"max": 0}}, [["a", "b"]], vectorized=True)
+    result = ss.solve(problem, budget=1200, start=[0.02, 0.5, 0.5], workers=0)
+    assert result.certified and result.volume > 0.02  # the stick holds 0.0004
+
+
+def test_the_survey_never_repeats_a_design_however_small_the_good_region():
+    def odds(columns):
+        return 1e8 * (np.linalg.norm(columns - 0.5, axis=0) - 1e-4)
+
+    designs = survey(np.full((1, 4), 0.5), odds, 200, np.random.default_rng(0))
+    assert len(np.unique(designs, axis=0)) == 200 and (odds(designs.T) < 0).mean() > 0.5
+
+
+def test_shuffled_pairs_are_found_and_explained():
+    names = ["y2", "x1", "y3", "x2", "x3", "y1"]
+    order = [names.index(name) for name in ("x1", "y1", "x2", "y2", "x3", "y3")]
+    variables = {name: [-2, 2 + (name[0] == "y")] for name in names}
+    problem = ss.Problem(lambda x: rosenbrock_sum(x[:, order]), variables, {"f": {"max": 180}}, "auto", vectorized=True)
+    result = ss.solve(problem, budget=3000, workers=0)
+    assert sorted(sorted(block.variables) for block in result.space.blocks) == [[f"x{k}", f"y{k}"] for k in "123"]
+    assert "Paired x1 with y1" in result.summary()
+
+
+def test_the_papers_methods_choose_pairs_too():
+    problem = ss.load_study("rosenbrock")
+    problem.groups = "auto"
+    result = ss.solve(problem, method="polytope", exploration_steps=5, consolidation_steps=2, workers=0)
+    assert [block.variables for block in result.space.blocks] == [("x1", "x2"), ("x3", "x4")]
+
+
+@pytest.mark.parametrize("batch_size", [7, 400])
+def test_any_batch_size(tmp_path, batch_size):
+    result = ss.solve(guided_ball(), budget=2000, batch_size=batch_size, workers=0, out=tmp_path)
+    assert max(row["index"] for row in journal(tmp_path)) == batch_size - 1
+    assert result.certified and result.volume > 0.12
+
+
+def test_a_budget_too_small_for_a_certificate_is_refused_before_anything_is_spent():
+    with pytest.raises(ss.InputError, match="needs at least 369"):
+        ss.solve(guided_ball(lambda x: 1 / 0), budget=350, workers=0)
+
+
+def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_risk():
+    with ss.Session(guided_ball(), budget=3000) as session:
+        tries = []
+        while not session.done:
+            designs, plan = session.ask(), session._run.plan
+            if plan.phase == "certify" and plan.memory["attempt"] not in tries:
+                tries.append(plan.memory["attempt"])
+            session.tell(designs, sphere(designs) * (1.12 if tries else 1))  # the truth is worse than was learned
+    certificate = session.result.certificate
+    assert len(tries) > 1 and sum(attempt["risk"] for attempt in tries) <= 0.05
+    assert certificate.samples == tries[-1]["samples"] and certificate.risk == tries[-1]["risk"]
+    bound = beta.ppf(certificate.risk, certificate.samples - certificate.bad, certificate.bad + 1)
+    assert certificate.purity_at_least == pytest.approx(bound)
+
+
+def test_what_cannot_be_certified_is_returned_and_called_so():
+    rng = np.random.default_rng(0)
+    result = ss.solve(
+        guided_ball(lambda x: np.where(rng.random(len(x)) < 0.05, np.nan, sphere(x))), budget=1500, workers=0
+    )
+    assert not result.certified and result.volume > 0.02 and result.evaluations <= 1500
+    assert "UNCERTIFIED" in result.summary() and "resume --budget" in result.summary()
+
+
+def test_more_budget_continues_a_finished_run(tmp_path, caplog):
+    first = ss.solve(guided_ball(), budget=700, workers=0, out=tmp_path)
+    before = journal(tmp_path)
+    assert answer(ss.solve(guided_ball(), budget=750, workers=0, out=tmp_path)) == answer(first)
+    assert "too little for a new certificate" in caplog.text
+    second = ss.solve(guided_ball(), budget=4000, workers=0, out=tmp_path)
+    assert journal(tmp_path)[: len(before)] == before and second.certified and second.volume > first.volume
+    assert first.certificate.risk + second.certificate.risk < 0.05
+    assert answer(ss.solve(guided_ball(), workers=0, out=tmp_path)) == answer(second)
+    assert json.loads((tmp_path / "result.json").read_text())["evaluations"] == len(journal(tmp_path)) <= 4000
+
+
+@pytest.mark.parametrize(("wanted", "confidence"), [(0.99, 0.95), (0.9, 0.8), (0.999, 0.99)])
+def test_every_planned_try_fits_the_budget_and_would_certify(wanted, confidence):
+    least = budget.least_evaluations(wanted, 1 - confidence)
+    for available in np.geomspace(least, 60 * least, 25).round().astype(int).tolist():
+        risk = 1 - confidence
+        learned = budget.learning_share(available, wanted, risk)
+        assert learned >= 20
+        attempt, left = budget.first_attempt(available, learned, wanted, risk), available - learned
+        while True:
+            assert certify(attempt.samples, attempt.allowed_bad, confidence, attempt.risk).purity_at_least >= wanted
+            left, risk = left - attempt.samples, risk - attempt.risk
+            assert left >= 0 and risk >= 0 and 0 < attempt.bad_share < 1 - wanted
+            if attempt.is_last:
+                break
+            attempt = budget.next_attempt(left, wanted, risk)
+
+
+def test_the_ascent_finds_the_known_optimum_of_a_simplex():
+    def odds(columns):
+        return 1e4 * (columns.sum(axis=0) - 1)
+
+    rng = np.random.default_rng(0)
+    space = Space.around(np.full(3, 0.1), 0.02, [(0, 1), (2,)], 12)
+    # A triangle with legs 2/3, times an interval of 1/3.
+    assert settle(ascend(space, odds, 1e-4, 200, rng), odds, 1e-4, rng).volume == pytest.approx(2 / 27, rel=0.05)
+
+
+def test_an_outline_on_the_walls_never_winds_twice():
+    lap = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    outline = Outline(Polygon((0, 1), np.array(lap * 2, dtype=float)), smallest=0)
+    outline.move(np.zeros(len(outline.probes(4, np.random.default_rng(0)))), price=0.01, step=0.1)
+    assert outline.block.size == pytest.approx(1)
+
+
+@pytest.mark.parametrize("family", ["envelope", "network"])
+def test_jacobians_agree_with_finite_differences(family):
+    rng = np.random.default_rng(0)
+    inputs = rng.uniform(-1, 1, (3, 80)).astype(np.float32)
+    lesson = Lesson(inputs, np.abs(inputs).sum(axis=0) - 1 + rng.random(80), np.ones(80), False, 1.0, [(0, 1), (2,)])
+    model = {"envelope": envelope, "network": network}[family].fit(lesson, None, rng)
+    if family == "network":
+        jacobian = network._Layers(model.parameters, inputs).jacobian()
+    else:
+        model.parameters[-1] = -0.1
+        terms = envelope.monomials.evaluate(model.table, inputs)
+        jacobian = envelope._Layers(model.links, model.parameters, terms).jacobian(1)
+    step = 1e-3 * rng.standard_normal(len(model.parameters))
+    ahead, behind = (type(model)(**vars(model) | {"parameters": model.parameters + s * step})(inputs) for s in (1, -1))
+    np.testing.assert_allclose((ahead - behind) / 2, step @ jacobian, atol=2e-5)

@@ -1,0 +1,142 @@
+import csv
+import json
+from io import StringIO
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import solspace_dist as ss
+from solspace_dist.results.check import check_table
+
+from ..helpers import QUICK, ball, solspace
+
+CLEAN = "Größe,b,c,note\n1.5,0.25,2000.5,first\n3.0,3.0,2500.25,second\n1.25,0.5,3500.0,third\n"
+TRIANGLE = {"variables": ["Größe", "b"], "vertices": [[0, 0], [4, 0], [0, 4]]}
+
+
+def fixed_space(folder, names=("Größe", "b", "c")):
+    variables = dict(zip(names, ([0, 4], {"lower": 0, "upper": 4, "unit": "m"}, [0, 4000]), strict=True))
+    start = [TRIANGLE | {"variables": list(names[:2])}, {"variables": [names[2]], "interval": [1000, 3000]}]
+    problem = ss.Problem(lambda x: 0, variables, {"+f": {"max": 1}}, [names[:2]], settings=QUICK)
+    return ss.solve(problem, workers=0, out=folder, start=start, exploration_steps=0, consolidation_steps=0)
+
+
+@pytest.fixture
+def check(tmp_path):
+    result = fixed_space(tmp_path / "run")
+
+    def checked(content, decimal=None):
+        (tmp_path / "designs.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        check_table(result._answer, tmp_path / "designs.csv", decimal, out := StringIO())
+        return list(csv.DictReader(StringIO(out.getvalue())))
+
+    return checked
+
+
+def test_check_says_which_blocks_are_violated_and_by_how_much(check):
+    rows = [[row[key] for key in ("note", "inside", "violated_blocks", "b_excess", "c_excess")] for row in check(CLEAN)]
+    assert rows == [
+        ["first", "true", "", "0", "0"],
+        ["second", "false", "Größe & b", "1", "0"],
+        ["third", "false", "c", "0", "500"],
+    ]
+
+
+def test_one_teams_columns_check_only_its_blocks(check, caplog):
+    assert [row["inside"] for row in check("c\n999\n1000\n2000,5\n")] == ["false", "true", "true"]
+    assert "not checked" in caplog.text and "Größe & b" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("cp1252"),
+        CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", ";").replace(".", ",").replace("2000", "2.000").replace("2500", "2 500"),
+        CLEAN.replace("2000.5", '"2,000.5"').replace("3500.0", "3.5D+03"),
+        CLEAN.replace(",", " , ").replace("Größe", "GRÖSSE").replace(" b ", "B [m]"),
+        "Designs of team b\n\n" + CLEAN.replace("\n", ",\n\n,,,\n"),
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        "# " + CLEAN.replace(",", "  "),
+    ],
+)
+def test_tables_as_people_save_them(check, content):
+    assert check(content) == check(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "header that names a variable"),
+        ("b,c\n1,2", "no column 'Größe'"),
+        ("c,C\n1,2", "names 'c' twice"),
+        ("c;note\n1,500;x", "line 2, column 'c': '1,500' could have a decimal mark or a thousands mark"),
+        ("c,note\n1500,5,x", "line 2 has 3 cells"),
+        ("c;note\n1.5;x\n2,5;y", "line 3, column 'c'"),
+        ("c,note\n1,x\n,y", "line 3, column 'c': the cell is empty"),
+        ("c\nnan", "not a finite number"),
+        ("Größe,b [mm]\n1,1", "is in mm, but the study has b in m"),
+        (b"PK\x03\x04\x00\x00\x00\x00\xff\xd8", "not a text file"),
+    ],
+)
+def test_doubtful_tables_are_refused_with_the_cause(check, content, message):
+    with pytest.raises(ss.InputError, match=message):
+        check(content)
+
+
+def test_notes_and_old_verdicts_do_not_mislead(check):
+    assert [row["inside"] for row in check("c,team,inside\n5,b,true\n2000,c,false")] == ["false", "true"]
+
+
+def test_the_decimal_mark_can_be_stated(check):
+    assert [check("c;note\n1,500;x", mark)[0]["c"] for mark in ".,"] == ["1500.0", "1.5"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_tables_agree_with_contains(check, tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rng.uniform(-1, [4, 4, 4000], (200, 3)), columns=["Größe", "b", "c"])
+    text = frame[rng.permutation(frame.columns)].to_csv(
+        sep=rng.choice([";", "\t", ","]), decimal=rng.choice([".", ","])
+    )
+    inside = (frame["Größe"] >= 0) & (frame.b >= 0) & (frame["Größe"] + frame.b <= 4) & frame.c.between(1000, 3000)
+    assert [row["inside"] == "true" for row in check(text)] == inside.tolist()
+    assert (ss.load(tmp_path / "run").space.contains(frame) == inside).all()
+
+
+def test_names_stay_text_in_every_csv_and_exports_can_be_checked(tmp_path):
+    fixed_space(tmp_path, names=("=1+1", '@x,"y"', "-z"))
+    solspace("export", tmp_path)
+    checked = solspace("check", tmp_path, tmp_path / "evaluations.csv").stdout
+    assert set(pd.read_csv(StringIO(checked)).inside) == {True}
+    (tmp_path / "mine.csv").write_text("-z,note\n0,=cmd()")
+    outside = solspace("check", tmp_path, tmp_path / "mine.csv").stdout
+    for text in (checked, outside, *((tmp_path / name).read_text() for name in ("blocks.csv", "evaluations.csv"))):
+        cells = [cell for row in csv.reader(StringIO(text)) for cell in row]
+        assert "'-z" in cells and not [cell for cell in cells if cell.startswith(("=", "@", "+", "-z"))]
+
+
+def test_a_result_in_python(tmp_path):
+    result = ss.solve(ball(), workers=0)
+    space, frame = result.space, result.to_dataframe()
+    assert space.contains(space.sample(500)).all() and space.contains([2, 2, 2]) is False
+    assert space.contains(dict(zip("cab", space.sample(1)[0, [2, 0, 1]], strict=True))) is True
+    assert not space.contains([np.nan, 0.5, 0.5])
+    assert space.blocks[0].to_shapely().area * space.blocks[1].to_shapely().length == pytest.approx(result.volume)
+    assert len(frame) == result.evaluations and (frame.good == (frame.f <= 0.16)).all()
+    assert result._repr_png_().startswith(b"\x89PNG")
+    result.export_blocks(tmp_path / "blocks.csv")
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "blocks.csv")[["a", "b"]].dropna(), space.blocks[0].vertices)
+
+
+def test_result_json_is_strict_and_has_the_agreed_keys(tmp_path):
+    fixed_space(tmp_path)
+    data = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
+    assert (data["format"], data["method"], data["seed"], data["evaluations"]) == (1, "polytope", 0, 60)
+    assert data["variables"][2] == {"name": "c", "lower": 0, "upper": 4000}
+    assert data["blocks"][1] == {"variables": ["c"], "interval": [1000, 3000]}
+    assert (data["volume"], data["normalized_volume"]) == pytest.approx((16_000, 0.25))
+    assert data["certificate"]["purity_at_least"] == pytest.approx(0.05 ** (1 / 60))
