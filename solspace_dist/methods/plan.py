@@ -25,9 +25,11 @@ class Plan:
     phase: str
     size: int
     space: Space | None = None
-    memory: Mapping[str, Any] = field(default_factory=dict)  # the method's own JSON data
+    memory: Mapping[str, Any] = field(default_factory=dict)  # JSON data that must last: storage/migration.py guards it
     certificate: Certificate | None = None
     pairing: Pairing = ()
+    cache: Mapping[str, Any] = field(default_factory=dict)  # JSON data that the method can rebuild from the evidence
+    spare: int = 0  # how many more designs this plan may give, to keep workers busy until the next one
 
 
 class Method(Protocol):

@@ -1,0 +1,66 @@
+"""rounds.jsonl: the plan of each round."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..geometry.space import Space
+from ..methods.certificate import Certificate
+from ..methods.plan import Plan
+from .files import Lines, interpreting
+from .migration import memory_of_format_1
+
+_FORMAT = 2
+
+
+class Rounds:
+    def __init__(self, path: Path) -> None:
+        self._lines = Lines(path)
+        self._last = Plan("", 0)
+
+    def mend(self) -> None:
+        self._lines.mend()
+
+    def write(self, number: int, plan: Plan) -> None:
+        """Store the plan of a round. It replaces any earlier plan of that round and of later ones."""
+        before = self._last.memory
+        same = [
+            key for key, value in plan.memory.items() if isinstance(value, dict | list) and before.get(key) is value
+        ]
+        row = {
+            "format": _FORMAT,
+            "round": number,
+            "phase": plan.phase,
+            "size": plan.size,
+            "spare": plan.spare,
+            "space": plan.space and plan.space.to_json(),
+            "certificate": plan.certificate and asdict(plan.certificate),
+            "pairing": plan.pairing,
+            "memory": {key: value for key, value in plan.memory.items() if key not in same},
+            "unchanged": same,
+            "cache": None if plan.cache is self._last.cache else plan.cache,
+        }
+        self._lines.append([row])
+        self._last = plan
+
+    def read(self) -> list[Plan]:
+        plans: list[Plan] = []
+        memory: Mapping[str, Any] = {}
+        cache: Mapping[str, Any] = {}
+        with interpreting(self._lines.path):
+            for row in self._lines:
+                if row["round"] > len(plans):
+                    raise ValueError(f"the plan of round {len(plans)} is missing")
+                if row["format"] == 1:
+                    memory = memory if row["memory"] is None else memory_of_format_1(row["memory"])
+                else:
+                    memory = {key: memory[key] for key in row["unchanged"]} | row["memory"]
+                    cache = cache if row["cache"] is None else row["cache"]
+                space = row["space"] and Space.from_json(row["space"])
+                certificate = row["certificate"] and Certificate(**row["certificate"])
+                pairing, spare = tuple(map(tuple, row["pairing"])), row.get("spare", 0)
+                plans[row["round"] :] = [
+                    Plan(row["phase"], row["size"], space, memory, certificate, pairing, cache, spare)
+                ]
+        return plans
