@@ -9,12 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..study.command import Command, fill
-from .outcome import FAILURES, Outcome
+from .outcome import BUSY, FAILURES, Outcome
 from .processes import ProcessGroup, outcome_of_exit, outcome_of_timeout
 from .reading import parse_text
 from .recipe import Recipe
 
 _LONGEST_OUTPUT = 4 << 20  # of a longer one, only the end is read
+_TRY_AGAIN = 75  # EX_TEMPFAIL
 
 
 class CommandRunner:
@@ -23,6 +24,7 @@ class CommandRunner:
         self._command = recipe.objective
         self._names = recipe.outputs
         self._timeout = recipe.timeout
+        self._cores = recipe.cores or 1
         self._failed = recipe.failed
         self._running: set[ProcessGroup] = set()
 
@@ -32,7 +34,7 @@ class CommandRunner:
             root.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix="solspace-design-", dir=root or None))
         try:
-            outcome = self._run_in(scratch, values)
+            outcome = self._run_in(scratch, {"cores": self._cores, **values})
             if outcome.status in FAILURES and (kept := self._keep(scratch)):
                 outcome = outcome._replace(reason=f"{outcome.reason} (files kept in {kept})")
             return outcome
@@ -64,9 +66,15 @@ class CommandRunner:
         finally:
             group.kill()
             self._running.discard(group)
-        if status:
-            return outcome_of_exit(status, (_tail(stderr).strip() or _tail(stdout).strip())[-500:])
         source = scratch / command.output if command.output else stdout
+        for path in filter(Path.is_file, (stderr, stdout, source) if command.retry_on else ()):
+            for line in _tail(path).splitlines():
+                if any(words in line for words in command.retry_on):
+                    return Outcome(BUSY, reason=line.strip()[:500])
+        if status:
+            words = (_tail(stderr).strip() or _tail(stdout).strip())[-500:]
+            outcome = outcome_of_exit(status, words)
+            return outcome._replace(status=BUSY) if status == _TRY_AGAIN else outcome
         if not source.is_file():
             return Outcome("unreadable", reason=f"the command wrote no file {command.output!r}")
         return parse_text(_tail(source), self._names)

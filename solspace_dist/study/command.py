@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError
 
-_PLACEHOLDER = re.compile(r"\{([^{}:\n]+)(?::([<>+\- 0-9.#]*[eEfFgG]))?\}")
+_PLACEHOLDER = re.compile(r"\{([^{}:\n]+)(?::([<>+\- 0-9.#]*[deEfFgG]))?\}")
 
 
 class Command:
@@ -30,6 +30,7 @@ class Command:
         output: str | None = None,
         scratch: str | PathLike[str] | None = None,
         keep_failed: int = 10,
+        retry_on: str | Sequence[str] = (),
         cores: int | None = None,
         max_parallel: int | None = None,
         folder: str | PathLike[str] = ".",
@@ -46,6 +47,7 @@ class Command:
         # Variables such as $TMPDIR are left for the worker, where they have their meaning.
         self.scratch = str(scratch if str(scratch)[0] in "$~" else home / scratch) if scratch else ""
         self.keep_failed = keep_failed
+        self.retry_on = [retry_on] if isinstance(retry_on, str) else list(retry_on)
         self.cores, self.max_parallel = cores, max_parallel
         program, *rest = map(str, arguments)
         own = (self.input, self.output)
@@ -74,7 +76,7 @@ def check_command(command: Command, names: Sequence[str]) -> None:
     if not found & set(names):
         raise InputError(f"objective: the command uses no variable; write {{{names[0]}}} where a value belongs")
     try:
-        fill(text, dict.fromkeys(names, 1.0))
+        fill(text, dict.fromkeys(names, 1.0) | {"cores": 1})
     except ValueError as error:
         raise InputError(f"objective: a placeholder has a bad number format: {error}") from None
 

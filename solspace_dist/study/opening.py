@@ -39,6 +39,7 @@ class _Objective(Table):
     input: str | None = None
     output: str | None = None
     scratch: str | None = None
+    retry_on: str | list[str] = Field(default_factory=list)
     keep_failed: Annotated[Count, Field(ge=0)] = 10
 
     @model_validator(mode="after")
@@ -123,7 +124,7 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
     if given.python is not None:
         objective, used = _python(given.python.strip(), folder)
     else:
-        options = given.model_dump(include={"template", "input", "output", "scratch", "keep_failed"})
+        options = given.model_dump(include={"template", "input", "output", "scratch", "keep_failed", "retry_on"})
         objective = Command(given.command or [], folder=folder, **options)
         used = files_of(objective)
     problem = Problem(
