@@ -11,7 +11,8 @@ from typing import Any
 
 from ..errors import InputError, RunError
 
-FORMAT = 1
+FORMAT = 1  # a file or line states the lowest format that describes it
+NEWEST_FORMAT = 2
 _SYNC_SECONDS = 1.0
 
 
@@ -53,9 +54,9 @@ def read_json(path: Path) -> dict[str, Any]:
 def _versioned(data: object, path: Path) -> dict[str, Any]:
     if not isinstance(data, dict) or type(data.get("format")) is not int:
         raise InputError(f"{path} was not written by solspace: it states no format")
-    if data["format"] > FORMAT:
+    if data["format"] > NEWEST_FORMAT:
         raise InputError(
-            f"{path} has format {data['format']}, which is newer than this version reads ({FORMAT}); "
+            f"{path} has format {data['format']}, which is newer than this version reads ({NEWEST_FORMAT}); "
             "upgrade solspace-dist"
         )
     return data

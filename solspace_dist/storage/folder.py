@@ -7,18 +7,16 @@ import shutil
 import tempfile
 import time
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from ..errors import InputError
-from ..geometry.space import Space
-from ..methods.certificate import Certificate
 from ..methods.plan import Plan
 from ..solvers.outcome import OK, VOID, Outcome
 from .files import Lines, interpreting, read_json, writing
+from .rounds import Rounds
 
 STUDY_COPY = "study-copy"
 _JOURNALLED = ("status", "outputs", "reason", "duration", "worker")
@@ -38,8 +36,7 @@ class RunFolder:
         self.manifest_path = path / "run.json"
         self.result_path = path / "result.json"
         self._journal = Lines(path / "journal.jsonl")
-        self._rounds = Lines(path / "rounds.jsonl")
-        self._last_memory: Mapping[str, Any] | None = None
+        self._rounds = Rounds(path / "rounds.jsonl")
         self._parent = parent  # keeps a temporary parent alive
         self.is_temporary: bool = parent is not None and parent.is_temporary
 
@@ -131,31 +128,10 @@ class RunFolder:
 
     def write_plan(self, number: int, plan: Plan) -> None:
         """Store the plan of a round. It replaces any earlier plan of that round and of later ones."""
-        row = {
-            "round": number,
-            "phase": plan.phase,
-            "size": plan.size,
-            "space": plan.space and plan.space.to_json(),
-            "certificate": plan.certificate and asdict(plan.certificate),
-            "pairing": plan.pairing,
-            "memory": None if plan.memory is self._last_memory else plan.memory,
-        }
-        self._rounds.append([row])
-        self._last_memory = plan.memory
+        self._rounds.write(number, plan)
 
     def plans(self) -> list[Plan]:
-        plans: list[Plan] = []
-        memory: Mapping[str, Any] = {}
-        with interpreting(self._rounds.path):
-            for row in self._rounds:
-                if row["round"] > len(plans):
-                    raise ValueError(f"the plan of round {len(plans)} is missing")
-                memory = memory if row["memory"] is None else row["memory"]
-                space = row["space"] and Space.from_json(row["space"])
-                certificate = row["certificate"] and Certificate(**row["certificate"])
-                pairing = tuple(map(tuple, row["pairing"]))
-                plans[row["round"] :] = [Plan(row["phase"], row["size"], space, memory, certificate, pairing)]
-        return plans
+        return self._rounds.read()
 
     def keep_copy(self, source: Path, name: str) -> None:
         target = self.path / STUDY_COPY / name
