@@ -9,7 +9,7 @@ from .run import Run
 class OutputWatch:
     """Sees each outcome before the journal does."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, evaluator: object = None) -> None:
         self._run = run
         self._misshapen: list[str] = []
 
