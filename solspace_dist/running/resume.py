@@ -30,14 +30,20 @@ def start(
 
 
 def carry_on(
-    path: Path, resources: Resources, budget: int | None, moved_to: str | None, accept_changes: bool
+    path: Path,
+    resources: Resources,
+    budget: int | None,
+    moved_to: str | None,
+    accept_changes: bool,
+    asynchronous: bool | None = None,
 ) -> list[Answer]:
     folder = RunFolder(path)
     study, settings = reopen(folder, moved_to, accept_changes)
-    job = Job.checked(study.problem, settings.changed(budget=budget).model_dump(), folder.seeds(), folder)
+    mode = {} if asynchronous is None else {"asynchronous": asynchronous}
+    job = Job.checked(study.problem, settings.changed(budget=budget, **mode).model_dump(), folder.seeds(), folder)
     before = [run.result_path.exists() and read_answer(run.path).evaluations for run in folder.runs()]
     answers = finish(
-        replace(job, study=study, overrides=folder.manifest()["study"]["overrides"]), resources, shown=True
+        replace(job, study=study, overrides=folder.manifest()["study"]["overrides"] | mode), resources, shown=True
     )
     if before == [answer.evaluations for answer in answers]:
         log.warning("the run had finished already, and %s", "has no use for this budget" if budget else "is unchanged")

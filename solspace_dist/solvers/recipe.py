@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ..errors import InputError, explain
 from ..study.command import Command
+from ..study.read import Read
 from .shipping import Parcel
 
 if TYPE_CHECKING:
@@ -24,6 +25,9 @@ class Recipe:
     timeout: float | None
     cores: int | None
     failed: Path  # keeps the scratch folders of failed commands
+    reads: tuple[Read | None, ...] = ()  # of each output
+    recorded: tuple[str, ...] = ()  # the outputs that have no limit
+    integers: tuple[str, ...] = ()  # the variables that a command gets without a decimal point
 
     @classmethod
     def of(cls, problem: "Problem", failed: Path | None) -> Self:
@@ -31,7 +35,12 @@ class Recipe:
             raise InputError("the problem has no objective; give it one, or use a Session to tell the outputs")
         variables, outputs = tuple(problem.variables), tuple(problem.requirements)
         failed = failed or Path(tempfile.gettempdir()) / f"solspace-failed-{uuid.uuid4().hex[:8]}"
-        return cls(problem.objective, variables, outputs, problem.vectorized, problem.timeout, problem.cores, failed)
+        reads = tuple(requirement.read for requirement in problem.requirements.values())
+        if any(reads) and not isinstance(problem.objective, Command):
+            raise InputError("requirements: `read` goes with a `command`; a Python objective returns its outputs")
+        recorded = tuple(name for name, requirement in problem.requirements.items() if not requirement.has_limit)
+        options = (problem.vectorized, problem.timeout, problem.cores)
+        return cls(problem.objective, variables, outputs, *options, failed, reads, recorded)
 
     def packed(self) -> "Recipe":
         if isinstance(self.objective, Command | Parcel):

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from ..study.command import Command, fill
+from ..study.command import Command
+from ..study.placeholders import fill
 from .outcome import BUSY, FAILURES, Outcome
 from .processes import ProcessGroup, outcome_of_exit, outcome_of_timeout
 from .reading import parse_text
@@ -47,10 +48,10 @@ class CommandRunner:
 
     def _run_in(self, scratch: Path, values: Mapping[str, float]) -> Outcome:
         command = self._command
-        if command.template is not None and command.input:
-            (scratch / command.input).parent.mkdir(parents=True, exist_ok=True)
-            filled = fill(command.template.decode(errors="surrogateescape"), values)
-            (scratch / command.input).write_bytes(filled.encode(errors="surrogateescape"))
+        for name, template in command.templates.items():
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+            filled = fill((template.content or b"").decode(errors="surrogateescape"), values)
+            (scratch / name).write_bytes(filled.encode(errors="surrogateescape"))
         arguments = [fill(word, values) for word in command.arguments]
         stdout, stderr = scratch / "stdout.txt", scratch / "stderr.txt"
         with stdout.open("wb") as out, stderr.open("wb") as err:

@@ -10,6 +10,8 @@ from ..study.settings import Settings, plain_start
 from .files import interpreting, write_json
 from .folder import RunFolder
 
+_MAY_CHANGE = ("budget", "asynchronous")
+
 
 def claim(folder: RunFolder, problem: Problem, settings: Settings, seeds: int | Sequence[int], **more: Any) -> Settings:
     """Start the folder, or check that it holds this very run. Returns the settings with the budget in force.
@@ -82,4 +84,4 @@ def _facts(manifest: Mapping[str, Any]) -> dict[str, Any]:
             facts |= {f"{key} of {entry['name']!r}": entry[key] for key in entry if key not in ("name", "unit")}
     # A setting that a later version adds has its default in an older folder.
     settings = Settings().model_dump() | manifest["settings"]
-    return facts | {f"the setting {key}": value for key, value in settings.items() if key != "budget"}
+    return facts | {f"the setting {key}": value for key, value in settings.items() if key not in _MAY_CHANGE}

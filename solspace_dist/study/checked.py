@@ -1,6 +1,6 @@
 """Checked tables of user input, with Pydantic's findings put into plain words."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -18,6 +18,20 @@ Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=Fals
 Count = Annotated[int, BeforeValidator(_not_a_flag)]
 
 
+def matched_keys(given: Any, known: Collection[str]) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    matched = {}
+    for key, value in given.items():
+        name = str(key).strip().lower()
+        if name not in known:
+            raise ValueError(unknown("key", str(key), known))
+        if name in matched:
+            raise ValueError(f"the key {name!r} is given twice")
+        matched[name] = value
+    return matched
+
+
 class Table(BaseModel):
     """An immutable table whose keys are matched without regard to case or stray spaces."""
 
@@ -26,17 +40,7 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _match_keys(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        matched = {}
-        for key, value in given.items():
-            name = str(key).strip().lower()
-            if name not in cls.model_fields:
-                raise ValueError(unknown("key", str(key), cls.model_fields))
-            if name in matched:
-                raise ValueError(f"the key {name!r} is given twice")
-            matched[name] = value
-        return matched
+        return matched_keys(given, cls.model_fields)
 
     @classmethod
     def parse(cls, given: object, where: str) -> Self:

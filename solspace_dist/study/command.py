@@ -3,102 +3,206 @@
 import os
 import re
 import shutil
-from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
+from ..arrays import Floats
 from ..errors import InputError
+from .placeholders import check_placeholders, doubts, rounded
+from .read import Read, is_inside
 
-_PLACEHOLDER = re.compile(r"\{([^{}:\n]+)(?::([<>+\- 0-9.#]*[deEfFgG]))?\}")
+Name = str | PathLike[str]
+
+_MOST_CARRIED = 32 << 20  # bytes of `files` that travel with the command; workers must see the rest
+
+
+class Input(NamedTuple):
+    """A file that each design finds in its folder."""
+
+    source: Path
+    content: bytes | None  # None for a folder, or a file that is copied from `source`
+    mode: int
 
 
 class Command:
     """An executable that runs once per design, without a shell, in a scratch folder of its own.
 
-    `{name}` or `{name:.6e}` stands for a variable's value, in `arguments` and in the `template`
-    file, whose filled copy is called `input`. Outputs are read from the file `output`, or else from
-    stdout. Arguments that name a file in `folder` are given as absolute paths.
+    `{name}` or `{name:.6e}` stands for a variable's value, in `arguments` and in each `template`.
+    Outputs are read from the file `output`, or else from stdout. Arguments that name a file in
+    `folder` are given as absolute paths. docs/study-file.md describes each keyword.
     """
 
     def __init__(
         self,
-        arguments: Sequence[str | PathLike[str]],
+        arguments: Sequence[Name],
         *,
-        template: str | PathLike[str] | None = None,
-        input: str | None = None,
+        template: Name | Sequence[Name] | None = None,
+        input: str | Sequence[str] | None = None,
         output: str | None = None,
-        scratch: str | PathLike[str] | None = None,
-        keep_failed: int = 10,
+        files: Name | Sequence[Name] = (),
+        stdin: Name | None = None,
+        fail_on: str | Sequence[str] = (),
         retry_on: str | Sequence[str] = (),
+        scratch: Name | None = None,
+        keep_failed: int = 10,
         cores: int | None = None,
         max_parallel: int | None = None,
-        folder: str | PathLike[str] = ".",
+        folder: Name = ".",
     ) -> None:
         if isinstance(arguments, str) or not arguments:
             raise InputError('objective: the command must be a list, such as ["./solver", "{width}"]')
-        if input and not template:
-            raise InputError("objective: `input` names the filled copy of a `template`, but none is given")
-        home = Path(folder).resolve()
-        self.template_path = home / template if template else None
-        self.template = _read_template(self.template_path) if self.template_path else None
-        self.input = _inside_scratch(input or (template and Path(template).name) or None, "input")
-        self.output = _inside_scratch(output, "output")
+        self.folder = home = Path(folder).resolve()
+        self.files = dict(_copies(_listed(files, "files"), home))
+        self.templates: dict[str, Input] = {}  # by the name of the filled copy
+        self._add_templates(template, _listed(input or None, "input"))
+        self.stdin = self._as_stdin(str(stdin)) if stdin else None
+        self.output = _inside_scratch(output, "output") if output else None
+        self.fail_on, self.retry_on = _listed(fail_on, "fail_on"), _listed(retry_on, "retry_on")
         # Variables such as $TMPDIR are left for the worker, where they have their meaning.
         self.scratch = str(scratch if str(scratch)[0] in "$~" else home / scratch) if scratch else ""
         self.keep_failed = keep_failed
-        self.retry_on = [retry_on] if isinstance(retry_on, str) else list(retry_on)
         self.cores, self.max_parallel = cores, max_parallel
         program, *rest = map(str, arguments)
-        own = (self.input, self.output)
-        self.arguments = [
-            _program(program, home),
-            *(word if word in own or not os.path.isfile(home / word) else str(home / word) for word in rest),  # noqa: PTH113
-        ]
+        filled = self._filled_copy(program) if "/" in program or not shutil.which(program) else None
+        self.arguments = [f"./{filled}" if filled else _program(program, home), *map(self._argument, rest)]
 
     def __repr__(self) -> str:
         return f"Command({self.arguments})"
 
+    def _add_templates(self, given: Name | Sequence[Name] | None, names: list[str]) -> None:
+        paths = _listed(given or None, "template")
+        if names and len(names) != len(paths):
+            count = f"there are {len(paths)}" if paths else "none is given"
+            raise InputError(f"objective: `input` names the filled copy of each `template`, but {count}")
+        for k, path in enumerate(paths):
+            keeps_folders = len(paths) > 1 or _place(path) in self.files
+            self._add_template(path, names[k] if names else _place(path) if keeps_folders else Path(path).name)
 
-def files_of(command: Command) -> list[Path]:
-    paths = [Path(word) for word in command.arguments if word.startswith("/") and os.path.isfile(word)]  # noqa: PTH113
-    return paths + ([command.template_path] if command.template_path else [])
+    def _add_template(self, path: str, name: str) -> str:
+        name, source = _inside_scratch(name, "input"), self.folder / path
+        if name in self.templates:
+            raise InputError(f"objective: two templates would both be filled in as {name!r}")
+        try:
+            data = source.read_bytes()
+        except OSError as error:
+            raise InputError(f"objective: cannot read the template {source}: {error.strerror}") from None
+        if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+            data = data.decode("utf-16", errors="replace").encode()
+        self.templates[name] = Input(source, data.removeprefix(b"\xef\xbb\xbf"), source.stat().st_mode)
+        self.files.pop(name, None)
+        return name
+
+    def _as_stdin(self, path: str) -> str:
+        name = _place(path)
+        if name in self.templates or name in self.files:
+            return name
+        return self._filled_copy(path) or self._add_template(path, name)
+
+    def _filled_copy(self, word: str) -> str | None:
+        return next((name for name, given in self.templates.items() if given.source == self.folder / word), None)
+
+    def _argument(self, word: str) -> str:
+        if os.path.normpath(word) in (*self.templates, *self.files, self.output):
+            return word
+        return self._filled_copy(word) or (str(self.folder / word) if os.path.isfile(self.folder / word) else word)  # noqa: PTH113
 
 
 def check_command(command: Command, names: Sequence[str]) -> None:
-    """Other braces are the solver's own syntax, so only a near miss of an unused name is an error."""
-    text = "\n".join([*command.arguments, (command.template or b"").decode(errors="replace")])
-    matches = list(_PLACEHOLDER.finditer(text))
-    found = {match[1] for match in matches}
+    text = _text(command)
     for name in names:
-        if name not in found and (near := get_close_matches(name, found - set(names), n=1)):
-            raise InputError(f"objective: unknown placeholder {{{near[0]}}}; did you mean {{{name}}}?")
-    if not found & set(names):
-        raise InputError(f"objective: the command uses no variable; write {{{names[0]}}} where a value belongs")
-    try:
-        fill(text, dict.fromkeys(names, 1.0) | {"cores": 1})
-    except ValueError as error:
-        raise InputError(f"objective: a placeholder has a bad number format: {error}") from None
+        placeholder = re.compile(rb"\{%b[:}]" % re.escape(name.encode()))
+        for file, copied in command.files.items():
+            if not placeholder.search(text.encode(errors="replace")) and placeholder.search(copied.content or b""):
+                raise InputError(f"objective: {{{name}}} stands in {file}, which is only copied; list it as a template")
+    check_placeholders(text, names)
 
 
-def fill(text: str, values: Mapping[str, float]) -> str:
-    return _PLACEHOLDER.sub(lambda m: format(values[m[1]], m[2] or "") if m[1] in values else m[0], text)
+def doubts_about(command: Command, names: Sequence[str], designs: Floats) -> list[str]:
+    for_calculix = any(re.search(r"\bccx", word) for word in command.arguments)
+    return list(doubts(_text(command), names, designs, for_calculix))
 
 
-def _read_template(path: Path) -> bytes:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"objective: cannot read the template {path}: {error.strerror}") from None
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return data.decode("utf-16", errors="replace").encode()
-    return data.removeprefix(b"\xef\xbb\xbf")
+def as_filled(objective: object, designs: Floats) -> Floats:
+    """The designs as the objective sees them.
+
+    A format such as `{t:.0f}` is part of the simulation instead. Rounding designs to it would move them
+    out of the space that they test.
+    """
+    return rounded(designs) if isinstance(objective, Command) else designs
 
 
-def _inside_scratch(name: str | None, what: str) -> str | None:
-    if name is not None and (Path(name).is_absolute() or ".." in Path(name).parts):
+def output_files(command: Command, reads: Iterable[Read | None]) -> list[str]:
+    names = [command.output, *(read and read.file for read in reads)]
+    return list(dict.fromkeys(os.path.normpath(name) for name in names if name))
+
+
+def reading_rules(objective: object, reads: Mapping[str, Read | None]) -> dict[str, object]:
+    """What turns a solver's words into an outcome, as JSON data. Empty if nothing is given."""
+    rules: dict[str, object] = {
+        "read": {name: {k: v for k, v in vars(read).items() if v} for name, read in reads.items() if read},
+        "fail_on": sorted(objective.fail_on) if isinstance(objective, Command) else [],
+    }
+    return {key: rule for key, rule in rules.items() if rule}
+
+
+def arguments_of(command: Command, outputs: Sequence[str]) -> list[str]:
+    """An argument that names an output means the design's own, even if a trial left one beside the study."""
+    own = {str(command.folder / name): name for name in outputs}
+    return [own.get(word, word) for word in command.arguments]
+
+
+def files_of(command: Command, outputs: Sequence[str]) -> list[Path]:
+    words = arguments_of(command, outputs)
+    named = [Path(word) for word in words if word.startswith("/") and os.path.isfile(word)]  # noqa: PTH113
+    copied = [given.source for name, given in command.files.items() if name not in outputs]
+    return [*named, *(given.source for given in command.templates.values()), *filter(Path.is_file, copied)]
+
+
+def _text(command: Command) -> str:
+    contents = ((template.content or b"").decode(errors="replace") for template in command.templates.values())
+    return "\n".join([*command.arguments, *contents])
+
+
+def _listed(given: Name | Sequence[Name] | None, what: str) -> list[str]:
+    items = [given] if isinstance(given, str | PathLike) else given or []
+    if not isinstance(items, Sequence) or not all(isinstance(i, str | PathLike) and str(i).strip() for i in items):
+        raise InputError(f"objective: {what}: give text that is not blank, or a list of such, got {given!r:.80}")
+    return list(map(str, items))
+
+
+def _place(path: str) -> str:
+    """A file keeps its place beside the study. One from elsewhere comes to the top."""
+    return os.path.normpath(path) if is_inside(path) else Path(path).name
+
+
+def _copies(paths: list[str], home: Path) -> Iterator[tuple[str, Input]]:
+    room, seen = _MOST_CARRIED, dict[str, Path]()
+    for path in paths:
+        top = home / Path(path).expanduser()
+        if not top.exists():
+            raise InputError(f"objective: files: there is no file or folder {top}")
+        if home.is_relative_to(top.resolve()):
+            raise InputError(f"objective: files: {path!r} holds the study and its runs; list what the solver needs")
+        walk = os.walk(top, followlinks=True)
+        for source in [top, *sorted(Path(folder, name) for folder, inner, own in walk for name in inner + own)]:
+            name = str(_place(str(Path(path).expanduser())) / source.relative_to(top))
+            if seen.setdefault(name, source) != source:
+                raise InputError(f"objective: files: {seen[name]} and {source} would both be copied to {name!r}")
+            try:
+                facts = source.stat()
+                content = source.read_bytes() if source.is_file() and facts.st_size <= room else None
+            except OSError as error:
+                raise InputError(f"objective: files: cannot read {source}: {error.strerror}") from None
+            room -= len(content or b"")
+            yield name, Input(source, content, facts.st_mode)
+
+
+def _inside_scratch(name: str, what: str) -> str:
+    if not is_inside(name):
         raise InputError(f"objective: {what} must name a file inside the scratch folder, got {name!r}")
-    return name
+    return os.path.normpath(name)
 
 
 def _program(program: str, home: Path) -> str:

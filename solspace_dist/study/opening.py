@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import inspect
+import json
 import sys
 import tomllib
 from collections.abc import Callable, Mapping
@@ -19,13 +20,15 @@ from pydantic import Field, model_validator
 
 from ..errors import InputError, explain, unknown
 from .checked import Count, Number, Table
-from .command import Command, files_of
+from .command import Command, files_of, output_files, reading_rules
 from .modules import is_installed, local_sources
 from .problem import Problem
 from .text import read_toml
 
 _LARGEST_COPY = 20 << 20
 _modules_of_studies: list[str] = []  # those that the latest study brought in
+_OF_ANY_OBJECTIVE = {"python", "command", "vectorized", "timeout", "cores", "max_parallel"}
+_Texts = Any  # one or a list, which `Command` checks
 
 
 class _Objective(Table):
@@ -35,20 +38,21 @@ class _Objective(Table):
     timeout: Number | None = None
     cores: Count | None = None
     max_parallel: Count | None = None
-    template: str | None = None
-    input: str | None = None
+    template: _Texts = None
+    input: _Texts = None
     output: str | None = None
+    files: _Texts = None
+    stdin: str | None = None
+    fail_on: _Texts = None
     scratch: str | None = None
-    retry_on: str | list[str] = Field(default_factory=list)
+    retry_on: _Texts = None
     keep_failed: Annotated[Count, Field(ge=0)] = 10
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if (self.python is None) == (self.command is None):
             raise ValueError("give either `python` or `command`")
-        if self.python is not None and (
-            stray := self.model_fields_set - {"python", "vectorized", "timeout", "cores", "max_parallel"}
-        ):
+        if self.python is not None and (stray := self.model_fields_set - _OF_ANY_OBJECTIVE):
             raise ValueError(f"{min(stray)!r} goes with `command`, not with `python`")
         return self
 
@@ -124,9 +128,7 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
     if given.python is not None:
         objective, used = _python(given.python.strip(), folder)
     else:
-        options = given.model_dump(include={"template", "input", "output", "scratch", "keep_failed", "retry_on"})
-        objective = Command(given.command or [], folder=folder, **options)
-        used = files_of(objective)
+        objective = Command(given.command or [], folder=folder, **given.model_dump(exclude=_OF_ANY_OBJECTIVE))
     problem = Problem(
         objective,
         study.variables,
@@ -138,15 +140,23 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
         max_parallel=given.max_parallel,
         settings=study.settings,
     )
+    reads = {name: requirement.read for name, requirement in problem.requirements.items()}
+    copied = set()
+    if isinstance(objective, Command):
+        used = files_of(objective, output_files(objective, reads.values()))
+        copied = {file.source for file in objective.files.values()}
     files = {
         str(file.relative_to(folder)): file
         for file in sorted(used)
         if file.is_relative_to(folder) and file.stat().st_size <= _LARGEST_COPY
     }
     fingerprint = hashlib.sha256(given.model_dump_json(include={"python", "command", "input", "output"}).encode())
+    # Keys that are not given leave no trace, so that older run folders still know their study.
+    later = {"stdin": given.stdin, "files": given.files, "reading": reading_rules(objective, reads)}
+    fingerprint.update("".join(json.dumps([key, value]) for key, value in later.items() if value).encode())
     # A program elsewhere is the machine's own, and may differ from one cluster to the next.
     for file in sorted(used, key=lambda file: file.name):
-        if given.python or file.is_relative_to(folder):
+        if given.python or file in copied or file.is_relative_to(folder):
             small = file.stat().st_size <= _LARGEST_COPY
             fingerprint.update(file.read_bytes().replace(b"\r\n", b"\n") if small else b"%d" % file.stat().st_size)
     return Study(problem, str(path), {path.name: path, **files}, fingerprint.hexdigest())
