@@ -45,7 +45,7 @@ def drive(tickets: Sequence[Ticket], evaluator: Evaluator, shown: bool) -> list[
 
 def _finish(ticket: Ticket, evaluator: Evaluator, show: Display) -> Answer:
     with ticket.open() as run, show.watching(run), OutageWatch(run, evaluator) as outages:
-        outputs = OutputWatch(run)
+        outputs = OutputWatch(run, evaluator)
 
         def check() -> None:
             outputs.check()

@@ -92,13 +92,17 @@ class Run:
             logging.getLogger(__name__).warning("the result stays as it is: %s", too_little)
 
     def withdraw_streak(self) -> None:
-        """Forget the latest unbroken failures and whatever was planned from them, to evaluate them again."""
-        records, plans = self.folder.records(), self.folder.plans()
-        rounds = sorted({number for number, _ in self.streak})
+        self.withdraw(self.streak)
+
+    def withdraw(self, keys: Iterable[Key]) -> None:
+        """Forget these evaluations and whatever was planned from them, to evaluate them again."""
+        records, plans, keys = self.folder.records(), self.folder.plans(), list(keys)
+        if not keys:
+            return
+        rounds = sorted({number for number, _ in keys})
         self.folder.write_plan(rounds[0], plans[rounds[0]])
         for number in reversed(rounds):
-            keys = [key for key in self.streak if key[0] == number]
-            entries = [(key[1], records[key].design, Outcome(VOID)) for key in keys]
+            entries = [(key[1], records[key].design, Outcome(VOID)) for key in keys if key[0] == number]
             self.folder.journal(number, plans[number].phase, entries)
         self._load()
 

@@ -15,6 +15,7 @@ FAILURES = {
     "exit": "exited with an error status",
     "timeout": "ran out of time",
     "unreadable": "left no readable output",
+    "reported": "reported a failure",
 }
 
 
@@ -25,3 +26,4 @@ class Outcome(NamedTuple):
     duration: float = 0.0
     worker: str = ""
     sources: tuple[str, ...] = ()  # where a command's outputs were read; never journalled
+    host: str = ""

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import logging
+import math
 import shutil
 import tempfile
 import time
@@ -19,7 +20,7 @@ from .files import Lines, interpreting, read_json, writing
 from .rounds import Rounds
 
 STUDY_COPY = "study-copy"
-_JOURNALLED = ("status", "outputs", "reason", "duration", "worker")
+_JOURNALLED = ("status", "reason", "duration", "worker", "host")
 
 Key = tuple[int, int]  # the round, and the design's place in it
 
@@ -101,6 +102,7 @@ class RunFolder:
         self._journal.append(
             {"round": number, "index": index, "phase": phase, "design": design}
             | {key: getattr(outcome, key) for key in _JOURNALLED}
+            | {"outputs": outcome.outputs and [x if math.isfinite(x) else None for x in outcome.outputs]}
             | {"finished": now}
             for index, design, outcome in entries
         )
@@ -113,8 +115,9 @@ class RunFolder:
                 key = (row["round"], row["index"])
                 records.pop(key, None)
                 if row["status"] != VOID:
-                    outputs = row["outputs"] and tuple(row["outputs"])
-                    outcome = Outcome(row["status"], outputs, row["reason"], row["duration"], row["worker"])
+                    outputs = row["outputs"] and tuple(math.nan if x is None else x for x in row["outputs"])
+                    facts = row["reason"], row["duration"], row["worker"]
+                    outcome = Outcome(row["status"], outputs, *facts, host=row.get("host", ""))
                     records[key] = Record(row["design"], outcome, row["finished"])
         return records
 
