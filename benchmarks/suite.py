@@ -1,7 +1,7 @@
 """Problems for developing the guided method. Each stands for a kind of difficulty.
 
-All are vectorized, and each comes with a design in its best known region, from which the reference
-ascent starts. The methods themselves get no start.
+All are vectorized, and each comes with a good design, one of the many starts for its reference volume.
+The methods themselves get no start.
 """
 
 import zlib
@@ -121,6 +121,36 @@ def rough(x: Floats) -> Floats:
     return np.asarray(np.abs(x - 0.45).sum(axis=1) + 0.08 * ripples + 0.15 * (np.floor(7 * x[:, 0] + 5 * x[:, 3]) % 2))
 
 
+def hollows(x: Floats) -> Floats:
+    """Ripples whose wavelength changes across each range: 81 hollows, of which the deepest is among the smallest."""
+    phase = np.column_stack([x[:, 0], 1 - x[:, 1], 1 - x[:, 2], x[:, 3]]) + 0.25
+    return np.asarray((np.cos(6.4 * phase**1.5 + 0.4 * np.roll(x, 1, axis=1)) ** 2 - 0.12 * phase).sum(axis=1))
+
+
+def drive(x: Floats) -> Floats:
+    """The ratio, the first torsional frequency, the shaft's stress and the mass of a belt drive."""
+    small, large, diameter, length, width, speed = x.T
+    inertia = 7850 * np.pi / 32 * width * large**4
+    frequency = np.sqrt(80e9 * np.pi / 32 * diameter**4 / length / inertia) / (2 * np.pi)
+    stress = 16 * 5e3 / speed * large / small / (np.pi * diameter**3)
+    mass = 7850 * np.pi / 4 * (width * (small**2 + large**2) + length * diameter**2)
+    return np.column_stack([speed * small / large, frequency, stress, mass, small * speed * width])
+
+
+def kinked(x: Floats) -> Floats:
+    """The worst of three load cases, each with absolute values and a contact that closes."""
+    a, b, c, d, e, f = x.T
+    contact = 3 * np.maximum(a * d - 0.3, 0)
+    cases = [np.abs(a - b) + np.abs(c - 0.5) + contact, np.abs(c + d - 1) + np.abs(e - f**2), 1.2 * np.minimum(e, b)]
+    return np.asarray(np.max(cases, axis=0))
+
+
+def ridge(x: Floats) -> Floats:
+    """The cut-off and the damping of a filter whose parts span three decades, on linear ranges."""
+    r1, c1, r2, c2 = x.T
+    return np.column_stack([1 / np.sqrt(r1 * c1 * r2 * c2), np.sqrt(r1 * c1**2 / (r2 * c2**2)) * (c2 / c1) ** 0.5])
+
+
 _UNIT = (0.0, 1.0)
 SUITE = {
     "arm": _case(
@@ -191,4 +221,22 @@ SUITE = {
         "irrelevant variables", few_that_matter, [_UNIT] * 16, [{"max": 2}], 4, (0.2, 0.2, 0.6, 0.4, *[0.5] * 12)
     ),
     "rough": _case("no model fits", rough, [_UNIT] * 4, [{"max": 0.8}], 2, (0.45,) * 4),
+    "hollows": _case("many local optima", hollows, [_UNIT] * 4, [{"max": 0.8}], 2, (0.12, 0.88, 0.88, 0.12)),
+    "drive": _case(
+        "rare good designs; five requirements",
+        drive,
+        [(0.04, 0.2), (0.1, 0.6), (0.01, 0.08), (0.1, 1.5), (0.01, 0.1), (50, 400)],
+        [{"min": 50, "max": 66}, {"min": 60, "max": 90}, {"max": 20e6}, {"max": 16}, {"min": 0.4}],
+        3,
+        (0.08, 0.25, 0.03, 0.6, 0.03, 180),
+    ),
+    "kinked": _case("kinks", kinked, [_UNIT] * 6, [{"max": 0.55}], 3, (0.3, 0.3, 0.5, 0.5, 0.25, 0.5)),
+    "ridge": _case(
+        "a narrow curved ridge over decades",
+        ridge,
+        [(1, 1000)] * 4,
+        [{"min": 1 / 6000, "max": 1 / 4500}, {"min": 0.7, "max": 1.4}],
+        2,
+        (72, 72, 72, 72),
+    ),
 }

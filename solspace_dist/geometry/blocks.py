@@ -46,6 +46,14 @@ class Interval:
         low, high = self.corners[:, 0]
         return Interval.between(self.columns[0], low - distance, high + distance)
 
+    def inset(self, share: float) -> "Interval":
+        """With each end that is not on a wall moved in by half that share of the thickness."""
+        return Interval(self.columns, _moved_in(self.corners, share * self.size * np.array([[-0.5], [0.5]])))
+
+    def within(self, outer: Self) -> "Interval":
+        corners = np.clip(self.corners, *outer.corners[:, 0])
+        return Interval(self.columns, corners) if corners[0, 0] < corners[1, 0] else outer
+
     def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Interval"]:
         """The least harmful way to move an end past `bad`, if that beats `best`."""
         chosen = self
@@ -72,19 +80,28 @@ class Polygon:
     @property
     def thickness(self) -> float:
         """Twice the area over the perimeter: the width of a strip, the radius of a disc."""
-        return 2 * self.size / float(rings.lengths(rings.edges(self.corners)).sum())
+        return 2 * self.size / kernels.perimeter(self.corners)
 
     def contains(self, points: Floats) -> Flags:
         return kernels.holds(self.corners, np.ascontiguousarray(points, dtype=float))
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         # Triangles, not rejection: a thin diagonal polygon fills almost none of its bounding box.
-        tiles, areas = rings.triangles(self.corners)
+        tiles, areas = kernels.triangles(self.corners)
         running = areas.cumsum()
         return kernels.scatter(tiles, running / running[-1], rng.random((n, 3)))
 
     def grown(self, distance: float) -> "Polygon":
         return Polygon(self.columns, rings.grown(self.corners, distance))
+
+    def inset(self, share: float) -> "Polygon":
+        """With the boundary moved in by that share of the thickness, but for where it is on a wall."""
+        moved = _moved_in(self.corners, share * self.thickness * rings.bisectors(self.corners))
+        return Polygon(self.columns, rings.repaired(moved, len(moved)))
+
+    def within(self, outer: Self) -> "Polygon":
+        """Much like this polygon, but sure to lie inside `outer`."""
+        return Polygon(self.columns, rings.within(self.corners, outer.corners))
 
     def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Polygon"]:
         """The least harmful way to move a vertex until `bad` is outside, if that beats `best`."""
@@ -94,6 +111,10 @@ class Polygon:
         if harm < best and harm[0]:
             ring = rings.repaired(ring, len(ring))
         return harm, Polygon(self.columns, ring)
+
+
+def _moved_in(corners: Floats, outward: Floats) -> Floats:
+    return np.asarray(np.clip(corners - outward * ((corners > 0) & (corners < 1)), 0, 1))
 
 
 Block = Interval | Polygon

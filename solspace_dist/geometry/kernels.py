@@ -204,3 +204,40 @@ def scatter(tiles: Floats, running_share: Floats, draws: Floats) -> Floats:
             origin = tiles[k, 0, axis]
             points[i, axis] = origin + u * (tiles[k, 1, axis] - origin) + v * (tiles[k, 2, axis] - origin)
     return points
+
+
+@compiled
+def triangles(ring: Floats) -> tuple[Floats, Floats]:
+    """Triangles that tile the ring, and their areas: the slabs between vertex heights, cut up.
+
+    Unlike ear clipping, this cannot fail on vertices that touch or line up.
+    """
+    heights = np.unique(ring[:, 1])
+    tiles, count = np.empty((2, len(heights) * len(ring) // 2, 3, 2)), 0
+    crossings = np.empty((len(ring), 2))
+    for slab in range(len(heights) - 1):
+        low, high, found = heights[slab], heights[slab + 1], 0
+        for k in range(len(ring)):
+            (x, y), (next_x, next_y) = _at(ring, k), _at(ring, k + 1)
+            if min(y, next_y) <= low and high <= max(y, next_y):
+                crossings[found, 0] = x + (next_x - x) * ((low - y) / (next_y - y))
+                crossings[found, 1] = x + (next_x - x) * ((high - y) / (next_y - y))
+                found += 1
+        # The edges that cross a slab pair up from left to right.
+        order = np.argsort(crossings[:found, 0] + crossings[:found, 1], kind="mergesort")
+        for k in range(0, found, 2):
+            left, right = _at(crossings, order[k]), _at(crossings, order[k + 1])
+            tiles[0, count, :, 0], tiles[0, count, :, 1] = (left[0], right[0], right[1]), (low, low, high)
+            tiles[1, count, :, 0], tiles[1, count, :, 1] = (left[1], right[1], left[0]), (high, high, low)
+            count += 1
+    both = np.concatenate((tiles[0, :count], tiles[1, :count]))
+    return both, np.abs((both[:, 1, 0] - both[:, 0, 0]) * (both[:, 2, 1] - both[:, 0, 1])) / 2
+
+
+@compiled
+def perimeter(ring: Floats) -> float:
+    total = 0.0
+    for k in range(len(ring)):
+        a, b = _at(ring, k), _at(ring, k + 1)
+        total += math.hypot(b[0] - a[0], b[1] - a[1])
+    return total

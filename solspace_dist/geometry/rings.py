@@ -71,6 +71,22 @@ def slit(ring: Floats, point: Floats, width: float) -> Floats:
     return repaired(notched, len(notched))
 
 
+def within(ring: Floats, outer: Floats) -> Floats:
+    """A ring of as many vertices that lies inside `outer`, but for rounding: their common part, or else `outer`."""
+    polygon, fence = shapely.polygons(ring), shapely.polygons(outer)
+    if fence.covers(polygon):
+        return ring
+    pieces = shapely.get_parts(polygon.intersection(fence))
+    if not shapely.area(pieces).any():
+        return outer
+    common = shapely.get_coordinates(pieces[shapely.area(pieces).argmax()].exterior)[:-1]
+    common = repaired(common, len(common))
+    while len(common) > len(ring):
+        common = _without_one_vertex(common, convex=True)
+    common = resized(common, len(ring))
+    return common if shapely.polygons(common).difference(fence).area <= 1e-9 * polygon.area else outer
+
+
 def repaired(ring: Floats, size: int) -> Floats:
     """A simple counter-clockwise ring of `size` vertices: the largest piece of the outline."""
     if not _is_simple(ring):
@@ -107,23 +123,6 @@ def resized(ring: Floats, size: int) -> Floats:
     return np.ascontiguousarray(ring)
 
 
-def triangles(ring: Floats) -> tuple[Floats, Floats]:
-    """Triangles that tile the ring, and their areas: the slabs between vertex heights, cut up.
-
-    Unlike ear clipping, this cannot fail on vertices that touch or line up.
-    """
-    (x, y), (dx, dy), ends = ring.T, edges(ring).T, np.roll(ring[:, 1], -1)
-    heights = np.unique(y)
-    slab, edge = np.nonzero((np.minimum(y, ends) <= heights[:-1, None]) & (heights[1:, None] <= np.maximum(y, ends)))
-    ys = np.array([heights[slab], heights[slab + 1]])
-    xs = x[edge] + dx[edge] * ((ys - y[edge]) / dy[edge])
-    # Within a slab, the edges that cross it pair up from left to right.
-    low, high = np.stack([xs, ys], axis=-1)[:, np.lexsort((xs.sum(axis=0), slab))]
-    tiles = np.concatenate([[low[::2], low[1::2], high[1::2]], [high[::2], high[1::2], low[::2]]], axis=1)
-    widths, rises = (tiles[1] - tiles[0])[:, 0], (tiles[2] - tiles[0])[:, 1]
-    return np.ascontiguousarray(tiles.swapaxes(0, 1)), np.abs(widths * rises) / 2
-
-
 def corner_areas(ring: Floats) -> Floats:
     """The signed area between each vertex and its neighbours; positive where it is convex."""
     after = edges(ring)
@@ -131,9 +130,11 @@ def corner_areas(ring: Floats) -> Floats:
     return np.asarray((before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0]) / 2)
 
 
-def _without_one_vertex(ring: Floats) -> Floats:
+def _without_one_vertex(ring: Floats, convex: bool = False) -> Floats:
     # Every simple polygon has an ear, so some vertex can go.
-    trials = (np.delete(ring, k, axis=0) for k in np.argsort(np.abs(corner_areas(ring)), kind="stable"))
+    areas = corner_areas(ring)
+    costs = np.abs(areas) + (convex & (areas < -1e-14))
+    trials = (np.delete(ring, k, axis=0) for k in np.argsort(costs, kind="stable"))
     return next(t for t in trials if kernels.area(t) > 0 and shapely.is_valid(shapely.polygons(t)))
 
 

@@ -74,6 +74,13 @@ class Space:
     def grown(self, distance: float) -> "Space":
         return Space.of(block.grown(distance) for block in self.blocks)
 
+    def inset(self, share: float) -> "Space":
+        return Space.of(block.inset(share) for block in self.blocks)
+
+    def within(self, outer: "Space") -> "Space":
+        """`outer` has blocks of the same kinds."""
+        return Space.of(b.within(fence) for b, fence in zip(self.blocks, outer.blocks, strict=True))  # type: ignore[arg-type]
+
     def reshaped(self, change: Callable[[Floats], Floats]) -> "Space":
         """Apply `change` to the ring of every polygon."""
         return Space.of(

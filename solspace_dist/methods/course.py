@@ -7,7 +7,10 @@ from ..errors import InputError, NoSolutionSpace
 from ..geometry.space import Space
 from ..study.settings import Settings
 from .evidence import Evidence
-from .guided.budget import default_budget
+from .guided.budget import default_budget, highest_purity
+from .guided.method import Guided
+from .guided.search import ModelSearch
+from .pairs_first import PairsFirst
 from .paper.trimming import Trimming
 from .plan import Method, Plan
 from .start import StartSearch
@@ -25,14 +28,14 @@ class Course:
         self._seed = seed
         self._method = _method(task)
         budget = budget_of(task.settings, task.dimension)
-        usual = max(50, 3 * task.dimension)
-        self._batch = min(task.settings.batch_size or usual, max(usual, (budget or _SEARCH_WITHOUT_BUDGET) // 8))
-        self._search = StartSearch(task.dimension, self._batch * -(-_LEAST_SEARCH // self._batch))
+        search = ModelSearch if task.settings.method == "guided" else StartSearch
+        self._search = search(task, budget or _SEARCH_WITHOUT_BUDGET)
         needed = self._method.least_evaluations + (_LEAST_SEARCH if task.start is None else 1)
         if budget and budget < needed:
             raise InputError(
                 f"a budget of {budget:,} evaluations is too small for a space and its certificate; "
                 f"with these settings the {task.settings.method} method needs at least {needed:,}"
+                + _lower_aim(task.settings)
             )
         self._has_budget = budget is not None
         self._search_limit = budget - self._method.least_evaluations if budget else _SEARCH_WITHOUT_BUDGET
@@ -44,35 +47,35 @@ class Course:
     def first(self, evidence: Evidence) -> Plan:
         if isinstance(self._task.start, Space):
             return self._method.begin(self._task.start, evidence, self._rng(evidence, 1))
-        return Plan("start", 1) if self._task.start is not None else self._searching(evidence)
+        return Plan("start", 1) if self._task.start is not None else self._searching(None, evidence)
 
     def ask(self, plan: Plan, evidence: Evidence) -> Floats:
         rng = self._rng(evidence, 0)
         if plan.phase == "start":
             return np.atleast_2d(np.asarray(self._task.start))
         if plan.phase == "search":
-            return self._search.ask(plan.size, evidence, rng)
+            return self._search.ask(plan, evidence, rng)
         return self._method.ask(plan, evidence, rng)
 
     def tell(self, plan: Plan, evidence: Evidence) -> Plan:
         # A given space without a single good design is no start either.
         if plan.phase in ("start", "search") or (plan.phase != "certify" and not evidence.good.any()):
-            return self._searching(evidence)
+            return self._searching(plan, evidence)
         return self._method.tell(plan, evidence, self._rng(evidence, 1))
 
     def extend(self, plan: Plan, evidence: Evidence) -> Plan:
         return self._method.extend(plan, evidence, self._rng(evidence, 1))
 
-    def _searching(self, evidence: Evidence) -> Plan:
+    def _searching(self, last: Plan | None, evidence: Evidence) -> Plan:
         if evidence.good.any():
             return self._method.begin(evidence.best_design(), evidence, self._rng(evidence, 1))
-        if len(evidence) >= self._search_limit:
+        if evidence.spent >= self._search_limit:
             kept = f", and a space needs {self._method.least_evaluations:,} more of the budget"
             raise NoSolutionSpace(f"no good design was found in {len(evidence):,} evaluations{kept * self._has_budget}")
-        return Plan("search", min(self._batch, self._search_limit - len(evidence)))
+        return self._search.plan(last, evidence, self._search_limit - evidence.spent, self._rng(evidence, 1))
 
     def _rng(self, evidence: Evidence, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self._seed, len(evidence), purpose])
+        return np.random.default_rng([self._seed, evidence.spent, purpose])
 
 
 def budget_of(settings: Settings, dimension: int) -> int | None:
@@ -82,13 +85,19 @@ def budget_of(settings: Settings, dimension: int) -> int | None:
     return default_budget(dimension, settings.purity, settings.confidence)
 
 
+def _lower_aim(settings: Settings) -> str:
+    purity = highest_purity((settings.budget or 0) - _LEAST_SEARCH, 1 - settings.confidence)
+    if settings.method != "guided" or purity is None:
+        return ""
+    return (
+        f". This budget could certify a purity of {100 * purity:g} %: "
+        f"ask for it with `purity = {purity}` in [settings], or with --set purity={purity}"
+    )
+
+
 def _method(task: Task) -> Method:
     if task.settings.method == "guided":
-        from .guided.method import Guided
-
         return Guided(task)
     if task.choose_pairs and task.settings.method != "box":
-        from .pairs_first import PairsFirst
-
         return PairsFirst(task)
     return Trimming(task)

@@ -5,7 +5,10 @@ from cmaes import CMA
 
 from ..arrays import Floats
 from .evidence import Evidence
+from .plan import Plan
+from .task import Task
 
+_SMALLEST_GENERATION = 20
 _FIRST_STEP = 0.2
 _PATIENCE = 12  # generations without progress before a restart
 
@@ -16,15 +19,22 @@ class StartSearch:
     The strategy is rebuilt from the evidence alone, so a resumed search needs no stored state.
     """
 
-    def __init__(self, dimension: int, generation: int) -> None:
-        self._dimension = dimension
-        self._generation = generation
+    def __init__(self, task: Task, budget: int) -> None:
+        self._dimension = task.dimension
+        usual = max(50, 3 * task.dimension)
+        self._batch = min(task.settings.batch_size or usual, max(usual, budget // 8))
+        self._generation = self._batch * -(-_SMALLEST_GENERATION // self._batch)
         self._strategy: CMA | None = None
         self._told = 0
         self._best: Evidence | None = None
         self._stalled = 0
 
-    def ask(self, size: int, searched: Evidence, rng: np.random.Generator) -> Floats:
+    def plan(self, last: Plan | None, evidence: Evidence, most: int, rng: np.random.Generator) -> Plan:
+        """The next round, of `most` designs at most."""
+        return Plan("search", min(self._batch, most))
+
+    def ask(self, plan: Plan, searched: Evidence, rng: np.random.Generator) -> Floats:
+        size = plan.size
         while self._told + self._generation <= len(searched):
             self._learn(searched[self._told : self._told + self._generation])
             self._told += self._generation

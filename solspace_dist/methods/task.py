@@ -38,6 +38,11 @@ class Task:
     def dimension(self) -> int:
         return len(self.origin)
 
+    @property
+    def vertices(self) -> int:
+        """Of the guided method's polygons."""
+        return self.settings.vertices or 20
+
 
 def make_task(problem: Problem, settings: Settings) -> Task:
     names = list(problem.variables)

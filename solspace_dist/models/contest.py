@@ -1,5 +1,6 @@
 """The model families compete for one hazard, and are judged on each new batch before they train on it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -7,16 +8,18 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats
+from .families import FAMILIES
 from .fitting import Lesson
-from .model import FAMILIES, Model, Training
+from .model import Model, Training
 
 _NEGLIGIBLE = 0.004  # an error this small, relative to the typical margin, ends the contest
 _CLOSE = 2.5  # a family within this factor of the best error is refitted every round
-_SECOND_CHANCE = 3  # every so many rounds, a family is also fitted afresh, in case it is stuck
+_SECOND_CHANCE = 3  # every so many rounds, a family is also fitted afresh, in case it is stuck; laggards less often
 _PARSIMONY = 0.85  # the constant's error is discounted, so that a pattern must be clear to be believed
 _LOGISTIC_PER_SIGMA = 0.56  # the scale of a logistic distribution with unit standard deviation
 _LOGISTIC_KURTOSIS = 4.2
 _FEWEST_TO_JUDGE = 5
+_HARMLESS = -25.0  # log-odds
 _JURY = 3
 _NEARLY_AS_GOOD = 1.7
 
@@ -50,6 +53,12 @@ class Contest:
     def log_odds(self, columns: Floats) -> Floats:
         return self.winner.log_odds(columns)
 
+    @staticmethod
+    def may_threaten(odds: Floats) -> bool:
+        """Whether more designs like those that gave these odds could come near the limit."""
+        highest, usual = np.nanmax(odds), np.nanmedian(odds)
+        return not highest + (highest - usual) / 2 < _HARMLESS
+
     def consensus(self, columns: Floats) -> Floats:
         """The worst log-odds among the families that do nearly as well as the winner."""
         close = _NEARLY_AS_GOOD * (self.winner.error or np.inf)
@@ -69,22 +78,27 @@ class Contest:
         loss = new.weights @ np.logaddexp(0, np.where(new.hazard.answers > 0, -odds, odds)) / new.weights.sum()
         return replace(judged, surprise=_smooth(float(loss), self.surprise))
 
-    def retrained(self, training: Training, turn: int, rng: np.random.Generator) -> "Contest":
+    def retrained(self, training: Training, turn: int, is_open: bool, rng: np.random.Generator) -> "Contest":
+        """Unless the contest `is_open`, only the winner and the quick families train."""
         entries = dict(self.entries)
         best = min((entry.error for entry in entries.values() if entry.error is not None), default=np.inf)
-        # A requirement that is nowhere near being broken needs no fine model either.
-        good_enough = max(_NEGLIGIBLE * training.knee, -training.hazard.answers.max() / 10)
-        is_open = training.hazard.binary or best > good_enough
-        for place, family in enumerate(FAMILIES):
-            old = entries.get(family)
-            afresh = is_open and (not old or (turn + place) % _SECOND_CHANCE == 0)
-            starts: list[Model | None] = [None] if afresh else []
-            if old and (old.error == best or afresh or (is_open and (old.error or 0) < _CLOSE * best)):
+        is_settled = self.is_settled(training)
+        for place, (name, family) in enumerate(FAMILIES.items()):
+            old, may_enter = entries.get(name), not is_settled and (is_open or family.is_quick)
+            behind = (old.error or 0) / best if old else 0
+            pause = _SECOND_CHANCE * (1 + int(math.log(max(behind, 1), _CLOSE) / 2 + 0.5))
+            starts: list[Model | None] = [None] if may_enter and (not old or (turn + place) % pause == 0) else []
+            if old and (behind == 1 or (may_enter and (behind < _CLOSE or starts))):
                 starts.append(old.model)
-            if models := [model for start in starts if (model := training.fit(family, start, rng))]:
+            if models := [model for start in starts if (model := training.fit(name, start, rng))]:
                 model = min(models, key=lambda model: _measure(model, training)[0])
-                entries[family] = replace(old, model=model) if old else _untested(model, training)
+                entries[name] = replace(old, model=model) if old else _untested(model, training)
         return Contest(_ranked(entries), self.surprise)
+
+    def is_settled(self, training: Training) -> bool:
+        """Whether a better model would change nothing: this one is all but exact, or the limit is far away."""
+        good_enough = max(_NEGLIGIBLE * training.knee, -training.hazard.answers.max() / 10)
+        return bool(self.entries and not training.hazard.binary and (self.winner.error or np.inf) <= good_enough)
 
     def to_json(self) -> dict[str, Any]:
         entries = {name: vars(e) | {"model": e.model.to_json()} for name, e in self.entries.items()}

@@ -4,13 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
 from scipy.special import expit
 
 from ..arrays import Floats
 
 Layout = Sequence[tuple[int, ...]]  # which variables belong together
+
+_EVIDENCE_EVERY = 6  # steps between updates of the decay, each of which costs as much as a step
+_WORTH_A_STEP = 0.002  # the share of the cost that a step must remove for another to follow
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Lesson:
     def losses(self, predicted: Floats) -> Floats:
         if self.binary:
             return np.asarray(2 * (np.logaddexp(0, predicted) - self.answers * predicted))
-        return np.asarray((self._squashed(self.answers) - self._squashed(predicted)) ** 2)
+        return np.asarray((self.squashed(self.answers) - self.squashed(predicted)) ** 2)
 
     def loss(self, predicted: Floats) -> float:
         return float(self.weights @ self.losses(predicted))
@@ -40,12 +42,17 @@ class Lesson:
             slope = np.sqrt(chance * (1 - chance) + 1e-5)
             return root * slope, root * (self.answers - chance) / slope
         slope = 1 / np.hypot(1, predicted / self.knee)
-        return root * slope, root * (self._squashed(self.answers) - self._squashed(predicted))
+        return root * slope, root * (self.squashed(self.answers) - self.squashed(predicted))
 
     def first_guess(self) -> Floats:
         return 2 * self.answers - 1 if self.binary else self.answers
 
-    def _squashed(self, margins: Floats) -> Floats:
+    def slopes(self) -> Floats:
+        """Of the plane that fits best."""
+        rows = np.vstack([self.inputs, np.ones_like(self.weights)]) * np.sqrt(self.weights)
+        return np.asarray(np.linalg.lstsq(rows.T, self.squashed(self.first_guess()) * np.sqrt(self.weights))[0][:-1])
+
+    def squashed(self, margins: Floats) -> Floats:
         return np.asarray(self.knee * np.arcsinh(margins / self.knee))
 
 
@@ -68,40 +75,41 @@ def descend(
         rows = jacobian(parameters) * scales.astype(np.float32)
         curvature = (rows @ rows.T).astype(float)
         typical = float(np.trace(curvature)) / len(parameters) + 1e-12
-        if step % 6 == 5:
+        if step % _EVIDENCE_EVERY == _EVIDENCE_EVERY - 1:
             decay = _evidence_decay(lesson, curvature, parameters, predicted, max(decay, 1e-6 * typical))
         gradient = rows @ residuals.astype(np.float32) - decay * parameters
         cost = lesson.loss(predicted) + decay * parameters @ parameters
         for _ in range(8):
             trial = parameters + _solve(curvature, decay + damping * typical, gradient)
             tried = predict(trial)
-            if lesson.loss(tried) + decay * trial @ trial < cost:
+            if (lower_cost := lesson.loss(tried) + decay * trial @ trial) < cost:
                 parameters, predicted, damping = trial, tried, max(damping / 4, 1e-8)
                 break
             damping *= 5
         else:
             break
+        if step > _EVIDENCE_EVERY and lower_cost > (1 - _WORTH_A_STEP) * cost:
+            break
     return parameters, decay
 
 
 def _solve(curvature: Floats, ridge: float, gradient: Floats) -> Floats:
-    try:
-        return np.asarray(cho_solve(_factor(curvature, ridge), gradient, check_finite=False))
-    except LinAlgError:
-        return np.zeros_like(gradient)
+    root = cholesky(curvature, ridge)
+    return np.zeros_like(gradient) if root is None else np.asarray(dpotrs(root, gradient, lower=True)[0])
 
 
-def _factor(curvature: Floats, ridge: float) -> tuple[Floats, bool]:
-    matrix = curvature.copy().T
-    matrix.flat[:: len(matrix) + 1] += ridge
-    return cho_factor(matrix, overwrite_a=True, check_finite=False)  # type: ignore[no-any-return]
+def cholesky(matrix: Floats, ridge: Floats | float) -> Floats | None:
+    """The lower factor of a symmetric matrix plus a diagonal; None if that is not positive definite."""
+    shifted = matrix.copy().T
+    shifted.flat[:: len(shifted) + 1] += ridge
+    root, failed = dpotrf(shifted, lower=True, overwrite_a=True)
+    return None if failed else root
 
 
 def _evidence_decay(lesson: Lesson, curvature: Floats, parameters: Floats, predicted: Floats, decay: float) -> float:
-    try:
-        inverse_root = np.triu(dtrtri(_factor(curvature, decay)[0])[0])
-    except LinAlgError:
+    if (root := cholesky(curvature, decay)) is None:
         return 10 * decay
+    inverse_root = dtrtri(root, lower=True)[0]
     determined = max(len(parameters) - decay * float((inverse_root**2).sum()), 1.0)
     count = lesson.weights.sum() ** 2 / (lesson.weights**2).sum()
     variance = 1.0 if lesson.binary else lesson.loss(predicted) / max(count - determined, 0.1 * count)

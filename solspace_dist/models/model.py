@@ -2,33 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import Floats
-from .families import envelope, network, polynomial
+from .families import FAMILIES
 from .fitting import Layout, Lesson
 from .hazards import Hazard
-
-
-class Family(NamedTuple):
-    function: type[Any]
-    fit: Callable[[Lesson, Any, np.random.Generator], Any]
-    logarithmic: bool  # works on the logarithms of whatever is positive, which straightens products and powers
-
-
-# Cheapest first.
-FAMILIES = {
-    "polynomial": Family(polynomial.Polynomial, polynomial.fit, False),
-    "constant": Family(polynomial.Polynomial, polynomial.fit_constant, False),
-    "power law": Family(polynomial.Polynomial, polynomial.fit, True),
-    "envelope": Family(envelope.Envelope, envelope.fit, False),
-    "planes": Family(envelope.Envelope, partial(envelope.fit, degree=1), False),
-    "network": Family(network.Network, network.fit, False),
-    "power envelope": Family(envelope.Envelope, envelope.fit, True),
-}
 
 
 @dataclass(frozen=True)
@@ -106,11 +87,13 @@ class Training:
 
     def fit(self, family: str, old: Model | None, rng: np.random.Generator) -> Model | None:
         """None if the family has nothing to add here."""
-        hazard, (_, fit, logarithmic) = self.hazard, FAMILIES[family]
+        hazard, fit, logarithmic = self.hazard, FAMILIES[family].fit, FAMILIES[family].logarithmic
         shift = np.where(logarithmic & (self.origin < 0) & (self.origin > -20), -self.origin, 0)
+        if FAMILIES[family].logarithmic_inputs:
+            shift = np.where((self.origin <= 0) & (self.origin > -20), np.maximum(-self.origin, 1e-3), 0)
         one_sign = hazard.signed_limit != 0 and bool((hazard.answers / hazard.signed_limit > -1 + 1e-6).all())
         limit = hazard.signed_limit if logarithmic and one_sign else 0.0
-        if (logarithmic and not limit and not shift.any()) or (family == "constant" and not hazard.binary):
+        if logarithmic and not limit and not shift.any():
             return None
         near = self.weights if hazard.binary else self.weights / np.hypot(1, hazard.answers / self.knee)
         frame = Frame.around(self.columns, near, shift, 1.0 if hazard.binary else 2 * self.knee, limit)
@@ -124,7 +107,8 @@ class Training:
         )
         with np.errstate(over="ignore", invalid="ignore"):
             try:
-                model = Model(family, frame, fit(lesson, old and old.function, rng))
+                function = fit(lesson, old and old.function, rng)
             except np.linalg.LinAlgError:
                 return None
-            return model if np.isfinite(model(self.columns)).all() else None
+            model = Model(family, frame, function)
+            return model if function and np.isfinite(model(self.columns)).all() else None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import expit
 
 from ..arrays import Floats, Ints
 from .contest import Contest
@@ -17,6 +18,8 @@ _POOR_FIT = 0.2  # an error above this share of the typical margin lets classifi
 _CLEARLY_BETTER = 0.75  # the share of the values' log loss that a classifier must get below to take over
 _LOSERS_TRAIN_EVERY = 4  # rounds; a classifier that predicts worse than the values is not worth more
 _FEWEST_KEPT = 40  # with fewer good designs, a classifier wins by calling everything bad
+_FEWEST_PER_VARIABLE = 40  # designs; with fewer, every model of the values is poor
+_OPEN_CONTESTS = 2  # in one round, which keeps the work from growing with the requirements
 _PIECE = 4096  # designs that stay in the cache together
 
 
@@ -34,6 +37,13 @@ class Surrogate:
         """Log-odds for use far from the data, where each family imagines good regions of its own."""
         return self._worst(Contest.consensus, columns)
 
+    def focused(self, columns: Floats) -> "Surrogate":
+        """Without the hazards that threaten none of these designs."""
+        in_use = {name: contest for name, contest in self.contests.items() if name not in self.benched}
+        odds = {name: contest.log_odds(columns) for name, contest in in_use.items()}
+        threats = {name: c for name, c in in_use.items() if c.may_threaten(odds[name])}
+        return replace(self, contests=threats)
+
     def _worst(self, log_odds: Callable[[Contest, Floats], Floats], columns: Floats) -> Floats:
         worst = np.full(columns.shape[1], -1e30)
         for name, contest in self.contests.items():
@@ -46,7 +56,8 @@ class Surrogate:
         """Judge the models on the last `fresh` designs, then train them on all."""
         nearness = seen.nearness
         contests: dict[str, Contest] = {}
-        benched = []
+        benched, present = [], list(hazards(seen))
+        urgent = self._most_urgent(present, seen, fresh, rng)
 
         def hold(hazard: Hazard, loss_to_beat: float = np.inf) -> tuple[Contest, float]:
             def data(rows: Ints, weights: Floats) -> Training:
@@ -57,23 +68,40 @@ class Surrogate:
             new = known[known >= len(seen) - fresh]
             contest = self.contests.get(hazard.name, Contest()).judged(data(new, nearness[new]))
             if (contest.surprise or 0) < loss_to_beat or self.rounds % _LOSERS_TRAIN_EVERY == 0:
-                contest = contest.retrained(data(*_selection(hazard, known, nearness, rng)), self.rounds, rng)
+                contest = contest.retrained(
+                    data(*_selection(hazard, known, nearness, rng)),
+                    self.rounds,
+                    hazard.name.removeprefix("sign of ") in urgent,
+                    rng,
+                )
             if contest.entries:
                 contests[hazard.name] = contest
             return contest, knee
 
-        for hazard in hazards(seen):
+        for hazard in present:
             values, knee = hold(hazard)
             # Where an output jumps, its values mislead, and its sign alone may predict better.
             sign = hazard.sign()
             in_use = sign.name in self.contests and sign.name not in self.benched
             poor = values.entries and (values.winner.error or 0) > _POOR_FIT * knee
             has_both = (hazard.answers > 0).any() and (hazard.answers <= 0).sum() >= _FEWEST_KEPT
+            has_both &= len(seen) >= _FEWEST_PER_VARIABLE * len(seen.origin)
             if not hazard.binary and has_both and (in_use or poor):
                 theirs = hold(sign, np.inf if in_use else values.surprise or np.inf)[0].surprise or np.inf
                 takes_over = theirs < (values.surprise or 0) * (1 if in_use else _CLEARLY_BETTER)
                 benched.append(hazard.name if takes_over else sign.name)
         return Surrogate(contests, benched, self.rounds + 1)
+
+    def _most_urgent(self, present: list[Hazard], seen: Observations, fresh: int, rng: np.random.Generator) -> set[str]:
+        """The hazards for which all families train this round. The more doubt one leaves, the more turns it gets."""
+        rows = slice(-max(2 * fresh, 100), None)
+        doubts = np.full(len(present), np.inf)
+        for k, hazard in enumerate(present):
+            if contest := self.contests.get(hazard.name):
+                chances = expit(np.nan_to_num(contest.log_odds(seen.designs[rows].T)))
+                doubts[k] = seen.nearness[rows] @ (chances * (1 - chances))
+        order = np.argsort(-doubts / rng.exponential(size=len(doubts)), kind="stable")
+        return {present[k].name for k in order[:_OPEN_CONTESTS]}
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {"contests": {name: contest.to_json() for name, contest in self.contests.items()}}

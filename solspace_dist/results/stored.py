@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import suppress
-from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 
@@ -27,7 +26,7 @@ def write_answer(answer: Answer) -> None:
         "normalized_volume": answer.normalized_volume,
         "evaluations": answer.evaluations,
         "failures": dict(answer.failures),
-        "certificate": asdict(answer.certificate),
+        "certificate": answer.certificate.to_json(),
         "purity_asked": answer.purity_asked,
         "certified": answer.certified,
         "pairing": [{"variables": [a, b], "gain": gain} for a, b, gain in answer.pairing],

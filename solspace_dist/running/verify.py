@@ -1,7 +1,6 @@
 """A fresh certificate for a finished space."""
 
 from contextlib import ExitStack
-from dataclasses import asdict
 from itertools import count
 from pathlib import Path
 
@@ -33,7 +32,7 @@ def verify_runs(
             tests = drive([ticket for job in jobs for ticket in stack.enter_context(job.claimed())], evaluator, True)
         for result, test in zip(results, tests, strict=True):
             data = read_json(result.folder.result_path)
-            data.setdefault("verifications", []).append(asdict(test.certificate))
+            data.setdefault("verifications", []).append(test.certificate.to_json())
             write_json(result.folder.result_path, data)
     return {result.seed: test.certificate for result, test in zip(results, tests, strict=True)}
 

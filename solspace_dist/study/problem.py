@@ -85,10 +85,11 @@ def from_unit(problem: Problem, points: Floats) -> Floats:
 
 
 def meets(problem: Problem, outputs: Floats) -> Flags:
-    """Which of the (n, k) outputs meet their requirement. NaN meets none."""
+    """Which of the (n, k) outputs meet their requirement. NaN meets no limit."""
     least = [-np.inf if r.min is None else r.min for r in problem.requirements.values()]
     most = [np.inf if r.max is None else r.max for r in problem.requirements.values()]
-    return (outputs >= np.array(least)) & (outputs <= np.array(most))
+    unlimited = np.isinf(least) & np.isinf(most)
+    return np.asarray((outputs >= np.array(least)) & (outputs <= np.array(most)) | unlimited)
 
 
 def describe(problem: Problem) -> dict[str, Any]:

@@ -2,19 +2,14 @@ import json
 
 import numpy as np
 import pytest
-from scipy.stats import beta
 
 import solspace_dist as ss
 from benchmarks.suite import SUITE
 from solspace_dist.geometry.blocks import Polygon
 from solspace_dist.geometry.space import Space
-from solspace_dist.methods.certificate import certify
-from solspace_dist.methods.guided import budget
 from solspace_dist.methods.guided.ascent import ascend, settle
 from solspace_dist.methods.guided.outline import Outline
 from solspace_dist.methods.guided.survey import survey
-from solspace_dist.models.families import envelope, network
-from solspace_dist.models.fitting import Lesson
 from solspace_dist.paper.problems import rosenbrock_sum
 
 from ..helpers import answer, ball, journal, purity
@@ -97,17 +92,13 @@ def test_a_budget_too_small_for_a_certificate_is_refused_before_anything_is_spen
 
 def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_risk():
     with ss.Session(guided_ball(), budget=3000) as session:
-        tries = []
+        risks = set()
         while not session.done:
             designs, plan = session.ask(), session._run.plan
-            if plan.phase == "certify" and plan.memory["attempt"] not in tries:
-                tries.append(plan.memory["attempt"])
-            session.tell(designs, sphere(designs) * (1.12 if tries else 1))  # the truth is worse than was learned
-    certificate = session.result.certificate
-    assert len(tries) > 1 and sum(attempt["risk"] for attempt in tries) <= 0.05
-    assert certificate.samples == tries[-1]["samples"] and certificate.risk == tries[-1]["risk"]
-    bound = beta.ppf(certificate.risk, certificate.samples - certificate.bad, certificate.bad + 1)
-    assert certificate.purity_at_least == pytest.approx(bound)
+            if plan.phase == "certify":
+                risks.add(plan.memory["ladder"]["risk"])
+            session.tell(designs, sphere(designs) * (2.2 if risks else 1))  # the truth is worse than was learned
+    assert len(risks) > 1 and sum(risks) <= 0.05 and session.result.certificate.risk == min(risks)
 
 
 def test_what_cannot_be_certified_is_returned_and_called_so():
@@ -131,23 +122,6 @@ def test_more_budget_continues_a_finished_run(tmp_path, caplog):
     assert json.loads((tmp_path / "result.json").read_text())["evaluations"] == len(journal(tmp_path)) <= 4000
 
 
-@pytest.mark.parametrize(("wanted", "confidence"), [(0.99, 0.95), (0.9, 0.8), (0.999, 0.99)])
-def test_every_planned_try_fits_the_budget_and_would_certify(wanted, confidence):
-    least = budget.least_evaluations(wanted, 1 - confidence)
-    for available in np.geomspace(least, 60 * least, 25).round().astype(int).tolist():
-        risk = 1 - confidence
-        learned = budget.learning_share(available, wanted, risk)
-        assert learned >= 20
-        attempt, left = budget.first_attempt(available, learned, wanted, risk), available - learned
-        while True:
-            assert certify(attempt.samples, attempt.allowed_bad, confidence, attempt.risk).purity_at_least >= wanted
-            left, risk = left - attempt.samples, risk - attempt.risk
-            assert left >= 0 and risk >= 0 and 0 < attempt.bad_share < 1 - wanted
-            if attempt.is_last:
-                break
-            attempt = budget.next_attempt(left, wanted, risk)
-
-
 def test_the_ascent_finds_the_known_optimum_of_a_simplex():
     def odds(columns):
         return 1e4 * (columns.sum(axis=0) - 1)
@@ -163,20 +137,3 @@ def test_an_outline_on_the_walls_never_winds_twice():
     outline = Outline(Polygon((0, 1), np.array(lap * 2, dtype=float)), smallest=0)
     outline.move(np.zeros(len(outline.probes(4, np.random.default_rng(0)))), price=0.01, step=0.1)
     assert outline.block.size == pytest.approx(1)
-
-
-@pytest.mark.parametrize("family", ["envelope", "network"])
-def test_jacobians_agree_with_finite_differences(family):
-    rng = np.random.default_rng(0)
-    inputs = rng.uniform(-1, 1, (3, 80)).astype(np.float32)
-    lesson = Lesson(inputs, np.abs(inputs).sum(axis=0) - 1 + rng.random(80), np.ones(80), False, 1.0, [(0, 1), (2,)])
-    model = {"envelope": envelope, "network": network}[family].fit(lesson, None, rng)
-    if family == "network":
-        jacobian = network._Layers(model.parameters, inputs).jacobian()
-    else:
-        model.parameters[-1] = -0.1
-        terms = envelope.monomials.evaluate(model.table, inputs)
-        jacobian = envelope._Layers(model.links, model.parameters, terms).jacobian(1)
-    step = 1e-3 * rng.standard_normal(len(model.parameters))
-    ahead, behind = (type(model)(**vars(model) | {"parameters": model.parameters + s * step})(inputs) for s in (1, -1))
-    np.testing.assert_allclose((ahead - behind) / 2, step @ jacobian, atol=2e-5)

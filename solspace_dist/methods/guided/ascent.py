@@ -12,15 +12,15 @@ from scipy.special import expit
 
 from ...arrays import Floats
 from ...geometry import rings
-from ...geometry.blocks import Polygon
 from ...geometry.space import Space
 from .outline import Outline
 
 LogOdds = Callable[[Floats], Floats]  # of a bad design, for designs given as columns
 
 _STEPS = (0.1, 0.015)  # at first and at last, as shares of a block's thickness
-_POOL = 5000
-_PROBES = 8000  # per iteration, over all blocks
+_POOL_SIZES = (1200, 5000)
+_BAD_IN_POOL = 25  # fewer would make the price too noisy
+_PROBES_PER_POOL = 1.6  # in each iteration, over all blocks
 _FINAL_POOL = 100_000
 _HOLES_EVERY = 9  # iterations
 _SUSPECTS = 8  # bad designs that are examined for a hole
@@ -39,12 +39,15 @@ def ascend(
 ) -> Space:
     """Move the boundaries, within `fence`. No block shrinks below `least_share` of its size."""
     outlines = [Outline(block, max(least_share * block.size, 1e-12)) for block in space.blocks]
-    per_side = int(np.clip(_PROBES // sum(len(block.corners) for block in space.blocks), 32, 256))
+    pool_size = int(np.clip(_BAD_IN_POOL / bad_share, *_POOL_SIZES))
+    sides = sum(len(block.corners) for block in space.blocks)
+    per_side = int(np.clip(_PROBES_PER_POOL * pool_size / sides, pool_size / 150, pool_size / 20))
+    per_side = min(per_side, 2 * pool_size // max(len(block.corners) for block in space.blocks))
     if len(outlines) == 1:
-        per_side = 32  # no other block to average over
+        per_side = min(per_side, 32)  # no other block to average over
     steady_price = 4 * bad_share
     for iteration, step in enumerate(np.geomspace(*_STEPS, iterations)):
-        pool = _Pool(Space.of(outline.block for outline in outlines), log_odds, bad_share, rng)
+        pool = _Pool(Space.of(outline.block for outline in outlines), log_odds, bad_share, pool_size, rng)
         slack = (pool.goal - pool.bad_share) / (pool.goal + pool.bad_share)
         steady_price = float(np.clip(steady_price * np.exp(0.25 * slack), 1.2 * pool.goal, min(40 * pool.goal, 0.9)))
         # Giving up a boundary that is better than the average would only make the space worse.
@@ -79,29 +82,18 @@ def _open_deepest_hole(outlines: list[Outline], pool: "_Pool", rng: np.random.Ge
 def settle(space: Space, log_odds: LogOdds, bad_share: float, rng: np.random.Generator) -> Space:
     """Move every free boundary by the same share, to take the ascent's noise out of the bad share."""
     insets = np.concatenate([-np.geomspace(0.02, 0.001, 8), [0], np.geomspace(0.001, 0.3, 28)])
-    outer = _drawn_in(space, insets[0])
+    outer = space.inset(insets[0])
     designs = outer.sample(_FINAL_POOL, rng)
     chances = expit(log_odds(designs.T))
     goal = _attainable(bad_share, chances)
     # Only the risky designs need to be looked at: the volume says how many there are in all.
     risky = chances > 0.02 * goal
     for inset in insets:
-        trial = _drawn_in(space, inset)
+        trial = space.inset(inset)
         inside = chances[risky] @ trial.contains(designs[risky])
         if inside <= goal * len(designs) * np.exp(trial.log_volume - outer.log_volume):
             return trial
     return space
-
-
-def _drawn_in(space: Space, share: float) -> Space:
-    blocks = []
-    for block in space.blocks:
-        outward = rings.bisectors(block.corners) if isinstance(block, Polygon) else np.array([[-0.5], [0.5]])
-        free = (block.corners > 0) & (block.corners < 1)
-        blocks.append(
-            type(block)(block.columns, np.clip(block.corners - share * block.thickness * outward * free, 0, 1))
-        )
-    return Space.of(blocks).reshaped(lambda ring: rings.repaired(ring, len(ring)))
 
 
 def _attainable(bad_share: float, chances: Floats) -> float:
@@ -112,15 +104,15 @@ def _attainable(bad_share: float, chances: Floats) -> float:
 class _Pool:
     """Uniform designs that stand for "the other blocks". Risky ones are drawn more often, and weigh less."""
 
-    def __init__(self, space: Space, log_odds: LogOdds, bad_share: float, rng: np.random.Generator) -> None:
+    def __init__(self, space: Space, log_odds: LogOdds, bad_share: float, size: int, rng: np.random.Generator) -> None:
         self._log_odds = log_odds
-        columns = space.sample(_POOL, rng).T.astype(np.float32)
+        columns = space.sample(size, rng).T.astype(np.float32)
         odds = log_odds(columns)
         self._uniform, self._odds = columns, odds
         self.bad_share = float(expit(odds).mean())
         self.goal = _attainable(bad_share, expit(odds))
-        density = 1 / (np.arange(_POOL) + 0.03 * _POOL)
-        ranks = np.repeat(np.arange(_POOL), rng.multinomial(2 * _POOL, density / density.sum()))
+        density = 1 / (np.arange(size) + 0.03 * size)
+        ranks = np.repeat(np.arange(size), rng.multinomial(2 * size, density / density.sum()))
         ranks = rng.permutation(ranks)
         self._columns = columns[:, np.argsort(-odds)[ranks]]
         self._weights = density.mean() / density[ranks] if len(space.blocks) > 1 else np.ones(len(ranks))

@@ -4,41 +4,14 @@ The risk is 1 - confidence: the chance that a stated bound is too high. All trie
 """
 
 import math
-from bisect import bisect_left
-from dataclasses import dataclass
 
-from scipy.special import bdtr, bdtri
+from ..certificate import fewest_samples
 
-from ..certificate import fewest_samples, most_bad
-
-RISK_PER_BUDGET = 0.9  # of what is left; the rest stays for a larger budget, should one be given
+RISK_PER_TRY = 0.9  # of what is left; the rest stays for another try, or for a larger budget
 _LEAST_LEARNING = 40
-_FIRST_TRY = 0.36  # of the evaluations
-_KEPT_FOR_RETRY = 0.12
-_RISK_BEFORE_RETRY = 0.7  # of what is left
-_CHANCE_TO_PASS = 0.9
-_CHANCE_AT_LAST_TRY = 0.95
-_CHANCE_AT_ONLY_TRY = 0.985
-_CHANCE_TO_GO_ON = 0.3
-
-
-@dataclass(frozen=True)
-class Attempt:
-    """One try at a certificate. All of it is fixed before its first sample is drawn."""
-
-    samples: int
-    allowed_bad: int
-    risk: float
-    bad_share: float  # what the space should aim for, to pass as often as planned
-    is_last: bool
-
-    def is_hopeless(self, drawn: int, bad: int) -> bool:
-        """Whether the samples that remain are better spent on the next try. Giving up claims nothing."""
-        if self.is_last:
-            return False  # its bound will be stated, so it must run to its end
-        spare, left = self.allowed_bad - bad, self.samples - drawn
-        likely_rate = (bad + self.bad_share * self.samples) / (drawn + self.samples)
-        return spare < 0 or bdtr(min(spare, left), left, likely_rate) < _CHANCE_TO_GO_ON
+_FOR_THE_CERTIFICATE = 0.46  # of the evaluations: more buys a bolder space, fewer buy better models
+_LEAST_SLACK = 1.35  # times the samples that a flawless space needs, if learning can spare them
+_MOST_EXPECTED_BAD = 60  # samples times the bad share allowed; by then a space is within a tenth of that share
 
 
 def default_budget(dimension: int, purity: float, confidence: float) -> int:
@@ -46,53 +19,39 @@ def default_budget(dimension: int, purity: float, confidence: float) -> int:
 
 
 def helpful_budget(spent: int, purity: float, confidence: float) -> int:
-    """A total that leaves a run which fell short room to learn more and to try twice."""
+    """A total that leaves a run which fell short room to learn more and to try again."""
     return 100 * math.ceil((spent + max(spent, 8 * fewest_samples(purity, 1 - confidence), 200)) / 100)
 
 
 def least_evaluations(purity: float, risk: float) -> int:
-    return fewest_samples(purity, risk) + _LEAST_LEARNING
+    """`risk` is all that is left."""
+    return fewest_samples(purity, RISK_PER_TRY * risk) + _LEAST_LEARNING
+
+
+def highest_purity(available: int, risk: float) -> float | None:
+    """A round purity that so many evaluations can certify, with half of them left for learning."""
+    choices = (0.9999, 0.9995, 0.999, 0.998, 0.995, 0.99, 0.98, 0.97, 0.95, 0.9, 0.8, 0.7, 0.5)
+    needs = {purity: fewest_samples(purity, RISK_PER_TRY * risk) for purity in choices}
+    return next((p for p in choices if needs[p] + max(needs[p], _LEAST_LEARNING) <= available), None)
+
+
+def flawless_samples(purity: float, risk: float) -> float:
+    """What a try with this risk takes if nothing is bad and nothing is conceded."""
+    return -math.log(risk) / (1 - purity)
 
 
 def learning_share(available: int, purity: float, risk: float) -> int:
-    """How many evaluations may go into learning."""
-    for_the_try = round(_FIRST_TRY * available) if _kept_for_retry(available, purity, risk) else available // 2
-    return available - _kept_for_retry(available, purity, risk) - _first(available, for_the_try, purity, risk).samples
+    """How many evaluations may go into learning. `risk` is all that is left."""
+    flawless = flawless_samples(purity, RISK_PER_TRY * risk)
+    wanted = max(_LEAST_SLACK * flawless, min(_FOR_THE_CERTIFICATE * available, most_samples(purity)))
+    return max(round(available - wanted), min(round(0.5 * (available - flawless)), 4 * _LEAST_LEARNING), 1)
 
 
-def first_attempt(available: int, learned: int, purity: float, risk: float) -> Attempt:
-    """What learning did not need enlarges the try, and a larger try lets the space be bolder."""
-    return _first(available, available - learned - _kept_for_retry(available, purity, risk), purity, risk)
+def most_samples(purity: float) -> int:
+    return round(_MOST_EXPECTED_BAD / (1 - purity))
 
 
-def next_attempt(available: int, purity: float, risk: float) -> Attempt:
-    later = _for_a_retry(purity, risk)
-    if available >= 3 * later:
-        samples = min(available - later, round(0.65 * available))
-        return _attempt(samples, purity, _RISK_BEFORE_RETRY * risk, _CHANCE_TO_PASS, is_last=False)
-    return _attempt(available, purity, risk, _CHANCE_AT_LAST_TRY, is_last=True)
-
-
-def _first(available: int, samples: int, purity: float, risk: float) -> Attempt:
-    if _kept_for_retry(available, purity, risk):
-        return _attempt(samples, purity, _RISK_BEFORE_RETRY * risk, _CHANCE_TO_PASS, is_last=False)
-    return _attempt(samples, purity, risk, _CHANCE_AT_ONLY_TRY, is_last=True)
-
-
-def _for_a_retry(purity: float, risk: float) -> int:
-    return fewest_samples(purity, (1 - _RISK_BEFORE_RETRY) * risk)
-
-
-def _kept_for_retry(available: int, purity: float, risk: float) -> int:
-    """0 if two tries would starve the learning."""
-    first = max(_FIRST_TRY * available, fewest_samples(purity, _RISK_BEFORE_RETRY * risk))
-    kept = max(round(_KEPT_FOR_RETRY * available), _for_a_retry(purity, risk))
-    return kept if first + kept <= 0.65 * available else 0
-
-
-def _attempt(most_samples: int, purity: float, risk: float, chance: float, is_last: bool) -> Attempt:
-    most_samples = max(most_samples, fewest_samples(purity, risk))
-    allowed = max(most_bad(most_samples, purity, risk), 0)
-    # Samples beyond the fewest that allow as many bad ones would only add chances to fail.
-    samples = bisect_left(range(most_samples), allowed, key=lambda n: most_bad(n, purity, risk))
-    return Attempt(samples, allowed, risk, float(bdtri(allowed, samples, chance)), is_last)
+def affordable_bad_share(samples: int, purity: float, risk: float) -> float:
+    """About the largest that a try with so many samples, and this risk, can pass with."""
+    for_the_unseen = 1.15 * flawless_samples(purity, risk) / max(min(samples, most_samples(purity)), 1)
+    return (1 - purity) * max(0.85 * (1 - for_the_unseen), 0.03)

@@ -8,12 +8,22 @@ from ...models.observations import Observations
 from ..evidence import Evidence
 from ..task import Task
 
+_PER_VARIABLE = 6  # designs that count fully in the search for a start
 
-def observations(task: Task, evidence: Evidence, space: Space, everywhere: bool) -> Observations:
-    """Designs near `space` matter most, unless the models are to hold `everywhere`."""
-    nearness = np.ones(len(evidence)) if everywhere else _nearness(space, evidence.designs)
+
+def observations(task: Task, evidence: Evidence, focus: Space | None) -> Observations:
+    """Designs near `focus` matter most. Without one all do alike or, while none is good, the least bad."""
+    if focus:
+        nearness = _nearness(focus, evidence.designs)
+    elif evidence.good.any():
+        nearness = np.ones(len(evidence))
+    else:
+        ranks = evidence.violation().argsort(kind="stable").argsort()
+        nearness = 1 / (1 + (ranks / (_PER_VARIABLE * task.dimension)) ** 2) + 1e-3
     limits = [side.sign * side.limit for side in task.sides]
-    return Observations(evidence.designs, evidence.margins, limits, task.origin, space.layout, nearness)
+    return Observations(
+        evidence.designs, evidence.margins, limits, task.origin, focus.layout if focus else task.layout, nearness
+    )
 
 
 def _nearness(space: Space, designs: Floats) -> Floats:

@@ -6,10 +6,7 @@ import shapely
 from ...arrays import Flags, Floats
 from ...geometry import kernels, rings
 from ...geometry.blocks import Block, Interval, Polygon
-
-_GAINS = (0.25, 6.0)
-_SHARP = 0.55  # the sine of the turn at a corner
-_QUARTER_TURN = np.array([[0, 1], [-1, 0]])
+from .pushing import GAINS, paced, pushed
 
 
 class Outline:
@@ -37,7 +34,12 @@ class Outline:
         rates = rates.reshape(len(block.corners), -1)
         if isinstance(block, Interval):
             rate = rates.mean(axis=1, keepdims=True)
-            shifts = step * block.size / 2 * self._pace(np.array([[-1], [1]]) * (price - rate) / (price + rate))
+            shifts = (
+                step
+                * block.size
+                / 2
+                * paced(np.array([[-1], [1]]) * (price - rate) / (price + rate), self._gain, self._trend)
+            )
             moved: Block = Interval(
                 block.columns, np.clip(block.corners + shifts.clip(-0.3 * block.size, 0.3 * block.size), 0, 1)
             )
@@ -85,22 +87,7 @@ class Outline:
 
     def _moved_ring(self, rates: Floats, price: float, step: float) -> Floats:
         ring = self.block.corners
-        lengths, normals = rings.lengths(rings.edges(ring)), rings.normals(ring)
-        # Moving a vertex sweeps a triangle on each of its edges, so probes count by their closeness to it.
-        after = (2 * (1 - self._along) * rates).mean(axis=1)
-        before = rings.previous((2 * self._along * rates).mean(axis=1))
-        directions = _directions(ring, normals)
-        sweep_after = np.einsum("vdx,vx->vd", directions, lengths[:, None] * normals)
-        sweep_before = np.einsum("vdx,vx->vd", directions, rings.previous(lengths[:, None] * normals))
-
-        gain = sweep_after * (price - after)[:, None] + sweep_before * (price - before)[:, None]
-        scale = (np.abs(sweep_after) + 0.05 * lengths[:, None]) * (price + after)[:, None]
-        scale += (np.abs(sweep_before) + 0.05 * rings.previous(lengths)[:, None]) * (price + before)[:, None]
-        shifts = step * self.block.thickness * self._pace(gain / (scale + 1e-300))
-        room = 0.3 * np.minimum(lengths, rings.previous(lengths))
-        shifts[:, 1] = shifts[:, 1].clip(-room, room)  # vertices must not overtake each other
-
-        moved: Floats = np.clip(ring + np.einsum("vd,vdx->vx", shifts, directions), 0, 1)
+        moved = pushed(ring, self._along, rates, price, step * self.block.thickness, self._gain, self._trend)
         # Along the walls a ring can wind twice without a crossing; its area then gives it away.
         is_wound_once = 0 < kernels.area(moved) <= np.ptp(moved, axis=0).prod() + 1e-9
         if kernels.is_tangled(moved) or not is_wound_once or rings.lengths(rings.edges(moved)).min() < 1e-9:
@@ -117,35 +104,12 @@ class Outline:
             if (edges := kernels.crossing(moved))[0] < 0:
                 return moved
             ends = np.add.outer(edges, [0, 1]).ravel() % len(ring)
-            moved[ends], self._gain[ends] = ring[ends], _GAINS[0]
+            moved[ends], self._gain[ends] = ring[ends], GAINS[0]
         return ring
-
-    def _pace(self, push: Floats) -> Floats:
-        self._gain = np.clip(self._gain * np.where(push * self._trend > 0, 1.15, 0.75), *_GAINS)
-        self._trend = 0.5 * self._trend + 0.5 * push
-        return np.asarray(self._gain * push)
 
     def _forget(self) -> None:
         self._gain = np.ones_like(self.block.corners)
         self._trend = np.zeros_like(self.block.corners)
-
-
-def _directions(ring: Floats, normals: Floats) -> Floats:
-    """Two for each vertex: outward and sideways, or at a sharp corner along its two edges.
-
-    Sliding along a long edge leaves that edge as it is. So its noise cannot hold back the tip of a strip.
-    """
-    on_wall, tangents = _on_wall(ring), normals @ _QUARTER_TURN
-    outward = np.where(on_wall[:, None], _wall_normal(ring), rings.bisectors(ring))
-    is_sharp = ~on_wall & (np.abs((rings.previous(normals) * tangents).sum(axis=1)) > _SHARP)
-    along_edges = np.stack([rings.previous(tangents), tangents], axis=1)
-    return np.where(is_sharp[:, None, None], along_edges, np.stack([outward, outward @ _QUARTER_TURN], axis=1))
-
-
-def _wall_normal(points: Floats) -> Floats:
-    sides = (points >= 1) * 1.0 - (points <= 0)
-    sides[sides[:, 0] != 0, 1] = 0
-    return np.asarray(sides)
 
 
 def _on_wall(points: Floats) -> Flags:

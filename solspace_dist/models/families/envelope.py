@@ -1,19 +1,25 @@
 """A soft maximum of smooth heads: the shape of a peak stress, or of any worst case.
 
 Each block acts through a few learned properties, cubics in its own variables, much as a component
-acts on a system through its mass and stiffness. Every head is linear in those properties.
+acts on a system through its mass and stiffness. Or its properties are products of powers, as those of
+sections are. Every head is linear in the properties.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Flags, Floats, Ints
+from .. import monomials
+from ..family import Family
 from ..fitting import Lesson, descend
-from . import monomials
 
 _MOST_PARAMETERS = 650
+_HEADS = (9, 32)
+# Stages: how many steps, and whether the softness may change.
+_FIRST_FIT = ((0, 0), (0, 0), (10, 0), (10, 0), (10, 1), (10, 1))
+_REFIT = ((8, 1), (10, 1))
 _SOFTNESS_GEAR = 10  # keeps damping and decay from freezing the softness
 
 
@@ -23,13 +29,15 @@ class Envelope:
     links: Ints  # (2, m): which property each of the first m parameters takes from which monomial
     parameters: Floats  # the links' weights, the heads' weights and offsets, the log of the softness
     decay: Floats
+    is_product: Flags  # then each property is the exponential of its polynomial
 
     def __call__(self, inputs: Floats) -> Floats:
-        return _Layers(self.links, self.parameters, monomials.evaluate(self.table, inputs)).value
+        return _Layers(self, self.parameters, monomials.evaluate(self.table, inputs)).value
 
 
 class _Layers:
-    def __init__(self, links: Ints, parameters: Floats, terms: Floats) -> None:
+    def __init__(self, model: Envelope, parameters: Floats, terms: Floats) -> None:
+        links, self.is_product = model.links, bool(model.is_product)
         count = links[0, -1] + 1
         mixing = np.zeros((count, len(terms)), np.float32)
         mixing[links[0], links[1]] = parameters[: links.shape[1]]
@@ -37,6 +45,8 @@ class _Layers:
         self.heads = parameters[links.shape[1] : -1].reshape(-1, count + 1).astype(np.float32)
         self.softness = np.float32(np.exp(np.clip(_SOFTNESS_GEAR * parameters[-1], -8, 3)))
         self.properties = mixing @ terms
+        if self.is_product:
+            self.properties = np.exp(self.properties.clip(-20, 20))
         self.levels = self.heads[:, :-1] @ self.properties + self.heads[:, -1:]
         top = self.levels.max(axis=0)
         self.shares = np.exp(np.maximum((self.levels - top) / self.softness, np.float32(-20)))
@@ -46,50 +56,76 @@ class _Layers:
     def jacobian(self, may_harden: int) -> Floats:
         shares = self.shares / self.total
         padded = np.vstack([self.properties, np.ones_like(self.value)])
-        by_link = (self.heads[:, :-1].T @ shares)[self.links[0]] * self.terms[self.links[1]]
+        by_property = (self.heads[:, :-1].T @ shares) * (self.properties if self.is_product else 1)
+        by_link = by_property[self.links[0]] * self.terms[self.links[1]]
         by_head = (shares[:, None] * padded).reshape(-1, len(self.value))
         return np.vstack(
             [by_link, by_head, may_harden * _SOFTNESS_GEAR * (self.value - (shares * self.levels).sum(axis=0))]
         )
 
 
-def fit(lesson: Lesson, old: Envelope | None, rng: np.random.Generator, degree: int = 3) -> Envelope:
-    """With degree 1 the heads are planes."""
-    model = _seed(lesson, degree, rng)
+def fit(
+    lesson: Lesson,
+    old: Envelope | None,
+    rng: np.random.Generator,
+    degree: int = 3,
+    lean: bool = False,
+    product: bool = False,
+) -> Envelope | None:
+    """With degree 1 the heads are planes. A lean model has one property a block, and so needs fewer designs."""
+    if lean and not 1 < len(lesson.layout) < len(lesson.inputs):
+        return None
+    model = _seed(lesson, degree, lean, product, rng)
     if old and np.array_equal(old.table, model.table):  # else the blocks have changed
         model = old
     terms = monomials.evaluate(model.table, lesson.inputs)
     affordable = min(_MOST_PARAMETERS, len(lesson.answers) // (3 if lesson.binary else 2)) - model.links.shape[1]
-    heads = int(np.clip(affordable // (model.links[0, -1] + 2), 4, 32))
+    heads = int(np.clip(affordable // (model.links[0, -1] + 2), *_HEADS))
     parameters, decay = model.parameters, float(model.decay[0])
 
     def layers(parameters: Floats) -> _Layers:
-        return _Layers(model.links, parameters, terms)
+        return _Layers(model, parameters, terms)
 
-    # A new model gets several heads before it learns, and stays soft for a while. Otherwise its
-    # properties bend to imitate the kinks, and never straighten again.
-    stages = [(8, 1), (10, 1)] if model is old else [(0, 0), (0, 0), (12, 0), (12, 0), (12, 1), (12, 1)]
-    for steps, may_harden in stages:
+    def trained(lesson: Lesson, steps: int, may_harden: int) -> tuple[Floats, float]:
+        return descend(
+            lesson, parameters, decay, lambda p: layers(p).value, lambda p: layers(p).jacobian(may_harden), steps
+        )
+
+    # A new model learns the broad trend first. Then it gets several heads at once, and stays soft for a
+    # while. Otherwise its properties bend to imitate the kinks, and never straighten again.
+    if model is not old:
+        parameters, _ = trained(replace(lesson, knee=10 * lesson.knee), 8, 0)
+    for steps, may_harden in _REFIT if model is old else _FIRST_FIT:
         parameters = _with_new_heads(lesson, layers(parameters), parameters, heads, rng)
-        jacobian = partial(lambda p, free: layers(p).jacobian(free), free=may_harden)
-        parameters, decay = descend(lesson, parameters, decay, lambda p: layers(p).value, jacobian, steps)
-    return Envelope(model.table, model.links, parameters, np.array([decay]))
+        parameters, proposed = trained(lesson, steps, may_harden)
+        decay = proposed if model is old else min(proposed, decay)
+    return Envelope(model.table, model.links, parameters, np.array([decay]), model.is_product)
 
 
-def _seed(lesson: Lesson, degree: int, rng: np.random.Generator) -> Envelope:
-    """One flat head over properties that start as the variables themselves."""
+def _seed(lesson: Lesson, degree: int, lean: bool, product: bool, rng: np.random.Generator) -> Envelope:
+    """One flat head over properties that start as the variables themselves, or as each block's trend."""
     terms: list[monomials.Term] = []
     links, weights, count = [], [], 0
+    slopes = lesson.slopes() if lean else np.ones(len(lesson.inputs))
     for block in lesson.layout:
         own = monomials.terms_in(block, degree)
-        for variable in block:
+        for members in [block] if lean else [(variable,) for variable in block]:
             links += [(count, len(terms) + k) for k in range(len(own))]
-            weights += [float(term == (variable,)) for term in own]
+            start: dict[monomials.Term, float] = {
+                (k,): slopes[k] / (np.linalg.norm(slopes[list(members)]) + 1e-12) for k in members
+            }
+            weights += [start.get(term, 0.0) / (1 + product) for term in own]
             count += 1
         terms += own
     head = 0.01 * rng.standard_normal(count + 1)
-    parameters = np.concatenate([weights, head, [0.0 if lesson.binary else np.log(lesson.knee / 2) / _SOFTNESS_GEAR]])
-    return Envelope(monomials.as_table(terms), np.array(links).T.copy(), parameters, np.array([1e-2]))
+    parameters = np.concatenate([weights, head, [0.0 if lesson.binary else np.log(1.5 * lesson.knee) / _SOFTNESS_GEAR]])
+    return Envelope(
+        monomials.as_table(terms),
+        np.array(links).T.copy(),
+        parameters,
+        np.array([1e-2 if lesson.binary else 1e-3]),
+        np.array(product),
+    )
 
 
 def _with_new_heads(
@@ -113,3 +149,12 @@ def _with_new_heads(
         twins.append(heads[k] + nudge)
         heads[k] -= nudge
     return np.concatenate([parameters[: layers.links.shape[1]], heads.ravel(), *twins, parameters[-1:]])
+
+
+FAMILIES = (
+    Family("envelope", Envelope, fit),
+    Family("lean envelope", Envelope, partial(fit, lean=True)),
+    Family("products", Envelope, partial(fit, degree=1, product=True), logarithmic_inputs=True),
+    Family("planes", Envelope, partial(fit, degree=1)),
+    Family("power envelope", Envelope, fit, logarithmic=True),
+)

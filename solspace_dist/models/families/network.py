@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
+from ..family import Family
 from ..fitting import Lesson, descend
 
 _SECOND = 8
@@ -64,3 +65,6 @@ def fit(lesson: Lesson, old: Network | None, rng: np.random.Generator) -> Networ
         steps=24 if old else 42,
     )
     return Network(parameters, np.array([decay]))
+
+
+FAMILIES = (Family("network", Network, fit),)

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from ...arrays import Floats, Ints
+from .. import monomials
+from ..family import Family
 from ..fitting import Lesson
-from . import monomials
-from .monomials import MAX_DEGREE, Term
+from ..monomials import MAX_DEGREE, Term
 
 _MOST_TERMS = 400
 _MOST_CANDIDATES = 1500
@@ -43,9 +44,9 @@ def fit(lesson: Lesson, old: Polynomial | None, rng: np.random.Generator) -> Pol
     return model
 
 
-def fit_constant(lesson: Lesson, old: Polynomial | None, rng: np.random.Generator) -> Polynomial:
+def fit_constant(lesson: Lesson, old: Polynomial | None, rng: np.random.Generator) -> Polynomial | None:
     """For a solver that fails at random, wherever the design lies."""
-    return _logistic(lesson, lesson.inputs.astype(float), [()])
+    return _logistic(lesson, lesson.inputs.astype(float), [()]) if lesson.binary else None
 
 
 def _rows(terms: list[Term], inputs: Floats, scales: Floats) -> Floats:
@@ -134,3 +135,10 @@ def _logistic(lesson: Lesson, inputs: Floats, terms: list[Term]) -> Polynomial:
             key=lambda trial: lesson.loss(trial @ rows) + 1e-3 * trial @ trial,
         )
     return Polynomial(monomials.as_table(terms), coefficients)
+
+
+FAMILIES = (
+    Family("polynomial", Polynomial, fit, is_quick=True),
+    Family("constant", Polynomial, fit_constant, is_quick=True),
+    Family("power law", Polynomial, fit, logarithmic=True, is_quick=True),
+)

@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...compiled import compiled
+from ..arrays import Floats, Ints
+from ..compiled import compiled
 
 Term = tuple[int, ...]
 MAX_DEGREE = 6

@@ -1,0 +1,165 @@
+"""Laying out a ladder from the models. Poor choices here cost volume, but cannot make a bound wrong."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.special import expit
+
+from ...arrays import Flags, Floats, Ints
+from ...geometry.space import Space
+from .ascent import LogOdds
+from .ladder import Ladder, Members
+
+# By about how much the log of each rung's volume differs from that of the space aimed for.
+_STEPS = np.concatenate([-np.geomspace(2.5, 0.008, 26), [0], np.geomspace(0.008, 0.3, 11)])
+_PILOT = 60_000  # designs from which the rungs' bad shares are foreseen
+_STAKES = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)  # a lower one forgives a surprise, but needs more samples
+_THRIFT = (0.3, 1.0, 3.0)  # how sparingly doubtful designs are simulated
+_SHARPNESS = (1.4, 1.0, 0.7, 0.45)  # of the true odds against the models', in equally likely worlds
+_UNFORESEEN = 0.002  # bad designs that no model expects, as a share of those allowed
+_TRIALS = 60  # in each world
+_FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
+_GROUP_SIZES = (24, 256)
+_MOST_SEATS = 24
+
+
+@dataclass(frozen=True)
+class _Policy:
+    """A design with the chance p is best simulated 1 + sqrt(p / price) times as often as it counts."""
+
+    stake: float
+    price: float  # of a sample, in units of penalty
+    concedes: bool
+
+    def seats(self, chances: Floats) -> Ints:
+        """How many places in a group get a design simulated; 0 if it is conceded."""
+        seats = np.rint(self.stake * (1 + np.sqrt(chances / self.price))).clip(1, _MOST_SEATS).astype(int)
+        return np.where(self.concedes & (np.sqrt(chances) + math.sqrt(self.price) > 1), 0, seats)
+
+    def penalty(self, seats: Ints) -> Floats:
+        return np.asarray(-np.log1p(-self.stake / seats))
+
+
+def design_ladder(
+    candidates: list[Space],
+    log_odds: LogOdds,
+    samples: int,
+    purity: float,
+    risk: float,
+    failure_cost: float,
+    rng: np.random.Generator,
+) -> Ladder:
+    """The stretch of `candidates`, and the policy, with the best expected log volume. A failure costs so much of it."""
+    pilot = _Pilot(candidates, log_odds, 1 - purity, rng)
+    price = -math.log(risk) / samples
+    options = []
+    for stake, thrift in product(_STAKES, _THRIFT):
+        policy = _Policy(stake, min(thrift * price, 0.2), pilot.may_concede)
+        options.append((*pilot.best_stretch(policy, samples, -math.log(risk), failure_cost, rng), policy))
+    _, bottom, top, policy = max(options, key=lambda option: option[0])
+    rungs = [rung.within(candidates[top]) for rung in candidates[bottom:top]] + [candidates[top]]
+    return _drawn(rungs, log_odds, policy, samples, purity, risk, rng)
+
+
+def candidates_around(space: Space) -> list[Space]:
+    """Ever larger spaces, with every free boundary moved by the same share."""
+    spaces = [space.inset(-step / space.dimension) for step in _STEPS]
+    largest = np.maximum.accumulate([-np.inf, *(other.log_volume for other in spaces[:-1])])
+    return [other for other, before in zip(spaces, largest, strict=True) if other.log_volume > before + 1e-4]
+
+
+def _chances(odds: Floats) -> Floats:
+    return np.asarray(np.mean([expit(sharpness * odds) for sharpness in _SHARPNESS], axis=0))
+
+
+def _lowest_rung(rungs: list[Space], designs: Floats) -> Ints:
+    lowest, open_ = np.full(len(designs), len(rungs) - 1), np.arange(len(designs))
+    for k, rung in enumerate(rungs[:-1]):
+        inside = rung.contains(designs[open_])
+        lowest[open_[inside]], open_ = k, open_[~inside]
+    return lowest
+
+
+class _Pilot:
+    """The risky designs of a large uniform sample, each standing for a share of the largest rung."""
+
+    def __init__(self, rungs: list[Space], log_odds: LogOdds, allowed: float, rng: np.random.Generator) -> None:
+        designs = rungs[-1].sample(_PILOT, rng)
+        odds = log_odds(designs.T)
+        kept_share = np.clip(np.sqrt(_chances(odds) / allowed), 0.02, 1)
+        kept_share *= min(4000 / kept_share.sum(), 1)
+        kept = rng.random(_PILOT) < kept_share
+        self._odds, self._mass = odds[kept], 1 / (kept_share[kept] * _PILOT)
+        self._rung = _lowest_rung(rungs, designs[kept])
+        self._log_volumes = np.array([rung.log_volume - rungs[-1].log_volume for rung in rungs])
+        self._allowed = allowed
+        # Models that condemn even the smallest rung are better tested than believed.
+        self.may_concede = bool(self._share(self._odds > 0)[0] < allowed / 2)
+
+    def best_stretch(
+        self, policy: _Policy, samples: int, needed: float, failure_cost: float, rng: np.random.Generator
+    ) -> tuple[float, int, int]:
+        """The expected log volume, and the lowest and the highest rung for it."""
+        seats = policy.seats(_chances(self._odds))
+        worth = samples * policy.stake / np.maximum(1 + self._share(seats - 1), 0.5)
+        room = self._allowed - self._penalty_rates(policy, seats, worth, rng)  # by rung and trial
+        usage = np.where(room > 0, needed / (np.abs(room) + 1e-300) / worth[:, None], np.inf)  # of all the samples
+        # A lower rung gets some samples from a higher one's stream, and must pay for the rest.
+        rise = self._log_volumes - self._log_volumes[:, None]
+        own = np.minimum(np.median(usage, axis=1), 1)[:, None]
+        extra = own * np.maximum(rise + np.log(own), 0) + np.minimum(own, rise) * own**4
+        passes = (usage + extra[..., None] <= 1) | (rise < 0)[..., None]  # by bottom, rung and trial
+        reached = np.logical_and.accumulate(passes, axis=1).mean(axis=2) * (rise >= 0)
+        gains = np.where(rise > 0, np.diff(self._log_volumes, prepend=0), failure_cost)
+        values = self._log_volumes + (reached * gains).sum(axis=1)
+        if not reached.any():
+            return -np.inf if policy.stake > _STAKES[-1] else -1e9, len(values) // 3, len(values) // 3
+        bottom = int(np.where(reached.diagonal() > 0, values, -np.inf).argmax())
+        return float(values[bottom]), bottom, int(np.flatnonzero(reached[bottom])[-1])
+
+    def _penalty_rates(self, policy: _Policy, seats: Ints, worth: Floats, rng: np.random.Generator) -> Floats:
+        kinds = np.arange(1, _MOST_SEATS + 1)
+        worlds = []
+        for sharpness in _SHARPNESS:
+            bad = np.zeros((len(worth), _MOST_SEATS + 1))
+            np.add.at(bad, (self._rung, seats), self._mass * expit(sharpness * self._odds))
+            shares = bad.cumsum(axis=0)[:, 1:] / np.exp(self._log_volumes)[:, None]
+            shares[:, 0] += _UNFORESEEN * self._allowed
+            means = np.maximum.accumulate(shares * kinds * worth[:, None] / policy.stake)
+            counts = rng.poisson(np.diff(means, axis=0, prepend=0), (_TRIALS, *means.shape)).cumsum(axis=1)
+            worlds.append(counts @ policy.penalty(kinds) / worth)
+        return np.asarray(np.vstack(worlds).T + self._share(seats == 0)[:, None])
+
+    def _share(self, values: Floats | Ints | Flags) -> Floats:
+        """The mean over each rung."""
+        sums = np.bincount(self._rung, self._mass * values, len(self._log_volumes))
+        return np.asarray(sums.cumsum() / np.exp(self._log_volumes))
+
+
+def _drawn(
+    rungs: list[Space],
+    log_odds: LogOdds,
+    policy: _Policy,
+    samples: int,
+    purity: float,
+    risk: float,
+    rng: np.random.Generator,
+) -> Ladder:
+    for_the_bottom = min(samples, 2.5 * math.log(risk) / (purity - 1))
+    groups = math.ceil(max(1.3 * samples, 1.15 * for_the_bottom * math.exp(rungs[-1].log_volume - rungs[0].log_volume)))
+    size = int(np.clip(_FINENESS // groups, *_GROUP_SIZES))
+    pieces = []
+    for numbers in np.array_split(np.arange(groups), groups * size // 30_000 + 1):
+        designs = rungs[-1].sample(len(numbers) * size, rng)
+        chances = _chances(log_odds(designs.T))
+        seats = policy.seats(chances)
+        counts = (seats == 0) | (np.tile(np.arange(size), len(numbers)) < seats)
+        pieces.append([part[counts] for part in (designs, chances, seats, np.repeat(numbers, size))])
+    designs, chances, seats, group = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
+    rung, penalty = _lowest_rung(rungs, designs), policy.penalty(np.where(seats == 0, size, seats))
+    simulated, conceded = (Members(group[rows], rung[rows], penalty[rows]) for rows in (seats > 0, seats == 0))
+    return Ladder(
+        rungs, purity, risk, policy.stake, groups, designs[seats > 0], chances[seats > 0], simulated, conceded
+    )

@@ -1,0 +1,17 @@
+"""What a family of models must offer."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .fitting import Lesson
+
+
+class Family(NamedTuple):
+    name: str
+    function: type[Any]  # a dataclass of arrays; called with inputs as columns, it predicts
+    fit: Callable[[Lesson, Any, np.random.Generator], Any]  # from an earlier function or None; None if it declines
+    logarithmic: bool = False  # works on the logarithms of whatever is positive, which straightens products and powers
+    logarithmic_inputs: bool = False  # on those of the inputs alone, even where their ranges begin at zero
+    is_quick: bool = False  # to fit; these go first, and may spare the others the work
