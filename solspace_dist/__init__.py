@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .errors import InputError, NoSolutionSpace, RunError, SolspaceError
+    from .errors import InputError, NoSolutionSpace, NotNow, RunError, SolspaceError
     from .results.result import Result, load
     from .running.session import Session
     from .running.solve import solve, solve_many
@@ -20,6 +20,7 @@ __all__ = [
     "Command",
     "InputError",
     "NoSolutionSpace",
+    "NotNow",
     "Problem",
     "Result",
     "RunError",
@@ -34,7 +35,7 @@ __all__ = [
 
 # Imported on first use, so that `solspace --help` and a worker's start stay quick.
 _HOMES = {
-    "errors": ("InputError", "NoSolutionSpace", "RunError", "SolspaceError"),
+    "errors": ("InputError", "NoSolutionSpace", "NotNow", "RunError", "SolspaceError"),
     "results.result": ("Result", "load"),
     "running.session": ("Session",),
     "running.solve": ("solve", "solve_many"),

@@ -22,6 +22,10 @@ class NoSolutionSpace(RunError):
     """No good design, or no room around one, was found."""
 
 
+class NotNow(SolspaceError):
+    """For an objective to raise when the design is not at fault, as for want of a licence. It is tried again later."""
+
+
 def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
     """Describe an unknown name, with the nearest valid one or else all of them."""
     by_lower = {choice.lower(): choice for choice in valid}

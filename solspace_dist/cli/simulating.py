@@ -156,7 +156,16 @@ def reproduce(
     click.echo(table)
 
 
-COMMANDS = (run, resume, verify, reproduce)
+@click.command()
+@click.argument("folder", type=FOLDER, metavar="DIR")
+def status(folder: Path) -> None:
+    """Say where a run stands, also while it runs."""
+    from ..running.status import status
+
+    click.echo(status(folder))
+
+
+COMMANDS = (run, resume, status, verify, reproduce)
 
 
 def _overrides(assignments: tuple[str, ...], **options: object) -> dict[str, Any]:

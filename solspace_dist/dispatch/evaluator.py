@@ -1,16 +1,13 @@
-"""What the loop needs from whoever evaluates, and the simplest such evaluator."""
+"""What the loop needs from whoever evaluates."""
 
-import os
-import socket
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-
-import numpy as np
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from queue import SimpleQueue
 
 from ..arrays import Floats
-from ..solvers.objective import Objective
-from ..solvers.outcome import LOST, Outcome
-from ..solvers.recipe import Recipe
+from ..solvers.outcome import Outcome
 
 Arrivals = list[tuple[int, Outcome]]
 
@@ -18,57 +15,79 @@ Arrivals = list[tuple[int, Outcome]]
 KILLS_TO_BLAME = 3
 
 
+@dataclass(eq=False)
+class Batch:
+    """The designs that one caller waits for, by the caller's own numbers."""
+
+    record: Callable[[Arrivals], None]
+    waiting: dict[int, Floats] = field(default_factory=dict)
+    inbox: SimpleQueue[tuple[int, Outcome] | None] = field(default_factory=SimpleQueue)  # None only wakes the caller
+    abandoned: bool = False
+
+    def deliver(self, arrivals: Arrivals) -> None:
+        """Record these, and whatever else has arrived."""
+        while not self.inbox.empty():
+            if arrival := self.inbox.get():
+                arrivals.append(arrival)
+        for number, _ in arrivals:
+            del self.waiting[number]
+        if arrivals:
+            self.record(arrivals)
+
+
 class Evaluator(ABC):
     in_process = False
     is_down = False  # set once every evaluation is known to fail
+    sick: frozenset[str] = frozenset()  # the addresses of workers that were found to fail good designs
 
     @property
     def slots(self) -> int:
         """How many designs can be evaluated at once just now."""
         return 1
 
-    @abstractmethod
+    @property
+    def busy(self) -> int:
+        """How many are."""
+        return 1
+
     def evaluate(
         self, designs: Mapping[int, Floats], record: Callable[[Arrivals], None], check: Callable[[], None]
     ) -> None:
         """Pass outcomes to `record` as they arrive, in this thread. `check` follows each, and may raise."""
+        with self.batch(record) as batch:
+            self.submit(batch, designs)
+            while batch.waiting:
+                self.collect(batch)
+                check()
+
+    @contextmanager
+    def batch(self, record: Callable[[Arrivals], None]) -> Iterator[Batch]:
+        """However it ends, all that has arrived is recorded, and no more of its designs begin."""
+        batch = Batch(record)
+        try:
+            yield batch
+        finally:
+            batch.abandoned = True
+            batch.deliver([])
+
+    def submit(self, batch: Batch, designs: Mapping[int, Floats]) -> None:
+        batch.waiting |= designs
+
+    @abstractmethod
+    def collect(self, batch: Batch) -> None:
+        """Record the next outcomes. May return without any."""
 
     def waiting_for(self) -> str:
         """Why nothing can be evaluated just now, if that is so."""
         return ""
 
+    def dashboard(self) -> str:
+        """The link to Dask's dashboard, if there is one."""
+        return ""
+
     def stop(self) -> None:  # noqa: B027
-        """Make `evaluate` raise in every other thread."""
+        """Make `collect` raise in every other thread."""
 
     @abstractmethod
     def close(self) -> None:
         """End the processes that were started."""
-
-
-class InProcess(Evaluator):
-    """Evaluates in the calling thread, where a debugger can follow."""
-
-    in_process = True
-
-    def __init__(self, recipe: Recipe) -> None:
-        self._objective = Objective(recipe)
-        self._together = recipe.vectorized and recipe.timeout is None
-        self._name = f"{socket.gethostname()}:{os.getpid()}"
-
-    def evaluate(
-        self, designs: Mapping[int, Floats], record: Callable[[Arrivals], None], check: Callable[[], None]
-    ) -> None:
-        for chunk in [list(designs)] if self._together else [[index] for index in designs]:
-            outcomes = self._outcomes(np.array([designs[index] for index in chunk]))
-            record([(i, outcome._replace(worker=self._name)) for i, outcome in zip(chunk, outcomes, strict=True)])
-            check()
-
-    def close(self) -> None:
-        self._objective.close()
-
-    def _outcomes(self, designs: Floats) -> list[Outcome]:
-        for _ in range(KILLS_TO_BLAME):
-            outcomes = self._objective.evaluate(designs, isolated=False, patience=0)
-            if outcomes[0].status != LOST:
-                return outcomes
-        return [outcomes[0]._replace(status="crash")]

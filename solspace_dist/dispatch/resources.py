@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,8 @@ from ..errors import InputError
 from ..interrupts import termination_as_interrupt
 from ..solvers.recipe import Recipe
 from ..study.problem import Problem
-from .evaluator import Evaluator, InProcess
+from .evaluator import Evaluator
+from .in_process import InProcess
 
 if TYPE_CHECKING:
     from .clusters.config import ClusterFile
@@ -64,15 +66,15 @@ class Resources:
         else:
             from .fanout import FanOut
 
-            evaluator = FanOut(recipe, self._launch)
+            evaluator = FanOut(recipe, problem.max_parallel, partial(self._launch, problem.cores))
         with termination_as_interrupt(), closing(evaluator):
             yield evaluator
 
-    def _launch(self, stack: ExitStack) -> "Cluster":
+    def _launch(self, cores: int | None, stack: ExitStack) -> "Cluster":
         from .clusters import backends, core, local
 
         if self._client is not None:
-            return core.Cluster(self._client)
+            return core.borrowed(self._client)
         if self._scheduler is not None:
             return core.connect(str(self._scheduler), stack)
-        return backends.launch(self._file, stack) if self._file else local.launch(self._workers, stack)
+        return backends.launch(self._file, cores, stack) if self._file else local.launch(self._workers, cores, stack)

@@ -19,6 +19,7 @@ from .experiments import EXPERIMENTS, Experiment
 from .figures import draw_figures
 
 _MANIFEST = "reproduction.json"
+_AS_PUBLISHED = "polytope-random-ties"
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,12 @@ class Reproduction:
             tickets = [ticket for job in jobs for ticket in stack.enter_context(job.claimed())]
             write_json(path / _MANIFEST, asdict(self))
             with resources.evaluator(jobs[0].problem, folder.failed_path) as evaluator:
-                finished = drive(tickets, evaluator, shown=True)
-                results = {r.method: [other for other in finished if other.method == r.method] for r in finished}
-                pictures, extra = draw_figures(self.problem, results, self.picture_samples, folder, evaluator)
+                finished = drive(tickets, evaluator, shown=True, folder=folder)
+                results: dict[str, list[Answer]] = {}
+                for answer in finished:
+                    results.setdefault(answer.folder.path.parent.name, []).append(answer)
+                methods = {name: runs for name, runs in results.items() if name != _AS_PUBLISHED}
+                pictures, extra = draw_figures(self.problem, methods, self.picture_samples, folder, evaluator)
             table = _table(self.problem, experiment, results)
             write_atomically(path / "table.txt", f"{table}\n".encode())
         saved = ", ".join(str(picture) for picture in pictures)
@@ -60,11 +64,12 @@ class Reproduction:
     def _jobs(self, experiment: Experiment, folder: RunFolder) -> list[Job]:
         study, jobs = open_study(experiment.study), []
         start = {"start": list(experiment.start)} if experiment.start else {}
-        plans: list[tuple[int, dict[str, object]]] = [(self.runs, {"method": m, **start}) for m in experiment.published]
-        plans.append((self.guided_runs, {"method": "guided", "budget": experiment.guided_budget}))
-        for runs, overrides in plans:
-            if runs:
-                own, seeds = folder.inner(str(overrides["method"])), range(self.seed, self.seed + runs)
+        rows: dict[str, dict[str, object]] = {method: {"method": method, **start} for method in experiment.published}
+        rows[_AS_PUBLISHED] = rows["polytope"] | {"tie_break": "random"}
+        rows["guided"] = {"method": "guided", "budget": experiment.guided_budget}
+        for name, overrides in rows.items():
+            if runs := self.guided_runs if name == "guided" else self.runs:
+                own, seeds = folder.inner(name), range(self.seed, self.seed + runs)
                 jobs.append(
                     replace(Job.checked(study.problem, overrides, seeds, own), study=study, overrides=overrides)
                 )
@@ -74,15 +79,16 @@ class Reproduction:
 def _table(number: int, experiment: Experiment, results: dict[str, list[Answer]]) -> str:
     lines = [
         f"Problem {number} ({experiment.study}), {'normalised' if experiment.normalized else 'absolute'} volumes",
-        f"{'method':<12}{'runs':>5}{'mean':>10}{'spread':>10}{'purity':>10}{'evaluations':>13}{'paper':>8}{'ratio':>7}",
+        f"{'method':<21}{'runs':>5}{'mean':>10}{'spread':>10}{'purity':>10}{'evaluations':>13}{'paper':>8}{'ratio':>7}",
     ]
     for method, runs in results.items():
         volumes = np.array([run.normalized_volume if experiment.normalized else run.volume for run in runs])
         purity = np.mean([1 - run.certificate.bad / run.certificate.samples for run in runs])
-        line = f"{method:<12}{len(runs):>5}{volumes.mean():>10.4g}{volumes.std():>10.2g}{100 * purity:>8.2f} %"
+        line = f"{method:<21}{len(runs):>5}{volumes.mean():>10.4g}{volumes.std():>10.2g}{100 * purity:>8.2f} %"
         line += f"{np.mean([run.evaluations for run in runs]):>13,.0f}"
-        if published := experiment.published.get(method):
+        if published := experiment.published.get(runs[0].method):
             line += f"{published:>8.4g}{volumes.mean() / published:>7.2f}"
         lines.append(line)
     lines.append("Spread is the standard deviation; purity is the good share of the certificates' samples.")
+    lines.append(f"{_AS_PUBLISHED} draws lots between equal cuts, as the paper does: it is the like-for-like row.")
     return "\n".join(lines)

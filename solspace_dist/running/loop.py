@@ -1,41 +1,52 @@
 """The one loop: ask the method, evaluate, journal, tell the method."""
 
-import threading
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import closing
+from functools import partial
 
 import numpy as np
 
 from ..blas import one_thread
-from ..dispatch.evaluator import Evaluator
+from ..dispatch.evaluator import Batch, Evaluator
 from ..dispatch.resources import Resources
 from ..errors import NoSolutionSpace
 from ..results.answer import Answer
+from ..storage.folder import RunFolder
+from .centre import Centre
 from .job import Job, Ticket
 from .outage import OutageWatch
 from .output_watch import OutputWatch
-from .progress import Display, display
+from .overlap import overlap
+from .progress import reporting
 from .run import Run
+from .standing import Watch
 
 _FEWEST_AT_ONCE = 8
 _MOST_AT_ONCE = 128
 _DESIGNS_PER_SLOT = 4  # in the batches of all active runs together; enough to hide their stragglers
-_fitting = threading.Lock()
+_MOST_HELPERS = 16
 
 
 def finish(job: Job, resources: Resources, shown: bool) -> list[Answer]:
     with resources.evaluator(job.problem, job.folder.failed_path) as evaluator, job.claimed() as tickets:
-        return drive(tickets, evaluator, shown)
+        return drive(tickets, evaluator, shown, job.folder)
 
 
-def drive(tickets: Sequence[Ticket], evaluator: Evaluator, shown: bool) -> list[Answer]:
-    """Finish runs that share an objective."""
-    with display(shown) as show, one_thread():
-        show.begin(len(tickets), evaluator)
+def drive(
+    tickets: Sequence[Ticket], evaluator: Evaluator, shown: bool, folder: RunFolder | None = None
+) -> list[Answer]:
+    """Finish runs that share an objective. `folder` holds them all."""
+    watch, overlaps = Watch(len(tickets), evaluator), tickets[0].settings.asynchronous
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    has_other_work = not evaluator.in_process and cores > 1 and (overlaps or len(tickets) > 1)
+    centre = Centre(min(cores, len(tickets), _MOST_HELPERS) * has_other_work, eager=overlaps)
+    finish_one = partial(_finish, evaluator=evaluator, watch=watch, centre=centre)
+    with closing(centre), reporting(watch, folder, shown), one_thread():
         if len(tickets) == 1:
-            return [_finish(tickets[0], evaluator, show)]
-        endings = _finish_all(tickets, evaluator, show)
+            return [finish_one(tickets[0])]
+        endings = _finish_all(tickets, evaluator, finish_one)
     empty = [(t.seed, ending) for t, ending in zip(tickets, endings, strict=True) if not isinstance(ending, Answer)]
     if empty:
         seeds = ", ".join(str(seed) for seed, _ in empty)
@@ -43,34 +54,43 @@ def drive(tickets: Sequence[Ticket], evaluator: Evaluator, shown: bool) -> list[
     return [ending for ending in endings if isinstance(ending, Answer)]
 
 
-def _finish(ticket: Ticket, evaluator: Evaluator, show: Display) -> Answer:
-    with ticket.open() as run, show.watching(run), OutageWatch(run, evaluator) as outages:
+def _finish(ticket: Ticket, evaluator: Evaluator, watch: Watch, centre: Centre) -> Answer:
+    with ticket.open() as run, watch.watching(run):
+        run.consult = centre.call
         outputs = OutputWatch(run, evaluator)
+        with (
+            OutageWatch(run, evaluator) as outages,
+            evaluator.batch(lambda arrivals: run.record(outputs.vetted(arrivals))) as batch,
+        ):
 
-        def check() -> None:
-            outputs.check()
-            outages.check()
+            def check() -> None:
+                outputs.check()
+                outages.check(batch)
 
-        while not run.done:
-            with _turn_of(run):
-                pending = run.pending()
-            if pending:
-                evaluator.evaluate(pending, lambda arrivals: run.record(outputs.vetted(arrivals)), check)
-            check()
-            with _turn_of(run):
-                run.advance()
+            if run.is_asynchronous and not evaluator.in_process and not run.done:
+                overlap(run, evaluator, batch, check, watch.fair_share)
+            else:
+                _round_by_round(run, evaluator, batch, check)
         return run.answer()
 
 
-def _turn_of(run: Run) -> AbstractContextManager[object]:
-    """Models make many small NumPy calls. Threads that do so at once spend most of their time passing the GIL."""
-    return _fitting if run.settings.method == "guided" or run.plan.phase == "pair" else nullcontext()
+def _round_by_round(run: Run, evaluator: Evaluator, batch: Batch, check: Callable[[], None]) -> None:
+    while not run.done:
+        evaluator.submit(batch, run.pending())
+        while batch.waiting:
+            evaluator.collect(batch)
+            check()
+        check()
+        if not run.pending():
+            run.advance()
 
 
-def _finish_all(tickets: Sequence[Ticket], evaluator: Evaluator, show: Display) -> list[Answer | NoSolutionSpace]:
+def _finish_all(
+    tickets: Sequence[Ticket], evaluator: Evaluator, finish_one: Callable[[Ticket], Answer]
+) -> list[Answer | NoSolutionSpace]:
     def attempt(ticket: Ticket) -> Answer | NoSolutionSpace:
         try:
-            return _finish(ticket, evaluator, show)
+            return finish_one(ticket)
         except NoSolutionSpace as error:
             return error
 

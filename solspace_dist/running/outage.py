@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..dispatch.evaluator import Arrivals, Evaluator
+from ..dispatch.evaluator import Arrivals, Batch, Evaluator
 from ..errors import RunError
 from ..solvers.outcome import FAILURES, OK
 from ..storage.folder import Key
@@ -34,16 +34,21 @@ class OutageWatch:
         self._evaluator = evaluator
         self._cleared: dict[Key, int] = {}  # by a streak's first failure: its length when it last passed that test
         self._announced = set(run.failures)
+        self._sick = frozenset[str]()
+        self._false: set[Key] = set()  # whatever arrives after the verdict
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         # Another seed's outage is this one's too, even if its own streak is still short.
-        if self._run.streak and self._evaluator.is_down:
-            self._run.withdraw_streak()
+        if self._evaluator.is_down:
+            self._run.withdraw(self._false | self._run.tally.unanswered.keys())
 
-    def check(self) -> None:
+    def check(self, batch: Batch) -> None:
+        if (sick := self._evaluator.sick) != self._sick:  # it may have failed alone, with nobody to ask
+            self._sick = sick
+            self._evaluator.submit(batch, self._run.retract(lambda failure: failure.worker.rpartition("/")[0] in sick))
         run, streak = self._run, len(self._run.streak)
         self._announce()
         if not streak:
@@ -69,11 +74,11 @@ class OutageWatch:
         return arrivals[0][1].status == OK
 
     def _outage(self, what: str) -> Outage:
-        self._evaluator.is_down = True
+        self._evaluator.is_down, self._false = True, set(self._run.tally.unanswered)
         last = list(self._run.streak.values())[-1]
         return Outage(f"{what}, so none of them counts as bad. The last one {FAILURES[last.status]}: {last.reason}")
 
     def _announce(self) -> None:
         for status in self._run.failures.keys() - self._announced:
             self._announced.add(status)
-            log.warning("a design %s: %s", FAILURES[status], self._run.first_reasons[status])
+            log.warning("a design %s: %s", FAILURES[status], self._run.tally.first_reasons[status])

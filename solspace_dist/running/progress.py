@@ -1,89 +1,63 @@
-"""Progress on stderr: a live display on a terminal, plain lines elsewhere."""
+"""Progress: a live display on a terminal, plain lines elsewhere, and status.json for other shells."""
 
-import math
+import logging
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from datetime import timedelta
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
 
-from ..dispatch.evaluator import Evaluator
-from .run import Run
+from ..errors import RunError
+from ..storage.files import write_json
+from ..storage.folder import RunFolder
+from .standing import Watch
 
+log = logging.getLogger(__name__)
+
+_LOOK_SECONDS = 0.1
 _SECONDS_BETWEEN_LINES = (2.0, 60.0)  # at first and at most; a log of a week's run must stay short
-
-
-class Display:
-    """Follows the runs of one call. The threads that run them only register here."""
-
-    def __init__(self) -> None:
-        self._evaluator: Evaluator | None = None
-        self._runs = 0
-        self._active: list[Run] = []
-        self._finished = 0
-        self._finished_evaluations = 0
-        self._inherited = 0  # evaluations that earlier processes made
-        self._began = time.monotonic()
-        self._changing = threading.Lock()
-
-    def begin(self, runs: int, evaluator: Evaluator) -> None:
-        self._runs, self._evaluator, self._began = runs, evaluator, time.monotonic()
-
-    @contextmanager
-    def watching(self, run: Run) -> Iterator[None]:
-        with self._changing:
-            self._inherited += run.evaluations
-            self._active.append(run)
-        yield
-        with self._changing:
-            self._active.remove(run)
-            self._finished += 1
-            self._finished_evaluations += run.evaluations
-
-    def phase(self) -> str:
-        active = list(self._active)
-        return "" if not active else active[0].plan.phase if self._runs == 1 else "running"
-
-    def line(self) -> str:
-        with self._changing:
-            active, evaluations = list(self._active), self._finished_evaluations
-        if not active or not self._evaluator:
-            return ""
-        evaluations += sum(run.evaluations for run in active)
-        run = active[0]
-        parts = [
-            run.plan.phase if self._runs == 1 else f"{self._finished} of {self._runs} runs done",
-            f"{evaluations:,} evaluations",
-        ]
-        if run.good_share is not None:
-            parts.append(f"{run.good_share:.0%} good")
-        if space := run.plan.space:
-            whole = math.prod(v.upper - v.lower for v in run.problem.variables.values())
-            parts.append(f"volume {space.volume * whole:.4g}")
-        if waiting := self._evaluator.waiting_for():
-            parts.append(waiting)
-        elif evaluations > self._inherited and space:
-            unstarted = self._runs - self._finished - len(active)
-            left = unstarted * run.expected_evaluations
-            left += sum(max(other.expected_evaluations - other.evaluations, 0) for other in active)
-            seconds = left * (time.monotonic() - self._began) / (evaluations - self._inherited)
-            parts.append(f"about {timedelta(seconds=round(seconds))} left")
-        return " | ".join(parts)
+_STATUS_SECONDS = 1.0
 
 
 @contextmanager
-def display(shown: bool) -> Iterator[Display]:
-    state = Display()
+def reporting(watch: Watch, folder: RunFolder | None, shown: bool) -> Iterator[None]:
+    over = threading.Event()
     with ExitStack() as stack:
-        if shown and sys.stderr.isatty():
-            _show_live(state, stack)
-        elif shown:
-            _show_lines(state, stack)
-        yield state
+        if live := shown and sys.stderr.isatty():
+            _show_live(watch, stack)
+        if path := None if not folder or folder.is_temporary else folder.status_path:
+            stack.callback(path.unlink, missing_ok=True)
+        arguments = (watch, path, over, shown, shown and not live)
+        thread = threading.Thread(target=_report, args=arguments, name="solspace-progress", daemon=True)
+        thread.start()
+        stack.callback(thread.join)
+        stack.callback(over.set)
+        yield
+    watch.advise(at_the_end=True)
 
 
-def _show_live(state: Display, stack: ExitStack) -> None:
+def _report(watch: Watch, path: Path | None, over: threading.Event, with_link: bool, with_lines: bool) -> None:
+    phase, printed, stored, pause = "", 0.0, 0.0, _SECONDS_BETWEEN_LINES[0]
+    while not over.wait(_LOOK_SECONDS):
+        now, standing = time.monotonic(), watch.look()
+        if not standing:
+            continue
+        watch.advise()
+        if with_link and standing.dashboard:
+            print(f"Dask's dashboard: {standing.dashboard}", file=sys.stderr, flush=True)
+            with_link = False
+        if with_lines and (standing.phase != phase or now - printed > pause):
+            print(standing.line(), file=sys.stderr, flush=True)
+            phase, printed, pause = standing.phase, now, min(1.15 * pause, _SECONDS_BETWEEN_LINES[1])
+        if path and now - stored > _STATUS_SECONDS:
+            with suppress(RunError):  # a full disk is for the journal to report
+                write_json(path, asdict(standing), lasting=False)
+            stored = now
+
+
+def _show_live(watch: Watch, stack: ExitStack) -> None:
     from rich.console import Console
     from rich.live import Live
     from rich.spinner import Spinner
@@ -92,26 +66,9 @@ def _show_live(state: Display, stack: ExitStack) -> None:
     spinner = Spinner("dots")
 
     def current() -> Spinner:
-        spinner.update(text=Text(state.line() or "working"))
+        spinner.update(text=Text(watch.latest.line() if watch.latest else "working"))
         return spinner
 
     stack.enter_context(
         Live(console=Console(stderr=True), get_renderable=current, transient=True, redirect_stdout=False)
     )
-
-
-def _show_lines(state: Display, stack: ExitStack) -> None:
-    over = threading.Event()
-
-    def report() -> None:
-        phase, last, pause = "", 0.0, _SECONDS_BETWEEN_LINES[0]
-        while not over.wait(0.1):
-            if (state.phase() != phase or time.monotonic() - last > pause) and (line := state.line()):
-                print(line, file=sys.stderr, flush=True)
-                phase, last = state.phase(), time.monotonic()
-                pause = min(1.15 * pause, _SECONDS_BETWEEN_LINES[1])
-
-    thread = threading.Thread(target=report, name="solspace-progress", daemon=True)
-    thread.start()
-    stack.callback(thread.join)
-    stack.callback(over.set)

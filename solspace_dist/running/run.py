@@ -1,8 +1,12 @@
 """One seed's run: the method's rounds, kept in step with its folder."""
 
 import logging
+import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,25 +14,26 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, NoSolutionSpace
 from ..methods.course import Course
-from ..methods.evidence import Evidence, make_evidence
+from ..methods.evidence import Evidence
 from ..methods.plan import Plan
 from ..methods.task import Task
 from ..results.answer import Answer
 from ..results.space import in_users_units
 from ..results.stored import write_answer
 from ..solvers.outcome import OK, VOID, Outcome
-from ..storage.folder import Key, RunFolder
+from ..storage.folder import Key, Record, RunFolder
+from ..storage.rounds import Step
 from ..study.problem import Problem, describe, from_description, from_unit
+from .ledger import Rows, Tally
 
 
 class Run:
     """Evaluate `pending()`, `record` what arrives, `advance()`; until `done`.
 
-    Journalled designs always stand, even where this machine would have rounded them differently.
+    An asynchronous run may also hand out `more`, and advance while designs are still out. It stores what it
+    hands out and what joins the evidence, since neither can be worked out again. Journalled designs always
+    stand, even where this machine would have rounded them differently.
     """
-
-    _asked: Floats | None
-    _arrived: dict[int, tuple[list[float], Outcome]]
 
     def __init__(self, problem: Problem, task: Task, seed: int, folder: RunFolder) -> None:
         self.problem = problem
@@ -36,7 +41,11 @@ class Run:
         self.settings = task.settings
         self.seed = seed
         self.folder = folder
+        self.is_asynchronous = task.settings.asynchronous and task.settings.method == "guided"
+        self.consult: Callable[[Callable[[], Any]], Any] = lambda work: work()  # does the method's work
+        self.consulting = 0.0  # the seconds that it has taken
         self._course = Course(task, seed)
+        self._numbers = count()
         folder.mend()
         self._load()
 
@@ -46,64 +55,126 @@ class Run:
 
     @property
     def evaluations(self) -> int:
-        return len(self._evidence) + len(self._arrived)
+        return len(self._rows.evidence) + len(self._arrived)
 
     @property
-    def expected_evaluations(self) -> int:
-        return self._course.expected_evaluations
+    def failures(self) -> Counter[str]:
+        return self.tally.failures
+
+    @property
+    def streak(self) -> dict[Key, Outcome]:
+        return self.tally.streak
+
+    @property
+    def working_design(self) -> list[float] | None:
+        return self.tally.working_design
+
+    @property
+    def budget(self) -> int:
+        return self.settings.budget or max(self._course.expected_evaluations, self.evaluations + sum(self.remaining()))
+
+    @property
+    def spare(self) -> int:
+        """How many `more` designs this plan can give."""
+        return 0 if self._ahead or self.plan.phase == "certify" else self.plan.size + self.plan.spare - self._given
 
     def pending(self) -> dict[int, Floats]:
-        """The designs of this round that have no outcome yet, by their place in the round."""
-        if self._asked is None:
-            self._asked = from_unit(self.problem, self._course.ask(self.plan, self._evidence))
-        return {index: design for index, design in enumerate(self._asked) if index not in self._arrived}
+        """The designs that wait for an outcome, each by a number of its own."""
+        if self._given < self.plan.size:
+            self.more(self.plan.size - self._given)
+        return {number: design for number, (_, design) in self._out.items()}
 
-    def design(self, index: int) -> Floats:
-        """A design that `pending` has given."""
-        assert self._asked is not None
-        return np.asarray(self._asked[index])
+    def more(self, size: int) -> dict[int, Floats]:
+        earlier = sum(number < self.round for number, _ in (*self._arrived, *(key for key, _ in self._out.values())))
+        evidence = replace(self._rows.evidence, outstanding=earlier + self._given)
+        ask = partial(self._course.ask, replace(self.plan, size=size), evidence)
+        # Only the models make asking expensive. A search would have to replay its course in another process.
+        is_quick = self.settings.method != "guided" or self.plan.phase in ("start", "search")
+        designs = from_unit(self.problem, ask() if is_quick else self._consulted(ask))
+        if self._overlaps:
+            self.folder.write_handout(self.round, self._given, designs.tolist())
+        return self._hand_out(designs)
+
+    def design(self, number: int) -> Floats:
+        """A design that is pending."""
+        return self._out[number][1]
 
     def record(self, outcomes: Sequence[tuple[int, Outcome]]) -> None:
-        assert self._asked is not None
-        entries = [(index, self._asked[index].tolist(), outcome) for index, outcome in outcomes]
-        self.folder.journal(self.round, self.plan.phase, entries)
-        for index, design, outcome in entries:
-            self._arrived[index] = (design, outcome)
-            self._note((self.round, index), design, outcome)
+        now = time.time()
+        records = {self._out[n][0]: Record(self.design(n).tolist(), outcome, now) for n, outcome in outcomes}
+        self._journal(records)
+        for number, _ in outcomes:
+            del self._out[number]
+        for key, record in records.items():
+            self._arrived[key] = record
+            self.tally.note(key, record)
+
+    def can_advance(self, news: float = 1) -> bool:
+        """Whether to advance without waiting for more: with `news` times the plan's size in new outcomes."""
+        if self._ahead or self.plan.phase == "certify" or self.working_design is None:
+            return not self._out if self._ahead else all(key in self._arrived for key in self._whole_round())
+        return len(self._arrived) >= news * self.plan.size or not self._out
 
     def advance(self) -> None:
-        """Tell the method this round's outcomes, and store its next plan."""
-        self._close_round()
-        if self._ahead:  # a round was evaluated again to fill a hole in the journal
+        self.open_round(self.close_round()())
+
+    def close_round(self) -> Callable[[], Step]:
+        """Add the new outcomes to the evidence. Returns the work of planning, which may be done in another thread."""
+        if self._can_replay():
+            step = self._ahead[0]
+            self._join(self._next_to_join())
+            return lambda: step
+        self._ahead.clear()
+        joined = self._whole_round() if self.plan.phase == "certify" else sorted(self._arrived)
+        self._join(joined)
+        evidence = replace(self._rows.evidence, outstanding=len(self._out) + len(self._arrived))
+        return partial(self._planned, self.plan, evidence, None if joined == self._whole_round() else joined)
+
+    def open_round(self, step: Step) -> None:
+        if self._ahead:
             self._open(self.round + 1, self._ahead.pop(0))
-            return
-        try:
-            plan = self._course.tell(self.plan, self._evidence)
-        except NoSolutionSpace as error:
-            raise NoSolutionSpace(f"{error}. {self._nearest_miss()}") from None
-        self._store(self.round + 1, plan)
+        else:
+            self._store(self.round + 1, step)
 
     def extend(self) -> None:
         """Let a finished run use a larger budget."""
+        evidence = replace(self._rows.evidence, outstanding=len(self._out) + len(self._arrived))
         try:
-            if self.done and (plan := self._course.extend(self.plan, self._evidence)) is not self.plan:
-                self._store(self.round, plan)
+            if self.done and (plan := self._course.extend(self.plan, evidence)) is not self.plan:
+                self._store(self.round, self._step._replace(plan=plan))
         except InputError as too_little:
             logging.getLogger(__name__).warning("the result stays as it is: %s", too_little)
 
+    def remaining(self) -> tuple[int, int]:
+        """How many more evaluations are likely: while the method learns, and for its certificate."""
+        learning, certifying = self._course.expected_evaluations - len(self._rows.evidence), 0
+        arrived = len(self._arrived)
+        return max(learning - arrived, 0), max(certifying - max(arrived - learning, 0), 0)
+
+    def retract(self, is_false: Callable[[Outcome], bool]) -> dict[int, Floats]:
+        """Make pending again those failures that no plan has used yet, and that `is_false` picks."""
+        false = {key: r for key, r in self._arrived.items() if r.outcome.status != OK and is_false(r.outcome)}
+        self._void(false)
+        for key, record in false.items():
+            self.tally.retract(key, self._arrived.pop(key).outcome)
+            self._out[next(self._numbers)] = key, np.array(record.design)
+        return {number: design for number, (key, design) in self._out.items() if key in false}
+
     def withdraw_streak(self) -> None:
-        self.withdraw(self.streak)
+        self.withdraw(self.tally.unanswered)
 
     def withdraw(self, keys: Iterable[Key]) -> None:
         """Forget these evaluations and whatever was planned from them, to evaluate them again."""
-        records, plans, keys = self.folder.records(), self.folder.plans(), list(keys)
-        if not keys:
+        records, steps, wanted = self.folder.records(), self.folder.steps(), set(keys)
+        if not wanted:
             return
-        rounds = sorted({number for number, _ in keys})
-        self.folder.write_plan(rounds[0], plans[rounds[0]])
-        for number in reversed(rounds):
-            entries = [(key[1], records[key].design, Outcome(VOID)) for key in keys if key[0] == number]
-            self.folder.journal(number, plans[number].phase, entries)
+        last = len(steps) - 1
+        used_after = {
+            key: number for number in range(last) for key in _joined(number, steps[number].plan, steps[number + 1])
+        }
+        back_to = min(used_after.get(key, last) for key in wanted)
+        self.folder.write_step(back_to, steps[back_to])
+        self._void({key: record for key, record in records.items() if key in wanted or key[0] > back_to})
         self._load()
 
     def answer(self) -> Answer:
@@ -126,64 +197,90 @@ class Run:
         return answer
 
     def _load(self) -> None:
-        self.failures: Counter[str] = Counter()
-        self.first_reasons: dict[str, str] = {}
-        self.streak: dict[Key, Outcome] = {}  # failures since the last success, in order of arrival
-        self.working_design: list[float] | None = None
+        self.tally = Tally()
         self.good_share: float | None = None
-        self._evidence = self._storage = self._as_evidence([])
-        self._known: dict[int, dict[int, tuple[list[float], Outcome]]] = {}
-        for key, (design, outcome, _) in self.folder.records().items():
-            self._known.setdefault(key[0], {})[key[1]] = (design, outcome)
-            self._note(key, design, outcome)
-        self._ahead = self.folder.plans()
+        self._rows = Rows(self.problem)
+        self._out: dict[int, tuple[Key, Floats]] = {}
+        self._arrived: dict[Key, Record] = {}  # not evidence yet
+        self._phases: dict[int, str] = {}
+        # What the folder holds for rounds that are not open yet.
+        self._known: dict[int, dict[Key, Record]] = {}
+        self._handouts = self.folder.handouts()
+        self._ahead = self.folder.steps()
+        self._overlaps = self.is_asynchronous or bool(self._handouts)
+        for key, record in self.folder.records().items():
+            self._known.setdefault(key[0], {})[key] = record
+            self.tally.note(key, record)
         if not self._ahead:
-            self._store(0, self._course.first(self._evidence))
+            self._store(0, Step(self._course.first(self._rows.evidence)))
             return
         self._open(0, self._ahead.pop(0))
-        while self._ahead and len(self._arrived) == self.plan.size:
+        while self._can_replay():  # or else the journal has a hole, and its designs are evaluated again
             self.advance()
 
-    def _store(self, number: int, plan: Plan) -> None:
-        self.folder.write_plan(number, plan)
-        self._open(number, plan)
+    def _can_replay(self) -> bool:
+        return bool(self._ahead) and all(key in self._arrived for key in self._next_to_join())
 
-    def _open(self, number: int, plan: Plan) -> None:
-        self.round, self.plan = number, plan
-        self._asked = None
-        self._arrived = {index: entry for index, entry in self._known.pop(number, {}).items() if index < plan.size}
+    def _next_to_join(self) -> Sequence[Key]:
+        return _joined(self.round, self.plan, self._ahead[0])
 
-    def _close_round(self) -> None:
-        new = self._as_evidence(self._arrived[index] for index in range(self.plan.size))
-        start, end = len(self._evidence), len(self._evidence) + len(new)
-        if end > len(self._storage):  # doubling, so that a long run is not copied every round
-            designs, margins, good = (np.resize(a, (2 * end, *a.shape[1:])) for a in _arrays(self._evidence))
-            self._storage = Evidence(designs, margins, good)
-        for stored, arrived in zip(_arrays(self._storage), _arrays(new), strict=True):
-            stored[start:end] = arrived
-        self._evidence = self._storage[:end]
-        self.good_share = float(new.good.mean())
-        self._arrived = {}
+    def _store(self, number: int, step: Step) -> None:
+        if self._overlaps:  # what is left from an earlier plan of this round does not belong to this one
+            self._void(stale := self._known.pop(number, {}))
+            for key, record in stale.items():
+                self.tally.retract(key, record.outcome)
+            if self._handouts.pop(number, None):
+                self.folder.write_handout(number, 0, [])
+        self.folder.write_step(number, step)
+        self._open(number, step)
 
-    def _as_evidence(self, entries: Iterable[tuple[list[float], Outcome]]) -> Evidence:
-        d, k = len(self.problem.variables), len(self.problem.requirements)
-        rows = [[*design, *(outcome.outputs or [np.nan] * k)] for design, outcome in entries]
-        table = np.array(rows, dtype=float).reshape(-1, d + k)
-        return make_evidence(self.problem, table[:, :d], table[:, d:])
+    def _open(self, number: int, step: Step) -> None:
+        self.round, self.plan, self._step = number, step.plan, step
+        self._phases[number], self._given = step.plan.phase, 0
+        most = step.plan.size + step.plan.spare * self._overlaps
+        self._arrived |= {key: record for key, record in self._known.pop(number, {}).items() if key[1] < most}
+        self._hand_out(np.array(self._handouts.pop(number, [])))
 
-    def _note(self, key: Key, design: list[float], outcome: Outcome) -> None:
-        if outcome.status == OK:
-            self.streak, self.working_design = {}, design
-        else:
-            self.streak[key] = outcome
-            self.failures[outcome.status] += 1
-            self.first_reasons.setdefault(outcome.status, outcome.reason)
+    def _hand_out(self, designs: Floats) -> dict[int, Floats]:
+        keys = [(self.round, self._given + k) for k in range(len(designs))]
+        new = {next(self._numbers): entry for entry in zip(keys, designs, strict=True) if entry[0] not in self._arrived}
+        self._out |= new
+        self._given += len(designs)
+        return {number: design for number, (_, design) in new.items()}
 
-    def _nearest_miss(self) -> str:
+    def _whole_round(self) -> list[Key]:
+        return [(self.round, index) for index in range(self.plan.size)]
+
+    def _join(self, keys: Sequence[Key]) -> None:
+        if keys:
+            self.good_share = float(self._rows.append([self._arrived.pop(key) for key in keys]).good.mean())
+
+    def _planned(self, plan: Plan, evidence: Evidence, joined: list[Key] | None) -> Step:
+        try:
+            return Step(self._consulted(partial(self._course.tell, plan, evidence)), joined)
+        except NoSolutionSpace as error:
+            raise NoSolutionSpace(f"{error}. {self._nearest_miss(evidence)}") from None
+
+    def _consulted(self, work: Callable[[], Any]) -> Any:
+        began = time.monotonic()
+        try:
+            return self.consult(work)
+        finally:
+            self.consulting += time.monotonic() - began
+
+    def _void(self, records: dict[Key, Record]) -> None:
+        self._journal({key: record._replace(outcome=Outcome(VOID)) for key, record in reversed(records.items())})
+
+    def _journal(self, records: dict[Key, Record]) -> None:
+        for number in dict.fromkeys(key[0] for key in records):
+            entries = [(key[1], record.design, record.outcome) for key, record in records.items() if key[0] == number]
+            self.folder.journal(number, self._phases.get(number, ""), entries)
+
+    def _nearest_miss(self, evidence: Evidence) -> str:
         advice = "Raise the budget, relax the requirements, widen the bounds, or give a start"
-        if self._evidence.failed.all():
+        if evidence.failed.all():
             return f"Every evaluation failed. {advice}"
-        margins = self._evidence.margins[self._evidence.violation().argmin()]
+        margins = evidence.margins[evidence.violation().argmin()]
         names = list(self.problem.requirements)
         misses = [
             f"{names[side.output]} = {side.limit + side.sign * margin:.6g} "
@@ -194,5 +291,6 @@ class Run:
         return f"The nearest had {', '.join(misses)}. {advice}"
 
 
-def _arrays(evidence: Evidence) -> list[Any]:
-    return [evidence.designs, evidence.margins, evidence.good]
+def _joined(number: int, plan: Plan, following: Step) -> Sequence[Key]:
+    """What became evidence at the end of a round."""
+    return [(number, index) for index in range(plan.size)] if following.joined is None else following.joined

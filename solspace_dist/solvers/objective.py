@@ -1,5 +1,6 @@
 """An objective of any kind behind one call: designs in, outcomes out. Runs on the worker."""
 
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -10,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import RunError, explain
+from ..errors import NotNow, RunError, explain
 from ..study.command import Command
-from .outcome import Outcome
+from .outcome import BUSY, Outcome
 from .recipe import Recipe
 from .returned import as_outcome, as_outcomes
 from .sandbox import Sandbox
@@ -33,25 +34,23 @@ class Objective:
             self._runner = CommandRunner(recipe)
         self._sandboxes: set[Sandbox] = set()
         self._idle: list[Sandbox] = []
-        self._closed = False
 
-    def evaluate(self, designs: Floats, isolated: bool, patience: float) -> list[Outcome]:
-        """The outcomes of the first designs: all, unless they take longer than `patience` seconds."""
-        isolated = isolated or self._recipe.timeout is not None
-        if self._recipe.vectorized and not isolated:
+    def takes_many(self, isolated: bool) -> bool:
+        """Whether several designs are best given at once."""
+        return self._recipe.vectorized and not isolated and self._recipe.timeout is None
+
+    def evaluate(self, designs: Floats, isolated: bool) -> list[Outcome]:
+        if self.takes_many(isolated):
             return self._together(designs)
-        outcomes, began = [], time.perf_counter()
+        outcomes = []
         for design in designs:
             start = time.perf_counter()
-            outcome = self.evaluate_one(design, isolated)
+            outcome = self.evaluate_one(design, isolated or self._recipe.timeout is not None)
             outcomes.append(outcome._replace(duration=round(time.perf_counter() - start, 6)))
-            if self._closed or time.perf_counter() - began > patience:
-                break
         return outcomes
 
     def close(self) -> None:
         """Kill whatever still runs in other processes."""
-        self._closed = True
         for sandbox in list(self._sandboxes):
             sandbox.close()
         if self._runner:
@@ -70,16 +69,16 @@ class Objective:
         try:
             return as_outcome(self._call(design), self._recipe.outputs)
         except (Exception, SystemExit) as error:
-            return Outcome("exception", reason=explain(error))
+            return _outcome_of(error)
 
     def _together(self, designs: Floats) -> list[Outcome]:
         start = time.perf_counter()
         try:
             outcomes = as_outcomes(self._call(designs), len(designs), self._recipe.outputs)
         except (Exception, SystemExit) as error:
-            if len(designs) > 1:  # halve until the design at fault stands alone
+            if len(designs) > 1 and not isinstance(error, NotNow):  # halve until the design at fault stands alone
                 return [outcome for half in np.array_split(designs, 2) for outcome in self._together(half)]
-            outcomes = [Outcome("exception", reason=explain(error))]
+            outcomes = [_outcome_of(error)] * len(designs)
         duration = round((time.perf_counter() - start) / len(designs), 9)
         return [outcome._replace(duration=duration) for outcome in outcomes]
 
@@ -105,6 +104,12 @@ class Objective:
         else:
             self._sandboxes.discard(sandbox)
         return outcome
+
+
+def _outcome_of(error: BaseException) -> Outcome:
+    # A script that is also a command may leave with the same status.
+    not_now = isinstance(error, NotNow) or (isinstance(error, SystemExit) and error.code == os.EX_TEMPFAIL)
+    return Outcome(BUSY if not_now else "exception", reason=explain(error))
 
 
 def _set_up_child(recipe: Recipe) -> Callable[[Floats], Outcome]:

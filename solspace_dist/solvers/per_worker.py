@@ -33,6 +33,10 @@ def per_worker(build: Callable[P, T]) -> Callable[P, T]:
     return built_once
 
 
+def forget_all() -> None:
+    _built.clear()
+
+
 def _fetch(key: Hashable, build: Callable[[], object]) -> object:
     if key not in _built:
         with _building:

@@ -3,23 +3,26 @@
 import os
 import signal
 import subprocess
+import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 import psutil
 
+from .environment import for_a_child
 from .outcome import LOST, Outcome
 
-# A solver that calls mpirun must not think that it is one of our ranks.
-_INHERITED_FROM_MPI = ("OMPI_", "PMIX_", "PMI_")
-_USERS_OWN = ("OMPI_ALLOW_RUN_AS_ROOT",)
+_BOOT = """\
+import importlib, os, sys
+from multiprocessing.connection import Connection
+_, module, function, descriptor, *sys.path = sys.argv
+os.set_inheritable(int(descriptor), False)
+getattr(importlib.import_module(module), function)(Connection(int(descriptor)))
+"""
 _SENT_FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-
-
-def is_launcher_variable(name: str) -> bool:
-    return name.startswith(_INHERITED_FROM_MPI) and not name.startswith(_USERS_OWN)
 
 
 class ProcessGroup:
@@ -37,10 +40,9 @@ class ProcessGroup:
             stdout=subprocess.DEVNULL,
             process_group=0,
         )
-        environment = {name: value for name, value in os.environ.items() if not is_launcher_variable(name)}
         options.setdefault("stdin", subprocess.DEVNULL)
         try:
-            self.process = subprocess.Popen(arguments, process_group=self._watchdog.pid, env=environment, **options)
+            self.process = subprocess.Popen(arguments, process_group=self._watchdog.pid, env=for_a_child(), **options)
         except BaseException:
             self._watchdog.communicate()
             raise
@@ -62,6 +64,14 @@ class ProcessGroup:
             self.process.kill()
             self.process.wait()
             self._watchdog.communicate()
+
+
+def python_child(serve: Callable[[Connection], None]) -> tuple[ProcessGroup, Connection]:
+    """Run a function of this package in a new interpreter. Unlike `multiprocessing`, it imports no user's script."""
+    ours, theirs = Pipe()
+    with theirs:
+        arguments = [sys.executable, "-c", _BOOT, serve.__module__, serve.__name__, str(theirs.fileno()), *sys.path]
+        return ProcessGroup(arguments, pass_fds=[theirs.fileno()]), ours
 
 
 def outcome_of_exit(status: int, last_words: str = "") -> Outcome:

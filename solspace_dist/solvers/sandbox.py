@@ -8,24 +8,20 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from multiprocessing.connection import Connection, Pipe
+from multiprocessing.connection import Connection
 
 from ..arrays import Floats
 from . import per_worker
 from .outcome import Outcome
-from .processes import ProcessGroup, outcome_of_exit, outcome_of_timeout
+from .processes import outcome_of_exit, outcome_of_timeout, python_child
 
 _SET_UP_SECONDS = 3600.0  # for imports and `per_worker`, unless the timeout is longer still
-_BOOT = "import sys; sys.path[:] = sys.argv[2:]; from {} import _serve; _serve(int(sys.argv[1]))"
 
 
 class Sandbox:
     def __init__(self, set_up: Callable[[], Callable[[Floats], Outcome]]) -> None:
         """`set_up` is pickled, and called in the child to get the function that evaluates."""
-        self._pipe, theirs = Pipe()
-        with theirs:
-            arguments = [sys.executable, "-c", _BOOT.format(__name__), str(theirs.fileno()), *sys.path]
-            self._group = ProcessGroup(arguments, pass_fds=[theirs.fileno()])
+        self._group, self._pipe = python_child(_serve)
         self._unsent: object = set_up
         self.alive = True
 
@@ -62,9 +58,8 @@ class Sandbox:
         return None
 
 
-def _serve(descriptor: int) -> None:
-    os.set_inheritable(descriptor, False)
-    pipe, child = Connection(descriptor), os.getpid()
+def _serve(pipe: Connection) -> None:
+    child = os.getpid()
     per_worker.listeners.append(lambda building: pipe.send(building) if os.getpid() == child else None)
     try:
         evaluate = pipe.recv()()

@@ -5,7 +5,7 @@ import os
 import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,21 +24,36 @@ def writing(path: Path) -> Iterator[None]:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from None
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def write_atomically(path: Path, data: bytes, lasting: bool = True) -> None:
+    """What is `lasting` also survives a power cut."""
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     with writing(path):
         try:
             with temporary.open("wb") as file:
                 file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+                if lasting:
+                    file.flush()
+                    os.fsync(file.fileno())
             temporary.replace(path)
+            if lasting:
+                sync_folder(path.parent)
         finally:
             temporary.unlink(missing_ok=True)
 
 
-def write_json(path: Path, data: dict[str, Any]) -> None:
-    write_atomically(path, (json.dumps({"format": FORMAT, **data}, indent=1, allow_nan=False) + "\n").encode())
+def sync_folder(path: Path) -> None:
+    """A new name is on disk only once its folder is. Some file systems cannot be asked."""
+    with suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def write_json(path: Path, data: dict[str, Any], lasting: bool = True) -> None:
+    text = json.dumps({"format": FORMAT, **data}, indent=1, allow_nan=False) + "\n"
+    write_atomically(path, text.encode(), lasting)
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -95,6 +110,8 @@ class Lines:
             self.mend()
             self._mended = False  # until this write is whole
             with self.path.open("a", encoding="ascii") as file:
+                if not file.tell():
+                    sync_folder(self.path.parent)
                 file.write(text)
                 # A kill cannot undo a write. Syncing guards against power cuts, which may cost a second.
                 if time.monotonic() - self._synced > _SYNC_SECONDS:

@@ -1,8 +1,5 @@
 """A run folder. docs/run-folder.md is its specification."""
 
-import errno
-import fcntl
-import logging
 import math
 import shutil
 import tempfile
@@ -17,12 +14,12 @@ from ..errors import InputError
 from ..methods.plan import Plan
 from ..solvers.outcome import OK, VOID, Outcome
 from .files import Lines, interpreting, read_json, writing
-from .rounds import Rounds
+from .lock import Lock
+from .rounds import Key as Key
+from .rounds import Rounds, Step
 
 STUDY_COPY = "study-copy"
 _JOURNALLED = ("status", "reason", "duration", "worker", "host")
-
-Key = tuple[int, int]  # the round, and the design's place in it
 
 
 class Record(NamedTuple):
@@ -36,6 +33,9 @@ class RunFolder:
         self.path = path = path.absolute()  # an objective may change the working directory
         self.manifest_path = path / "run.json"
         self.result_path = path / "result.json"
+        self.status_path = path / "status.json"
+        self.lock = Lock(path)
+        self._handouts = Lines(path / "handouts.jsonl")
         self._journal = Lines(path / "journal.jsonl")
         self._rounds = Rounds(path / "rounds.jsonl")
         self._parent = parent  # keeps a temporary parent alive
@@ -78,19 +78,8 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the only writer. The operating system releases the lock if this process dies."""
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            file = (self.path / ".lock").open("a")
-        except OSError as error:
-            raise InputError(f"cannot use {self.path} as a run folder: {error.strerror}") from None
-        with file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                if error.errno in (errno.EAGAIN, errno.EACCES):
-                    raise InputError(f"{self.path} is in use by another process that is still running") from None
-                logging.getLogger(__name__).warning("%s cannot be locked; never run it twice at once", self.path)
+        """Be the only writer."""
+        with self.lock.held():
             yield
 
     def mend(self) -> None:
@@ -98,6 +87,7 @@ class RunFolder:
         self._rounds.mend()
 
     def journal(self, number: int, phase: str, entries: Iterable[tuple[int, list[float], Outcome]]) -> None:
+        self.lock.check()
         now = round(time.time(), 4)
         self._journal.append(
             {"round": number, "index": index, "phase": phase, "design": design}
@@ -129,12 +119,28 @@ class RunFolder:
         histories = [run.statuses() for run in self.runs()]
         return not any(OK in statuses for statuses in histories) or [VOID] in (h[-1:] for h in histories)
 
-    def write_plan(self, number: int, plan: Plan) -> None:
+    def write_step(self, number: int, step: Step) -> None:
         """Store the plan of a round. It replaces any earlier plan of that round and of later ones."""
-        self._rounds.write(number, plan)
+        self.lock.check()
+        self._rounds.write(number, step)
+
+    def steps(self) -> list[Step]:
+        return self._rounds.read()
 
     def plans(self) -> list[Plan]:
-        return self._rounds.read()
+        return [step.plan for step in self.steps()]
+
+    def write_handout(self, number: int, first: int, designs: list[list[float]]) -> None:
+        """Store the designs of a round from the place `first` on, where they could not be asked for again."""
+        self._handouts.append([{"round": number, "first": first, "designs": designs}])
+
+    def handouts(self) -> dict[int, list[list[float]]]:
+        rounds: dict[int, list[list[float]]] = {}
+        with interpreting(self._handouts.path):
+            for row in self._handouts:
+                if row["first"] <= len(designs := rounds.setdefault(row["round"], [])):
+                    designs[row["first"] :] = row["designs"]
+        return rounds
 
     def keep_copy(self, source: Path, name: str) -> None:
         target = self.path / STUDY_COPY / name

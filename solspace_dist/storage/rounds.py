@@ -1,9 +1,9 @@
 """rounds.jsonl: the plan of each round."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..geometry.space import Space
 from ..methods.certificate import Certificate
@@ -12,6 +12,13 @@ from .files import Lines, interpreting
 from .migration import memory_of_format_1
 
 _FORMAT = 2
+
+Key = tuple[int, int]  # the round, and the design's place in it
+
+
+class Step(NamedTuple):
+    plan: Plan
+    joined: Sequence[Key] | None = None  # what became evidence just before it, unless that is the whole round before
 
 
 class Rounds:
@@ -22,11 +29,11 @@ class Rounds:
     def mend(self) -> None:
         self._lines.mend()
 
-    def write(self, number: int, plan: Plan) -> None:
+    def write(self, number: int, step: Step) -> None:
         """Store the plan of a round. It replaces any earlier plan of that round and of later ones."""
-        before = self._last.memory
+        plan, before = step.plan, self._last.memory
         same = [
-            key for key, value in plan.memory.items() if isinstance(value, dict | list) and before.get(key) is value
+            key for key, value in plan.memory.items() if isinstance(value, dict | list) and before.get(key) == value
         ]
         row = {
             "format": _FORMAT,
@@ -39,19 +46,19 @@ class Rounds:
             "pairing": plan.pairing,
             "memory": {key: value for key, value in plan.memory.items() if key not in same},
             "unchanged": same,
-            "cache": None if plan.cache is self._last.cache else plan.cache,
+            "cache": None if plan.cache == self._last.cache else plan.cache,
         }
-        self._lines.append([row])
+        self._lines.append([row if step.joined is None else row | {"joined": step.joined}])
         self._last = plan
 
-    def read(self) -> list[Plan]:
-        plans: list[Plan] = []
+    def read(self) -> list[Step]:
+        steps: list[Step] = []
         memory: Mapping[str, Any] = {}
         cache: Mapping[str, Any] = {}
         with interpreting(self._lines.path):
             for row in self._lines:
-                if row["round"] > len(plans):
-                    raise ValueError(f"the plan of round {len(plans)} is missing")
+                if row["round"] > len(steps):
+                    raise ValueError(f"the plan of round {len(steps)} is missing")
                 if row["format"] == 1:
                     memory = memory if row["memory"] is None else memory_of_format_1(row["memory"])
                 else:
@@ -60,7 +67,7 @@ class Rounds:
                 space = row["space"] and Space.from_json(row["space"])
                 certificate = row["certificate"] and Certificate(**row["certificate"])
                 pairing, spare = tuple(map(tuple, row["pairing"])), row.get("spare", 0)
-                plans[row["round"] :] = [
-                    Plan(row["phase"], row["size"], space, memory, certificate, pairing, cache, spare)
-                ]
-        return plans
+                plan = Plan(row["phase"], row["size"], space, memory, certificate, pairing, cache, spare)
+                joined = [(number, index) for number, index in row["joined"]] if "joined" in row else None
+                steps[row["round"] :] = [Step(plan, joined)]
+        return steps

@@ -24,6 +24,7 @@ class Settings(Table):
     purity: Share = 0.99
     confidence: Share = 0.95
     start: Any = None  # checked against the problem, in `methods/task.py`
+    asynchronous: bool = False  # only the guided method can be
 
     # The guided method ignores the rest.
     exploration_steps: Steps = 100

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import solspace_dist as ss
-from solspace_dist.dispatch.clusters import queues
+from solspace_dist.dispatch.clusters import job_script
 from solspace_dist.dispatch.clusters.config import QUEUES, read_cluster_file
 
 from ..helpers import ROOT, SOLSPACE, answer, ball, journal, solspace, started, wait_until, write_study
@@ -67,7 +67,7 @@ def test_shipped_queue_files_make_job_scripts_with_tls(backend, tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     file = read_cluster_file(ROOT / f"cluster/{backend}.toml")
     file.options["scheduler_options"] = {"host": "127.0.0.1"}
-    with ExitStack() as stack, queues.make_cluster(file, stack) as cluster:
+    with ExitStack() as stack, job_script.make_cluster(file, None, stack) as cluster:
         script = cluster.job_script()
     assert "tls://127.0.0.1" in script and "--tls-key" in script and "--nthreads 1" in script
 
@@ -93,7 +93,7 @@ def test_bad_cluster_files(tmp_path, text, message):
 
 def test_importing_dask_jobqueue_leaves_ctrl_c_alone_even_off_the_main_thread():
     code = (
-        "import signal, sys, threading; from solspace_dist.evaluation.clusters.queues import import_jobqueue\n"
+        "import signal, sys, threading; from solspace_dist.dispatch.clusters.job_script import import_jobqueue\n"
         "before = signal.getsignal(2); thread = threading.Thread(target=import_jobqueue); thread.start()\n"
         "thread.join(); print('dask_jobqueue' in sys.modules, signal.getsignal(2) is before)"
     )

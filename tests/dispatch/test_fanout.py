@@ -10,12 +10,12 @@ from contextlib import ExitStack
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 
 import solspace_dist as ss
-from solspace_dist.dispatch.backlog import Backlog, Batch, Item
+from solspace_dist.dispatch.backlog import Backlog, Item
 from solspace_dist.dispatch.clusters import local
-from solspace_dist.solvers.outcome import OK, Outcome
+from solspace_dist.dispatch.evaluator import Batch
 
 from ..helpers import STUDY, answer, ball, journal, solspace, wait_until, write_study
 
@@ -80,21 +80,28 @@ def test_an_unpicklable_objective_is_pointed_to_the_hook(client):
         ss.solve(ball(lambda x: lock.locked()), client=client)
 
 
-@pytest.mark.parametrize(
-    ("durations", "expected"),
-    [
-        ([1e-3], [50, 50]),
-        ([0.04], [37, 37, 10, 10, 2, 2, 2]),
-        ([0.01, 0.07], [23, 23, 13, 13, 6, 6, 4, 4, 2, 2, 2, 2]),
-        ([5], [1] * 100),
-    ],
-)
-def test_chunks_follow_the_measured_costs_and_shrink_at_the_end(durations, expected):
-    backlog, batch = Backlog(), Batch(100)
-    outcomes = [Outcome(OK, (0.0,), duration=duration) for duration in 50 * durations]
-    backlog.settle([Item(batch, 0, np.zeros(1)) for _ in outcomes], outcomes, isolated=False)
-    backlog.add([Item(batch, k, np.zeros(1)) for k in range(100)])
-    assert [len(backlog.take(slots=2)[0]) for _ in expected] == expected and not backlog
+@pytest.mark.parametrize(("cost", "expected"), [(1e-3, [50, 50]), (1, [38, 24, 15]), (10, [3, 3, 3]), (60, [1, 1, 1])])
+def test_tasks_follow_the_measured_cost_and_shrink_toward_the_end(cost, expected):
+    backlog, batch = Backlog(), Batch(print)
+    backlog.time(200 * [cost])
+    backlog.add([Item(np.zeros(1), batch, k) for k in range(100)])
+    assert [len(backlog.take(1 + int(backlog.depth(free=1, slots=2)))) for _ in expected] == pytest.approx(
+        expected, 0.05
+    )
+
+
+def test_a_task_carries_several_slow_designs_and_each_is_journalled_as_it_ends(client, tmp_path):
+    def simulate(x):
+        seen = len(journal(tmp_path))
+        time.sleep(0.12)
+        return [0.0, seen]
+
+    problem = ss.Problem(simulate, {"a": [0, 1]}, {"f": {"max": 1}, "seen": {"max": 1e9}})
+    only_samples = {"exploration_steps": 0, "consolidation_steps": 0, "certificate_samples": 24, "method": "box"}
+    with get_task_stream(client) as stream:
+        ss.solve(problem, client=client, out=tmp_path, start=[{"variables": ["a"], "interval": [0, 1]}], **only_samples)
+    assert len([task for task in stream.data if "designs" in task["key"]]) < 18
+    assert all(place - row["outputs"][1] <= 5 for place, row in enumerate(journal(tmp_path)))
 
 
 def test_objectives_can_use_multiprocessing_on_daemonic_workers(client):
@@ -109,7 +116,7 @@ def test_objectives_can_use_multiprocessing_on_daemonic_workers(client):
 
 def test_the_local_cluster_is_private_single_threaded_and_ends():
     with ExitStack() as stack:
-        client = local.launch(1, stack).client
+        client = local.launch(1, None, stack).client
         facts = client.submit(
             lambda: (os.getpid(), os.environ["OPENBLAS_NUM_THREADS"], multiprocessing.current_process().daemon)
         )

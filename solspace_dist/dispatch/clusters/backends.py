@@ -9,5 +9,5 @@ from .core import Cluster
 _LAUNCH = {**dict.fromkeys(QUEUES, queues.launch), "ssh": launched.launch, "srun": launched.launch, "mpi": mpi.launch}
 
 
-def launch(file: ClusterFile, stack: ExitStack) -> Cluster:
-    return _LAUNCH[file.backend](file, stack)
+def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
+    return _LAUNCH[file.backend](file, cores, stack)

@@ -2,13 +2,15 @@
 
 import asyncio
 import logging
+import resource
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import dask.config
-from distributed import Client, Security
+from distributed import Client
 
 from ...errors import InputError, RunError, SolspaceError, explain
 
@@ -35,28 +37,45 @@ _SCHEDULER_SILENCE = 120.0
 class Cluster:
     """A client, and whatever its back end knows about the workers."""
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: Client, dashboard: str, expected: int = 0, is_sized: bool = True) -> None:
         self.client: Any = client
+        self.dashboard = dashboard  # the link, if there is one
+        self.is_sized = is_sized  # whether each worker was given the cores of a design
+        self._expected, self._present = expected, 0
 
     async def threads(self) -> dict[str, int]:
         """The number of threads of each worker, by address. Raises if there will never be any again."""
         try:
             if self.client.status != "running":
                 raise OSError("the connection has closed")
-            return dict(await asyncio.wait_for(self.client.scheduler.ncores(), _SCHEDULER_SILENCE))
+            threads = dict(await asyncio.wait_for(self.client.scheduler.ncores(), _SCHEDULER_SILENCE))
         except OSError as error:
             raise RunError(f"the Dask scheduler is gone: {explain(error)}") from None
+        self._present = len(threads)
+        return threads
+
+    def is_growing(self) -> bool:
+        """Whether more workers are on their way."""
+        return self._present < self._expected
 
     def status(self) -> str:
         """A remark for those who wait for workers, with its leading space."""
         return ""
 
 
+def borrowed(client: Any) -> Cluster:
+    """A cluster that somebody else has started."""
+    link = ""
+    with suppress(KeyError, AttributeError):
+        link = client.dashboard_link
+    return Cluster(client, link, is_sized=False)
+
+
 def connect(scheduler: str, stack: ExitStack) -> Cluster:
     """Join a running scheduler, given by its address or its scheduler file."""
     with launching(f"cannot reach the scheduler {scheduler}"):
         where = {"scheduler_file" if Path(scheduler).is_file() else "address": scheduler}
-        return Cluster(open_client(stack, **where, timeout=15))
+        return borrowed(open_client(stack, **where, timeout=15))
 
 
 def open_client(stack: ExitStack, **options: Any) -> Any:
@@ -66,9 +85,9 @@ def open_client(stack: ExitStack, **options: Any) -> Any:
     return client
 
 
-def close_quietly(resource: Any) -> None:
+def close_quietly(closable: Any) -> None:
     with suppress(Exception):
-        resource.close()
+        closable.close()
 
 
 def configure(stack: ExitStack) -> None:
@@ -78,11 +97,25 @@ def configure(stack: ExitStack) -> None:
         logger = logging.getLogger(name)
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)
+    # Each worker keeps three sockets to the scheduler. Some systems refuse their own hard limit.
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in (10_240, 1 << 17 if hard == resource.RLIM_INFINITY else min(hard, 1 << 17)):
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
-def temporary_security() -> Security:
-    with needing("cluster"):
-        return Security.temporary()  # type: ignore[no-any-return]
+def dashboard_options() -> dict[str, Any]:
+    return {"dashboard": find_spec("bokeh") is not None, "dashboard_address": LOOPBACK}
+
+
+def own_dashboard(cluster: Any) -> str:
+    """The link for a scheduler in this process."""
+    options = cluster.scheduler_spec["options"]
+    if not options["dashboard"] or not find_spec("bokeh"):
+        return ""
+    if options["dashboard_address"] == LOOPBACK:
+        return f"http://127.0.0.1:{cluster.scheduler.http_server.port}/status"
+    return str(cluster.dashboard_link)
 
 
 @contextmanager

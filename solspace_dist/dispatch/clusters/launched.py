@@ -5,6 +5,9 @@ they need no shared folder and never show in a process list.
 """
 
 import json
+import logging
+import os
+import re
 import shlex
 import subprocess
 import sys
@@ -14,60 +17,81 @@ from contextlib import ExitStack, suppress
 
 from distributed import Client, Scheduler, SpecCluster
 
-from ...errors import RunError
+from ...errors import InputError, RunError
 from .config import ClusterFile
-from .core import LOOPBACK, Cluster, close_quietly, configure, launching, open_client, temporary_security
+from .core import Cluster, close_quietly, configure, dashboard_options, launching, open_client, own_dashboard
+from .keys import new_keys, security_of
+
+log = logging.getLogger(__name__)
 
 _WORKER = "solspace_dist.dispatch.clusters.launched_worker"
-_LAUNCHERS = {"ssh": ["ssh", "-o", "BatchMode=yes"], "srun": ["srun", "--kill-on-bad-exit=0", "--wait=0"]}
-_QUICK_EXIT_SECONDS = 60.0
-_QUICK_EXITS_TO_GIVE_UP = 3
+_SSH = ["ssh", "-o", "BatchMode=yes", "-o", "ConnectTimeout=30", "-o", "ServerAliveInterval=30"]
+_SRUN = ["srun", "--kill-on-bad-exit=0", "--wait=0", "--no-kill"]
+_QUICK_EXIT_SECONDS = 90.0  # longer than a worker looks for the scheduler
+_PAUSES = (1.0, 120.0)  # before another try: the first and the longest
+_QUICK_EXITS_TO_STOP = 5  # of every launcher
 
 
-def launch(file: ClusterFile, stack: ExitStack) -> Cluster:
+def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
     configure(stack)
-    security = temporary_security() if file.tls else None
+    worker = [file.python or sys.executable, "-m", _WORKER]
+    if file.backend == "ssh":
+        commands, tasks = [[*(file.launcher or _SSH), host, shlex.join(worker)] for host in file.hosts], 1
+    else:
+        sized = cores and not file.launcher and _tasks_of(cores)
+        sizes = [f"--ntasks={sized}", f"--cpus-per-task={cores}"] if sized else []
+        commands, tasks = [[*(file.launcher or _SRUN), *sizes, *worker]], sized or int(os.getenv("SLURM_NTASKS", "1"))
+    keys = new_keys() if file.tls else None
+    security = security_of(keys) if keys else None
     with launching(f"cannot launch the {file.backend} cluster"):
-        options = {"dashboard_address": LOOPBACK, "dashboard": False, **file.scheduler}
-        options |= {"security": security, "protocol": "tls" if security else "tcp"}
+        options = dashboard_options() | file.scheduler | {"security": security, "protocol": "tls" if keys else "tcp"}
         cluster = SpecCluster(scheduler={"cls": Scheduler, "options": options}, security=security)
-        orders = {
-            "address": file.scheduler.get("contact_address", cluster.scheduler_address),
-            "tls": security and security.get_tls_config_for_role("worker"),
-            "options": file.options,
-        }
+        address = file.scheduler.get("contact_address", cluster.scheduler_address)
+        orders = json.dumps({"address": address, "tls": keys, "options": file.options})
         launchers: list[_Launcher] = []
         ending = stack.enter_context(ExitStack())  # after the scheduler has told the workers to close
         stack.callback(close_quietly, cluster)
-        worker = [file.python or sys.executable, "-m", _WORKER]
-        tails = [[host, shlex.join(worker)] for host in file.hosts] if file.backend == "ssh" else [worker]
-        for tail in tails:
-            launchers.append(_Launcher([*(file.launcher or _LAUNCHERS[file.backend]), *tail], json.dumps(orders)))
+        for command in commands:
+            launchers.append(_Launcher(command, orders))
             ending.callback(launchers[-1].end)
-        return _Launched(open_client(stack, address=cluster), launchers)
+        client = open_client(stack, address=cluster)
+        return _Launched(client, own_dashboard(cluster), launchers, tasks * file.options.get("n_workers", 1))
+
+
+def _tasks_of(cores: int) -> int:
+    """How many designs fit the allocation, whose CPUs are given like `32(x2),16`. 0 outside one."""
+    nodes = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
+    if not (tasks := sum(int(cpus) // cores * int(times or 1) for cpus, times in nodes)) and nodes:
+        raise InputError(f"a design needs {cores} cores, but no node of this allocation has as many")
+    return tasks
 
 
 class _Launcher:
     def __init__(self, arguments: list[str], orders: str) -> None:
         self._arguments = arguments
         self._orders = orders
-        self._quick_exits = 0
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self.quick_exits = 0
+        self.next_try: float | None = None  # while it is not running
+        self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
         self._start()
 
-    def keep_alive(self) -> bool:
-        """Start it again if it has ended, unless it keeps ending at once."""
-        if self._quick_exits < _QUICK_EXITS_TO_GIVE_UP and self._process.poll() is not None:
+    def keep_alive(self) -> None:
+        """Start it again if it has ended: the later, the more often it has ended at once."""
+        now = time.monotonic()
+        if self.next_try is None and self._process.poll() is not None:
             self._hang_up()
-            self._quick_exits = self._quick_exits + 1 if time.monotonic() - self._started < _QUICK_EXIT_SECONDS else 0
-            if self._quick_exits < _QUICK_EXITS_TO_GIVE_UP:
-                self._start()
-        return self._quick_exits < _QUICK_EXITS_TO_GIVE_UP
+            self.quick_exits = self.quick_exits + 1 if now - self._started < _QUICK_EXIT_SECONDS else 1
+            self.next_try = now + min(_PAUSES[0] * 2 ** min(self.quick_exits - 1, 30), _PAUSES[1])
+            if self.quick_exits == 1:
+                log.warning("%s; it is tried again, at growing intervals", self.last_words())
+        if self.next_try is not None and now > self.next_try:
+            self._start()
 
     def last_words(self) -> str:
         self._log.seek(0)
         lines = self._log.read().decode(errors="replace").strip().splitlines()
-        return f"`{shlex.join(self._arguments)}` ended with: {' '.join(lines[-2:])}"
+        words = " ".join(lines[-2:]) or f"status {self._process.returncode}"
+        return f"`{shlex.join(self._arguments)}` ended with: {words}"
 
     def end(self) -> None:
         self._hang_up()
@@ -78,7 +102,8 @@ class _Launcher:
         self._log.close()
 
     def _start(self) -> None:
-        self._started = time.monotonic()
+        self._started, self.next_try = time.monotonic(), None
+        self._log.truncate(0)
         self._process = subprocess.Popen(
             self._arguments, stdin=subprocess.PIPE, stdout=self._log, stderr=self._log, start_new_session=True
         )
@@ -94,12 +119,15 @@ class _Launcher:
 
 
 class _Launched(Cluster):
-    def __init__(self, client: Client, launchers: list[_Launcher]) -> None:
-        super().__init__(client)
-        self._launchers = launchers
+    def __init__(self, client: Client, dashboard: str, launchers: list[_Launcher], workers_each: int) -> None:
+        super().__init__(client, dashboard)
+        self._launchers, self._workers_each = launchers, workers_each
 
     async def threads(self) -> dict[str, int]:
-        alive = [launcher.keep_alive() for launcher in self._launchers]
-        if not any(alive):
+        for launcher in self._launchers:
+            launcher.keep_alive()
+        running = sum(launcher.next_try is None for launcher in self._launchers)
+        if not running and min(launcher.quick_exits for launcher in self._launchers) >= _QUICK_EXITS_TO_STOP:
             raise RunError(f"no worker can be started: {self._launchers[0].last_words()}")
+        self._expected = running * self._workers_each
         return await super().threads()

@@ -9,17 +9,17 @@ import threading
 from typing import Any
 
 import dask.config
-from distributed import Nanny, Security
+from distributed import Nanny
 
 from .core import LOOPBACK, PRELOAD, WORKER_CONFIG
+from .keys import Keys, security_of
 
 
-async def _work(address: str, tls: dict[str, str] | None, options: dict[str, Any]) -> None:
+async def _work(address: str, tls: Keys | None, options: dict[str, Any]) -> None:
     defaults: dict[str, Any] = {"nthreads": 1, "memory_limit": 0, "death_timeout": 60, "preload": [PRELOAD]}
     defaults |= {"dashboard_address": LOOPBACK, "silence_logs": logging.ERROR}
     if tls:
-        keys = {"tls_ca_file": tls["ca_file"], "tls_worker_cert": tls["cert"], "tls_worker_key": tls["key"]}
-        defaults["security"] = Security(require_encryption=True, **keys)
+        defaults["security"] = security_of(tls)
     count = options.pop("n_workers", 1)
     nannies = await asyncio.gather(*(Nanny(address, **(defaults | options)) for _ in range(count)))
     loop = asyncio.get_running_loop()

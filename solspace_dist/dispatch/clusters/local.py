@@ -13,28 +13,41 @@ from dask.system import CPU_COUNT
 from distributed import LocalCluster
 
 from ...errors import InputError
-from .core import LOOPBACK, MESSAGE_DELAY, PRELOAD, Cluster, close_quietly, configure, launching, open_client
+from .core import (
+    LOOPBACK,
+    MESSAGE_DELAY,
+    PRELOAD,
+    Cluster,
+    close_quietly,
+    configure,
+    dashboard_options,
+    launching,
+    open_client,
+    own_dashboard,
+)
+
+_OWN_GROUP = "import os; os.setpgid(0, 0)"  # no queue will sweep up after these workers, so their watchdogs must
 
 
-def launch(workers: int | None, stack: ExitStack) -> Cluster:
+def launch(workers: int | None, cores: int | None, stack: ExitStack) -> Cluster:
     configure(stack)
     with launching("cannot start the local cluster"):
         cluster: Any = LocalCluster(
-            n_workers=workers or CPU_COUNT,
+            n_workers=workers or max(CPU_COUNT // (cores or 1), 1),
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=LOOPBACK,
             worker_dashboard_address=None,
-            scheduler_kwargs={"dashboard": False},
+            scheduler_kwargs=dashboard_options(),
             memory_limit=0,  # a worker that paused for memory would wait for ever
             silence_logs=logging.CRITICAL,
-            preload=[PRELOAD],
+            preload=[_OWN_GROUP, PRELOAD],
         )
         stack.callback(close_quietly, cluster)
         client = open_client(stack, address=cluster)
         for channel in (*cluster.scheduler.stream_comms.values(), *cluster.scheduler.client_comms.values()):
             channel.interval = MESSAGE_DELAY
-        return Cluster(client)
+        return Cluster(client, own_dashboard(cluster))
 
 
 def require_main_guard() -> None:

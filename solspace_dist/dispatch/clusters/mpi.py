@@ -7,8 +7,10 @@ from functools import cache
 import dask.config
 
 from ...errors import InputError
+from ...solvers.environment import leave_the_mpi_job
 from .config import ClusterFile
-from .core import LOOPBACK, PRELOAD, Cluster, configure, launching, needing, open_client, temporary_security
+from .core import LOOPBACK, PRELOAD, Cluster, configure, launching, needing, open_client
+from .keys import new_keys
 
 _for_life = ExitStack()  # the ranks form one cluster, which lasts until the client's process ends
 
@@ -26,11 +28,10 @@ def _enlist(stored: str) -> None:
         from mpi4py.MPI import COMM_WORLD
     if COMM_WORLD.size < 3:
         raise InputError(f"the mpi back end needs `mpirun -n 3` or more, but there are {COMM_WORLD.size} ranks")
+    leave_the_mpi_job()  # a worker imports the script again; if that imports mpi4py, it must not join as this rank
     configure(_for_life)
     if file.tls:
-        keys = COMM_WORLD.bcast(
-            temporary_security().get_tls_config_for_role("client") if COMM_WORLD.rank == 0 else None
-        )
+        keys = COMM_WORLD.bcast(new_keys() if COMM_WORLD.rank == 0 else None)
         settings = {
             f"tls.{role}.{part}": keys[part] for role in ("scheduler", "worker", "client") for part in ("cert", "key")
         }
@@ -50,6 +51,9 @@ def _enlist(stored: str) -> None:
         initialize(**options)
 
 
-def launch(file: ClusterFile, stack: ExitStack) -> Cluster:
+def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
+    from mpi4py.MPI import COMM_WORLD
+
     with launching("cannot reach the scheduler on rank 0"):
-        return Cluster(open_client(stack, address=dask.config.get("scheduler_address")))
+        client = open_client(stack, address=dask.config.get("scheduler_address"))
+    return Cluster(client, client.dashboard_link if file.options.get("dashboard") else "", COMM_WORLD.size - 2)

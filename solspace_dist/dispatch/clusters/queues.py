@@ -1,161 +1,150 @@
-"""Batch queues, through dask-jobqueue. Jobs that leave the queue are replaced."""
+"""Batch queues. Jobs that leave the queue are replaced, and those that cannot start say why."""
 
 import asyncio
-import getpass
 import logging
 import re
-import shlex
-import signal
-import tempfile
 import time
-from contextlib import ExitStack
+import uuid
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from types import ModuleType
 from typing import Any
-from unittest.mock import patch
 
-from distributed import Client, Security
+from distributed import Client
 
 from ...errors import RunError
 from .config import ClusterFile
-from .core import (
-    LOOPBACK,
-    PRELOAD,
-    Cluster,
-    close_quietly,
-    configure,
-    launching,
-    needing,
-    open_client,
-    temporary_security,
-)
+from .core import Cluster, close_quietly, configure, launching, open_client, own_dashboard
+from .job_script import make_cluster, make_job
+from .listing import Entry, State, look_up
 
 log = logging.getLogger(__name__)
 
-# The cluster class, and the command that lists the user's unfinished jobs, each id first on its line.
-_QUEUES = {
-    "slurm": ("SLURMCluster", "squeue --noheader --format=%i --user={user}"),
-    "pbs": ("PBSCluster", "qstat -u {user}"),
-    "lsf": ("LSFCluster", "bjobs -u {user}"),
-    "sge": ("SGECluster", "qstat -u {user}"),
-    "htcondor": ("HTCondorCluster", "condor_q {user} -af:j JobStatus"),
-}
 _POLL_SECONDS = (3.0, 60.0)  # at first and at most; the queue is asked only while a job has no worker
+_STUCK_SECONDS = (60.0, 1800.0)  # without a job that could start: before any has worked, and after
 _STILLBORN_TO_STOP = 3  # per job that was asked for
+_MAY_PASS = re.compile(r"limit|maximum|too many|threshold|only \d+ jobs|temporar|try again|timed out", re.IGNORECASE)
 
 
-def launch(file: ClusterFile, stack: ExitStack) -> Cluster:
+def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
     configure(stack)
     with launching(f"cannot launch the {file.backend} cluster"):
-        cluster = make_cluster(file, stack)
-        stack.callback(close_quietly, cluster)  # cancels every job
+        cluster = make_cluster(file, cores, stack)
+        stack.callback(close_quietly, cluster)
         queue = _Queue(open_client(stack, address=cluster), cluster, file)
-        cluster.sync(queue.submit)
+        stack.callback(cluster.sync, queue.cancel_all)
     return queue
 
 
-def make_cluster(file: ClusterFile, stack: ExitStack) -> Any:
-    """The scheduler and the job script, with nothing submitted yet."""
-    options = dict(file.options)
-    options.setdefault("processes", options.get("cores"))  # one thread each: objectives need not be thread-safe
-    options["scheduler_options"] = {
-        "dashboard_address": LOOPBACK,
-        "dashboard": False,
-        **options.get("scheduler_options", {}),
-    }
-    ours = ["--preload", PRELOAD, "--dashboard-address", LOOPBACK, "--no-dashboard", "--memory-limit", "0"]
-    options["worker_extra_args"] = [*ours, *options.get("worker_extra_args", [])]
-    options["job_script_prologue"] = [
-        "export DASK_DISTRIBUTED__WORKER__DAEMON=False",
-        *options.get("job_script_prologue", []),
-    ]
-    if file.tls and options.get("security", True) is True:
-        options["security"] = _keys_in(Path(options.get("shared_temp_directory", "~")).expanduser(), stack)
-    elif isinstance(options.get("security"), dict):
-        options["security"] = Security(**options["security"])
-    else:
-        options.pop("security", None)
-    with needing("cluster"):
-        return getattr(import_jobqueue(), _QUEUES[file.backend][0])(**options)
-
-
-def _keys_in(shared: Path, stack: ExitStack) -> Security:
-    """New keys as files for the jobs to read, in a private folder that goes with the cluster."""
-    keys = temporary_security().get_tls_config_for_role("worker")
-    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".solspace-tls-", dir=shared)))
-    for part in ("ca_file", "cert", "key"):
-        (folder / part).write_text(keys[part])
-    roles = ("scheduler", "worker", "client")
-    files = {f"tls_{role}_{part}": str(folder / part) for role in roles for part in ("cert", "key")}
-    return Security(require_encryption=True, tls_ca_file=str(folder / "ca_file"), **files)
-
-
-def import_jobqueue() -> ModuleType:
-    # On import it sets a SIGINT handler that exits with status 0, which also fails off the main thread.
-    with patch.object(signal, "signal"):
-        import dask_jobqueue
-    return dask_jobqueue  # type: ignore[no-any-return]
+@dataclass
+class _Job:
+    submitted: Any
+    entry: Entry = field(default=Entry(State.ALIVE))
+    has_worked: bool = False
 
 
 class _Queue(Cluster):
     def __init__(self, client: Client, cluster: Any, file: ClusterFile) -> None:
-        super().__init__(client)
-        self._cluster = cluster
-        self._jobs = file.jobs
-        self._listing = [word.format(user=getpass.getuser()) for word in shlex.split(_QUEUES[file.backend][1])]
-        self._have_worked: set[str] = set()
+        super().__init__(client, own_dashboard(cluster))
+        self._cluster, self._backend, self._wanted = cluster, file.backend, file.jobs
+        self._jobs: dict[str, _Job] = {}  # by the name of their workers
+        self._refusal = ""
+        self._said: set[str] = set()
         self._stillborn = 0
-        self._pause, self._asked = _POLL_SECONDS[0], time.monotonic()
+        self._any_has_worked = False
+        self._hopeful = time.monotonic()  # when there last was a job that could start
+        self._pause, self._asked = _POLL_SECONDS[0], -float("inf")
         self._tending: asyncio.Task[None] | None = None
+        self._submitting = asyncio.Lock()
 
     def status(self) -> str:
-        return f" ({self._jobs} job{'s' * (self._jobs > 1)} in the queue)"
+        jobs = list(self._jobs.values())
+        reasons = sorted({job.entry.reason for job in jobs} - {""}) + ["more were refused"] * bool(self._refusal)
+        return f" ({len(jobs)} job{'s' * (len(jobs) != 1)} in the queue{': ' * bool(reasons)}{', '.join(reasons):.200})"
 
-    async def submit(self) -> None:
-        while len(self._cluster.worker_spec) < self._jobs:
-            self._cluster.worker_spec.update(self._cluster.new_worker_spec())
-        await self._cluster._correct_state()  # noqa: SLF001  (`scale` would swallow a refusal)
+    def is_growing(self) -> bool:
+        return any(not job.has_worked and job.entry.state == State.ALIVE for job in self._jobs.values())
 
     async def threads(self) -> dict[str, int]:
         if self._tending and self._tending.done():
             self._tending.result()
             self._tending = None
-        names = {str(worker.name) for worker in self._cluster.scheduler.workers.values()}
-        working = self._cluster.worker_spec.keys() & (names | {name.rpartition("-")[0] for name in names})
-        if working - self._have_worked:
-            self._have_worked |= working
+        working = self._working()
+        for job in (self._jobs[name] for name in working if not self._jobs[name].has_worked):
+            job.has_worked, job.entry, self._any_has_worked = True, Entry(State.ALIVE), True
             self._stillborn, self._pause = 0, _POLL_SECONDS[0]
-        idle = self._cluster.worker_spec.keys() - working
-        if idle and not self._tending and time.monotonic() - self._asked > self._pause:
-            self._tending = asyncio.create_task(self._replace_ended(idle))
+        if len(working) < self._wanted and not self._tending and time.monotonic() - self._asked > self._pause:
+            self._tending = asyncio.create_task(self._tend())
         return await super().threads()
 
-    async def _replace_ended(self, idle: set[str]) -> None:
-        listed, jobs = await self._listed(), self._cluster.workers
-        ended = [n for n in idle if n not in jobs or (listed is not None and str(jobs[n].job_id) not in listed)]
-        self._pause, self._asked = min(1.2 * self._pause, _POLL_SECONDS[1]), time.monotonic()
-        if not ended:
-            return
-        self._stillborn += len(set(ended) - self._have_worked)
-        if self._stillborn >= _STILLBORN_TO_STOP * self._jobs and not self._cluster.scheduler.workers:
-            raise RunError(
-                f"{self._stillborn} jobs ended before a worker connected; their logs (see `log_directory`) say why"
-            )
-        log.warning("%d of %d jobs left the queue; submitting again", len(ended), self._jobs)
-        try:
-            await self._cluster.scale_down(ended)
-            await self.submit()
-        except RuntimeError as error:  # the queue refuses for now; the next poll tries again
-            log.warning("cannot submit a job: %s", error)
+    async def cancel_all(self) -> None:
+        async with self._submitting:  # or else a job would be left whose id we never heard
+            if self._tending:
+                self._tending.cancel()
+                await asyncio.gather(self._tending, return_exceptions=True)
+            await asyncio.gather(*(job.submitted.close() for job in self._jobs.values()), return_exceptions=True)
 
-    async def _listed(self) -> set[str] | None:
-        """The ids of unfinished jobs, with and without what follows a dot; None if the queue does not answer."""
+    def _working(self) -> set[str]:
+        names = {str(worker.name) for worker in self._cluster.scheduler.workers.values()}
+        return self._jobs.keys() & (names | {name.rpartition("-")[0] for name in names})
+
+    async def _tend(self) -> None:
+        await self._review({name: self._jobs[name] for name in self._jobs.keys() - self._working()})
+        await self._submit()
+        self._pause, self._asked = min(1.2 * self._pause, _POLL_SECONDS[1]), time.monotonic()
+        if self._cluster.scheduler.workers or any(job.entry.state == State.ALIVE for job in self._jobs.values()):
+            self._hopeful = time.monotonic()
+        elif time.monotonic() - self._hopeful > _STUCK_SECONDS[self._any_has_worked]:
+            reasons = {job.entry.reason for job in self._jobs.values()} | {self._refusal}
+            raise RunError(f"no job can start: {'; '.join(sorted(reasons - {''}))}")
+
+    async def _review(self, idle: dict[str, _Job]) -> None:
         try:
-            pipe = asyncio.subprocess.PIPE
-            process = await asyncio.create_subprocess_exec(*self._listing, stdout=pipe, stderr=pipe)
-        except OSError:
-            return None
-        out, err = await process.communicate()
-        if process.returncode and b"No unfinished job" not in out + err:
-            return None
-        return {word for pair in re.findall(r"(?m)^\s*((\d+)\S*)", out.decode(errors="replace")) for word in pair}
+            entries = await look_up(self._backend, [job.submitted.job_id for job in idle.values()]) if idle else {}
+        except OSError as error:
+            self._say_once(f"cannot ask the queue about the jobs: {str(error) or 'it does not answer'}")
+            return
+        over = []
+        for name in idle.keys() - self._working():
+            job = idle[name]
+            job.entry = entries[job.submitted.job_id]
+            if job.entry.state in (State.STUCK, State.FAILED):
+                self._say_once(f"a job cannot start: {job.entry.reason}")
+            if job.entry.state in (State.FAILED, State.ENDED):
+                await job.submitted.close()
+                over.append(self._jobs.pop(name))
+        self._stillborn += len(stillborn := [job for job in over if not job.has_worked])
+        if stillborn and self._stillborn >= _STILLBORN_TO_STOP * self._wanted and not self._cluster.scheduler.workers:
+            raise RunError(f"{self._stillborn} jobs ended before a worker connected; {_why(stillborn[-1])}")
+        if over:
+            log.warning("%d of %d jobs left the queue; submitting again", len(over), self._wanted)
+
+    async def _submit(self) -> None:
+        while len(self._jobs) < self._wanted:
+            job = make_job(self._cluster, name := f"solspace-{uuid.uuid4().hex[:12]}")
+            try:
+                async with self._submitting:
+                    await job.start()
+                    self._jobs[name], self._refusal = _Job(job), ""
+            except (RuntimeError, ValueError, OSError) as error:
+                words = re.sub(r"(?s).*\nstdout:|\nstderr:", " ", str(error))
+                self._refusal = f"the queue refuses a job: {' '.join(words.split()) or error!s:.500}"
+                if not (self._jobs or self._any_has_worked or self._stillborn or _MAY_PASS.search(words)):
+                    raise RunError(f"cannot launch the {self._backend} cluster: {self._refusal}") from None
+                self._say_once(f"{self._refusal}; it is tried again")
+                return
+
+    def _say_once(self, message: str) -> None:
+        if (kind := re.sub(r"\d", "", message)) not in self._said:
+            self._said.add(kind)
+            log.warning("%s", message)
+
+
+def _why(job: _Job) -> str:
+    if job.entry.reason:
+        return f"the last one was {job.entry.reason}"
+    for file in sorted(Path(job.submitted.log_directory or ".").glob(f"*[-.oe]{job.submitted.job_id}*")):
+        with suppress(OSError):
+            if lines := file.read_text(errors="replace").strip().splitlines():
+                return f"{file} ends with: {' '.join(lines[-2:]):.500}"
+    return "their logs (see `log_directory`) say why"

@@ -1,0 +1,130 @@
+"""The workers that serve a run, kept in step with those that the scheduler knows. Lives in the client's event loop."""
+
+import asyncio
+import logging
+import pickle
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from distributed import KilledWorker
+
+from ..errors import explain
+from ..solvers.recipe import Recipe
+from .clusters.core import Cluster
+from .dispatcher import Dispatcher
+from .link import Link
+from .worker import CLOSED, READY
+
+log = logging.getLogger(__name__)
+
+_ROLL_CALL_SECONDS = 0.5
+_QUIET_WAIT_SECONDS = 5.0
+_STRAGGLER_SECONDS = 120.0  # how long the first worker's failures wait for a second opinion
+_FAREWELL_SECONDS = 2.0
+
+
+class Crew:
+    _cluster: Cluster
+    _manager: asyncio.Task[None]
+
+    def __init__(self, recipe: Recipe, max_parallel: int | None, fail: Callable[[Exception], None]) -> None:
+        self._recipe, self._fail = recipe, fail
+        self._topic = f"solspace-{uuid.uuid4().hex}"
+        self._links: dict[str, Link] = {}  # by lease
+        self._first_came: float | None = None
+        self.dispatcher = Dispatcher(self._links.values(), max_parallel, self._awaits_more, fail)
+
+    async def begin(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        cluster.client.subscribe_topic(self._topic, self._hear)
+        self._manager = asyncio.create_task(self._manage())
+
+    async def dismiss(self) -> None:
+        """Returns once the workers have ended what they ran."""
+        self._manager.cancel()
+        self.dispatcher.close()
+        for link in self._links.values():
+            link.release()
+        deadline, client = time.monotonic() + _FAREWELL_SECONDS, self._cluster.client
+        while any(link.host for link in self._links.values()) and client.status == "running":
+            if time.monotonic() > deadline:
+                break
+            await asyncio.sleep(0.01)
+        client.unsubscribe_topic(self._topic)
+
+    def _hear(self, event: tuple[float, Any]) -> None:
+        lease, kind, content = event[1]
+        try:
+            if not (link := self._links.get(lease)) or (link.gone and kind != CLOSED):
+                return
+            if kind == CLOSED or (kind == READY and link.host):  # the latter has begun anew at the same address
+                self._drop(link)
+            elif kind == READY:
+                link.host = pickle.loads(content)
+                self._count_slots()
+            else:
+                self.dispatcher.receive(link, pickle.loads(content))
+        except Exception as error:
+            self._fail(error)
+
+    async def _manage(self) -> None:
+        alone_since: float | None = time.monotonic()
+        try:
+            while True:
+                await self._call_the_roll()
+                if self.dispatcher.slots:
+                    alone_since = time.monotonic()
+                elif alone_since and time.monotonic() - alone_since > _QUIET_WAIT_SECONDS:
+                    why = "none is free to begin" if self._links else "there are no workers"
+                    log.warning("%s; waiting for workers%s", why, self._cluster.status())
+                    alone_since = None
+                await asyncio.sleep(_ROLL_CALL_SECONDS if self.dispatcher.slots else 0.1)
+        except Exception as error:
+            self._fail(error)
+
+    async def _call_the_roll(self) -> None:
+        threads = await self._cluster.threads()
+        for link in list(self._links.values()):
+            if link.address not in threads or not await self._is_sound(link):
+                self._drop(link)
+        for address in threads.keys() - {link.address for link in self._links.values()}:
+            link = Link(self._cluster.client, address, threads[address], self._topic, self._recipe)
+            self._links[link.lease] = link
+            self._first_came = self._first_came or time.monotonic()
+
+    async def _is_sound(self, link: Link) -> bool:
+        try:
+            return await link.is_sound()
+        except KilledWorker:
+            return False
+        except Exception as error:  # such as a missing or different solspace-dist
+            self.dispatcher.unfit(link, f"a worker cannot run the objective: {explain(error)}")
+            return not link.host
+
+    def _drop(self, link: Link) -> None:
+        if self._links.pop(link.lease, None) and not link.gone:
+            log.warning("the worker %s is gone; what it was evaluating goes to another", link.address)
+            link.release()
+            self.dispatcher.lose(link)
+            self._count_slots()
+
+    def _count_slots(self) -> None:
+        """Workers with fewer threads than a design has cores share their host, unless we sized them ourselves."""
+        cores, small = self._recipe.cores or 1, Counter[tuple[str, str]]()
+        ready = [link for link in self._links.values() if link.host]
+        for link in ready:
+            small[link.host, link.ip] += link.threads * (link.threads < cores)
+        spare = {host: max(threads // cores, 1) for host, threads in small.items()}
+        for link in sorted(ready, key=lambda link: (link.aside, not link.slots)):
+            link.slots = link.threads // cores
+            if not link.slots and (self._cluster.is_sized or spare[link.host, link.ip] > 0 or link.held):
+                link.slots = 1
+                spare[link.host, link.ip] -= 1
+        self.dispatcher.wake()
+
+    def _awaits_more(self) -> bool:
+        coming = self._cluster.is_growing() or any(not link.host and not link.aside for link in self._links.values())
+        return coming and time.monotonic() - (self._first_came or 0) < _STRAGGLER_SECONDS

@@ -1,0 +1,73 @@
+"""What a run has learned: the evidence for its method, and the tally of its failures."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..methods.evidence import Evidence, make_evidence
+from ..solvers.outcome import OK, Outcome
+from ..storage.folder import Key, Record
+from ..study.problem import Problem
+
+_ROUNDING = 1e-3  # of the journal's times
+
+
+class Rows:
+    """Evidence that only grows. Its room doubles, so that a long run is not copied every round."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.evidence = self._room = self._as_evidence([])
+
+    def append(self, records: Iterable[Record]) -> Evidence:
+        """Returns the new rows."""
+        new = self._as_evidence(records)
+        start, end = len(self.evidence), len(self.evidence) + len(new)
+        if end > len(self._room):
+            self._room = self.evidence[np.zeros(2 * end, int)] if start else new[np.zeros(2 * end, int)]
+            self._put(self.evidence, 0)
+        self._put(new, start)
+        self.evidence = self._room[:end]
+        return new
+
+    def _put(self, rows: Evidence, start: int) -> None:
+        for name, column in vars(rows).items():
+            if isinstance(column, np.ndarray):
+                getattr(self._room, name)[start : start + len(rows)] = column
+
+    def _as_evidence(self, records: Iterable[Record]) -> Evidence:
+        d, k = len(self._problem.variables), len(self._problem.requirements)
+        rows = [[*design, *(outcome.outputs or [np.nan] * k)] for design, outcome, _ in records]
+        table = np.array(rows, dtype=float).reshape(-1, d + k)
+        return make_evidence(self._problem, table[:, :d], table[:, d:])
+
+
+class Tally:
+    """Is told each evaluation in the order of arrival."""
+
+    def __init__(self) -> None:
+        self.failures: Counter[str] = Counter()
+        self.first_reasons: dict[str, str] = {}
+        self.streak: dict[Key, Outcome] = {}  # failures since the last success
+        self.unanswered: dict[Key, float] = {}  # failures that no success has begun after, and when they came
+        self.working_design: list[float] | None = None
+        self.seconds = 0.0  # that all evaluations took
+        self.count = 0
+
+    def note(self, key: Key, record: Record) -> None:
+        design, outcome, finished = record
+        self.seconds, self.count = self.seconds + outcome.duration, self.count + 1
+        if outcome.status == OK:
+            began = finished - outcome.duration + _ROUNDING
+            self.streak, self.working_design = {}, design
+            self.unanswered = {other: came for other, came in self.unanswered.items() if came > began}
+        else:
+            self.streak[key], self.unanswered[key] = outcome, finished
+            self.failures[outcome.status] += 1
+            self.first_reasons.setdefault(outcome.status, outcome.reason)
+
+    def retract(self, key: Key, failure: Outcome) -> None:
+        self.failures -= Counter([failure.status])
+        self.streak.pop(key, None)
+        self.unanswered.pop(key, None)

@@ -1,0 +1,61 @@
+"""The asynchronous pace: new designs go out as others end, and the method plans meanwhile."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from ..dispatch.evaluator import Batch, Evaluator
+from ..storage.rounds import Step
+from .run import Run
+
+_QUEUED_SHARE = 0.125  # of the slots; designs are asked for in lots, and the later the better
+_LEAST_NEWS = 0.25  # of a plan's size, for planning anew when slots stand idle
+
+
+def overlap(
+    run: Run, evaluator: Evaluator, batch: Batch, check: Callable[[], None], share: Callable[[], float]
+) -> None:
+    """Until the run is done. It is to fill a `share` of the slots."""
+    planning_seconds = 1.0
+    evaluator.submit(batch, run.pending())
+    while not run.done:
+        evaluator.collect(batch)
+        check()
+        slots = max(round(share() * evaluator.slots), 1)
+        queued = max(round(_QUEUED_SHARE * slots), 1)
+        if len(batch.waiting) < slots + queued / 2:
+            _fill(run, evaluator, batch, slots + queued)
+        if not run.can_advance(_LEAST_NEWS if len(batch.waiting) < slots else 1):
+            continue
+        # A plan must know all that has been spent, so what keeps the slots busy meanwhile is asked for first.
+        turnover = 1.5 * planning_seconds * run.tally.count / max(run.tally.seconds, 1e-9)
+        _fill(run, evaluator, batch, slots + queued + round(slots * min(turnover, 2)))
+        began, step = time.monotonic(), _in_a_thread(run.close_round())
+        step.add_done_callback(lambda _: batch.inbox.put(None))
+        while not step.done():
+            evaluator.collect(batch)
+            check()
+        planning_seconds = max(time.monotonic() - began, 0.7 * planning_seconds)
+        run.open_round(step.result())
+        if not run.done:
+            evaluator.submit(batch, {n: design for n, design in run.pending().items() if n not in batch.waiting})
+
+
+def _fill(run: Run, evaluator: Evaluator, batch: Batch, wanted: int) -> None:
+    if (size := min(wanted - len(batch.waiting), run.spare)) > 0:
+        evaluator.submit(batch, run.more(size))
+
+
+def _in_a_thread(work: Callable[[], Step]) -> Future[Step]:
+    """A daemon, so that Ctrl-C need not wait for it."""
+    future: Future[Step] = Future()
+
+    def settle() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=settle, name="solspace-plan", daemon=True).start()
+    return future

@@ -1,0 +1,158 @@
+"""Where the runs of one call stand, and how long they will take."""
+
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import NamedTuple
+
+from ..dispatch.evaluator import Evaluator
+from ..results.space import in_users_units
+from .run import Run
+
+log = logging.getLogger(__name__)
+
+_BAR = 10  # characters
+_MARKS = 200  # kept of the past, evenly spaced
+_IDLE_SECONDS = (3.0, 30.0)  # of evidence for advice on idle slots: at the end of a run, and while it goes on
+_WORTH_OVERLAPPING = 0.02  # seconds a design; with quicker ones it is the client that slots wait for
+
+
+@dataclass(frozen=True)
+class Standing:
+    phase: str
+    runs: int
+    finished_runs: int
+    evaluations: int
+    budget: int
+    share_done: float
+    good_share: float | None
+    volume: float | None
+    slots: int
+    busy: int
+    seconds_left: float | None
+    waiting_for: str
+    dashboard: str
+
+    def line(self) -> str:
+        filled = round(_BAR * self.share_done)
+        parts = [
+            self.phase if self.runs == 1 else f"{self.finished_runs} of {self.runs} runs done",
+            f"[{'#' * filled:.<{_BAR}}] {self.evaluations:,} of {self.budget:,} evaluations",
+            "" if self.good_share is None else f"{self.good_share:.0%} good",
+            "" if self.volume is None else f"volume {self.volume:.4g}",
+            self.waiting_for or self.time_left(),
+        ]
+        return " | ".join(filter(None, parts))
+
+    def time_left(self) -> str:
+        return "" if self.seconds_left is None else f"about {timedelta(seconds=round(self.seconds_left))} left"
+
+
+class _Mark(NamedTuple):
+    seconds: float  # with workers
+    evaluations: int  # of this process
+    consulting: float
+
+
+class Watch:
+    """The threads that run register here; one other thread looks."""
+
+    def __init__(self, runs: int, evaluator: Evaluator) -> None:
+        self.latest: Standing | None = None
+        self._runs, self._evaluator = runs, evaluator
+        self._active: dict[Run, int] = {}  # with the evaluations that earlier processes made
+        self._finished: list[tuple[int, int, int]] = []  # each one's evaluations, own evaluations and budget
+        self._changing = threading.Lock()
+        self._last_run: Run | None = None
+        self._looked = time.monotonic()
+        self._marks = deque([_Mark(0.0, 0, 0.0)])
+        self._seconds = self._slot_seconds = self._busy_seconds = 0.0
+        self._advised = False
+
+    @contextmanager
+    def watching(self, run: Run) -> Iterator[None]:
+        with self._changing:
+            self._active[run], self._last_run = run.evaluations, run
+        yield
+        with self._changing:
+            self._finished.append((run.evaluations, run.evaluations - self._active.pop(run), run.budget))
+
+    def fair_share(self) -> float:
+        return 1 / max(len(self._active), 1)
+
+    def look(self) -> Standing | None:
+        with self._changing:
+            active, finished = dict(self._active), list(self._finished)
+        slots, busy, waiting = self._evaluator.slots, self._evaluator.busy, self._evaluator.waiting_for()
+        now = time.monotonic()
+        passed, self._looked = (now - self._looked) * (not waiting), now
+        self._seconds += passed
+        self._slot_seconds += passed * slots
+        self._busy_seconds += passed * busy
+        if not active:
+            return None
+        run, unstarted = next(iter(active)), self._runs - len(finished) - len(active)
+        evaluations = sum(entry[0] for entry in finished) + sum(other.evaluations for other in active)
+        own = sum(entry[1] for entry in finished) + sum(other.evaluations - had for other, had in active.items())
+        learning, certifying = map(sum, zip(*(other.remaining() for other in active), strict=True))
+        learning += round(unstarted * (evaluations + learning + certifying) / (self._runs - unstarted))
+        mark = _Mark(self._seconds, own, run.consulting if self._runs == 1 and not run.is_asynchronous else 0)
+        budgets = [entry[2] for entry in finished] + [other.budget for other in active]
+        self.latest = Standing(
+            run.plan.phase if self._runs == 1 else "running",
+            self._runs,
+            len(finished),
+            evaluations,
+            sum(budgets) + unstarted * budgets[-1],
+            evaluations / max(evaluations + learning + certifying, 1),
+            run.good_share,
+            in_users_units(run.problem, space).volume if (space := run.plan.space) else None,
+            slots,
+            busy,
+            self._seconds_left(run, mark, learning, certifying) if space else None,
+            waiting,
+            self._evaluator.dashboard(),
+        )
+        return self.latest
+
+    def advise(self, at_the_end: bool = False) -> None:
+        run, slots = self._last_run, self._slot_seconds / max(self._seconds, 1e-9)
+        if self._advised or not run or self._seconds < _IDLE_SECONDS[not at_the_end] or slots < 1.5:
+            return
+        duration, share = run.tally.seconds / max(run.tally.count, 1), self._busy_seconds / self._slot_seconds
+        if share < 0.5 and duration > _WORTH_OVERLAPPING and run.round >= 3 and not run.is_asynchronous:
+            self._advised = True
+            cure = "Set `asynchronous = true` to keep them busy"
+            if run.settings.method != "guided":
+                cure = "Raise `batch_size`, add runs, or use the guided method with `asynchronous = true`"
+            log.warning(
+                "on average %.0f %% of %.0f slots stand idle, waiting for a round to end. %s",
+                100 * (1 - share),
+                slots,
+                cure,
+            )
+
+    def _seconds_left(self, run: Run, now: _Mark, learning: int, certifying: int) -> float | None:
+        """At the pace of the last third of the time so far, or of as much as holds a round."""
+        if now.seconds - self._marks[-1].seconds > now.seconds / _MARKS:
+            self._marks.append(now)
+        while len(self._marks) > 2 and self._marks[1].seconds < now.seconds * 2 / 3:
+            if now.evaluations - self._marks[1].evaluations < 2 * self._evaluator.slots:
+                break
+            self._marks.popleft()
+        seconds, evaluations, consulting = (a - b for a, b in zip(now, self._marks[0], strict=True))
+        if evaluations <= 0:
+            return None
+        duration = run.tally.seconds / max(run.tally.count, 1)
+        # Samples need no models. In a large round they also fill the slots better, but for its last designs.
+        fastest = duration / max(self._evaluator.slots, 1)
+        pace = max((seconds - consulting) / evaluations, fastest)
+        if self._runs == 1 and run.settings.method == "guided":
+            return learning * seconds / evaluations + certifying * math.sqrt(pace * fastest) + 1.5 * duration
+        return learning * seconds / evaluations + certifying * pace + duration

@@ -1,0 +1,156 @@
+"""One writer for a folder, on whatever machine.
+
+`flock` settles it on one machine, and ends with its process. But some shared file systems keep it
+local to a node. So the holder also names itself in a file, and touches that every few seconds.
+"""
+
+import errno
+import fcntl
+import json
+import logging
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from ..errors import InputError, RunError
+from .files import sync_folder, write_atomically
+
+log = logging.getLogger(__name__)
+
+_BEAT_SECONDS = 3.0
+_SILENCE_SECONDS = 30.0  # after which a holder on another machine is taken for dead
+
+
+class Holder(NamedTuple):
+    host: str
+    pid: int
+    started: float  # of that process, which tells it from a later one with its pid
+    folder: str  # the inode of the lock file, which tells a copy of the folder from the original
+
+    def __str__(self) -> str:
+        return f"process {self.pid} on {self.host}"
+
+
+class Lock:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._file, self._name_plate = folder / ".lock", folder / ".holder"
+        self._mine: Holder | None = None
+        self._confirmed = 0.0
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        try:
+            if not self._folder.is_dir():
+                self._folder.mkdir(parents=True, exist_ok=True)
+                sync_folder(self._folder.parent)
+            file = self._file.open("a")
+        except OSError as error:
+            raise InputError(f"cannot use {self._folder} as a run folder: {error.strerror}") from None
+        with file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:  # any other error says that this file system has no locks
+                if error.errno in (errno.EAGAIN, errno.EACCES):
+                    raise self._in_use() from None
+            self._claim()
+            released = threading.Event()
+            heart = threading.Thread(target=self._beat, args=[released], name="solspace-lock", daemon=True)
+            heart.start()
+            try:
+                yield
+            finally:
+                released.set()
+                heart.join()
+                with suppress(OSError):
+                    if self._named() == self._mine:
+                        self._name_plate.unlink()
+                self._mine = None
+
+    def check(self) -> None:
+        """Call before writing: a process that was suspended for long may have been taken for dead."""
+        if self._mine and time.time() - self._confirmed > 2 * _BEAT_SECONDS and not self._touch():
+            raise RunError(f"{self._folder} has been taken over by {self._named()}")
+
+    def holder(self) -> Holder | None:
+        """Who seems to hold it just now. Takes nothing, and writes nothing."""
+        with suppress(OSError, psutil.Error):
+            if (holder := self._named()) and holder.host != socket.gethostname():
+                return holder if time.time() - self._touched() < _SILENCE_SECONDS else None
+            if holder and holder.folder == str(self._file.stat().st_ino):
+                process = psutil.Process(holder.pid)
+                is_it = abs(process.create_time() - holder.started) < 2 and process.status() != psutil.STATUS_ZOMBIE
+                return holder if is_it else None
+        return None
+
+    def _claim(self) -> None:
+        if (other := self._named()) and (self.holder() if other.host == socket.gethostname() else self._beats(other)):
+            raise self._in_use()
+        self._mine = Holder(
+            socket.gethostname(), os.getpid(), psutil.Process().create_time(), str(self._file.stat().st_ino)
+        )
+        try:
+            if other or self._name_plate.exists():
+                write_atomically(self._name_plate, json.dumps(self._mine).encode(), lasting=False)
+                time.sleep(
+                    _BEAT_SECONDS / 3 if other and other.host != self._mine.host else 0
+                )  # others may have waited too
+            else:
+                with self._name_plate.open("x") as file:
+                    json.dump(self._mine, file)
+        except FileExistsError:
+            raise self._in_use() from None
+        except OSError as error:
+            raise RunError(f"cannot write {self._name_plate}: {error.strerror}") from None
+        if not self._touch():
+            raise self._in_use()
+
+    def _beats(self, other: Holder) -> bool:
+        """Ages are by the file system's clock, since those of two machines may differ."""
+        with suppress(OSError):
+            last = self._touched()
+            os.utime(self._file)
+            if (left := min(_SILENCE_SECONDS - (self._file.stat().st_mtime - last), _SILENCE_SECONDS)) > 0:
+                log.warning(
+                    "%s was in use by %s a moment ago; waiting up to %.0f s for a sign of it", self._folder, other, left
+                )
+            deadline = time.monotonic() + left
+            while time.monotonic() < deadline:
+                time.sleep(_BEAT_SECONDS / 10)
+                if self._touched() != last:
+                    return True
+        return False
+
+    def _beat(self, released: threading.Event) -> None:
+        while not released.wait(_BEAT_SECONDS) and self._touch():
+            pass
+
+    def _touch(self) -> bool:
+        """False if it is another's now."""
+        if self._named() not in (self._mine, None):
+            self._confirmed = 0.0
+            return False
+        with suppress(OSError):
+            os.utime(self._name_plate)
+        self._confirmed = time.time()
+        return True
+
+    def _touched(self) -> float:
+        with self._name_plate.open() as file:  # opening makes NFS ask its server
+            return os.fstat(file.fileno()).st_mtime
+
+    def _named(self) -> Holder | None:
+        with suppress(OSError, ValueError, TypeError):
+            return Holder(*json.loads(self._name_plate.read_bytes()))
+        return None
+
+    def _in_use(self) -> InputError:
+        who = f" ({holder})" if (holder := self._named()) else ""
+        return InputError(f"{self._folder} is in use by another process that is still running{who}")
