@@ -1,14 +1,16 @@
 import os
+from contextlib import ExitStack
 
 import pytest
 from distributed import Client, LocalCluster
+
+_ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 @pytest.fixture(scope="session")
 def cluster():
     """A cluster as a user would make it: daemonic workers, and none of our settings."""
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 30}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=30, **_ON_LOOPBACK) as cluster:
         yield cluster
 
 
@@ -26,3 +28,16 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("SOLSPACE_NO_SKIPS"):
         report.outcome = "failed"
     return report
+
+
+@pytest.fixture
+def threads():
+    """Makes a client of workers named 0, 1, ... in this process. They start at once, and share the test's variables."""
+    with ExitStack() as stack:
+
+        def make(workers, each=1):
+            options = _ON_LOOPBACK | {"processes": False, "protocol": "tcp", "silence_logs": 30}
+            cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=each, **options))
+            return stack.enter_context(Client(cluster, set_as_default=False))
+
+        yield make

@@ -27,6 +27,7 @@ _PROBES = 3
 _PROBES_IF_ERRATIC = 12
 _HICCUPS = 5  # failures of designs that work elsewhere, on a worker that mostly works
 _FIRST_PAROLE_SECONDS = 60.0
+_AGAIN_SECONDS = 0.1
 _NOTES_PER_HOST = 3
 
 
@@ -83,7 +84,7 @@ class Blame:
         link.errands.append(Errand(self._good_design, answer))
 
     def dismiss(self, link: Link) -> None:
-        """The worker will answer no more."""
+        """The worker will not answer soon."""
         self._answer(self._of(link), False)
         while link.errands:
             link.errands.pop().answer(None)
@@ -121,7 +122,7 @@ class Blame:
     async def _judge(self, design: Floats, failure: Outcome, link: Link) -> Outcome | None:
         while self._good_design is None and not self._witness([link]) and self._awaited():
             await asyncio.sleep(0.1)
-        if not self._witness([link]):
+        if not any(other.usable for other in self._links if other is not link):
             return None if link.aside else failure
         kind, works = _kind_of(failure), self._works(link)
         if (kind in self._erratic or self._of(link).confirmed[kind] >= _CONFIRMATIONS) and await works:
@@ -141,7 +142,11 @@ class Blame:
             elif await works or await self._works(witness):
                 self._of(link).confirmed[kind] += 1
                 return failure
-        return None if link.aside or (unanswered and not await works) else failure
+        unanswered |= any(other.usable and not other.answers for other in self._links)
+        if link.aside or (unanswered and self._good_design is not None and not await works):
+            await asyncio.sleep(_AGAIN_SECONDS)
+            return None
+        return failure
 
     def _refuted(self, failure: Outcome, success: Outcome, link: Link, works: bool) -> Outcome:
         kind, record = _kind_of(failure), self._of(link)
@@ -171,15 +176,15 @@ class Blame:
         def unfitness(link: Link) -> tuple[object, ...]:
             record, near = self._of(link), any((link.host, link.ip) == (t.host, t.ip) for t in tried)
             load = (len(link.held) + len(link.errands)) / link.slots
-            return record.streak >= _SUSPECT_STREAK, link.refusals > 0, near, record.hiccups, load, record.streak
+            return record.streak >= _SUSPECT_STREAK, link.resting, near, record.hiccups, load, record.streak
 
-        fit = (link for link in self._links if link.usable and link not in tried and not self._is_ailing(link))
+        fit = (link for link in self._links if link.answers and link not in tried and not self._is_ailing(link))
         return min(fit, key=unfitness, default=None)
 
     def _works(self, link: Link) -> asyncio.Future[bool]:
         """Whether it will show that it works, from now on."""
         doubt: asyncio.Future[bool] = asyncio.Future()
-        if self._good_design is None or not link.usable or self._is_ailing(link):
+        if self._good_design is None or not link.answers or self._is_ailing(link):
             doubt.set_result(False)
         else:
             self._of(link).doubts.append((time.monotonic(), doubt))

@@ -3,8 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Collection, Coroutine
-from typing import Any
+from collections.abc import Callable, Collection
 
 from ..errors import RunError
 from ..solvers.outcome import BUSY, LOST, OK, Outcome
@@ -174,29 +173,31 @@ class Dispatcher:
         if not link.resting:
             link.refusals, link.resting = link.refusals + 1, True
             asyncio.get_running_loop().call_later(pause_after(link.refusals), rise)
+        if not link.answers:
+            self.blame.dismiss(link)
         now = time.monotonic()
         self.patience.refused(refusal, max((now - other.heard for other in self._links if other.held), default=0))
 
     def _end(self, link: Link, item: Item | Errand, outcome: Outcome) -> None:
         link.refusals = 0
-        self.patience.progressed()
         self.blame.observe(link, item.design, outcome)
         if isinstance(item, Errand):
             item.answer(outcome)
         elif outcome.status == OK:
-            item.batch.inbox.put((item.number, outcome))
+            self._deliver(item, outcome)
         else:
-            self._start(self._judge(link, item, outcome))
+            self._cases.add(case := asyncio.create_task(self._judge(link, item, outcome)))
+            case.add_done_callback(self._cases.discard)
 
     async def _judge(self, link: Link, item: Item, failure: Outcome) -> None:
         try:
             if outcome := await self.blame.verdict(item.design, failure, link):
-                item.batch.inbox.put((item.number, outcome))
+                self._deliver(item, outcome)
             else:
                 self._backlog.put_back([item])
         except Exception as error:
             self._fail(error)
 
-    def _start(self, case: Coroutine[Any, Any, None]) -> None:
-        self._cases.add(task := asyncio.create_task(case))
-        task.add_done_callback(self._cases.discard)
+    def _deliver(self, item: Item, outcome: Outcome) -> None:
+        self.patience.progressed()
+        item.batch.inbox.put((item.number, outcome))

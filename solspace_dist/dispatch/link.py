@@ -47,6 +47,11 @@ class Link:
     def usable(self) -> bool:
         return bool(self.slots) and not self.aside and not self.gone
 
+    @property
+    def answers(self) -> bool:
+        """Whether a question put to it now would be answered soon."""
+        return self.usable and self.refusals < 2
+
     def send(self, items: Sequence[Item | Errand], isolated: bool, patience: float) -> None:
         if not self.held:
             self.heard = time.monotonic()

@@ -14,6 +14,7 @@ import time
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, suppress
+from contextvars import copy_context
 from itertools import count
 from typing import Any
 
@@ -73,7 +74,7 @@ class _Station:
     def evaluate(self, queue: deque[tuple[int, Floats]], isolated: bool, patience: float) -> None:
         lanes = min(len(queue), self._slots)
         together = -(-len(queue) // lanes) if self._objective.takes_many(isolated) else 1
-        running = [self._pool.submit(self._work, queue, together, isolated) for _ in range(lanes)]
+        running = [self._pool.submit(copy_context().run, self._work, queue, together, isolated) for _ in range(lanes)]
         if wait(running, patience).not_done:
             self._report([(number, None) for number, _ in _taken(queue, len(queue))], delay=0)
             running = [lane for lane in running if not lane.cancel()]
@@ -86,7 +87,7 @@ class _Station:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
     def _adopt(self, state: dict[str, Any]) -> None:
-        vars(thread_state).update(state)  # so that objectives can call `get_worker`
+        vars(thread_state).update(state)  # with the context, so that objectives can call `get_worker`
         self._thread.name = f"{self._worker.address}/{next(self._thread_numbers)}"
         self._watch_thread()
         if self._recipe.cores:

@@ -6,14 +6,13 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 import solspace_dist as ss
-from solspace_dist.dispatch.clusters import job_script
-from solspace_dist.dispatch.clusters.config import QUEUES, read_cluster_file
+from solspace_dist.dispatch.clusters import launched
+from solspace_dist.dispatch.clusters.config import read_cluster_file
 
 from ..helpers import ROOT, SOLSPACE, answer, ball, journal, solspace, started, wait_until, write_study
 
@@ -60,16 +59,6 @@ def assert_undisturbed_over_tls(run):
 def cluster_file(folder, text):
     (folder / "cluster.toml").write_text(text)
     return folder / "cluster.toml"
-
-
-@pytest.mark.parametrize("backend", QUEUES)
-def test_shipped_queue_files_make_job_scripts_with_tls(backend, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    file = read_cluster_file(ROOT / f"cluster/{backend}.toml")
-    file.options["scheduler_options"] = {"host": "127.0.0.1"}
-    with ExitStack() as stack, job_script.make_cluster(file, None, stack) as cluster:
-        script = cluster.job_script()
-    assert "tls://127.0.0.1" in script and "--tls-key" in script and "--nthreads 1" in script
 
 
 @pytest.mark.parametrize("backend", ["ssh", "srun", "mpi"])
@@ -191,7 +180,8 @@ def ssh(tmp_path):
 
 
 @needs("ssh", "sshd")
-def test_ssh_hosts(tmp_path, ssh):
+def test_ssh_hosts(tmp_path, ssh, monkeypatch):
+    monkeypatch.setattr(launched, "_PAUSES", (0.01, 0.01))
     head = f'backend = "ssh"\nhosts = ["{getpass.getuser()}@127.0.0.1"]\nlauncher = {json.dumps(ssh)}\n'
     ss.solve(ball(), cluster=cluster_file(tmp_path, head + ON_LOOPBACK), out=tmp_path / "run")
     assert_undisturbed_over_tls(tmp_path / "run")

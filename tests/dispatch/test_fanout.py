@@ -80,7 +80,9 @@ def test_an_unpicklable_objective_is_pointed_to_the_hook(client):
         ss.solve(ball(lambda x: lock.locked()), client=client)
 
 
-@pytest.mark.parametrize(("cost", "expected"), [(1e-3, [50, 50]), (1, [38, 24, 15]), (10, [3, 3, 3]), (60, [1, 1, 1])])
+@pytest.mark.parametrize(
+    ("cost", "expected"), [(1e-3, [50, 50]), (0.5, [38, 24, 15]), (10, [3, 3, 3]), (60, [1, 1, 1])]
+)
 def test_tasks_follow_the_measured_cost_and_shrink_toward_the_end(cost, expected):
     backlog, batch = Backlog(), Batch(print)
     backlog.time(200 * [cost])

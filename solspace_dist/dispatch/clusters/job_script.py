@@ -42,6 +42,7 @@ def make_cluster(file: ClusterFile, cores: int | None, stack: ExitStack) -> Any:
         options[name] = options.get(name) or options.pop(old, [])
     for name in {"shared_temp_directory", "log_directory"} & options.keys():
         options[name] = _expanded(name, options[name])
+    options.setdefault("silence_logs", False)  # `configure` does that, and leaves the user's handlers alone
     options.setdefault("python", shlex.quote(sys.executable))
     options["scheduler_options"] = dashboard_options() | options.get("scheduler_options", {})
     ours = ["--preload", PRELOAD, "--dashboard-address", LOOPBACK, "--no-dashboard", "--memory-limit", "0"]
