@@ -44,6 +44,11 @@ class Course:
     def expected_evaluations(self) -> int:
         return self._method.budget
 
+    def remaining(self, plan: Plan, evidence: Evidence) -> tuple[int, int]:
+        if plan.phase in ("start", "search", "pair"):
+            return max(self._method.budget - len(evidence), 0), 0
+        return (0, 0) if plan.phase == "done" else self._method.remaining(plan, evidence)
+
     def first(self, evidence: Evidence) -> Plan:
         if isinstance(self._task.start, Space):
             return self._method.begin(self._task.start, evidence, self._rng(evidence, 1))

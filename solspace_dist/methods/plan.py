@@ -41,6 +41,9 @@ class Method(Protocol):
     def least_evaluations(self) -> int:
         """The fewest that it needs after the start."""
 
+    def remaining(self, plan: Plan, evidence: Evidence) -> tuple[int, int]:
+        """The evaluations that are likely still to come: for shaping the space, and for certifying it."""
+
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         """The first plan, from a good design or a given space."""
 

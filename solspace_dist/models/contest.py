@@ -20,7 +20,9 @@ _LOGISTIC_PER_SIGMA = 0.56  # the scale of a logistic distribution with unit sta
 _LOGISTIC_KURTOSIS = 4.2
 _FEWEST_TO_JUDGE = 5
 _HARMLESS = -25.0  # log-odds
+_PAST_WORTH = (12, 70)  # in new designs, when a model of values is judged, and a classifier
 _JURY = 3
+_AS_GOOD = 1.2  # times the winner's error
 _NEARLY_AS_GOOD = 1.7
 
 
@@ -51,7 +53,10 @@ class Contest:
         return next(iter(self.entries.values()))
 
     def log_odds(self, columns: Floats) -> Floats:
-        return self.winner.log_odds(columns)
+        """The mean of the families that cannot be told from the winner: their errors partly cancel."""
+        if len(jury := self._jury(_AS_GOOD)) == 1:
+            return self.winner.log_odds(columns)
+        return np.asarray(sum(entry.log_odds(columns) for entry in jury) / len(jury))
 
     @staticmethod
     def may_threaten(odds: Floats) -> bool:
@@ -61,22 +66,29 @@ class Contest:
 
     def consensus(self, columns: Floats) -> Floats:
         """The worst log-odds among the families that do nearly as well as the winner."""
-        close = _NEARLY_AS_GOOD * (self.winner.error or np.inf)
-        jury = [entry for entry in self.entries.values() if (entry.error or np.inf) <= close][:_JURY]
-        return np.asarray(np.fmax.reduce([entry.log_odds(columns) for entry in jury]))
+        return np.asarray(np.fmax.reduce([entry.log_odds(columns) for entry in self._jury(_NEARLY_AS_GOOD)]))
+
+    def _jury(self, factor: float) -> list[Entry]:
+        close = factor * (self.winner.error or np.inf)
+        rivals = [
+            entry for entry in self.entries.values() if entry is not self.winner and (entry.error or np.inf) <= close
+        ]
+        return [self.winner, *(entry for entry in rivals if entry.model.family != "constant")][:_JURY]
 
     def judged(self, new: Training) -> "Contest":
         if len(new.weights) < _FEWEST_TO_JUDGE or not self.entries:
             return self
-        entries = {}
+        entries, trust = {}, len(new.weights) / (len(new.weights) + _PAST_WORTH[new.hazard.binary])
         for family, entry in self.entries.items():
             error, blur, kurtosis = _measure(entry.model, new)
-            blur = _smooth(blur, entry.error and entry.blur)
-            entries[family] = Entry(entry.model, _smooth(error, entry.error), blur, (kurtosis + 2 * entry.kurtosis) / 3)
+            blur = _smooth(blur, entry.error and entry.blur, trust)
+            entries[family] = Entry(
+                entry.model, _smooth(error, entry.error, trust), blur, (kurtosis + 2 * entry.kurtosis) / 3
+            )
         judged = Contest(_ranked(entries))
         odds = np.nan_to_num(judged.log_odds(new.columns)).clip(-12, 12)
         loss = new.weights @ np.logaddexp(0, np.where(new.hazard.answers > 0, -odds, odds)) / new.weights.sum()
-        return replace(judged, surprise=_smooth(float(loss), self.surprise))
+        return replace(judged, surprise=_smooth(float(loss), self.surprise, trust))
 
     def retrained(self, training: Training, turn: int, is_open: bool, rng: np.random.Generator) -> "Contest":
         """Unless the contest `is_open`, only the winner and the quick families train."""
@@ -116,8 +128,12 @@ def _ranked(entries: Mapping[str, Entry]) -> dict[str, Entry]:
     return dict(sorted(entries.items(), key=lambda item: (item[1].error is None, item[1].error or item[1].blur)))
 
 
-def _smooth(latest: float, earlier: float | None) -> float:
-    return float(latest**0.7 * earlier**0.3) if earlier else latest
+def _smooth(latest: float, earlier: float | None, trust: float) -> float:
+    """A change by orders of magnitude is no accident of a small batch."""
+    if not earlier:
+        return latest
+    trust = max(trust, 0.8 * (latest < earlier / 30))
+    return float(latest**trust * earlier ** (1 - trust))
 
 
 def _measure(model: Model, data: Training) -> tuple[float, float, float]:

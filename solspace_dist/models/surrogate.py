@@ -13,7 +13,7 @@ from .hazards import Hazard, hazards
 from .model import Training
 from .observations import Observations
 
-_MOST_DESIGNS = 2500  # per fit, which keeps central work linear in the budget
+_MOST_DESIGNS = 1500  # per fit, which keeps central work linear in the budget
 _POOR_FIT = 0.2  # an error above this share of the typical margin lets classifiers try as well
 _CLEARLY_BETTER = 0.75  # the share of the values' log loss that a classifier must get below to take over
 _LOSERS_TRAIN_EVERY = 4  # rounds; a classifier that predicts worse than the values is not worth more

@@ -5,6 +5,7 @@ same along every free boundary. That rate is the price of volume; it is steered 
 whole has the wanted bad share.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -18,10 +19,11 @@ from .outline import Outline
 LogOdds = Callable[[Floats], Floats]  # of a bad design, for designs given as columns
 
 _STEPS = (0.1, 0.015)  # at first and at last, as shares of a block's thickness
-_POOL_SIZES = (1200, 5000)
-_BAD_IN_POOL = 25  # fewer would make the price too noisy
+_POOL_SIZES = (1000, 4000)
+_BAD_IN_POOL = 16  # fewer would make the price too noisy
 _PROBES_PER_POOL = 1.6  # in each iteration, over all blocks
-_FINAL_POOL = 100_000
+_EVEN_RANKS = 0.03  # the riskiest share of a pool, within which all are drawn about equally often
+_FINAL_POOL = 60_000
 _HOLES_EVERY = 9  # iterations
 _SUSPECTS = 8  # bad designs that are examined for a hole
 _CONTEXTS = 128
@@ -49,7 +51,7 @@ def ascend(
     for iteration, step in enumerate(np.geomspace(*_STEPS, iterations)):
         pool = _Pool(Space.of(outline.block for outline in outlines), log_odds, bad_share, pool_size, rng)
         slack = (pool.goal - pool.bad_share) / (pool.goal + pool.bad_share)
-        steady_price = float(np.clip(steady_price * np.exp(0.25 * slack), 1.2 * pool.goal, min(40 * pool.goal, 0.9)))
+        steady_price = min(max(steady_price * math.exp(0.25 * slack), 1.2 * pool.goal), 40 * pool.goal, 0.9)
         # Giving up a boundary that is better than the average would only make the space worse.
         price = min(max(steady_price * np.exp(slack), pool.bad_share), 0.95)
         if pool.bad_share > 2 * pool.goal and iteration % _HOLES_EVERY == 0 and iteration < 0.7 * iterations:
@@ -98,7 +100,9 @@ def settle(space: Space, log_odds: LogOdds, bad_share: float, rng: np.random.Gen
 
 def _attainable(bad_share: float, chances: Floats) -> float:
     """Where even the safest designs are bad more often than that, shrinking would gain nothing."""
-    return min(max(bad_share, 1.1 * float(np.quantile(chances, 0.05)) + bad_share / 2), 0.5)
+    return min(
+        max(bad_share, 1.1 * float(np.partition(chances, len(chances) // 20)[len(chances) // 20]) + bad_share / 2), 0.5
+    )
 
 
 class _Pool:
@@ -109,13 +113,13 @@ class _Pool:
         columns = space.sample(size, rng).T.astype(np.float32)
         odds = log_odds(columns)
         self._uniform, self._odds = columns, odds
-        self.bad_share = float(expit(odds).mean())
-        self.goal = _attainable(bad_share, expit(odds))
-        density = 1 / (np.arange(size) + 0.03 * size)
-        ranks = np.repeat(np.arange(size), rng.multinomial(2 * size, density / density.sum()))
-        ranks = rng.permutation(ranks)
-        self._columns = columns[:, np.argsort(-odds)[ranks]]
-        self._weights = density.mean() / density[ranks] if len(space.blocks) > 1 else np.ones(len(ranks))
+        chances = expit(odds)
+        self.bad_share, self.goal = float(chances.mean()), _attainable(bad_share, chances)
+        # The density falls as 1 / (rank + _EVEN_RANKS).
+        offsets = _EVEN_RANKS * (1 + 1 / _EVEN_RANKS) ** rng.random(2 * size)
+        ranks = np.minimum((size * (offsets - _EVEN_RANKS)).astype(int), size - 1)
+        self._columns = columns.take(np.argsort(-odds)[ranks], axis=1)
+        self._weights = offsets * np.log1p(1 / _EVEN_RANKS) if len(space.blocks) > 1 else np.ones(len(ranks))
 
     def bad_designs(self, most: int, rng: np.random.Generator) -> Floats:
         return np.asarray(rng.permutation(self._uniform[:, self._odds > 0].T)[:most], dtype=float)

@@ -18,7 +18,7 @@ from .learning import Guide
 from .memory import Memory, Models
 
 _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; one more takes the rest
-_FEW_WAVES = (0.85,)  # where each round would leave many slots waiting for its slowest design
+_MARGINS = (0.7, 2.0)  # in standard deviations of a rung's penalty: if another round can top it up, and if not
 _FAILURE_COSTS = (12.0, 3.0)  # in log volume: if a failure ends the run, and if another try can follow
 _ROOM_TO_RETRY = 1.15  # times the samples that a flawless space would need
 _WORTH_A_BOUND = 0.25  # the same, for a try that cannot reach the purity but can still say something
@@ -82,9 +82,10 @@ class Certifier:
         return self._failed(plan, certificate, 1.0, memory, evidence, rng)
 
     def _wave(self, plan: Plan, memory: Memory, climb: Climb, evidence: Evidence) -> Plan:
-        shares = _FEW_WAVES if getattr(self._settings, "asynchronous", False) else _WAVES
+        # Each round leaves slots waiting for its slowest design, which an asynchronous run is there to avoid.
+        shares = () if getattr(self._settings, "asynchronous", False) else _WAVES
         share = shares[len(memory.waves)] if len(memory.waves) < len(shares) else 1
-        wave = climb.next_samples(math.ceil(share * self._left(memory, evidence)))
+        wave = climb.next_samples(math.ceil(share * self._left(memory, evidence)), _MARGINS[not shares])
         size = min(self._settings.batch_size or len(wave), len(wave))
         return replace(plan, size=size, memory=vars(replace(memory, waves=[*memory.waves, wave])))
 

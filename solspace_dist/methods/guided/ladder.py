@@ -15,8 +15,6 @@ from ...arrays import Flags, Floats, Ints
 from ...geometry.space import Space
 from ..certificate import Certificate
 
-_MARGIN = 0.7  # in standard deviations; without one, every other rung would wait for a further round
-
 
 @dataclass(frozen=True)
 class Members:
@@ -101,10 +99,10 @@ class Climb:
             return False
         return bool((self._foreseen(gloom, 0)[self.passed] & (self._missing[self.passed] <= samples)).any())
 
-    def next_samples(self, most: int) -> list[int]:
+    def next_samples(self, most: int, margin: float = 0.7) -> list[int]:
         """Those that the lowest open rung is expected to need, then those for the next, and so on."""
         ladder, members = self._ladder, self._ladder.samples
-        foreseen = self._foreseen(self.surprise(), _MARGIN)
+        foreseen = self._foreseen(self.surprise(), margin)
         needs = np.where(foreseen.any(axis=1), foreseen.argmax(axis=1), ladder.groups)
         turn = np.full(len(members.group), len(ladder.rungs))
         for rung in reversed(range(self.passed, len(ladder.rungs))):

@@ -21,8 +21,8 @@ from .race import good_share, nearest, roomiest, seedling
 from .sampling import informative, widened
 from .survey import safest, survey
 
-_ITERATIONS = 40
-_FINAL_ITERATIONS = 150
+_ITERATIONS = 30
+_FINAL_ITERATIONS = 120
 _SURPRISE = -9.0  # a bad design with lower log-odds than this is one that the model cannot explain
 _REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickness
 _CONTRADICTION = 2  # times the bad share allowed; samples lean toward doubtful places, so more of them are bad

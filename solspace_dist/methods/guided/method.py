@@ -38,6 +38,13 @@ class Guided:
         self.least_evaluations = budget.least_evaluations(settings.purity, 1 - settings.confidence)
         self._certifier = Certifier(task, self.budget)
 
+    def remaining(self, plan: Plan, evidence: Evidence) -> tuple[int, int]:
+        memory, left = Memory(**plan.memory), self.budget - len(evidence)
+        if plan.phase == "certify":
+            return 0, max(min(left, budget.most_samples(self._settings.purity) - len(evidence) + memory.first_row), 0)
+        learning = max(memory.began + self._learning_share(memory) - len(evidence), 0)
+        return learning, min(left - learning, budget.most_samples(self._settings.purity))
+
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):
             start = Space.around(start, _START_RADIUS, self._task.layout, self._task.vertices)

@@ -19,6 +19,7 @@ START_RADIUS = 0.01
 _GROWTH_RANGE = (1e-7, 0.25)
 _LEAST_GROWTH_FACTOR = 0.2  # a batch without a good design must not end growth for ever
 _CLEAN_BATCHES_TO_STOP = 3
+_CONSOLIDATION_PER_VARIABLE = 10  # the rounds that it usually takes
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,16 @@ class Trimming:
     @property
     def least_evaluations(self) -> int:
         return self._samples + min(self._steps, 1) * self._batch
+
+    def remaining(self, plan: Plan, evidence: Evidence) -> tuple[int, int]:
+        done, settings = _Progress(**plan.memory), self._settings
+        if plan.phase == "certify":
+            return 0, self._samples - done.tested
+        usual = _CONSOLIDATION_PER_VARIABLE * self._task.dimension - done.consolidated
+        to_settle = max(usual, done.consolidated // 3, _CLEAN_BATCHES_TO_STOP - done.clean_batches)
+        rounds = min(settings.consolidation_steps - done.consolidated, to_settle)
+        rounds += (settings.exploration_steps - done.explored) * (plan.phase == "explore")
+        return min(rounds * self._batch, (settings.budget or 2**62) - len(evidence) - self._samples), self._samples
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):

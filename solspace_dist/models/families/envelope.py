@@ -5,13 +5,14 @@ acts on a system through its mass and stiffness. Or its properties are products 
 sections are. Every head is linear in the properties.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ...arrays import Flags, Floats, Ints
-from .. import monomials
+from .. import monomials, quick
 from ..family import Family
 from ..fitting import Lesson, descend
 
@@ -43,14 +44,12 @@ class _Layers:
         mixing[links[0], links[1]] = parameters[: links.shape[1]]
         self.links, self.terms = links, terms
         self.heads = parameters[links.shape[1] : -1].reshape(-1, count + 1).astype(np.float32)
-        self.softness = np.float32(np.exp(np.clip(_SOFTNESS_GEAR * parameters[-1], -8, 3)))
+        self.softness = np.float32(math.exp(min(max(_SOFTNESS_GEAR * parameters[-1], -8), 3)))
         self.properties = mixing @ terms
         if self.is_product:
-            self.properties = np.exp(self.properties.clip(-20, 20))
-        self.levels = self.heads[:, :-1] @ self.properties + self.heads[:, -1:]
-        top = self.levels.max(axis=0)
-        self.shares = np.exp(np.maximum((self.levels - top) / self.softness, np.float32(-20)))
-        self.total = self.shares.sum(axis=0)
+            quick.exp(self.properties)
+        self.levels = self.heads[:, :-1] @ self.properties
+        top, self.shares, self.total = quick.soft_maximum(self.levels, self.heads[:, -1].copy(), self.softness)
         self.value: Floats = top + self.softness * np.log(self.total)
 
     def jacobian(self, may_harden: int) -> Floats:

@@ -7,6 +7,7 @@ from scipy.linalg.lapack import dpotri, dpotrs
 from scipy.optimize import minimize
 
 from ...arrays import Floats
+from .. import quick
 from ..family import Family
 from ..fitting import Lesson, cholesky
 
@@ -15,7 +16,7 @@ _MOST_FOR_SCALES = 220  # designs; the search for length scales is cubic in them
 _LOG_SCALES = (-3.0, 4.0)
 _LOG_NOISE = (-14.0, 0.5)  # as a share of the variance
 _SQUASH = 3  # in knees: far margins are compressed, so that they do not set the scales
-_PIECE = 512  # designs whose kernel values stay in the cache together
+_PIECE = 256  # designs whose kernel values stay in the cache together
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class GaussianProcess:
         values = np.empty(inputs.shape[1], np.float32)
         for start in range(0, len(values), _PIECE):
             kernel = left @ right[:, start : start + _PIECE]
-            values[start : start + _PIECE] = coefficients @ np.exp(np.maximum(kernel, -30, out=kernel), out=kernel)
+            values[start : start + _PIECE] = coefficients @ quick.exp(kernel)
         mean, knee = self.level.astype(np.float32)
         return np.asarray(knee * np.sinh(np.clip((mean + values) / knee, -30, 30)))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
+from .. import quick
 from ..family import Family
 from ..fitting import Lesson, descend
 
@@ -22,19 +23,22 @@ class Network:
 
 def _shapes(dimension: int) -> list[tuple[int, int]]:
     """Each layer's last column is its offset. The output also sees the inputs and the first layer."""
-    first = int(np.clip(400 // (dimension + _SECOND + 2), 6, 20))
+    first = min(max(400 // (dimension + _SECOND + 2), 6), 20)
     return [(first, dimension + 1), (_SECOND, first + 1), (1, dimension + first + _SECOND + 1)]
 
 
 class _Layers:
     def __init__(self, parameters: Floats, inputs: Floats) -> None:
-        shapes = _shapes(len(inputs))
-        parts = np.split(parameters.astype(np.float32), np.cumsum([rows * columns for rows, columns in shapes])[:-1])
-        first, self.second, output = (part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))
+        rest, layers = parameters.astype(np.float32), []
+        for rows, columns in _shapes(len(inputs)):
+            layers.append(rest[: rows * columns].reshape(rows, columns))
+            rest = rest[rows * columns :]
+        first, self.second, output = layers
         self.inputs = inputs
-        self.lower = np.tanh(first[:, :-1] @ inputs + first[:, -1:])
-        self.upper = np.tanh(self.second[:, :-1] @ self.lower + self.second[:, -1:])
-        direct, self.from_lower, self.from_upper = np.split(output[0, :-1], [len(inputs), len(inputs) + len(first)])
+        self.lower = quick.tanh(first[:, :-1] @ inputs, first[:, -1].copy())
+        self.upper = quick.tanh(self.second[:, :-1] @ self.lower, self.second[:, -1].copy())
+        direct, self.from_lower = output[0, : len(inputs)], output[0, len(inputs) : -_SECOND - 1]
+        self.from_upper = output[0, -_SECOND - 1 : -1]
         self.value: Floats = (
             direct @ inputs + self.from_lower @ self.lower + self.from_upper @ self.upper + output[0, -1]
         )
@@ -62,7 +66,7 @@ def fit(lesson: Lesson, old: Network | None, rng: np.random.Generator) -> Networ
         decay,
         lambda p: _Layers(p, lesson.inputs).value,
         lambda p: _Layers(p, lesson.inputs).jacobian(),
-        steps=24 if old else 42,
+        steps=18 if old else 36,
     )
     return Network(parameters, np.array([decay]))
 
