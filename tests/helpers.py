@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from click.testing import CliRunner
 
 import solspace_dist as ss
+from solspace_dist import cli
 from solspace_dist.study.problem import meets
 
 ROOT = Path(__file__).parent.parent
@@ -64,6 +66,13 @@ def solspace(*arguments, status=0, **options):
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def output_of(*arguments, status=0):
+    """Of a command that runs in this process, which is far quicker. Its errors are raised."""
+    done = CliRunner().invoke(cli.solspace, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == status, done.output
+    return done.stdout
 
 
 def started(*arguments, **options):

@@ -12,10 +12,11 @@ from ..errors import InputError, SolspaceError
 from ..interrupts import termination_as_interrupt
 from .handover import check, export, init, report
 from .simulating import COMMANDS
+from .trial import try_design
 
 
 @click.group(
-    commands=[*COMMANDS, check, report, export, init],
+    commands=[try_design, *COMMANDS, check, report, export, init],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done, 1 no solution space or run failed, 2 bad input, 130 interrupted.",
 )

@@ -13,12 +13,12 @@ from .simulating import FOLDER
 
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
-@click.argument("designs", type=click.Path(dir_okay=False, path_type=Path), metavar="DESIGNS.csv")
+@click.argument("designs", type=click.Path(dir_okay=False, path_type=Path), metavar="TABLE")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open.")
 def check(folder: Path, designs: Path, decimal: str | None) -> None:
     """Say which designs are inside, as CSV.
 
-    A file with only some teams' columns is checked against their blocks alone.
+    TABLE is a text table or an Excel workbook. One with only some teams' columns is checked against their blocks alone.
     """
     from ..results.check import check_table
     from ..results.stored import read_answer
@@ -64,4 +64,6 @@ def init(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for target, source in starter.items():
         target.write_bytes(source.read_bytes())
-    click.echo(f"Wrote {' and '.join(map(str, starter))}. Try: solspace run {shlex.quote(str(folder / 'study.toml'))}")
+    study = shlex.quote(str(folder / "study.toml"))
+    click.echo(f"Wrote {' and '.join(map(str, starter))}.")
+    click.echo(f"See one design with: solspace try {study}\nThen find the space:  solspace run {study}")

@@ -2,12 +2,15 @@
 
 import csv
 import logging
+import math
+from itertools import compress
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
 from ..errors import InputError
+from ..storage.header import near_miss
 from ..storage.tables import DesignTable, read_designs
 from .answer import Answer
 from .export import as_text, distinct
@@ -18,44 +21,61 @@ log = logging.getLogger(__name__)
 
 
 def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) -> None:
-    """Repeat each row, then say if it is inside, which blocks it violates, and how far each value is off."""
+    """Repeat each row, then say if it is inside, what it violates and by how much, and what was not checked."""
     table = read_designs(path, {name: v.unit for name, v in answer.problem.variables.items()}, decimal)
-    blocks = _covered_blocks(answer, table, path)
+    blocks, absent = _covered_blocks(answer, table, path)
     order = list(table.columns)
-    excess = np.zeros_like(table.values)
-    violated = np.zeros((len(excess), len(blocks)), dtype=bool)
+    excess = np.full_like(table.values, np.nan)
+    violated, unknown = np.zeros((2, len(excess), len(blocks)), dtype=bool)
     for k, block in enumerate(blocks):
         columns = [order.index(name) for name in block.variables]
-        excess[:, columns] -= way_in(block, table.values[:, columns])
-        violated[:, k] = excess[:, columns].any(axis=1)
+        unknown[:, k] = np.isnan(table.values[:, columns]).any(axis=1)
+        cells = np.ix_(~unknown[:, k], np.array(columns))
+        excess[cells] = 0.0 - way_in(block, table.values[cells])
+        violated[~unknown[:, k], k] = excess[cells].any(axis=1)
+    if unknown.all():
+        cause = next(iter(table.unreadable.values()), "there is no row below the header")
+        raise InputError(f"{path}: no design can be checked: {cause}")
+    if table.unreadable:
+        first = next(iter(table.unreadable.values()))
+        log.warning(
+            "%d of %d rows are marked as `unreadable`; the first: %s", len(table.unreadable), len(excess), first
+        )
 
     writer = csv.writer(out, lineterminator="\n")
     variable_in = {k: name for name, k in table.columns.items()}
     header = [variable_in.get(k, cell) for k, cell in enumerate(table.header)]
-    added = ["inside", "violated_blocks", *(f"{name}_excess" for name in order)]
+    added = ["inside", "violated_blocks", *(f"{name}_excess" for name in order), "unchecked_blocks", "unreadable"]
     titles = distinct([*added, *header])  # a verdict left in the file by an earlier check gives up its name
     writer.writerow(map(as_text, titles[len(added) :] + titles[: len(added)]))
     names = [block_name(block) for block in blocks]
-    for cells, values, flags, amounts in zip(table.rows(), table.values, violated, excess, strict=True):
-        numbers = iter(values.tolist())
-        row = [next(numbers) if k in variable_in else as_text(cell) for k, cell in enumerate(cells)]
-        broken = "; ".join(name for name, flag in zip(names, flags.tolist(), strict=True) if flag)
-        writer.writerow([*row, "false" if broken else "true", as_text(broken), *(f"{a:.6g}" for a in amounts.tolist())])
+    for k, row in enumerate(table.rows()):
+        numbers = dict(zip(variable_in, table.values[k].tolist(), strict=True))
+        repeated = [
+            as_text(cell) if math.isnan(numbers.get(j, math.nan)) else numbers[j] for j, cell in enumerate(row.cells)
+        ]
+        broken, skipped = (list(compress(names, flags[k].tolist())) for flags in (violated, unknown))
+        amounts = ("" if math.isnan(amount) else f"{amount:.6g}" for amount in excess[k].tolist())
+        verdict = ["false" if broken else "unknown" if skipped else "true", as_text("; ".join(broken))]
+        writer.writerow([*repeated, *verdict, *amounts, as_text("; ".join(skipped + absent)), table.unreadable.get(k)])
 
 
-def _covered_blocks(answer: Answer, table: DesignTable, path: Path) -> list[Block]:
-    covered, skipped = [], []
+def _covered_blocks(answer: Answer, table: DesignTable, path: Path) -> tuple[list[Block], list[str]]:
+    """The blocks that the table has columns for, and the names of the others."""
+    covered, absent = [], []
+    spare = [cell for k, cell in enumerate(table.header) if k not in table.columns.values()]
     for block in answer.space.blocks:
         missing = [name for name in block.variables if name not in table.columns]
+        near = "".join(f" (is {name} the column {cell!r}?)" for name in missing if (cell := near_miss(name, spare)))
         if not missing:
             covered.append(block)
         elif len(missing) < len(block.variables):
             raise InputError(
-                f"{path}: there is no column {missing[0]!r}, and the polygon of {block_name(block)} needs both; "
-                f"the columns are {table.header!r:.300}"
+                f"{path}: there is no column {missing[0]!r}{near}, and the block {block_name(block)} needs all its "
+                f"variables; the columns are {table.header!r:.300}"
             )
         else:
-            skipped.append(block_name(block))
-    if skipped:
-        log.warning("not checked, because the file has no columns for them: %s", "; ".join(skipped))
-    return covered
+            absent.append(block_name(block) + near)
+    if absent:
+        log.warning("not checked, because the file has no columns for them: %s", "; ".join(absent))
+    return covered, absent

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..storage.cells import is_number
 from ..storage.files import write_atomically
 from ..storage.folder import RunFolder
 from ..study.problem import Problem, meets
@@ -15,8 +16,9 @@ from .space import SolutionSpace, corners
 
 
 def as_text(cell: str) -> str:
-    """Keep a spreadsheet from running users' text as a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")) else cell
+    """Keep a spreadsheet from running users' text as a formula. A signed number is none."""
+    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not is_number(cell)
+    return f"'{cell}" if is_formula or cell.startswith(("\t", "\r")) else cell
 
 
 def distinct(names: Iterable[str]) -> list[str]:

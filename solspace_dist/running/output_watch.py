@@ -1,24 +1,60 @@
 """Watching that what an objective gives fits the study."""
 
-from ..dispatch.evaluator import Arrivals
+import logging
+import weakref
+
+import numpy as np
+
+from ..dispatch.evaluator import Arrivals, Evaluator
 from ..errors import InputError
-from ..solvers.outcome import MISSHAPEN
+from ..solvers.outcome import MISSHAPEN, OK, Outcome
+from ..solvers.reading.found import ADVICE, OTHER_ROWS, Source
+from ..study.command import Command
+from .misconfiguration import SetUpWatch, doubts_of
 from .run import Run
+from .sources import SourceWatch
+
+log = logging.getLogger(__name__)
+
+_STEADY = 20  # designs with one value, after which an output is said never to vary
+_STEADY_IF_DOUBTED = 8
+
+_said: "weakref.WeakKeyDictionary[Evaluator, set[str]]" = weakref.WeakKeyDictionary()  # by the seeds of one call
 
 
 class OutputWatch:
     """Sees each outcome before the journal does."""
 
-    def __init__(self, run: Run, evaluator: object = None) -> None:
+    def __init__(self, run: Run, evaluator: Evaluator) -> None:
         self._run = run
+        self._said = _said.setdefault(evaluator, set())
+        self._names = list(run.problem.requirements)
         self._misshapen: list[str] = []
+        self._set_up = SetUpWatch(run)
+        self._sources = None
+        if isinstance(run.problem.objective, Command):
+            for doubt in doubts_of(run.problem):
+                self._note(doubt, doubt)
+            self._sources = SourceWatch(run, evaluator)
+        self._steady: dict[int, float] | None = None  # the outputs that have had one value so far
+        self._successes = 0
+        self._doubts: dict[int, Source] = {}
+        if run.working_design:
+            for record in run.folder.records().values():
+                self._count(record.outcome)
 
     def vetted(self, arrivals: Arrivals) -> Arrivals:
         """What may be journalled."""
+        passed: Arrivals = []
         for index, outcome in arrivals:
             if outcome.status == MISSHAPEN:
                 self._misshapen.append(f"{outcome.reason} (design {self._run.design(index).tolist()})")
-        return [arrival for arrival in arrivals if arrival[1].status != MISSHAPEN]
+            elif vetted := self._sources.vetted(outcome) if self._sources else outcome:
+                self._count(vetted)
+                passed.append((index, vetted))
+                if vetted.status == OK and vetted.sources:
+                    self._introduce(vetted)
+        return passed
 
     def check(self) -> None:
         """Raises if the run must stop."""
@@ -27,3 +63,40 @@ class OutputWatch:
             if self._run.working_design:
                 error.add_note("Nothing is lost: mend the objective and resume, with --accept-changed-objective.")
             raise error
+        self._set_up.check()
+        if self._sources:
+            self._sources.check()
+        values = self._steady or {}
+        for k, value in values.items():
+            name, source = self._names[k], self._doubts.get(k)
+            if source and source.doubt == OTHER_ROWS and len(values) < len(self._names):
+                source = None  # its row holds results, since others in it vary
+            steady = f"{name} is {value:g} for each of the first {self._successes} designs"
+            if source and self._sources and self._successes >= _STEADY_IF_DOUBTED:
+                self._sources.stop(f"{steady}. It came from {source.shown}, but {source.doubt}; {ADVICE}")
+            if self._successes >= _STEADY or (self._run.done and self._successes > 1):
+                self._note(f"steady {name}", f"{steady}; if it should vary, check that it is the right quantity")
+
+    def _count(self, outcome: Outcome) -> None:
+        if outcome.outputs and self._steady != {}:
+            self._successes += 1
+            steady = dict(enumerate(outcome.outputs)) if self._steady is None else self._steady
+            self._steady = {k: v for k, v in steady.items() if np.array_equal(v, outcome.outputs[k], equal_nan=True)}
+
+    def _introduce(self, outcome: Outcome) -> None:
+        if outcome.reason:
+            advice = "If that makes a design bad, list its words in `fail_on`"
+            self._note("complaint", f"a design counts although the solver said: {outcome.reason}. {advice}")
+        if self._steady or "sources" not in self._said:
+            sources = list(map(Source.unpacked, outcome.sources))
+            self._doubts |= {k: source for k, source in enumerate(sources) if source.doubt}
+            lines = zip(self._names, outcome.outputs or (), sources, strict=True)
+            self._note(
+                "sources",
+                "\n".join(["outputs are read as in:", *(f"  {n} = {v:g} from {s.shown}" for n, v, s in lines)]),
+            )
+
+    def _note(self, topic: str, text: str) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            log.warning("%s", text)

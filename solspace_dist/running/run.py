@@ -23,6 +23,7 @@ from ..results.stored import write_answer
 from ..solvers.outcome import OK, VOID, Outcome
 from ..storage.folder import Key, Record, RunFolder
 from ..storage.rounds import Step
+from ..study.command import as_filled
 from ..study.problem import Problem, describe, from_description, from_unit
 from .ledger import Rows, Tally
 
@@ -91,6 +92,7 @@ class Run:
         # Only the models make asking expensive. A search would have to replay its course in another process.
         is_quick = self.settings.method != "guided" or self.plan.phase in ("start", "search")
         designs = from_unit(self.problem, ask() if is_quick else self._consulted(ask))
+        designs = as_filled(self.problem.objective, designs)
         if self._overlaps:
             self.folder.write_handout(self.round, self._given, designs.tolist())
         return self._hand_out(designs)

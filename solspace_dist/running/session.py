@@ -18,6 +18,7 @@ from ..results.result import Result
 from ..solvers.outcome import MISSHAPEN
 from ..solvers.returned import as_outcome
 from ..study.problem import Problem, to_unit
+from ..study.requirements import recorded
 from .job import Job, checked_seed
 
 # Designs may come back from a text file with a few digits fewer.
@@ -73,7 +74,7 @@ class Session:
             )
         places = list(waiting)
         nearest = _matched(to_unit(problem, rows), to_unit(problem, np.array(list(waiting.values()))))
-        outcomes = [as_outcome(value, tuple(problem.requirements)) for value in outputs]
+        outcomes = [as_outcome(value, tuple(problem.requirements), recorded(problem.requirements)) for value in outputs]
         for outcome in outcomes:
             if outcome.status == MISSHAPEN:
                 raise InputError(outcome.reason)

@@ -67,14 +67,14 @@ class Objective:
         if self._recipe.vectorized:
             return self._together(design[None])[0]
         try:
-            return as_outcome(self._call(design), self._recipe.outputs)
+            return as_outcome(self._call(design), self._recipe.outputs, self._recipe.recorded)
         except (Exception, SystemExit) as error:
             return _outcome_of(error)
 
     def _together(self, designs: Floats) -> list[Outcome]:
         start = time.perf_counter()
         try:
-            outcomes = as_outcomes(self._call(designs), len(designs), self._recipe.outputs)
+            outcomes = as_outcomes(self._call(designs), len(designs), self._recipe.outputs, self._recipe.recorded)
         except (Exception, SystemExit) as error:
             if len(designs) > 1 and not isinstance(error, NotNow):  # halve until the design at fault stands alone
                 return [outcome for half in np.array_split(designs, 2) for outcome in self._together(half)]

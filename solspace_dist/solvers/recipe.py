@@ -28,6 +28,7 @@ class Recipe:
     reads: tuple[Read | None, ...] = ()  # of each output
     recorded: tuple[str, ...] = ()  # the outputs that have no limit
     integers: tuple[str, ...] = ()  # the variables that a command gets without a decimal point
+    kept: Path | None = None  # keeps the folder of a trial, however it ends
 
     @classmethod
     def of(cls, problem: "Problem", failed: Path | None) -> Self:

@@ -6,7 +6,9 @@ As source, they are imported on the worker just as they were on the client.
 
 import dis
 import io
+import logging
 import pickle
+import random
 import sys
 import uuid
 from collections.abc import Iterator, Sequence
@@ -19,6 +21,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from ..study.modules import Source, local_sources
 
@@ -36,7 +39,14 @@ class Parcel:
         buffer = io.BytesIO()
         pickler = _NotingPickler(buffer)
         pickler.dump(value)
-        return cls(buffer.getvalue(), local_sources(pickler.modules), _THIS_PROCESS)
+        sources = local_sources(pickler.modules)
+        globals_ = (item for name in sources if name in sys.modules for item in vars(sys.modules[name]).values())
+        if pickler.has_generator or any(map(_is_seeded_generator, globals_)):
+            logging.getLogger(__name__).warning(
+                "each worker gets a copy of the objective's random generator, so all will draw the same numbers. "
+                "Make it, without a seed, in a function decorated with solspace_dist.per_worker"
+            )
+        return cls(buffer.getvalue(), sources, _THIS_PROCESS)
 
     def open(self) -> Any:
         if self.sender != _THIS_PROCESS:
@@ -50,9 +60,11 @@ class _NotingPickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.modules: set[str] = set()
+        self.has_generator = False
 
     def reducer_override(self, value: object) -> Any:
         reduced = super().reducer_override(value)
+        self.has_generator |= isinstance(value, np.random.BitGenerator | random.Random)
         if isinstance(value, ModuleType):
             self.modules.add(value.__name__)
         elif isinstance(value, FunctionType) and reduced is not NotImplemented:
@@ -60,6 +72,12 @@ class _NotingPickler(cloudpickle.Pickler):  # type: ignore[misc]
         elif isinstance(module := getattr(value, "__module__", None), str):
             self.modules.add(module)
         return reduced
+
+
+def _is_seeded_generator(value: object) -> bool:
+    """A module is imported anew on each worker, where a generator without a seed gets 128 fresh bits."""
+    entropy = isinstance(value, np.random.Generator) and getattr(value.bit_generator.seed_seq, "entropy", None)
+    return type(entropy) is int and entropy < 2**64
 
 
 def _imported_by(function: FunctionType) -> Iterator[str]:

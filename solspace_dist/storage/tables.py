@@ -1,13 +1,13 @@
-"""Design tables, as people and spreadsheets save them."""
+"""Tables with named columns of numbers, as people and spreadsheets save them."""
 
 import csv
-import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from io import StringIO
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,156 +15,173 @@ from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
 from ..study.text import read_text
+from .cells import THOUSANDS, Records, decimal_mark, is_number, number, text_records, workbook_records
+from .header import Labels
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 100  # lines
-_UNIT = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # could be either
-_TIDY = str.maketrans({"\u2212": "-", "d": "e", "D": "e"})
-_GROUPING = " '\u00a0\u202f\u2019"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # as many as the header has
+    flaw: str = ""  # why none of them can be trusted
 
 
 @dataclass(frozen=True)
 class DesignTable:
     header: list[str]
-    columns: dict[str, int]  # of the variables that it has
-    values: Floats  # a column for each of those
-    _text: str
-    _delimiter: str
-    _header_line: int
-
-    def rows(self) -> Iterator[list[str]]:
-        """The cells of each row of `values`. They are parsed again, since a million lists would be large."""
-        return (cells for _, cells in _body(self._text, self._delimiter, self._header_line, self.header))
+    columns: dict[str, int]  # of the wanted names that it has
+    values: Floats  # a column for each of those; NaN where a cell is unreadable
+    unreadable: dict[int, str]  # why, by the row of `values`
+    rows: Callable[[], Iterator[Row]]  # parses them again, since a million lists would be large
 
 
 def read_designs(path: Path, units: Mapping[str, str], decimal: str | None = None) -> DesignTable:
-    """Read the columns that are named like the keys of `units`."""
-    text = read_text(path, limits.TABLE_BYTES)
+    """Read the columns that are named like the keys of `units`. No row that may hold a design is left out."""
+    sheet = workbook_records(path)
+    text = "" if sheet is not None else read_text(path, limits.TABLE_BYTES)
+
+    def records(delimiter: str, most: int | None = None) -> Records:
+        return iter(sheet) if sheet is not None else text_records(text[:most], delimiter)
+
+    labels = Labels(units)
     try:
-        delimiter, line, header = _find_header(text, list(units))
-        columns = _columns(header, units)
-        lines, cells = [], []
-        for number, row in _body(text, delimiter, line, header):
-            lines.append(number)
-            cells += [row[k] for k in columns.values()]
-        values = _numbers(cells, lines, list(columns), decimal, delimiter)
+        delimiter, line, header = _find_header(records, labels, ", ".join(units))
+        if len(header) == 1 and delimiter == "," and re.search(r"\d,\d", text[:100_000]):
+            delimiter = ";"
+        columns = labels.columns(header)
+        rows = partial(_rows, partial(records, delimiter), delimiter, line, header, labels)
+        values, unreadable = _numbers(rows(), columns, decimal, delimiter)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
-    return DesignTable(header, columns, values, text, delimiter, line)
+    return DesignTable(header, columns, values, unreadable, rows)
 
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    return ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
+def _find_header(records: Callable[[str, int], Records], labels: Labels, names: str) -> tuple[str, int, list[str]]:
+    """The line and delimiter that give the most names.
 
-
-def _variable(cell: str, names: Sequence[str]) -> tuple[str, str] | None:
-    """The variable that a header cell names, and the unit in brackets after it."""
-    bare = cell.lstrip("'# ")  # our own exports guard names with an apostrophe, and NumPy's start with a hash
-    with_unit = _UNIT.fullmatch(bare)
-    for label, unit in [(cell, ""), (bare, ""), *([(with_unit[1], with_unit[2])] if with_unit else [])]:
-        alike = [name for name in names if name.strip().casefold() == label.casefold()]
-        if label in names or len(alike) == 1:
-            return (label if label in names else alike[0]), unit.strip()
-    return None
-
-
-def _find_header(text: str, names: Sequence[str]) -> tuple[str, int, list[str]]:
-    """The line and delimiter that give the most variables.
-
-    Of equals, one without numbers beats a row that mentions a name, and the last beats a title.
+    Of equals, one without numbers beats a row that mentions a name, and the first with numbers below beats a title.
     """
-    head = "\n".join(line.rstrip("\n") for line in islice(StringIO(text[:1_000_000]), _HEADER_WITHIN))
-    candidates = []
+    candidates, downward = [], 0
     for rank, delimiter in enumerate(_DELIMITERS):
-        for line, cells in _records(head, delimiter):
-            named = {found[0] for cell in cells if (found := _variable(cell, names))}
-            wordy = all(math.isnan(_number(cell, mark)) for cell in cells for mark in ".,")
-            candidates.append(((len(named), -rank, wordy, line), delimiter, cells))
-    (count, _, _, line), delimiter, header = max(candidates, default=((0, 0, False, 0), "", []))
+        head = list(_head(records(delimiter, 1_000_000)))
+        numeric = [any(map(is_number, cells)) for _, cells in head]
+        for k, (line, cells) in enumerate(head):
+            merit = (
+                labels.count(cells),
+                not numeric[k],
+                any(numeric[k + 1 : k + 2]) or _has_units(head, k),
+                -rank,
+                -line,
+            )
+            candidates.append((merit, delimiter, cells))
+        downward = max(downward, labels.count(cells[0] for (_, cells), has in zip(head, numeric, strict=True) if has))
+    (count, is_wordy, _, _, line), delimiter, header = max(candidates, default=((0, False, False, 0, 0), "", []))
+    if downward > count or (downward == count == 1 and not is_wordy):
+        raise InputError("its variables run down the first column, but each must be a column: transpose the table")
     if not count:
-        raise InputError(
-            f"none of the first {_HEADER_WITHIN} lines is a header that names a variable ({', '.join(names)})"
-        )
-    if header[0] == "#" and delimiter == " ":  # NumPy's comment mark is no column
-        header.pop(0)
-    while not header[-1]:
+        raise InputError(f"none of the first {_HEADER_WITHIN} lines is a header that names a variable ({names})")
+    return delimiter, -line, _tidy(header, delimiter)
+
+
+def _head(records: Records) -> Records:
+    """A delimiter that is not the file's own may make nonsense of its quotation marks."""
+    try:
+        yield from ((line, cells) for line, cells in islice(records, _HEADER_WITHIN) if any(cells))
+    except (InputError, csv.Error):
+        return
+
+
+def _has_units(head: list[tuple[int, list[str]]], k: int) -> bool:
+    """Whether a row as wide as this one, such as one of units, stands between it and numbers."""
+    below = [cells for _, cells in head[k + 1 : k + 3]]
+    return len(below) == 2 and len(below[0]) == len(head[k][1]) > 1 and any(map(is_number, below[1]))
+
+
+def _tidy(header: list[str], delimiter: str) -> list[str]:
+    header = header[1:] if header[0] == "#" and delimiter == " " else list(header)  # NumPy's comment mark
+    while header and not header[-1]:
         header.pop()
-    return ((";" if len(header) == 1 and delimiter == "," and re.search(r"\d,\d", head) else delimiter), line, header)
+    return header
 
 
-def _columns(header: list[str], units: Mapping[str, str]) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for k, cell in enumerate(header):
-        if found := _variable(cell, list(units)):
-            name, unit = found
-            if name in columns:
-                raise InputError(f"the header names {name!r} twice, in columns {columns[name] + 1} and {k + 1}")
-            if unit and units[name] and unit != units[name]:
-                raise InputError(f"the column {cell!r} is in {unit}, but the study has {name} in {units[name]}")
-            columns[name] = k
-    return columns
-
-
-def _body(text: str, delimiter: str, header_line: int, header: list[str]) -> Iterator[tuple[int, list[str]]]:
-    width = len(header)
-    for line, cells in _records(text, delimiter):
-        if line <= header_line or not any(cells) or cells[:width] == header:
+def _rows(
+    records: Callable[[], Records], delimiter: str, header_line: int, header: list[str], labels: Labels
+) -> Iterator[Row]:
+    width, columns = len(header), labels.columns(header)
+    probe, order = next(iter(columns.values())), None
+    below_header = names_above = False
+    for line, cells in records():
+        if not any(cells) or (width > 1 and cells[0].startswith("#") and not any(cells[1:])):
             continue
-        if cells[0].startswith("#") and not any(cells[1:]) and width > 1:
+        count = len(cells)
+        cells = cells + [""] * (width - count) if count < width else cells
+        if line <= header_line:
+            numbers = sum(is_number(cells[k]) for k in columns.values())
+            if 2 * numbers > len(columns) + (count < width) or (names_above and any(map(is_number, cells))):
+                yield Row(
+                    line, _fitted(cells, width, delimiter), f"it stands above the header, which is line {header_line}"
+                )
+            names_above |= labels.count(cells) > 1 and not any(map(is_number, cells))
+            below_header = line == header_line
             continue
-        if any(cells[width:]):
+        if not cells[probe][-1:].isdigit() or not is_number(cells[probe]):
+            if labels.count(cells) >= min(len(columns), 2) and not any(map(is_number, cells)):
+                order, below_header = _order(_tidy(cells, delimiter), header, labels, line), True
+                continue
+            own = [cells[k] for k in order] if order else cells
+            if below_header and labels.are_units({name: own[k] for name, k in columns.items()}, line):
+                continue
+        below_header = False
+        if count > width and any(cells[width:]):
             hint = "; with decimal commas, separate the columns by semicolons" if delimiter == "," else ""
-            raise InputError(f"line {line} has {len(cells)} cells, but the header has {width}{hint}")
-        yield line, cells[:width] + [""] * (width - len(cells))
+            yield Row(line, _fitted(cells, width, delimiter), f"it has {count} cells, but the header has {width}{hint}")
+        elif delimiter == " " and not cells[width - 1]:
+            yield Row(line, cells[:width], "it has fewer cells than the header, so their columns are unknown")
+        else:
+            yield Row(line, [cells[k] for k in order] if order else cells[:width])
 
 
-def _numbers(cells: list[str], lines: list[int], names: list[str], decimal: str | None, delimiter: str) -> Floats:
+def _fitted(cells: list[str], width: int, delimiter: str) -> list[str]:
+    return [*cells[: width - 1], delimiter.join(cells[width - 1 :]).rstrip(delimiter)]
+
+
+def _order(again: list[str], header: list[str], labels: Labels, line: int) -> list[int] | None:
+    """Where a later header has the columns of the first."""
+    own, first = labels.columns(again), labels.columns(header)
+    if own == first and len(again) == len(header):
+        return None
+    if own.keys() != first.keys() or len(again) != len(header):
+        raise InputError(f"line {line} begins a table with other columns; give each table a file of its own")
+    others = iter(k for k in range(len(again)) if k not in own.values())
+    place = {first[name]: k for name, k in own.items()}
+    return [place[k] if k in place else next(others) for k in range(len(header))]
+
+
+def _numbers(
+    rows: Iterator[Row], columns: Mapping[str, int], decimal: str | None, delimiter: str
+) -> tuple[Floats, dict[int, str]]:
+    names, places = list(columns), list(columns.values())
+    lines, cells, unreadable = list[int](), list[str](), dict[int, str]()
+    for row in rows:
+        if row.flaw:
+            unreadable[len(lines)] = f"line {row.line}: {row.flaw}"
+        lines.append(row.line)
+        cells += [""] * len(places) if row.flaw else [row.cells[k] for k in places]
+
     def place(k: int) -> str:
         return f"line {lines[k // len(names)]}, column {names[k % len(names)]!r}"
 
-    decimal = decimal or _decimal_mark(cells, delimiter)
-    if decimal is None:
-        k = next(k for k, cell in enumerate(cells) if _THOUSANDS.fullmatch(cell))
+    if not (mark := decimal or decimal_mark(cells, delimiter)):
+        k = next(k for k, cell in enumerate(cells) if type(cell) is str and THOUSANDS.fullmatch(cell))
         raise InputError(
             f"{place(k)}: {cells[k]!r} could have a decimal mark or a thousands mark; "
             "say which mark is the decimal one with --decimal . or --decimal ,"
         )
-    values = np.fromiter((_number(cell, decimal) for cell in cells), float, len(cells))
-    for k in np.flatnonzero(~np.isfinite(values))[:1]:
-        problem = f"{cells[k]!r:.60} is not a finite number with the decimal mark {decimal!r}"
-        raise InputError(f"{place(k)}: {problem if cells[k] else 'the cell is empty'}")
-    return values.reshape(-1, len(names))
-
-
-def _decimal_mark(cells: list[str], delimiter: str) -> str | None:
-    """The mark of the first number that can only be read one way; None if that would be a guess."""
-    doubtful = set()
-    for cell in cells:
-        marks = [mark for mark in ".," if mark in cell]
-        if len(marks) == 2:
-            return max(marks, key=cell.rindex)
-        if marks and _THOUSANDS.fullmatch(cell):
-            doubtful.add(marks[0])
-        elif marks:
-            return marks[0] if cell.count(marks[0]) == 1 else ".,".replace(marks[0], "")
-    return "." if not doubtful or (doubtful == {"."} and delimiter != ";") else None
-
-
-def _number(cell: str, decimal: str) -> float:
-    if "_" in cell:  # which Python would skip
-        return math.nan
-    if decimal == ".":
-        try:
-            return float(cell)
-        except ValueError:
-            pass
-    whole, mark, fraction = cell.translate(_TIDY).partition(decimal)
-    groups = re.split(f"[.,{_GROUPING}]", whole)
-    if len(groups) > 1 and not (re.fullmatch(r"[-+]?[1-9]\d{0,2}", groups[0]) and all(len(g) == 3 for g in groups[1:])):
-        return math.nan
-    try:
-        return float("".join(groups) + "." * bool(mark) + fraction)
-    except ValueError:
-        return math.nan
+    values = np.fromiter((number(cell, mark) for cell in cells), float, len(cells))
+    for k in np.flatnonzero(~np.isfinite(values)).tolist():
+        problem = f"{cells[k]!r:.60} is not a finite number" + f" with the decimal mark {mark!r}" * is_number(cells[k])
+        unreadable.setdefault(k // len(names), f"{place(k)}: {problem if cells[k] else 'the cell is empty'}")
+        values[k] = np.nan
+    return values.reshape(-1, len(names)), dict(sorted(unreadable.items()))

@@ -2,12 +2,14 @@
 
 import codecs
 import logging
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from .. import limits
 from ..errors import InputError
+from .toml_faults import cause
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +54,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path} is nested too deeply") from None
     except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}{_offending_line(text, str(error))}") from None
+        raise InputError(f"{path} is not valid TOML: {_explained(text, str(error))}") from None
 
 
 def _likely_encodings(data: bytes) -> list[str]:
@@ -65,6 +67,9 @@ def _likely_encodings(data: bytes) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
-def _offending_line(text: str, message: str) -> str:
-    number = message.partition("(at line ")[2].partition(",")[0]
-    return f"\n    {text.split(chr(10))[int(number) - 1].strip():.120}" if number.isdigit() else ""
+def _explained(text: str, complaint: str) -> str:
+    lines = text.rstrip("\n").split("\n")
+    place = re.search(r"\(at line (\d+)", complaint)
+    number = min(int(place[1]), len(lines)) if place else len(lines)
+    why = cause(lines[number - 1], complaint)
+    return f"{f'line {number}: {why}' if why else complaint}\n    {lines[number - 1].strip():.120}"

@@ -1,15 +1,16 @@
 import csv
 import json
-from io import StringIO
+from io import BytesIO, StringIO
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 import solspace_dist as ss
 from solspace_dist.results.check import check_table
 
-from ..helpers import QUICK, ball, solspace
+from ..helpers import QUICK, ball, output_of
 
 CLEAN = "Größe,b,c,note\n1.5,0.25,2000.5,first\n3.0,3.0,2500.25,second\n1.25,0.5,3500.0,third\n"
 TRIANGLE = {"variables": ["Größe", "b"], "vertices": [[0, 0], [4, 0], [0, 4]]}
@@ -61,6 +62,11 @@ def test_one_teams_columns_check_only_its_blocks(check, caplog):
         "Designs of team b\n\n" + CLEAN.replace("\n", ",\n\n,,,\n"),
         "sep=;\n" + CLEAN.replace(",", ";"),
         "# " + CLEAN.replace(",", "  "),
+        CLEAN.replace(",", " ").replace(" b ", " b [m] "),
+        CLEAN.replace(",b,", ",b_m,").replace("Größe", "Gro\u0308ße\u200b"),
+        CLEAN.replace("note\n", "note\n-,[m],kg,\n"),
+        CLEAN.replace("first\n", "first\nGröße,b,c,note\n"),
+        CLEAN.replace("1.25,0.5,3500.0,third", "\nnote,c,B,Größe\nthird,3500,0.5,1.25"),
     ],
 )
 def test_tables_as_people_save_them(check, content):
@@ -74,9 +80,15 @@ def test_tables_as_people_save_them(check, content):
         ("b,c\n1,2", "no column 'Größe'"),
         ("c,C\n1,2", "names 'c' twice"),
         ("c;note\n1,500;x", "line 2, column 'c': '1,500' could have a decimal mark or a thousands mark"),
-        ("c,note\n1500,5,x", "line 2 has 3 cells"),
-        ("c;note\n1.5;x\n2,5;y", "line 3, column 'c'"),
-        ("c,note\n1,x\n,y", "line 3, column 'c': the cell is empty"),
+        ("c,note\n1500,5,x", "line 2: it has 3 cells"),
+        ("c,note\n", "no row below the header"),
+        ("name,x,y\nGröße,1,2\nb,1,2", "each must be a column"),
+        ("c,1500,2500", "each must be a column"),
+        ("Größe,b\n,mm\n1,1", "is in mm, but the study has b in m"),
+        ("Größe,b_mm\n1,1", "is in mm, but the study has b in m"),
+        ("Grösze,b\n1,1", "is Größe the column 'Grösze'"),
+        ('c,note\n1,"open\n2,x\n3,y', "line 2 opens a quotation mark"),
+        ("Größe,b,c\n1,1,1\nGröße,b\n1,1", "line 3 begins a table with other columns"),
         ("c\nnan", "not a finite number"),
         ("Größe,b [mm]\n1,1", "is in mm, but the study has b in m"),
         (b"PK\x03\x04\x00\x00\x00\x00\xff\xd8", "not a text file"),
@@ -85,6 +97,43 @@ def test_tables_as_people_save_them(check, content):
 def test_doubtful_tables_are_refused_with_the_cause(check, content, message):
     with pytest.raises(ss.InputError, match=message):
         check(content)
+
+
+@pytest.mark.parametrize(
+    ("row", "inside", "cause"),
+    [
+        ("1,,2000,x", "unknown", "line 3, column 'b': the cell is empty"),
+        ("1,n/a,5,x", "false", "'n/a' is not a finite number"),
+        ('1,"0,5",2000,x', "unknown", "with the decimal mark '.'"),
+        ("Values from a supplier. See p. 3", "unknown", "line 3, column 'Größe'"),
+        ("1,0,5,2000,x", "unknown", "it has 5 cells"),
+    ],
+)
+def test_a_row_that_cannot_be_read_is_marked_and_the_others_are_judged(check, row, inside, cause):
+    first, marked, *rest = check(CLEAN.replace("first\n", f"first\n{row}\n"))
+    assert [first, *rest] == check(CLEAN)
+    assert marked["inside"] == inside and cause in marked["unreadable"] and "Größe & b" in marked["unchecked_blocks"]
+
+
+def test_rows_above_the_header_are_shown(check):
+    rows = check("Größe,b\n1,1\n" + CLEAN)
+    assert len(rows) == 4 and "above the header" in rows[0]["unreadable"]
+
+
+def test_a_partial_verdict_shows_in_the_output_and_numbers_stay_numbers(check):
+    (row,) = check("Größe,b,c_total,offset,cost\n1,1,9,-5,+3.5")
+    assert (row["unchecked_blocks"], row["offset"], row["cost"]) == ("c (is c the column 'c_total'?)", "-5", "+3.5")
+
+
+def test_the_first_sheet_of_a_workbook_is_read(check):
+    book = openpyxl.Workbook()
+    rows = [[1.5, "0,25", 2000.5, "first"], [3, 3, 2500.25, "second"], [1.25, 0.5, 3500, "third"]]
+    for row in [["Designs"], [], ["Größe", "b [m]", "c", "note"], *rows, [1.125, 1, "=C4", "formula"]]:
+        book.active.append(row)
+    book.create_sheet().append(["c"])
+    book.save(file := BytesIO())
+    *judged, formula = check(file.getvalue())
+    assert judged == check(CLEAN) and (formula["Größe"], formula["inside"]) == ("1.125", "unknown")
 
 
 def test_notes_and_old_verdicts_do_not_mislead(check):
@@ -109,11 +158,11 @@ def test_random_tables_agree_with_contains(check, tmp_path, seed):
 
 def test_names_stay_text_in_every_csv_and_exports_can_be_checked(tmp_path):
     fixed_space(tmp_path, names=("=1+1", '@x,"y"', "-z"))
-    solspace("export", tmp_path)
-    checked = solspace("check", tmp_path, tmp_path / "evaluations.csv").stdout
+    output_of("export", tmp_path)
+    checked = output_of("check", tmp_path, tmp_path / "evaluations.csv")
     assert set(pd.read_csv(StringIO(checked)).inside) == {True}
     (tmp_path / "mine.csv").write_text("-z,note\n0,=cmd()")
-    outside = solspace("check", tmp_path, tmp_path / "mine.csv").stdout
+    outside = output_of("check", tmp_path, tmp_path / "mine.csv")
     for text in (checked, outside, *((tmp_path / name).read_text() for name in ("blocks.csv", "evaluations.csv"))):
         cells = [cell for row in csv.reader(StringIO(text)) for cell in row]
         assert "'-z" in cells and not [cell for cell in cells if cell.startswith(("=", "@", "+", "-z"))]

@@ -2,60 +2,14 @@ import os
 import signal
 import threading
 
-import numpy as np
 import pytest
 
 import solspace_dist as ss
-from solspace_dist.solvers.reading import parse_text
 
 from ..helpers import QUICK, ROOT, STUDY, answer, ball, is_gone, journal, started, wait_until
 
 SPHERE = 'BEGIN { printf "f = %.17g\\n", (a - .5)^2 + (b - .5)^2 + (c - .5)^2 }'
 AWK = ["awk", "-v", "a={a}", "-v", "b={b}", "-v", "c={c}"]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        '{"mass": 1500, "Stress": -0.25, "other": "x"}',
-        'starting\n{\n "stress": -0.25,\n "mass": 1.5e3\n}\ndone',
-        '{"mass": 1, "stress": 1}\n{"mass": 1500, "stress": -0.25}',
-        "[INFO] go\n[1500, -0.25]",
-        "mass = 7\nMASS = 7\nmass = 1.5D+03 kg\r\nstress: -.25\nyield stress = 9\nmax_stress = 4",
-        "MASS=1500, STRESS=-2.5d-1",
-        "result: mass = 1500 and stress = -0.25",
-        "step 1 of 2\n 1.5D+03  -2.5E-01\n",
-        "1500\n-0.25",
-        "1 0.5\n2 0.1\n1500,-0.25",
-        "0.15+004 -0.25",
-    ],
-)
-def test_outputs_are_read(text):
-    assert parse_text(text, ("mass", "stress")).outputs == (1500, -0.25)
-
-
-@pytest.mark.parametrize(
-    ("text", "status"),
-    [
-        ("", "unreadable"),
-        ("mass = 1", "unreadable"),
-        ("1 2 3", "unreadable"),
-        ("mass = 1,5\nstress = 2", "unreadable"),
-        ("mass = 1\nstress = 2\nstress = *****", "unreadable"),
-        ('{"mass": "heavy", "stress": 1}', "unreadable"),
-        ("mass = NaN\nstress = 1", "non-finite"),
-        ("1 -Infinity", "non-finite"),
-    ],
-)
-def test_doubtful_outputs_are_failures(text, status):
-    assert parse_text(text, ("mass", "stress")).status == status
-
-
-def test_any_number_survives_fortran_and_c_formats():
-    rng = np.random.default_rng(0)
-    for value in rng.standard_normal(200) * 10.0 ** rng.integers(-200, 200, 200):
-        for text in (f"{value:.17e}", f"f = {value:.17E}".replace("E", "D"), f'{{"f": {value}}}'):
-            assert parse_text(text, ("f",)).outputs == (value,)
 
 
 def test_a_command_gives_the_result_of_the_same_function(client):

@@ -1,0 +1,148 @@
+"""Outputs that carry no name of their own: a header names them, or they stand in order."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from .documents import Pairs, as_number
+from .found import ADVICE, OTHER_ROWS, Absent, Found, Unreadable, quoted
+from .mentions import Listing
+from .numbers import NUMBER, to_float, words_of
+from .tables import Table, cell, column_tables, tables
+from .wording import ENUMERATING, FINAL, GIVEN, PROGRESS, gist, mention_of, reports_failure
+
+
+def by_header(listing: Listing, name: str) -> Found:
+    """The last row of the column of this name, if the rows are steps toward a result."""
+    if not (columns := list(column_tables(listing.prose, name))):
+        raise Absent
+    labels, column, table = columns[-1]
+    others = [label for label in labels if label.casefold() not in map(str.casefold, listing.names)]
+    if table.torn:
+        raise Unreadable(f"{quoted(table.torn)} does not fit the header {quoted(table.heading)}")
+    is_history = bool(PROGRESS.fullmatch(labels[0])) or not others
+    values = {row[column] for _, own, each in columns for column in [own] for _, row in each.rows}
+    if len(values) > 1 and not (is_history and all(other == labels for other, _, _ in columns)):
+        raise Unreadable(f"there are several values under {quoted(table.heading)}; {ADVICE}")
+    if listing.failed(table.rows[-1][0]) or GIVEN.search(listing.lines[table.rows[-1][0]][:200]):
+        raise Unreadable(f"its row is no result: {quoted(listing.lines[table.rows[-1][0]])}")
+    return cell(listing.lines, table.rows[-1], column, "progress" * bool(PROGRESS.fullmatch(labels[0])))
+
+
+def in_order(listing: Listing, names: Sequence[str], inputs: Sequence[str]) -> list[Found]:
+    """A JSON list at the end, the last line of numbers, or all such lines together."""
+    if listed := _json_list(listing, len(names)):
+        return listed
+    every = list(tables(listing.prose))
+    if not every:
+        raise Absent
+    last = every[-1]
+    for k in range(last.rows[-1][0] + 1, len(listing.lines)):
+        if listing.failed(k) or listing.lines[k] is last.torn != "":
+            raise Unreadable(f"the last line of numbers is followed by {quoted(listing.lines[k])}")
+    if last.width == len(names):
+        _check_is_result(listing, every)
+        kind = last.kind + " in the last of several rows" * (len(last.rows) > 1)
+        found = [cell(listing.lines, last.rows[-1], column, kind) for column in _order(last, names)]
+        doubt = OTHER_ROWS * (len(every) > 1 or len(last.rows) > 1)
+        found = [each._replace(doubt=doubt) for each in found]
+    else:
+        found = _together(listing, every, names)
+    given = {tuple(words_of(line)) for text in inputs for line in text.splitlines()} if len(names) > 1 else set()
+    if tuple(last.rows[-1][1]) in given and last.width > 1:
+        raise Unreadable(f"{quoted(found[-1].text)} is an echo of the input; {ADVICE}")
+    return found
+
+
+def _json_list(listing: Listing, count: int) -> list[Found]:
+    if not listing.documents:
+        return []
+    value, first, last = listing.documents[-1]
+    if isinstance(value, Pairs) or any(line.strip() for line in listing.lines[last + 1 :]):
+        return []
+    items = [item for part in value for item in (part if type(part) is list else [part])]
+    numbers = [number for item in items if (number := as_number(item)) is not None]
+    if not len(numbers) == len(items) == count:
+        raise Absent
+    text = " ".join(listing.lines[first : last + 1][:100])
+    return [Found(number, first, text, "a list") for number in numbers]
+
+
+def _together(listing: Listing, every: list[Table], names: Sequence[str]) -> list[Found]:
+    if sum(len(cells) for table in every for _, cells in table.rows) != len(names):
+        raise Absent
+    places = [(table, row, k) for table in every for row in table.rows for k in range(len(row[1]))]
+    named = [[name for name in names if mention_of(name).search(table.heading)] for table, _, _ in places]
+    if sorted(named) == sorted([name] for name in names):  # each has a heading of its own
+        places = [places[named.index([name])] for name in names]
+    elif len(every) == 1:
+        places = [places[k] for k in _order(every[0], names)]
+    elif any(mentioned and name not in mentioned for name, mentioned in zip(names, named, strict=True)):
+        raise Unreadable(f"the headings, such as {quoted(every[-1].heading)}, suggest another order; {ADVICE}")
+    for table in every:
+        _check_is_result(listing, [table])
+    return [cell(listing.lines, row, k, table.kind) for table, row, k in places]
+
+
+def _check_is_result(listing: Listing, every: list[Table]) -> None:
+    *earlier, last = every
+    line, heading = quoted(listing.lines[last.rows[-1][0]]), last.heading[:1000]
+    is_named = any(mention_of(name).search(heading) for name in listing.names)
+    if reports_failure(heading, listing.names):
+        raise Unreadable(f"{line} stands under {quoted(heading)}")
+    if GIVEN.search(heading) and not FINAL.search(heading) and len(heading.split()) <= len(listing.names) + 2:
+        raise Unreadable(f"{line} stands under {quoted(heading)}; {ADVICE}")
+    if _counts(last):
+        raise Absent
+    if len(last.rows) > 1 and ENUMERATING.search(heading) and not PROGRESS.match(heading.strip()):
+        raise Unreadable(f"there are {len(last.rows)} rows under {quoted(heading)}; {ADVICE}")
+    for table in earlier:
+        is_rival = gist(table.heading) != gist(heading) and not _is_log(table) and bool(table.heading)
+        if is_rival and (
+            any(mention_of(n).search(table.heading) for n in listing.names) or not (is_named or FINAL.search(heading))
+        ):
+            raise Unreadable(
+                f"there are numbers under {quoted(table.heading)} and under {quoted(heading)}; "
+                f'{ADVICE}, such as read = {{ after = "{table.heading.split()[0]:.40}", row = 1, column = -1 }}'
+            )
+
+
+def _is_log(table: Table) -> bool:
+    return bool(PROGRESS.match(table.heading.strip("#% \t"))) or (
+        _counts(table) and not ENUMERATING.search(table.heading)
+    )
+
+
+def _counts(table: Table) -> bool:
+    """Whether the first column numbers the rows, down to the last."""
+    firsts = [to_float(cells[0]) for _, cells in table.rows[-3:] if NUMBER.fullmatch(cells[0])]
+    if table.width < 2 or len(firsts) < len(table.rows[-3:]):
+        return False
+    header = words_of(table.heading.strip("#% \t")[:1000])
+    if len(header) == table.width and PROGRESS.fullmatch(header[0]) and len(firsts) < 3:
+        return len(firsts) == 1 or firsts[1] in (firsts[0] + 1, 2 * firsts[0]) or firsts[0] == 0
+    if len(firsts) == 3:
+        return firsts[2] > firsts[1] and math.isclose(firsts[2] - firsts[1], firsts[1] - firsts[0])
+    return firsts in ([0, 1], [1, 2])
+
+
+def _order(table: Table, names: Sequence[str]) -> list[int]:
+    """The column of each name: as the heading lists them, or else in order, unless a header speaks against it."""
+    heading = table.heading[:10_000].strip("#% \t")
+    starts = [match.start() for name in names if (match := mention_of(name).search(heading))]
+    if len(set(starts)) == len(names):
+        return [sorted(starts).index(start) for start in starts]
+    header = words_of(re.sub(r"[\[(][^\[\]()]{0,20}[\])]", "", heading))
+    if len(header) == len(names) and not any(map(NUMBER.fullmatch, header)):
+        alike = [[k for k, label in enumerate(header) if _resembles(label, name)] for name in names]
+        is_delimited = len(names) > 1 and any(heading.count(mark) == len(names) - 1 for mark in ",;\t")
+        if any(own and k not in own for k, own in enumerate(alike)) or (is_delimited and not any(alike)):
+            raise Unreadable(f"the header {quoted(heading)} names other columns; {ADVICE}")
+    return list(range(len(names)))
+
+
+def _resembles(label: str, name: str) -> bool:
+    label, name = label.strip("\"':").casefold(), name.casefold()
+    return bool(label) and (
+        name.startswith(label) or (min(len(label), len(name)) > 2 and (name in label or label in name))
+    )

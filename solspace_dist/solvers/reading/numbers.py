@@ -1,0 +1,64 @@
+"""Numbers as solvers print them. Every pattern here takes linear time."""
+
+import re
+
+# Fortran writes 1.0D+03, and 1.0-100 when the exponent has three digits.
+_EXPONENT = r"[edq][-+]?[0-9]++"
+_NUMBER = (
+    rf"[-+]?(?:(?:[0-9]++\.[0-9]*+|\.[0-9]++)(?:{_EXPONENT}|[-+][0-9]{{3}}(?![0-9.]))?+"
+    rf"|[0-9]++(?:{_EXPONENT})?+|nan|inf(?:inity)?+)"
+)
+NUMBER = re.compile(_NUMBER, re.IGNORECASE | re.ASCII)
+
+_GOES_ON = re.compile(
+    r"""[^\W_a-zA-Z]|[.,:'\u2019_]\d|\.[\S]|[#!]\w       # 1,5  1'000  12:30  1.#INF
+    |[edED](?![a-zA-Z])                                  # an exponent that was cut off
+    |\ ?[-+*/^x\u00d7\u00b7]\*?\ ?[-+(]?\.?\d            # 2.35*10^8  1/3  3-4  1+2j
+    |[*^]
+    |\ [eED][-+]?\ ?\d
+    |\ ?(?:k|meg|Meg|thousand|[mb]illion)\b(?![/*])""",
+    re.VERBOSE,
+)
+_GROUP = re.compile(r"[ \u00a0\u2009\u202f]\d{3}(?!\d)")
+_NEIGHBOUR = re.compile(rf"[\s,;]++{_NUMBER}(?![\w.:]|\s*+[a-z%])", re.IGNORECASE)
+_SEPARATOR = re.compile(r"[\s,;|]++|(?<=[ED][-+]\d\d)(?=-)", re.IGNORECASE)  # full Fortran fields touch
+_OVERFLOW = re.compile(r"[-+\d.ED]*+\*{3}[-+\d.ED*]*+|#{3,}+", re.IGNORECASE)
+
+
+def to_float(word: str) -> float:
+    """Of a word that `NUMBER` matches."""
+    return float(re.sub(r"(?<=[\d.])(?=[-+]\d{3}$)|[dq]", "e", word.lower()))
+
+
+def goes_on(word: str, rest: str) -> bool:
+    """Whether the number `word` is only the first part of a value."""
+    return bool(_GOES_ON.match(rest) or (word.lstrip("+-").isdigit() and _GROUP.match(rest)))
+
+
+def leading_number(text: str) -> tuple[float, str] | None:
+    """The one whole number with which `text` begins, and what follows it."""
+    if not (match := NUMBER.match(text)):
+        return None
+    rest = text[match.end() :]
+    if rest[:1].isalnum() or rest[:1] == "_" or goes_on(match[0], rest) or _NEIGHBOUR.match(rest):
+        return None
+    return to_float(match[0]), rest
+
+
+def words_of(line: str) -> list[str]:
+    return [word for word in _SEPARATOR.split(line) if word]
+
+
+def row_of(line: str) -> list[str] | None:
+    """The cells of a line of numbers, in which fields may have overflowed. A rule of stars is no row."""
+    if line.lstrip(" \t|")[:1] not in "0123456789+-.*#nNiI":
+        return None
+    cells = words_of(line)
+    if not cells or not all(NUMBER.fullmatch(cell) or _OVERFLOW.fullmatch(cell) for cell in cells):
+        return None
+    return None if len(cells) == 1 and len(cells[0]) > 24 and not NUMBER.fullmatch(cells[0]) else cells
+
+
+def has_decimal_commas(line: str) -> bool:
+    """As in `1,5 2,5` or `1,5;2,5`: commas stand between digits, although something else separates the cells."""
+    return bool(re.search(r"\d,\d", line) and re.search(r"\d(?:\s*+[;|]\s*+|\s++)[-+]?\d", line) and "." not in line)

@@ -1,0 +1,114 @@
+"""The cells of a text table or a workbook, and the numbers in them."""
+
+import csv
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from io import StringIO
+from pathlib import Path
+
+from ..errors import InputError
+
+Records = Iterator[tuple[int, list[str]]]  # each with its line
+
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # could be either
+
+_GROUPING = " '\u00a0\u202f\u2019"
+_NUMERAL = re.compile(rf"[-+\u2212]?[\d.,{_GROUPING}]+(?:[eEdD][-+]?\d+)?")
+_TIDY = str.maketrans({"\u2212": "-", "d": "e", "D": "e"})
+_SPACE_BEFORE_UNIT = re.compile(r'(?<=[^\s"])[ ]++(?=[\[(][^\[\]() ]{1,20}[\])])')
+
+
+class Stored(str):
+    """A number that a workbook holds as such, so that no decimal mark is in doubt."""
+
+    __slots__ = ()
+
+
+def text_records(text: str, delimiter: str) -> Records:
+    if delimiter == " ":
+        text = _SPACE_BEFORE_UNIT.sub("", text)
+    reader = csv.reader(StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    first = 1
+    for cells in reader:
+        if reader.line_num > first and any(_holds_rows(cell, delimiter, len(cells)) for cell in cells):
+            raise InputError(f"line {first} opens a quotation mark that swallows the rows below it")
+        yield first, [cell.strip() for cell in cells]
+        first = reader.line_num + 1
+
+
+def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
+    rows = (line.split(delimiter) for line in cell.split("\n")[1:])
+    return any(len(row) >= width and 2 * sum(map(is_number, row)) >= len(row) for row in rows)
+
+
+def workbook_records(path: Path) -> list[tuple[int, list[str]]] | None:
+    """The first sheet of an Excel workbook, with the stored values of formulas. None for any other file."""
+    try:
+        file = path.open("rb") if path.is_file() else None  # a pipe can be read only once
+    except OSError:
+        file = None
+    if not file:
+        return None
+    with file, warnings.catch_warnings(action="ignore"):  # about styles and extensions
+        mark = file.read(4)
+        if mark == b"\xd0\xcf\x11\xe0":
+            raise InputError(f"{path} is an old or password-protected workbook; save it as .xlsx or CSV")
+        if mark != b"PK\x03\x04":
+            return None
+        import openpyxl
+
+        try:
+            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+            sheet = next((sheet for sheet in sheets if sheet.sheet_state == "visible"), sheets[0])
+            sheet.reset_dimensions()  # some writers state them wrongly
+            return [(k, list(map(_as_cell, row))) for k, row in enumerate(sheet.iter_rows(values_only=True), start=1)]
+        except Exception as error:  # whatever its parsers of ZIP and XML raise
+            raise InputError(
+                f"{path} is not a text file, nor a sound Excel workbook ({error}); save it as .xlsx or CSV"
+            ) from None
+
+
+def _as_cell(value: object) -> str:
+    return Stored(value) if type(value) in (int, float) else "" if value is None else str(value).strip()
+
+
+def decimal_mark(cells: Sequence[str], delimiter: str) -> str | None:
+    """The mark of the first number that can only be read one way; None if that would be a guess."""
+    doubtful = set()
+    for cell in cells:
+        marks = [mark for mark in ".," if mark in cell]
+        if not marks or isinstance(cell, Stored) or not _NUMERAL.fullmatch(cell):
+            continue
+        if THOUSANDS.fullmatch(cell):
+            doubtful.add(marks[0])
+        elif readable := [mark for mark in ".," if not math.isnan(number(cell, mark))]:
+            return readable[0]
+    return "." if not doubtful or (doubtful == {"."} and delimiter != ";") else None
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    return bool(_NUMERAL.fullmatch(cell)) and any(math.isfinite(number(cell, mark)) for mark in ".,")
+
+
+def number(cell: str, decimal: str) -> float:
+    """NaN if the cell holds none."""
+    if "_" in cell:  # which Python would skip
+        return math.nan
+    try:
+        if decimal == "." or isinstance(cell, Stored):
+            return float(cell)
+        if "." not in cell:
+            return float(cell.replace(",", "."))
+    except ValueError:
+        pass
+    whole, mark, fraction = cell.translate(_TIDY).partition(decimal)
+    groups = re.split(f"[.,{_GROUPING}]", whole)
+    if len(groups) > 1 and not (re.fullmatch(r"[-+]?[1-9]\d{0,2}", groups[0]) and all(len(g) == 3 for g in groups[1:])):
+        return math.nan
+    try:
+        return float("".join(groups) + "." * bool(mark) + fraction)
+    except ValueError:
+        return math.nan

@@ -1,0 +1,90 @@
+"""The header of a table: which line it is, and which column holds what, in which unit."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+
+from ..errors import InputError
+from ..study.units import UNIT
+from .cells import is_number
+
+_BRACKETED = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]")
+_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[_\s]+)(\S+)")
+_LONGEST_LABEL = 300
+
+
+class Labels:
+    """Recognises the wanted columns, which are the keys of `units`."""
+
+    def __init__(self, units: Mapping[str, str]) -> None:
+        self._units = units
+        self._alike: dict[str, list[str]] = {}
+        for name in units:
+            self._alike.setdefault(_folded(name), []).append(name)
+
+    def named(self, cell: str) -> tuple[str, str] | None:
+        """The name in a header cell, and the unit after it."""
+        if cell in self._units:
+            return cell, ""
+        bare = cell[:_LONGEST_LABEL].lstrip("'# ")  # our exports guard names with an apostrophe; NumPy's have a hash
+        if name := self._name(cell) or self._name(bare):
+            return name, ""
+        if (match := _BRACKETED.fullmatch(bare)) and (name := self._name(match[1])):
+            return name, match[2].strip()
+        if (match := _SUFFIXED.fullmatch(bare)) and (name := self._name(match[1])):
+            is_unit = match[2] == self._units[name] or (self._units[name] and UNIT.fullmatch(match[2]))
+            return (name, match[2]) if is_unit else None
+        return None
+
+    def count(self, cells: Iterable[str]) -> int:
+        return len({found[0] for cell in cells if (found := self.named(cell))})
+
+    def columns(self, header: Sequence[str]) -> dict[str, int]:
+        """A column like `x_m` gives way to one that is called `x` itself."""
+        found = {k: named for k, cell in enumerate(header) if (named := self.named(cell))}
+        plain = {name for k, (name, unit) in found.items() if not unit or header[k][-1] in ")]"}
+        columns: dict[str, int] = {}
+        for k, (name, unit) in found.items():
+            if name in plain and unit and header[k][-1] not in ")]":
+                continue
+            if name in columns:
+                raise InputError(f"the header names {name!r} twice, in columns {columns[name] + 1} and {k + 1}")
+            self._check_unit(name, unit, f"the column {header[k]!r}")
+            columns[name] = k
+        return columns
+
+    def are_units(self, cells: Mapping[str, str], line: int) -> bool:
+        """Whether these cells, by name, are a row of units. Refuses units that are not the study's."""
+        units = {name: cell.strip("[]() ") for name, cell in cells.items() if cell.strip("[]() -")}
+        if not units or not all(
+            unit == self._units[name] or UNIT.fullmatch(unit) or (cells[name][0] in "[(" and not is_number(unit))
+            for name, unit in units.items()
+        ):
+            return False
+        for name, unit in units.items():
+            self._check_unit(name, unit, f"by line {line}, the column {name!r}")
+        return True
+
+    def _name(self, label: str) -> str | None:
+        alike = self._alike.get(_folded(label), [])
+        return label if label in alike else alike[0] if len(alike) == 1 else None
+
+    def _check_unit(self, name: str, unit: str, column: str) -> None:
+        own = self._units[name]
+        if unit and own and unicodedata.normalize("NFKC", unit) != unicodedata.normalize("NFKC", own):
+            raise InputError(f"{column} is in {unit}, but the study has {name} in {own}")
+
+
+def near_miss(name: str, cells: Iterable[str]) -> str | None:
+    """The header cell that may have been meant to be `name`."""
+    folded = {_folded(cell): cell for cell in cells}
+    holding = [label for label in folded if _folded(name) in re.split(r"[\W_]+", label)]
+    return next(
+        (folded[label] for label in holding or get_close_matches(_folded(name), folded, n=1, cutoff=0.75)), None
+    )
+
+
+def _folded(label: str) -> str:
+    visible = (c for c in unicodedata.normalize("NFKC", label[:_LONGEST_LABEL]) if unicodedata.category(c) != "Cf")
+    return " ".join("".join(visible).casefold().split())

@@ -1,0 +1,56 @@
+"""The examples run with their real solvers, and agree with closed forms."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import solspace_dist as ss
+from solspace_dist.study.problem import meets
+
+from .helpers import ROOT
+
+
+def boom(height, width, wall):
+    """A cantilever after Euler and Bernoulli, which vibrates first about its weaker axis."""
+    length, modulus, density, load = 2, 70e9, 2700, 200
+    inner_height, inner_width = height - 2 * wall, width - 2 * wall
+    area = height * width - inner_height * inner_width
+    upright = (width * height**3 - inner_width * inner_height**3) / 12
+    weakest = np.minimum(upright, (height * width**3 - inner_height * inner_width**3) / 12)
+    frequency = 1.875104**2 / (2 * np.pi * length**2) * np.sqrt(modulus * weakest / (density * area))
+    return np.column_stack([load * length**3 / (3 * modulus * upright), frequency, density * area * length])
+
+
+def low_pass(inductance, capacitance, resistance):
+    """Its gain is 1 / (1 + b s + a s^2), so that 1 / |gain|^2 = 1 + c w^2 + a^2 w^4."""
+    load = 600
+    a = inductance * capacitance * load / (load + resistance)
+    c = ((inductance + resistance * load * capacitance) / (load + resistance)) ** 2 - 2 * a
+
+    def decibels(squared):
+        return -10 * np.log10(1 + c * squared + (a * squared) ** 2)
+
+    cutoff = np.sqrt((np.sqrt(c**2 + 4 * a**2 * (10**0.3 - 1)) - c) / (2 * a**2)) / (2 * np.pi)
+    return np.column_stack([cutoff, decibels(np.maximum(-c / (2 * a**2), 0)), decibels((2 * np.pi * 20e3) ** 2)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "solver", "closed_form", "tolerance"),
+    [
+        ("calculix-boom", "ccx", boom, {"rtol": 0.02}),
+        ("ngspice-filter", "ngspice", low_pass, {"rtol": 1e-3, "atol": 2e-3}),
+    ],
+)
+def test_an_example_certifies_and_a_closed_form_confirms_it(example, solver, closed_form, tolerance):
+    if not shutil.which(solver):
+        pytest.skip(f"{solver} is not installed")
+    problem = ss.load_study(ROOT / "examples" / example)
+    small = {"batch_size": 20, "exploration_steps": 2, "consolidation_steps": 2, "certificate_samples": 40}
+    result = ss.solve(problem, workers=0, method="polytope", purity=0.7, **small)
+    frame = result.to_dataframe()
+    designs, outputs = (frame[list(names)].to_numpy() for names in (problem.variables, problem.requirements))
+    np.testing.assert_allclose(outputs, closed_form(*designs.T), **tolerance)
+    purity = meets(problem, closed_form(*result.space.sample(20_000, seed=0).T)).all(axis=1).mean()
+    assert result.certified and purity >= result.certificate.purity_at_least
