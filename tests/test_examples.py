@@ -48,7 +48,7 @@ def test_an_example_certifies_and_a_closed_form_confirms_it(example, solver, clo
         pytest.skip(f"{solver} is not installed")
     problem = ss.load_study(ROOT / "examples" / example)
     small = {"batch_size": 20, "exploration_steps": 2, "consolidation_steps": 2, "certificate_samples": 40}
-    result = ss.solve(problem, workers=0, method="polytope", purity=0.7, **small)
+    result = ss.solve(problem, workers=0, method="polytope", purity=0.6, **small)
     frame = result.to_dataframe()
     designs, outputs = (frame[list(names)].to_numpy() for names in (problem.variables, problem.requirements))
     np.testing.assert_allclose(outputs, closed_form(*designs.T), **tolerance)

@@ -15,6 +15,9 @@ _ITEM_START = re.compile(r"(?:^|[,;{\t]|\d )[ \t]*+[\"']?$")
 _QUALIFIER = re.compile(r"(?<![\w.+-])(?:[^\W\d][\w.-]*+ ++){1,3}$")
 _EARLIER_VALUE = re.compile(r"[\w\"']++ *+[=:] *+[-+]?\.?\d[\w.+-]*+(?: [\w/%^]++(?= *+[,;]))?")
 _HEADING = re.compile(r"\W*+(?:[^\W\d]++\W++){0,3}[^\W\d]++\W*+")
+_FEW = 20
+_NO_DIGITS = str.maketrans("", "", "0123456789+-. ")
+_Match = tuple[int, re.Match[str], str]  # with its line and its heading
 _TAGS = ("type", "kind", "name", "label", "id", "event", "stage", "phase")
 
 
@@ -62,13 +65,12 @@ class Listing:
 
     def _assignments(self, name: str) -> Iterator[Mention]:
         label = re.compile(rf"(?<![\w.-])({re.escape(name)})([\"']?)[ \t]*+([=:])[ \t]*+", re.IGNORECASE)
-        heading = ""
+        heading, found = "", list[_Match]()
         for k, line in enumerate(self.prose):
             if "=" not in line.strip("= ") and ":" not in line.rstrip(": "):
                 heading = line if len(line) < _CONTEXT and _HEADING.fullmatch(line) else heading * (not line.strip())
-            for match in label.finditer(line):
-                if mention := self._assignment(name, k, match, heading):
-                    yield mention
+            found += [(k, match, heading) for match in label.finditer(line)]
+        return filter(None, (self._assignment(name, *each) for each in _thinned(found)))
 
     def _assignment(self, name: str, k: int, match: re.Match[str], heading: str) -> Mention | None:
         line = self.lines[k]
@@ -144,6 +146,15 @@ class Listing:
                             bool(FINAL.search(context)),
                             bool(failures[path]),
                         )
+
+
+def _thinned(found: list[_Match]) -> list[_Match]:
+    """Of a long log, the first and the last few assignments of each shape tell all."""
+    shapes: dict[str, list[int]] = {}
+    for k, (_, match, heading) in enumerate(found):
+        shape = match.string[max(match.start() - _CONTEXT, 0) : match.end()].translate(_NO_DIGITS)
+        shapes.setdefault(heading + shape, []).append(k)
+    return [found[k] for k in sorted({k for same in shapes.values() for k in same[:1] + same[-_FEW:]})]
 
 
 def _place(text: str) -> str:
