@@ -6,7 +6,7 @@ import weakref
 import numpy as np
 
 from ..dispatch.evaluator import Arrivals, Evaluator
-from ..errors import InputError
+from ..errors import InputError, SolspaceError
 from ..solvers.outcome import MISSHAPEN, OK, Outcome
 from ..solvers.reading.found import ADVICE, OTHER_ROWS, Source
 from ..study.command import Command
@@ -30,6 +30,7 @@ class OutputWatch:
         self._said = _said.setdefault(evaluator, set())
         self._names = list(run.problem.requirements)
         self._misshapen: list[str] = []
+        self._has_stopped = False
         self._set_up = SetUpWatch(run)
         self._sources = None
         if isinstance(run.problem.objective, Command):
@@ -46,7 +47,7 @@ class OutputWatch:
     def vetted(self, arrivals: Arrivals) -> Arrivals:
         """What may be journalled."""
         passed: Arrivals = []
-        for index, outcome in arrivals:
+        for index, outcome in [] if self._has_stopped else arrivals:
             if outcome.status == MISSHAPEN:
                 self._misshapen.append(f"{outcome.reason} (design {self._run.design(index).tolist()})")
             elif vetted := self._sources.vetted(outcome) if self._sources else outcome:
@@ -63,9 +64,16 @@ class OutputWatch:
             if self._run.working_design:
                 error.add_note("Nothing is lost: mend the objective and resume, with --accept-changed-objective.")
             raise error
-        self._set_up.check()
-        if self._sources:
-            self._sources.check()
+        try:
+            self._set_up.check()
+            if self._sources:
+                self._sources.check()
+            self._check_steady()
+        except SolspaceError:
+            self._has_stopped = True  # what is still in flight shares the fault
+            raise
+
+    def _check_steady(self) -> None:
         values = self._steady or {}
         for k, value in values.items():
             name, source = self._names[k], self._doubts.get(k)

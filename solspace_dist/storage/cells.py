@@ -15,8 +15,8 @@ Records = Iterator[tuple[int, list[str]]]  # each with its line
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # could be either
 
 _GROUPING = " '\u00a0\u202f\u2019"
-_NUMERAL = re.compile(rf"[-+\u2212]?[\d.,{_GROUPING}]+(?:[eEdD][-+]?\d+)?")
-_TIDY = str.maketrans({"\u2212": "-", "d": "e", "D": "e"})
+_NUMERAL = re.compile(rf"[-+\u2212]?[\d.,\uff0e{_GROUPING}]+(?:[eEdD][-+]?\d+)?")
+_TIDY = str.maketrans({"\u2212": "-", "\uff0d": "-", "\uff0e": ".", "d": "e", "D": "e"})
 _SPACE_BEFORE_UNIT = re.compile(r'(?<=[^\s"])[ ]++(?=[\[(][^\[\]() ]{1,20}[\])])')
 
 

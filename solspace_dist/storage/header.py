@@ -54,12 +54,19 @@ class Labels:
             columns[name] = k
         return columns
 
-    def are_units(self, cells: Mapping[str, str], line: int) -> bool:
-        """Whether these cells, by name, are a row of units. Refuses units that are not the study's."""
+    def are_units(self, cells: Mapping[str, str], has_label: bool, line: int) -> bool:
+        """Whether these cells, by name, are a row of units. Refuses units that are not the study's.
+
+        Dashes alone are no units in a row that has a label, such as a design's name.
+        """
         units = {name: cell.strip("[]() ") for name, cell in cells.items() if cell.strip("[]() -")}
-        if not units or not all(
-            unit == self._units[name] or UNIT.fullmatch(unit) or (cells[name][0] in "[(" and not is_number(unit))
-            for name, unit in units.items()
+        if (
+            (not units and has_label)
+            or not any(cells.values())
+            or not all(
+                unit == self._units[name] or UNIT.fullmatch(unit) or (cells[name][0] in "[(" and not is_number(unit))
+                for name, unit in units.items()
+            )
         ):
             return False
         for name, unit in units.items():

@@ -54,7 +54,7 @@ def read_designs(path: Path, units: Mapping[str, str], decimal: str | None = Non
         rows = partial(_rows, partial(records, delimiter), delimiter, line, header, labels)
         values, unreadable = _numbers(rows(), columns, decimal, delimiter)
     except (InputError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}{'' if sheet is None else ', first sheet'}: {error}") from None
     return DesignTable(header, columns, values, unreadable, rows)
 
 
@@ -131,7 +131,8 @@ def _rows(
                 order, below_header = _order(_tidy(cells, delimiter), header, labels, line), True
                 continue
             own = [cells[k] for k in order] if order else cells
-            if below_header and labels.are_units({name: own[k] for name, k in columns.items()}, line):
+            wanted = {name: own[k] for name, k in columns.items()}
+            if below_header and labels.are_units(wanted, bool(own[0].strip("[]()-")), line):
                 continue
         below_header = False
         if count > width and any(cells[width:]):

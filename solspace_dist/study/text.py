@@ -62,7 +62,7 @@ def _likely_encodings(data: bytes) -> list[str]:
         if data.startswith(mark):
             return [encoding]
     head = data[:1000]
-    if b"\0" in head:
+    if 8 * head.count(0) > len(head):
         return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     return ["utf-8", "cp1252"]
 

@@ -9,6 +9,7 @@ _STRING = re.compile(r""""(?:[^"\\]|\\.)*+"|'[^']*+'""")
 _CAUSES = (
     (r"[\u201c\u201d\u201e\u2018\u2019\u00ab\u00bb]", '{0} is a typographic quote; write a plain "'),
     (r"[\u2212\u2013\u2014]", "{0} is a typographic dash; write a plain -"),
+    (r"^\s*+```", "this fence belongs to Markdown; remove it"),
     (r"[\"']", "a quotation mark is not closed"),
     (r"^\s*+(?://|[;%!])", "a comment begins with #"),
     (r"^\s*+([^=\[{]*?[^\w\s.=\[{§-][^=\[{]*?|[^=\[{]*?(?:[^\x00-\x7f§]|\w \w)[^=\[{]*?)\s*=",

@@ -116,6 +116,8 @@ def _below(lines: Sequence[str], k: int, delimiter: str, width: int, table: Tabl
     """The rows from line `k` on, and the line after them. A rule or a row of units may come first."""
     for j in range(k, len(lines)):
         cells = split(lines[j], delimiter)
+        if len(cells) > 1 and not any(cells):
+            continue
         numeric = any(NUMBER.match(part) or "***" in part for part in cells[:1] + cells[-1:] + cells[1:-1])
         is_row = len(cells) == width and (numeric or (delimiter != " " and width > 1 and bool(table.rows)))
         if is_row and (delimiter != " " or row_of(" ".join(cells[1:]))) and lines[j] != table.heading:
