@@ -9,7 +9,7 @@ from ..returned import as_outcome
 from .bare import by_header, in_order
 from .found import Absent, Findings, Found, Source, Unreadable, quoted
 from .hints import with_hints
-from .mentions import Listing
+from .listing import Listing
 from .named import by_name
 from .rules import by_rule
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from .documents import Pairs, as_number
 from .found import ADVICE, OTHER_ROWS, Absent, Found, Unreadable, quoted
-from .mentions import Listing
+from .listing import Listing
 from .numbers import NUMBER, to_float, words_of
 from .tables import Table, cell, column_tables, tables
-from .wording import ENUMERATING, FINAL, GIVEN, PROGRESS, gist, mention_of, reports_failure
+from .wording import ASIDE, ENUMERATING, FINAL, GIVEN, PROGRESS, gist, mention_of, reports_failure
 
 
 def by_header(listing: Listing, name: str) -> Found:
@@ -26,7 +26,8 @@ def by_header(listing: Listing, name: str) -> Found:
         raise Unreadable(f"there are several values under {quoted(table.heading)}; {ADVICE}")
     if listing.failed(table.rows[-1][0]) or GIVEN.search(listing.lines[table.rows[-1][0]][:200]):
         raise Unreadable(f"its row is no result: {quoted(listing.lines[table.rows[-1][0]])}")
-    return cell(listing.lines, table.rows[-1], column, "progress" * bool(PROGRESS.fullmatch(labels[0])))
+    found = cell(listing.lines, table.rows[-1], column, "progress" * bool(PROGRESS.fullmatch(labels[0])))
+    return found._replace(doubt=OTHER_ROWS * (len(values) > 1))
 
 
 def in_order(listing: Listing, names: Sequence[str], inputs: Sequence[str]) -> list[Found]:
@@ -38,8 +39,10 @@ def in_order(listing: Listing, names: Sequence[str], inputs: Sequence[str]) -> l
         raise Absent
     last = every[-1]
     for k in range(last.rows[-1][0] + 1, len(listing.lines)):
-        if listing.failed(k) or listing.lines[k] is last.torn != "":
-            raise Unreadable(f"the last line of numbers is followed by {quoted(listing.lines[k])}")
+        line = listing.lines[k]
+        is_broken_row = line == last.torn and len(words_of(line)) == last.width
+        if is_broken_row or (listing.failed(k) and not ASIDE.match(line.lstrip(" *[#"))):
+            raise Unreadable(f"the last line of numbers is followed by {quoted(line)}")
     if last.width == len(names):
         _check_is_result(listing, every)
         kind = last.kind + " in the last of several rows" * (len(last.rows) > 1)
@@ -48,9 +51,15 @@ def in_order(listing: Listing, names: Sequence[str], inputs: Sequence[str]) -> l
         found = [each._replace(doubt=doubt) for each in found]
     else:
         found = _together(listing, every, names)
-    given = {tuple(words_of(line)) for text in inputs for line in text.splitlines()} if len(names) > 1 else set()
-    if tuple(last.rows[-1][1]) in given and last.width > 1:
+    if last.width > 1 and any(words_of(line) == last.rows[-1][1] for text in inputs for line in text.splitlines()):
         raise Unreadable(f"{quoted(found[-1].text)} is an echo of the input; {ADVICE}")
+    for name, own in zip(names, found, strict=True):
+        labelled = re.compile(
+            rf"^\W{{0,9}}{re.escape(name)}\b[^\d\n]{{1,20}}?({NUMBER.pattern})[^\d\n]*+$", re.I | re.M
+        )
+        matches = list(labelled.finditer("\n".join(listing.prose)))
+        if matches and not any(math.isclose(to_float(match[1]), own.value, rel_tol=1e-3) for match in matches):
+            raise Unreadable(f"{quoted(own.text)} disagrees with {quoted(matches[-1][0])}; {ADVICE}")
     return found
 
 
@@ -90,7 +99,8 @@ def _check_is_result(listing: Listing, every: list[Table]) -> None:
     is_named = any(mention_of(name).search(heading) for name in listing.names)
     if reports_failure(heading, listing.names):
         raise Unreadable(f"{line} stands under {quoted(heading)}")
-    if GIVEN.search(heading) and not FINAL.search(heading) and len(heading.split()) <= len(listing.names) + 2:
+    is_title = len(heading.split()) <= len(listing.names) + 2 and not re.match(r"\W*+\w+ing\b", heading)
+    if is_title and GIVEN.search(heading) and not FINAL.search(heading):
         raise Unreadable(f"{line} stands under {quoted(heading)}; {ADVICE}")
     if _counts(last):
         raise Absent

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 
 from .found import HINT, Absent, Findings, Found, quoted
-from .mentions import Listing
+from .listing import Listing
 from .numbers import row_of
 from .wording import PROGRESS
 

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from .found import ADVICE, Absent, Found, Unreadable, quoted
-from .mentions import Listing, Mention
+from .listing import Listing
+from .mentions import Mention, mentions_of
 from .wording import ENUMERATING, mention_of
 
 _PRINTING = re.compile(r"\b(?:f?print\w*+|echo|puts|write\w*+|disp|cout|dumps?|cat)\b", re.IGNORECASE)
@@ -12,7 +13,7 @@ _PRINTING = re.compile(r"\b(?:f?print\w*+|echo|puts|write\w*+|disp|cout|dumps?|c
 
 def by_name(listing: Listing, name: str, inputs: Sequence[str]) -> Found:
     """The last of the best-placed values, if the others only led up to it. `inputs` are what the solver was given."""
-    mentions = listing.mentions(name)
+    mentions = mentions_of(listing, name)
     echoed = _values_given(name, inputs) if mentions else set()
     results = [mention for mention in mentions if not mention.is_given and mention.value not in echoed]
     if not results:
@@ -30,8 +31,7 @@ def by_name(listing: Listing, name: str, inputs: Sequence[str]) -> Found:
         if not _leads_up_to(rival, last):
             raise Unreadable(f"there are two values, in {quoted(rival.text)} and {quoted(last.text)}; {ADVICE}")
     others = [other for other in results if other.value not in (None, last.value) and not other.is_progress]
-    is_secondary = last.rank[0]
-    doubt = f"there is also {quoted(others[0].text)}" if others else "it may be a limit" * is_secondary
+    doubt = f"there is also {quoted(others[0].text)}" if others else "it may be a limit" * last.rank.is_secondary
     return Found(last.value, last.line, last.text, last.kind, doubt)
 
 
@@ -49,5 +49,5 @@ def _values_given(name: str, inputs: Sequence[str]) -> set[float]:
     for text in filter(word.search, inputs):
         listing = Listing(text.lstrip("-") + "\n")
         if not (_PRINTING.search(text) and any(map(_PRINTING.search, filter(word.search, listing.lines)))):
-            values.update(mention.value for mention in listing.mentions(name) if mention.value is not None)
+            values.update(mention.value for mention in mentions_of(listing, name) if mention.value is not None)
     return values

@@ -14,7 +14,7 @@ _GOES_ON = re.compile(
     r"""[^\W_a-zA-Z]|[.,:'\u2019_]\d|\.[\S]|[#!]\w       # 1,5  1'000  12:30  1.#INF
     |[edED](?![a-zA-Z])                                  # an exponent that was cut off
     |\ ?[-+*/^x\u00d7\u00b7]\*?\ ?[-+(]?\.?\d            # 2.35*10^8  1/3  3-4  1+2j
-    |[*^]
+    |[*^]|\ ?[(\[][x*\u00d7]\ ?10|\ (?:to|\.\.\.?)\ [-+]?\d
     |\ [eED][-+]?\ ?\d
     |\ ?(?:k|meg|Meg|thousand|[mb]illion)\b(?![/*])""",
     re.VERBOSE,

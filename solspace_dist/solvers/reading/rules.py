@@ -11,7 +11,7 @@ from typing import TypeVar
 from ...study.read import Read
 from .documents import Pairs, as_number, at_path, shown
 from .found import ADVICE, Absent, Found, Unreadable, quoted
-from .mentions import Listing
+from .listing import Listing
 from .numbers import NUMBER, goes_on, leading_number, row_of, to_float
 from .tables import Table, cell, column_tables, tables
 from .wording import gist, reports_failure

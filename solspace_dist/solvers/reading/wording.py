@@ -23,9 +23,12 @@ ASIDE = _any_of("warning warn note notice info debug trace")
 _TROUBLE = re.compile(
     r"""(?<![\w/.-])(?<!\bno\ )(?<!(?<![=:.-])(?<![=:]\ )\b0\ )(?<!\bwithout\ )(?:
       (?:fail|fails|failed|fatal|aborted|aborting|diverged|diverges|diverging|invalid|unconverged|crashed|traceback
-        |failure(?!\ (?!in\b|to\b|of\b|at\b)\w)|singular\ matri\w+|non-?converge\w+)
+        |failure(?!\ (?!in\b|to\b|of\b|at\b)\w)|unreliable|unavailable|timed\ out
+        |singular\ matri\w+|non-?converge\w+)
       (?![\w-]|[\w\ "']{0,20}[=:]\ *+(?:0(?:\.0++)?+(?![.\d])|false|no\b|none|null))
-      |(?:not|no|never)\ (?:yet\ )?converge\w*+|\w++n't\ converge|cannot|can't|could\ not|couldn't|unable\ to
+      |(?:not|no|never)\ (?:yet\ )?converge\w*+|\w++n't\ converge
+      |not\ (?:computed|calculated|available|found|valid|solved)|\(error\)|error:\ *+(?!false|none|null)[a-z]
+      |cannot|can't|could\ not|couldn't|unable\ to
       |(?:converged|success|successful|ok|valid)["']?\ *+[=:]\ *+(?:false|no|f|0(?:\.0)?)(?![\w.])
       |(?:status|state|result)["']?\ *+[=:]\ *+["']?error|(?:runtime|syntax|internal|parse)\ error
     )
@@ -35,7 +38,9 @@ _TROUBLE = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
-_HINTS = re.compile("fail|fatal|abort|verg|valid|crash|trace|singular|not|n't|unable|success|ok|error|exception")
+_HINTS = re.compile(
+    "fail|fatal|abort|verg|valid|crash|trace|singular|not|n't|unable|success|ok|error|exception|timed|unrel|unav"
+)
 _LONGEST_LINE = 2000
 
 
