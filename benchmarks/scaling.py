@@ -1,10 +1,12 @@
 """How well workers are used. Efficiency is ideal time over measured time."""
 
+import random
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -26,8 +28,8 @@ def burn(cost: float, design: Floats) -> float:
     return float(((design - 0.5) ** 2).sum())
 
 
-def doze(design: Floats) -> float:
-    time.sleep(np.random.default_rng(design.view(np.uint64)).lognormal(0, 0.5))
+def doze(median: float, sigma: float, design: Floats) -> float:
+    time.sleep(median * random.Random(design.tobytes()).lognormvariate(0, sigma))
     return float(((design - 0.5) ** 2).sum())
 
 
@@ -45,7 +47,7 @@ def _steps(steps: int, samples: int = 100) -> dict[str, Any]:
 @contextmanager
 def _workers(count: int) -> Iterator[Client]:
     with ExitStack() as stack:
-        yield local.launch(count, stack).client
+        yield local.launch(count, None, stack).client
 
 
 def _one_task_each(client: Any, objective: Callable[[Floats], float], batches: Floats) -> None:
@@ -87,30 +89,68 @@ def busy() -> None:
         print(f"{name:<20}", *(f"{efficiency:.1%}" for efficiency in ideal / took))
 
 
+@contextmanager
+def _sleepers(slots: int) -> Iterator[Client]:
+    """Threads in four worker processes. The scheduler shares this process, as it does in a launched cluster."""
+    with ExitStack() as stack:
+        core.configure(stack)
+        options = {"host": "127.0.0.1", "dashboard_address": core.LOOPBACK, "scheduler_kwargs": {"dashboard": False}}
+        cluster = LocalCluster(n_workers=4, threads_per_worker=slots // 4, silence_logs=50, **options)
+        client = core.open_client(stack, address=stack.enter_context(cluster))
+        ss.solve(_problem(partial(doze, 0, 0)), client=client, **_steps(5))  # for the imports
+        yield client
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float, float]:
+    """Its value, its seconds, and the CPU seconds of this process."""
+    began, cpu = time.perf_counter(), time.process_time()
+    return work(), time.perf_counter() - began, time.process_time() - cpu
+
+
+def _work_of(results: list[ss.Result]) -> float:
+    return sum(result.to_dataframe()["duration"].sum() for result in results)
+
+
 def slots() -> None:
-    """a simulated load: designs sleep for a log-normal time (median 1 s, sigma 0.5) in worker threads"""
-    ss.solve(_problem(partial(burn, 0)), workers=0, **_steps(5))
-    for count, runs, steps in [(64, 8, 4), (256, 16, 4), (1024, 32, 2)]:
-        with ExitStack() as stack:
-            core.configure(stack)
-            options = {
-                "host": "127.0.0.1",
-                "dashboard_address": core.LOOPBACK,
-                "scheduler_kwargs": {"dashboard": False},
-            }
-            cluster = stack.enter_context(
-                LocalCluster(n_workers=4, threads_per_worker=count // 4, silence_logs=50, **options)
+    """a simulated load: many runs whose designs sleep for a log-normal time (median 1 s, sigma 0.5)"""
+    objective = partial(doze, 1, 0.5)
+    for count, runs, steps in [(256, 32, 4), (1024, 128, 3)]:
+        with _sleepers(count) as client:
+            results, took, cpu = _timed(
+                partial(ss.solve_many, _problem(objective), runs, client=client, **_steps(steps))
             )
-            client = core.open_client(stack, address=cluster)
-            began, cpu = time.perf_counter(), time.process_time()
-            results = ss.solve_many(_problem(doze), runs, client=client, **_steps(steps))
-            took, cpu = time.perf_counter() - began, time.process_time() - cpu
-        work, designs = sum(r.to_dataframe()["duration"].sum() for r in results), sum(r.evaluations for r in results)
-        print(
-            f"{count} slots, {runs} runs: {work / count / took:.1%} in {took:.0f} s, {designs / took:.0f} designs/s; "
-            f"client and scheduler use {cpu / took:.0%} of a core, {1e3 * cpu / designs:.1f} ms a design",
-            flush=True,
-        )
+            designs = sum(result.evaluations for result in results)
+            print(
+                f"{count} slots, {runs} runs: {_work_of(results) / count / took:.1%} in {took:.0f} s, "
+                f"{designs / took:.0f} designs/s, {1e3 * cpu / designs:.2f} ms a design in client and scheduler",
+                flush=True,
+            )
+            batch = np.random.default_rng(0).random((1, 12_000, 4))
+            _, took, cpu = _timed(partial(_one_task_each, client, objective, batch))
+            work = batch.shape[1] * np.exp(0.5**2 / 2)
+            print(
+                f"  one client.map: {work / count / took:.1%} in {took:.0f} s, {1e3 * cpu / batch.shape[1]:.2f} ms a design",
+                flush=True,
+            )
+
+
+def _guided_on_64_slots(sigma: float, asynchronous: bool) -> str:
+    with _sleepers(64) as client:
+        settings = {"method": "guided", "budget": 2500, "asynchronous": asynchronous}
+        problem = _problem(partial(doze, 5, sigma))
+        problem = ss.Problem(problem.objective, problem.variables, problem.requirements, problem.groups)
+        result, took, _ = _timed(partial(ss.solve, problem, client=client, **settings))
+    return (
+        f"sigma {sigma}, {'asynchronous' if asynchronous else 'default':<12}: {_work_of([result]) / 64 / took:.1%} busy "
+        f"for {took:.0f} s; volume {result.volume:.4g} from {result.evaluations} designs, certified: {result.certified}"
+    )
+
+
+def asynchronous() -> None:
+    """a simulated load: one guided run on 64 slots, whose designs sleep for a log-normal time (median 5 s)"""
+    with ProcessPoolExecutor(4, get_context("spawn")) as side_by_side:  # they mostly sleep
+        for line in side_by_side.map(_guided_on_64_slots, [0.5, 1, 0.5, 1], [True, True, False, False]):
+            print(line, flush=True)
 
 
 def _speed_up(study: str, start: tuple[float, ...], steps: int) -> None:
@@ -133,4 +173,4 @@ def fine_heat() -> None:
 
 
 if __name__ == "__main__":
-    main(cheap, busy, slots, bracket, fine_heat)
+    main(cheap, busy, slots, asynchronous, bracket, fine_heat)
