@@ -78,25 +78,33 @@ def run(
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
 @click.option("--budget", type=int, metavar="N", help="A larger total budget; a finished run goes on with it.")
+@click.option("--asynchronous/--no-asynchronous", default=None, help="Change that setting from here on.")
 @_study
 @_changed
 @_on_a_cluster
 def resume(
-    resources: "Resources", folder: Path, budget: int | None, study: str | None, accept_changed_objective: bool
+    resources: "Resources",
+    folder: Path,
+    budget: int | None,
+    asynchronous: bool | None,
+    study: str | None,
+    accept_changed_objective: bool,
 ) -> None:
     """Continue a run where it stopped."""
     from ..paper.reproduction import Reproduction
     from ..running.resume import carry_on
 
     if Reproduction.is_in(folder):
-        if budget or study:
-            raise InputError("a reproduction has the paper's study and budget; leave out --budget and --study")
+        if budget or study or asynchronous:
+            raise InputError(
+                "a reproduction has the paper's study and settings; leave out the options that change them"
+            )
         with _resumable(folder):
             table = Reproduction.stored(folder).run(folder, resources)
         click.echo(table)
         return
     with _resumable(folder):
-        results = carry_on(folder, resources, budget, study, accept_changed_objective)
+        results = carry_on(folder, resources, budget, study, accept_changed_objective, asynchronous)
     _present(results, folder)
 
 

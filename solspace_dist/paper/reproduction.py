@@ -83,12 +83,12 @@ def _table(number: int, experiment: Experiment, results: dict[str, list[Answer]]
     ]
     for method, runs in results.items():
         volumes = np.array([run.normalized_volume if experiment.normalized else run.volume for run in runs])
-        purity = np.mean([1 - run.certificate.bad / run.certificate.samples for run in runs])
+        purity = np.mean([run.certificate.estimate for run in runs])
         line = f"{method:<21}{len(runs):>5}{volumes.mean():>10.4g}{volumes.std():>10.2g}{100 * purity:>8.2f} %"
         line += f"{np.mean([run.evaluations for run in runs]):>13,.0f}"
         if published := experiment.published.get(runs[0].method):
             line += f"{published:>8.4g}{volumes.mean() / published:>7.2f}"
         lines.append(line)
-    lines.append("Spread is the standard deviation; purity is the good share of the certificates' samples.")
+    lines.append("Spread is the standard deviation; purity is estimated from the certificates' samples.")
     lines.append(f"{_AS_PUBLISHED} draws lots between equal cuts, as the paper does: it is the like-for-like row.")
     return "\n".join(lines)

@@ -1,5 +1,6 @@
 """The one loop: ask the method, evaluate, journal, tell the method."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -24,8 +25,8 @@ from .run import Run
 from .standing import Watch
 
 _FEWEST_AT_ONCE = 8
-_MOST_AT_ONCE = 128
-_DESIGNS_PER_SLOT = 4  # in the batches of all active runs together; enough to hide their stragglers
+_MOST_AT_ONCE = 256
+_DESIGNS_PER_SLOT = 16  # in the batches of all active runs together: to hide their stragglers, and to fill tasks
 _MOST_HELPERS = 16
 
 
@@ -101,14 +102,20 @@ def _finish_all(
     with ThreadPoolExecutor(_MOST_AT_ONCE, thread_name_prefix="solspace-run") as pool:
         try:
             while active or len(started) < len(tickets):
-                wanted = _DESIGNS_PER_SLOT * evaluator.slots / (tickets[0].settings.batch_size or 100)
-                while len(started) < len(tickets) and len(active) < np.clip(wanted, _FEWEST_AT_ONCE, _MOST_AT_ONCE):
+                at_once = _at_once(len(tickets), evaluator.slots, tickets[0].settings.batch_size or 100)
+                while len(started) < len(tickets) and len(active) < at_once:
                     started.append(pool.submit(attempt, tickets[len(started)]))
                     active.add(started[-1])
-                finished, active = wait(active, timeout=0.5, return_when=FIRST_COMPLETED)
+                finished, active = wait(active, timeout=0.1, return_when=FIRST_COMPLETED)
                 for future in finished:
                     future.result()
         except BaseException:
             evaluator.stop()
             raise
     return [future.result() for future in started]
+
+
+def _at_once(runs: int, slots: int, batch: int) -> int:
+    """In waves of equal size, so that no few runs are left to end alone."""
+    most = np.clip(_DESIGNS_PER_SLOT * slots / batch, _FEWEST_AT_ONCE, _MOST_AT_ONCE)
+    return math.ceil(runs / math.ceil(runs / most))

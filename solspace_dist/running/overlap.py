@@ -9,8 +9,9 @@ from ..dispatch.evaluator import Batch, Evaluator
 from ..storage.rounds import Step
 from .run import Run
 
-_QUEUED_SHARE = 0.125  # of the slots; designs are asked for in lots, and the later the better
-_LEAST_NEWS = 0.25  # of a plan's size, for planning anew when slots stand idle
+_QUEUED_SHARE = 0.25  # of the slots; designs are asked for in lots, and the later the better
+_LEAST_NEWS = 0.25  # of a plan's size, for planning anew when the plan has no more to give
+_MOST_TURNOVER = 2
 
 
 def overlap(
@@ -26,11 +27,14 @@ def overlap(
         queued = max(round(_QUEUED_SHARE * slots), 1)
         if len(batch.waiting) < slots + queued / 2:
             _fill(run, evaluator, batch, slots + queued)
-        if not run.can_advance(_LEAST_NEWS if len(batch.waiting) < slots else 1):
-            continue
-        # A plan must know all that has been spent, so what keeps the slots busy meanwhile is asked for first.
         turnover = 1.5 * planning_seconds * run.tally.count / max(run.tally.seconds, 1e-9)
-        _fill(run, evaluator, batch, slots + queued + round(slots * min(turnover, 2)))
+        enough = slots + queued + round(slots * min(turnover, _MOST_TURNOVER))  # to last until there is a new plan
+        runs_dry = not run.spare and len(batch.waiting) < enough
+        if runs_dry and run.plan.phase == "search" and batch.waiting:
+            continue  # the search may give up next, so it must have seen everything
+        if not run.can_advance(_LEAST_NEWS if runs_dry else 1):
+            continue
+        _fill(run, evaluator, batch, enough)  # first, because a plan must know all that has been spent
         began, step = time.monotonic(), _in_a_thread(run.close_round())
         step.add_done_callback(lambda _: batch.inbox.put(None))
         while not step.done():

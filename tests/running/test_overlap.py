@@ -1,0 +1,106 @@
+import json
+import os
+import random
+import time
+from functools import partial
+from itertools import count
+
+import numpy as np
+import pytest
+
+import solspace_dist as ss
+from solspace_dist.methods.course import Course
+from solspace_dist.running import centre
+from solspace_dist.storage.folder import RunFolder
+
+from ..helpers import answer, journal, wait_until
+
+SETTINGS = {"budget": 160, "purity": 0.9, "asynchronous": True}
+
+
+def disc(objective):
+    return ss.Problem(objective, {"a": [0, 1], "b": [0, 1]}, {"f": {"max": 0.1}}, settings=SETTINGS)
+
+
+def uneven(x):
+    value = sum((x - 0.5) ** 2)
+    time.sleep(0.1 if value > 0.1 else 0.02 * random.random())  # slow designs are often the bad ones
+    return value
+
+
+@pytest.fixture
+def told(monkeypatch):
+    """What the method is told, in order."""
+    calls, tell = [], Course.tell
+    monkeypatch.setattr(centre.Centre, "call", lambda _, work: work())
+    monkeypatch.setattr(centre.Centre, "_grow", lambda _: None)
+    monkeypatch.setattr(Course, "tell", lambda self, *given: calls.append(given) or tell(self, *given))
+    return calls
+
+
+def assert_sound(folder, told):
+    """Within the budget, each design once, and every sample of a certificate waited for, in its place."""
+    records, handouts, plans = (getattr(RunFolder(folder), part)() for part in ("records", "handouts", "plans"))
+    assert sum(map(len, handouts.values())) <= SETTINGS["budget"]
+    assert all(handouts[number][index] == record.design for (number, index), record in records.items())
+    samples = [handouts[number] for number, plan in enumerate(plans) if plan.phase == "certify"]
+    seen = [evidence.designs[-plan.size :].tolist() for plan, evidence in told if plan.phase == "certify"]
+    assert samples and seen[-len(samples) :] == samples
+    last = told[-1][1].designs
+    assert len(np.unique(last, axis=0)) == len(last)
+
+
+@pytest.mark.slow
+def test_rounds_overlap_and_a_stop_in_any_phase_loses_nothing(threads, told, tmp_path, monkeypatch):
+    client, record, stops = threads(1, each=8), RunFolder.journal, {"survey", "learn", "certify"}
+
+    def stop_once_in_each_phase(folder, number, phase, entries):
+        record(folder, number, phase, entries)
+        if phase in stops:
+            stops.remove(phase)
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(RunFolder, "journal", stop_once_in_each_phase)
+    for _ in range(4):
+        try:
+            result = ss.solve(disc(uneven), client=client, out=tmp_path)
+        except KeyboardInterrupt:
+            continue
+    rows = journal(tmp_path)
+    assert "certify" not in stops and len({(row["round"], row["index"]) for row in rows}) == len(rows)
+    assert any(evidence.outstanding for _, evidence in told) and result.evaluations == len(rows)
+    assert [row["round"] for row in rows] != sorted(row["round"] for row in rows)
+    assert_sound(tmp_path, told)
+    assert all(np.array_equal(e.designs, told[-1][1].designs[: len(e)]) for _, e in told)
+    assert answer(ss.solve(disc(uneven), workers=0, out=tmp_path)) == answer(result)
+
+
+@pytest.mark.slow
+def test_an_outage_and_a_cut_file_leave_no_trace_and_the_run_can_go_on_in_lockstep(threads, told, tmp_path):
+    calls = ss.per_worker(count)
+
+    def simulate(x):
+        if next(calls()) > 30:
+            raise OSError("licence server down")
+        return uneven(x)
+
+    with pytest.raises(ss.RunError, match="licence server down"):
+        ss.solve(disc(simulate), client=threads(1, each=8), out=tmp_path)
+    steps = (tmp_path / "rounds.jsonl").read_text().splitlines(keepends=True)
+    (tmp_path / "rounds.jsonl").write_text("".join(step for step in steps if json.loads(step)["round"] < 2))
+    result = ss.solve(disc(lambda x: sum((x - 0.5) ** 2)), workers=0, out=tmp_path, asynchronous=False)
+    assert not result.failures
+    assert_sound(tmp_path, told)
+
+
+@pytest.mark.slow
+def test_helper_processes_do_the_work_and_one_that_dies_costs_nothing():
+    helpers = centre.Centre(1, eager=True)
+    try:
+        pid = wait_until(lambda: (pid := helpers.call(os.getpid)) != os.getpid() and pid)
+        with pytest.raises(ss.InputError, match="no-such-study"):
+            helpers.call(partial(ss.load_study, "no-such-study"))
+        os.kill(pid, 9)
+        assert helpers.call(os.getpid) == os.getpid()
+    finally:
+        helpers.close()
