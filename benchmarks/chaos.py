@@ -10,49 +10,68 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+import solspace_dist as ss
 from tests.dispatch.test_clusters import SLURM
 from tests.helpers import answer, journal, solspace, started, wait_until, write_study
 
 from .common import main
 
-_LOGGED = "time.sleep(0.02)\nwith (HERE / 'calls').open('a') as log:\n    log.write(f'{time.time()} {x.tolist()}\\n')"
+_KILLS = 200
+_LOGGED = "with (HERE / 'calls').open('a') as log:\n    log.write(f'{time.time()} {x.tolist()}\\n')\ntime.sleep(0.06)"
 
 
-def kills() -> None:
-    """20 kills with SIGKILL, of a worker or of the client, at random moments of one guided run"""
+def _kills(asynchronous: bool) -> None:
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as name:
         home = Path(name)
-        run, options = home / "run", ["--method", "guided", "--budget", 2000]
+        run, options = home / "run", ["--method", "guided", "--budget", 2000, "--set", "batch_size=60"]
         solspace("run", write_study(home), *options, "--workers", 0, "--out", home / "calm")
-        stride = len(journal(home / "calm")) // 22
+        stride = len(journal(home / "calm")) // _KILLS
+        options += ["--set", f"asynchronous={str(asynchronous).lower()}"]
         client = started("run", write_study(home, _LOGGED), *options, "--workers", 2, "--out", run)
         snapshots, victims = [], Counter[str]()
-        while victims.total() < 20:
+        while victims.total() < _KILLS and client.poll() is None:
             goal = len(journal(run)) + rng.integers(1, stride)
-            wait_until(lambda: len(journal(run)) >= goal)  # noqa: B023
-            time.sleep(0.1 * rng.random())
-            snapshots.append(journal(run))
-            workers = [child for child in psutil.Process(client.pid).children() if "spawn_main" in str(child.cmdline())]
-            if workers and rng.random() < 0.5:
-                with suppress(psutil.NoSuchProcess):
+            wait_until(lambda: len(journal(run)) >= goal or client.poll() is not None, 300)  # noqa: B023
+            time.sleep(0.05 * rng.random())
+            snapshots.append((run / "journal.jsonl").read_bytes().rpartition(b"\n")[0])
+            with suppress(psutil.NoSuchProcess):
+                process = psutil.Process(client.pid)
+                workers = [child for child in process.children() if "spawn_main" in str(child.cmdline())]
+                if workers and rng.random() < 0.5:
                     workers[rng.integers(len(workers))].kill()
                     victims["worker"] += 1
-            else:
-                assert client.poll() is None, "the run ended too early"
-                client.kill()
-                client.communicate()
-                client = started("resume", run, "--workers", 2)
-                victims["client"] += 1
+                else:
+                    process.kill()
+                    client.communicate()
+                    client = started("resume", run, "--workers", 2)
+                    victims["client"] += 1
         client.communicate()
-        rows = journal(run)
+        rows, whole, result = journal(run), (run / "journal.jsonl").read_bytes(), ss.load(run)
         journalled = {str(row["design"]): row["finished"] for row in rows}
         calls = [line.split(" ", 1) for line in (home / "calls").read_text().splitlines()]
-        print(f"kills: {dict(victims)}; same result: {answer(run) == answer(home / 'calm')}")
-        print(f"snapshots of the journal that lost a line: {sum(rows[: len(seen)] != seen for seen in snapshots)}")
-        print(f"journalled twice: {len(rows) - len(journalled)} of {len(rows)}")
-        print(f"evaluated again after being journalled: {sum(float(at) > journalled[x] for at, x in calls)}")
+        print(
+            f"kills: {dict(victims)}; same result: {answer(run) == answer(home / 'calm')}; certified: {result.certified}"
+        )
+        print(
+            f"volume: {result.volume / ss.load(home / 'calm').volume:.1%} of the undisturbed one; failures: {result.failures}"
+        )
+        print(f"snapshots of the journal that lost a line: {sum(not whole.startswith(seen) for seen in snapshots)}")
+        print(f"journalled twice: {len(rows) - len(journalled)} of {len(rows)}; in the result: {result.evaluations}")
+        print(
+            f"evaluated again after being journalled: {sum(float(at) > journalled.get(x, np.inf) for at, x in calls)}"
+        )
         print(f"in flight at a kill, and so repeated: {len(calls) - len(rows)}")
+
+
+def kills() -> None:
+    """200 kills with SIGKILL, of a worker or of the client, at random moments of one guided run"""
+    _kills(asynchronous=False)
+
+
+def asynchronous_kills() -> None:
+    """the same with `asynchronous = true`, where the result is not expected to be the same"""
+    _kills(asynchronous=True)
 
 
 def scancel() -> None:
@@ -72,4 +91,4 @@ def scancel() -> None:
 
 
 if __name__ == "__main__":
-    main(kills, scancel)
+    main(kills, asynchronous_kills, scancel)

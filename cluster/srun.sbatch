@@ -4,6 +4,7 @@
 # Submitting it again continues the run.
 #SBATCH --job-name=solspace
 #SBATCH --ntasks=64
+#SBATCH --no-kill
 #SBATCH --time=04:00:00
 set -eu
 study=$1 out=$2 cluster=${SOLSPACE_CLUSTER:-cluster/srun.toml}

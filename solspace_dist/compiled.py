@@ -1,16 +1,31 @@
 """The one way that this package uses Numba."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class _DispensableCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own would end the run over a full disk, or over a file that one has cut short."""
+
+    def load_overload(self, *arguments: object) -> object:
+        with suppress(Exception):
+            return super().load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: object) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
 def compiled(function: F) -> F:
     """Compile on first use, release the GIL, and cache on disk wherever a folder is writable."""
-    try:
-        return cast(F, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
-    except RuntimeError:  # neither the installation nor the home folder can be written
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
+    dispatcher = numba.njit(function, nogil=True, error_model="numpy")
+    with suppress(RuntimeError):  # neither the installation nor the home folder can be written
+        dispatcher._cache = _DispensableCache(function)  # noqa: SLF001  (what `cache=True` does)
+    return cast(F, dispatcher)

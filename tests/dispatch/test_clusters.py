@@ -28,10 +28,20 @@ scheduler_options = { host = "127.0.0.1" }
 worker_extra_args = ["--host", "127.0.0.1"]
 """
 ON_LOOPBACK = '[options]\nhost = "127.0.0.1"\n[scheduler]\nhost = "127.0.0.1"\n'
+# mpirun listens on every interface, so it gets a network that has only loopback.
+ONLY_LOOPBACK = "ip link set lo up && ip addr add 127.0.0.2/8 dev lo"
+ONLY_SAMPLES = {
+    "method": "box",
+    "exploration_steps": 0,
+    "consolidation_steps": 0,
+    "certificate_samples": 3,
+    "start": [0.5],
+}
 SLOW_UNTIL_TOLD = "time.sleep(0 if (HERE / 'go').exists() else 0.3)"
 FIRST_CRASHES = (
     "if not (HERE / 'crashed').exists():\n    (HERE / 'crashed').touch()\n    os.kill(os.getpid(), signal.SIGKILL)"
 )
+pytestmark = pytest.mark.slow
 
 
 def needs(*programs):
@@ -136,15 +146,50 @@ def test_the_shipped_job_script_runs_inside_an_allocation_and_survives_a_crash(t
     assert_undisturbed_over_tls(tmp_path / "run")
 
 
+@on_slurm
 @needs("mpirun", "unshare", "ip")
-def test_mpirun_with_a_crash_and_a_solver_that_calls_mpirun(tmp_path):
+def test_a_solver_of_two_cores_calls_mpirun_in_a_job_of_a_user_with_a_space_in_their_home(tmp_path, monkeypatch):
+    (home := tmp_path / "my home").mkdir()
+    monkeypatch.chdir(home)
+    monkeypatch.setenv("HOME", str(home))
+    ranks = "mpirun --allow-run-as-root --mca oob_tcp_if_include lo -n {cores} printenv OMP_NUM_THREADS"
+    solver = ["unshare", "-n", "sh", "-c", f'{ONLY_LOOPBACK} && echo "{{a}}" >a && echo f = $({ranks} | grep -c 2)']
+    problem = ss.Problem(ss.Command(solver), {"a": [0, 1]}, {"f": {"min": 2, "max": 2}}, cores=2)
+    cluster = cluster_file(home, SLURM.replace("jobs = 2", "jobs = 1").replace("cores = 1", "cores = 3"))
+    result = ss.solve(problem, cluster=cluster, out="run", **ONLY_SAMPLES)
+    assert not result.failures and result.certificate.bad == 0
+    assert len({row["worker"] for row in journal(home / "run")}) == 1
+
+
+@needs("qsub", "sge_qmaster", "sge_execd", "unshare", "ip")
+def test_grid_engine_with_a_job_that_it_cannot_start(tmp_path):
+    """The first job is sent to a log folder that does not exist, which puts it in the state Eqw."""
+    (tmp_path / "qsub").write_text('#!/bin/sh\nmkdir once 2>&- && set -- -o /no/such/log "$@"\nexec /usr/bin/qsub "$@"')
+    (tmp_path / "qsub").chmod(0o755)
+    cluster = cluster_file(
+        tmp_path, SLURM.replace("slurm", "sge").replace("jobs = 2", "jobs = 1") + 'job_extra_directives = ["-V"]'
+    )
+    run = [*SOLSPACE, "run", write_study(tmp_path), "--cluster", cluster, "--out", "run"]
+    script = 'PATH=$PWD:$PATH "$@" && until [ -z "$(qstat)" ]; do sleep 0.2; done'
+    command = [ROOT / "cluster/one-node-sge.sh", "sh", "-c", script, "sh", *run]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0 and "Eqw" in done.stderr and "/no/such/log" in done.stderr, done.stderr
+    assert_undisturbed_over_tls(tmp_path / "run")
+
+
+@needs("mpirun", "unshare", "ip")
+def test_mpirun_of_a_script_that_imports_mpi4py_with_a_crash_and_a_solver_that_calls_mpirun(tmp_path):
     mpirun = "mpirun --allow-run-as-root --oversubscribe --mca oob_tcp_if_include lo --mca btl self,vader"
     nested = f"\nif not (HERE / 'nested').exists():\n    assert os.system(f'{mpirun} -n 2 touch {{HERE}}/nested') == 0"
-    study = write_study(tmp_path, f"assert os.environ['OMP_NUM_THREADS'] == '1'\n{FIRST_CRASHES}{nested}")
+    study = write_study(
+        tmp_path, f"assert os.environ['OMP_NUM_THREADS'] == '1' and os.environ['OMPI_MCA_btl']\n{FIRST_CRASHES}{nested}"
+    )
     cluster = cluster_file(tmp_path, 'backend = "mpi"\n[options]\ninterface = "lo"')
-    # mpirun listens on every interface, so it gets a network that has only loopback.
-    script = f'ip link set lo up && ip addr add 127.0.0.2/8 dev lo && exec {mpirun} -n 4 "$@"'
-    command = [*SOLSPACE, "run", study, "--cluster", cluster, "--out", tmp_path / "run"]
+    script = f'{ONLY_LOOPBACK} && exec {mpirun} -n 4 "$@"'
+    (tmp_path / "script.py").write_text(
+        "from mpi4py import MPI\nfrom solspace_dist.cli import main\nif __name__ == '__main__':\n    main()"
+    )
+    command = [sys.executable, tmp_path / "script.py", "run", study, "--cluster", cluster, "--out", tmp_path / "run"]
     done = subprocess.run(["unshare", "-n", "sh", "-c", script, "sh", *command], capture_output=True, text=True)
     assert done.returncode == 0 and done.stdout.count("Found a solution space") == 1, done.stderr
     assert_undisturbed_over_tls(tmp_path / "run")
@@ -180,10 +225,11 @@ def ssh(tmp_path):
 
 
 @needs("ssh", "sshd")
-def test_ssh_hosts(tmp_path, ssh, monkeypatch):
-    monkeypatch.setattr(launched, "_PAUSES", (0.01, 0.01))
-    head = f'backend = "ssh"\nhosts = ["{getpass.getuser()}@127.0.0.1"]\nlauncher = {json.dumps(ssh)}\n'
+def test_ssh_hosts(tmp_path, ssh, monkeypatch, caplog):
+    head = f'backend = "ssh"\nhosts = ["{getpass.getuser()}@127.0.0.1", "nobody@127.0.0.1"]\nlauncher = {json.dumps(ssh)}\n'
     ss.solve(ball(), cluster=cluster_file(tmp_path, head + ON_LOOPBACK), out=tmp_path / "run")
     assert_undisturbed_over_tls(tmp_path / "run")
+    assert caplog.text.count("Permission denied") == 1
+    monkeypatch.setattr(launched, "_PAUSES", (0.01, 0.01))
     with pytest.raises(ss.RunError, match=r"no worker can be started.*no/python"):
         ss.solve(ball(), cluster=cluster_file(tmp_path, f'{head}python = "/no/python"\n{ON_LOOPBACK}'))

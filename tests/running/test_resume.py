@@ -1,14 +1,18 @@
+import errno
 import json
 import os
 import resource
 import shutil
 import signal
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core.caching import IndexDataCacheFile
 
 import solspace_dist as ss
+from solspace_dist.compiled import compiled
 from solspace_dist.study.opening import open_study
 
 from ..helpers import ROOT, STUDY, answer, ball, interrupted_after, journal, solspace, started, wait_until, write_study
@@ -189,3 +193,13 @@ def test_folders_of_format_1_always_open(tmp_path):
         solspace("resume", tmp_path / name, "--workers", 0)
         assert journal(tmp_path / name)[: len(before)] == before and ss.load(tmp_path / name).volume > 0
     assert answer(tmp_path / "finished") == answer(result)
+
+
+def test_a_full_disk_does_not_keep_code_from_being_compiled(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "kernel.py").write_text("def double(x):\n    return 2 * x")
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", full)
+    monkeypatch.syspath_prepend(tmp_path)
+    assert compiled(import_module("kernel").double)(2) == 4
