@@ -50,12 +50,9 @@ def _kills(asynchronous: bool) -> None:
         rows, whole, result = journal(run), (run / "journal.jsonl").read_bytes(), ss.load(run)
         journalled = {str(row["design"]): row["finished"] for row in rows}
         calls = [line.split(" ", 1) for line in (home / "calls").read_text().splitlines()]
-        print(
-            f"kills: {dict(victims)}; same result: {answer(run) == answer(home / 'calm')}; certified: {result.certified}"
-        )
-        print(
-            f"volume: {result.volume / ss.load(home / 'calm').volume:.1%} of the undisturbed one; failures: {result.failures}"
-        )
+        share, same = result.volume / ss.load(home / "calm").volume, answer(run) == answer(home / "calm")
+        print(f"kills: {dict(victims)}; same result: {same}; certified: {result.certified}")
+        print(f"volume: {share:.1%} of the undisturbed one; failures: {result.failures}")
         print(f"snapshots of the journal that lost a line: {sum(not whole.startswith(seen) for seen in snapshots)}")
         print(f"journalled twice: {len(rows) - len(journalled)} of {len(rows)}; in the result: {result.evaluations}")
         print(

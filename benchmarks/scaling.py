@@ -127,11 +127,8 @@ def slots() -> None:
             )
             batch = np.random.default_rng(0).random((1, 12_000, 4))
             _, took, cpu = _timed(partial(_one_task_each, client, objective, batch))
-            work = batch.shape[1] * np.exp(0.5**2 / 2)
-            print(
-                f"  one client.map: {work / count / took:.1%} in {took:.0f} s, {1e3 * cpu / batch.shape[1]:.2f} ms a design",
-                flush=True,
-            )
+            work, cost = batch.shape[1] * np.exp(0.5**2 / 2), 1e3 * cpu / batch.shape[1]
+            print(f"  one client.map: {work / count / took:.1%} in {took:.0f} s, {cost:.2f} ms a design", flush=True)
 
 
 def _guided_on_64_slots(sigma: float, asynchronous: bool) -> str:
@@ -141,7 +138,7 @@ def _guided_on_64_slots(sigma: float, asynchronous: bool) -> str:
         problem = ss.Problem(problem.objective, problem.variables, problem.requirements, problem.groups)
         result, took, _ = _timed(partial(ss.solve, problem, client=client, **settings))
     return (
-        f"sigma {sigma}, {'asynchronous' if asynchronous else 'default':<12}: {_work_of([result]) / 64 / took:.1%} busy "
+        f"sigma {sigma}, {asynchronous=}: {_work_of([result]) / 64 / took:.1%} busy "
         f"for {took:.0f} s; volume {result.volume:.4g} from {result.evaluations} designs, certified: {result.certified}"
     )
 

@@ -226,7 +226,8 @@ def ssh(tmp_path):
 
 @needs("ssh", "sshd")
 def test_ssh_hosts(tmp_path, ssh, monkeypatch, caplog):
-    head = f'backend = "ssh"\nhosts = ["{getpass.getuser()}@127.0.0.1", "nobody@127.0.0.1"]\nlauncher = {json.dumps(ssh)}\n'
+    hosts = [f"{user}@127.0.0.1" for user in (getpass.getuser(), "no-such-user")]
+    head = f'backend = "ssh"\nhosts = {json.dumps(hosts)}\nlauncher = {json.dumps(ssh)}\n'
     ss.solve(ball(), cluster=cluster_file(tmp_path, head + ON_LOOPBACK), out=tmp_path / "run")
     assert_undisturbed_over_tls(tmp_path / "run")
     assert caplog.text.count("Permission denied") == 1
