@@ -1,6 +1,6 @@
 """What a run has learned: the evidence for its method, and the tally of its failures."""
 
-from collections import Counter
+from collections import Counter, OrderedDict
 from collections.abc import Iterable
 
 import numpy as np
@@ -50,7 +50,8 @@ class Tally:
         self.failures: Counter[str] = Counter()
         self.first_reasons: dict[str, str] = {}
         self.streak: dict[Key, Outcome] = {}  # failures since the last success
-        self.unanswered: dict[Key, float] = {}  # failures that no success has begun after, and when they came
+        # Failures that may be the beginning of an outage, and when they came.
+        self.unanswered: OrderedDict[Key, float] = OrderedDict()
         self.working_design: list[float] | None = None
         self.seconds = 0.0  # that all evaluations took
         self.count = 0
@@ -59,9 +60,13 @@ class Tally:
         design, outcome, finished = record
         self.seconds, self.count = self.seconds + outcome.duration, self.count + 1
         if outcome.status == OK:
-            began = finished - outcome.duration + _ROUNDING
             self.streak, self.working_design = {}, design
-            self.unanswered = {other: came for other, came in self.unanswered.items() if came > began}
+            # A success speaks only for failures before it began. Its report may be late, but not by a round.
+            while self.unanswered:
+                (number, _), came = next(iter(self.unanswered.items()))
+                if number >= key[0] or came > finished - outcome.duration + _ROUNDING:
+                    break
+                self.unanswered.popitem(last=False)
         else:
             self.streak[key], self.unanswered[key] = outcome, finished
             self.failures[outcome.status] += 1

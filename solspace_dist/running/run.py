@@ -149,7 +149,7 @@ class Run:
 
     def remaining(self) -> tuple[int, int]:
         """How many more evaluations are likely: while the method learns, and for its certificate."""
-        learning, certifying = self._course.expected_evaluations - len(self._rows.evidence), 0
+        learning, certifying = self._course.remaining(self.plan, self._rows.evidence)
         arrived = len(self._arrived)
         return max(learning - arrived, 0), max(certifying - max(arrived - learning, 0), 0)
 
