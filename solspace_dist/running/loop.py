@@ -7,8 +7,6 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from functools import partial
 
-import numpy as np
-
 from ..blas import one_thread
 from ..dispatch.evaluator import Batch, Evaluator
 from ..dispatch.resources import Resources
@@ -117,5 +115,5 @@ def _finish_all(
 
 def _at_once(runs: int, slots: int, batch: int) -> int:
     """In waves of equal size, so that no few runs are left to end alone."""
-    most = np.clip(_DESIGNS_PER_SLOT * slots / batch, _FEWEST_AT_ONCE, _MOST_AT_ONCE)
+    most = min(max(_DESIGNS_PER_SLOT * slots / batch, _FEWEST_AT_ONCE), _MOST_AT_ONCE)
     return math.ceil(runs / math.ceil(runs / most))
