@@ -2,12 +2,14 @@
 
 import logging
 import re
+from pathlib import Path
 
 import numpy as np
 
 from ..errors import RunError
 from ..solvers.outcome import FAILURES, VOID
 from ..solvers.reading.found import ADVICE, HINT
+from ..solvers.reading.wording import mention_of
 from ..solvers.scratch import KEPT
 from ..storage.files import Lines
 from ..study.command import Command, doubts_about
@@ -89,7 +91,7 @@ class SetUpWatch:
         if not isinstance(command, Command) or "`read`" in reason:
             return ""
         line = " ".join([*command.arguments, command.stdin or ""])
-        if command.templates and not any(name.rpartition(".")[0] in line for name in command.templates):
+        if command.templates and not any(mention_of(Path(name).stem).search(line) for name in command.templates):
             name = next(iter(command.templates))
             return f"The command does not name {name}; if it should be typed in, give it as `stdin`. "
         return "Each design runs in a new folder, which holds only the templates and `files`. "

@@ -3,27 +3,17 @@
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 from ..arrays import Floats
 from ..errors import InputError
+from .inputs import Input, copies, place, template_in
 from .placeholders import check_placeholders, doubts, rounded
 from .read import Read, is_inside
 
 Name = str | PathLike[str]
-
-_MOST_CARRIED = 32 << 20  # bytes of `files` that travel with the command; workers must see the rest
-
-
-class Input(NamedTuple):
-    """A file that each design finds in its folder."""
-
-    source: Path
-    content: bytes | None  # None for a folder, or a file that is copied from `source`
-    mode: int
 
 
 class Command:
@@ -54,7 +44,7 @@ class Command:
         if isinstance(arguments, str) or not arguments:
             raise InputError('objective: the command must be a list, such as ["./solver", "{width}"]')
         self.folder = home = Path(folder).resolve()
-        self.files = dict(_copies(_listed(files, "files"), home))
+        self.files = dict(copies(_listed(files, "files"), home))
         self.templates: dict[str, Input] = {}  # by the name of the filled copy
         self._add_templates(template, _listed(input or None, "input"))
         self.stdin = self._as_stdin(str(stdin)) if stdin else None
@@ -77,25 +67,19 @@ class Command:
             count = f"there are {len(paths)}" if paths else "none is given"
             raise InputError(f"objective: `input` names the filled copy of each `template`, but {count}")
         for k, path in enumerate(paths):
-            keeps_folders = len(paths) > 1 or _place(path) in self.files
-            self._add_template(path, names[k] if names else _place(path) if keeps_folders else Path(path).name)
+            keeps_folders = len(paths) > 1 or place(path) in self.files
+            self._add_template(path, names[k] if names else place(path) if keeps_folders else Path(path).name)
 
     def _add_template(self, path: str, name: str) -> str:
-        name, source = _inside_scratch(name, "input"), self.folder / path
+        name = _inside_scratch(name, "input")
         if name in self.templates:
             raise InputError(f"objective: two templates would both be filled in as {name!r}")
-        try:
-            data = source.read_bytes()
-        except OSError as error:
-            raise InputError(f"objective: cannot read the template {source}: {error.strerror}") from None
-        if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-            data = data.decode("utf-16", errors="replace").encode()
-        self.templates[name] = Input(source, data.removeprefix(b"\xef\xbb\xbf"), source.stat().st_mode)
+        self.templates[name] = template_in(self.folder / path)
         self.files.pop(name, None)
         return name
 
     def _as_stdin(self, path: str) -> str:
-        name = _place(path)
+        name = place(path)
         if name in self.templates or name in self.files:
             return name
         return self._filled_copy(path) or self._add_template(path, name)
@@ -170,33 +154,6 @@ def _listed(given: Name | Sequence[Name] | None, what: str) -> list[str]:
     if not isinstance(items, Sequence) or not all(isinstance(i, str | PathLike) and str(i).strip() for i in items):
         raise InputError(f"objective: {what}: give text that is not blank, or a list of such, got {given!r:.80}")
     return list(map(str, items))
-
-
-def _place(path: str) -> str:
-    """A file keeps its place beside the study. One from elsewhere comes to the top."""
-    return os.path.normpath(path) if is_inside(path) else Path(path).name
-
-
-def _copies(paths: list[str], home: Path) -> Iterator[tuple[str, Input]]:
-    room, seen = _MOST_CARRIED, dict[str, Path]()
-    for path in paths:
-        top = home / Path(path).expanduser()
-        if not top.exists():
-            raise InputError(f"objective: files: there is no file or folder {top}")
-        if home.is_relative_to(top.resolve()):
-            raise InputError(f"objective: files: {path!r} holds the study and its runs; list what the solver needs")
-        walk = os.walk(top, followlinks=True)
-        for source in [top, *sorted(Path(folder, name) for folder, inner, own in walk for name in inner + own)]:
-            name = str(_place(str(Path(path).expanduser())) / source.relative_to(top))
-            if seen.setdefault(name, source) != source:
-                raise InputError(f"objective: files: {seen[name]} and {source} would both be copied to {name!r}")
-            try:
-                facts = source.stat()
-                content = source.read_bytes() if source.is_file() and facts.st_size <= room else None
-            except OSError as error:
-                raise InputError(f"objective: files: cannot read {source}: {error.strerror}") from None
-            room -= len(content or b"")
-            yield name, Input(source, content, facts.st_mode)
 
 
 def _inside_scratch(name: str, what: str) -> str:

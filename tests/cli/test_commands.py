@@ -1,11 +1,14 @@
+import logging
 import os
 import pty
 import subprocess
+import sys
 from contextlib import suppress
 
 import pytest
 
 import solspace_dist as ss
+from solspace_dist.cli import main
 
 from ..helpers import SOLSPACE, journal, solspace, write_study
 
@@ -55,8 +58,14 @@ def test_a_terminal_gets_a_live_display(tmp_path):
         ("check . x.csv", "not a run folder"),
     ],
 )
-def test_bad_input_exits_with_2_and_leaves_nothing(tmp_path, arguments, message):
-    assert message in solspace(*arguments.split(), cwd=tmp_path, status=2).stderr
+def test_bad_input_exits_with_2_and_leaves_nothing(tmp_path, arguments, message, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["solspace", *arguments.split()])
+    for name, value in (("handlers", []), ("propagate", True)):  # so that they are put back
+        monkeypatch.setattr(logging.getLogger("solspace_dist"), name, value)
+    with pytest.raises(SystemExit) as exit:
+        main()
+    assert exit.value.code == 2 and message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
 
 

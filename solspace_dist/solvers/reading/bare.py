@@ -8,7 +8,7 @@ from .documents import Pairs, as_number
 from .found import ADVICE, OTHER_ROWS, Absent, Found, Unreadable, quoted
 from .listing import Listing
 from .numbers import NUMBER, to_float, words_of
-from .tables import Table, cell, column_tables, tables
+from .tables import BRACKETS, Table, cell, column_tables, tables
 from .wording import ASIDE, ENUMERATING, FINAL, GIVEN, PROGRESS, gist, mention_of, reports_failure
 
 
@@ -142,7 +142,7 @@ def _order(table: Table, names: Sequence[str]) -> list[int]:
     starts = [match.start() for name in names if (match := mention_of(name).search(heading))]
     if len(set(starts)) == len(names):
         return [sorted(starts).index(start) for start in starts]
-    header = words_of(re.sub(r"[\[(][^\[\]()]{0,20}[\])]", "", heading))
+    header = words_of(BRACKETS.sub("", heading))
     if len(header) == len(names) and not any(map(NUMBER.fullmatch, header)):
         alike = [[k for k, label in enumerate(header) if _resembles(label, name)] for name in names]
         is_delimited = len(names) > 1 and any(heading.count(mark) == len(names) - 1 for mark in ",;\t")

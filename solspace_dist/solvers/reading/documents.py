@@ -2,11 +2,12 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .found import Absent, Unreadable
 from .numbers import NUMBER, to_float
+from .wording import ASIDE, reports_failure
 
 Path = tuple[str | int, ...]
 
@@ -68,6 +69,12 @@ def shown(value: Any) -> str:
     if isinstance(value, list):
         return "{...}" if isinstance(value, Pairs) else f"[a list of {len(value)}]"
     return json.dumps(value, ensure_ascii=False)[:200]
+
+
+def failure_in(pairs: Pairs, names: Sequence[str]) -> str:
+    """An entry such as `"converged": false`, if there is one."""
+    facts = (f"{key}: {shown(value)}" for key, value in pairs if not ASIDE.fullmatch(key))
+    return next((fact for fact in facts if reports_failure(fact, names)), "")
 
 
 def at_path(value: Any, path: str) -> Any:

@@ -20,7 +20,10 @@ def with_hints(listing: Listing, findings: Findings) -> Findings:
         return {}
     lines = dict([(k, line[:1000]) for k, line in enumerate(listing.lines) if line.strip()][-_LINES_SEARCHED:])
     if any(map(listing.failed, lines)):
-        return {name: Absent("the solver reports a failure") for name in absent}
+        return {
+            name: Absent(why.partition(" (did you")[0] or "the solver reports a failure")
+            for name, why in absent.items()
+        }
     wanted = {name.lower() for name in findings}
     used = Counter(found.line for found in findings.values() if isinstance(found, Found))
     labels, spare, in_log = dict[str, str](), [], False

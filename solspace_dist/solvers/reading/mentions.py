@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...study.units import UNIT
-from .documents import Document, Path, as_number, objects, shown
+from .documents import Document, Path, as_number, failure_in, objects, shown
 from .listing import Listing
 from .numbers import leading_number, row_of
-from .wording import ASIDE, ENUMERATING, FINAL, GIVEN, PROGRESS, SECONDARY, gist, reports_failure
+from .wording import ENUMERATING, FINAL, GIVEN, PROGRESS, SECONDARY, gist
 
 _CONTEXT = 200  # characters on either side, which keeps a long line linear
 _ITEM_START = re.compile(r"(?:^|[,;{\t]|\d )[ \t]*+[\"']?$")
@@ -107,13 +107,12 @@ def _number_below(listing: Listing, k: int) -> str:
 def _keys(document: Document, name: str, names: Sequence[str]) -> Iterator[Mention]:
     failures: dict[Path, str] = {}  # what an object, or one around it, reports
     for path, pairs in objects(document.value):
-        facts = {key: f"{key}: {shown(value)}" for key, value in pairs if not ASIDE.fullmatch(key)}
-        around = [failures.get(path[:k], "") for k in range(len(path))]
-        failures[path] = next(filter(None, [*(f for f in facts.values() if reports_failure(f, names)), *around]), "")
+        around = (failures.get(path[:k], "") for k in range(len(path)))
+        failures[path] = failure_in(pairs, names) or next(filter(None, around), "")
         where = " ".join(map(str, path))[:_CONTEXT]
-        tags = (fact for key, fact in facts.items() if key in _TAGS or ENUMERATING.fullmatch(key))
+        tags = (f"{key}: {shown(value)}" for key, value in pairs if key in _TAGS or ENUMERATING.fullmatch(key))
         context = " ".join([where, *tags])[:_CONTEXT]
-        is_progress = bool(PROGRESS.search(where)) or any(map(PROGRESS.fullmatch, facts))
+        is_progress = bool(PROGRESS.search(where)) or any(PROGRESS.fullmatch(key) for key, _ in pairs)
         is_secondary = bool(SECONDARY.search(context) or GIVEN.search(context))
         for key, value in pairs:
             if key.strip().casefold() == name.strip().casefold():

@@ -9,11 +9,11 @@ from itertools import accumulate
 from typing import TypeVar
 
 from ...study.read import Read
-from .documents import Pairs, as_number, at_path, shown
+from .documents import Pairs, as_number, at_path, failure_in, shown
 from .found import ADVICE, Absent, Found, Unreadable, quoted
 from .listing import Listing
 from .numbers import NUMBER, goes_on, leading_number, row_of, to_float
-from .tables import Table, cell, column_tables, tables
+from .tables import Table, cell, column_tables, is_torn, tables
 from .wording import gist, reports_failure
 
 T = TypeVar("T")
@@ -44,7 +44,7 @@ def _by_position(listing: Listing, read: Read) -> Found:
     if not (table := next(tables(lines, start, anchor), None)):
         raise Absent(f"no line of numbers follows {quoted(anchor)}" if anchor else "there is no line of numbers")
     for k in range(max(start - 1, 0), table.rows[0][0]) if anchor else ():
-        if listing.failed(k) and not reports_failure(read.after or ""):
+        if (listing.failed(k) and not reports_failure(read.after or "")) or (k >= start and is_torn(lines[k])):
             raise Unreadable(f"{quoted(lines[k])} stands before its table")
     first = quoted(lines[table.rows[0][0]])
     if not read.column and any(len(cells) > 1 for _, cells in table.rows):
@@ -73,11 +73,7 @@ def _by_pattern(listing: Listing, pattern: str, read: Read) -> Found:
         start = max(match.start(group), 0) + len(raw) - len(raw.lstrip())
         k, end = bisect_right(ends, start), start + len(word)
         line = listing.lines[k]
-        is_cut = _BEGAN_EARLIER.search(text[max(start - 4, 0) : start]) and word[:1] not in "+-"
-        is_cut = is_cut or (
-            match.end() <= end and (text[end : end + 1].isdigit() or goes_on(word, text[end : end + 20]))
-        )
-        if not NUMBER.fullmatch(word) or (is_cut and not _is_separator(text, start, end, match)):
+        if not NUMBER.fullmatch(word) or _is_cut(match, start, end):
             raise Unreadable(f"its pattern gives {word!r:.60}, which is not a whole number of {quoted(line)}")
         if listing.failed(k) and not reports_failure(pattern):
             raise Unreadable(f"its line reports a failure: {quoted(line)}")
@@ -90,39 +86,45 @@ def _by_pattern(listing: Listing, pattern: str, read: Read) -> Found:
     return _taken(found, read)
 
 
-def _is_separator(text: str, start: int, end: int, match: re.Match[str]) -> bool:
-    """Whether the number only seems cut, because commas separate the cells of its line."""
-    before, after = text[max(start - 1, 0) : start], text[end : end + 1]
-    return (
-        before in ", \t\n=:"
-        and after in ",\n"
-        and ("." in text[start:end] or (before == "," and match.start() < start))
-    )
+def _is_cut(match: re.Match[str], start: int, end: int) -> bool:
+    """Whether this span is part of a longer number. What the pattern itself matches after it is meant."""
+    before, word, after = match.string[max(start - 4, 0) : start], match.string[start:end], match.string[end : end + 20]
+    is_a_cell = "." in word or (before.endswith(",") and match.start() < start)  # so commas are separators
+    if _BEGAN_EARLIER.search(before) and word[0] not in "+-" and not (is_a_cell and before.endswith(",")):
+        return True
+    return match.end() <= end and not (is_a_cell and after.startswith(",")) and goes_on(word, after)
 
 
 def _by_key(listing: Listing, key: str, read: Read) -> Found:
-    absent = Absent(f"there is no JSON, and no column {key!r}{_near(key, listing.lines)}")
+    absent = None
     for value, line, _ in reversed(listing.documents):
         try:
             item = at_path(value, key.removeprefix("$"))
         except Absent as error:
             absent = error if isinstance(value, Pairs) else absent
             continue
-        items = item if type(item) is list and item else [item]
-        if len(items) > 1 and not (read.row or read.take):
-            raise Unreadable(f"{key} is {shown(item)}; {ADVICE}, by adding `row` or `take`")
-        found = []
-        for item in [_nth(items, read.row, f"values in {key}", "row")] if read.row else items:
-            if (number := as_number(item)) is None:
-                raise Unreadable(f"{key} is {shown(item)}, which is not a number")
-            found.append(Found(number, line, f"{key}: {shown(item)}"))
-        return _taken(found, read)
+        if isinstance(value, Pairs) and (failure := failure_in(value, [*listing.names, key])):
+            raise Unreadable(f"its JSON reports a failure: {failure}")
+        return _of_json(item, line, read)
     if not (columns := list(column_tables(listing.prose, key))):
-        raise absent
-    rows = [(row, column) for _, column, table in columns for row in table.rows]
-    whole = Table(columns[0][2].heading, [row for row, _ in rows], next((t.torn for _, _, t in columns if t.torn), ""))
-    column_of = {row[0]: column for row, column in rows}
-    return _taken([cell(listing.lines, row, column_of[row[0]]) for row in _rows(whole, read, listing.lines)], read)
+        raise absent or Absent(f"there is no JSON, and no column {key!r}{_near(key, listing.lines)}")
+    _, column, table = columns[0]
+    for _, other, more in columns[1:]:  # a header that is repeated
+        table.rows += [(k, [cells[other]] * (column + 1)) for k, cells in more.rows]
+        table.torn = table.torn or more.torn
+    return _taken([cell(listing.lines, row, column) for row in _rows(table, read, listing.lines)], read)
+
+
+def _of_json(value: object, line: int, read: Read) -> Found:
+    items = value if type(value) is list and value else [value]
+    if len(items) > 1 and not (read.row or read.take):
+        raise Unreadable(f"{read.key} is {shown(value)}; {ADVICE}, by adding `row` or `take`")
+    found = []
+    for item in [_nth(items, read.row, f"values in {read.key}", "row")] if read.row else items:
+        if (number := as_number(item)) is None:
+            raise Unreadable(f"{read.key} is {shown(item)}, which is not a number")
+        found.append(Found(number, line, f"{read.key}: {shown(item)}"))
+    return _taken(found, read)
 
 
 def _rows(table: Table, read: Read, lines: Sequence[str]) -> list[tuple[int, list[str]]]:
@@ -156,4 +158,4 @@ def _near(text: str, lines: Sequence[str]) -> str:
         " ".join(own[k : k + count]).lower(): " ".join(own[k : k + count]) for own in words for k in range(len(own))
     }
     near = get_close_matches(" ".join(text.lower().split()), phrases, n=1, cutoff=0.85)
-    return f" (did you mean {phrases[near[0]]!r}?)" if near else ""
+    return f" (did you mean {phrases[near[0]]!r}?)" if near and phrases[near[0]] != text else ""

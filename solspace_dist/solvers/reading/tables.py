@@ -9,7 +9,7 @@ from .found import Found, Unreadable, quoted
 from .numbers import NUMBER, has_decimal_commas, row_of, to_float, words_of
 from .wording import ASIDE, gist
 
-_BRACKETS = re.compile(r"\s*+[\[(][^\[\]()]{0,20}[\])]$")
+BRACKETS = re.compile(r"[\[(][^\[\]()]{0,20}[\])]")
 _DELIMITERS = ",;\t| "
 _LONGEST_HEADER = 100_000
 
@@ -39,10 +39,10 @@ def tables(lines: Sequence[str], start: int = 0, heading: str = "") -> Iterator[
             if table is None or not (is_open or (new_page and table.heading == heading and _follows(table, row))):
                 if table:
                     yield table
-                table = Table(heading, torn=lines[k - 1] if k > start and _is_torn(lines[k - 1]) else "")
+                table = Table(heading, torn=lines[k - 1] if k > start and is_torn(lines[k - 1]) else "")
             table.rows.append((k, row))
             new_page = False
-        elif _is_torn(line):
+        elif is_torn(line):
             if table and is_open:
                 table.torn = line
         elif any(map(str.isalpha, line[:200])) and not ASIDE.match(line.lstrip(" *[#")):
@@ -56,7 +56,7 @@ def _follows(table: Table, row: list[str]) -> bool:
     return len(row) == table.width and row[0] != table.rows[0][1][0]
 
 
-def _is_torn(line: str) -> bool:
+def is_torn(line: str) -> bool:
     words = words_of(line[:1000])
     return (
         len(words) > 1 and bool(NUMBER.match(words[0])) and 2 * sum(bool(NUMBER.match(w)) for w in words) > len(words)
@@ -74,7 +74,7 @@ def cell(lines: Sequence[str], row: tuple[int, list[str]], column: int, kind: st
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    line = line.strip(" ").lstrip("#% ")
+    line = line.strip(" ")
     if delimiter == " ":  # a unit in brackets belongs to the name before it
         return re.sub(r"(?<!\s)\s++(?=[\[(])", "", line).split()
     try:
@@ -91,16 +91,10 @@ def column_tables(lines: Sequence[str], name: str) -> Iterator[tuple[list[str], 
         line, k = lines[k], k + 1
         if folded not in line.casefold() or len(line) > _LONGEST_HEADER:
             continue
-        delimiter = next(
-            (
-                mark
-                for mark in _DELIMITERS
-                if mark in _BRACKETS.sub("", line.strip()[-200:]) or mark in line.strip()[:-200]
-            ),
-            ",",
-        )
-        header = split(line, delimiter)
-        labels = [label if label.casefold() == folded else _BRACKETS.sub("", label[:200]) for label in header]
+        outside_brackets = BRACKETS.sub("", line).strip()
+        delimiter = next((mark for mark in _DELIMITERS if mark in outside_brackets), ",")
+        header = split(line.lstrip("#% "), delimiter)
+        labels = [label if label.casefold() == folded else BRACKETS.sub("", label).strip() for label in header]
         columns = [j for j, label in enumerate(labels) if label == name]
         columns = columns or [j for j, label in enumerate(labels) if label.casefold() == folded]
         if not columns or any(NUMBER.fullmatch(label) or label in ("=", ":") for label in header):
@@ -118,7 +112,7 @@ def _below(lines: Sequence[str], k: int, delimiter: str, width: int, table: Tabl
         cells = split(lines[j], delimiter)
         if len(cells) > 1 and not any(cells):
             continue
-        numeric = any(NUMBER.match(part) or "***" in part for part in cells[:1] + cells[-1:] + cells[1:-1])
+        numeric = any(NUMBER.match(part) or "***" in part for part in cells)
         is_row = len(cells) == width and (numeric or (delimiter != " " and width > 1 and bool(table.rows)))
         if is_row and (delimiter != " " or row_of(" ".join(cells[1:]))) and lines[j] != table.heading:
             table.rows.append((j, cells))

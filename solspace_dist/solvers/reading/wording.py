@@ -27,7 +27,7 @@ _TROUBLE = re.compile(
         |singular\ matri\w+|non-?converge\w+)
       (?![\w-]|[\w\ "']{0,20}[=:]\ *+(?:0(?:\.0++)?+(?![.\d])|false|no\b|none|null))
       |(?:not|no|never)\ (?:yet\ )?converge\w*+|\w++n't\ converge
-      |not\ (?:computed|calculated|available|found|valid|solved)|\(error\)|error:\ *+(?!false|none|null)[a-z]
+      |not\ (?:computed|calculated|available|valid|solved)|\((?:error|not\ found)\)|error:\ *+(?!false|none|null)[a-z]
       |cannot|can't|could\ not|couldn't|unable\ to
       |(?:converged|success|successful|ok|valid)["']?\ *+[=:]\ *+(?:false|no|f|0(?:\.0)?)(?![\w.])
       |(?:status|state|result)["']?\ *+[=:]\ *+["']?error|(?:runtime|syntax|internal|parse)\ error
