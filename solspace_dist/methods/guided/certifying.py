@@ -19,7 +19,7 @@ from .memory import Memory, Models
 
 _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; one more takes the rest
 _MARGINS = (0.7, 2.0)  # in standard deviations of a rung's penalty: if another round can top it up, and if not
-_FAILURE_COSTS = (12.0, 3.0)  # in log volume: if a failure ends the run, and if another try can follow
+_FAILURE_COSTS = (8.0, 2.0)  # in log volume: if a failure ends the run, and if another try can follow
 _ROOM_TO_RETRY = 1.15  # times the samples that a flawless space would need
 _WORTH_A_BOUND = 0.25  # the same, for a try that cannot reach the purity but can still say something
 

@@ -16,10 +16,10 @@ from .ladder import Ladder, Members
 _STEPS = np.concatenate([-np.geomspace(2.5, 0.008, 26), [0], np.geomspace(0.008, 0.3, 11)])
 _PILOT = 60_000  # designs from which the rungs' bad shares are foreseen
 _STAKES = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)  # a lower one forgives a surprise, but needs more samples
-_THRIFT = (0.3, 1.0, 3.0)  # how sparingly doubtful designs are simulated
+_THRIFT = (0.5, 2.0)  # how sparingly doubtful designs are simulated
 _SHARPNESS = (1.4, 1.0, 0.7, 0.45)  # of the true odds against the models', in equally likely worlds
 _UNFORESEEN = 0.002  # bad designs that no model expects, as a share of those allowed
-_TRIALS = 60  # in each world
+_TRIALS = 50  # in each world
 _FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
 _GROUP_SIZES = (24, 256)
 _MOST_SEATS = 24
@@ -59,15 +59,16 @@ def design_ladder(
         policy = _Policy(stake, min(thrift * price, 0.2), pilot.may_concede)
         options.append((*pilot.best_stretch(policy, samples, -math.log(risk), failure_cost, rng), policy))
     _, bottom, top, policy = max(options, key=lambda option: option[0])
-    rungs = [rung.within(candidates[top]) for rung in candidates[bottom:top]] + [candidates[top]]
-    return _drawn(rungs, log_odds, policy, samples, purity, risk, rng)
+    return _drawn(candidates[bottom : top + 1], log_odds, policy, samples, purity, risk, rng)
 
 
 def candidates_around(space: Space) -> list[Space]:
-    """Ever larger spaces, with every free boundary moved by the same share."""
-    spaces = [space.inset(-step / space.dimension) for step in _STEPS]
-    largest = np.maximum.accumulate([-np.inf, *(other.log_volume for other in spaces[:-1])])
-    return [other for other, before in zip(spaces, largest, strict=True) if other.log_volume > before + 1e-4]
+    """Ever larger spaces, each within the next, with every free boundary moved by the same share."""
+    spaces = [space.inset(-_STEPS[-1] / space.dimension)]
+    for step in _STEPS[-2::-1]:
+        smaller = space.inset(-step / space.dimension).within(spaces[-1])
+        spaces += [smaller] * (smaller.log_volume < spaces[-1].log_volume - 1e-4)
+    return spaces[::-1]
 
 
 def _chances(odds: Floats) -> Floats:
@@ -127,9 +128,14 @@ class _Pilot:
             np.add.at(bad, (self._rung, seats), self._mass * expit(sharpness * self._odds))
             shares = bad.cumsum(axis=0)[:, 1:] / np.exp(self._log_volumes)[:, None]
             shares[:, 0] += _UNFORESEEN * self._allowed
-            means = np.maximum.accumulate(shares * kinds * worth[:, None] / policy.stake)
-            counts = rng.poisson(np.diff(means, axis=0, prepend=0), (_TRIALS, *means.shape)).cumsum(axis=1)
-            worlds.append(counts @ policy.penalty(kinds) / worth)
+            # One Poisson process for all rungs, read off at each one's mean, so that they share their luck.
+            means = shares * kinds * worth[:, None] / policy.stake
+            order = means.argsort(axis=0)
+            steps = np.diff(np.take_along_axis(means, order, axis=0), axis=0, prepend=0)
+            counts = rng.poisson(steps, (_TRIALS, *means.shape)).cumsum(axis=1)
+            worlds.append(
+                np.take_along_axis(counts, order.argsort(axis=0)[None], axis=1) @ policy.penalty(kinds) / worth
+            )
         return np.asarray(np.vstack(worlds).T + self._share(seats == 0)[:, None])
 
     def _share(self, values: Floats | Ints | Flags) -> Floats:

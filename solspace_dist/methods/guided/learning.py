@@ -21,6 +21,7 @@ from .race import good_share, nearest, roomiest, seedling
 from .sampling import informative, widened
 from .survey import safest, survey
 
+_BOLDNESS = 12  # times the final bad share, as learning begins
 _ITERATIONS = 30
 _FINAL_ITERATIONS = 120
 _SURPRISE = -9.0  # a bad design with lower log-odds than this is one that the model cannot explain
@@ -28,6 +29,7 @@ _REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickn
 _CONTRADICTION = 2  # times the bad share allowed; samples lean toward doubtful places, so more of them are bad
 _DOUBT_THAT_REMAINS = 0.25  # the share of the expected bad designs that is due to model error
 _LEAST_STRIDE = 0.12  # how far a boundary may always move in the first round
+_SHARPNESS = (3.0, 1.0)  # of the odds, as learning begins and as it ends
 _LOST = 0.2  # the good share below which a space is given up
 
 
@@ -63,7 +65,7 @@ class Guide:
 
         `pace` is 1 for a round of ordinary length, and more where a few large batches must do the work.
         """
-        bold = min(bad_share * 12 ** (1 - progress), 0.05)
+        bold = min(bad_share * _BOLDNESS ** (1 - progress), 0.05)
         iterations = round(_ITERATIONS * min(pace, 4))
         space = self._rescued(space)
         fence = Space.of(
@@ -158,5 +160,5 @@ class Guide:
 
 def _sharpened(log_odds: LogOdds, progress: float) -> LogOdds:
     # Taking a young model's large error at face value would leave no room to learn in.
-    sharpness = 3 ** max(1 - progress / 0.8, 0)
+    sharpness = np.interp(progress, (0, 1), _SHARPNESS)
     return lambda columns: sharpness * log_odds(columns)
