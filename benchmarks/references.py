@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from solspace_dist.arrays import Floats
-from solspace_dist.geometry.space import Space
 from solspace_dist.methods.evidence import make_evidence
 from solspace_dist.methods.guided.ascent import ascend, settle
 from solspace_dist.methods.guided.race import roomiest, seedling
@@ -38,11 +37,11 @@ def _best(name: str) -> dict[float, float]:
 
     inside, uniform = to_unit(problem, np.array(SUITE[name].inside)), rng.random((200_000, task.dimension))
     good = np.vstack([inside, uniform[log_odds(uniform.T) < 0]])
-    given = seedling(inside, Space.around(inside, 0.01, task.layout, task.vertices), task, log_odds, rng)
-    starts = [given, *(roomiest(given, task, good, log_odds, rng) for _ in range(_RACES))]
-    spaces, best = [ascend(start, log_odds, 0.02, 120, rng) for start in starts], {}
+    given = seedling(inside, task.layout, task.room, log_odds, rng)
+    starts = [given, *(roomiest(given, task.room, good, log_odds, rng) for _ in range(_RACES))]
+    spaces, best = [ascend(start, task.room, log_odds, 0.02, 120, rng) for start in starts], {}
     for purity in _PURITIES:
-        climb = partial(ascend, log_odds=log_odds, bad_share=1 - purity, iterations=150, rng=rng)
+        climb = partial(ascend, room=task.room, log_odds=log_odds, bad_share=1 - purity, iterations=150, rng=rng)
         finalists = sorted(spaces, key=lambda space: space.log_volume)[-2:]
         volumes = [settle(climb(climb(space)), log_odds, 1 - purity, rng).volume for space in finalists]
         best[purity] = float(f"{max(volumes) * np.prod(upper - lower):.4g}")

@@ -8,3 +8,6 @@ VERTICES = 200
 BATCH_SIZE = 100_000
 EVALUATIONS = 10_000_000
 RUNS = 10_000
+
+
+COMBINATIONS = 100_000  # of the discrete values in one group

@@ -1,8 +1,10 @@
 """The factors of a solution space. Each owns some columns of a design, in the unit cube."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,9 +22,77 @@ class CutRule:
 
 
 @dataclass(frozen=True, eq=False)
-class Interval:
+class Block(ABC):
+    """Points come with the block's own columns only. A box is two rows: its low and its high corner."""
+
     columns: tuple[int, ...]
-    corners: Floats  # (2, 1): the low end and the high end
+
+    @property
+    @abstractmethod
+    def size(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def thickness(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def bounding_box(self) -> Floats: ...
+
+    @abstractmethod
+    def contains(self, points: Floats) -> Flags: ...
+
+    @abstractmethod
+    def sample(self, n: int, rng: np.random.Generator) -> Floats: ...
+
+    @abstractmethod
+    def covers(self, box: Floats) -> bool: ...
+
+    @abstractmethod
+    def to_json(self) -> dict[str, Any]: ...
+
+    # A block that has no such freedom stays as it is.
+
+    def grown(self, distance: float) -> "Block":
+        return self
+
+    def inset(self, share: float) -> "Block":
+        """With the boundary moved in by that share of the thickness, but for where it is on a wall."""
+        return self
+
+    def within(self, outer: Self) -> "Block":
+        """Much like this block, but sure to lie inside `outer`."""
+        return outer
+
+    def covering(self, box: Floats) -> "Block":
+        """Much like this block, but sure to cover the box."""
+        return self
+
+    def reshaped(self, change: Callable[[Floats], Floats]) -> "Block":
+        """With `change` applied to the ring of every polygon."""
+        return self
+
+    def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Block"]:
+        """The least harmful way to leave `bad` out, if that beats `best`."""
+        return best, self
+
+
+@dataclass(frozen=True, eq=False)
+class Cornered(Block):
+    """A block that is known by its corners."""
+
+    corners: Floats
+
+    @property
+    def bounding_box(self) -> Floats:
+        return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
+
+    def to_json(self) -> dict[str, Any]:
+        return {"columns": list(self.columns), "corners": self.corners.tolist()}
+
+
+class Interval(Cornered):
+    """Its corners are the low end and the high end, as a column."""
 
     @classmethod
     def between(cls, column: int, low: float, high: float) -> Self:
@@ -47,12 +117,17 @@ class Interval:
         return Interval.between(self.columns[0], low - distance, high + distance)
 
     def inset(self, share: float) -> "Interval":
-        """With each end that is not on a wall moved in by half that share of the thickness."""
-        return Interval(self.columns, _moved_in(self.corners, share * self.size * np.array([[-0.5], [0.5]])))
+        return Interval(self.columns, _moved_in(self.corners, min(share, 0.9) * self.size * np.array([[-0.5], [0.5]])))
 
     def within(self, outer: Self) -> "Interval":
         corners = np.clip(self.corners, *outer.corners[:, 0])
         return Interval(self.columns, corners) if corners[0, 0] < corners[1, 0] else outer
+
+    def covers(self, box: Floats) -> bool:
+        return bool(self.contains(box).all())
+
+    def covering(self, box: Floats) -> "Interval":
+        return Interval.between(self.columns[0], min(self.corners[0, 0], box[0, 0]), max(self.corners[1, 0], box[1, 0]))
 
     def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Interval"]:
         """The least harmful way to move an end past `bad`, if that beats `best`."""
@@ -68,10 +143,8 @@ class Interval:
         return best, chosen
 
 
-@dataclass(frozen=True, eq=False)
-class Polygon:
-    columns: tuple[int, ...]
-    corners: Floats  # (n, 2), counter-clockwise
+class Polygon(Cornered):
+    """Its corners run counter-clockwise."""
 
     @cached_property
     def size(self) -> float:
@@ -95,13 +168,20 @@ class Polygon:
         return Polygon(self.columns, rings.grown(self.corners, distance))
 
     def inset(self, share: float) -> "Polygon":
-        """With the boundary moved in by that share of the thickness, but for where it is on a wall."""
         moved = _moved_in(self.corners, share * self.thickness * rings.bisectors(self.corners))
         return Polygon(self.columns, rings.repaired(moved, len(moved)))
 
     def within(self, outer: Self) -> "Polygon":
-        """Much like this polygon, but sure to lie inside `outer`."""
         return Polygon(self.columns, rings.within(self.corners, outer.corners))
+
+    def covers(self, box: Floats) -> bool:
+        return rings.covers(self.corners, box)
+
+    def covering(self, box: Floats) -> "Polygon":
+        return Polygon(self.columns, rings.covering(self.corners, box))
+
+    def reshaped(self, change: Callable[[Floats], Floats]) -> "Polygon":
+        return Polygon(self.columns, change(self.corners))
 
     def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Polygon"]:
         """The least harmful way to move a vertex until `bad` is outside, if that beats `best`."""
@@ -115,6 +195,3 @@ class Polygon:
 
 def _moved_in(corners: Floats, outward: Floats) -> Floats:
     return np.asarray(np.clip(corners - outward * ((corners > 0) & (corners < 1)), 0, 1))
-
-
-Block = Interval | Polygon

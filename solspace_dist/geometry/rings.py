@@ -87,6 +87,38 @@ def within(ring: Floats, outer: Floats) -> Floats:
     return common if shapely.polygons(common).difference(fence).area <= 1e-9 * polygon.area else outer
 
 
+def covers(ring: Floats, box: Floats) -> bool:
+    return bool(shapely.polygons(ring).covers(shapely.box(*box.ravel())))
+
+
+def covering(ring: Floats, box: Floats) -> Floats:
+    """The ring with its nearest edges pushed out past the box. It gains vertices only if that fails."""
+    size, outer = len(ring), box + np.array([[-1], [1]]) * 10 * _CLEARANCE
+    for _ in range(4):
+        if covers(ring, box):
+            return ring
+        ring = ring.copy()
+        for point in np.array([outer[0], [outer[1, 0], outer[0, 1]], outer[1], [outer[0, 0], outer[1, 1]]]):
+            if not kernels.holds(ring, point[None])[0]:
+                sides = edges(ring)
+                along = (((point - ring) * sides).sum(axis=1) / ((sides**2).sum(axis=1) + 1e-300)).clip(0, 1)
+                gaps = point - ring - along[:, None] * sides
+                k = int(lengths(gaps).argmin())
+                ring[[k, (k + 1) % size]] += np.outer([along[k] < 1, along[k] > 0], gaps[k])
+        for k in np.flatnonzero(((outer[0] < ring) & (ring < outer[1])).all(axis=1)).tolist():
+            side, axis = np.unravel_index(np.abs(outer - ring[k]).argmin(), (2, 2))
+            ring[k, axis] = outer[side, axis]
+        ring = repaired(np.clip(ring, 0, 1), size)
+    if covers(ring, box):
+        return ring
+    polygon, padded = shapely.polygons(ring), shapely.box(*outer.clip(0, 1).ravel())
+    bridge = padded.union(polygon.point_on_surface().buffer(1e-6, quad_segs=1)).convex_hull
+    joined = shapely.get_coordinates(polygon.union(bridge).exterior)[:-1].clip(0, 1)
+    options = (repaired(joined, count) for count in range(size, max(len(joined), size) + 1))
+    whole = shapely.get_coordinates(polygon.union(padded).envelope.exterior)[:-1]
+    return next((option for option in options if covers(option, box)), repaired(whole, max(size, 4)))
+
+
 def repaired(ring: Floats, size: int) -> Floats:
     """A simple counter-clockwise ring of `size` vertices: the largest piece of the outline."""
     if not _is_simple(ring):

@@ -10,6 +10,9 @@ import numpy as np
 from ..arrays import Flags, Floats
 from . import rings
 from .blocks import Block, Interval, Polygon
+from .cells import Cells
+from .held import Held
+from .stack import Stack
 
 Layout = Sequence[tuple[int, ...]]  # the columns of each block
 
@@ -22,18 +25,6 @@ class Space:
     def of(cls, blocks: Iterable[Block]) -> Self:
         return cls(tuple(blocks))
 
-    @classmethod
-    def around(cls, design: Floats, radius: float, layout: Layout, vertices: int) -> Self:
-        """Intervals and regular polygons about one design."""
-        angles = 2 * np.pi * (np.arange(vertices) + 0.5) / vertices
-        circle = radius * np.column_stack([np.cos(angles), np.sin(angles)])
-        return cls.of(
-            Polygon(columns, rings.repaired(np.clip(design[list(columns)] + circle, 0, 1), vertices))
-            if len(columns) == 2
-            else Interval.between(columns[0], design[columns[0]] - radius, design[columns[0]] + radius)
-            for columns in layout
-        )
-
     @property
     def layout(self) -> Layout:
         return [block.columns for block in self.blocks]
@@ -41,6 +32,11 @@ class Space:
     @property
     def dimension(self) -> int:
         return sum(len(block.columns) for block in self.blocks)
+
+    @property
+    def freedom(self) -> int:
+        """How many variables belong to blocks that may change."""
+        return sum(len(block.columns) for block in self.blocks if not isinstance(block, Held))
 
     @property
     def volume(self) -> float:
@@ -55,7 +51,7 @@ class Space:
         """The lowest and the highest value of each variable, as two rows."""
         box = np.empty((2, self.dimension))
         for block in self.blocks:
-            box[:, block.columns] = block.corners.min(axis=0), block.corners.max(axis=0)
+            box[:, block.columns] = block.bounding_box
         return box
 
     def contains(self, designs: Floats) -> Flags:
@@ -79,23 +75,30 @@ class Space:
 
     def within(self, outer: "Space") -> "Space":
         """`outer` has blocks of the same kinds."""
-        return Space.of(b.within(fence) for b, fence in zip(self.blocks, outer.blocks, strict=True))  # type: ignore[arg-type]
+        return Space.of(b.within(fence) for b, fence in zip(self.blocks, outer.blocks, strict=True))
 
     def reshaped(self, change: Callable[[Floats], Floats]) -> "Space":
         """Apply `change` to the ring of every polygon."""
-        return Space.of(
-            Polygon(block.columns, change(block.corners)) if isinstance(block, Polygon) else block
-            for block in self.blocks
-        )
+        return Space.of(block.reshaped(change) for block in self.blocks)
+
+    def tidied(self) -> "Space":
+        """With every polygon simple."""
+        return self.reshaped(lambda ring: rings.repaired(ring, len(ring)))
 
     def to_json(self) -> list[dict[str, Any]]:
-        return [{"columns": list(block.columns), "corners": block.corners.tolist()} for block in self.blocks]
+        return [block.to_json() for block in self.blocks]
 
     @classmethod
     def from_json(cls, data: Sequence[dict[str, Any]]) -> Self:
-        return cls.of(
-            (Polygon if len(block["columns"]) == 2 else Interval)(
-                tuple(block["columns"]), np.array(block["corners"], dtype=float)
-            )
-            for block in data
-        )
+        return cls.of(map(_block, data))
+
+
+def _block(data: dict[str, Any]) -> Block:
+    columns = tuple(data["columns"])
+    if "held" in data:
+        return Held(columns, _block(data["held"]), data["given"])
+    if "sections" in data:
+        return Stack(columns, np.array(data["spans"]), tuple(map(_block, data["sections"])), data["steps"])
+    if "cells" in data:
+        return Cells(columns, tuple(data["steps"]), np.array(data["cells"]), len(data["cells"]))
+    return (Polygon if len(columns) == 2 else Interval)(columns, np.array(data["corners"], dtype=float))

@@ -10,7 +10,7 @@ from ..study.settings import Settings
 from .evidence import Evidence
 from .guided.budget import default_budget
 from .guided.method import Guided
-from .paper.trimming import START_RADIUS, Trimming
+from .paper.trimming import Trimming
 from .plan import Plan
 
 _LEAST_FOR_PAIRS = 300
@@ -50,11 +50,17 @@ class PairsFirst(Trimming):
             return replace(
                 guided, phase="pair", memory={"budget": budget, "phase": guided.phase, "guided": guided.memory}
             )
-        start = Space.around(evidence.best_design(), START_RADIUS, guided.space.layout, self._shape.vertices)
+        start = self._around(evidence.best_design(), guided.space.layout)
         return replace(super().begin(start, evidence, rng), pairing=guided.pairing)
 
     def _guided(self, budget: int) -> Guided:
-        return Guided(replace(self._task, settings=Settings(budget=budget, batch_size=self._settings.batch_size)))
+        return Guided(
+            replace(
+                self._task,
+                room=replace(self._task.room, vertices=20),
+                settings=Settings(budget=budget, batch_size=self._settings.batch_size),
+            )
+        )
 
 
 def _inner(plan: Plan) -> Plan:

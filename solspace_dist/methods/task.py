@@ -1,19 +1,22 @@
 """Translating a problem into what methods see: the unit cube and margins."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import shapely
 
-from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
-from ..geometry import rings
-from ..geometry.blocks import Block, Interval, Polygon
+from ..geometry.held import Held
 from ..geometry.space import Layout, Space
-from ..study.problem import Problem, bounds, match_name, to_unit
+from ..spaces.blocks import Block
+from ..spaces.space import background
+from ..spaces.written import written_block, written_points
+from ..study.problem import Problem, chosen, match_name, to_unit
 from ..study.settings import Settings, plain_start
+from .room import Room
+from .wishes import Wish
 
 
 @dataclass(frozen=True)
@@ -23,90 +26,147 @@ class Side:
     output: int
     sign: int
     limit: float
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.name} {'<=' if self.sign > 0 else '>='} {self.limit:g}"
 
 
 @dataclass(frozen=True)
 class Task:
     layout: Layout
     choose_pairs: bool
-    origin: Floats  # where each variable would be zero, in unit coordinates
+    room: Room
     sides: tuple[Side, ...]
     start: Floats | Space | None
     settings: Settings
 
     @property
     def dimension(self) -> int:
-        return len(self.origin)
-
-    @property
-    def vertices(self) -> int:
-        """Of the guided method's polygons."""
-        return self.settings.vertices or 20
+        return len(self.room.kinds)
 
 
 def make_task(problem: Problem, settings: Settings) -> Task:
-    names = list(problem.variables)
-    pairs = [] if problem.groups == "auto" else [tuple(map(names.index, pair)) for pair in problem.groups]
-    paired = {column for pair in pairs for column in pair}
-    layout = [*pairs, *((k,) for k in range(len(names)) if k not in paired)]
-    start = _start(problem, settings.start, layout)
-    layout = list(start.layout) if isinstance(start, Space) else layout
-    choose_pairs = problem.groups == "auto" and len(names) > 1 and not isinstance(start, Space)
-    origin = to_unit(problem, np.zeros(len(names)))
-    return Task(layout, choose_pairs, origin, sides_of(problem), start, settings)
+    names, is_auto = list(problem.variables), problem.groups == "auto"
+    fixed = [written_block(block, problem.variables, "fixed") for block in _listed(settings.fixed)]
+    held = [Held(shape.columns, shape, block.to_dict()) for block in fixed if (shape := block.in_unit(names))]
+    groups = [block.variables for block in fixed] if is_auto else problem.groups
+    layout = [tuple(map(names.index, group)) for group in groups]
+    layout += [(k,) for k in range(len(names)) if not any(k in columns for columns in layout)]
+    if not _fits([block.columns for block in held], layout):
+        raise InputError(
+            "fixed: give whole blocks, each at most once: all variables of a group, or one that is in none"
+        )
+    if sum(len(block.columns) for block in held) == len(chosen(problem)):
+        raise InputError("fixed: no block is left to find; `solspace verify` tests a space as it is")
+    wishes = _wishes(problem, settings, layout, fixed)
+    vertices = settings.vertices or (20 if settings.method == "guided" else 10)
+    room = Room(tuple(problem.variables.values()), (*held, *background(problem.variables)), wishes, vertices)
+    _refuse_what_the_method_cannot_do(problem, settings, room)
+    start = _start(problem, settings.start, layout, room)
+    if isinstance(start, Space):
+        return Task(start.layout, False, room, sides_of(problem), start, settings)
+    return Task(layout, is_auto and len(names) - len(room.held_columns) > 1, room, sides_of(problem), start, settings)
 
 
 def sides_of(problem: Problem) -> tuple[Side, ...]:
     return tuple(
-        Side(output, sign, limit)
-        for output, requirement in enumerate(problem.requirements.values())
+        Side(output, sign, limit, name)
+        for output, (name, requirement) in enumerate(problem.requirements.items())
         for sign, limit in ((-1, requirement.min), (1, requirement.max))
         if limit is not None
     )
 
 
-def _start(problem: Problem, given: object, layout: Layout) -> Floats | Space | None:
+def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, room: Room) -> None:
+    only_tests = not settings.exploration_steps + settings.consolidation_steps and _is_space(
+        plain_start(settings.start)
+    )
+    kinds = problem.variables.values()
+    asked = {
+        "`contains`": settings.contains,
+        "`fixed`": settings.fixed,
+        "`reuse`": settings.reuse or settings.preview,
+        "`min_width`": not only_tests and room.wishes,
+        "groups of three": not only_tests and any(len(g) == 3 for g in problem.groups if problem.groups != "auto"),
+        "`integer` or `values`": not only_tests and any(kind.steps > 1 for kind in kinds),
+        "uncertain variables": not only_tests and any(not kind.is_chosen and not kind.steps for kind in kinds),
+    }
+    if settings.method != "guided" and (beyond := [what for what, given in asked.items() if given]):
+        raise InputError(f'the {settings.method} method cannot work with {beyond[0]}; use method = "guided"')
+
+
+def _wishes(problem: Problem, settings: Settings, layout: Layout, fixed: list[Block]) -> tuple[Wish, ...]:
+    names, wishes = list(problem.variables), []
+    for given in _listed(settings.contains):
+        values = _values(problem, given, "contains")
+        label = f"contains {', '.join(f'{name} = {value:g}' for name, value in values.items())}"
+        for columns in layout:
+            if 0 < len(missing := [names[k] for k in columns if names[k] not in values]) < len(columns):
+                raise InputError(f"contains: give the values of whole blocks; {missing[0]!r} is missing")
+        for block in (block for block in fixed if block.variables[0] in values):
+            if block.way_in(np.array([[values[name] for name in block.variables]])).any():
+                raise InputError(f"{label}: that is outside the fixed block of {', '.join(block.variables)}")
+        design = to_unit(
+            problem, np.array([values.get(name, kind.ends[0]) for name, kind in problem.variables.items()])
+        )
+        wishes.append(Wish(label, np.where([name in values for name in names], design, np.nan), np.zeros(len(names))))
+    widths = np.array([getattr(kind, "min_width", 0) for kind in problem.variables.values()])
+    for columns in [tuple(range(len(names)))] if problem.groups == "auto" else layout:
+        if wide := [k for k in columns if widths[k]]:
+            label = f"min_width of {', '.join(names[k] for k in wide)}"
+            wishes.append(Wish(label, np.full(len(names), np.nan), widths * np.isin(np.arange(len(names)), wide)))
+    return tuple(wishes)
+
+
+def _values(problem: Problem, given: object, where: str) -> dict[str, float]:
+    """Of the chosen variables in a table by name, or in a whole design as a list."""
+    free = chosen(problem)
+    if isinstance(given, list) and len(given) in (len(free), len(problem.variables)):
+        given = dict(zip(free if len(given) == len(free) else problem.variables, given, strict=True))
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(f"{where}: give one number for each of {list(free)}, got {given!r:.80}")
+    named = {match_name(name, list(problem.variables), where): value for name, value in given.items()}
+    kinds = {name: kind for name, kind in free.items() if name in named}
+    if not kinds:
+        raise InputError(f"{where}: {next(iter(named))!r} is constant or uncertain, so it belongs to no block")
+    return dict(zip(kinds, written_points([[named[name] for name in kinds]], kinds, where)[0].tolist(), strict=True))
+
+
+def _start(problem: Problem, given: object, layout: Layout, room: Room) -> Floats | Space | None:
     start, names = plain_start(given), list(problem.variables)
-    if start is None:
-        return None
-    if isinstance(start, list) and start and all(isinstance(block, dict) for block in start):
-        space = Space.of(_block(problem, block) for block in start)
-        groups = sorted(sorted(columns) for columns in space.layout)
-        covered = sorted(column for columns in groups for column in columns) == list(range(len(names)))
-        if not covered or (problem.groups != "auto" and groups != sorted(map(sorted, layout))):
+    if start is None:  # a whole design that must be inside is the best first guess
+        whole = [w.point for w in room.wishes if np.isfinite(np.delete(w.point, room.held_columns)).all()]
+        return (
+            np.where(np.isnan(whole[0]), room.drawn(whole[0][None], np.random.default_rng(0))[0], whole[0])
+            if whole
+            else None
+        )
+    if _is_space(start):
+        blocks = [written_block(block, problem.variables, "start").in_unit(names) for block in start]
+        space = Space.of([*blocks, *background(problem.variables)])
+        covered = sorted(column for columns in space.layout for column in columns) == list(range(len(names)))
+        is_grouped = problem.groups == "auto" or _fits(space.layout, layout)
+        if not covered or not is_grouped or not _fits([block.columns for block in room.held], space.layout):
             raise InputError("start: give one polygon for each group and one interval for each other variable")
         return space
-    if isinstance(start, dict):
-        values = {match_name(name, names, "start"): value for name, value in start.items()}
-        if missing := [name for name in names if name not in values]:
-            raise InputError(f"start: no value is given for {', '.join(map(repr, missing))}")
-        start = [values[name] for name in names]
-    return _unit_points(problem, [start], list(range(len(names))))[0]  # type: ignore[no-any-return]
+    values = _values(problem, start, "start")
+    if missing := [name for name in chosen(problem) if name not in values]:
+        raise InputError(f"start: no value is given for {', '.join(map(repr, missing))}")
+    middles = {name: float(kind.from_unit(np.array(0.5))) for name, kind in problem.variables.items()}
+    return to_unit(problem, np.array(list((middles | values).values())))
 
 
-def _block(problem: Problem, block: dict[str, Any]) -> Block:
-    names, given = list(problem.variables), block.get("variables")
-    columns = [names.index(match_name(name, names, "start")) for name in given] if isinstance(given, list) else []
-    if len(columns) == 1 and isinstance(block.get("interval"), list):
-        ends = _unit_points(problem, [[end] for end in block["interval"]], columns)
-        if len(ends) == 2 and ends[0] < ends[1]:
-            return Interval(tuple(columns), ends)
-        raise InputError(f"start: the interval of {given} must be [low, high]")
-    if len(columns) == 2 and isinstance(block.get("vertices"), list):
-        ring = _unit_points(problem, block["vertices"], columns)
-        if 3 <= len(ring) <= limits.VERTICES and shapely.is_valid(shapely.polygons(ring)):
-            return Polygon(tuple(columns), rings.repaired(ring, len(ring)))
-        raise InputError(f"start: {given} needs 3 to {limits.VERTICES} vertices, and edges that do not cross")
-    raise InputError("start: a block needs `variables`, and `vertices` for a pair or `interval` for one variable")
+def _is_space(start: Any) -> bool:
+    return isinstance(start, list) and bool(start) and all(isinstance(block, dict) for block in start)
 
 
-def _unit_points(problem: Problem, rows: list[Any], columns: list[int]) -> Floats:
-    names = [list(problem.variables)[k] for k in columns]
-    lower, upper = (corner[columns] for corner in bounds(problem))
-    for row in rows:
-        if not isinstance(row, list) or len(row) != len(columns):
-            raise InputError(f"start: give one number for each of {names}, got {row!r:.80}")
-        for name, value, low, high in zip(names, row, lower, upper, strict=True):
-            if type(value) not in (int, float) or not low <= value <= high:
-                raise InputError(f"start: {name!r} must be a number from {low:g} to {high:g}, got {value!r}")
-    return np.asarray((np.array(rows, dtype=float).reshape(-1, len(columns)) - lower) / (upper - lower))
+def _listed(given: Any) -> list[Any]:
+    """One entry may stand without the list around it."""
+    is_list = isinstance(given, list) and all(isinstance(entry, dict | list) for entry in given)
+    return [] if given is None else given if is_list else [given]
+
+
+def _fits(blocks: Layout, layout: Layout) -> bool:
+    sets = [frozenset(columns) for columns in blocks]
+    return len(set(sets)) == len(sets) and set(sets) <= set(map(frozenset, layout))

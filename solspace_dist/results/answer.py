@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..methods.certificate import Certificate
+from ..spaces.space import SolutionSpace
 from ..storage.folder import RunFolder
 from ..study.problem import Problem
-from .space import SolutionSpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,7 @@ class Answer:
 
     @property
     def normalized_volume(self) -> float:
-        ranges = {name: variable.upper - variable.lower for name, variable in self.problem.variables.items()}
-        return math.prod(b.size / math.prod(ranges[name] for name in b.variables) for b in self.space.blocks)
+        return math.prod(b.size / math.prod(kind.extent for kind in b.kinds.values()) for b in self.space.blocks)
 
     @property
     def certified(self) -> bool:

@@ -12,9 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..arrays import Floats
+from ..spaces.blocks import Block
+from ..spaces.space import SolutionSpace
 from ..storage.files import write_atomically
 from ..study.problem import Problem
-from .space import Block, SolutionSpace, corners
 from .words import label
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -31,7 +32,7 @@ def panels(count: int, most_columns: int = 3) -> tuple[Figure, list[Axes]]:
 def frame(axes: Axes, problem: Problem, variables: Sequence[str]) -> None:
     """Show the whole range of one or two variables."""
     for name, axis, letter in zip(variables, (axes.xaxis, axes.yaxis), "xy", strict=False):
-        axes.set(**{f"{letter}lim": (problem.variables[name].lower, problem.variables[name].upper)})
+        axes.set(**{f"{letter}lim": problem.variables[name].ends})
         axis.set_label_text(label(problem, name), parse_math=False)
     axes.locator_params("x", nbins=5)  # more labels would run into each other
 
@@ -46,7 +47,7 @@ def space_figure(problem: Problem, space: SolutionSpace) -> Figure:
     figure, axes = panels(len(polygons) + math.ceil(len(intervals) / 8))
     for block, panel in zip(polygons, axes, strict=False):
         frame(panel, problem, block.variables)
-        outline(panel, corners(block))
+        outline(panel, block.corners)
     for k, panel in enumerate(axes[len(polygons) :]):
         _bars(panel, problem, intervals[8 * k : 8 * k + 8])
     return figure
@@ -59,7 +60,7 @@ def coverage_figure(problem: Problem, spaces: Sequence[SolutionSpace]) -> Figure
         groups.setdefault(block.variables, []).append(block)
     figure, axes = panels(len(groups))
     for (names, blocks), panel in zip(groups.items(), axes, strict=True):
-        ticks = [np.linspace(problem.variables[name].lower, problem.variables[name].upper, 240) for name in names]
+        ticks = [np.linspace(*problem.variables[name].ends, 240) for name in names]
         if len(names) == 1:
             ends = np.array([block.interval for block in blocks])
             covered = (ends[:, :1] <= ticks[0]) & (ticks[0] <= ends[:, 1:])
@@ -98,10 +99,10 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 def _bars(axes: Axes, problem: Problem, blocks: Sequence[Block]) -> None:
     for row, block in enumerate(blocks):
-        variable, (low, high) = problem.variables[block.variables[0]], corners(block)[:, 0]
-        span = variable.upper - variable.lower
+        variable, (low, high) = problem.variables[block.variables[0]], block.corners[:, 0]
+        span = variable.ends[1] - variable.ends[0]
         axes.barh(row, 1, height=0.25, color="#e4e4e4")
-        axes.barh(row, (high - low) / span, height=0.25, left=(low - variable.lower) / span, color=BLUE)
+        axes.barh(row, (high - low) / span, height=0.25, left=(low - variable.ends[0]) / span, color=BLUE)
         text = f"{label(problem, block.variables[0])}: {low:.4g} to {high:.4g}"
         axes.text(0.01, row - 0.18, text, fontsize=8, parse_math=False)
     axes.set(xlim=(0, 1), ylim=(max(len(blocks), 4) - 0.5, -0.7), yticks=[], xlabel="share of the range")

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..methods.certificate import Certificate
+from ..spaces.space import SolutionSpace
 from . import export, words
 from .answer import Answer
-from .space import SolutionSpace
 from .stored import read_answer
 
 if TYPE_CHECKING:

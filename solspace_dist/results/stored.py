@@ -5,24 +5,25 @@ from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
 from ..errors import InputError
 from ..methods.certificate import Certificate
+from ..spaces.space import SolutionSpace
+from ..spaces.written import stored_block
 from ..storage.files import interpreting, read_json, write_json
 from ..storage.folder import RunFolder
-from ..study.problem import describe, from_description
+from ..study.problem import describe, from_description, needs_format_2
 from .answer import Answer
-from .space import Block, SolutionSpace
 
 
 def write_answer(answer: Answer) -> None:
     data = {
+        "format": 2 if needs_format_2(answer.problem) else 1,
         "method": answer.method,
         "seed": answer.seed,
         **describe(answer.problem),
         "blocks": [block.to_dict() for block in answer.space.blocks],
         "volume": min(answer.volume, sys.float_info.max),  # strict JSON has no infinity
+        "log10_volume": answer.space.log10_volume,
         "normalized_volume": answer.normalized_volume,
         "evaluations": answer.evaluations,
         "failures": dict(answer.failures),
@@ -49,16 +50,11 @@ def read_answer(folder: str | PathLike[str]) -> Answer:
     data = read_json(run.result_path)
     with interpreting(run.result_path):
         problem = from_description(data)
-        blocks = tuple(
-            Block(tuple(block["variables"]), None, (block["interval"][0], block["interval"][1]))
-            if "interval" in block
-            else Block(tuple(block["variables"]), np.array(block["vertices"], dtype=float).reshape(-1, 2))
-            for block in data["blocks"]
-        )
+        blocks = [stored_block(block, problem.variables) for block in data["blocks"]]
         return Answer(
             data["method"],
             data["seed"],
-            SolutionSpace(tuple(problem.variables), blocks),
+            SolutionSpace(problem.variables, blocks),
             Certificate(**data["certificate"]),
             data["evaluations"],
             data["failures"],

@@ -9,9 +9,9 @@ import numpy as np
 from ..methods.certificate import Certificate
 from ..methods.guided.budget import helpful_budget
 from ..solvers.outcome import FAILURES
+from ..spaces.blocks import Block
 from ..study.problem import Problem
 from .answer import Answer
-from .space import Block, corners
 
 
 def share_at_least(share: float) -> str:
@@ -99,6 +99,6 @@ def summary_of_many(answers: Sequence[Answer]) -> str:
 def _describe(problem: Problem, block: Block) -> str:
     spans = " and ".join(
         f"{label(problem, name)} from {values.min():.4g} to {values.max():.4g}"
-        for name, values in zip(block.variables, corners(block).T, strict=True)
+        for name, values in zip(block.variables, block.corners.T, strict=True)
     )
-    return spans if block.interval else f"a polygon of {len(corners(block))} vertices within {spans}"
+    return spans if block.interval else f"a polygon of {len(block.corners)} vertices within {spans}"

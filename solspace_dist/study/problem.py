@@ -1,18 +1,20 @@
 """What the user asks: variables, requirements, groups and the objective that links them."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
+from .. import limits
 from ..arrays import Flags, Floats
 from ..errors import InputError, unknown
 from .checked import Count, Number, Table
 from .command import Command, check_command
 from .requirements import parse_requirements
 from .settings import Settings
-from .variables import parse_variables
+from .variables import Continuous, Variable, parse_variables
 
 
 class _Options(Table):
@@ -61,7 +63,7 @@ class Problem:
         self.requirements = parse_requirements(requirements)
         if isinstance(objective, Command):
             check_command(objective, list(self.variables))
-        self.groups = _groups(groups, list(self.variables))
+        self.groups = _groups(groups, self.variables)
         self.settings = Settings.parse(settings or {}, "settings")
 
     def __repr__(self) -> str:
@@ -70,18 +72,27 @@ class Problem:
 
 def bounds(problem: Problem) -> tuple[Floats, Floats]:
     """The lower and the upper corner of the design space."""
-    lower, upper = np.array([(v.lower, v.upper) for v in problem.variables.values()]).T
+    lower, upper = np.array([variable.ends for variable in problem.variables.values()]).T
     return lower, upper
 
 
 def to_unit(problem: Problem, designs: Floats) -> Floats:
-    lower, upper = bounds(problem)
-    return (designs - lower) / (upper - lower)
+    return np.stack([v.to_unit(designs[..., k]) for k, v in enumerate(problem.variables.values())], axis=-1)
 
 
 def from_unit(problem: Problem, points: Floats) -> Floats:
-    lower, upper = bounds(problem)
-    return np.clip(lower + points * (upper - lower), lower, upper)
+    return np.stack([v.from_unit(points[..., k]) for k, v in enumerate(problem.variables.values())], axis=-1)
+
+
+def chosen(problem: Problem) -> dict[str, Variable]:
+    """The variables that belong to blocks."""
+    return {name: variable for name, variable in problem.variables.items() if variable.is_chosen}
+
+
+def needs_format_2(problem: Problem) -> bool:
+    """Whether a release that knew only linear ranges and pairs would misread it."""
+    plain = all(isinstance(v, Continuous) and not v.is_log and not v.min_width for v in problem.variables.values())
+    return not plain or any(len(group) > 2 for group in problem.groups if problem.groups != "auto")
 
 
 def meets(problem: Problem, outputs: Floats) -> Flags:
@@ -95,9 +106,11 @@ def meets(problem: Problem, outputs: Floats) -> Flags:
 def describe(problem: Problem) -> dict[str, Any]:
     """The problem without its objective, as JSON data."""
     return {
-        "variables": [{"name": n, **v.model_dump(exclude_defaults=True)} for n, v in problem.variables.items()],
+        "variables": [
+            {"name": n, **v.model_dump(mode="json", exclude_defaults=True)} for n, v in problem.variables.items()
+        ],
         "requirements": [{"name": n, **r.model_dump(exclude_defaults=True)} for n, r in problem.requirements.items()],
-        "groups": problem.groups if problem.groups == "auto" else [list(pair) for pair in problem.groups],
+        "groups": problem.groups if problem.groups == "auto" else [list(group) for group in problem.groups],
     }
 
 
@@ -120,24 +133,28 @@ def match_name(name: object, names: Sequence[str], where: str) -> str:
     return alike[0]
 
 
-def _groups(given: object, names: list[str]) -> tuple[tuple[str, str], ...] | Literal["auto"]:
+def _groups(given: object, variables: Mapping[str, Variable]) -> tuple[tuple[str, ...], ...] | Literal["auto"]:
     if isinstance(given, str) and given.strip().lower() == "auto":
         return "auto"
-    shape = f'groups: give "auto" or a list of pairs such as [["a", "b"]], got {given!r:.80}'
+    shape = f'groups: give "auto" or a list of pairs or triples such as [["a", "b"]], got {given!r:.80}'
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise InputError(shape)
-    pairs: list[tuple[str, str]] = []
+    groups: list[tuple[str, ...]] = []
     seen: set[str] = set()
     for group in given:
         if not isinstance(group, list | tuple):
             raise InputError(shape)
-        if len(group) not in (1, 2):
-            raise InputError(f"groups: {list(group)} has {len(group)} variables, but a group is a pair of two")
-        members = [match_name(name, names, "groups") for name in group]
+        if len(group) not in (1, 2, 3):
+            raise InputError(f"groups: {list(group)} has {len(group)} variables, but a group holds at most three")
+        members = [match_name(name, list(variables), "groups") for name in group]
         for name in members:
             if name in seen:
                 raise InputError(f"groups: {name!r} appears twice, but a variable can be in only one group")
+            if not variables[name].is_chosen:
+                raise InputError(f"groups: {name!r} is constant or uncertain, so it belongs to no group")
             seen.add(name)
-        if len(members) == 2:
-            pairs.append((members[0], members[1]))
-    return tuple(pairs)
+        if (count := math.prod(variables[name].steps for name in members)) > limits.COMBINATIONS:
+            raise InputError(f"groups: {members} has {count:,} combinations, and the limit is {limits.COMBINATIONS:,}")
+        if len(members) > 1:
+            groups.append(tuple(members))
+    return tuple(groups)

@@ -1,6 +1,7 @@
 """The `[settings]` of a study. docs/study-file.md describes each."""
 
 from collections.abc import Mapping
+from os import PathLike
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -24,6 +25,10 @@ class Settings(Table):
     purity: Share = 0.99
     confidence: Share = 0.95
     start: Any = None  # checked against the problem, in `methods/task.py`
+    contains: Any = None  # and so are these two
+    fixed: Any = None
+    reuse: list[str] = Field(default_factory=list)
+    preview: bool = False
     asynchronous: bool = False  # only the guided method can be
 
     # The guided method ignores the rest.
@@ -44,6 +49,21 @@ class Settings(Table):
     def _tidy_choice(cls, given: object) -> object:
         return given.strip().lower() if isinstance(given, str) else given
 
+    @field_validator("contains", "fixed", mode="before")
+    @classmethod
+    def _plain(cls, given: object) -> object:
+        return plain_start(given) or None
+
+    @field_validator("reuse", mode="before")
+    @classmethod
+    def _paths(cls, given: object) -> object:
+        listed = [given] if isinstance(given, str | PathLike) else given
+        return (
+            [str(path) if isinstance(path, PathLike) else path for path in listed]
+            if isinstance(listed, list | tuple)
+            else listed
+        )
+
     @field_validator("method")
     @classmethod
     def _known_method(cls, method: str) -> str:
@@ -60,7 +80,9 @@ class Settings(Table):
 def plain_start(start: object) -> Any:
     """A start as JSON data, whether it holds arrays or is the space of an earlier result."""
     if hasattr(start, "blocks"):
-        return [block.to_dict() for block in start.blocks]
+        return plain_start(start.blocks)
+    if hasattr(start, "to_dict"):
+        return start.to_dict()
     if isinstance(start, Mapping):
         return {key: plain_start(value) for key, value in start.items()}
     if isinstance(start, list | tuple):

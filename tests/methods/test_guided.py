@@ -6,17 +6,22 @@ import pytest
 import solspace_dist as ss
 from benchmarks.suite import SUITE
 from solspace_dist.geometry.blocks import Polygon
-from solspace_dist.geometry.space import Space
 from solspace_dist.methods.guided.ascent import ascend, settle
-from solspace_dist.methods.guided.outline import Outline
+from solspace_dist.methods.guided.outline import outline_of
 from solspace_dist.methods.guided.survey import survey
+from solspace_dist.methods.room import Room
 from solspace_dist.paper.problems import rosenbrock_sum
+from solspace_dist.study.variables import Continuous
 
 from ..helpers import answer, ball, journal, purity
 
 
 def sphere(x):
     return ((x - 0.5) ** 2).sum(axis=1)
+
+
+def room_of(dimension):
+    return Room((Continuous(lower=0, upper=1),) * dimension, (), (), 12)
 
 
 def guided_ball(objective=sphere):
@@ -57,7 +62,7 @@ def test_the_survey_never_repeats_a_design_however_small_the_good_region():
     def odds(columns):
         return 1e8 * (np.linalg.norm(columns - 0.5, axis=0) - 1e-4)
 
-    designs = survey(np.full((1, 4), 0.5), odds, 200, np.random.default_rng(0))
+    designs = survey(np.full((1, 4), 0.5), room_of(4), odds, 200, np.random.default_rng(0))
     assert len(np.unique(designs, axis=0)) == 200 and (odds(designs.T) < 0).mean() > 0.5
 
 
@@ -127,13 +132,15 @@ def test_the_ascent_finds_the_known_optimum_of_a_simplex():
         return 1e4 * (columns.sum(axis=0) - 1)
 
     rng = np.random.default_rng(0)
-    space = Space.around(np.full(3, 0.1), 0.02, [(0, 1), (2,)], 12)
+    space = room_of(3).around(np.full(3, 0.1), 0.02, [(0, 1), (2,)])
     # A triangle with legs 2/3, times an interval of 1/3.
-    assert settle(ascend(space, odds, 1e-4, 200, rng), odds, 1e-4, rng).volume == pytest.approx(2 / 27, rel=0.05)
+    assert settle(ascend(space, room_of(3), odds, 1e-4, 200, rng), odds, 1e-4, rng).volume == pytest.approx(
+        2 / 27, rel=0.05
+    )
 
 
 def test_an_outline_on_the_walls_never_winds_twice():
     lap = [[0, 0], [1, 0], [1, 1], [0, 1]]
-    outline = Outline(Polygon((0, 1), np.array(lap * 2, dtype=float)), smallest=0)
+    outline = outline_of(Polygon((0, 1), np.array(lap * 2, dtype=float)))
     outline.move(np.zeros(len(outline.probes(4, np.random.default_rng(0)))), price=0.01, step=0.1)
     assert outline.block.size == pytest.approx(1)

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import expit
 
 from ...arrays import Floats
-from ...geometry import rings
 from ...geometry.space import Space
-from .outline import Outline
+from ..room import Room
+from .outline import Outline, outline_of
 
 LogOdds = Callable[[Floats], Floats]  # of a bad design, for designs given as columns
 
@@ -24,6 +24,11 @@ _BAD_IN_POOL = 16  # fewer would make the price too noisy
 _PROBES_PER_POOL = 1.6  # in each iteration, over all blocks
 _EVEN_RANKS = 0.03  # the riskiest share of a pool, within which all are drawn about equally often
 _FINAL_POOL = 60_000
+_REMESH_EVERY = 4  # iterations
+_SETTLING = 0.75  # the share of the iterations after which boundaries only move
+_FENCE_RATE = 5  # times the price: as bad as it seems beyond the fence
+_PRICE_RANGE = (1.2, 40)  # times the bad share
+_PRICE_PACE = 0.25  # quicker steering would follow the pool's noise
 _HOLES_EVERY = 9  # iterations
 _SUSPECTS = 8  # bad designs that are examined for a hole
 _CONTEXTS = 128
@@ -32,6 +37,7 @@ _HOLE_DEPTH = 0.08
 
 def ascend(
     space: Space,
+    room: Room,
     log_odds: LogOdds,
     bad_share: float,
     iterations: int,
@@ -39,32 +45,43 @@ def ascend(
     fence: Space | None = None,
     least_share: float = 0.0,
 ) -> Space:
-    """Move the boundaries, within `fence`. No block shrinks below `least_share` of its size."""
-    outlines = [Outline(block, max(least_share * block.size, 1e-12)) for block in space.blocks]
+    """Move the boundaries, within `fence`. No block shrinks below `least_share` of its size, or gives up a wish."""
+    outlines, cores = [outline_of(block) for block in space.blocks], [room.cores(block) for block in space.blocks]
+    if not (sides := [outline.sides for outline in outlines if outline.sides]):
+        return space
     pool_size = int(np.clip(_BAD_IN_POOL / bad_share, *_POOL_SIZES))
-    sides = sum(len(block.corners) for block in space.blocks)
-    per_side = int(np.clip(_PROBES_PER_POOL * pool_size / sides, pool_size / 150, pool_size / 20))
-    per_side = min(per_side, 2 * pool_size // max(len(block.corners) for block in space.blocks))
+    per_side = int(np.clip(_PROBES_PER_POOL * pool_size / sum(sides), pool_size / 150, pool_size / 20))
+    per_side = min(per_side, pool_size * 3 // 2 // max(sides))
     if len(outlines) == 1:
         per_side = min(per_side, 32)  # no other block to average over
     steady_price = 4 * bad_share
     for iteration, step in enumerate(np.geomspace(*_STEPS, iterations)):
         pool = _Pool(Space.of(outline.block for outline in outlines), log_odds, bad_share, pool_size, rng)
         slack = (pool.goal - pool.bad_share) / (pool.goal + pool.bad_share)
-        steady_price = min(max(steady_price * math.exp(0.25 * slack), 1.2 * pool.goal), 40 * pool.goal, 0.9)
+        steady_price = min(
+            max(steady_price * math.exp(_PRICE_PACE * slack), _PRICE_RANGE[0] * pool.goal),
+            _PRICE_RANGE[1] * pool.goal,
+            0.9,
+        )
         # Giving up a boundary that is better than the average would only make the space worse.
         price = min(max(steady_price * np.exp(slack), pool.bad_share), 0.95)
-        if pool.bad_share > 2 * pool.goal and iteration % _HOLES_EVERY == 0 and iteration < 0.7 * iterations:
+        if pool.bad_share > 2 * pool.goal and iteration % _HOLES_EVERY == 0 and iteration < _SETTLING * iterations:
             _open_deepest_hole(outlines, pool, rng)
         for k, outline in enumerate(outlines):
-            probes = outline.probes(per_side, rng)
-            rates = pool.rates_with(outline.block.columns, probes, rng)
+            if not outline.sides:
+                continue
+            probes, before = outline.probes(per_side, rng), outline.block
+            rates = pool.rates_with(before.columns, probes, rng)
             if fence:
-                rates[~fence.blocks[k].contains(probes.clip(1e-9, 1 - 1e-9))] += 5 * price
+                rates[~fence.blocks[k].contains(probes.clip(1e-9, 1 - 1e-9))] += _FENCE_RATE * price
             outline.move(rates, price, step)
-            if iteration % 4 == 3 and iteration < 0.8 * iterations:
+            if outline.block.size < min(least_share * space.blocks[k].size, before.size):
+                outline.block = before
+            if iteration % _REMESH_EVERY == _REMESH_EVERY - 1 and iteration < _SETTLING * iterations:
                 outline.remesh()
-    return Space.of(outline.block for outline in outlines).reshaped(lambda ring: rings.repaired(ring, len(ring)))
+            for core in cores[k]:
+                outline.block = core.kept_by(outline.block, rng)
+    return room.honoured(Space.of(outline.block for outline in outlines).tidied())
 
 
 def _open_deepest_hole(outlines: list[Outline], pool: "_Pool", rng: np.random.Generator) -> None:

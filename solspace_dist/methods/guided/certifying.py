@@ -37,8 +37,8 @@ class Certifier:
         space = guide.finish(space, budget.affordable_bad_share(samples, purity, risk) / gloom, pace)
         memory = replace(memory, risk=memory.risk - risk, first_row=len(evidence), waves=[], plain_try=None)
         cost = _FAILURE_COSTS[self._affords(round((1 - _WAVES[0]) * samples), memory, _ROOM_TO_RETRY)]
-        odds = guide.odds_near(space, gloom)
-        ladder = design_ladder(candidates_around(space), odds, samples, purity, risk, cost, guide.rng)
+        odds = guide.odds_near(space, gloom**-0.3)
+        ladder = design_ladder(candidates_around(space, self._task.room), odds, samples, purity, risk, cost, guide.rng)
         plan = Plan("certify", 0, space, pairing=memory.pairing, cache=guide.models.to_cache())
         climb = Climb(ladder, [], np.empty(0, bool))
         return self._wave(plan, replace(memory, ladder=ladder.to_json()), climb, evidence)

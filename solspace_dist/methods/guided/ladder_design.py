@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from ...arrays import Flags, Floats, Ints
 from ...geometry.space import Space
+from ..room import Room
 from .ascent import LogOdds
 from .ladder import Ladder, Members
 
@@ -17,7 +18,7 @@ _STEPS = np.concatenate([-np.geomspace(2.5, 0.008, 26), [0], np.geomspace(0.008,
 _PILOT = 60_000  # designs from which the rungs' bad shares are foreseen
 _STAKES = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)  # a lower one forgives a surprise, but needs more samples
 _THRIFT = (0.5, 2.0)  # how sparingly doubtful designs are simulated
-_SHARPNESS = (1.4, 1.0, 0.7, 0.45)  # of the true odds against the models', in equally likely worlds
+_SHARPNESS = (1.5, 1.15, 0.9, 0.7)  # of the true odds against the models', in equally likely worlds
 _UNFORESEEN = 0.002  # bad designs that no model expects, as a share of those allowed
 _TRIALS = 50  # in each world
 _FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
@@ -62,12 +63,14 @@ def design_ladder(
     return _drawn(candidates[bottom : top + 1], log_odds, policy, samples, purity, risk, rng)
 
 
-def candidates_around(space: Space) -> list[Space]:
+def candidates_around(space: Space, room: Room) -> list[Space]:
     """Ever larger spaces, each within the next, with every free boundary moved by the same share."""
-    spaces = [space.inset(-_STEPS[-1] / space.dimension)]
+    keeper = room.keeper(space)
+    spaces = [keeper.kept(space.inset(-_STEPS[-1] / space.freedom))]
     for step in _STEPS[-2::-1]:
-        smaller = space.inset(-step / space.dimension).within(spaces[-1])
-        spaces += [smaller] * (smaller.log_volume < spaces[-1].log_volume - 1e-4)
+        smaller = keeper.kept(space.inset(-step / space.freedom)).within(spaces[-1])
+        if smaller.log_volume < spaces[-1].log_volume - 1e-4 and keeper.approves(smaller):
+            spaces.append(smaller)
     return spaces[::-1]
 
 

@@ -2,25 +2,26 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...geometry import rings
 from ...geometry.space import Space
 from ..evidence import Evidence
 from ..plan import Plan
+from ..room import START_RADIUS
 from ..task import Task
 from . import budget
 from .certifying import Certifier
 from .learning import Guide
 from .memory import Memory, Models
+from .repeats import unseen, without_repeats
 
 _ROUNDS = 16  # would fill the learning
 _SURVEY_ROUNDS = 24  # would fill it too; young models gain more from rounds than from designs
 _SMALLEST_ROUND = 8
-_START_RADIUS = 0.02
 # Shares of the learning.
 _SURVEY = (0.2, 0.7)  # if the models foretell the walkers well, and if they do not
 _AGREEMENT = (0.1, 0.85)  # between foretold and true good designs, at those two ends
@@ -34,7 +35,9 @@ class Guided:
     def __init__(self, task: Task) -> None:
         self._task = task
         self._settings = settings = task.settings
-        self.budget = settings.budget or budget.default_budget(task.dimension, settings.purity, settings.confidence)
+        self.budget = settings.budget or budget.default_budget(
+            len(task.room.varying), settings.purity, settings.confidence
+        )
         self.least_evaluations = budget.least_evaluations(settings.purity, 1 - settings.confidence)
         self._certifier = Certifier(task, self.budget)
 
@@ -47,8 +50,8 @@ class Guided:
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):
-            start = Space.around(start, _START_RADIUS, self._task.layout, self._task.vertices)
-        space = start.reshaped(lambda ring: rings.resized(ring, self._task.vertices))
+            start = self._task.room.around(start, START_RADIUS, self._task.layout)
+        space = self._task.room.adopted(start, rng)
         pair_at = _PAIRING_AT * self._task.choose_pairs
         memory = Memory(evidence.spent, 1 - self._settings.confidence, pair_at=pair_at, race_at=_RACING_AT)
         if len(evidence) < _SMALLEST_ROUND:  # a start was given, so there is nothing to fit yet
@@ -63,9 +66,8 @@ class Guided:
         if not models.fitted and len(evidence) >= _SMALLEST_ROUND and evidence.good.any():
             models = models.refitted(self._task, evidence, plan.space, rng)
         guide = Guide(self._task, models, evidence, rng)
-        return (
-            guide.survey(plan.size) if plan.phase == "survey" and models.fitted else guide.probe(plan.space, plan.size)
-        )
+        draw = guide.survey if plan.phase == "survey" and models.fitted else partial(guide.probe, plan.space)
+        return without_repeats(draw, plan.size, self._task.room, evidence, rng)
 
     def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         assert plan.space
@@ -93,7 +95,7 @@ class Guided:
         if plan.certificate.purity_at_least >= self._settings.purity:
             earlier = {"space": plan.space.to_json(), "certificate": plan.certificate.to_json()}
         fresh = Memory(evidence.spent, memory.risk, race_at=_RACING_AT, pairing=memory.pairing, earlier=earlier)
-        return self._survey(plan.space, fresh, Models.cached(plan.cache), evidence, rng)
+        return self._survey(self._task.room.adopted(plan.space, rng), fresh, Models.cached(plan.cache), evidence, rng)
 
     @staticmethod
     def has_chosen_pairs(plan: Plan) -> bool:
@@ -106,16 +108,15 @@ class Guided:
         agreement = Guide(self._task, models, evidence, rng).agreement() if evidence.spent > memory.began else 0
         models = models.refitted(self._task, evidence, None, rng)
         half_a_round = self._round_size(memory, _SURVEY_ROUNDS) // 2
-        if self._progress(memory, evidence.spent + half_a_round) < np.interp(agreement, _AGREEMENT, _SURVEY[::-1]):
+        if self._progress(memory, evidence, half_a_round) < np.interp(agreement, _AGREEMENT, _SURVEY[::-1]):
             return self._sampling("survey", space, memory, evidence, models)
-        guide, progress = Guide(self._task, models, evidence, rng), self._progress(memory, evidence.spent)
+        guide, progress = Guide(self._task, models, evidence, rng), self._progress(memory, evidence)
         memory = replace(memory, race_at=[max(at, (1 + progress) / 2) for at in memory.race_at if progress < 0.8])
         return self._learn(guide.roomiest(space), memory, guide)
 
     def _learn(self, space: Space, memory: Memory, guide: Guide) -> Plan:
         """Move the space on the newest models. Then sample it again or, once learning is over, certify it."""
-        spent, learning = guide.evidence.spent, self._learning_share(memory)
-        progress = self._progress(memory, spent)
+        learning, progress = self._learning_share(memory), self._progress(memory, guide.evidence)
         pace = max(self._round_size(memory, _ROUNDS) * _ROUNDS / learning, 1)
         samples = self.budget - memory.began - learning
         bad_share = budget.affordable_bad_share(samples, self._settings.purity, budget.RISK_PER_TRY * memory.risk)
@@ -139,6 +140,7 @@ class Guided:
     def _sampling(self, phase: str, space: Space, memory: Memory, evidence: Evidence, models: Models) -> Plan:
         size = self._round_size(memory, _SURVEY_ROUNDS if phase == "survey" else _ROUNDS)
         left = max(memory.began + self._learning_share(memory) - evidence.spent, 1)
+        left = int(min(left, max(unseen(self._task.room, evidence), 1)))
         size = left if left < 1.5 * size and not self._settings.batch_size else min(size, left)
         memory = replace(memory, until=evidence.spent + size)
         size = min(self._settings.batch_size or size, size)
@@ -147,9 +149,11 @@ class Guided:
     def _learning_share(self, memory: Memory) -> int:
         return budget.learning_share(self.budget - memory.began, self._settings.purity, memory.risk)
 
-    def _progress(self, memory: Memory, spent: int) -> float:
+    def _progress(self, memory: Memory, evidence: Evidence, ahead: int = 0) -> float:
         """From 0 to 1 over the learning. More budget for a certified space does not start again from 0."""
-        left = 1 - (spent - memory.began) / self._learning_share(memory)
+        if not unseen(self._task.room, evidence):
+            return 1.0
+        left = 1 - (evidence.spent + ahead - memory.began) / self._learning_share(memory)
         return 1 - left * (1 - _SURVEY[0] if memory.earlier else 1)
 
     def _round_size(self, memory: Memory, rounds: int) -> int:

@@ -5,6 +5,7 @@ import numpy as np
 from ...arrays import Floats
 from ...geometry.space import Space
 from ...models.observations import Observations
+from ...study.variables import Variable
 from ..evidence import Evidence
 from ..task import Task
 
@@ -21,9 +22,18 @@ def observations(task: Task, evidence: Evidence, focus: Space | None) -> Observa
         ranks = evidence.violation().argsort(kind="stable").argsort()
         nearness = 1 / (1 + (ranks / (_PER_VARIABLE * task.dimension)) ** 2) + 1e-3
     limits = [side.sign * side.limit for side in task.sides]
-    return Observations(
-        evidence.designs, evidence.margins, limits, task.origin, focus.layout if focus else task.layout, nearness
-    )
+    room = task.room
+    layout = [
+        tuple(map(room.varying.index, columns)) for columns in (focus or task).layout if columns[0] in room.varying
+    ]
+    origin = np.array([_origin(room.kinds[k]) for k in room.varying])
+    return Observations(room.features(evidence.designs.T).T, evidence.margins, limits, origin, layout, nearness)
+
+
+def _origin(kind: Variable) -> float:
+    """Where the feature would be zero. One that is a logarithm already has no such place below it."""
+    low, high = kind.ends
+    return np.inf if kind.is_log else low / (low - high)
 
 
 def _nearness(space: Space, designs: Floats) -> Floats:

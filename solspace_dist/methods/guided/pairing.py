@@ -1,5 +1,6 @@
 """Choosing the pairs of variables that gain most from a polygon."""
 
+import math
 from itertools import combinations
 
 import numpy as np
@@ -8,11 +9,14 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csc_array
 from scipy.special import expit
 
+from ... import limits
 from ...arrays import Flags, Floats
 from ...geometry.blocks import Block, Interval, Polygon
 from ...geometry.rings import resized
 from ...geometry.space import Space
+from ...geometry.stack import SLICES, Stack
 from ..plan import Pairing
+from ..room import Room
 from .ascent import LogOdds
 
 _CELLS = 24
@@ -21,13 +25,16 @@ _REACH = 1.5  # how far beyond the box to look, in units of its width
 _LEAST_GAIN = 1.02
 
 
-def choose_pairs(box: Space, log_odds: LogOdds, rng: np.random.Generator) -> Pairing:
+def choose_pairs(box: Space, room: Room, log_odds: LogOdds, rng: np.random.Generator) -> Pairing:
     """The disjoint pairs with the largest product of gains.
 
     A pair's gain is the area of its plane in which designs are mostly good, with the other variables
     uniform in `box`, over the area of the largest rectangle in that region.
     """
-    pairs = list(combinations(range(box.dimension), 2))
+    pairs = list(combinations((k for k in range(box.dimension) if k not in room.held_columns), 2))
+    pairs = [pair for pair in pairs if math.prod(room.steps(pair)) <= limits.COMBINATIONS]
+    if not pairs:
+        return ()
     others = box.sample(int(np.clip(_EVALUATIONS // (len(pairs) * _CELLS**2), 4, 64)), rng)
     gains = np.array([_gain(pair, box, others, log_odds) for pair in pairs])
     uses = csc_array((np.ones(2 * len(pairs)), (np.ravel(pairs), np.repeat(np.arange(len(pairs)), 2))))
@@ -40,15 +47,21 @@ def choose_pairs(box: Space, log_odds: LogOdds, rng: np.random.Generator) -> Pai
     return tuple((*pair, round(float(gain), 3)) for pair, gain, x in zip(pairs, gains, chosen, strict=True) if x > 0.5)
 
 
-def regrouped(box: Space, pairing: Pairing, vertices: int) -> Space:
-    """The same box, with a polygon for each pair."""
-    low, high = box.bounding_box
+def regrouped(box: Space, pairing: Pairing, room: Room) -> Space:
+    """The same box, with one block for each pair."""
+    (low, high), pairs = box.bounding_box, [(i, j) for i, j, _ in pairing]
+    others = [block for block in box.blocks if not any(block.columns[0] in pair for pair in pairs)]
     blocks: list[Block] = []
-    for i, j, _ in pairing:
-        ring = np.array([[low[i], low[j]], [high[i], low[j]], [high[i], high[j]], [low[i], high[j]]])
-        blocks.append(Polygon((i, j), resized(ring, vertices)))
-    paired = {column for block in blocks for column in block.columns}
-    return Space.of(blocks + [Interval.between(k, low[k], high[k]) for k in range(len(low)) if k not in paired])
+    for pair in room.around((low + high) / 2, 0.01, pairs).blocks:
+        i, j = pair.columns
+        if isinstance(pair, Stack):
+            blocks.append(
+                Stack.along(Interval.between(j, low[j], high[j]), SLICES * [Interval.between(i, low[i], high[i])])
+            )
+        else:
+            ring = np.array([[low[i], low[j]], [high[i], low[j]], [high[i], high[j]], [low[i], high[j]]])
+            blocks.append(Polygon((i, j), resized(ring, room.vertices)))
+    return room.honoured(Space.of(blocks + others))
 
 
 def _gain(pair: tuple[int, int], box: Space, others: Floats, log_odds: LogOdds) -> float:

@@ -7,41 +7,42 @@ import numpy as np
 from scipy.special import expit
 
 from ...arrays import Floats
-from ...geometry.space import Space
+from ...geometry.space import Layout, Space
+from ..room import Room
 from ..start import mirrored
-from ..task import Task
 from .ascent import LogOdds, ascend
 from .survey import FINEST, safest, walkers
 
 _SCOUTS = 96
 _SCOUTING = 240  # steps times variables
 _PACES = 3.0 ** np.arange(-5, 1)  # at which a scout looks along each axis
+_CASES = 5
 _RUNNERS = 6
 _HEATS = ((16, 2), (30, 1))  # iterations of ascent, and how many spaces go on
 _BAD_SHARE = 0.04
 _HOME_ADVANTAGE = 0.03  # in log volume per block; the models know the present place best
 
 
-def roomiest(given: Space, task: Task, good: Floats, log_odds: LogOdds, rng: np.random.Generator) -> Space:
+def roomiest(given: Space, room: Room, good: Floats, log_odds: LogOdds, rng: np.random.Generator) -> Space:
     """The largest of several spaces: `given`, and others that grow where scouts have found room."""
 
     def worth(space: Space) -> float:
         # A space that is still too bold would have to shrink in every dimension.
-        return space.log_volume + 2 * space.dimension * math.log(good_share(space, log_odds, rng) + 1e-9)
+        return space.log_volume + 2 * space.freedom * math.log(good_share(space, log_odds, rng) + 1e-9)
 
-    spaces = [seedling(seed, given, task, log_odds, rng) for seed in _seeds(good, log_odds, rng)]
+    spaces = [seedling(seed, given.layout, room, log_odds, rng) for seed in _seeds(good, room, log_odds, rng)]
     for iterations, kept in _HEATS:
-        spaces = nlargest(kept, [ascend(space, log_odds, _BAD_SHARE, iterations, rng) for space in spaces], worth)
+        spaces = nlargest(kept, [ascend(space, room, log_odds, _BAD_SHARE, iterations, rng) for space in spaces], worth)
     if good_share(given, log_odds, rng) < 0.5:
         return spaces[0]
-    home = ascend(given, log_odds, _BAD_SHARE, _HEATS[-1][0], rng)
+    home = ascend(given, room, log_odds, _BAD_SHARE, _HEATS[-1][0], rng)
     return home if worth(home) + _HOME_ADVANTAGE * len(home.blocks) > worth(spaces[0]) else spaces[0]
 
 
-def seedling(design: Floats, like: Space, task: Task, log_odds: LogOdds, rng: np.random.Generator) -> Space:
-    """A space about the design, with the groups of `like`, that is small enough to be mostly good."""
+def seedling(design: Floats, layout: Layout, room: Room, log_odds: LogOdds, rng: np.random.Generator) -> Space:
+    """A space about the design that is small enough to be mostly good."""
     for radius in np.geomspace(0.08, FINEST, 11):
-        if good_share(space := Space.around(design, radius, like.layout, task.vertices), log_odds, rng) > 0.8:
+        if good_share(space := room.around(design, radius, layout), log_odds, rng) > 0.8:
             break
     return space
 
@@ -54,16 +55,36 @@ def nearest(designs: Floats, point: Floats) -> Floats:
     return np.asarray(designs[np.linalg.norm(designs - point, axis=1).argmin()])
 
 
-def _seeds(good: Floats, log_odds: LogOdds, rng: np.random.Generator) -> list[Floats]:
+def _seeds(good: Floats, room: Room, log_odds: LogOdds, rng: np.random.Generator) -> list[Floats]:
     """The roomiest scouts, each well apart from those before it, and a design that is known to be good."""
-    crowd = walkers(good, log_odds, 2 * _SCOUTS, rng)
+    log_odds = _whatever_is_held(room, log_odds, rng)
+    crowd = walkers(good, room, log_odds, 2 * _SCOUTS, rng)
     known = nearest(safest(good, log_odds, len(good) // 2 + 1), crowd.mean(axis=0))
-    scouts, room = _scouted(np.vstack([crowd[:_SCOUTS], known]), log_odds, rng)
+    scouts, elbow_room = _scouted(np.vstack([crowd[:_SCOUTS], known]), log_odds, rng)
     seeds, apart = [known], np.full(len(scouts), np.inf)
     for _ in range(_RUNNERS - 1):
-        seeds.append(scouts[(room + scouts.shape[1] / 3 * np.log(np.minimum(apart, 0.5) + 1e-9)).argmax()])
+        seeds.append(scouts[(elbow_room + scouts.shape[1] / 3 * np.log(np.minimum(apart, 0.5) + 1e-9)).argmax()])
         apart = np.minimum(apart, np.abs(scouts - seeds[-1]).max(axis=1))
     return seeds
+
+
+def _whatever_is_held(room: Room, log_odds: LogOdds, rng: np.random.Generator) -> LogOdds:
+    """The worst odds over a few draws of all that a space cannot choose, so that no seed owes its room to luck."""
+    cases = room.drawn(np.full((_CASES, len(room.kinds)), np.nan), rng)
+    for k, wish in enumerate(room.wishes):
+        rows = (np.arange(_CASES) % len(room.wishes) == k)[:, None] | np.isnan(cases)
+        cases = np.where(np.isfinite(wish.point) & rows, wish.point, cases)
+    if not (given := [k for k in room.varying if np.isfinite(cases[0, k])]):
+        return log_odds
+
+    def worst(columns: Floats) -> Floats:
+        odds, columns = np.full(columns.shape[1], -np.inf), columns.copy()
+        for case in np.unique(cases[:, given], axis=0):
+            columns[given] = case[:, None]
+            odds = np.maximum(odds, log_odds(columns))
+        return odds
+
+    return worst
 
 
 def _scouted(scouts: Floats, log_odds: LogOdds, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -35,12 +35,15 @@ class ModelSearch(StartSearch):
         return Plan("search", size, cache=cache, spare=min(most - size, most // 4))
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
+        room = self._task.room
         if len(evidence) >= self._given_up_at:
-            return super().ask(plan, evidence[self._given_up_at :], rng)
+            return room.drawn(super().ask(plan, evidence[self._given_up_at :], rng), rng)
         if not (models := Models.cached(plan.cache)).fitted:
-            return rng.random((plan.size, self._task.dimension))
+            return room.drawn(rng.random((plan.size, self._task.dimension)), rng)
         least_bad = evidence.designs[evidence.violation().argsort(kind="stable")[: self._round]]
-        return survey(least_bad, models.surrogate.log_odds, plan.size, rng)
+        return survey(
+            least_bad, room, lambda columns: models.surrogate.log_odds(room.features(columns)), plan.size, rng
+        )
 
 
 def _has_slope(evidence: Evidence) -> bool:

@@ -7,6 +7,7 @@ Random walkers that stay where the models expect good designs end up where there
 import numpy as np
 
 from ...arrays import Floats
+from ..room import Room
 from ..start import mirrored
 from .ascent import LogOdds
 
@@ -18,14 +19,14 @@ _FROM_AFAR = 0.7  # the share of walkers that start from the most promising of m
 _UNIFORM_PER_WALKER = 80
 
 
-def survey(good: Floats, log_odds: LogOdds, size: int, rng: np.random.Generator) -> Floats:
+def survey(good: Floats, room: Room, log_odds: LogOdds, size: int, rng: np.random.Generator) -> Floats:
     """Designs to evaluate. Those that do not rely on the models catch what the models miss."""
     uniform, neighbours, walking = rng.multinomial(size, _SHARES)
     return np.vstack(
         [
-            rng.random((uniform, good.shape[1])),
-            _jostled(rng.choice(good, neighbours), rng),
-            walkers(good, log_odds, max(walking, _WALKERS), rng)[:walking],
+            room.drawn(rng.random((uniform, good.shape[1])), rng),
+            room.drawn(_jostled(rng.choice(good, neighbours), rng), rng),
+            walkers(good, room, log_odds, max(walking, _WALKERS), rng)[:walking],
         ]
     )
 
@@ -34,16 +35,18 @@ def safest(designs: Floats, log_odds: LogOdds, count: int) -> Floats:
     return np.asarray(designs[np.argsort(log_odds(designs.T), kind="stable")[:count]])
 
 
-def walkers(good: Floats, log_odds: LogOdds, count: int, rng: np.random.Generator) -> Floats:
+def walkers(good: Floats, room: Room, log_odds: LogOdds, count: int, rng: np.random.Generator) -> Floats:
     """Metropolis chains whose density is the chance of a good design, in random order."""
-    promising = safest(rng.random((_UNIFORM_PER_WALKER * _WALKERS, good.shape[1])), log_odds, _WALKERS)
+    promising = safest(room.drawn(rng.random((_UNIFORM_PER_WALKER * _WALKERS, good.shape[1])), rng), log_odds, _WALKERS)
     chains = np.where(rng.random((count, 1)) < _FROM_AFAR, rng.choice(promising, count), rng.choice(good, count))
+    chains, held = room.drawn(chains, rng), room.held_columns
     energy = np.logaddexp(0, log_odds(chains.T))
     for step in range(1, _STEPS + 1):
         # The gap between two walkers points along the region, however thin or oblique that is.
         gaps = rng.permutation(chains) - rng.permutation(chains)
         some = rng.random(chains.shape) < rng.choice([0.4, 1], (count, 1))
         trials = _jostled(chains + 0.8 * 0.05 ** rng.random((count, 1)) * gaps * some, rng)
+        trials[:, held] = chains[:, held]
         trial_energy = np.logaddexp(0, log_odds(trials.T))
         accepted = trial_energy < energy + rng.exponential(size=count)
         chains[accepted], energy[accepted] = trials[accepted], trial_energy[accepted]

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Floats
 from ...geometry import rings
 from ...geometry.blocks import Interval, Polygon
+from ...geometry.held import Held
 from ...geometry.rectangle import Rectangle
 from ...geometry.space import Space
 from ...study.settings import Settings
@@ -41,14 +42,15 @@ class Polytope(Shape):
         if exploration_step and settings.relocate_every and exploration_step % settings.relocate_every == 0:
             count, threshold = settings.relocate_count, settings.relocate_shorter_than
             space = space.reshaped(lambda ring: rings.relocated(ring, count, threshold))
-        return space.reshaped(lambda ring: rings.repaired(ring, len(ring)))
+        return space.tidied()
 
 
 class Box(Shape):
     """An interval for every variable (Zimmermann and von Hoessle, 2013)."""
 
     def adopt(self, space: Space) -> Space:
-        return Space.of(Interval.between(k, *ends) for k, ends in enumerate(space.bounding_box.T))
+        held = {block.columns[0]: block for block in space.blocks if isinstance(block, Held)}
+        return Space.of(held.get(k) or Interval.between(k, *ends) for k, ends in enumerate(space.bounding_box.T))
 
 
 class RotatedBox(Shape):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...geometry.blocks import CutRule
-from ...geometry.space import Space
+from ...geometry.space import Layout, Space
 from ...geometry.trim import trim
 from ..certificate import certify
 from ..evidence import Evidence
@@ -15,7 +15,7 @@ from ..plan import Plan
 from ..task import Task
 from .shapes import SHAPES
 
-START_RADIUS = 0.01
+_START_RADIUS = 0.01
 _GROWTH_RANGE = (1e-7, 0.25)
 _LEAST_GROWTH_FACTOR = 0.2  # a batch without a good design must not end growth for ever
 _CLEAN_BATCHES_TO_STOP = 3
@@ -62,7 +62,7 @@ class Trimming:
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):
-            start = Space.around(start, START_RADIUS, self._task.layout, self._shape.vertices)
+            start = self._around(start, self._task.layout)
         progress = _Progress(self._settings.growth_rate)
         return self._plan(self._shape.adopt(start), progress, len(evidence), grow=False)
 
@@ -113,11 +113,14 @@ class Trimming:
             anchors = known[space.contains(known)][-self._batch :]
             if not len(anchors):
                 anchors = known[-1:]
-                space = self._shape.adopt(Space.around(known[-1], START_RADIUS, space.layout, self._shape.vertices))
+                space = self._shape.adopt(self._around(known[-1], space.layout))
         worst_first = batch[np.argsort(-batch.violation(), kind="stable")]
         lots = rng if self._settings.tie_break == "random" else None
         rule = CutRule(math.radians(self._settings.min_angle), lots)
         return trim(space, anchors, worst_first.designs[~worst_first.good], rule)
+
+    def _around(self, design: Floats, layout: Layout) -> Space:
+        return replace(self._task.room, vertices=self._shape.vertices).around(design, _START_RADIUS, layout)
 
     def _growth(self, progress: _Progress, batch: Evidence) -> float:
         if self._settings.growth == "constant":

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from ...spaces.blocks import Block
 from ...study.problem import Problem
-from ..space import Block, corners
 from ..words import block_name, label
 from .inner_box import largest_box
 
@@ -33,7 +33,7 @@ class Card:
 
 
 def card(problem: Problem, block: Block) -> Card:
-    points = corners(block)
+    points = block.corners
     box = points if block.interval else largest_box(points)
     low, high = points.min(axis=0), points.max(axis=0)
     view = np.array([low - 0.12 * (high - low), high + 0.12 * (high - low)])

@@ -9,9 +9,9 @@ import numpy as np
 from ...arrays import Flags, Floats, Ints
 from ...methods.plan import Plan
 from ...solvers.outcome import OK
+from ...spaces.space import SolutionSpace, in_users_units
 from ...storage.folder import RunFolder
 from ...study.problem import Problem, meets
-from ..space import SolutionSpace, corners, in_users_units, way_in
 
 _NEAR = 0.25  # of the extent of a block
 
@@ -58,7 +58,7 @@ class History:
         """For each round that has evaluations: their running total, the volume sampled, and the good share."""
         counts = np.bincount(self.rounds, minlength=len(self.plans))[: len(self.plans)]
         good = np.bincount(self.rounds, self.met.all(axis=1), minlength=len(self.plans))[: len(self.plans)]
-        whole = np.prod([variable.upper - variable.lower for variable in self.problem.variables.values()])
+        whole = np.prod([variable.extent for variable in self.problem.variables.values() if variable.is_chosen])
         volumes = np.array([whole * plan.space.volume if plan.space else np.nan for plan in self.plans])
         seen = counts > 0
         return counts.cumsum()[seen].astype(float), volumes[seen], good[seen] / counts[seen]
@@ -73,7 +73,7 @@ class History:
         beyond = np.empty((len(designs), len(space.blocks)))
         for k, block in enumerate(space.blocks):
             columns = [space.variables.index(name) for name in block.variables]
-            beyond[:, k] = np.linalg.norm(way_in(block, designs[:, columns]) / np.ptp(corners(block), axis=0), axis=1)
+            beyond[:, k] = np.linalg.norm(block.way_in(designs[:, columns]) / np.ptp(block.corners, axis=0), axis=1)
         near = (beyond.max(axis=1) > 0) & (beyond.max(axis=1) < _NEAR)
         blamed = beyond.argmax(axis=1)
         return np.array([broken[near & (blamed == k)].sum(axis=0) for k in range(len(space.blocks))])

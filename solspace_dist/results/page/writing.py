@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from ...methods.certificate import Certificate
 from ...solvers.outcome import FAILURES
+from ...spaces.space import SolutionSpace
 from ...storage.files import read_json, write_atomically
 from ...storage.folder import RunFolder
 from ...storage.manifest import stored_problem
@@ -18,7 +19,6 @@ from ...study.problem import Problem
 from .. import pictures as plots
 from .. import words
 from ..answer import Answer
-from ..space import SolutionSpace, corners
 from ..stored import read_answer
 from .cards import card
 from .history import History, utilisation
@@ -89,8 +89,8 @@ def _limits(problem: Problem, history: History | None, space: SolutionSpace | No
     for block, counts in zip(space.blocks, history.limits(space), strict=True):
         walls = [
             f"{name} = {bound:g}"
-            for name, values in zip(block.variables, corners(block).T, strict=True)
-            for bound in (problem.variables[name].lower, problem.variables[name].upper)
+            for name, values in zip(block.variables, block.corners.T, strict=True)
+            for bound in problem.variables[name].ends
             if np.abs(values - bound).min() <= 1e-6 * np.ptp(values)
         ]
         ranked = [(causes[k], int(counts[k]), counts[k] / counts.sum()) for k in np.argsort(-counts) if counts[k]]

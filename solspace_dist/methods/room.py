@@ -1,0 +1,127 @@
+"""What the blocks of a task may be. Here the kinds of variables, the fixed blocks and the wishes meet the methods."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..geometry import rings
+from ..geometry.blocks import Block, Interval, Polygon
+from ..geometry.cells import Cells
+from ..geometry.held import Held
+from ..geometry.space import Layout, Space
+from ..geometry.stack import SLICES, Stack
+from ..study.variables import Continuous, Variable
+from .wishes import Core, Keeper, Wish
+
+START_RADIUS = 0.02
+_VERTICES_IN_A_SLICE = 12
+
+
+@dataclass(frozen=True)
+class Room:
+    kinds: tuple[Variable, ...]
+    held: tuple[Held, ...]
+    wishes: tuple[Wish, ...]
+    vertices: int
+
+    @cached_property
+    def held_columns(self) -> list[int]:
+        return [column for block in self.held for column in block.columns]
+
+    @cached_property
+    def varying(self) -> list[int]:
+        """The columns that models see."""
+        return [k for k, kind in enumerate(self.kinds) if kind.steps != 1]
+
+    @cached_property
+    def combinations(self) -> int:
+        """How many different designs there are; 0 if there is no end of them."""
+        return math.prod(kind.steps for kind in self.kinds)
+
+    def steps(self, columns: Sequence[int]) -> list[int]:
+        return [self.kinds[k].steps for k in columns]
+
+    def features(self, columns: Floats) -> Floats:
+        """What models see of designs that are given as columns."""
+        if all(isinstance(kind, Continuous) for kind in self.kinds):
+            return columns
+        kinds = self.kinds
+        return np.array(
+            [columns[k] if isinstance(kinds[k], Continuous) else kinds[k].feature(columns[k]) for k in self.varying]
+        )
+
+    def around(self, design: Floats, radius: float, layout: Layout) -> Space:
+        """Small blocks about the design, or about the points that they must contain."""
+        for wish in reversed(self.wishes):
+            design = np.where(np.isfinite(wish.point), wish.point, design)
+        held = {frozenset(block.columns): block for block in self.held}
+        blocks = (
+            held.get(frozenset(columns)) or self._around(design, radius, columns, self.vertices) for columns in layout
+        )
+        return self.honoured(Space.of(blocks))
+
+    def adopted(self, space: Space, rng: np.random.Generator) -> Space:
+        """A given or finished space, in blocks that are free to move."""
+        design, held = space.sample(1, rng)[0], {frozenset(block.columns): block for block in self.held}
+        blocks: list[Block] = []
+        for block in space.blocks:
+            if frozenset(block.columns) in held:
+                blocks.append(held[frozenset(block.columns)])
+            elif isinstance(block, Cells) or (isinstance(block, Stack) and not self._is_usual(block)):
+                blocks.append(self._around(design, START_RADIUS, block.columns, self.vertices))
+            elif isinstance(block, Stack):
+                blocks.append(block.relaxed())
+            else:
+                blocks.append(block.reshaped(lambda ring: rings.resized(ring, self.vertices)))
+        return self.honoured(Space.of(blocks))
+
+    def cores(self, block: Block) -> list[Core]:
+        wishes = [] if isinstance(block, Held) else self.wishes
+        return [Core(wish, block.columns, self.kinds) for wish in wishes if wish.concerns(block.columns)]
+
+    def honoured(self, space: Space) -> Space:
+        return self.keeper(space).kept(space)
+
+    def keeper(self, space: Space) -> Keeper:
+        """Holds spaces like this one to the wishes, with each box where this one has room for it."""
+        boxes, rng = [], np.random.default_rng(0)
+        for k, block in enumerate(space.blocks):
+            for core in self.cores(block):
+                for _ in range(4):  # each look for a place begins at the last
+                    core.kept_by(block, rng)
+                boxes.append((k, core.box))
+        return Keeper(boxes)
+
+    def drawn(self, designs: Floats, rng: np.random.Generator) -> Floats:
+        """With new values wherever the method has no choice."""
+        designs = designs.copy()
+        for block in self.held:
+            designs[:, block.columns] = block.sample(len(designs), rng)
+        return designs
+
+    def _around(self, design: Floats, radius: float, columns: tuple[int, ...], vertices: int) -> Block:
+        if len(columns) == 1:
+            return Interval.between(columns[0], design[columns[0]] - radius, design[columns[0]] + radius)
+        if len(columns) == 2 and not self._is_mixed(columns):
+            angles = 2 * np.pi * (np.arange(vertices) + 0.5) / vertices
+            circle = design[list(columns)] + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+            return Polygon(columns, rings.repaired(circle.clip(0, 1), vertices))
+        *across, along = self._stacking_order(columns)
+        section = self._around(design, radius, tuple(across), min(vertices, _VERTICES_IN_A_SLICE))
+        return Stack.along(Interval.between(along, design[along] - radius, design[along] + radius), SLICES * [section])
+
+    def _is_mixed(self, columns: Sequence[int]) -> bool:
+        return any(self.steps(columns)) and not all(self.steps(columns))
+
+    def _stacking_order(self, columns: Sequence[int]) -> list[int]:
+        """Continuous variables first, and last the one with the fewest values."""
+        return sorted(columns, key=lambda k: -(self.kinds[k].steps or math.inf))
+
+    def _is_usual(self, stack: Stack) -> bool:
+        """Whether it is sliced along its discrete variables, as a user's own need not be."""
+        steps = self.steps(stack.columns)
+        return steps == sorted(steps, key=bool) and not any(isinstance(section, Cells) for section in stack.sections)

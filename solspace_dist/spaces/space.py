@@ -1,0 +1,116 @@
+"""A solution space, and how it follows from one in the unit cube."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..geometry import blocks as unit
+from ..geometry.cells import Cells, middles
+from ..geometry.held import Held
+from ..geometry.space import Space
+from ..geometry.stack import Stack
+from ..study.problem import Problem
+from ..study.variables import Variable
+from .blocks import Area, Block, Choices, Sliced, Span
+from .written import stored_block
+
+
+class SolutionSpace:
+    """A product of blocks. Designs have their values in the order of `variables`."""
+
+    def __init__(self, kinds: Mapping[str, Variable], blocks: Sequence[Block]) -> None:
+        self.kinds = dict(kinds)
+        self.variables = tuple(kinds)
+        self.blocks = tuple(blocks)
+
+    @property
+    def volume(self) -> float:
+        """Infinite or zero if no float can hold it."""
+        product = math.prod(block.size for block in self.blocks)
+        if 1e-290 < product < 1e290 and abs(math.log10(product) - self.log10_volume) < 1e-9:
+            return product
+        return math.inf if self.log10_volume > 308.25 else float(10**self.log10_volume)
+
+    @property
+    def log10_volume(self) -> float:
+        return math.fsum(math.log10(block.size) for block in self.blocks)
+
+    @property
+    def log10_share(self) -> float:
+        """Of the design space."""
+        return self.log10_volume - math.fsum(math.log10(k.extent) for k in self.kinds.values() if k.is_chosen)
+
+    def contains(self, designs: ArrayLike | Mapping[str, ArrayLike]) -> Any:
+        """Whether one design is inside, or an array that says so for each row. The boundary is inside.
+
+        A mapping or a DataFrame is read by name. Constants and uncertain variables may be left out.
+        """
+        names, table = self._table(designs)
+        rows = np.atleast_2d(table)
+        inside = np.ones(len(rows), dtype=bool)
+        for block in self.blocks:
+            inside &= (block.way_in(rows[:, [names.index(name) for name in block.variables]]) == 0).all(axis=1)
+        return bool(inside[0]) if table.ndim == 1 else inside
+
+    def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Floats:
+        """`n` independent, uniform designs, one per row."""
+        places = self.in_unit().sample(n, np.random.default_rng(seed))
+        return np.column_stack([kind.from_unit(places[:, k]) for k, kind in enumerate(self.kinds.values())])
+
+    def in_unit(self) -> Space:
+        return Space.of([*(block.in_unit(self.variables) for block in self.blocks), *background(self.kinds)])
+
+    def __repr__(self) -> str:
+        return f"SolutionSpace(blocks={[block.variables for block in self.blocks]}, volume={self.volume:.4g})"
+
+    def _table(self, designs: Any) -> tuple[Sequence[str], Floats]:
+        asked = [name for name, kind in self.kinds.items() if kind.is_chosen]
+        if hasattr(designs, "keys"):
+            if missing := [name for name in asked if name not in designs]:
+                raise InputError(f"no value is given for {', '.join(map(repr, missing))}")
+            designs = np.transpose(np.broadcast_arrays(*(designs[name] for name in asked)))
+        table = np.asarray(designs, dtype=float)
+        if table.ndim not in (1, 2) or table.shape[-1] not in (len(self.variables), len(asked)):
+            raise InputError(f"a design has {len(self.variables)} values, but the shape given is {table.shape}")
+        return (asked if table.shape[-1] == len(asked) else self.variables), table
+
+
+def background(kinds: Mapping[str, Variable]) -> list[Held]:
+    """What stands for the constants and the uncertain variables in the unit cube."""
+    return [Held((k,), unit.Interval.between(k, 0, 1)) for k, kind in enumerate(kinds.values()) if not kind.is_chosen]
+
+
+def in_users_units(problem: Problem, space: Space) -> SolutionSpace:
+    shown = [block for block in space.blocks if not isinstance(block, Held) or block.given]
+    return SolutionSpace(problem.variables, [_block(problem, block) for block in shown])
+
+
+def _block(problem: Problem, block: unit.Block) -> Block:
+    variables, names = problem.variables, [list(problem.variables)[k] for k in block.columns]
+    as_declared = next((group for group in problem.groups if sorted(group) == sorted(names) and len(names) > 1), names)
+    if isinstance(block, Held):
+        return stored_block(block.given or {}, variables)
+    if isinstance(block, Stack):
+        slices = [
+            (_along(names[-1], variables[names[-1]], span, block.steps), _block(problem, section))
+            for span, section in zip(block.spans, block.sections, strict=True)
+        ]
+        return Sliced({name: variables[name] for name in as_declared}, slices)
+    if isinstance(block, Cells):
+        places = dict(zip(names, middles(block.held, block.steps).T, strict=True))
+        rows = np.column_stack([variables[name].from_unit(places[name]) for name in as_declared])
+        return Choices({name: variables[name] for name in as_declared}, rows)
+    assert isinstance(block, unit.Cornered)
+    corners = np.column_stack([variables[name].from_unit(block.corners[:, k]) for k, name in enumerate(names)])
+    return (Span if len(names) == 1 else Area)({name: variables[name] for name in names}, corners)
+
+
+def _along(name: str, kind: Variable, span: Floats, steps: int) -> Block:
+    if not steps:
+        return Span({name: kind}, kind.from_unit(span))
+    return Choices({name: kind}, kind.from_unit((np.arange(*np.rint(span * steps)) + 0.5) / steps))
