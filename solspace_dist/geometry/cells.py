@@ -27,6 +27,13 @@ class Cells(Block):
     ranked: Ints  # cells, the safest first; the block shrinks and grows along this list
     count: int  # how many of them it holds
 
+    @classmethod
+    def of(cls, block: Block, steps: tuple[int, ...]) -> Self:
+        """The cells whose middles are in the block, or else one that it touches."""
+        cells = np.flatnonzero(block.contains(middles(np.arange(math.prod(steps)), steps)))
+        cells = cells if len(cells) else cell_of(block.sample(1, np.random.default_rng(0)), steps)
+        return cls(block.columns, steps, cells, len(cells))
+
     @property
     def held(self) -> Ints:
         return self.ranked[: self.count]

@@ -29,7 +29,9 @@ def verify_runs(
         study, _ = reopen(folder, moved_to, accept_changes)
         jobs = [_test_of(result, study.problem, samples) for result in results]
         with resources.evaluator(study.problem, folder.failed_path) as evaluator, ExitStack() as stack:
-            tests = drive([ticket for job in jobs for ticket in stack.enter_context(job.claimed())], evaluator, True)
+            tests = drive(
+                [ticket for job in jobs for ticket in stack.enter_context(job.claimed())], evaluator, True, folder
+            )
         for result, test in zip(results, tests, strict=True):
             data = read_json(result.folder.result_path)
             data.setdefault("verifications", []).append(test.certificate.to_json())

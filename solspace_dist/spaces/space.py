@@ -95,7 +95,11 @@ def _block(problem: Problem, block: unit.Block) -> Block:
     as_declared = next((group for group in problem.groups if sorted(group) == sorted(names) and len(names) > 1), names)
     if isinstance(block, Held):
         return stored_block(block.given or {}, variables)
+    steps = tuple(variables[name].steps for name in names)
+    if all(steps) and not isinstance(block, Cells):  # work in progress, which is not on whole cells yet
+        block = Cells.of(block, steps)
     if isinstance(block, Stack):
+        block = block.snapped(list(steps)) if steps[-1] and not block.steps else block
         slices = [
             (_along(names[-1], variables[names[-1]], span, block.steps), _block(problem, section))
             for span, section in zip(block.spans, block.sections, strict=True)

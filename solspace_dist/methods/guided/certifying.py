@@ -83,7 +83,7 @@ class Certifier:
 
     def _wave(self, plan: Plan, memory: Memory, climb: Climb, evidence: Evidence) -> Plan:
         # Each round leaves slots waiting for its slowest design, which an asynchronous run is there to avoid.
-        shares = () if getattr(self._settings, "asynchronous", False) else _WAVES
+        shares = () if self._settings.asynchronous else _WAVES
         share = shares[len(memory.waves)] if len(memory.waves) < len(shares) else 1
         wave = climb.next_samples(math.ceil(share * self._left(memory, evidence)), _MARGINS[not shares])
         size = min(self._settings.batch_size or len(wave), len(wave))
