@@ -5,9 +5,13 @@ import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from io import StringIO
 from pathlib import Path
 
+import numpy as np
+
+from ..arrays import Floats
 from ..errors import InputError
 
 Records = Iterator[tuple[int, list[str]]]  # each with its line
@@ -91,6 +95,13 @@ def decimal_mark(cells: Sequence[str], delimiter: str) -> str | None:
 def is_number(cell: str) -> bool:
     """With either decimal mark."""
     return bool(_NUMERAL.fullmatch(cell)) and any(math.isfinite(number(cell, mark)) for mark in ".,")
+
+
+def numbers(cells: Sequence[str], decimal: str) -> Floats:
+    with suppress(ValueError):  # most tables are plain
+        if decimal == "." and "_" not in "".join(cells):
+            return np.fromiter(map(float, cells), float, len(cells))
+    return np.fromiter((number(cell, decimal) for cell in cells), float, len(cells))
 
 
 def number(cell: str, decimal: str) -> float:

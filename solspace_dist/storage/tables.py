@@ -15,7 +15,7 @@ from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
 from ..study.text import read_text
-from .cells import THOUSANDS, Records, decimal_mark, is_number, number, text_records, workbook_records
+from .cells import THOUSANDS, Records, decimal_mark, is_number, numbers, text_records, workbook_records
 from .header import Labels
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -118,8 +118,8 @@ def _rows(
         count = len(cells)
         cells = cells + [""] * (width - count) if count < width else cells
         if line <= header_line:
-            numbers = sum(is_number(cells[k]) for k in columns.values())
-            if 2 * numbers > len(columns) + (count < width) or (names_above and any(map(is_number, cells))):
+            filled = sum(is_number(cells[k]) for k in columns.values())
+            if 2 * filled > len(columns) + (count < width) or (names_above and any(map(is_number, cells))):
                 yield Row(
                     line, _fitted(cells, width, delimiter), f"it stands above the header, which is line {header_line}"
                 )
@@ -180,7 +180,7 @@ def _numbers(
             f"{place(k)}: {cells[k]!r} could have a decimal mark or a thousands mark; "
             "say which mark is the decimal one with --decimal . or --decimal ,"
         )
-    values = np.fromiter((number(cell, mark) for cell in cells), float, len(cells))
+    values = numbers(cells, mark)
     for k in np.flatnonzero(~np.isfinite(values)).tolist():
         problem = f"{cells[k]!r:.60} is not a finite number" + f" with the decimal mark {mark!r}" * is_number(cells[k])
         unreadable.setdefault(k // len(names), f"{place(k)}: {problem if cells[k] else 'the cell is empty'}")

@@ -91,6 +91,18 @@ def test_a_changed_read_keeps_confirmed_evaluations_but_never_a_certificate(tmp_
     assert {row["outputs"][0] for row in standing(run)} == {2}
 
 
+@pytest.mark.slow
+def test_a_late_conflict_stops_a_cluster_and_loses_nothing(client, tmp_path):
+    late = f'if (system("grep -q certify {tmp_path}/rounds.jsonl") == 0)'
+    problem = awk(f'{late} print "rough sag = 0"; else print "peak sag =", a')
+    with pytest.raises(ss.InputError, match=r"peak sag.*rough sag"):
+        ss.solve(problem, client=client, out=tmp_path)
+    learnt = standing(tmp_path)
+    assert len(learnt) == 48 and all(row["outputs"][0] for row in learnt)
+    result = ss.solve(awk('print "peak sag =", a', {"read": {"pattern": "peak sag = (.+)"}}), workers=0, out=tmp_path)
+    assert standing(tmp_path)[:48] == learnt and result.evaluations == 58
+
+
 def test_a_constant_that_stands_beside_a_rival_stops_the_run(tmp_path):
     with pytest.raises(ss.InputError, match=r"sag is 0\.5 for each of the first 8 designs.*there is also"):
         ss.solve(awk('print "sag =", a; print "sag = 0.5"'), workers=0, out=tmp_path)
