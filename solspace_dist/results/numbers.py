@@ -11,7 +11,7 @@ def exact(value: float | Decimal) -> str:
     """With all its digits, and an exponent that is a multiple of three if it needs one: 0.05, 7850, 235e6, 4.7e-9."""
     number = Decimal(str(value)).normalize()
     if not number or not number.is_finite():
-        return f"{abs(value) if value == 0 else value:.0f}"
+        return f"{float(number) + 0:.0f}"
     if number.adjusted() in _PLAIN or number.adjusted() in range(len(number.as_tuple().digits) + 1):
         return f"{number:f}"
     power = 3 * (number.adjusted() // 3)
