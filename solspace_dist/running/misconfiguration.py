@@ -43,7 +43,7 @@ def doubts_of(problem: Problem) -> list[str]:
     """How variables fail to reach a command."""
     if not isinstance(problem.objective, Command):
         return []
-    steps = np.linspace(0, 1, _PROBES)[:, None]
+    steps = np.linspace(np.zeros(len(problem.variables)), 1, _PROBES)
     return doubts_about(problem.objective, list(problem.variables), from_unit(problem, steps))
 
 
