@@ -30,7 +30,7 @@ class Cells(Block):
     @classmethod
     def of(cls, block: Block, steps: tuple[int, ...]) -> Self:
         """The cells whose middles are in the block, or else one that it touches."""
-        cells = np.flatnonzero(block.contains(middles(np.arange(math.prod(steps)), steps)))
+        cells: Ints = np.flatnonzero(block.contains(middles(np.arange(math.prod(steps)), steps)))
         cells = cells if len(cells) else cell_of(block.sample(1, np.random.default_rng(0)), steps)
         return cls(block.columns, steps, cells, len(cells))
 

@@ -1,4 +1,6 @@
-"""The course of every run: find a start, then follow the method."""
+"""The course of every run: audit what is reused, find a start, then follow the method."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -6,9 +8,13 @@ from ..arrays import Floats
 from ..errors import InputError, NoSolutionSpace
 from ..geometry.space import Space
 from ..study.settings import Settings
+from .audit import Audit
 from .evidence import Evidence
 from .guided.budget import default_budget, highest_purity
+from .guided.conflicts import refuse_bad_wishes
 from .guided.method import Guided
+from .guided.preview import preview
+from .guided.repeats import unseen
 from .guided.search import ModelSearch
 from .pairs_first import PairsFirst
 from .paper.trimming import Trimming
@@ -21,17 +27,24 @@ _SEARCH_WITHOUT_BUDGET = 20_000
 
 
 class Course:
-    """Randomness comes from the seed and the number of evaluations so far, never from a running stream."""
+    """Randomness comes from the seed and the number of evaluations so far, never from a running stream.
 
-    def __init__(self, task: Task, seed: int) -> None:
+    It is given the run's own evidence, and adds what is `reused`.
+    """
+
+    def __init__(self, task: Task, seed: int, reused: Sequence[Evidence] = ()) -> None:
         self._task = task
         self._seed = seed
         self._method = _method(task)
-        budget = budget_of(task.settings, task.dimension)
+        self.audit = Audit(reused, task.sides)
+        budget = self._method.budget if task.settings.method == "guided" else task.settings.budget
         search = ModelSearch if task.settings.method == "guided" else StartSearch
         self._search = search(task, budget or _SEARCH_WITHOUT_BUDGET)
-        needed = self._method.least_evaluations + (_LEAST_SEARCH if task.start is None else 1)
-        if budget and budget < needed:
+        self._starts = [start for start in (task.start,) if isinstance(start, np.ndarray)] + task.room.whole_designs()
+        needed = self._method.least_evaluations + (
+            self.audit.size + len(self._starts) or (1 if task.start else _LEAST_SEARCH)
+        )
+        if budget and budget < needed and not task.settings.preview:
             raise InputError(
                 f"a budget of {budget:,} evaluations is too small for a space and its certificate; "
                 f"with these settings the {task.settings.method} method needs at least {needed:,}"
@@ -44,40 +57,72 @@ class Course:
     def expected_evaluations(self) -> int:
         return self._method.budget
 
-    def remaining(self, plan: Plan, evidence: Evidence) -> tuple[int, int]:
-        if plan.phase in ("start", "search", "pair"):
-            return max(self._method.budget - len(evidence), 0), 0
-        return (0, 0) if plan.phase == "done" else self._method.remaining(plan, evidence)
+    def remaining(self, plan: Plan, own: Evidence) -> tuple[int, int]:
+        if plan.phase in ("audit", "start", "search", "pair"):
+            return max(self._method.budget - len(own), 0), 0
+        return (0, 0) if plan.phase == "done" else self._method.remaining(plan, own)
 
-    def first(self, evidence: Evidence) -> Plan:
-        if isinstance(self._task.start, Space):
-            return self._method.begin(self._task.start, evidence, self._rng(evidence, 1))
-        return Plan("start", 1) if self._task.start is not None else self._searching(None, evidence)
+    def first(self, own: Evidence) -> Plan:
+        if self._task.settings.preview:
+            return preview(self._task, self.audit.known(own), self._rng(own, 1))
+        return Plan("audit", self.audit.size) if self.audit.size else self._starting(self.audit.known(own))
 
-    def ask(self, plan: Plan, evidence: Evidence) -> Floats:
-        rng = self._rng(evidence, 0)
+    def ask(self, plan: Plan, own: Evidence) -> Floats:
+        if plan.phase in ("audit", "start"):
+            return self.audit.designs if plan.phase == "audit" else np.array(self._starts)
+        return (self._search if plan.phase == "search" else self._method).ask(
+            plan, self.audit.known(own), self._rng(own, 0)
+        )
+
+    def tell(self, plan: Plan, own: Evidence) -> Plan:
+        evidence = self.audit.known(own)
+        if plan.phase == "audit":
+            return self._starting(evidence)
         if plan.phase == "start":
-            return np.atleast_2d(np.asarray(self._task.start))
-        if plan.phase == "search":
-            return self._search.ask(plan, evidence, rng)
-        return self._method.ask(plan, evidence, rng)
-
-    def tell(self, plan: Plan, evidence: Evidence) -> Plan:
+            refuse_bad_wishes(self._task, evidence[-plan.size :])
+            if isinstance(self._task.start, Space):
+                return self._method.begin(self._task.start, evidence, self._rng(own, 1))
         # A given space without a single good design is no start either.
         if plan.phase in ("start", "search") or (plan.phase != "certify" and not evidence.good.any()):
             return self._searching(plan, evidence)
-        return self._method.tell(plan, evidence, self._rng(evidence, 1))
+        return self._method.tell(plan, evidence, self._rng(own, 1))
 
-    def extend(self, plan: Plan, evidence: Evidence) -> Plan:
-        return self._method.extend(plan, evidence, self._rng(evidence, 1))
+    def extend(self, plan: Plan, own: Evidence) -> Plan:
+        if self._task.settings.preview:
+            return plan
+        return self._method.extend(plan, self.audit.known(own), self._rng(own, 1))
+
+    def doubted(self, plan: Plan, own: Evidence) -> Plan:
+        """What follows now that the objective has changed. Nothing that was simulated before may certify a space."""
+        if plan.phase in ("audit", "start", "search", "pair"):
+            return plan
+        return self._method.doubted(plan, self.audit.known(own), self._rng(own, 2))
+
+    def _starting(self, evidence: Evidence) -> Plan:
+        if self._starts:
+            return Plan("start", len(self._starts))
+        if isinstance(self._task.start, Space):
+            return self._method.begin(self._task.start, evidence, self._rng(evidence, 1))
+        return self._searching(None, evidence)
 
     def _searching(self, last: Plan | None, evidence: Evidence) -> Plan:
         if evidence.good.any():
             return self._method.begin(evidence.best_design(), evidence, self._rng(evidence, 1))
-        if evidence.spent >= self._search_limit:
-            kept = f", and a space needs {self._method.least_evaluations:,} more of the budget"
-            raise NoSolutionSpace(f"no good design was found in {len(evidence):,} evaluations{kept * self._has_budget}")
-        return self._search.plan(last, evidence, self._search_limit - evidence.spent, self._rng(evidence, 1))
+        if (left := min(self._search_limit - evidence.spent, unseen(self._task.room, evidence))) > 0:
+            return self._search.plan(last, evidence, int(left), self._rng(evidence, 1))
+        kept = f", and a space needs {self._method.least_evaluations:,} more of the budget" * self._has_budget
+        fixed = "".join(f" with {label}" for label in self._task.room.fixed_labels.values())
+        raise NoSolutionSpace(
+            f"no good design was found{fixed} in {len(evidence.own):,} evaluations{kept}. "
+            f"{self._nearest_miss(evidence)}. "
+            "Raise the budget, relax the requirements, widen the bounds, or give a start"
+        )
+
+    def _nearest_miss(self, evidence: Evidence) -> str:
+        if evidence.failed.all():
+            return "Every evaluation failed"
+        margins = zip(self._task.sides, evidence.margins[evidence.violation().argmin()], strict=True)
+        return f"The nearest had {', '.join(side.missed_by(margin) for side, margin in margins if margin > 0)}"
 
     def _rng(self, evidence: Evidence, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, evidence.spent, purpose])

@@ -18,6 +18,7 @@ class Evidence:
     margins: Floats  # a column per side; NaN where the evaluation failed
     good: Flags
     outstanding: int = 0  # designs that were handed out, but are not among the rows yet
+    borrowed: int = 0  # so many of the first rows are reused from elsewhere, and cost nothing
 
     def __len__(self) -> int:
         return len(self.designs)
@@ -28,7 +29,11 @@ class Evidence:
     @property
     def spent(self) -> int:
         """How much of the budget is gone."""
-        return len(self) + self.outstanding
+        return len(self) - self.borrowed + self.outstanding
+
+    @property
+    def own(self) -> "Evidence":
+        return self[self.borrowed :]
 
     @property
     def failed(self) -> Flags:

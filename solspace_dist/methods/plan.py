@@ -55,3 +55,6 @@ class Method(Protocol):
 
     def extend(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         """What follows a finished run, now that the budget is larger."""
+
+    def doubted(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        """The plan without any certificate, or part of one, that rests on the evidence so far."""

@@ -42,6 +42,16 @@ class Room:
         """How many different designs there are; 0 if there is no end of them."""
         return math.prod(kind.steps for kind in self.kinds)
 
+    @cached_property
+    def fixed_labels(self) -> dict[tuple[int, ...], str]:
+        given = ((block.columns, block.given["variables"]) for block in self.held if block.given)
+        return {columns: f"the fixed block of {' & '.join(names)}" for columns, names in given}
+
+    def whole_designs(self) -> list[Floats]:
+        """Those that must be inside. What is uncertain takes its median."""
+        chosen = [k for k, kind in enumerate(self.kinds) if kind.is_chosen]
+        return [np.nan_to_num(wish.point, nan=0.5) for wish in self.wishes if np.isfinite(wish.point[chosen]).all()]
+
     def steps(self, columns: Sequence[int]) -> list[int]:
         return [self.kinds[k].steps for k in columns]
 

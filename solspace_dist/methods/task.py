@@ -29,7 +29,10 @@ class Side:
     name: str
 
     def __str__(self) -> str:
-        return f"{self.name} {'<=' if self.sign > 0 else '>='} {self.limit:g}"
+        return f"{self.name} ({'max' if self.sign > 0 else 'min'} {self.limit:g})"
+
+    def missed_by(self, margin: float) -> str:
+        return f"{self.name} = {self.limit + self.sign * margin:.6g}{str(self).removeprefix(self.name)}"
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,8 @@ def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, room
         "`integer` or `values`": not only_tests and any(kind.steps > 1 for kind in kinds),
         "uncertain variables": not only_tests and any(not kind.is_chosen and not kind.steps for kind in kinds),
     }
+    if settings.preview and not settings.reuse:
+        raise InputError("a preview is drawn from earlier evaluations alone; name them with --reuse")
     if settings.method != "guided" and (beyond := [what for what, given in asked.items() if given]):
         raise InputError(f'the {settings.method} method cannot work with {beyond[0]}; use method = "guided"')
 
@@ -100,7 +105,7 @@ def _wishes(problem: Problem, settings: Settings, layout: Layout, fixed: list[Bl
     names, wishes = list(problem.variables), []
     for given in _listed(settings.contains):
         values = _values(problem, given, "contains")
-        label = f"contains {', '.join(f'{name} = {value:g}' for name, value in values.items())}"
+        label = f"`contains` with {', '.join(f'{name} = {value:g}' for name, value in values.items())}"
         for columns in layout:
             if 0 < len(missing := [names[k] for k in columns if names[k] not in values]) < len(columns):
                 raise InputError(f"contains: give the values of whole blocks; {missing[0]!r} is missing")
@@ -114,7 +119,7 @@ def _wishes(problem: Problem, settings: Settings, layout: Layout, fixed: list[Bl
     widths = np.array([getattr(kind, "min_width", 0) for kind in problem.variables.values()])
     for columns in [tuple(range(len(names)))] if problem.groups == "auto" else layout:
         if wide := [k for k in columns if widths[k]]:
-            label = f"min_width of {', '.join(names[k] for k in wide)}"
+            label = f"the `min_width` of {', '.join(names[k] for k in wide)}"
             wishes.append(Wish(label, np.full(len(names), np.nan), widths * np.isin(np.arange(len(names)), wide)))
     return tuple(wishes)
 
@@ -135,13 +140,8 @@ def _values(problem: Problem, given: object, where: str) -> dict[str, float]:
 
 def _start(problem: Problem, given: object, layout: Layout, room: Room) -> Floats | Space | None:
     start, names = plain_start(given), list(problem.variables)
-    if start is None:  # a whole design that must be inside is the best first guess
-        whole = [w.point for w in room.wishes if np.isfinite(np.delete(w.point, room.held_columns)).all()]
-        return (
-            np.where(np.isnan(whole[0]), room.drawn(whole[0][None], np.random.default_rng(0))[0], whole[0])
-            if whole
-            else None
-        )
+    if start is None:
+        return None
     if _is_space(start):
         blocks = [written_block(block, problem.variables, "start").in_unit(names) for block in start]
         space = Space.of([*blocks, *background(problem.variables)])

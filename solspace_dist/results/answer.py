@@ -10,6 +10,16 @@ from ..storage.folder import RunFolder
 from ..study.problem import Problem
 
 
+@dataclass(frozen=True)
+class Reuse:
+    """What became of one source of earlier evaluations."""
+
+    source: str
+    rows: int  # that were taken
+    skipped: Mapping[str, int]  # by reason
+    contradicted: int = 0  # how many of its designs came out differently when simulated again
+
+
 @dataclass(frozen=True, eq=False)
 class Answer:
     """The facts behind a `Result`, which shows users only some of them."""
@@ -24,6 +34,9 @@ class Answer:
     pairing: tuple[tuple[str, str, float], ...]
     problem: Problem
     folder: RunFolder
+    reuse: tuple[Reuse, ...] = ()
+    is_preview: bool = False
+    left_its_start: bool = False  # a start design was given, and is outside the space
 
     @property
     def volume(self) -> float:

@@ -12,7 +12,7 @@ from ..spaces.written import stored_block
 from ..storage.files import interpreting, read_json, write_json
 from ..storage.folder import RunFolder
 from ..study.problem import describe, from_description, needs_format_2
-from .answer import Answer
+from .answer import Answer, Reuse
 
 
 def write_answer(answer: Answer) -> None:
@@ -31,6 +31,10 @@ def write_answer(answer: Answer) -> None:
         "purity_asked": answer.purity_asked,
         "certified": answer.certified,
         "pairing": [{"variables": [a, b], "gain": gain} for a, b, gain in answer.pairing],
+    }
+    data |= {"reuse": [vars(reuse) for reuse in answer.reuse]} if answer.reuse else {}
+    data |= {
+        key: True for key, holds in (("preview", answer.is_preview), ("start_outside", answer.left_its_start)) if holds
     }
     path = answer.folder.result_path
     with suppress(InputError):  # later tests of the same space stay with it
@@ -62,4 +66,7 @@ def read_answer(folder: str | PathLike[str]) -> Answer:
             tuple((pair["variables"][0], pair["variables"][1], pair["gain"]) for pair in data["pairing"]),
             problem,
             run,
+            tuple(Reuse(**reuse) for reuse in data.get("reuse", ())),
+            data.get("preview", False),
+            data.get("start_outside", False),
         )

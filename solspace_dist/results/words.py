@@ -11,7 +11,9 @@ from ..methods.guided.budget import helpful_budget
 from ..solvers.outcome import FAILURES
 from ..spaces.blocks import Block
 from ..study.problem import Problem
-from .answer import Answer
+from .answer import Answer, Reuse
+
+_LISTED = 12  # values; of more, the summary gives only the range
 
 
 def share_at_least(share: float) -> str:
@@ -33,22 +35,66 @@ def block_name(block: Block) -> str:
 
 
 def promise(certificate: Certificate) -> str:
-    return (
+    if not certificate.risk:
+        return "No simulations have tested this space, so nothing is promised of it."
+    claim = (
         f"With {percent(certificate.confidence)} confidence, at least {share_at_least(certificate.purity_at_least)} "
-        f"of the designs drawn uniformly from the space are good ({certificate.bad:,} bad in "
-        f"{certificate.samples:,} fresh samples)."
+        "of the designs drawn uniformly from the space are good"
     )
+    counts = f"{certificate.bad:,} bad in {certificate.samples:,} fresh samples"
+    if certificate.effective_samples is None:
+        return f"{claim} ({counts})."
+    return (
+        f"{claim} ({counts}, which favoured doubtful designs and are weighted for that; "
+        f"{100 * (certificate.conceded or 0):.2f} % of the space counts as bad without a simulation)."
+    )
+
+
+def scatter(problem: Problem) -> list[str]:
+    names = [name for name, kind in problem.variables.items() if not kind.is_chosen and not kind.steps]
+    return [f"That covers the scatter of {', '.join(names)}: each sample drew them anew."] if names else []
+
+
+def rows_used(reuse: Reuse) -> str:
+    left_out = "; ".join(f"{count:,} {reason}" for reason, count in reuse.skipped.items())
+    total = reuse.rows + sum(reuse.skipped.values())
+    return f"Reused {reuse.rows:,} of {total:,} rows of {reuse.source}" + (f"; {left_out}." if left_out else ".")
+
+
+def contradictions(sources: Sequence[Reuse]) -> list[str]:
+    return [
+        f"New simulations disagree with {reuse.source}: {reuse.contradicted} of its designs gave other outputs "
+        "when simulated again, so the run does not rely on it."
+        for reuse in sources
+        if reuse.contradicted
+    ]
+
+
+def reuse(answer: Answer) -> list[str]:
+    return [rows_used(source) for source in answer.reuse if not source.contradicted] + contradictions(answer.reuse)
+
+
+def magnitude(log10: float, digits: int = 4) -> str:
+    """A number from its logarithm, also where no float can hold it."""
+    if abs(log10) < 300:
+        return f"{10**log10:.{digits}g}"
+    mantissa, _, carry = f"{10 ** (log10 % 1):.{digits - 1}e}".partition("e")
+    return f"{mantissa}e{math.floor(log10) + int(carry):+d}"
 
 
 def verdict(answer: Answer) -> str:
     asked = percent(answer.purity_asked)
     if answer.certified:
         return f"Certified at the purity asked for, {asked}."
+    if answer.is_preview:
+        return "UNCERTIFIED PREVIEW: it is what the reused data suggest. A run without --preview certifies a space."
+    if answer.method != "guided" and not answer.certificate.risk:
+        return "UNCERTIFIED: the objective has changed since the space was tested; `solspace verify` tests it anew."
     if answer.method != "guided":
         return f"That does not certify a purity of {asked}; the guided method aims for a given purity."
     budget = helpful_budget(answer.evaluations, answer.purity_asked, answer.certificate.confidence)
     return (
-        f"UNCERTIFIED: the budget ran out before a purity of {asked} was shown. "
+        f"UNCERTIFIED: a purity of {asked} has not been shown for the present objective within the budget. "
         f"A budget of about {budget:,} should help (solspace resume --budget {budget}), "
         "unless designs turn bad at random wherever they lie."
     )
@@ -71,29 +117,48 @@ def failures(counts: Mapping[str, int]) -> list[str]:
 
 def headline(answer: Answer) -> str:
     return (
-        f"Found a solution space of volume {answer.volume:.4g} ({100 * answer.normalized_volume:.3g} % of the "
-        f"design space) with the {answer.method} method, from {answer.evaluations:,} evaluations."
+        f"{'Preview, uncertified: a' if answer.is_preview else 'Found a'} solution space of volume "
+        f"{magnitude(answer.space.log10_volume)} ({magnitude(answer.space.log10_share + 2, 3)} % of the design space) "
+        f"with the {answer.method} method, from {answer.evaluations:,} evaluations."
     )
 
 
 def summary(answer: Answer) -> str:
     blocks = [f"  {_describe(answer.problem, block)}" for block in answer.space.blocks]
-    certificate = [promise(answer.certificate), verdict(answer)]
-    return "\n".join([headline(answer), *blocks, *pairing(answer), *certificate, *failures(answer.failures)])
+    certificate = [
+        promise(answer.certificate),
+        *scatter(answer.problem) * bool(answer.certificate.risk),
+        verdict(answer),
+    ]
+    start = ["The given start is outside the space. For a design that must be inside, use the setting `contains`."]
+    return "\n".join(
+        [
+            headline(answer),
+            *blocks,
+            *pairing(answer),
+            *start * answer.left_its_start,
+            *reuse(answer),
+            *certificate,
+            *failures(answer.failures),
+        ]
+    )
 
 
 def summary_of_many(answers: Sequence[Answer]) -> str:
     lines = [f"{'seed':>6} {'volume':>11} {'purity at least':>16} {'evaluations':>12}"]
     for answer in answers:
         bound, mark = (share_at_least(answer.certificate.purity_at_least), "" if answer.certified else "  uncertified")
-        lines.append(f"{answer.seed:>6} {answer.volume:>11.4g} {bound:>16} {answer.evaluations:>12,}{mark}")
-    volumes = [answer.volume for answer in answers]
+        lines.append(
+            f"{answer.seed:>6} {magnitude(answer.space.log10_volume):>11} {bound:>16} {answer.evaluations:>12,}{mark}"
+        )
+    logs = np.array([answer.space.log10_volume for answer in answers])
+    median, mean = (magnitude(logs.max() + math.log10(of(10 ** (logs - logs.max())))) for of in (np.median, np.mean))
     lines.append(
-        f"{len(answers)} runs of the {answers[0].method} method: median volume {np.median(volumes):.4g}, "
-        f"mean {np.mean(volumes):.4g}. Each bound holds for its own run; after picking one, `solspace verify` it."
+        f"{len(answers)} runs of the {answers[0].method} method: median volume {median}, "
+        f"mean {mean}. Each bound holds for its own run; after picking one, `solspace verify` it."
     )
     total = sum((Counter(answer.failures) for answer in answers), Counter[str]())
-    return "\n".join(lines + failures(total))
+    return "\n".join(lines + reuse(answers[0]) + failures(total))
 
 
 def _describe(problem: Problem, block: Block) -> str:
@@ -101,4 +166,12 @@ def _describe(problem: Problem, block: Block) -> str:
         f"{label(problem, name)} from {values.min():.4g} to {values.max():.4g}"
         for name, values in zip(block.variables, block.corners.T, strict=True)
     )
-    return spans if block.interval else f"a polygon of {len(block.corners)} vertices within {spans}"
+    if block.values and len(block.values) <= _LISTED:
+        return f"{label(problem, block.variables[0])}: {', '.join(f'{value:g}' for value in block.values)}"
+    if block.slices:
+        return f"{len(block.slices)} slices along {block.slices[0][0].variables[0]}, within {spans}"
+    if block.vertices is not None:
+        return f"a polygon of {len(block.corners)} vertices within {spans}"
+    return (
+        spans if block.interval else f"{len(block.corners):,} {'values' if block.values else 'combinations'} of {spans}"
+    )

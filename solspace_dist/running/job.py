@@ -1,5 +1,6 @@
 """The one way to a run: check what is asked, claim its folder, and open each seed."""
 
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
@@ -12,13 +13,19 @@ from typing import Any, NamedTuple, Self
 from .. import limits
 from ..errors import InputError
 from ..methods.course import Course
+from ..methods.evidence import make_evidence
 from ..methods.task import Task, make_task
+from ..results import words
+from ..results.answer import Reuse
 from ..storage.folder import RunFolder
 from ..storage.manifest import claim, stored_problem
+from ..storage.reuse import Source, keep_sources, read_source, stored_sources
 from ..study.opening import Study
 from ..study.problem import Problem
 from ..study.settings import Settings
 from .run import Run
+
+log = logging.getLogger(__name__)
 
 Seeds = int | Sequence[int]  # one seed runs in the folder itself, and several each in a sub-folder
 
@@ -40,6 +47,7 @@ class Job:
     study: Study | None = None  # noted in the folder, so that a later command finds the objective again
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of the study's settings
     must_be_new: bool = False
+    sources: Sequence[Source] = ()  # of reused evaluations
 
     @classmethod
     def checked(
@@ -49,10 +57,15 @@ class Job:
         if not isinstance(problem, Problem):
             raise InputError(f"expected a Problem, got {problem!r:.80}; `load_study` makes one from a study")
         task = make_task(problem, problem.settings.changed(**changes))
-        Course(task, 0)
         if not isinstance(out, RunFolder):
             out = RunFolder.temporary() if out is None else RunFolder(Path(out).expanduser())
-        return cls(problem, task, seeds, out)
+        sources = stored_sources(out) if out.exists() else []  # the folder's copy, since the originals may be gone
+        sources = sources or [read_source(Path(path).expanduser(), problem) for path in task.settings.reuse]
+        if not out.exists():
+            Course(task, 0, [make_evidence(problem, source.designs, source.outputs) for source in sources])
+            for source in sources:
+                log.warning("%s", words.rows_used(Reuse(source.name, len(source.designs), source.skipped)))
+        return cls(problem, task, seeds, out, sources=sources)
 
     @contextmanager
     def claimed(self) -> Iterator[list[Ticket]]:
@@ -72,7 +85,10 @@ class Job:
 
     @contextmanager
     def _opened(self, folder: RunFolder, settings: Settings, seed: int) -> Iterator[Run]:
-        run = Run(self.problem, replace(self.task, settings=settings), seed, folder)
+        run = Run(self.problem, replace(self.task, settings=settings), seed, folder, self.sources)
+        if self.study and self.study.fingerprint != _fingerprint(folder):
+            run.doubt()  # before the folder forgets the old fingerprint, so that a kill cannot come between
+            claim(folder, self.problem, settings, seed, study=self.study.origin(self.overrides))
         run.extend()
         yield run
 
@@ -86,13 +102,20 @@ class Job:
 
     def _claim(self, folder: RunFolder, settings: Settings, seeds: Seeds) -> Settings:
         notes = {"study": self.study.origin(self.overrides)} if self.study else {}
-        return claim(folder, self.problem, settings, seeds, **notes)
+        if notes and isinstance(seeds, int) and (old := _fingerprint(folder)) is not None:
+            notes["study"]["fingerprint"] = old
+        settings = claim(folder, self.problem, settings, seeds, **notes)
+        keep_sources(folder, self.sources)
+        return settings
 
     def _copy_study(self) -> None:
-        copied = self.folder.manifest().get("study", {}).get("fingerprint") if self.folder.exists() else None
-        if self.study and copied != self.study.fingerprint:
+        if self.study and _fingerprint(self.folder) != self.study.fingerprint:
             for name, file in self.study.files.items():
                 self.folder.keep_copy(file, name)
+
+
+def _fingerprint(folder: RunFolder) -> str | None:
+    return folder.manifest().get("study", {}).get("fingerprint") if folder.exists() else None
 
 
 def checked_seed(seed: object) -> int:

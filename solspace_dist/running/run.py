@@ -12,20 +12,24 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError, NoSolutionSpace
+from ..errors import InputError
 from ..methods.course import Course
-from ..methods.evidence import Evidence
+from ..methods.evidence import Evidence, make_evidence
 from ..methods.plan import Plan
 from ..methods.task import Task
-from ..results.answer import Answer
-from ..results.space import in_users_units
+from ..results import words
+from ..results.answer import Answer, Reuse
 from ..results.stored import write_answer
 from ..solvers.outcome import OK, VOID, Outcome
+from ..spaces.space import in_users_units
 from ..storage.folder import Key, Record, RunFolder
+from ..storage.reuse import Source
 from ..storage.rounds import Step
 from ..study.command import as_filled
 from ..study.problem import Problem, describe, from_description, from_unit
 from .ledger import Rows, Tally
+
+log = logging.getLogger(__name__)
 
 
 class Run:
@@ -36,7 +40,12 @@ class Run:
     stand, even where this machine would have rounded them differently.
     """
 
-    def __init__(self, problem: Problem, task: Task, seed: int, folder: RunFolder) -> None:
+    _out: dict[int, tuple[Key, Floats]]
+    _ahead: list[Step]
+
+    def __init__(
+        self, problem: Problem, task: Task, seed: int, folder: RunFolder, sources: Sequence[Source] = ()
+    ) -> None:
         self.problem = problem
         self.task = task
         self.settings = task.settings
@@ -45,7 +54,10 @@ class Run:
         self.is_asynchronous = task.settings.asynchronous and task.settings.method == "guided"
         self.consult: Callable[[Callable[[], Any]], Any] = lambda work: work()  # does the method's work
         self.consulting = 0.0  # the seconds that it has taken
-        self._course = Course(task, seed)
+        self._sources = sources
+        self._course = Course(
+            task, seed, [make_evidence(problem, source.designs, source.outputs) for source in sources]
+        )
         self._numbers = count()
         folder.mend()
         self._load()
@@ -145,7 +157,24 @@ class Run:
             if self.done and (plan := self._course.extend(self.plan, evidence)) is not self.plan:
                 self._store(self.round, self._step._replace(plan=plan))
         except InputError as too_little:
-            logging.getLogger(__name__).warning("the result stays as it is: %s", too_little)
+            log.warning("the result stays as it is: %s", too_little)
+
+    def doubt(self) -> None:
+        """The objective has changed: give up every certificate, and every try at one, that rests on the old."""
+        self.folder.result_path.unlink(missing_ok=True)
+        self._ahead.clear()
+        joined = sorted(self._arrived) if self.plan.phase == "certify" else []
+        self._join(joined)
+        if joined:  # the rest of that round is not wanted any more
+            self._out = {number: entry for number, entry in self._out.items() if entry[0][0] < self.round}
+        plan = self._course.doubted(
+            self.plan, replace(self._rows.evidence, outstanding=len(self._out) + len(self._arrived))
+        )
+        if joined:
+            self._store(self.round + 1, Step(plan, joined))
+        elif plan != self.plan:
+            self.folder.write_step(self.round, self._step._replace(plan=plan))
+            self._load()
 
     def remaining(self) -> tuple[int, int]:
         """How many more evaluations are likely: while the method learns, and for its certificate."""
@@ -194,6 +223,9 @@ class Run:
             tuple((names[i], names[j], gain) for i, j, gain in self.plan.pairing),
             from_description(describe(self.problem)),
             self.folder,
+            self._reuse(),
+            self.settings.preview,
+            isinstance(start := self.task.start, np.ndarray) and not self.plan.space.contains(start[None])[0],
         )
         write_answer(answer)
         return answer
@@ -202,7 +234,7 @@ class Run:
         self.tally = Tally()
         self.good_share: float | None = None
         self._rows = Rows(self.problem)
-        self._out: dict[int, tuple[Key, Floats]] = {}
+        self._out = {}
         self._arrived: dict[Key, Record] = {}  # not evidence yet
         self._phases: dict[int, str] = {}
         # What the folder holds for rounds that are not open yet.
@@ -258,10 +290,15 @@ class Run:
             self.good_share = float(self._rows.append([self._arrived.pop(key) for key in keys]).good.mean())
 
     def _planned(self, plan: Plan, evidence: Evidence, joined: list[Key] | None) -> Step:
-        try:
-            return Step(self._consulted(partial(self._course.tell, plan, evidence)), joined)
-        except NoSolutionSpace as error:
-            raise NoSolutionSpace(f"{error}. {self._nearest_miss(evidence)}") from None
+        step = Step(self._consulted(partial(self._course.tell, plan, evidence)), joined)
+        if plan.phase == "audit":
+            for line in words.contradictions(self._reuse()):
+                log.warning("%s", line)
+        return step
+
+    def _reuse(self) -> tuple[Reuse, ...]:
+        counts = self._course.audit.disagreements(self._rows.evidence)
+        return tuple(Reuse(s.name, len(s.designs), s.skipped, n) for s, n in zip(self._sources, counts, strict=True))
 
     def _consulted(self, work: Callable[[], Any]) -> Any:
         began = time.monotonic()
@@ -277,20 +314,6 @@ class Run:
         for number in dict.fromkeys(key[0] for key in records):
             entries = [(key[1], record.design, record.outcome) for key, record in records.items() if key[0] == number]
             self.folder.journal(number, self._phases.get(number, ""), entries)
-
-    def _nearest_miss(self, evidence: Evidence) -> str:
-        advice = "Raise the budget, relax the requirements, widen the bounds, or give a start"
-        if evidence.failed.all():
-            return f"Every evaluation failed. {advice}"
-        margins = evidence.margins[evidence.violation().argmin()]
-        names = list(self.problem.requirements)
-        misses = [
-            f"{names[side.output]} = {side.limit + side.sign * margin:.6g} "
-            f"({'max' if side.sign > 0 else 'min'} {side.limit:g})"
-            for side, margin in zip(self.task.sides, margins, strict=True)
-            if margin > 0
-        ]
-        return f"The nearest had {', '.join(misses)}. {advice}"
 
 
 def _joined(number: int, plan: Plan, following: Step) -> Sequence[Key]:

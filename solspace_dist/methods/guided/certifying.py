@@ -12,6 +12,7 @@ from ..evidence import Evidence
 from ..plan import Plan
 from ..task import Task
 from . import budget
+from .conflicts import refuse_conflicts
 from .ladder import Climb, Ladder
 from .ladder_design import candidates_around, design_ladder
 from .learning import Guide
@@ -38,7 +39,9 @@ class Certifier:
         memory = replace(memory, risk=memory.risk - risk, first_row=len(evidence), waves=[], plain_try=None)
         cost = _FAILURE_COSTS[self._affords(round((1 - _WAVES[0]) * samples), memory, _ROOM_TO_RETRY)]
         odds = guide.odds_near(space, gloom**-0.3)
-        ladder = design_ladder(candidates_around(space, self._task.room), odds, samples, purity, risk, cost, guide.rng)
+        candidates = candidates_around(space, self._task.room)
+        refuse_conflicts(guide, candidates[0], has_failed=False)
+        ladder = design_ladder(candidates, odds, samples, purity, risk, cost, guide.rng)
         plan = Plan("certify", 0, space, pairing=memory.pairing, cache=guide.models.to_cache())
         climb = Climb(ladder, [], np.empty(0, bool))
         return self._wave(plan, replace(memory, ladder=ladder.to_json()), climb, evidence)
@@ -67,6 +70,13 @@ class Certifier:
         if climb.passed:
             return self._done(plan, climb.space, certificate, memory)
         return self._failed(replace(plan, space=climb.space), certificate, climb.surprise(), memory, evidence, rng)
+
+    def anew(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        """Give up the present try, whose samples no longer count."""
+        memory = Memory(**plan.memory)
+        if len(evidence) == memory.first_row:
+            return plan
+        return self._failed(plan, no_certificate(self._settings.confidence), 1.0, memory, evidence, rng)
 
     def _tell_plain(self, plan: Plan, memory: Memory, evidence: Evidence, rng: np.random.Generator) -> Plan:
         """A uniform try that an earlier release began is finished on its own terms."""
@@ -99,6 +109,8 @@ class Certifier:
         left = self._total - evidence.spent
         if self._affords(left, memory, 1):
             return self.begin(plan.space, memory, guide, gloom=max(gloom, 1))
+        if not memory.earlier:
+            refuse_conflicts(guide, plan.space, has_failed=True)
         if memory.earlier or (supported := guide.supported(plan.space, self._settings.purity)) is plan.space:
             return self._done(plan, plan.space, shown, memory)
         if self._affords(left, memory, _WORTH_A_BOUND):

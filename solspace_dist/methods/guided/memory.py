@@ -14,7 +14,8 @@ from ..task import Task
 from .observing import observations
 
 _CACHE_VERSION = 1  # raise it whenever stored models would no longer fit the code
-_HELD_OUT = 0.2  # of the designs, to judge models that have to be rebuilt
+_STAGES = (0.3, 0.55, 0.8)  # of the designs: models that start from nothing must meet new ones to be judged
+_MANY = 300  # designs; with fewer, the last stage will do
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Memory:
     waves: Sequence[Sequence[int]] = ()  # the ladder's designs that were asked for
     plain_try: Mapping[str, Any] | None = None  # a try of format 1: its `samples`, `allowed_bad` and `risk`
     earlier: Mapping[str, Any] | None = None  # the certified `space` and `certificate` of a smaller budget
+    head_start: float = 0.0  # the share of the learning that earlier evaluations are worth
     budget: int = 0  # the one that a finished run had
 
 
@@ -56,8 +58,8 @@ class Models:
     def refitted(self, task: Task, evidence: Evidence, focus: Space | None, rng: np.random.Generator) -> "Models":
         """Designs near `focus` matter most."""
         surrogate, fitted = self.surrogate, self.fitted
-        held_out = round(_HELD_OUT * len(evidence))
-        stops = [len(evidence) - held_out] * (not fitted and held_out > task.dimension) + [len(evidence)]
+        stages = () if fitted or len(evidence) <= 5 * task.dimension else _STAGES[-1 - (len(evidence) > _MANY) * 2 :]
+        stops = [*(round(share * len(evidence)) for share in stages), len(evidence)]
         for stop in stops if fitted < len(evidence) else []:
             surrogate, fitted = surrogate.updated(observations(task, evidence[:stop], focus), stop - fitted, rng), stop
         return Models(surrogate, fitted)

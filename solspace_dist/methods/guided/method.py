@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...geometry.space import Space
+from ..certificate import no_certificate
 from ..evidence import Evidence
 from ..plan import Plan
 from ..room import START_RADIUS
@@ -27,6 +28,7 @@ _SURVEY = (0.2, 0.7)  # if the models foretell the walkers well, and if they do 
 _AGREEMENT = (0.1, 0.85)  # between foretold and true good designs, at those two ends
 _PAIRING_AT = (0.0, 0.6)  # better models get to review the first choice
 _RACING_AT = (0.6,)  # and the first place
+_HEAD_START = 0.55  # with as many reused designs as the learning may take, or more
 _EARLIEST_END = 0.6
 _AT_REST = (-0.1, 0.02)  # changes of the log volume per block and round; spaces shrink as they get less bold
 
@@ -44,7 +46,7 @@ class Guided:
     def remaining(self, plan: Plan, evidence: Evidence) -> tuple[int, int]:
         memory, left = Memory(**plan.memory), self.budget - len(evidence)
         if plan.phase == "certify":
-            return 0, max(min(left, budget.most_samples(self._settings.purity) - len(evidence) + memory.first_row), 0)
+            return 0, max(min(left, budget.most_samples(self._settings.purity)), 0)
         learning = max(memory.began + self._learning_share(memory) - len(evidence), 0)
         return learning, min(left - learning, budget.most_samples(self._settings.purity))
 
@@ -54,6 +56,9 @@ class Guided:
         space = self._task.room.adopted(start, rng)
         pair_at = _PAIRING_AT * self._task.choose_pairs
         memory = Memory(evidence.spent, 1 - self._settings.confidence, pair_at=pair_at, race_at=_RACING_AT)
+        if evidence.borrowed:
+            worth = min(evidence.borrowed / self._learning_share(memory), 1)
+            memory = replace(memory, head_start=_HEAD_START * worth, race_at=_RACING_AT * (worth < 1))
         if len(evidence) < _SMALLEST_ROUND:  # a start was given, so there is nothing to fit yet
             return self._sampling("survey", space, memory, evidence, Models.cached({}))
         return self._survey(space, memory, Models.cached({}), evidence, rng)
@@ -95,7 +100,14 @@ class Guided:
         if plan.certificate.purity_at_least >= self._settings.purity:
             earlier = {"space": plan.space.to_json(), "certificate": plan.certificate.to_json()}
         fresh = Memory(evidence.spent, memory.risk, race_at=_RACING_AT, pairing=memory.pairing, earlier=earlier)
+        fresh = replace(fresh, head_start=_SURVEY[0] * bool(earlier))
         return self._survey(self._task.room.adopted(plan.space, rng), fresh, Models.cached(plan.cache), evidence, rng)
+
+    def doubted(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        plan = replace(plan, memory={**plan.memory, "earlier": None})
+        if plan.phase == "done":
+            return replace(plan, certificate=no_certificate(self._settings.confidence))
+        return self._certifier.anew(plan, evidence, rng) if plan.phase == "certify" else plan
 
     @staticmethod
     def has_chosen_pairs(plan: Plan) -> bool:
@@ -150,11 +162,11 @@ class Guided:
         return budget.learning_share(self.budget - memory.began, self._settings.purity, memory.risk)
 
     def _progress(self, memory: Memory, evidence: Evidence, ahead: int = 0) -> float:
-        """From 0 to 1 over the learning. More budget for a certified space does not start again from 0."""
+        """From 0 to 1 over the learning."""
         if not unseen(self._task.room, evidence):
             return 1.0
         left = 1 - (evidence.spent + ahead - memory.began) / self._learning_share(memory)
-        return 1 - left * (1 - _SURVEY[0] if memory.earlier else 1)
+        return 1 - left * (1 - memory.head_start)
 
     def _round_size(self, memory: Memory, rounds: int) -> int:
         batch = self._settings.batch_size or 1

@@ -1,5 +1,7 @@
 """The search for a first good design, on models of the margins. They tell much before any design is good."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Floats
@@ -8,6 +10,7 @@ from ..plan import Plan
 from ..start import StartSearch
 from ..task import Task
 from .memory import Models
+from .repeats import without_repeats
 from .survey import survey
 
 _ROUNDS_OF_PATIENCE = 25  # after which the models are given up for CMA-ES, which needs none
@@ -24,7 +27,7 @@ class ModelSearch(StartSearch):
         self._given_up_at = self._first + _ROUNDS_OF_PATIENCE * self._round
 
     def plan(self, last: Plan | None, evidence: Evidence, most: int, rng: np.random.Generator) -> Plan:
-        if len(evidence) >= self._given_up_at:
+        if len(evidence.own) >= self._given_up_at:
             return super().plan(last, evidence, most, rng)
         cache = last.cache if last else {}
         models = Models.cached(cache)
@@ -35,9 +38,15 @@ class ModelSearch(StartSearch):
         return Plan("search", size, cache=cache, spare=min(most - size, most // 4))
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
+        def draw(size: int) -> Floats:
+            return self._draw(replace(plan, size=size), evidence, rng)
+
+        return without_repeats(draw, plan.size, self._task.room, evidence, rng)
+
+    def _draw(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
         room = self._task.room
-        if len(evidence) >= self._given_up_at:
-            return room.drawn(super().ask(plan, evidence[self._given_up_at :], rng), rng)
+        if len(evidence.own) >= self._given_up_at:
+            return room.drawn(super().ask(plan, evidence.own[self._given_up_at :], rng), rng)
         if not (models := Models.cached(plan.cache)).fitted:
             return room.drawn(rng.random((plan.size, self._task.dimension)), rng)
         least_bad = evidence.designs[evidence.violation().argsort(kind="stable")[: self._round]]

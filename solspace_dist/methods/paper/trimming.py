@@ -9,7 +9,7 @@ from ...arrays import Floats
 from ...geometry.blocks import CutRule
 from ...geometry.space import Layout, Space
 from ...geometry.trim import trim
-from ..certificate import certify
+from ..certificate import certify, no_certificate
 from ..evidence import Evidence
 from ..plan import Plan
 from ..task import Task
@@ -93,6 +93,14 @@ class Trimming:
         done, space = _Progress(**plan.memory), self._shape.adopt(plan.space)
         more = self._plan(space, _Progress(done.growth, done.explored), len(evidence), grow=True)
         return more if more.phase == "explore" else plan
+
+    def doubted(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        if plan.phase not in ("certify", "done"):
+            return plan
+        progress = replace(_Progress(**plan.memory), tested=0)
+        if plan.phase == "certify" and (size := self._next_samples(progress, len(evidence))) > 0:
+            return replace(plan, size=size, memory=asdict(progress))
+        return replace(plan, phase="done", size=0, certificate=no_certificate(self._settings.confidence))
 
     def _plan(self, space: Space, progress: _Progress, spent: int, grow: bool) -> Plan:
         settings = self._settings

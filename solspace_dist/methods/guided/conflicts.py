@@ -1,0 +1,65 @@
+"""Wishes that cannot be met, and the requirement that stands in their way. Models alone never say so."""
+
+from typing import NoReturn
+
+import numpy as np
+from scipy.special import bdtrc, expit
+
+from ...errors import NoSolutionSpace
+from ...geometry.space import Space
+from ..evidence import Evidence
+from ..task import Task
+from .learning import Guide
+
+_CASES = 4000
+_SAME_PLACE = 1e-7  # in the unit cube
+_FEWEST_AT_A_POINT = 3  # simulations
+_BEYOND_LUCK = 1e-3
+
+
+def refuse_bad_wishes(task: Task, starts: Evidence) -> None:
+    """Raise if a whole design that must be inside has proved bad."""
+    for wish in task.room.wishes:
+        is_it = (np.abs(starts.designs - np.nan_to_num(wish.point, nan=0.5)) < _SAME_PLACE).all(axis=1)
+        if len(bad := starts[is_it & ~starts.good]) and np.isfinite(wish.point).any():
+            _refuse(task, wish.label, bad, "that design is bad")
+
+
+def refuse_conflicts(guide: Guide, space: Space, has_failed: bool) -> None:
+    """Raise if the wishes keep `space`, the smallest that honours them, from the purity. Its try may have failed."""
+    task, evidence = guide.task, guide.evidence
+    if not task.room.wishes and not task.room.fixed_labels:
+        return
+    designs = space.sample(_CASES, guide.rng)
+    suspects = [(label, list(columns)) for columns, label in task.room.fixed_labels.items()]
+    for wish in task.room.wishes:
+        blocks = [list(own) for own in space.layout if wish.concerns(own) and own[0] not in task.room.held_columns]
+        suspects += [(wish.label, [k for own in blocks for k in own])] * bool(blocks)
+        for own in (own for own in blocks if np.isfinite(wish.point[own]).all()):
+            tried = evidence[(np.abs(evidence.designs[:, own] - wish.point[own]) < _SAME_PLACE).all(axis=1)]
+            there = np.where(np.isin(np.arange(space.dimension), own), wish.point, designs)
+            if (~tried.good).sum() >= _FEWEST_AT_A_POINT and expit(guide.log_odds(there.T)).mean() > 0.9:
+                _refuse(task, wish.label, tried[~tried.good], "designs with these values are bad")
+
+    chances, inside = expit(guide.log_odds(designs.T)), guide.inside(space)
+    allowed, bad = 1 - task.settings.purity, inside[~inside.good]
+    is_shown = len(bad) and (has_failed or bdtrc(len(bad) - 1, len(inside), allowed) < _BEYOND_LUCK)
+    if not is_shown or chances.mean() < allowed * (1 if has_failed else 3):
+        return
+    # The wish to blame is the one without which the space would be safest.
+    safest = designs[chances.argmin()]
+    without = [
+        expit(guide.log_odds(np.where(np.isin(np.arange(space.dimension), own), safest, designs).T)).mean()
+        for _, own in suspects
+    ]
+    if suspects and min(without) < 0.8 * chances.mean():
+        why = f"about {100 * chances.mean():.2g} % of a space with it would be bad, and {100 * allowed:g} % may be"
+        _refuse(task, suspects[int(np.argmin(without))][0], bad, why)
+
+
+def _refuse(task: Task, wish: str, bad: Evidence, why: str) -> NoReturn:
+    counts = np.append((bad.margins > 0).sum(axis=0), bad.failed.sum())
+    obstacle = [*(f"the requirement on {side}" for side in task.sides), "a simulation that fails there"][
+        counts.argmax()
+    ]
+    raise NoSolutionSpace(f"{wish} conflicts with {obstacle}: {why}. Relax one of the two, and reuse this run")
