@@ -19,7 +19,7 @@ from ..solvers.reading.found import Source
 from ..solvers.recipe import Recipe
 from ..solvers.scratch import CommandRunner
 from ..study.command import Command, as_filled
-from ..study.problem import Problem, bounds, from_unit, match_name, meets
+from ..study.problem import Problem, from_unit, match_name, meets
 from ..study.requirements import Requirement
 from .misconfiguration import doubts_of
 
@@ -49,9 +49,9 @@ class Trial:
 
     def doubts(self) -> Iterator[str]:
         yield from doubts_of(self.problem)
-        for name, value, lower, upper in zip(self.problem.variables, self.design, *bounds(self.problem), strict=True):
-            if not lower <= value <= upper:
-                yield f"{name} = {value:g} is outside its range, {lower:g} to {upper:g}"
+        for (name, variable), value in zip(self.problem.variables.items(), self.design, strict=True):
+            if not variable.allows(np.array(value)):
+                yield f"{name} = {value:g} is not among the values that the study gives it"
 
     def before(self) -> Iterator[str]:
         """The design, and what a command is given."""

@@ -27,7 +27,7 @@ _STACK_FRAME = re.compile(r"^(?:#\d+ +0x|\tat ).*\n", re.MULTILINE)
 
 class Aftermath:
     def __init__(self, recipe: Recipe, folder: Path, inputs: Sequence[str]) -> None:
-        """`inputs` are the arguments and the filled templates."""
+        """`inputs` are the command line and the filled templates."""
         assert isinstance(recipe.objective, Command)
         self._recipe, self._command = recipe, recipe.objective
         self._folder, self._inputs = folder, inputs

@@ -79,7 +79,8 @@ class CommandRunner:
         finally:
             group.kill()
             self._running.discard(group)
-        aftermath = Aftermath(self._recipe, scratch, [*arguments, *texts.values()])
+        only_copies = Path(arguments[0]).name in ("cat", "cp")  # so the echo is what the user asks for
+        aftermath = Aftermath(self._recipe, scratch, [] if only_copies else [" | ".join(arguments), *texts.values()])
         if busy := aftermath.busy():
             return busy
         if status is None:

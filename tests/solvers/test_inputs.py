@@ -7,6 +7,7 @@ import solspace_dist as ss
 from solspace_dist.solvers.objective import Objective
 from solspace_dist.solvers.recipe import Recipe
 from solspace_dist.solvers.returned import as_outcome
+from solspace_dist.solvers.scratch import CommandRunner
 from solspace_dist.solvers.shipping import Parcel
 from solspace_dist.study.command import as_filled, doubts_about
 from solspace_dist.study.placeholders import fill
@@ -40,6 +41,18 @@ def test_templates_files_and_stdin_reach_the_solver(evaluated, tmp_path):
 
 def test_an_argument_that_names_a_template_means_its_filled_copy(evaluated):
     assert evaluated('cat "$0"', "decks/a.in", template="decks/a.in", files={"decks/a.in": "{a}"}).outputs == (2.6,)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "outputs"),
+    [(["echo", "f = {n}"], (3,)), (["cat", "deck"], (3,)), (["sed", "", "deck"], None), (["expr", "f={n}"], None)],
+)
+def test_an_echo_counts_only_if_the_command_is_there_to_echo(tmp_path, arguments, outputs):
+    (tmp_path / "deck").write_text("f = {n}\n")
+    command = ss.Command(arguments, template="deck", folder=tmp_path, keep_failed=0)
+    recipe = Recipe.of(ss.Problem(command, {"n": {"lower": 1, "upper": 9, "integer": True}}, {"f": {"max": 1}}), None)
+    assert CommandRunner(recipe).filled({"n": 3.0})[1] == {"deck": "f = 3\n"}
+    assert CommandRunner(recipe).run({"n": 3.0}).outputs == outputs
 
 
 def test_an_old_output_beside_the_study_is_never_read(evaluated):

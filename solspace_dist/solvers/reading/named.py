@@ -47,7 +47,7 @@ def _values_given(name: str, inputs: Sequence[str]) -> set[float]:
     """A script that prints the name may well begin with `name = 0`, so its values are no input."""
     word, values = mention_of(name), set[float]()
     for text in filter(word.search, inputs):
-        listing = Listing(text.lstrip("-") + "\n")
+        listing = Listing(re.sub(r"(?<!\S)--?(?=[^\W\d])", "", text) + "\n")
         if not (_PRINTING.search(text) and any(map(_PRINTING.search, filter(word.search, listing.lines)))):
             values.update(mention.value for mention in mentions_of(listing, name) if mention.value is not None)
     return values
