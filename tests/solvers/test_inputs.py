@@ -45,7 +45,7 @@ def test_an_argument_that_names_a_template_means_its_filled_copy(evaluated):
 
 @pytest.mark.parametrize(
     ("arguments", "outputs"),
-    [(["echo", "f = {n}"], (3,)), (["cat", "deck"], (3,)), (["sed", "", "deck"], None), (["expr", "f={n}"], None)],
+    [(["echo", "f = {n}.5"], (3.5,)), (["cat", "deck"], (3,)), (["sed", "", "deck"], None), (["expr", "f={n}"], None)],
 )
 def test_an_echo_counts_only_if_the_command_is_there_to_echo(tmp_path, arguments, outputs):
     (tmp_path / "deck").write_text("f = {n}\n")

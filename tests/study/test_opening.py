@@ -22,7 +22,7 @@ BAD_STUDIES = [
     ("a = [0, 1]", "a = [0,1, 0,9]", "write decimals with a point"),
     ("a = [0, 1]", "a = [0; 1]", "a = [0; 1]"),
     ('[["a", "b"]]', '[["a", "b"], ["b", "c"]]', "'b' appears twice"),
-    ('[["a", "b"]]', '[["a", "b", "c"]]', "has 3 variables, but a group is a pair"),
+    ('[["a", "b"]]', '[["a", "b", "c"]]', "cannot work with groups of three"),
     ('[["a", "b"]]', '[["a", "bb"]]', "unknown variable 'bb'; did you mean 'b'"),
     ('[["a", "b"]]', '["a", "b"]', "a list of pairs"),
     ("c = [0, 1]", 'c = [0, 1]\ngroups = [["a", "b"]]', "must stand at the top"),
