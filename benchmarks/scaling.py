@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from multiprocessing import get_context
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from distributed import Client, LocalCluster
@@ -17,6 +18,7 @@ from solspace_dist.arrays import Floats
 from solspace_dist.dispatch.clusters import core, local
 from solspace_dist.dispatch.resources import Resources
 from solspace_dist.paper.experiments import HEAT_START
+from solspace_dist.running.standing import Standing, Watch
 
 from .common import main, seconds
 
@@ -150,6 +152,39 @@ def asynchronous() -> None:
             print(line, flush=True)
 
 
+def _estimates(work: Callable[[], object]) -> Floats:
+    """The time left that a run has shown, over the true one: from half of its time to the last twentieth."""
+    shown, look = [], Watch.look
+
+    def noting(watch: Watch) -> Standing | None:
+        if (standing := look(watch)) and standing.seconds_left is not None:
+            shown.append((time.perf_counter(), standing.seconds_left))
+        return standing
+
+    with patch.object(Watch, "look", noting):
+        took, ended = seconds(work), time.perf_counter()
+    return np.array([left / (ended - at) for at, left in shown if 0.05 < (ended - at) / took < 0.5])
+
+
+def estimate() -> None:
+    """a simulated load on 16 slots: the time left that is shown, over the true one, in the second half of a run"""
+    with _sleepers(16) as client:
+        guided = partial(ss.solve, _problem(partial(doze, 0.3, 0.5)), client=client, method="guided", budget=1200)
+        runs = {
+            "guided": guided,
+            "guided, asynchronous": partial(guided, asynchronous=True),
+            "polytope": partial(ss.solve, _problem(partial(doze, 0.02, 0.5)), client=client),
+            "12 runs": partial(ss.solve_many, _problem(partial(doze, 0.02, 0.5)), 12, client=client, **_steps(10)),
+        }
+        for name, work in runs.items():
+            ratios = _estimates(work)
+            print(
+                f"{name:<22} {ratios.min():.2f} to {ratios.max():.2f}; by fifths:",
+                *(f"{part.mean():.2f}" for part in np.array_split(ratios, 5)),
+                flush=True,
+            )
+
+
 def _speed_up(study: str, start: tuple[float, ...], steps: int) -> None:
     times = []
     for count in (1, 2):
@@ -170,4 +205,4 @@ def fine_heat() -> None:
 
 
 if __name__ == "__main__":
-    main(cheap, busy, slots, asynchronous, bracket, fine_heat)
+    main(cheap, busy, slots, asynchronous, estimate, bracket, fine_heat)
