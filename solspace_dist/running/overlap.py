@@ -11,7 +11,8 @@ from .run import Run
 
 _QUEUED_SHARE = 0.25  # of the slots; designs are asked for in lots, and the later the better
 _LEAST_NEWS = 0.25  # of a plan's size, for planning anew when the plan has no more to give
-_MOST_TURNOVER = 2
+_CAUTION = 3  # the next plan may take this many times as long as the last, above all that of the certificate
+_MOST_TURNOVER = 2  # designs queued for each slot meanwhile; the models will not have seen them
 
 
 def overlap(
@@ -27,7 +28,7 @@ def overlap(
         queued = max(round(_QUEUED_SHARE * slots), 1)
         if len(batch.waiting) < slots + queued / 2:
             _fill(run, evaluator, batch, slots + queued)
-        turnover = 1.5 * planning_seconds * run.tally.count / max(run.tally.seconds, 1e-9)
+        turnover = _CAUTION * planning_seconds * run.tally.count / max(run.tally.seconds, 1e-9)
         enough = slots + queued + round(slots * min(turnover, _MOST_TURNOVER))  # to last until there is a new plan
         runs_dry = not run.spare and len(batch.waiting) < enough
         if runs_dry and run.plan.phase == "search" and batch.waiting:
