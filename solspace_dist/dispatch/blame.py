@@ -100,14 +100,13 @@ class Blame:
             last = " Others on that host may follow without a note." * (self._notes[link.host] == _NOTES_PER_HOST)
             where = f"{link.address} on {link.host or link.ip}"
             log.warning("the worker %s is set aside, and its designs go to others. %s%s", where, error, last)
-        asyncio.get_running_loop().call_later(_FIRST_PAROLE_SECONDS * 2**record.times_aside, self.reinstate, link)
+        asyncio.get_running_loop().call_later(_FIRST_PAROLE_SECONDS * 2**record.times_aside, self._reinstate, link)
         record.times_aside += 1
 
-    def reinstate(self, link: Link) -> None:
-        if link.aside:
-            self._records[link] = _Record(times_aside=self._of(link).times_aside, hiccups=_HICCUPS - 1)
-            link.aside = False
-            self._wake()
+    def _reinstate(self, link: Link) -> None:
+        self._records[link] = _Record(times_aside=self._of(link).times_aside, hiccups=_HICCUPS - 1)
+        link.aside = False
+        self._wake()
 
     async def verdict(self, design: Floats, failure: Outcome, link: Link) -> Outcome | None:
         """What counts as the outcome of a design that has failed on `link`; None if it must begin again."""
@@ -123,7 +122,10 @@ class Blame:
         while self._good_design is None and not self._witness([link]) and self._awaited():
             await asyncio.sleep(0.1)
         if not any(other.usable for other in self._links if other is not link):
-            return None if link.aside else failure
+            if link.address not in self.sick or await self._works(link):
+                return failure
+            self.set_aside(link, failure.reason)
+            return None
         kind, works = _kind_of(failure), self._works(link)
         if (kind in self._erratic or self._of(link).confirmed[kind] >= _CONFIRMATIONS) and await works:
             return failure

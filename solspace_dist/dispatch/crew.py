@@ -78,7 +78,7 @@ class Crew:
                 if self.dispatcher.slots:
                     alone_since = time.monotonic()
                 elif alone_since and time.monotonic() - alone_since > _QUIET_WAIT_SECONDS:
-                    why = "none is free to begin" if self._links else "there are no workers"
+                    why = "no worker is ready" if self._links else "there are no workers"
                     log.warning("%s; waiting for workers%s", why, self._cluster.status())
                     alone_since = None
                 await asyncio.sleep(_ROLL_CALL_SECONDS if self.dispatcher.slots else 0.1)

@@ -29,7 +29,7 @@ class Dispatcher:
     ) -> None:
         self.blame = Blame(links, awaited, self.wake)
         self.patience = Patience()
-        self._links, self._fail = links, fail
+        self._links, self._awaited, self._fail = links, awaited, fail
         self._max_parallel = max_parallel
         self._backlog = Backlog()
         self._isolate_all = False
@@ -76,7 +76,7 @@ class Dispatcher:
 
     def unfit(self, link: Link, error: str) -> None:
         """The worker cannot evaluate at all."""
-        if all(other is link or other.aside for other in self._links):
+        if all(other is link or other.aside for other in self._links) and not self._awaited():
             self._fail(RunError(error))
         else:
             self.blame.set_aside(link, f"It reported: {error}")
@@ -102,11 +102,8 @@ class Dispatcher:
             case.cancel()
 
     def _hand_out(self) -> None:
-        if not (usable := [link for link in self._links if link.usable]):
-            for link in self._links:  # with nobody to compare them to, their failures will show as an outage
-                self.blame.reinstate(link)
         self._awake = False
-        hungry = [link for link in usable if not link.resting and len(link.held) < link.slots]
+        hungry = [link for link in self._links if link.usable and not link.resting and len(link.held) < link.slots]
         hungry.sort(key=lambda link: (not link.errands, link.refusals, link.heard))
         free, slots = sum(link.slots - link.running for link in hungry), self.slots
         allowed = self._max_parallel - self.busy if self._max_parallel else free

@@ -67,7 +67,7 @@ def _finish(ticket: Ticket, evaluator: Evaluator, watch: Watch, centre: Centre) 
                 outages.check(batch)
 
             if run.is_asynchronous and not evaluator.in_process and not run.done:
-                overlap(run, evaluator, batch, check, watch.fair_share)
+                overlap(run, evaluator, batch, check, watch)
             else:
                 _round_by_round(run, evaluator, batch, check)
         return run.answer()

@@ -8,6 +8,7 @@ from concurrent.futures import Future
 from ..dispatch.evaluator import Batch, Evaluator
 from ..storage.rounds import Step
 from .run import Run
+from .standing import Watch
 
 _QUEUED_SHARE = 0.25  # of the slots; designs are asked for in lots, and the later the better
 _LEAST_NEWS = 0.25  # of a plan's size, for planning anew when the plan has no more to give
@@ -15,16 +16,16 @@ _CAUTION = 3  # the next plan may take this many times as long as the last, abov
 _MOST_TURNOVER = 2  # designs queued for each slot meanwhile; the models will not have seen them
 
 
-def overlap(
-    run: Run, evaluator: Evaluator, batch: Batch, check: Callable[[], None], share: Callable[[], float]
-) -> None:
-    """Until the run is done. It is to fill a `share` of the slots."""
-    planning_seconds = 1.0
-    evaluator.submit(batch, run.pending())
+def overlap(run: Run, evaluator: Evaluator, batch: Batch, check: Callable[[], None], watch: Watch) -> None:
+    """Until the run is done. The runs that are active share the slots evenly."""
+    planning_seconds, submitted = 1.0, None
     while not run.done:
+        if run.round != submitted or not batch.waiting:
+            evaluator.submit(batch, {n: design for n, design in run.pending().items() if n not in batch.waiting})
+            submitted = run.round
         evaluator.collect(batch)
         check()
-        slots = max(round(share() * evaluator.slots), 1)
+        slots = max(round(evaluator.slots / watch.active), 1)
         queued = max(round(_QUEUED_SHARE * slots), 1)
         if len(batch.waiting) < slots + queued / 2:
             _fill(run, evaluator, batch, slots + queued)
@@ -43,8 +44,6 @@ def overlap(
             check()
         planning_seconds = max(time.monotonic() - began, 0.7 * planning_seconds)
         run.open_round(step.result())
-        if not run.done:
-            evaluator.submit(batch, {n: design for n, design in run.pending().items() if n not in batch.waiting})
 
 
 def _fill(run: Run, evaluator: Evaluator, batch: Batch, wanted: int) -> None:

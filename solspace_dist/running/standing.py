@@ -83,8 +83,9 @@ class Watch:
         with self._changing:
             self._finished.append((run.evaluations, run.evaluations - self._active.pop(run), run.budget))
 
-    def fair_share(self) -> float:
-        return 1 / max(len(self._active), 1)
+    @property
+    def active(self) -> int:
+        return len(self._active)
 
     def look(self) -> Standing | None:
         with self._changing:

@@ -9,6 +9,8 @@ import pytest
 from distributed import Worker, get_worker
 
 import solspace_dist as ss
+from solspace_dist.dispatch import blame
+from solspace_dist.solvers.objective import Objective
 
 from ..helpers import answer, ball, journal, wait_until
 
@@ -116,3 +118,31 @@ def test_a_worker_that_cannot_be_dialled_works_all_the_same(threads, undisturbed
         assert list(client.nthreads()) == [address]
         assert answer(ss.solve(ball(healthy), client=client)) == undisturbed
         client.sync(worker.close)
+
+
+def test_a_worker_that_recovers_is_let_back(threads, tmp_path, monkeypatch, caplog, undisturbed):
+    monkeypatch.setattr(blame, "_FIRST_PAROLE_SECONDS", 0.05)
+    calls = ss.per_worker(count)
+
+    def simulate(x):
+        if next(calls()) < 100 and get_worker().name == 0:
+            raise OSError("the file server is away")
+        time.sleep(0.003)
+        return healthy(x)
+
+    assert answer(ss.solve(ball(simulate), client=threads(2), out=tmp_path)) == undisturbed
+    assert caplog.text.count("set aside") == 1 and len({row["worker"] for row in journal(tmp_path)}) == 2
+
+
+def test_a_worker_that_cannot_run_anything_is_set_aside_unless_all_are_alike(threads, monkeypatch, caplog):
+    def evaluate(objective, *arguments):
+        if get_worker().name in full:
+            raise ss.RunError("no space left on the scratch disk")
+        return usual(objective, *arguments)
+
+    expected, client, usual, full = answer(ss.solve(ball(), workers=0)), threads(2), Objective.evaluate, {0}
+    monkeypatch.setattr(Objective, "evaluate", evaluate)
+    assert answer(ss.solve(ball(), client=client)) == expected and "no space left" in caplog.text
+    full.add(1)
+    with pytest.raises(ss.RunError, match="no space left"):
+        ss.solve(ball(), client=client)
