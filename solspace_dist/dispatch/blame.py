@@ -141,9 +141,12 @@ class Blame:
                 unanswered = True
             elif second.status == OK:
                 return self._refuted(failure, second, link, await works or await self._works(link))
-            elif await works or await self._works(witness):
+            elif (alike := _kind_of(second) == kind) and await works:
                 self._of(link).confirmed[kind] += 1
                 return failure
+            elif await self._works(witness):
+                self._of(link).confirmed[kind] += alike
+                return second
         unanswered |= any(other.usable and not other.answers for other in self._links)
         if link.aside or (unanswered and self._good_design is not None and not await works):
             await asyncio.sleep(_AGAIN_SECONDS)
