@@ -38,7 +38,7 @@ def _kills(asynchronous: bool) -> None:
             with suppress(psutil.NoSuchProcess):
                 process = psutil.Process(client.pid)
                 workers = [child for child in process.children() if "spawn_main" in str(child.cmdline())]
-                if workers and rng.random() < 0.7:
+                if workers and rng.random() < 0.8:
                     workers[rng.integers(len(workers))].kill()
                     victims["worker"] += 1
                 else:

@@ -129,6 +129,14 @@ def test_the_local_cluster_is_private_single_threaded_and_ends():
     assert not psutil.pid_exists(pid)
 
 
+@pytest.mark.slow
+def test_a_local_worker_whose_nanny_has_given_up_is_replaced():
+    with ExitStack() as stack:
+        cluster = local.launch(1, None, stack)
+        cluster.client.sync(cluster.client.cluster.workers[0].close)
+        assert len(cluster.client.sync(cluster.threads)) == 1
+
+
 def test_a_script_without_a_main_guard_gets_one_message(tmp_path):
     (tmp_path / "script.py").write_text("import solspace_dist as ss\nss.solve(ss.load_study('polygon'))\n")
     done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)

@@ -21,6 +21,7 @@ WORKER_CONFIG = {
     "distributed.worker.daemon": False,  # so that objectives can use multiprocessing
     "distributed.worker.profile.enabled": False,
     "distributed.scheduler.work-stealing": False,  # our tasks are pinned
+    "distributed.deploy.lost-worker-timeout": "1000d",  # or a worker that is slow to restart would be given up
     # Idle upkeep would take a twentieth of a small machine.
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",

@@ -5,12 +5,12 @@ import inspect
 import linecache
 import logging
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from types import FrameType
 from typing import Any
 
 from dask.system import CPU_COUNT
-from distributed import LocalCluster
+from distributed import Client, LocalCluster, Status
 
 from ...errors import InputError
 from .core import (
@@ -47,7 +47,24 @@ def launch(workers: int | None, cores: int | None, stack: ExitStack) -> Cluster:
         client = open_client(stack, address=cluster)
         for channel in (*cluster.scheduler.stream_comms.values(), *cluster.scheduler.client_comms.values()):
             channel.interval = MESSAGE_DELAY
-        return Cluster(client, own_dashboard(cluster))
+        return _Local(client, cluster)
+
+
+class _Local(Cluster):
+    """A nanny restarts its worker, but closes for good if that fails once."""
+
+    def __init__(self, client: Client, cluster: Any) -> None:
+        super().__init__(client, own_dashboard(cluster))
+        self._cluster = cluster
+
+    async def threads(self) -> dict[str, int]:
+        nannies = self._cluster.workers
+        if closed := [name for name, nanny in nannies.items() if nanny.status in (Status.closed, Status.failed)]:
+            for name in closed:
+                del nannies[name]
+            with suppress(Exception) if self._cluster.scheduler.workers else launching("cannot start a local worker"):
+                await self._cluster
+        return await super().threads()
 
 
 def require_main_guard() -> None:
