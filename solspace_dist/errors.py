@@ -22,6 +22,10 @@ class NoSolutionSpace(RunError):
     """No good design, or no room around one, was found."""
 
 
+class Conflict(NoSolutionSpace):
+    """Two of the user's wishes exclude each other, so a larger budget would not help."""
+
+
 class NotNow(SolspaceError):
     """For an objective to raise when the design is not at fault, as for want of a licence. It is tried again later."""
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .. import limits
-from ..errors import InputError, NoSolutionSpace, RunError
+from ..errors import Conflict, InputError, NoSolutionSpace, RunError
 
 if TYPE_CHECKING:
     from ..dispatch.resources import Resources
@@ -48,6 +48,10 @@ def _on_a_cluster(command: Callable[..., None]) -> Callable[..., None]:
 @_seed
 @click.option("--budget", type=int, metavar="N", help="The most evaluations per run, certificate included.")
 @click.option("--runs", type=_RUNS, metavar="N", help="Run this many seeds, each in a sub-folder.")
+@click.option(
+    "--reuse", multiple=True, metavar="DIR_OR_TABLE", help="Learn from an earlier run, or a table with outputs."
+)
+@click.option("--preview", is_flag=True, help="Only show the space that the reused data suggest; simulate nothing.")
 @_out
 @_set
 @_on_a_cluster
@@ -58,6 +62,8 @@ def run(
     seed: int,
     budget: int | None,
     runs: int | None,
+    reuse: tuple[str, ...],
+    preview: bool,
     out: Path | None,
     assignments: tuple[str, ...],
 ) -> None:
@@ -68,7 +74,8 @@ def run(
     """
     from ..running.resume import start
 
-    overrides = _overrides(assignments, method=method, budget=budget)
+    reused = [str(Path(path).expanduser().absolute()) for path in reuse]
+    overrides = _overrides(assignments, method=method, budget=budget, reuse=reused or None, preview=preview or None)
     folder = out or _unused_folder(Path(study.partition(":")[0]).stem)
     with _resumable(folder):
         results = start(study, overrides, seed if runs is None else range(seed, seed + runs), folder, resources)
@@ -192,7 +199,7 @@ def _resumable(folder: Path) -> Iterator[None]:
         with redirect_stdout(sys.stderr):  # what an objective prints is no result
             yield
     except (KeyboardInterrupt, RunError) as error:
-        if folder.is_dir():
+        if folder.is_dir() and not isinstance(error, Conflict):
             more = " --budget N" if isinstance(error, NoSolutionSpace) else ""
             error.add_note(f"Finished evaluations are kept. To go on: solspace resume {shlex.quote(str(folder))}{more}")
         raise

@@ -10,7 +10,6 @@ from ..arrays import Flags, Floats
 from ..dispatch.evaluator import Evaluator
 from ..results.answer import Answer
 from ..results.pictures import BLUE, ORANGE, coverage_figure, frame, outline, panels, save_figure
-from ..results.space import corners
 from ..storage.folder import RunFolder
 from ..study.problem import bounds, meets
 from .problems import good_hexagon
@@ -56,9 +55,9 @@ def _shapes(results: list[Answer]) -> Figure:
         panel.fill(*good_hexagon().T, color=ORANGE, alpha=0.4, linewidth=0)
         blocks = result.space.blocks
         if len(blocks) == 1:
-            outline(panel, corners(blocks[0]))
+            outline(panel, blocks[0].corners)
         else:
-            (left, right), (low, high) = (corners(block)[:, 0] for block in blocks)
+            (left, right), (low, high) = (block.corners[:, 0] for block in blocks)
             outline(panel, np.array([[left, low], [right, low], [right, high], [left, high]]))
         panel.set(title=f"{result.method}: {result.normalized_volume:.3f}", aspect="equal")
     return figure
@@ -95,7 +94,7 @@ def _planes(result: Answer, designs: Floats, good: Flags) -> Figure:
         frame(panel, result.problem, block.variables)
         panel.scatter(x[flags], y[flags], s=7, color=BLUE, linewidths=0, label="good")
         panel.scatter(x[~flags], y[~flags], s=7, color=ORANGE, marker="x", linewidths=0.6, label="bad")
-        outline(panel, corners(block), "black", fill=0)
+        outline(panel, block.corners, "black", fill=0)
     if good.size:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right lower", markerscale=2)
     figure.suptitle(f"{result.method}: volume {result.volume:.4g}")

@@ -12,7 +12,8 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from ..dispatch.evaluator import Evaluator
-from ..results.space import in_users_units
+from ..results.words import magnitude
+from ..spaces.space import in_users_units
 from .run import Run
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ class Standing:
     budget: int
     share_done: float
     good_share: float | None
-    volume: float | None
+    volume: str
     slots: int
     busy: int
     seconds_left: float | None
@@ -45,7 +46,7 @@ class Standing:
             self.phase if self.runs == 1 else f"{self.finished_runs} of {self.runs} runs done",
             f"[{'#' * filled:.<{_BAR}}] {self.evaluations:,} of {self.budget:,} evaluations",
             "" if self.good_share is None else f"{self.good_share:.0%} good",
-            "" if self.volume is None else f"volume {self.volume:.4g}",
+            self.volume and f"volume {self.volume}",
             self.waiting_for or self.time_left(),
         ]
         return " | ".join(filter(None, parts))
@@ -74,6 +75,7 @@ class Watch:
         self._marks = deque([_Mark(0.0, 0, 0.0)])
         self._seconds = self._slot_seconds = self._busy_seconds = 0.0
         self._advised = False
+        self._volume: tuple[object, str] = (None, "")  # of the space that was last shown
 
     @contextmanager
     def watching(self, run: Run) -> Iterator[None]:
@@ -113,10 +115,10 @@ class Watch:
             sum(budgets) + unstarted * budgets[-1],
             evaluations / max(evaluations + learning + certifying, 1),
             run.good_share,
-            in_users_units(run.problem, space).volume if (space := run.plan.space) else None,
+            self._volume_of(run),
             slots,
             busy,
-            self._seconds_left(run, mark, learning, certifying) if space else None,
+            self._seconds_left(run, mark, learning, certifying) if run.plan.space else None,
             waiting,
             self._evaluator.dashboard(),
         )
@@ -138,6 +140,11 @@ class Watch:
                 slots,
                 cure,
             )
+
+    def _volume_of(self, run: Run) -> str:
+        if (space := run.plan.space) is not self._volume[0]:
+            self._volume = space, magnitude(in_users_units(run.problem, space).log10_volume) if space else ""
+        return self._volume[1]
 
     def _seconds_left(self, run: Run, now: _Mark, learning: int, certifying: int) -> float | None:
         """At the pace of the last third of the time so far, or of as much as holds a round."""
