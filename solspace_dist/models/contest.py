@@ -47,6 +47,7 @@ class Entry:
 class Contest:
     entries: Mapping[str, Entry] = field(default_factory=dict)  # by family, the winner first
     surprise: float | None = None  # the winner's log loss on good and bad, smoothed over rounds
+    tested: int = 0  # on so many new designs
 
     @property
     def winner(self) -> Entry:
@@ -87,8 +88,10 @@ class Contest:
             )
         judged = Contest(_ranked(entries))
         odds = np.nan_to_num(judged.log_odds(new.columns)).clip(-12, 12)
-        loss = new.weights @ np.logaddexp(0, np.where(new.hazard.answers > 0, -odds, odds)) / new.weights.sum()
-        return replace(judged, surprise=_smooth(float(loss), self.surprise, trust))
+        loss = float(np.average(np.logaddexp(0, np.where(new.hazard.answers > 0, -odds, odds)), weights=new.weights))
+        # Values and their sign are compared by this, so both must forget at the same pace.
+        loss += ((self.surprise or loss) - loss) * _PAST_WORTH[True] / (len(odds) + _PAST_WORTH[True])
+        return replace(judged, surprise=loss, tested=self.tested + len(new.weights))
 
     def retrained(self, training: Training, turn: int, is_open: bool, rng: np.random.Generator) -> "Contest":
         """Unless the contest `is_open`, only the winner and the quick families train."""
@@ -105,7 +108,7 @@ class Contest:
             if models := [model for start in starts if (model := training.fit(name, start, rng))]:
                 model = min(models, key=lambda model: _measure(model, training)[0])
                 entries[name] = replace(old, model=model) if old else _untested(model, training)
-        return Contest(_ranked(entries), self.surprise)
+        return replace(self, entries=_ranked(entries))
 
     def is_settled(self, training: Training) -> bool:
         """Whether a better model would change nothing: this one is all but exact, or the limit is far away."""
@@ -114,14 +117,14 @@ class Contest:
 
     def to_json(self) -> dict[str, Any]:
         entries = {name: vars(e) | {"model": e.model.to_json()} for name, e in self.entries.items()}
-        return {"entries": entries, "surprise": self.surprise}
+        return {"entries": entries, "surprise": self.surprise, "tested": self.tested}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Self:
         entries = {
             name: Entry(**e | {"model": Model.from_json(name, e["model"])}) for name, e in data["entries"].items()
         }
-        return cls(entries, data["surprise"])
+        return cls(entries, data["surprise"], data["tested"])
 
 
 def _ranked(entries: Mapping[str, Entry]) -> dict[str, Entry]:

@@ -18,6 +18,7 @@ _POOR_FIT = 0.2  # an error above this share of the typical margin lets classifi
 _CLEARLY_BETTER = 0.75  # the share of the values' log loss that a classifier must get below to take over
 _LOSERS_TRAIN_EVERY = 4  # rounds; a classifier that predicts worse than the values is not worth more
 _FEWEST_KEPT = 40  # with fewer good designs, a classifier wins by calling everything bad
+_FEWEST_TESTS = 120  # new designs, before a classifier may take over: one easy batch would flatter it
 _FEWEST_PER_VARIABLE = 40  # designs; with fewer, every model of the values is poor
 _OPEN_CONTESTS = 2  # in one round, which keeps the work from growing with the requirements
 _PIECE = 4096  # designs that stay in the cache together
@@ -87,8 +88,9 @@ class Surrogate:
             has_both = (hazard.answers > 0).any() and (hazard.answers <= 0).sum() >= _FEWEST_KEPT
             has_both &= len(seen) >= _FEWEST_PER_VARIABLE * len(seen.origin)
             if not hazard.binary and has_both and (in_use or poor):
-                theirs = hold(sign, np.inf if in_use else values.surprise or np.inf)[0].surprise or np.inf
-                takes_over = theirs < (values.surprise or 0) * (1 if in_use else _CLEARLY_BETTER)
+                rival = hold(sign, np.inf if in_use else values.surprise or np.inf)[0]
+                to_beat = (values.surprise or 0) * (1 if in_use else _CLEARLY_BETTER)
+                takes_over = rival.tested >= _FEWEST_TESTS and (rival.surprise or np.inf) < to_beat
                 benched.append(hazard.name if takes_over else sign.name)
         return Surrogate(contests, benched, self.rounds + 1)
 

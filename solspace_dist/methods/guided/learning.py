@@ -27,6 +27,7 @@ _FINAL_ITERATIONS = 120
 _BOLDNESS = 12  # times the final bad share, as learning begins
 _BOLDEST = 0.05
 _SHARPNESS = (3.0, 1.0)  # of the odds, as learning begins and ends; a young model's error would leave no room
+_RACE_SHARPNESS = 6.0  # a race compares places, so doubt that all of them share should not count
 # How far a boundary may move in a round, as learning begins and ends. Beyond that, the models have seen nothing.
 _STRIDE = (2.5, 0.5)  # in units of the block's thickness
 _LEAST_STRIDE = (0.12, 0.0)  # in units of the range
@@ -70,7 +71,7 @@ class Guide:
 
     def roomiest(self, space: Space) -> Space:
         """Where the good region has the most room, be that near `space` or not."""
-        return roomiest(space, self.task.room, self._good, lambda c: _SHARPNESS[0] * self._consensus(c), self.rng)
+        return roomiest(space, self.task.room, self._good, lambda c: _RACE_SHARPNESS * self._consensus(c), self.rng)
 
     def probe(self, space: Space, size: int) -> Floats:
         return informative(space, self.task.room, self.log_odds, size, self.rng)

@@ -24,8 +24,8 @@ _ROUNDS = 16  # would fill the learning
 _SURVEY_ROUNDS = 24  # would fill it too; young models gain more from rounds than from designs
 _SMALLEST_ROUND = 8
 # Shares of the learning.
-_SURVEY = (0.2, 0.7)  # if the models foretell the walkers well, and if they do not
-_AGREEMENT = (0.1, 0.85)  # between foretold and true good designs, at those two ends
+_SURVEY = (0.2, 0.5)  # if the models foretell the walkers well, and if they do not
+_AGREEMENT = (0.2, 0.85)  # between foretold and true good designs, at those two ends
 _PAIRING_AT = (0.0, 0.6)  # better models get to review the first choice
 _RACING_AT = (0.6,)  # and the first place
 _HEAD_START = 0.55  # with as many reused designs as the learning may take, or more

@@ -15,7 +15,7 @@ FINEST = 1e-5  # of the range; the models work in single precision
 _SHARES = (0.1, 0.1, 0.8)  # uniform designs, neighbours of good ones, walkers
 _WALKERS = 200
 _STEPS = 80
-_FROM_AFAR = 0.7  # the share of walkers that start from the most promising of many uniform designs
+_FROM_AFAR = 0.5  # the share of walkers that start from the most promising of many uniform designs
 _UNIFORM_PER_WALKER = 80
 
 
