@@ -11,9 +11,9 @@ from solspace_dist.study.problem import meets
 from .helpers import ROOT
 
 
-def boom(height, width, wall):
+def boom(height, width, wall, load):
     """A cantilever after Euler and Bernoulli, which vibrates first about its weaker axis."""
-    length, modulus, density, load = 2, 70e9, 2700, 200
+    length, modulus, density = 2, 70e9, 2700
     inner_height, inner_width = height - 2 * wall, width - 2 * wall
     area = height * width - inner_height * inner_width
     upright = (width * height**3 - inner_width * inner_height**3) / 12
@@ -40,6 +40,7 @@ def low_pass(inductance, capacitance, resistance):
     ("example", "solver", "closed_form", "tolerance"),
     [
         ("calculix-boom", "ccx", boom, {"rtol": 0.02}),
+        ("calculix-boom/uncertain-load.toml", "ccx", boom, {"rtol": 0.02}),
         ("ngspice-filter", "ngspice", low_pass, {"rtol": 1e-3, "atol": 2e-3}),
     ],
 )
@@ -47,9 +48,8 @@ def test_an_example_certifies_and_a_closed_form_confirms_it(example, solver, clo
     if not shutil.which(solver):
         pytest.skip(f"{solver} is not installed")
     problem = ss.load_study(ROOT / "examples" / example)
-    small = {"batch_size": 20, "exploration_steps": 2, "consolidation_steps": 2, "certificate_samples": 40}
-    result = ss.solve(problem, workers=0, method="polytope", purity=0.6, **small)
-    frame = result.to_dataframe()
+    result = ss.solve(problem, workers=0, purity=0.8, budget=100)
+    frame = result.to_dataframe().query("phase == 'certify'")
     designs, outputs = (frame[list(names)].to_numpy() for names in (problem.variables, problem.requirements))
     np.testing.assert_allclose(outputs, closed_form(*designs.T), **tolerance)
     purity = meets(problem, closed_form(*result.space.sample(20_000, seed=0).T)).all(axis=1).mean()

@@ -47,7 +47,7 @@ def export(folder: Path) -> None:
     for run in filter(RunFolder.exists, RunFolder(folder).runs()):
         problem, _ = stored_problem(run)
         if run.result_path.exists():
-            write_blocks(problem, read_answer(run.path).space, run.path / "blocks.csv")
+            write_blocks(read_answer(run.path), run.path / "blocks.csv")
             click.echo(run.path / "blocks.csv")
         write_evaluations(problem, run, run.path / "evaluations.csv")
         click.echo(run.path / "evaluations.csv")

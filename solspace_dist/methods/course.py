@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, NoSolutionSpace
 from ..geometry.space import Space
+from ..study.problem import Problem
 from ..study.settings import Settings
 from .audit import Audit
 from .evidence import Evidence
@@ -128,11 +129,12 @@ class Course:
         return np.random.default_rng([self._seed, evidence.spent, purpose])
 
 
-def budget_of(settings: Settings, dimension: int) -> int | None:
+def budget_of(problem: Problem, settings: Settings) -> int | None:
     """Only the paper's methods can do without one."""
     if settings.budget or settings.method != "guided":
         return settings.budget
-    return default_budget(dimension, settings.purity, settings.confidence)
+    varying = sum(kind.steps != 1 for kind in problem.variables.values())
+    return default_budget(varying, settings.purity, settings.confidence)
 
 
 def _lower_aim(settings: Settings) -> str:

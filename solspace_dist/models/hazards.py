@@ -9,6 +9,7 @@ from ..arrays import Flags, Floats
 from .observations import Observations
 
 _NEIGHBOURS = 6
+_FEW_LEVELS = 2  # an output with more is a staircase, as of discrete variables, and so has a slope after all
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,12 @@ def hazards(seen: Observations) -> Iterator[Hazard]:
     for k, signed_limit in enumerate(seen.signed_limits):
         margins = seen.margins[:, k]
         broken, kept = margins > 0, margins <= 0
-        flat = _on_plateau(margins, broken) | _beyond_a_jump(margins)  # a flag, or a penalty for a failure
-        if _on_plateau(margins, kept & (margins == margins[kept].max(initial=-np.inf))).sum() > kept.sum() / 4:
+        is_stepped = len(np.unique(margins[_on_plateau(margins, broken, 0)])) > _FEW_LEVELS
+        flat = (_on_plateau(margins, broken) & (not is_stepped)) | _beyond_a_jump(
+            margins
+        )  # a flag, or a penalty for a failure
+        top = kept & (margins == margins[kept].max(initial=-np.inf))
+        if _on_plateau(margins, top).sum() > kept.sum() / 4 and len(np.unique(margins[kept])) <= _FEW_LEVELS:
             flat = broken  # good designs all look alike, so their values do not say where the limit is
         elif (~failed & ~flat).sum() >= 3:
             yield Hazard(f"margin {k}", np.where(flat, np.nan, margins), False, signed_limit)
@@ -40,9 +45,9 @@ def hazards(seen: Observations) -> Iterator[Hazard]:
             yield Hazard(f"flag {k}", np.where(failed, np.nan, flat), binary=True)
 
 
-def _on_plateau(margins: Floats, among: Flags) -> Flags:
+def _on_plateau(margins: Floats, among: Flags, share: float = 0.1) -> Flags:
     values, counts = np.unique(margins[among], return_counts=True)
-    common = values[counts >= max(3, 0.1 * among.sum())]
+    common = values[counts >= max(3, share * among.sum())]
     return np.asarray(among & np.isin(margins, common))
 
 

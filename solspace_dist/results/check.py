@@ -10,19 +10,23 @@ from typing import TextIO
 import numpy as np
 
 from ..errors import InputError
+from ..spaces.blocks import Block
 from ..storage.header import near_miss
 from ..storage.tables import DesignTable, read_designs
+from ..study.problem import chosen
 from .answer import Answer
 from .export import as_text, distinct
-from .space import Block, way_in
 from .words import block_name
+from .words import verdict as verdict_on
 
 log = logging.getLogger(__name__)
 
 
 def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) -> None:
     """Repeat each row, then say if it is inside, what it violates and by how much, and what was not checked."""
-    table = read_designs(path, {name: v.unit for name, v in answer.problem.variables.items()}, decimal)
+    table = read_designs(path, {name: v.unit for name, v in chosen(answer.problem).items()}, decimal)
+    if not answer.certified:
+        log.warning("%s", verdict_on(answer))
     blocks, absent = _covered_blocks(answer, table, path)
     order = list(table.columns)
     excess = np.full_like(table.values, np.nan)
@@ -31,7 +35,7 @@ def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) ->
         columns = [order.index(name) for name in block.variables]
         unknown[:, k] = np.isnan(table.values[:, columns]).any(axis=1)
         cells = np.ix_(~unknown[:, k], np.array(columns))
-        excess[cells] = 0.0 - way_in(block, table.values[cells])
+        excess[cells] = 0.0 - block.way_in(table.values[cells])
         violated[~unknown[:, k], k] = excess[cells].any(axis=1)
     if unknown.all():
         cause = next(iter(table.unreadable.values()), "there is no row below the header")

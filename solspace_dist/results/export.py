@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..spaces.blocks import Block
 from ..storage.cells import is_number
 from ..storage.files import write_atomically
 from ..storage.folder import RunFolder
-from ..study.problem import Problem, meets
-from .space import SolutionSpace, corners
+from ..study.problem import Problem, chosen, meets
+from .answer import Answer
 
 
 def as_text(cell: str) -> str:
@@ -42,13 +43,30 @@ def write_evaluations(problem: Problem, folder: RunFolder, path: Path) -> None:
     _write(path, *_evaluations(problem, folder))
 
 
-def write_blocks(problem: Problem, space: SolutionSpace, path: Path) -> None:
-    rows = []
-    for number, block in enumerate(space.blocks, start=1):
-        for corner, point in enumerate(corners(block).tolist(), start=1):
-            values = dict(zip(block.variables, point, strict=True))
-            rows.append([*(values.get(name) for name in space.variables), number, corner])
-    _write(path, distinct([*problem.variables, "block", "corner"]), rows)
+def write_blocks(answer: Answer, path: Path) -> None:
+    """A row for each corner, end or combination. The later columns come only where there is a use for them."""
+    names, rows = list(chosen(answer.problem)), []
+    for number, block in enumerate(answer.space.blocks, start=1):
+        logs = [name for name, kind in block.kinds.items() if kind.is_log and not kind.steps]
+        notes = ["UNCERTIFIED PREVIEW"] * answer.is_preview
+        notes += [f"measured, and straight, in the logarithm of {' and '.join(logs)}"] * bool(logs)
+        for part, points in enumerate(_parts(block), start=1):
+            for corner, values in enumerate(points, start=1):
+                rows.append([*map(values.get, names), number, corner, part if block.slices else None, "; ".join(notes)])
+    header = distinct([*names, "block", "corner", "slice", "note"])
+    kept = [k for k in range(len(header)) if k < len(names) + 2 or any(row[k] for row in rows)]
+    _write(path, [header[k] for k in kept], ([row[k] for k in kept] for row in rows))
+
+
+def _parts(block: Block) -> list[list[dict[str, float]]]:
+    """The corners of each slice, at each of its ends or values; or else those of the whole block."""
+    if not block.slices:
+        return [[dict(zip(block.variables, point, strict=True)) for point in block.corners.tolist()]]
+    return [
+        [end | corner for end in _parts(along)[0] for corner in part]
+        for along, across in block.slices
+        for part in _parts(across)
+    ]
 
 
 def _evaluations(problem: Problem, folder: RunFolder) -> tuple[list[str], list[list[object]]]:

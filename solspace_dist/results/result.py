@@ -76,7 +76,7 @@ class Result:
 
     def export_blocks(self, path: str | PathLike[str]) -> None:
         """Write the corners of every block as CSV."""
-        export.write_blocks(self._answer.problem, self.space, Path(path))
+        export.write_blocks(self._answer, Path(path))
 
     def export_evaluations(self, path: str | PathLike[str]) -> None:
         """Write the table of `to_dataframe` as CSV."""

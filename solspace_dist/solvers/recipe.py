@@ -40,7 +40,7 @@ class Recipe:
         if any(reads) and not isinstance(problem.objective, Command):
             raise InputError("requirements: `read` goes with a `command`; a Python objective returns its outputs")
         recorded = tuple(name for name, requirement in problem.requirements.items() if not requirement.has_limit)
-        integers = tuple(name for name, v in problem.variables.items() if getattr(v, "integer", False))
+        integers = tuple(name for name, v in problem.variables.items() if v.is_whole)
         options = (problem.vectorized, problem.timeout, problem.cores)
         return cls(problem.objective, variables, outputs, *options, failed, reads, recorded, integers)
 

@@ -1,16 +1,18 @@
 """run.json: what a folder was started with, so that nothing else is ever mixed into it."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..methods.course import budget_of
-from ..study.problem import Problem, describe, from_description
+from ..study.problem import Problem, describe, from_description, needs_format_2
 from ..study.settings import Settings, plain_start
 from .files import interpreting, write_json
 from .folder import RunFolder
 
 _MAY_CHANGE = ("budget", "asynchronous")
+_LABELS = ("name", "unit", "description")
 
 
 def claim(folder: RunFolder, problem: Problem, settings: Settings, seeds: int | Sequence[int], **more: Any) -> Settings:
@@ -25,7 +27,7 @@ def claim(folder: RunFolder, problem: Problem, settings: Settings, seeds: int | 
     elif (folder.path / "journal.jsonl").exists() or folder.result_path.exists():
         raise InputError(f"{folder.path} holds results but no run.json; use another folder")
     else:
-        settings = settings.changed(budget=budget_of(settings, len(problem.variables)))
+        settings = settings.changed(budget=budget_of(problem, settings))
     if (updated := stored | _manifest(problem, settings, seeds) | more) != stored:
         write_json(folder.manifest_path, updated)
     return settings
@@ -37,7 +39,7 @@ def refuse_changes(folder: RunFolder, problem: Problem, settings: Settings, seed
     if changes:
         raise InputError(
             f"{folder.path} holds a run of another study, or the study has changed: {'; '.join(changes)}. "
-            "Undo the change, or use another folder"
+            f"Undo the change, or start a new run that learns from this one: --reuse {folder.path}"
         )
 
 
@@ -51,7 +53,9 @@ def _budget_in_force(folder: RunFolder, stored: int | None, settings: Settings) 
 
 
 def _manifest(problem: Problem, settings: Settings, seeds: int | Sequence[int]) -> dict[str, Any]:
+    is_new = needs_format_2(problem) or settings.contains or settings.fixed or settings.reuse
     return {
+        "format": 2 if is_new else 1,
         **describe(problem),
         **({"seed": seeds} if isinstance(seeds, int) else {"seeds": list(seeds)}),
         "settings": {**settings.model_dump(exclude={"start"}), "start": plain_start(settings.start)},
@@ -81,7 +85,8 @@ def _facts(manifest: Mapping[str, Any]) -> dict[str, Any]:
     for kind in ("variables", "requirements"):
         facts[f"the list of {kind}"] = [entry["name"] for entry in manifest[kind]]
         for entry in manifest[kind]:
-            facts |= {f"{key} of {entry['name']!r}": entry[key] for key in entry if key not in ("name", "unit")}
+            facts |= {f"{key} of {entry['name']!r}": entry[key] for key in entry if key not in _LABELS}
     # A setting that a later version adds has its default in an older folder.
     settings = Settings().model_dump() | manifest["settings"]
+    settings["reuse"] = [Path(source).name for source in settings["reuse"]]  # the folder has a copy, so they may move
     return facts | {f"the setting {key}": value for key, value in settings.items() if key not in _MAY_CHANGE}

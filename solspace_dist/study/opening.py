@@ -140,6 +140,8 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
         max_parallel=given.max_parallel,
         settings=study.settings,
     )
+    if sources := problem.settings.reuse:
+        problem.settings = problem.settings.changed(reuse=[folder / Path(source).expanduser() for source in sources])
     reads = {name: requirement.read for name, requirement in problem.requirements.items()}
     copied = set()
     if isinstance(objective, Command):

@@ -41,6 +41,11 @@ class Variable(Table):
         return False
 
     @property
+    def is_whole(self) -> bool:
+        """Whether it is a count, which a solver may want without a decimal point."""
+        return False
+
+    @property
     def extent(self) -> float:
         """The whole range, in the variable's own measure."""
         return self.steps or float(np.diff(self.measured(np.array(self.ends)))[0])
@@ -155,6 +160,10 @@ class _Discrete(_Chosen):
 
 class Integer(_Discrete, _Bounded):
     integer: Literal[True]
+
+    @property
+    def is_whole(self) -> bool:
+        return True
 
     @cached_property
     def choices(self) -> Floats:

@@ -33,9 +33,19 @@ BLOCKS = [
     ({"variables": ["gauge"], "values": [0.8, 2.0]}, 2, [2], [1.25]),
     (interval("plies", 3, 6), 4, [6], [4.5]),
     ({"variables": ["plies", "gauge"], "combinations": [[2, 0.8], [9, 2.0], [3, 2.0]]}, 3, [9, 2], [9, 0.8]),
-    (sliced(["gauge", "x"], ({"variables": ["gauge"], "values": [0.8, 2.0]}, interval("x", 1, 4))), 6, [2, 4], [1.25, 2]),
-    (sliced(["x", "R", "y"], (interval("R", 1, 10), TRIANGLE), (interval("R", 100, 1000), TRIANGLE)), 16, [2, 10, 2], [1, 50, 1]),
-]  # fmt: skip
+    (
+        sliced(["gauge", "x"], ({"variables": ["gauge"], "values": [0.8, 2.0]}, interval("x", 1, 4))),
+        6,
+        [2, 4],
+        [1.25, 2],
+    ),
+    (
+        sliced(["x", "R", "y"], (interval("R", 1, 10), TRIANGLE), (interval("R", 100, 1000), TRIANGLE)),
+        16,
+        [2, 10, 2],
+        [1, 50, 1],
+    ),
+]
 
 
 def problem_of(names):

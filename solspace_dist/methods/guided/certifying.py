@@ -22,6 +22,7 @@ _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; on
 _MARGINS = (0.7, 2.0)  # in standard deviations of a rung's penalty: if another round can top it up, and if not
 _FAILURE_COSTS = (8.0, 2.0)  # in log volume: if a failure ends the run, and if another try can follow
 _ROOM_TO_RETRY = 1.15  # times the samples that a flawless space would need
+_SAME_DESIGN = 1e-3  # of the range; a narrow one far from zero leaves few digits
 _WORTH_A_BOUND = 0.25  # the same, for a try that cannot reach the purity but can still say something
 
 
@@ -61,7 +62,11 @@ class Certifier:
             return self._tell_plain(plan, memory, evidence, rng)
         if (waiting := len(_asked(memory)) - len(bad)) > 0:
             return replace(plan, size=min(plan.size, waiting))
-        climb, left = Climb(Ladder.from_json(memory.ladder), _asked(memory), bad), self._left(memory, evidence)
+        ladder, features = Ladder.from_json(memory.ladder), self._task.room.features
+        # A damaged folder can hold the outcomes of other designs in their places. Those prove nothing.
+        gaps = features(evidence.designs[memory.first_row :].T) - features(ladder.designs[_asked(memory)].T)
+        bad |= (np.abs(gaps) > _SAME_DESIGN).any(axis=0)
+        climb, left = Climb(ladder, _asked(memory), bad), self._left(memory, evidence)
         # While another try is affordable, it is better than waiting for luck.
         is_choosy = not climb.passed and self._affords(left, memory, _ROOM_TO_RETRY)
         if climb.can_go_on(left, climb.surprise() * is_choosy):
