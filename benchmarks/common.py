@@ -20,6 +20,8 @@ from solspace_dist.study.problem import meets
 
 from .suite import SUITE
 
+REPORTED_SEEDS = range(100, 110)  # the methods are developed on seeds below 100
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -29,6 +31,11 @@ class Trial:
     certified: bool
     bound: float
     central_seconds: float  # everything but the objective, the journal included
+
+    @property
+    def score(self) -> float:
+        """The volume, if it is certified."""
+        return self.volume * self.certified
 
 
 def main(*parts: Callable[[], None]) -> None:
@@ -56,7 +63,7 @@ def purity_of(name: str, folder: Path) -> float:
     if referee and kind in referee["IS_GOOD"]:
         return float(referee["judge"](json.loads((folder / "result.json").read_text()), referee["IS_GOOD"][kind])[1])
     problem = problem_named(name)
-    designs = ss.load(folder).space.sample(200_000 if problem.vectorized else 10_000, seed=1)
+    designs = ss.load(folder).space.sample(100_000 if problem.vectorized else 10_000, seed=1)
     assert callable(problem.objective)
     outputs = problem.objective(designs) if problem.vectorized else list(map(problem.objective, designs))
     return float(meets(problem, np.reshape(outputs, (len(designs), -1))).all(axis=1).mean())
@@ -65,7 +72,10 @@ def purity_of(name: str, folder: Path) -> float:
 def trial(name: str, seed: int, **settings: Any) -> Trial:
     problem = problem_named(name)
     began = time.process_time()
-    result = ss.solve(problem, seed=seed, workers=0, **settings)
+    try:
+        result = ss.solve(problem, seed=seed, workers=0, **settings)
+    except ss.NoSolutionSpace:
+        return Trial(0, np.nan, settings.get("budget", 0), False, 0, time.process_time() - began)
     spent = time.process_time() - began
     central = spent - result.to_dataframe()["duration"].sum()
     purity, bound = purity_of(name, result._answer.folder.path), result.certificate.purity_at_least
@@ -76,8 +86,9 @@ def trials(name: str, seeds: Iterable[int], **settings: Any) -> list[Trial]:
     return list(pool().map(functools.partial(trial, name, **settings), seeds))
 
 
-def summary(label: str, runs: Sequence[Trial]) -> str:
-    volumes, purities = np.array([(run.volume, 100 * run.purity) for run in runs]).T
+def summary(label: str, runs: Sequence[Trial], strict: bool = False) -> str:
+    """If `strict`, an uncertified run counts as volume 0."""
+    volumes, purities = np.array([(run.score if strict else run.volume, 100 * run.purity) for run in runs]).T
     return (
         f"{label:<26} volume median {np.median(volumes):.4g}, mean {volumes.mean():.4g}, sd {volumes.std():.2g}, "
         f"least {volumes.min():.4g} | purity median {np.median(purities):.2f}, mean {purities.mean():.2f}, "

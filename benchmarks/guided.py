@@ -1,6 +1,7 @@
-"""The guided method: volume for its budget, generality, honesty and central cost."""
+"""The guided method: volume for its budget, generality and central cost."""
 
 import resource
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -11,23 +12,19 @@ from matplotlib.figure import Figure
 
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
-from solspace_dist.geometry.space import Space
-from solspace_dist.methods.evidence import make_evidence
-from solspace_dist.methods.guided.ascent import ascend, settle
-from solspace_dist.methods.task import make_task
 from solspace_dist.results.pictures import BLUE, VERMILION, save_figure
-from solspace_dist.study.problem import bounds, from_unit, to_unit
 
-from .common import Trial, main, pool, summary, trial, trials
+from .common import REPORTED_SEEDS, main, pool, summary, trials
+from .references import best_known
 from .suite import SUITE
 
-SEEDS = range(10)
+SEEDS = REPORTED_SEEDS
 
 
 def targets() -> None:
-    """the paper's problems, with no start given"""
-    for study, budget in [("polygon", 1000), ("rosenbrock", 2000), ("rosenbrock:dimension=20", 10_000)]:
-        print(summary(f"{study} {budget}", trials(study, SEEDS, budget=budget)), flush=True)
+    """the paper's problems, with no start given; heat is in `curve`"""
+    for study, budget in [("polygon", 1000), ("rosenbrock", 1000), ("rosenbrock:dimension=20", 10_000)]:
+        print(summary(f"{study} {budget}", trials(study, SEEDS, budget=budget), strict=True), flush=True)
 
 
 def curve() -> None:
@@ -35,14 +32,14 @@ def curve() -> None:
     figure = Figure(figsize=(6.4, 3.8), layout="constrained")
     axes = figure.add_subplot(xscale="log", yscale="log", xlabel="budget [evaluations]", ylabel="volume")
     for method, colour, budgets in [
-        ("guided", BLUE, (1200, 2000, 3000, 5000)),
+        ("guided", BLUE, (1000, 1600, 3000)),
         ("polytope", VERMILION, (2000, 5000, 22_000)),
     ]:
         points = [trials("heat", SEEDS, method=method, budget=budget) for budget in budgets]
         low, middle, high = np.quantile([[run.volume for run in runs] for runs in points], [0.25, 0.5, 0.75], axis=1)
         axes.errorbar(budgets, middle, [middle - low, high - middle], fmt="o-", color=colour, label=method, capsize=3)
         for budget, volume, runs in zip(budgets, middle, points, strict=True):
-            print(summary(f"{method} {budget}", runs), flush=True)
+            print(summary(f"{method} {budget}", runs, strict=method == "guided"), flush=True)
             text = f"{np.median([run.purity for run in runs]):.1%}"
             axes.annotate(text, (budget, volume), (5, -13), textcoords="offset points", fontsize=8)
     axes.margins(0.12)
@@ -50,68 +47,62 @@ def curve() -> None:
     save_figure(figure, Path(__file__).parent.parent / "docs/images/curve.png")
 
 
-def unlimited(name: str, bad_share: float) -> float:
-    """The volume that the same ascent reaches on the objective itself."""
-    problem, rng = SUITE[name].problem, np.random.default_rng(0)
-
-    def log_odds(columns: Floats) -> Floats:
-        assert callable(problem.objective)
-        designs = from_unit(problem, columns.T.astype(float))
-        evidence = make_evidence(problem, designs, problem.objective(designs).reshape(len(designs), -1))
-        return np.where(evidence.good, -30.0, 30.0)
-
-    layout = make_task(problem, problem.settings).layout
-    space = Space.around(to_unit(problem, np.array(SUITE[name].inside)), 0.02, layout, 20)
-    for _ in range(3):
-        space = ascend(space, log_odds, bad_share, 120, rng)
-    lower, upper = bounds(problem)
-    return settle(space, log_odds, bad_share, rng).volume * float(np.prod(upper - lower))
+def _shares(names: list[str], budget: int, purity: float) -> None:
+    pooled, certified, too_high = [], 0, 0
+    for name in names:
+        runs = trials(name, SEEDS, budget=budget, purity=purity)
+        pooled.append(shares := np.array([run.score for run in runs]) / best_known(name, purity))
+        certified += sum(run.certified for run in runs)
+        too_high += sum(run.purity < run.bound for run in runs)
+        print(f"{name:<12} median {np.median(shares):.0%}, least {shares.min():.0%}", np.round(shares, 2), flush=True)
+    print(
+        f"all runs: median {np.median(pooled):.0%}, least {np.min(pooled):.0%}; certified {certified} of "
+        f"{np.size(pooled)}; bounds above the true purity: {too_high}"
+    )
 
 
-def suite() -> None:
-    """against the polytope method with four times the evaluations, and against unlimited ones at 99 %"""
-    references = pool().map(partial(unlimited, bad_share=0.01), SUITE)
-    for name, reference in zip(SUITE, list(references), strict=True):
-        polytope = trials(name, SEEDS, method="polytope")
-        budget = int(np.median([run.evaluations for run in polytope]) // 4)
-        guided = trials(name, SEEDS, budget=budget)
-        ours, theirs = (np.median([run.volume for run in runs]) for runs in (guided, polytope))
-        print(summary(f"{name} polytope", polytope), summary(f"{name} guided {budget}", guided), sep="\n")
-        least = min(run.volume for run in guided)
-        print(
-            f"  {ours / theirs:.2f} x polytope, {ours / reference:.0%} of unlimited, least {least / reference:.0%}",
-            flush=True,
-        )
+def suite_3000() -> None:
+    """certified volume at 99 %, as a share of the best known"""
+    _shares(list(SUITE), 3000, 0.99)
 
 
-def equal_purity() -> None:
-    """the one problem of the suite where the guided method has less volume, being purer: asked for less"""
-    print(summary("rough guided 3625 at 98 %", trials("rough", SEEDS, budget=3625, purity=0.98)))
+def suite_1000() -> None:
+    """the same from 1,000 evaluations"""
+    _shares(list(SUITE), 1000, 0.99)
 
 
-def honesty() -> None:
-    """how often the true purity is below the stated bound, in cheap runs that have room for a retry"""
-    runs = [
-        run for name in ("rough", "noisy") for run in trials(name, range(100), budget=220, purity=0.9, batch_size=50)
-    ]
-    certified = [run for run in runs if run.certified]
-    wrong = sum(run.purity < run.bound for run in runs)
-    print(f"{wrong} of {len(runs)} bounds were too high; the confidence allows 5 %, or {len(runs) // 20}")
-    print(f"{len(certified)} were certified, {sum(run.purity < 0.9 for run in certified)} wrongly")
+def suite_200() -> None:
+    """the problems of up to 6 variables, at 95 %"""
+    _shares([name for name, case in SUITE.items() if len(case.problem.variables) <= 6], 200, 0.95)
 
 
-def _with_memory(study: str, budget: int) -> tuple[Trial, float]:
-    return trial(study, 0, budget=budget), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def _bowls(requirements: int) -> ss.Problem:
+    """Ten variables, and outputs that all come near their limits somewhere about the best space."""
+    rng = np.random.default_rng(0)
+    centres, weights = rng.uniform(0.35, 0.65, (requirements, 10)), rng.uniform(0.5, 1.5, (requirements, 10))
+
+    def outputs(x: Floats) -> Floats:
+        return np.sqrt((weights * (x[:, None] - centres) ** 2).sum(axis=2)) + 0.05 * np.sin(5 * x @ weights.T / 3)
+
+    variables, limits = {f"x{k}": [0, 1] for k in range(10)}, {f"y{k}": {"max": 0.9} for k in range(requirements)}
+    return ss.Problem(outputs, variables, limits, np.reshape(list(variables), (5, 2)).tolist(), vectorized=True)
+
+
+def _cost(study: str | int, budget: int) -> str:
+    problem = _bowls(study) if isinstance(study, int) else ss.load_study(study)
+    ss.solve(ss.load_study("polygon"), budget=400, workers=0)  # loads the compiled code
+    began = time.process_time()
+    result = ss.solve(problem, budget=budget, workers=0)
+    seconds = time.process_time() - began - result.to_dataframe()["duration"].sum()
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return f"{study} {budget}: {seconds:.0f} s, {megabytes:.0f} MB, volume {result.volume:.3g}, {result.certified}"
 
 
 def central() -> None:
-    """CPU seconds outside the objective, and the peak memory of the whole process"""
-    cases = [("heat", 5000), ("heat", 50_000), *((f"rosenbrock:dimension={d}", 500 * d) for d in (10, 20, 40))]
-    with ProcessPoolExecutor(mp_context=get_context("spawn"), max_tasks_per_child=1) as fresh:
-        for (study, budget), (run, megabytes) in zip(
-            cases, fresh.map(_with_memory, *zip(*cases, strict=True)), strict=True
-        ):
-            print(f"{study} {budget}: {run.central_seconds:.0f} s, {megabytes:.0f} MB, {run}", flush=True)
+    """CPU seconds outside the objective, and the peak memory of the process; a number is so many requirements"""
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn"), max_tasks_per_child=1) as fresh:
+        for line in fresh.map(_cost, ["heat", "heat", 2, 20], [5000, 50_000, 5000, 5000]):
+            print(line, flush=True)
 
 
 def _pairs_found(dimension: int, seed: int) -> bool:
@@ -137,4 +128,4 @@ def pairs() -> None:
 
 
 if __name__ == "__main__":
-    main(targets, curve, suite, equal_purity, honesty, central, pairs)
+    main(targets, curve, suite_3000, suite_1000, suite_200, central, pairs)

@@ -73,14 +73,14 @@ def descend(
     for step in range(steps):
         scales, residuals = lesson.linearised(predicted)
         rows = jacobian(parameters) * scales.astype(np.float32)
-        curvature = (rows @ rows.T).astype(float)
-        typical = float(np.trace(curvature)) / len(parameters) + 1e-12
+        curvature = _Curvature(rows)
+        typical = float(np.trace(curvature.matrix)) / len(parameters) + 1e-12
         if step % _EVIDENCE_EVERY == _EVIDENCE_EVERY - 1:
-            decay = _evidence_decay(lesson, curvature, parameters, predicted, max(decay, 1e-6 * typical))
+            decay = _evidence_decay(lesson, curvature.matrix, parameters, predicted, max(decay, 1e-6 * typical))
         gradient = rows @ residuals.astype(np.float32) - decay * parameters
         cost = lesson.loss(predicted) + decay * parameters @ parameters
         for _ in range(8):
-            trial = parameters + _solve(curvature, decay + damping * typical, gradient)
+            trial = parameters + curvature.solve(decay + damping * typical, gradient)
             tried = predict(trial)
             if (lower_cost := lesson.loss(tried) + decay * trial @ trial) < cost:
                 parameters, predicted, damping = trial, tried, max(damping / 4, 1e-8)
@@ -93,9 +93,19 @@ def descend(
     return parameters, decay
 
 
-def _solve(curvature: Floats, ridge: float, gradient: Floats) -> Floats:
-    root = cholesky(curvature, ridge)
-    return np.zeros_like(gradient) if root is None else np.asarray(dpotrs(root, gradient, lower=True)[0])
+class _Curvature:
+    """J J', for a Jacobian J with a row per parameter. With fewer designs than parameters, the smaller J' J serves."""
+
+    def __init__(self, rows: Floats) -> None:
+        self._rows = rows.astype(float) if rows.shape[1] < 0.7 * len(rows) else None
+        self.matrix = (rows @ rows.T).astype(float) if self._rows is None else self._rows.T @ self._rows
+
+    def solve(self, ridge: float, gradient: Floats) -> Floats:
+        if (root := cholesky(self.matrix, ridge)) is None:
+            return np.zeros_like(gradient)
+        if self._rows is None:
+            return np.asarray(dpotrs(root, gradient, lower=True)[0])
+        return np.asarray(gradient - self._rows @ dpotrs(root, gradient @ self._rows, lower=True)[0]) / ridge
 
 
 def cholesky(matrix: Floats, ridge: Floats | float) -> Floats | None:
@@ -110,7 +120,7 @@ def _evidence_decay(lesson: Lesson, curvature: Floats, parameters: Floats, predi
     if (root := cholesky(curvature, decay)) is None:
         return 10 * decay
     inverse_root = dtrtri(root, lower=True)[0]
-    determined = max(len(parameters) - decay * float((inverse_root**2).sum()), 1.0)
+    determined = max(len(curvature) - decay * float((inverse_root**2).sum()), 1.0)
     count = lesson.weights.sum() ** 2 / (lesson.weights**2).sum()
     variance = 1.0 if lesson.binary else lesson.loss(predicted) / max(count - determined, 0.1 * count)
     wanted = variance * determined / (parameters @ parameters + 1e-12)

@@ -20,6 +20,7 @@ _STAKES = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)  # a lower one forgives a surprise
 _THRIFT = (0.5, 2.0)  # how sparingly doubtful designs are simulated
 _SHARPNESS = (1.5, 1.15, 0.9, 0.7)  # of the true odds against the models', in equally likely worlds
 _UNFORESEEN = 0.002  # bad designs that no model expects, as a share of those allowed
+_CONCEDES_BELOW = 0.5  # of the bad share allowed, in the smallest rung
 _TRIALS = 50  # in each world
 _FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
 _GROUP_SIZES = (24, 256)
@@ -100,7 +101,7 @@ class _Pilot:
         self._log_volumes = np.array([rung.log_volume - rungs[-1].log_volume for rung in rungs])
         self._allowed = allowed
         # Models that condemn even the smallest rung are better tested than believed.
-        self.may_concede = bool(self._share(self._odds > 0)[0] < allowed / 2)
+        self.may_concede = bool(self._share(self._odds > 0)[0] < _CONCEDES_BELOW * allowed)
 
     def best_stretch(
         self, policy: _Policy, samples: int, needed: float, failure_cost: float, rng: np.random.Generator

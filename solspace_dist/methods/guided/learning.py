@@ -21,8 +21,8 @@ from .repeats import overruled
 from .sampling import REACH, informative, widened
 from .survey import safest, survey
 
-_ITERATIONS = 30
-_FINAL_ITERATIONS = 120
+_ITERATIONS = 24
+_FINAL_ITERATIONS = 100
 # Early spaces are bold, because their mistakes are what the models learn from.
 _BOLDNESS = 12  # times the final bad share, as learning begins
 _BOLDEST = 0.05

@@ -14,11 +14,12 @@ from .ascent import LogOdds, ascend
 from .survey import FINEST, safest, walkers
 
 _SCOUTS = 96
-_SCOUTING = 240  # steps times variables
+_SCOUTING = 160  # steps times variables
 _PACES = 3.0 ** np.arange(-5, 1)  # at which a scout looks along each axis
 _CASES = 5
 _RUNNERS = 6
-_HEATS = ((16, 2), (30, 1))  # iterations of ascent, and how many spaces go on
+_FINALISTS = 2
+_FIRST_HEAT, _FINAL = 16, 30  # iterations of ascent
 _BAD_SHARE = 0.04
 _HOME_ADVANTAGE = 0.03  # in log volume per block; the models know the present place best
 
@@ -30,12 +31,16 @@ def roomiest(given: Space, room: Room, good: Floats, log_odds: LogOdds, rng: np.
         # A space that is still too bold would have to shrink in every dimension.
         return space.log_volume + 2 * space.freedom * math.log(good_share(space, log_odds, rng) + 1e-9)
 
-    spaces = [seedling(seed, given.layout, room, log_odds, rng) for seed in _seeds(good, room, log_odds, rng)]
-    for iterations, kept in _HEATS:
-        spaces = nlargest(kept, [ascend(space, room, log_odds, _BAD_SHARE, iterations, rng) for space in spaces], worth)
+    spaces: list[Space] = []
+    for seed in _seeds(good, room, log_odds, rng):
+        if not any(space.contains(seed[None])[0] for space in spaces):  # or else it would end up the same
+            start = seedling(seed, given.layout, room, log_odds, rng)
+            spaces.append(ascend(start, room, log_odds, _BAD_SHARE, _FIRST_HEAT, rng))
+    finalists = nlargest(_FINALISTS, spaces, worth)
+    spaces = nlargest(1, [ascend(space, room, log_odds, _BAD_SHARE, _FINAL, rng) for space in finalists], worth)
     if good_share(given, log_odds, rng) < 0.5:
         return spaces[0]
-    home = ascend(given, room, log_odds, _BAD_SHARE, _HEATS[-1][0], rng)
+    home = ascend(given, room, log_odds, _BAD_SHARE, _FINAL, rng)
     return home if worth(home) + _HOME_ADVANTAGE * len(home.blocks) > worth(spaces[0]) else spaces[0]
 
 
@@ -91,7 +96,7 @@ def _scouted(scouts: Floats, log_odds: LogOdds, rng: np.random.Generator) -> tup
     """Each scout moves wherever it has more room: toward the middle of its chords, or by a leap in a few variables."""
     count, dimension = scouts.shape
     room, middles = _room(scouts, log_odds)
-    for step in range(max(_SCOUTING // dimension, 4)):
+    for step in range(min(max(_SCOUTING // dimension, 4), 24)):
         trials = scouts + rng.random((count, 1)) * (middles - scouts)
         if step % 3:
             leaps = _leaps(scouts, rng)
