@@ -1,4 +1,4 @@
-"""Triples, discrete variables and an uncertain load, each against a calculation that shares nothing with the product."""
+"""Triples, discrete variables and an uncertain load, each against an independent calculation."""
 
 import itertools
 from collections.abc import Callable
@@ -112,7 +112,7 @@ def discrete() -> None:
 
 
 def _good_share(low: float, high: float) -> float:
-    """Of areas from `low` to `high`, which bear 100 times their size against a load of 500 +- 50, and must be 10 at most."""
+    """An area bears 100 times its size against a load of 500 +- 50, and must be 10 at most."""
     areas = np.linspace(low, high, 20_001)
     return float((ndtr(2 * areas - 10) * (areas <= 10)).mean())
 
@@ -138,9 +138,7 @@ def uncertain() -> None:
         flush=True,
     )
     volumes, bounds, purities = np.transpose(list(pool().map(partial(_loaded, 200, 0.9), range(100, 300))))
-    print(
-        f"{(bounds > purities).sum()} of 200 bounds too high; {(volumes > 0).sum()} certified; median purity {np.median(purities):.1%}"
-    )
+    print(f"{(bounds > purities).sum()} of 200 bounds too high; {(volumes > 0).sum()} certified")
 
 
 if __name__ == "__main__":
