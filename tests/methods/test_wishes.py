@@ -13,7 +13,7 @@ def two_limits(**widths):
     """Good designs lie within 0.4 of the middle of a cube, and have c below 0.8."""
     variables = {name: {"lower": 0, "upper": 1, "min_width": widths.get(name, 0)} for name in "abc"}
     return ss.Problem(
-        lambda x: (((x - 0.5) ** 2).sum(axis=1), x[:, 2]),
+        lambda x: np.column_stack([((x - 0.5) ** 2).sum(axis=1), x[:, 2]]),
         variables,
         {"f": {"max": 0.16}, "top": {"max": 0.8}},
         [["a", "b"]],

@@ -5,7 +5,7 @@ from typing import NoReturn
 import numpy as np
 from scipy.special import bdtrc, expit
 
-from ...errors import NoSolutionSpace
+from ...errors import Conflict
 from ...geometry.space import Space
 from ..evidence import Evidence
 from ..task import Task
@@ -62,4 +62,4 @@ def _refuse(task: Task, wish: str, bad: Evidence, why: str) -> NoReturn:
     obstacle = [*(f"the requirement on {side}" for side in task.sides), "a simulation that fails there"][
         counts.argmax()
     ]
-    raise NoSolutionSpace(f"{wish} conflicts with {obstacle}: {why}. Relax one of the two, and reuse this run")
+    raise Conflict(f"{wish} conflicts with {obstacle}: {why}. Relax one of the two, and reuse this run")
