@@ -1,16 +1,23 @@
 """Runs that are disturbed must equal runs that are not."""
 
+import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections import Counter
 from contextlib import suppress
+from multiprocessing import get_context
+from multiprocessing.process import BaseProcess
 from pathlib import Path
+from types import ModuleType
 
+import dask.config
 import numpy as np
 import psutil
 
 import solspace_dist as ss
+from solspace_dist import cli
 from tests.dispatch.test_clusters import SLURM
 from tests.helpers import answer, journal, solspace, started, wait_until, write_study
 
@@ -20,37 +27,57 @@ _KILLS = 200
 _LOGGED = "with (HERE / 'calls').open('a') as log:\n    log.write(f'{time.time()} {x.tolist()}\\n')\ntime.sleep(0.06)"
 
 
+def _lines(run: Path) -> int:
+    return (run / "journal.jsonl").read_bytes().count(b"\n") if (run / "journal.jsonl").exists() else 0
+
+
+def _client(*arguments: object) -> BaseProcess:
+    """Client and workers are forked from warm processes, or their imports would take most of the time."""
+
+    def command() -> None:
+        sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+        dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"})
+        sys.argv = ["solspace", *map(str, arguments), "--workers", "2"]
+        sys.modules["__main__"] = ModuleType("__main__")  # nothing for the workers to import
+        cli.main()
+
+    (process := get_context("fork").Process(target=command)).start()
+    return process
+
+
+def _workers_of(client: BaseProcess) -> list[psutil.Process]:
+    servers = [child for child in psutil.Process(client.pid).children() if "forkserver" in str(child.cmdline())]
+    return [worker for server in servers for worker in server.children()]
+
+
 def _kills(asynchronous: bool) -> None:
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as name:
         home = Path(name)
-        run, options = home / "run", ["--method", "guided", "--budget", 2000, "--set", "batch_size=60"]
-        solspace("run", write_study(home), *options, "--workers", 0, "--out", home / "calm")
-        stride = len(journal(home / "calm")) // _KILLS
-        options += ["--set", f"asynchronous={str(asynchronous).lower()}"]
-        client = started("run", write_study(home, _LOGGED), *options, "--workers", 2, "--out", run)
+        run, options = home / "run", ["--method", "guided", "--budget", 2000, "--set", f"{asynchronous=}".lower()]
+        calm = ss.solve(ss.load_study(write_study(home)), method="guided", budget=2000, workers=0, out=home / "calm")
+        stride = calm.evaluations // _KILLS
+        client = _client("run", write_study(home, _LOGGED), *options, "--out", run)
         snapshots, victims = [], Counter[str]()
-        while victims.total() < _KILLS and client.poll() is None:
-            goal = len(journal(run)) + rng.integers(1, stride)
-            wait_until(lambda: len(journal(run)) >= goal or client.poll() is not None, 300)  # noqa: B023
+        while victims.total() < _KILLS and client.is_alive():
+            goal = _lines(run) + rng.integers(1, stride)
+            wait_until(lambda: _lines(run) >= goal or not client.is_alive(), 300)  # noqa: B023
             time.sleep(0.05 * rng.random())
             snapshots.append((run / "journal.jsonl").read_bytes().rpartition(b"\n")[0])
             with suppress(psutil.NoSuchProcess):
-                process = psutil.Process(client.pid)
-                workers = [child for child in process.children() if "spawn_main" in str(child.cmdline())]
-                if workers and rng.random() < 0.8:
+                if (workers := _workers_of(client)) and rng.random() < 0.75:
                     workers[rng.integers(len(workers))].kill()
                     victims["worker"] += 1
                 else:
-                    process.kill()
-                    client.communicate()
-                    client = started("resume", run, "--workers", 2)
+                    client.kill()
+                    client.join()
+                    client = _client("resume", run)
                     victims["client"] += 1
-        client.communicate()
+        client.join()
         rows, whole, result = journal(run), (run / "journal.jsonl").read_bytes(), ss.load(run)
         journalled = {str(row["design"]): row["finished"] for row in rows}
         calls = [line.split(" ", 1) for line in (home / "calls").read_text().splitlines()]
-        share, same = result.volume / ss.load(home / "calm").volume, answer(run) == answer(home / "calm")
+        share, same = result.volume / calm.volume, answer(run) == answer(calm)
         print(f"kills: {dict(victims)}; same result: {same}; certified: {result.certified}")
         print(f"volume: {share:.1%} of the undisturbed one; failures: {result.failures}")
         print(f"snapshots of the journal that lost a line: {sum(not whole.startswith(seen) for seen in snapshots)}")
