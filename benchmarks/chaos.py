@@ -18,12 +18,13 @@ import psutil
 
 import solspace_dist as ss
 from solspace_dist import cli
-from tests.dispatch.test_clusters import SLURM
-from tests.helpers import answer, journal, solspace, started, wait_until, write_study
+from tests.dispatch.test_clusters import ON_LOOPBACK, SLURM
+from tests.helpers import answer, ball, journal, solspace, started, wait_until, write_study
 
 from .common import main
 
 _KILLS = 200
+_SICK_HOST = 'if [ "$0" = sick ]; then PATH=/nowhere; else sleep 5; fi; eval "exec $1"'
 _LOGGED = "with (HERE / 'calls').open('a') as log:\n    log.write(f'{time.time()} {x.tolist()}\\n')\ntime.sleep(0.06)"
 
 
@@ -98,6 +99,28 @@ def asynchronous_kills() -> None:
     _kills(asynchronous=True)
 
 
+def _solver(*before: str) -> ss.Problem:
+    ball_in_awk = "BEGIN { print (ARGV[1] - 0.5) ^ 2 + (ARGV[2] - 0.5) ^ 2 + (ARGV[3] - 0.5) ^ 2 }"
+    return ball(ss.Command([*before, "awk", ball_in_awk, "{a}", "{b}", "{c}"]))
+
+
+def sick() -> None:
+    """one host of three lacks the solver, and is up first; a shell stands in for ssh"""
+    with tempfile.TemporaryDirectory() as name:
+        (cluster := Path(name) / "ssh.toml").write_text(
+            f'backend = "ssh"\nhosts = ["sick", "b", "c"]\nlauncher = ["sh", "-c", {_SICK_HOST!r}]\n{ON_LOOPBACK}'
+        )
+        result = ss.solve(_solver("env"), cluster=cluster)
+    print(f"same result: {answer(result) == answer(ss.solve(_solver(), workers=0))}; failures: {result.failures}")
+
+
+def licence() -> None:
+    """three workers share one licence, and the solver exits with 75 without it"""
+    with tempfile.NamedTemporaryFile() as seat:
+        result = ss.solve(_solver("flock", "--nonblock", "--conflict-exit-code=75", seat.name), workers=3)
+    print(f"same result: {answer(result) == answer(ss.solve(_solver(), workers=0))}; failures: {result.failures}")
+
+
 def scancel() -> None:
     """a heat run on the SLURM of cluster/one-node-slurm.sh loses a worker job"""
     with tempfile.TemporaryDirectory() as name:
@@ -115,4 +138,4 @@ def scancel() -> None:
 
 
 if __name__ == "__main__":
-    main(kills, asynchronous_kills, scancel)
+    main(kills, asynchronous_kills, sick, licence, scancel)

@@ -133,6 +133,20 @@ def slots() -> None:
             print(f"  one client.map: {work / count / took:.1%} in {took:.0f} s, {cost:.2f} ms a design", flush=True)
 
 
+def _cost_through(scheduler: str) -> None:
+    ss.solve(_problem(partial(doze, 0, 0)), scheduler=scheduler, **_steps(5))
+    for runs in (16, 1):
+        work = partial(ss.solve_many, _problem(partial(doze, 1, 0.5)), runs, scheduler=scheduler, **_steps(3))
+        results, _, cpu = _timed(work)
+        print(f"{runs} runs: {1e3 * cpu / sum(result.evaluations for result in results):.2f} ms a design", flush=True)
+
+
+def client_cost() -> None:
+    """the same load on 256 slots: the CPU time of a client whose scheduler is in another process"""
+    with _sleepers(256) as client, ProcessPoolExecutor(1, get_context("spawn")) as apart:
+        apart.submit(_cost_through, client.scheduler.address).result()
+
+
 def _guided_on_64_slots(sigma: float, asynchronous: bool) -> str:
     with _sleepers(64) as client:
         settings = {"method": "guided", "budget": 2500, "asynchronous": asynchronous}
@@ -205,4 +219,4 @@ def fine_heat() -> None:
 
 
 if __name__ == "__main__":
-    main(cheap, busy, slots, asynchronous, estimate, bracket, fine_heat)
+    main(cheap, busy, slots, client_cost, asynchronous, estimate, bracket, fine_heat)
