@@ -65,6 +65,7 @@ def test_designs_that_fail_cost_few_second_opinions(threads, caplog, tmp_path):
     assert "set aside" not in caplog.text
 
 
+@pytest.mark.slow
 def test_failures_by_chance_count_against_the_certificate(threads, caplog):
     lots = ss.per_worker(lambda: random.Random(0))
     problem = ball(lambda x: np.nan if lots().random() < 0.2 else 0.0)
@@ -72,6 +73,7 @@ def test_failures_by_chance_count_against_the_certificate(threads, caplog):
     assert result.certificate.bad > 50 and "neither the design nor the worker" in caplog.text
 
 
+@pytest.mark.slow
 def test_failures_of_a_worker_that_was_alone_are_withdrawn(threads, tmp_path, undisturbed):
     client = threads(1)
 
@@ -120,6 +122,7 @@ def test_a_worker_that_cannot_be_dialled_works_all_the_same(threads, undisturbed
         client.sync(worker.close)
 
 
+@pytest.mark.slow
 def test_a_worker_that_recovers_is_let_back(threads, tmp_path, monkeypatch, caplog, undisturbed):
     monkeypatch.setattr(blame, "_FIRST_PAROLE_SECONDS", 0.05)
     calls = ss.per_worker(count)

@@ -13,6 +13,7 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
 import solspace_dist as ss
+from solspace_dist.dispatch import crew
 from solspace_dist.dispatch.backlog import Backlog, Item
 from solspace_dist.dispatch.clusters import local
 from solspace_dist.dispatch.evaluator import Batch
@@ -22,6 +23,7 @@ from ..helpers import STUDY, answer, ball, journal, solspace, wait_until, write_
 OWN_CLUSTER = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 30, "threads_per_worker": 1}
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result_wherever_it_runs(client, tmp_path):
     expected = answer(ss.solve(ball(), workers=0))
     client.write_scheduler_file(str(tmp_path / "scheduler.json"))
@@ -31,12 +33,14 @@ def test_one_seed_gives_one_result_wherever_it_runs(client, tmp_path):
     assert client.status == "running" and not client.futures
 
 
+@pytest.mark.slow
 def test_a_vectorized_guided_run_does_not_depend_on_its_chunks(client):
     weights = np.array([0.3, 0.5, 0.7])
     problem = ball(lambda x: (x - 0.5) ** 2 @ weights, vectorized=True, settings={"budget": 600})
     assert answer(ss.solve(problem, client=client)) == answer(ss.solve(problem, workers=0))
 
 
+@pytest.mark.slow
 def test_runs_in_flight_together_equal_the_same_seeds_alone(client, tmp_path):
     together = ss.solve_many(ball(), 10, seed=3, client=client, out=tmp_path)
     assert list(map(answer, together)) == [answer(ss.solve(ball(), seed=seed, workers=0)) for seed in range(3, 13)]
@@ -56,6 +60,7 @@ def test_a_model_that_only_the_client_can_see_and_its_later_edits(client, tmp_pa
         assert answer(result) == answer(ss.solve(ball(lambda x, c=centre: sum((x - c) ** 2)), workers=0))
 
 
+@pytest.mark.slow
 def test_set_up_is_built_once_per_process_late_joiners_included(tmp_path):
     @ss.per_worker
     def solver():
@@ -92,6 +97,7 @@ def test_tasks_follow_the_measured_cost_and_shrink_toward_the_end(cost, expected
     )
 
 
+@pytest.mark.slow
 def test_a_task_carries_several_slow_designs_and_each_is_journalled_as_it_ends(client, tmp_path):
     def simulate(x):
         seen = len(journal(tmp_path))
@@ -116,6 +122,7 @@ def test_objectives_can_use_multiprocessing_on_daemonic_workers(client):
     assert not ss.solve(ball(simulate), client=client, exploration_steps=0).failures
 
 
+@pytest.mark.slow
 def test_the_local_cluster_is_private_single_threaded_and_ends():
     with ExitStack() as stack:
         client = local.launch(1, None, stack).client
@@ -137,6 +144,7 @@ def test_a_local_worker_whose_nanny_has_given_up_is_replaced():
         assert len(cluster.client.sync(cluster.threads)) == 1
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_gets_one_message(tmp_path):
     (tmp_path / "script.py").write_text("import solspace_dist as ss\nss.solve(ss.load_study('polygon'))\n")
     done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
@@ -144,6 +152,7 @@ def test_a_script_without_a_main_guard_gets_one_message(tmp_path):
     assert 'put line 2 under `if __name__ == "__main__":`' in done.stderr.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_an_objective_that_holds_the_gil_past_the_workers_time_to_live_still_finishes(tmp_path):
     hold = "import ctypes\nif 'distributed.worker' in __import__('sys').modules:\n    ctypes.PyDLL(None).sleep(100)"
     study = write_study(tmp_path, hold)
@@ -152,7 +161,9 @@ def test_an_objective_that_holds_the_gil_past_the_workers_time_to_live_still_fin
     assert "is gone" in done.stderr and not json.loads((tmp_path / "run/result.json").read_text())["failures"]
 
 
-def test_a_run_without_workers_says_so_and_a_lost_scheduler_ends_it(caplog):
+@pytest.mark.slow
+def test_a_run_without_workers_says_so_and_a_lost_scheduler_ends_it(caplog, monkeypatch):
+    monkeypatch.setattr(crew, "_QUIET_WAIT_SECONDS", 0.1)
     with LocalCluster(n_workers=0, **OWN_CLUSTER) as cluster:
         threading.Thread(
             target=lambda: wait_until(lambda: "there are no workers" in caplog.text) and cluster.close()

@@ -71,6 +71,7 @@ def lines(name):
     return len(Path(name).read_text().split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("backend", "state", "message", "jobs"),
     [
@@ -90,6 +91,7 @@ def test_held_and_vanished_jobs_end_the_run_with_the_reason(queue, backend, stat
     assert lines("accepted") == lines("cancelled") == jobs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["pbs", "lsf", "htcondor"])
 def test_a_refusal_ends_the_run_at_once_unless_it_may_pass(queue, backend):
     with pytest.raises(ss.RunError, match=r"cannot launch.*unknown queue"):

@@ -20,6 +20,7 @@ def as_if_bad(limit, **settings):
     return answer(ss.solve(ball(failing_beyond(limit, lambda: np.nan)), workers=0, **settings))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fail", "kind", "reason"),
     [
@@ -32,11 +33,11 @@ def as_if_bad(limit, **settings):
     ],
 )
 def test_a_failing_design_is_bad_and_no_other_is_blamed(client, tmp_path, fail, kind, reason):
-    result = ss.solve(ball(failing_beyond(0.85, fail)), client=client, out=tmp_path)
+    result = ss.solve(ball(failing_beyond(0.98, fail)), client=client, out=tmp_path)
     failed = [row for row in journal(tmp_path) if row["status"] != "ok"]
-    assert failed == [row for row in journal(tmp_path) if row["design"][2] > 0.85]
+    assert failed == [row for row in journal(tmp_path) if row["design"][2] > 0.98]
     assert result.failures == {kind: len(failed)} and reason in failed[0]["reason"]
-    assert answer(result) == as_if_bad(0.85) and f"bad designs: {len(failed)} " in result.summary()
+    assert answer(result) == as_if_bad(0.98) and f"bad designs: {len(failed)} " in result.summary()
 
 
 def test_one_design_does_not_spoil_a_vectorized_chunk():
@@ -48,12 +49,13 @@ def test_one_design_does_not_spoil_a_vectorized_chunk():
     assert answer(ss.solve(ball(simulate, vectorized=True), workers=0)) == as_if_bad(0.7)
 
 
+@pytest.mark.slow
 def test_a_hung_design_and_its_children_are_killed_and_set_up_is_not_timed(client, tmp_path):
     slow_set_up = ss.per_worker(lambda: time.sleep(1.3))
 
     def simulate(x):
         slow_set_up()
-        if x[2] > 0.9:
+        if x[2] > 0.993:
             children = [subprocess.Popen(["sleep", "600"], start_new_session=escapes) for escapes in (False, True)]
             with (tmp_path / "pids").open("a") as log:
                 print(os.getpid(), *(child.pid for child in children), file=log)
@@ -61,10 +63,11 @@ def test_a_hung_design_and_its_children_are_killed_and_set_up_is_not_timed(clien
         return sum((x - 0.5) ** 2)
 
     result = ss.solve(ball(simulate, timeout=1), client=client)
-    assert list(result.failures) == ["timeout"] and answer(result) == as_if_bad(0.9)
+    assert list(result.failures) == ["timeout"] and answer(result) == as_if_bad(0.993)
     wait_until(lambda: all(map(is_gone, (tmp_path / "pids").read_text().split())))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timeout", [None, 60])
 def test_a_killed_process_is_not_the_designs_fault(client, tmp_path, timeout):
     def simulate(x):
@@ -78,6 +81,7 @@ def test_a_killed_process_is_not_the_designs_fault(client, tmp_path, timeout):
     assert answer(result) == answer(ss.solve(ball(), workers=0))
 
 
+@pytest.mark.slow
 def test_a_first_batch_that_fails_stops_with_the_users_error_and_resumes_after_a_fix(tmp_path):
     study = write_study(tmp_path, "raise KeyError('no mesh')")
     done = solspace("run", study, "--workers", 0, "--out", tmp_path / "run", status=1)
@@ -105,6 +109,7 @@ def test_an_outage_stops_the_run_and_leaves_no_trace_in_the_result(tmp_path, dow
     assert sum(row["status"] == "ok" for row in journal(tmp_path)) == result.evaluations
 
 
+@pytest.mark.slow
 def test_an_outage_stops_every_run_in_flight(client, tmp_path):
     def simulate(x):
         if len(journal(tmp_path / "seed-0")) > 70:

@@ -25,6 +25,7 @@ def undisturbed():
     return answer(ss.solve(ball(), workers=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)])
 def test_a_signal_loses_nothing(tmp_path, undisturbed, number, status):
     run = tmp_path / "run"
@@ -42,6 +43,7 @@ def test_a_signal_loses_nothing(tmp_path, undisturbed, number, status):
     assert answer(run) == undisturbed and journal(run)[: len(before)] == before and len(journal(run)) == undisturbed[2]
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path, undisturbed):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
@@ -66,6 +68,7 @@ def test_files_cut_anywhere_are_mended(tmp_path, undisturbed, name, seed):
     assert len(table) == undisturbed[2] and {"design", "outputs", "status", "duration", "worker"} <= set(table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [{"budget": 700}, {"method": "rotated-box", "budget": 900}, {"method": "box", "budget": 900}]
 )
@@ -90,6 +93,7 @@ def test_designs_that_another_cpu_rounded_differently_still_count(tmp_path, undi
     assert journal(tmp_path)[:130] == rows and result.certificate == undisturbed[1]
 
 
+@pytest.mark.slow
 def test_a_moved_folder_resumes_from_its_own_copy_of_the_study(tmp_path):
     study = write_study(tmp_path / "home", "if (HERE / 'down').exists(): raise OSError")
     (tmp_path / "home/down").touch()
@@ -100,6 +104,7 @@ def test_a_moved_folder_resumes_from_its_own_copy_of_the_study(tmp_path):
     assert answer(tmp_path / "elsewhere/seed-1") == answer(ss.solve(ball(), seed=1, workers=0))
 
 
+@pytest.mark.slow
 def test_what_would_mix_two_runs_is_refused(tmp_path):
     study, run = write_study(tmp_path), tmp_path / "run"
     solspace("run", study, "--workers", 0, "--out", run)
@@ -115,6 +120,7 @@ def test_what_would_mix_two_runs_is_refused(tmp_path):
     assert journal(run) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["guided", "polytope"])
 def test_a_budget_cannot_be_lowered_even_if_none_was_given(tmp_path, method):
     with pytest.raises(KeyboardInterrupt):
@@ -123,6 +129,7 @@ def test_a_budget_cannot_be_lowered_even_if_none_was_given(tmp_path, method):
         ss.solve(ball(settings={}), method=method, budget=420, workers=0, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_folder_in_use_is_refused(tmp_path):
     with ss.Session(ball(), out=tmp_path / "run"):
         done = solspace("run", write_study(tmp_path), "--out", tmp_path / "run", status=2)
@@ -138,6 +145,7 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path, name):
     assert (tmp_path / name).read_text() == newer
 
 
+@pytest.mark.slow
 def test_verify_draws_new_samples_each_time_and_keeps_them(tmp_path):
     run = tmp_path / "run"
     solspace("run", write_study(tmp_path), "--workers", 0, "--out", run)
@@ -154,6 +162,7 @@ def test_verify_draws_new_samples_each_time_and_keeps_them(tmp_path):
     assert answer(run) == before
 
 
+@pytest.mark.slow
 def test_verify_records_a_space_that_proves_all_bad(tmp_path):
     solspace(
         "run",
@@ -181,6 +190,7 @@ def test_one_seed_can_be_given_a_larger_budget(tmp_path):
     assert answer(ss.solve_many(ball(), 2, workers=0, out=tmp_path)[1]) == answer(larger) and larger.evaluations > 200
 
 
+@pytest.mark.slow
 def test_folders_of_format_1_always_open(tmp_path):
     """Never regenerate these folders: users have ones like them."""
     shutil.copytree(ROOT / "tests/data/format-1", tmp_path, dirs_exist_ok=True)
