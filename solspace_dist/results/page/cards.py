@@ -1,65 +1,125 @@
 """What a block's card shows."""
 
-import math
+import csv
+from collections.abc import Sequence
 from dataclasses import dataclass
+from io import StringIO
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from ...spaces.blocks import Block
 from ...study.problem import Problem
+from ..export import as_text, distinct
+from ..limits import allowed
+from ..numbers import exact
+from ..sheets import Piece, Sheet, common_region, legal_values, region, sheets_of
 from ..words import block_name, label
-from .inner_box import largest_box
+from .backdrop import Painter
+from .corners import corners_of, plain_box
+from .drawing import Drawing, drawing, views_of
+from .forecast import Forecast
 
 
 @dataclass(frozen=True)
-class Axis:
-    label: str
-    view: tuple[float, float]
-    ticks: list[tuple[float, str]]  # the place from 0 to 1, and the text
-    plain: tuple[str, str]  # the plain interval, rounded inward
+class Leaf:
+    """A sheet as it is shown."""
+
+    sheet: Sheet
+    title: str  # of a slice
+    drawings: list[Drawing]
+    rows: list[list[str]]  # the vertices, or the values that go together
 
 
 @dataclass(frozen=True)
 class Card:
-    name: str
-    axes: list[Axis]
-    rows: list[list[str]]
-    outline: list[list[float]]  # from 0 to 1 in the view
-    box: list[list[float]]
-    box_share: float
+    block: Block
+    allowed: dict[str, str]  # all that each variable can be, given suitable values of the others
+    leaves: list[Leaf]
+    plain: dict[str, str]  # the largest intervals in a polygon
+    plain_share: float
+    csv: str
     data: dict[str, Any]  # for the page's script
 
+    @property
+    def name(self) -> str:
+        return block_name(self.block)
 
-def card(problem: Problem, block: Block) -> Card:
-    points = block.corners
-    box = points if block.interval else largest_box(points)
-    low, high = points.min(axis=0), points.max(axis=0)
-    view = np.array([low - 0.12 * (high - low), high + 0.12 * (high - low)])
-    axes = []
-    for name, (start, stop), (least, most) in zip(block.variables, view.T, box.T, strict=True):
-        ticks = [t for t in MaxNLocator(5).tick_values(start, stop) if start <= t <= stop]
-        marks = [(float((t - start) / (stop - start)), f"{round(t / (stop - start), 12) and t:.10g}") for t in ticks]
-        axes.append(Axis(label(problem, name), (start, stop), marks, _rounded_inward(least, most)))
+    @property
+    def drawings(self) -> list[Drawing]:
+        return [shown for leaf in self.leaves for shown in leaf.drawings]
+
+    @property
+    def causes(self) -> set[str]:
+        return {cause for shown in self.drawings if shown.backdrop for cause in shown.backdrop.causes}
+
+
+def cards_of(
+    problem: Problem, blocks: Sequence[Block], forecast: Forecast | None, earlier: Sequence[Block], warning: str
+) -> list[Card]:
+    """`earlier` are the blocks of a run that this one reused. Every download carries the `warning`."""
+    sheets = [sheets_of(block) for block in blocks]
+    pictures = sum(len(own) * len(views_of(own)) for own in sheets)
+    painter = Painter(forecast, problem.variables, pictures) if forecast else None
+    return [_card(problem, block, own, painter, earlier, warning) for block, own in zip(blocks, sheets, strict=True)]
+
+
+def _card(
+    problem: Problem, block: Block, sheets: list[Sheet], painter: Painter | None, earlier: Sequence[Block], warning: str
+) -> Card:
+    kinds, views = block.kinds, views_of(sheets)
+    box = plain_box(block) if block.vertices is not None else None
+    plain = box and region([box], kinds)
+    leaves, corners = [], []
+    for sheet in sheets:
+        old = common_region(earlier, sheet.plane, {name: sum(span) / 2 for name, span in sheet.along.items()})
+        drawings = [drawing(sheet, view, plain, old, painter) for view in views]
+        title = "".join(f"{label(problem, n)}: {allowed(kinds[n], [span])}" for n, span in sheet.along.items())
+        own = [corners_of(piece, kinds) for piece in sheet.pieces]
+        leaves.append(Leaf(sheet, title, drawings, _rows(sheet, own[0])))
+        corners += own
+    pieces = [piece for sheet in sheets for piece in sheet.pieces]
     return Card(
-        block_name(block),
-        axes,
-        [[_with_digits(value, extent) for value, extent in zip(point, high - low, strict=True)] for point in points],
-        ((points - view[0]) / (view[1] - view[0])).tolist(),
-        ((box - view[0]) / (view[1] - view[0])).tolist(),
-        float(np.prod(box[1] - box[0]) / block.size),
-        {"corners": points.tolist(), "view": view.tolist()},
+        block,
+        {name: allowed(kind, (piece.ranges[name] for piece in pieces)) for name, kind in kinds.items()},
+        leaves,
+        {name: allowed(kinds[name], [span]) for name, span in box.ranges.items()} if box else {},
+        plain.area / block.size if plain else 0,
+        _csv(problem, block, corners, warning),
+        {
+            "axes": [{"name": n, "log": k.is_log, "values": legal_values(k).tolist()} for n, k in kinds.items()],
+            "plane": [block.variables.index(name) for name in sheets[0].plane],
+            "slices": [span for sheet in sheets for span in sheet.along.values()],
+            "pieces": [_piece_data(piece, block.variables) for piece in pieces],
+        },
     )
 
 
-def _rounded_inward(low: float, high: float) -> tuple[str, str]:
-    if high <= low:
-        return f"{low:.15g}", f"{low:.15g}"
-    step = 10.0 ** (math.floor(math.log10(high - low)) - 3)
-    return f"{math.ceil(low / step - 1e-9) * step:.13g}", f"{math.floor(high / step + 1e-9) * step:.13g}"
+def _rows(sheet: Sheet, corners: list[dict[str, str]]) -> list[list[str]]:
+    if polygon := sheet.pieces[0].polygon:
+        return [[corner[name] for name in sheet.plane] for corner in corners[: len(polygon.corners)]]
+    return [[allowed(kind, [piece.ranges[n]]) for n, kind in sheet.plane.items()] for piece in sheet.pieces]
 
 
-def _with_digits(value: float, extent: float) -> str:
-    """Good to a hundred-thousandth of the block."""
-    return f"{round(value, 5 - math.floor(math.log10(extent))):.13g}"
+def _piece_data(piece: Piece, names: Sequence[str]) -> dict[str, Any]:
+    """A polygon's columns are in the order of the block's variables, as the plane's are."""
+    polygon = piece.polygon
+    ring = polygon and polygon.corners[:, np.argsort([names.index(name) for name in polygon.variables])].tolist()
+    return {"ranges": [piece.ranges[name] for name in names], "ring": ring}
+
+
+def _csv(problem: Problem, block: Block, corners: list[list[dict[str, str]]], warning: str) -> str:
+    """Every row is a point of the block, so `solspace check` reads it."""
+    kinds, logs = block.kinds, [name for name, kind in block.kinds.items() if kind.is_log and not kind.steps]
+    is_list = all(kind.steps for kind in kinds.values())
+    if is_list:
+        corners = [[dict(zip(kinds, map(exact, row), strict=True))] for row in block.corners]
+    meaning = "allowed" if is_list else "end of the interval" if block.interval else "corner of this part"
+    has_edges = any(sheet.pieces[0].polygon for sheet in sheets_of(block)[:1])
+    bent = f"edges are straight in the logarithm of {' and '.join(logs)}" if logs and has_edges else ""
+    note = "; ".join(filter(None, [warning, meaning, bent]))
+    text = StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(as_text, distinct([*(label(problem, name) for name in kinds), "part", "note"])))
+    writer.writerows([*map(row.get, kinds), k, note] for k, part in enumerate(corners, start=1) for row in part)
+    return text.getvalue()

@@ -11,7 +11,7 @@ from ...methods.plan import Plan
 from ...solvers.outcome import OK
 from ...spaces.space import SolutionSpace, in_users_units
 from ...storage.folder import RunFolder
-from ...study.problem import Problem, meets
+from ...study.problem import Problem, chosen, meets
 
 _NEAR = 0.25  # of the extent of a block
 
@@ -22,6 +22,7 @@ class History:
     plans: list[Plan]
     rounds: Ints  # from here on, a row per evaluation
     designs: Floats
+    outputs: Floats
     met: Flags  # a column per requirement
     failed: Flags
     durations: Floats
@@ -41,8 +42,9 @@ class History:
             folder.plans(),
             np.array([number for number, _ in records], dtype=int),
             np.array([record.design for record in records.values()]).reshape(-1, d),
+            outputs,
             meets(problem, outputs),
-            np.isnan(outputs).any(axis=1),
+            np.array([outcome.status != OK for outcome in outcomes], dtype=bool),
             np.array([outcome.duration for outcome in outcomes]),
             np.array([record.finished for record in records.values()]),
             [outcome.worker for outcome in outcomes],
@@ -55,11 +57,11 @@ class History:
         return in_users_units(self.problem, space) if space else None
 
     def course(self) -> tuple[Floats, Floats, Floats]:
-        """For each round that has evaluations: their running total, the volume sampled, and the good share."""
+        """For each round that has evaluations: their running total, log10 of the volume, and the good share."""
         counts = np.bincount(self.rounds, minlength=len(self.plans))[: len(self.plans)]
         good = np.bincount(self.rounds, self.met.all(axis=1), minlength=len(self.plans))[: len(self.plans)]
-        whole = np.prod([variable.extent for variable in self.problem.variables.values() if variable.is_chosen])
-        volumes = np.array([whole * plan.space.volume if plan.space else np.nan for plan in self.plans])
+        whole = sum(np.log10(variable.extent) for variable in chosen(self.problem).values())
+        volumes = np.array([whole + p.space.log_volume / np.log(10) if p.space else np.nan for p in self.plans])
         seen = counts > 0
         return counts.cumsum()[seen].astype(float), volumes[seen], good[seen] / counts[seen]
 
@@ -72,8 +74,14 @@ class History:
         designs, broken = (self.designs[bad], np.column_stack([~self.met & ~self.failed[:, None], self.failed])[bad])
         beyond = np.empty((len(designs), len(space.blocks)))
         for k, block in enumerate(space.blocks):
-            columns = [space.variables.index(name) for name in block.variables]
-            beyond[:, k] = np.linalg.norm(block.way_in(designs[:, columns]) / np.ptp(block.corners, axis=0), axis=1)
+            points = designs[:, [space.variables.index(name) for name in block.variables]]
+            gaps = np.abs(block.measured(block.nearest(points)) - block.measured(points))
+            # The next legal value is as near as a discrete variable can come.
+            steps = [
+                np.ptp(kind.measured(np.array(kind.ends))) / (kind.steps or np.inf) for kind in block.kinds.values()
+            ]
+            extents = np.maximum(np.ptp(block.measured(block.corners), axis=0), 2 * np.array(steps) / _NEAR)
+            beyond[:, k] = np.linalg.norm(gaps / extents, axis=1)
         near = (beyond.max(axis=1) > 0) & (beyond.max(axis=1) < _NEAR)
         blamed = beyond.argmax(axis=1)
         return np.array([broken[near & (blamed == k)].sum(axis=0) for k in range(len(space.blocks))])

@@ -1,27 +1,32 @@
 """report.html: one file that needs no network and no new simulations."""
 
-import base64
-from collections import Counter
-from pathlib import Path
+from datetime import date
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
+from ...blas import one_thread
 from ...methods.certificate import Certificate
-from ...solvers.outcome import FAILURES
-from ...spaces.space import SolutionSpace
-from ...storage.files import read_json, write_atomically
+from ...methods.task import sides_of
+from ...spaces.blocks import Block
+from ...spaces.written import stored_block
+from ...storage.files import interpreting, read_json, write_atomically
 from ...storage.folder import RunFolder
 from ...storage.manifest import stored_problem
+from ...storage.reuse import stored_sources
 from ...study.problem import Problem
-from .. import pictures as plots
-from .. import words
+from .. import pictures, words
 from ..answer import Answer
 from ..stored import read_answer
-from .cards import card
-from .history import History, utilisation
+from .appendix import appendix
+from .backdrop import colours
+from .cards import cards_of
+from .filters import filters_for
+from .forecast import Forecast
+from .history import History
+from .relaxation import relaxations
 
 
 def write_report(path: Path) -> Path:
@@ -34,11 +39,39 @@ def write_report(path: Path) -> Path:
     # The best result or, failing that, the run that got farthest.
     result = max(results.values(), key=_rank, default=None)
     seed = result.seed if result else max(histories, key=lambda seed: len(histories[seed].designs), default=None)
-    history = None if seed is None else histories[seed]
+    history, run = (None, folder) if seed is None else (histories[seed], runs[seed])
     space = result.space if result else history.latest_space() if history else None
-    many = len(folder.runs()) > 1
-    spaces = [other.space for other in results.values()]
+    warning = pictures.warning(result) if result else "UNCERTIFIED work in progress"
+    earlier_name, earlier = _earlier(problem, run)
+    with one_thread(), np.errstate(all="ignore"):  # far from their data, models may overflow
+        forecast = Forecast.of(history, settings, space) if history and space else None
+        cards = cards_of(problem, space.blocks, forecast, earlier, warning) if space else []
+        easier = relaxations(forecast) if forecast and result else []
 
+    page = _render(
+        problem,
+        title=_study_name(folder),
+        run_name=path.resolve().name,
+        date=date.fromtimestamp(_last_change(run, history)).isoformat(),
+        warning=warning,
+        result=result,
+        evaluations=len(history.designs) if history else 0,
+        given={name: kind for name, kind in problem.variables.items() if not kind.is_chosen},
+        cards=cards,
+        earlier=earlier_name,
+        forecast=forecast,
+        colours=colours(forecast) if forecast else {},
+        sides=sides_of(problem),
+        relaxations=easier,
+        verifications=_verifications(result),
+        seed=seed,
+        **appendix(folder, histories, results, history, space),
+    )
+    write_atomically(path / "report.html", page.encode(errors="replace"))
+    return path / "report.html"
+
+
+def _render(problem: Problem, **facts: Any) -> str:
     environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -46,63 +79,41 @@ def write_report(path: Path) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = environment.get_template("report.html").render(
-        title=path.resolve().name,
-        words=words,
-        problem=problem,
-        method=settings.method,
-        seed=seed,
-        result=result,
-        space=space,
-        evaluations=len(history.designs) if history else 0,
-        verifications=_verifications(result),
-        cards=[card(problem, block) for block in space.blocks] if space else [],
-        limits=_limits(problem, history, space),
-        course=history and len(history.designs) and _embedded(plots.course_figure(*history.course())),
-        runs=[
-            (s, results.get(s), len(histories[s].designs) if s in histories else 0) for s in folder.manifest()["seeds"]
-        ]
-        if many
-        else [],
-        coverage=len(spaces) > 1 and _embedded(plots.coverage_figure(problem, spaces)),
-        failures=_failures(list(histories.values())),
-        workers=utilisation(list(histories.values())),
-    )
-    write_atomically(path / "report.html", page.encode(errors="replace"))
-    return path / "report.html"
+    environment.filters |= filters_for(problem)
+    return environment.get_template("report.html").render(problem=problem, words=words, **facts)
 
 
 def _rank(result: Answer) -> tuple[bool, float]:
-    return result.certified, result.volume
+    return result.certified, result.space.log10_volume
+
+
+def _study_name(folder: RunFolder) -> str:
+    """A study.toml goes by the name of its folder, and a problem from Python by that of its run."""
+    source = PurePath(folder.manifest().get("study", {}).get("source") or "")
+    name = source.name.removesuffix(".toml")
+    return (source.parent.name if name == "study" else name) or folder.path.resolve().name
+
+
+def _last_change(run: RunFolder, history: History | None) -> float:
+    """Copying a folder changes the dates of its files, but not those in its journal."""
+    return float(history.finished.max()) if history and len(history.finished) else run.manifest_path.stat().st_mtime
+
+
+def _earlier(problem: Problem, run: RunFolder) -> tuple[str, list[Block]]:
+    """The name and the blocks of the last reused run that had a space."""
+    source = next((source for source in reversed(stored_sources(run)) if source.blocks), None)
+    if not source or not source.blocks:
+        return "", []
+    with interpreting(run.path):
+        known = [data for data in source.blocks if problem.variables.keys() >= set(data["variables"])]
+        return PurePath(source.name).name, [_on_its_own_scales(problem, data) for data in known]
+
+
+def _on_its_own_scales(problem: Problem, data: dict[str, Any]) -> Block:
+    scales = zip(data["variables"], data.get("scale", 3 * ["linear"]), strict=False)
+    return stored_block(data, {name: problem.variables[name].model_copy(update={"scale": s}) for name, s in scales})
 
 
 def _verifications(result: Answer | None) -> list[Certificate]:
     stored = read_json(result.folder.result_path).get("verifications", []) if result else []
     return [Certificate(**certificate) for certificate in stored]
-
-
-def _limits(problem: Problem, history: History | None, space: SolutionSpace | None) -> list[dict[str, Any]]:
-    if not history or not space:
-        return []
-    causes = [*problem.requirements, "failed evaluations"]
-    rows = []
-    for block, counts in zip(space.blocks, history.limits(space), strict=True):
-        walls = [
-            f"{name} = {bound:g}"
-            for name, values in zip(block.variables, block.corners.T, strict=True)
-            for bound in problem.variables[name].ends
-            if np.abs(values - bound).min() <= 1e-6 * np.ptp(values)
-        ]
-        ranked = [(causes[k], int(counts[k]), counts[k] / counts.sum()) for k in np.argsort(-counts) if counts[k]]
-        rows.append({"block": words.block_name(block), "causes": ranked, "walls": walls})
-    return rows
-
-
-def _failures(histories: list[History]) -> list[tuple[str, int, str]]:
-    counts = sum((history.failures for history in histories), Counter[str]())
-    reasons = {kind: reason for history in histories for kind, reason in history.first_reasons.items()}
-    return [(FAILURES.get(kind, kind), count, reasons[kind]) for kind, count in counts.most_common()]
-
-
-def _embedded(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(plots.png(figure)).decode()

@@ -1,0 +1,30 @@
+"""The values that a block allows one variable, as text. Ends are rounded inward."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..study.variables import Variable
+from .numbers import exact, inward
+from .sheets import Range, legal_values
+
+_MOST_LISTED = 6  # neighbouring values; more are written as a range
+
+
+def ends(kind: Variable, span: Range) -> tuple[str, str]:
+    return (exact(span[0]), exact(span[1])) if kind.steps else inward(*span, kind.is_log)
+
+
+def allowed(kind: Variable, spans: Iterable[Range]) -> str:
+    """The values in any of the ranges."""
+    merged: list[Range] = []
+    for low, high in sorted(spans):
+        gap = np.diff(kind.to_unit(np.array([merged[-1][1], low])))[0] if merged else np.inf
+        if gap <= (1.5 / kind.steps if kind.steps else 0):
+            low, high = merged[-1][0], max(merged.pop()[1], high)
+        merged.append((low, high))
+    legal, texts = legal_values(kind), list[str]()
+    for low, high in merged:
+        values = legal[(low <= legal) & (legal <= high)]
+        texts += map(exact, values) if 0 < len(values) <= _MOST_LISTED else [" to ".join(ends(kind, (low, high)))]
+    return ", ".join(texts)

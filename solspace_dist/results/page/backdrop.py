@@ -1,0 +1,104 @@
+"""What lies behind a block: where each requirement would break, while the other blocks stay inside."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from io import BytesIO
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.image import imsave
+from scipy.ndimage import distance_transform_edt
+
+from ...arrays import Flags, Floats
+from ...study.variables import Variable
+from ..sheets import Sheet, covered, legal_values, middles
+from .forecast import FAILURE, Forecast
+
+# Okabe and Ito's, without the blues of the blocks. Regions carry their names too.
+_COLOURS = ("#e69f00", "#cc79a7", "#009e73", "#d55e00", "#e0d220", "#8c6d46")
+_FAILURE_COLOUR = "#777777"
+_SOME, _MOST = 0.03, 0.5  # shares of the other teams' choices
+_STRENGTHS = (0.22, 0.62)  # of the colour, at those
+_PIXELS = (300, 240)
+_NODES = (10, 30)  # along each axis, at which the models are asked
+_CONTEXTS = (8, 64)  # choices of the other teams
+_WORK = 6e7  # predictions times their cost, for the whole page
+_ROOM_FOR_A_NAME = 9  # pixels around it
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    png: bytes
+    causes: list[str]  # that show
+    names: list[tuple[str, float, float]]  # each with its place, as shares of the width and the height
+
+
+def colours(forecast: Forecast) -> dict[str, str]:
+    return {c: _FAILURE_COLOUR if c == FAILURE else _COLOURS[k % len(_COLOURS)] for k, c in enumerate(forecast.causes)}
+
+
+class Painter:
+    def __init__(self, forecast: Forecast, kinds: Mapping[str, Variable], pictures: int) -> None:
+        self._forecast, self._kinds = forecast, kinds
+        self._predictions = _WORK / forecast.cost / pictures  # for each picture
+        self._contexts = forecast.space.sample(_CONTEXTS[1], np.random.default_rng(0)).T
+
+    def painted(self, sheet: Sheet, view: Floats) -> Backdrop:
+        """`view` has a row for each variable of the plane: its ends, in the coordinates in which edges are straight."""
+        some, most = self._odds(sheet, view) > 0
+        is_block = covered(sheet.region, [middles(*axis) for axis in zip(view, _PIXELS, strict=False)])
+        # Where several break, the one that broke first on the way out is the one to know of.
+        depths = np.array([_depth(a) * (~most.any(axis=0) | b) for a, b in zip(some, most, strict=True)])
+        first = np.where(some.any(axis=0) & ~is_block, depths.argmax(axis=0), -1)
+        strength = np.where(most.any(axis=0), _STRENGTHS[1], _STRENGTHS[0]) * (first >= 0)
+        palette = colours(self._forecast)
+        pixels = 1 - strength[..., None] * (1 - np.array([to_rgb(colour) for colour in palette.values()])[first])
+        imsave(picture := BytesIO(), pixels, format="png", origin="lower")
+        shown = {cause: first == k for k, cause in enumerate(palette) if (first == k).any()}
+        names = [(cause, *place) for cause, area in shown.items() if (place := _heart(area))]
+        return Backdrop(picture.getvalue(), list(shown), names)
+
+    def _odds(self, sheet: Sheet, view: Floats) -> Floats:
+        """For `_SOME` and `_MOST` of the others' choices, each cause and each pixel: positive where it breaks.
+
+        Quantiles of the log-odds are smooth, so that a coarse grid gives clean borders.
+        """
+        count = int(np.clip(self._predictions ** (1 / 3), *_NODES)) * (3 - len(view))
+        axes = [_nodes(*axis, count) for axis in zip(sheet.plane.values(), view, _PIXELS, strict=False)]
+        grid = np.meshgrid(*(places for places, _ in axes))
+        contexts = self._contexts[:, : int(np.clip(self._predictions / grid[0].size, *_CONTEXTS))].copy()
+        rows = {name: k for k, name in enumerate(self._kinds)}
+        for name, span in sheet.along.items():
+            contexts[rows[name]] = middles(self._kinds[name].to_unit(np.array(span)), contexts.shape[1])
+        columns = np.tile(contexts.astype(np.float32), grid[0].size)
+        for name, places in zip(sheet.plane, grid, strict=True):
+            columns[rows[name]] = places.repeat(contexts.shape[1])
+        odds = self._forecast.log_odds(columns).reshape(-1, *np.atleast_2d(grid[0]).shape, contexts.shape[1])
+        levels = np.quantile(odds.clip(-1e30, 1e30), [1 - _SOME, 1 - _MOST], axis=-1) @ axes[0][1].T
+        return np.asarray(axes[1][1] @ levels if len(axes) > 1 else levels)
+
+
+def _nodes(kind: Variable, ends: Floats, pixels: int, count: int) -> tuple[Floats, Floats]:
+    """Places in the unit interval, and the matrix that interpolates from them to the pixels."""
+    places = middles(ends, pixels)
+    if kind.steps:
+        legal = kind.measured(legal_values(kind))
+        places = legal[np.searchsorted((legal[1:] + legal[:-1]) / 2, places)]
+    distinct = np.unique(places)
+    nodes = distinct[np.unique(np.linspace(0, len(distinct) - 1, count).round().astype(int))]
+    weights = np.column_stack([np.interp(places, nodes, row) for row in np.eye(len(nodes))])
+    return kind.to_unit(kind.unmeasured(nodes)), weights
+
+
+def _depth(area: Flags) -> Floats:
+    return np.asarray(distance_transform_edt(area) if area.any() and not area.all() else area * float(area.size))
+
+
+def _heart(area: Flags) -> tuple[float, float] | None:
+    """The place that is farthest from the area's border, if a name fits there. Names are wider than high."""
+    is_strip = len(area) == 1
+    room = distance_transform_edt(np.pad(area, [(0, 0) if is_strip else (1, 1), (1, 1)]), sampling=(1, 0.5))
+    row, column = np.unravel_index(room.argmax(), room.shape)
+    if room[row, column] < _ROOM_FOR_A_NAME:
+        return None
+    return float(column / room.shape[1]), 0.5 if is_strip else float(row / room.shape[0])

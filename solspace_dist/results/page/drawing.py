@@ -1,0 +1,93 @@
+"""One picture of a sheet, laid out for the template's SVG."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.ticker import MaxNLocator
+
+from ...arrays import Floats
+from ...study.variables import Variable
+from ..numbers import exact, last_digit
+from ..sheets import Sheet, cell_edges, legal_values, rings_of
+from .backdrop import Backdrop, Painter
+
+WIDTH, HEIGHT, STRIP_HEIGHT = 300, 240, 36
+_SMALL = 0.3  # of a range: a block that spans less gets a close-up too
+_MARGIN = 0.3  # of the block's extent, around it in a close-up
+_LETTER = 7  # its width
+_MOST_CELLS = 40  # that are drawn apart
+
+
+@dataclass(frozen=True)
+class Drawing:
+    view: Floats
+    height: int
+    block: str  # this and the next three are SVG paths
+    plain: str
+    earlier: str
+    cells: str
+    ticks: list[list[tuple[float, str]]]  # for each axis: the distance along it, and the text
+    backdrop: Backdrop | None
+
+    @property
+    def left(self) -> int:
+        """The room for the y axis."""
+        return 32 + _LETTER * max((len(text) for _, text in self.ticks[1]), default=0) if len(self.ticks) > 1 else 24
+
+
+def views_of(sheets: Sequence[Sheet]) -> list[Floats]:
+    """The whole ranges and, if the block is small in them, a close-up. Each has a row for each variable."""
+    whole = np.array([cell_edges(kind, kind.ends) for kind in sheets[0].plane.values()])
+    bounds = shapely.total_bounds([sheet.region for sheet in sheets]).reshape(2, 2).T[: len(whole)]
+    close = (bounds + _MARGIN * np.diff(bounds) * [-1, 1]).clip(whole[:, :1], whole[:, 1:])
+    return [whole, close] if (np.diff(bounds) < _SMALL * np.diff(whole)).any() else [whole]
+
+
+def drawing(sheet: Sheet, view: Floats, plain: Any, earlier: Any, painter: Painter | None) -> Drawing:
+    """`plain` and `earlier` are shapes like the sheet's region, or None."""
+    height = HEIGHT if len(view) > 1 else STRIP_HEIGHT
+    (left, right), (low, high), *_ = *view, (0, 1)
+    axes = list(zip(sheet.plane.values(), view, (WIDTH, height), strict=False))
+
+    def path(shape: Any) -> str:
+        rings = [(ring - (left, high)) * (WIDTH / (right - left), height / (low - high)) for ring in rings_of(shape)]
+        return "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in ring) + "z" for ring in rings)
+
+    borders = [_cell_borders(kind, ends) * length for kind, ends, length in axes]
+    cells = "".join(f"M{x:.1f},0v{height}" for x in borders[0])
+    cells += "".join(f"M0,{height - y:.1f}h{WIDTH}" for ys in borders[1:] for y in ys)
+    ticks = [_ticks(*axis, is_upright=bool(k)) for k, axis in enumerate(axes)]
+    backdrop = painter.painted(sheet, view) if painter else None
+    return Drawing(view, height, path(sheet.region), path(plain), path(earlier), cells, ticks, backdrop)
+
+
+def _cell_borders(kind: Variable, ends: Floats) -> Floats:
+    legal = (kind.measured(legal_values(kind)) - ends[0]) / (ends[1] - ends[0])
+    borders = (legal[1:] + legal[:-1]) / 2
+    shown = borders[(borders > 0) & (borders < 1)]
+    return np.asarray(shown if len(shown) < _MOST_CELLS else shown[:0])
+
+
+def _ticks(kind: Variable, ends: Floats, length: float, is_upright: bool) -> list[tuple[float, str]]:
+    """Every one, every second one, and so on: the most whose texts do not touch."""
+    values = np.array(_round_values(kind, *kind.unmeasured(ends)))
+    places = length * (kind.measured(values) - ends[0]) / (ends[1] - ends[0])
+    ticks = [(float(at), exact(value)) for at, value in zip(places, values, strict=True) if -0.01 < at < length + 0.01]
+    gap = 16 if is_upright else _LETTER * (1 + max((len(text) for _, text in ticks), default=0))
+    every = next((n for n in range(1, len(ticks)) if np.diff([at for at, _ in ticks[::n]]).min() >= gap), len(ticks))
+    return ticks[:: max(every, 1)]
+
+
+def _round_values(kind: Variable, low: float, high: float) -> list[float]:
+    legal = legal_values(kind)
+    if 0 < len(shown := legal[(low <= legal) & (legal <= high)]) < _MOST_CELLS:
+        return [float(value) for value in shown]
+    if kind.is_log and high > 8 * low:
+        powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        return [float(f"{m}e{power}") for power in powers for m in ((1,) if high > 200 * low else (1, 2, 5))]
+    digits = -last_digit(high, high - low).adjusted()
+    return [round(float(value), digits) for value in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)]
