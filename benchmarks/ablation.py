@@ -29,7 +29,7 @@ _SWITCHES: dict[str, tuple[str, Any]] = {
     "discounting gloomy models": (f"{_GUIDED}.learning.Guide._pessimism", lambda *_: 1),
     "the early end": (f"{_GUIDED}.method._EARLIEST_END", 2),
     "averaging close models": ("solspace_dist.models.contest._AS_GOOD", 1),
-    "conceding": (f"{_GUIDED}.ladder_design._CONCEDES_BELOW", 0),
+    "conceding": (f"{_GUIDED}.try_design._CONCEDES_BELOW", 0),
 }
 _FAMILIES = ("Gaussian process", "network")
 

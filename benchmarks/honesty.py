@@ -10,8 +10,9 @@ import solspace_dist as ss
 from solspace_dist.arrays import Floats
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
+from solspace_dist.methods.certificate import certify
 from solspace_dist.methods.guided.ladder import Climb
-from solspace_dist.methods.guided.ladder_design import design_ladder
+from solspace_dist.methods.guided.try_design import PlainTry, design_try
 
 from .common import main, pool
 
@@ -36,7 +37,10 @@ def certified_strip(
     def log_odds(columns: Floats) -> Floats:
         return MODELS[model](columns[1], believed)
 
-    ladder = design_ladder(rungs, log_odds, samples, purity, risk, 3.0, rng)
+    ladder = design_try(rungs, log_odds, samples, purity, risk, 3.0, rng)
+    if isinstance(ladder, PlainTry):
+        bad = int((ladder.space.sample(ladder.samples, rng)[:, 1] < bad_share).sum())
+        return 1 - bad_share, certify(ladder.samples, bad, 1 - risk).purity_at_least
     asked: list[int] = []
     for share in (0.4, 0.6, 0.7, 1):
         climb = Climb(ladder, asked, ladder.designs[asked, 1] < bad_share)

@@ -105,7 +105,7 @@ class _Curvature:
             return np.zeros_like(gradient)
         if self._rows is None:
             return np.asarray(dpotrs(root, gradient, lower=True)[0])
-        return np.asarray(gradient - self._rows @ dpotrs(root, gradient @ self._rows, lower=True)[0]) / ridge
+        return np.asarray((gradient - self._rows @ dpotrs(root, gradient @ self._rows, lower=True)[0]) / ridge)
 
 
 def cholesky(matrix: Floats, ridge: Floats | float) -> Floats | None:

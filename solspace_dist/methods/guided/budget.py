@@ -10,7 +10,7 @@ from ..certificate import fewest_samples
 RISK_PER_TRY = 0.9  # of what is left; the rest stays for another try, or for a larger budget
 _LEAST_LEARNING = 40
 _FOR_THE_CERTIFICATE = 0.46  # of the evaluations: more buys a bolder space, fewer buy better models
-_LEAST_SLACK = 1.35  # times the samples that a flawless space needs, if learning can spare them
+_LEAST_SLACK = 1.58  # times the samples that a flawless space needs: so many forgive one bad design
 _MOST_EXPECTED_BAD = 60  # samples times the bad share allowed; by then a space is within a tenth of that share
 
 
@@ -44,7 +44,7 @@ def learning_share(available: int, purity: float, risk: float) -> int:
     """How many evaluations may go into learning. `risk` is all that is left."""
     flawless = flawless_samples(purity, RISK_PER_TRY * risk)
     wanted = max(_LEAST_SLACK * flawless, min(_FOR_THE_CERTIFICATE * available, most_samples(purity)))
-    return max(round(available - wanted), min(round(0.5 * (available - flawless)), 4 * _LEAST_LEARNING), 1)
+    return max(round(available - wanted), min(round(0.6 * (available - flawless)), 4 * _LEAST_LEARNING), 1)
 
 
 def most_samples(purity: float) -> int:

@@ -1,4 +1,4 @@
-"""The guided method's last rounds: climb a ladder and, if even its lowest rung fails, learn from that and try again."""
+"""The guided method's last rounds: try for a certificate and, if that fails, learn from it and try again."""
 
 import math
 from dataclasses import replace
@@ -14,9 +14,9 @@ from ..task import Task
 from . import budget
 from .conflicts import refuse_conflicts
 from .ladder import Climb, Ladder
-from .ladder_design import candidates_around, design_ladder
 from .learning import Guide
 from .memory import Memory, Models
+from .try_design import PlainTry, candidates_around, design_try
 
 _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; one more takes the rest
 _MARGINS = (0.7, 2.0)  # in standard deviations of a rung's penalty: if another round can top it up, and if not
@@ -37,15 +37,22 @@ class Certifier:
         evidence, purity, risk = guide.evidence, self._settings.purity, budget.RISK_PER_TRY * memory.risk
         samples = min(self._total - evidence.spent, budget.most_samples(purity))
         space = guide.finish(space, budget.affordable_bad_share(samples, purity, risk) / gloom, pace)
-        memory = replace(memory, risk=memory.risk - risk, first_row=len(evidence), waves=[], plain_try=None)
+        memory = replace(
+            memory, risk=memory.risk - risk, first_row=len(evidence), waves=[], ladder=None, plain_try=None
+        )
         cost = _FAILURE_COSTS[self._affords(round((1 - _WAVES[0]) * samples), memory, _ROOM_TO_RETRY)]
         odds = guide.odds_near(space, gloom**-0.3)
         candidates = candidates_around(space, self._task.room)
         refuse_conflicts(guide, candidates[0], has_failed=False)
-        ladder = design_ladder(candidates, odds, samples, purity, risk, cost, guide.rng)
+        chosen = design_try(candidates, odds, samples, purity, risk, cost, guide.rng)
         plan = Plan("certify", 0, space, pairing=memory.pairing, cache=guide.models.to_cache())
-        climb = Climb(ladder, [], np.empty(0, bool))
-        return self._wave(plan, replace(memory, ladder=ladder.to_json()), climb, evidence)
+        if isinstance(chosen, PlainTry):
+            terms = {"samples": chosen.samples, "allowed_bad": chosen.allowed_bad, "risk": risk}
+            size = chosen.samples if self._settings.asynchronous else math.ceil(_WAVES[0] * chosen.samples)
+            size = min(self._settings.batch_size or size, chosen.samples)
+            return replace(plan, size=size, space=chosen.space, memory=vars(replace(memory, plain_try=terms)))
+        climb = Climb(chosen, [], np.empty(0, bool))
+        return self._wave(plan, replace(memory, ladder=chosen.to_json()), climb, evidence)
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
         memory = Memory(**plan.memory)
@@ -84,17 +91,19 @@ class Certifier:
         return self._failed(plan, no_certificate(self._settings.confidence), 1.0, memory, evidence, rng)
 
     def _tell_plain(self, plan: Plan, memory: Memory, evidence: Evidence, rng: np.random.Generator) -> Plan:
-        """A uniform try that an earlier release began is finished on its own terms."""
         assert memory.plain_try and plan.space
         terms, bad = memory.plain_try, ~evidence.good[memory.first_row :]
         waiting = terms["samples"] - len(bad)
-        if waiting and bad.sum() <= terms["allowed_bad"]:
+        # A failed try is given up for another. If none can follow, it runs to its end, so that it has a bound.
+        may_retry = self._affords(self._total - evidence.spent, memory, 1)
+        if waiting and (bad.sum() <= terms["allowed_bad"] or not may_retry):
             return replace(plan, size=min(plan.size, waiting))
         certificate = certify(terms["samples"], int(bad.sum()), self._settings.confidence, terms["risk"])
         if bad.sum() <= terms["allowed_bad"]:
             return self._done(plan, plan.space, certificate, memory)
         certificate = no_certificate(self._settings.confidence) if waiting else certificate
-        return self._failed(plan, certificate, 1.0, memory, evidence, rng)
+        gloom = (bad.sum() + 2) / (len(bad) * terms["allowed_bad"] / terms["samples"] / 2 + 2)
+        return self._failed(plan, certificate, gloom, memory, evidence, rng)
 
     def _wave(self, plan: Plan, memory: Memory, climb: Climb, evidence: Evidence) -> Plan:
         # Each round leaves slots waiting for its slowest design, which an asynchronous run is there to avoid.

@@ -22,6 +22,7 @@ from .repeats import unseen, without_repeats
 
 _ROUNDS = 16  # would fill the learning
 _SURVEY_ROUNDS = 24  # would fill it too; young models gain more from rounds than from designs
+_PLENTY = 350  # designs for learning; with fewer, the survey is shorter and one race must do
 _SMALLEST_ROUND = 8
 # Shares of the learning.
 _SURVEY = (0.2, 0.5)  # if the models foretell the walkers well, and if they do not
@@ -120,10 +121,13 @@ class Guided:
         agreement = Guide(self._task, models, evidence, rng).agreement() if evidence.spent > memory.began else 0
         models = models.refitted(self._task, evidence, None, rng)
         half_a_round = self._round_size(memory, _SURVEY_ROUNDS) // 2
-        if self._progress(memory, evidence, half_a_round) < np.interp(agreement, _AGREEMENT, _SURVEY[::-1]):
+        # Few designs cannot teach poor models the whole region. They are better spent on one place.
+        plenty = min(self._learning_share(memory) / _PLENTY, 1)
+        longest = _SURVEY[0] + plenty * (_SURVEY[1] - _SURVEY[0])
+        if self._progress(memory, evidence, half_a_round) < np.interp(agreement, _AGREEMENT, (longest, _SURVEY[0])):
             return self._sampling("survey", space, memory, evidence, models)
         guide, progress = Guide(self._task, models, evidence, rng), self._progress(memory, evidence)
-        memory = replace(memory, race_at=[max(at, (1 + progress) / 2) for at in memory.race_at if progress < 0.8])
+        memory = replace(memory, race_at=[max(at, (1 + progress) / 2) for at in memory.race_at if plenty > 0.6])
         return self._learn(guide.roomiest(space), memory, guide)
 
     def _learn(self, space: Space, memory: Memory, guide: Guide) -> Plan:

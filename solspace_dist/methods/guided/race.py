@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from ...arrays import Floats
 from ...geometry.space import Layout, Space
-from ..room import Room
+from ..room import START_RADIUS, Room
 from ..start import mirrored
 from .ascent import LogOdds, ascend
 from .survey import FINEST, safest, walkers
@@ -35,9 +35,11 @@ def roomiest(given: Space, room: Room, good: Floats, log_odds: LogOdds, rng: np.
     for seed in _seeds(good, room, log_odds, rng):
         if not any(space.contains(seed[None])[0] for space in spaces):  # or else it would end up the same
             start = seedling(seed, given.layout, room, log_odds, rng)
-            spaces.append(ascend(start, room, log_odds, _BAD_SHARE, _FIRST_HEAT, rng))
+            spaces.append(ascend(start, room, log_odds, _BAD_SHARE, _FIRST_HEAT, rng, least_share=0.5))
     finalists = nlargest(_FINALISTS, spaces, worth)
-    spaces = nlargest(1, [ascend(space, room, log_odds, _BAD_SHARE, _FINAL, rng) for space in finalists], worth)
+    spaces = nlargest(
+        1, [ascend(space, room, log_odds, _BAD_SHARE, _FINAL, rng, least_share=0.5) for space in finalists], worth
+    )
     if good_share(given, log_odds, rng) < 0.5:
         return spaces[0]
     home = ascend(given, room, log_odds, _BAD_SHARE, _FINAL, rng)
@@ -45,11 +47,11 @@ def roomiest(given: Space, room: Room, good: Floats, log_odds: LogOdds, rng: np.
 
 
 def seedling(design: Floats, layout: Layout, room: Room, log_odds: LogOdds, rng: np.random.Generator) -> Space:
-    """A space about the design that is small enough to be mostly good."""
+    """A space about the design that is small enough to be mostly good, or a usual one if the models see none."""
     for radius in np.geomspace(0.08, FINEST, 11):
         if good_share(space := room.around(design, radius, layout), log_odds, rng) > 0.8:
-            break
-    return space
+            return space
+    return room.around(design, START_RADIUS, layout)
 
 
 def good_share(space: Space, log_odds: LogOdds, rng: np.random.Generator) -> float:

@@ -1,14 +1,16 @@
-"""Laying out a ladder from the models. Poor choices here cost volume, but cannot make a bound wrong."""
+"""Laying out a try from the models. Poor choices here cost volume, but cannot make a bound wrong."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import bdtr, expit
 
 from ...arrays import Flags, Floats, Ints
 from ...geometry.space import Space
+from ..certificate import most_bad
 from ..room import Room
 from .ascent import LogOdds
 from .ladder import Ladder, Members
@@ -44,7 +46,16 @@ class _Policy:
         return np.asarray(-np.log1p(-self.stake / seats))
 
 
-def design_ladder(
+@dataclass(frozen=True)
+class PlainTry:
+    """One space, and a fixed number of uniform samples. That forgives a surprise more cheaply than a ladder."""
+
+    space: Space
+    samples: int
+    allowed_bad: int
+
+
+def design_try(
     candidates: list[Space],
     log_odds: LogOdds,
     samples: int,
@@ -52,15 +63,21 @@ def design_ladder(
     risk: float,
     failure_cost: float,
     rng: np.random.Generator,
-) -> Ladder:
-    """The stretch of `candidates`, and the policy, with the best expected log volume. A failure costs so much of it."""
+) -> Ladder | PlainTry:
+    """The try on `candidates` with the best expected log volume. A failure costs so much of that."""
     pilot = _Pilot(candidates, log_odds, 1 - purity, rng)
     price = -math.log(risk) / samples
     options = []
     for stake, thrift in product(_STAKES, _THRIFT):
         policy = _Policy(stake, min(thrift * price, 0.2), pilot.may_concede)
         options.append((*pilot.best_stretch(policy, samples, -math.log(risk), failure_cost, rng), policy))
-    _, bottom, top, policy = max(options, key=lambda option: option[0])
+    value, bottom, top, policy = max(options, key=lambda option: option[0])
+    allowed = max(most_bad(samples, purity, risk), 0)
+    # Samples beyond the fewest that allow as many bad ones would only add chances to fail.
+    fewest = bisect_left(range(samples), allowed, key=lambda count: most_bad(count, purity, risk))
+    values = pilot.plain_values(fewest, allowed, failure_cost)
+    if values.max() > value:
+        return PlainTry(candidates[values.argmax()], fewest, allowed)
     return _drawn(candidates[bottom : top + 1], log_odds, policy, samples, purity, risk, rng)
 
 
@@ -120,9 +137,16 @@ class _Pilot:
         gains = np.where(rise > 0, np.diff(self._log_volumes, prepend=0), failure_cost)
         values = self._log_volumes + (reached * gains).sum(axis=1)
         if not reached.any():
-            return -np.inf if policy.stake > _STAKES[-1] else -1e9, len(values) // 3, len(values) // 3
+            return -np.inf, 0, 0
         bottom = int(np.where(reached.diagonal() > 0, values, -np.inf).argmax())
         return float(values[bottom]), bottom, int(np.flatnonzero(reached[bottom])[-1])
+
+    def plain_values(self, samples: int, allowed_bad: int, failure_cost: float) -> Floats:
+        """The expected log volume of a plain try on each rung."""
+        shares = [self._share(expit(sharpness * self._odds)) + _UNFORESEEN * self._allowed for sharpness in _SHARPNESS]
+        return np.asarray(
+            self._log_volumes + failure_cost * bdtr(allowed_bad, samples, np.minimum(shares, 1)).mean(axis=0)
+        )
 
     def _penalty_rates(self, policy: _Policy, seats: Ints, worth: Floats, rng: np.random.Generator) -> Floats:
         kinds = np.arange(1, _MOST_SEATS + 1)
