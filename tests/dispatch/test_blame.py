@@ -77,10 +77,14 @@ def test_failures_by_chance_count_against_the_certificate(threads, caplog):
 def test_failures_of_a_worker_that_was_alone_are_withdrawn(threads, tmp_path, undisturbed):
     client = threads(1)
 
+    calls = ss.per_worker(count)
+
     def simulate(x):
         if get_worker().name == 0:
-            time.sleep(0.1 * (len(journal(tmp_path)) > 2))
+            if next(calls()):
+                wait_until((tmp_path / "joined").exists)
             raise OSError("no solver here")
+        (tmp_path / "joined").touch()
         time.sleep(0.02 * (len(journal(tmp_path)) < 30))
         return healthy(x)
 

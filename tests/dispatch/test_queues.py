@@ -4,7 +4,6 @@ import os
 import resource
 import shlex
 import sys
-import time
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -110,8 +109,9 @@ def test_a_limit_on_submissions_spares_the_accepted_job(queue, caplog):
 
 
 def test_jobs_that_die_at_once_end_the_run_also_after_one_has_worked(queue, monkeypatch):
-    first_works = time.monotonic() + 0.5
-    working = lambda self: set(self._jobs) if lines("accepted") == 1 and time.monotonic() < first_works else set()  # noqa: E731
+    def working(self):  # the first job has a worker for a moment
+        return {name for name, job in self._jobs.items() if lines("accepted") == 1 and not job.has_worked}
+
     monkeypatch.setattr(queues._Queue, "_working", working)
     with pytest.raises(ss.RunError, match="3 jobs ended before a worker"):
         ss.solve(ball(), cluster=queue("slurm", ""))
