@@ -43,7 +43,9 @@ def main(*parts: Callable[[], None]) -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
     parser.add_argument("--referee", help="a Python file whose judge(result, IS_GOOD[name]) gives volume and purity")
+    parser.add_argument("--seeds", type=int, default=10, help="how many, in the parts on the suite")
     options = parser.parse_args()
+    os.environ["SOLSPACE_SEEDS"] = str(options.seeds)
     if unknown := set(options.parts) - by_name.keys():
         parser.error(f"there is no part {min(unknown)}")
     if options.referee:

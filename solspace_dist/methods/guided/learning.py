@@ -22,6 +22,8 @@ from .sampling import REACH, informative, widened
 from .survey import safest, survey
 
 _ITERATIONS = 24
+_MORE_ASCENTS = 4
+_STILL_RISING = 0.02  # in log volume per block
 _FINAL_ITERATIONS = 100
 # Early spaces are bold, because their mistakes are what the models learn from.
 _BOLDNESS = 12  # times the final bad share, as learning begins
@@ -86,6 +88,14 @@ class Guide:
         bold, iterations = min(bad_share * _BOLDNESS ** (1 - progress), _BOLDEST), round(_ITERATIONS * min(pace, 4))
         odds = self.odds_near(fence, sharpness)
         moved = ascend(space, self.task.room, odds, bold, iterations, self.rng, fence, _LEAST_KEPT**pace)
+        # Along a thin ridge a space only creeps. Where the models leave no doubt, it need not wait for new designs.
+        for _ in range(_MORE_ASCENTS):
+            if moved.log_volume - space.log_volume < _STILL_RISING * len(space.blocks) or not self.has_learned_enough(
+                moved
+            ):
+                break
+            space, odds = moved, self.odds_near(fence := widened(moved, _STRIDE[0]), sharpness)
+            moved = ascend(space, self.task.room, odds, bold, 2 * iterations, self.rng, fence, _LEAST_KEPT)
         return self._without_surprises(moved) if progress > 0.5 else moved
 
     def paired(self, space: Space, bad_share: float, pace: float) -> tuple[Space, Pairing]:
