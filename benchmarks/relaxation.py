@@ -23,7 +23,7 @@ def gains() -> None:
         first = ss.solve(problem, seed=seed, workers=0, budget=_BUDGET)
         forecast = Forecast.of(History.of(problem, first._answer.folder), problem.settings, first.space)
         assert forecast
-        for relaxation in relaxations(forecast):
+        for relaxation in filter(lambda found: found.limit is not None, relaxations(forecast)):
             predicted = math.expm1(relaxation.log_gain)
             line = f"{name} seed {seed}, {relaxation.side} to {relaxation.limit}: predicted {predicted:+.1%}"
             if predicted > _SCATTER:

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..study.variables import Variable
+from ..study.variables import Integer, Variable
 from .numbers import exact, inward
 from .sheets import Range, legal_values
 
-_MOST_LISTED = 6  # neighbouring values; more are written as a range
+_MOST_LISTED = (6, 30)  # neighbouring whole numbers, and other values; more are written as a range
 
 
 def ends(kind: Variable, span: Range) -> tuple[str, str]:
@@ -26,5 +26,6 @@ def allowed(kind: Variable, spans: Iterable[Range]) -> str:
     legal, texts = legal_values(kind), list[str]()
     for low, high in merged:
         values = legal[(low <= legal) & (legal <= high)]
-        texts += map(exact, values) if 0 < len(values) <= _MOST_LISTED else [" to ".join(ends(kind, (low, high)))]
+        is_short = 0 < len(values) <= _MOST_LISTED[not isinstance(kind, Integer)]
+        texts += map(exact, values) if is_short else [" to ".join(ends(kind, (low, high)))]
     return ", ".join(texts)

@@ -195,6 +195,16 @@ def test_a_preview_is_marked_everywhere_beside_the_old_outline(browser, tmp_path
 
 
 @pytest.mark.slow
+def test_two_hundred_variables_have_a_volume_beyond_any_float(tmp_path):
+    variables = {f"x{k}": [0, 1000] for k in range(200)}
+    start = [{"variables": [name], "interval": [0, 100]} for name in variables]
+    problem = ss.Problem(sum, variables, {"f": {"max": 2e4}}, settings=QUICK)
+    ss.solve(problem, workers=0, out=tmp_path, start=start, exploration_steps=0, consolidation_steps=0)
+    page = write_report(tmp_path).read_text()
+    assert re.search(r"volume 1(\.0*)?e\+?400", page) and page.count("Download as CSV") == 200 and "no models" in page
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["finished", "interrupted-guided"])
 def test_folders_of_format_1_get_predictions_too(browser, tmp_path, name):
     folder = shutil.copytree(ROOT / "tests/data/format-1" / name, tmp_path / name)

@@ -7,23 +7,23 @@ from io import BytesIO
 import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.image import imsave
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import distance_transform_edt, minimum_filter
 
-from ...arrays import Flags, Floats
+from ...arrays import Flags, Floats, Ints
 from ...study.variables import Variable
 from ..sheets import Sheet, covered, legal_values, middles
 from .forecast import FAILURE, Forecast
 
-# Okabe and Ito's, without the blues of the blocks. Regions carry their names too.
+# Okabe and Ito's, without the blues of the blocks. Regions carry their names too, where those fit.
 _COLOURS = ("#e69f00", "#cc79a7", "#009e73", "#d55e00", "#e0d220", "#8c6d46")
 _FAILURE_COLOUR = "#777777"
 _SOME, _MOST = 0.03, 0.5  # shares of the other teams' choices
 _STRENGTHS = (0.22, 0.62)  # of the colour, at those
-_PIXELS = (300, 240)
+PIXELS = (300, 240)  # also the size of the plane in the page's SVG
 _NODES = (10, 30)  # along each axis, at which the models are asked
 _CONTEXTS = (8, 64)  # choices of the other teams
 _WORK = 6e7  # predictions times their cost, for the whole page
-_ROOM_FOR_A_NAME = 9  # pixels around it
+_LETTER = (6, 16)  # its width and height in pixels
 
 
 @dataclass(frozen=True)
@@ -46,16 +46,15 @@ class Painter:
     def painted(self, sheet: Sheet, view: Floats) -> Backdrop:
         """`view` has a row for each variable of the plane: its ends, in the coordinates in which edges are straight."""
         some, most = self._odds(sheet, view) > 0
-        is_block = covered(sheet.region, [middles(*axis) for axis in zip(view, _PIXELS, strict=False)])
-        # Where several break, the one that broke first on the way out is the one to know of.
-        depths = np.array([_depth(a) * (~most.any(axis=0) | b) for a, b in zip(some, most, strict=True)])
-        first = np.where(some.any(axis=0) & ~is_block, depths.argmax(axis=0), -1)
+        is_block = covered(sheet.region, [middles(*axis) for axis in zip(view, PIXELS, strict=False)])
+        first = np.where(is_block, -1, _first_to_break(some, most))
         strength = np.where(most.any(axis=0), _STRENGTHS[1], _STRENGTHS[0]) * (first >= 0)
         palette = colours(self._forecast)
-        pixels = 1 - strength[..., None] * (1 - np.array([to_rgb(colour) for colour in palette.values()])[first])
+        tints = 1 - np.array([to_rgb(colour) for colour in palette.values()])
+        pixels = (255 * (1 - strength[..., None] * tints[first])).astype(np.uint8)
         imsave(picture := BytesIO(), pixels, format="png", origin="lower")
         shown = {cause: first == k for k, cause in enumerate(palette) if (first == k).any()}
-        names = [(cause, *place) for cause, area in shown.items() if (place := _heart(area))]
+        names = [(cause, *place) for cause, area in shown.items() if (place := _place_for(cause, area))]
         return Backdrop(picture.getvalue(), list(shown), names)
 
     def _odds(self, sheet: Sheet, view: Floats) -> Floats:
@@ -64,7 +63,7 @@ class Painter:
         Quantiles of the log-odds are smooth, so that a coarse grid gives clean borders.
         """
         count = int(np.clip(self._predictions ** (1 / 3), *_NODES)) * (3 - len(view))
-        axes = [_nodes(*axis, count) for axis in zip(sheet.plane.values(), view, _PIXELS, strict=False)]
+        axes = [_nodes(*axis, count) for axis in zip(sheet.plane.values(), view, PIXELS, strict=False)]
         grid = np.meshgrid(*(places for places, _ in axes))
         contexts = self._contexts[:, : int(np.clip(self._predictions / grid[0].size, *_CONTEXTS))].copy()
         rows = {name: k for k, name in enumerate(self._kinds)}
@@ -90,15 +89,21 @@ def _nodes(kind: Variable, ends: Floats, pixels: int, count: int) -> tuple[Float
     return kind.to_unit(kind.unmeasured(nodes)), weights
 
 
-def _depth(area: Flags) -> Floats:
-    return np.asarray(distance_transform_edt(area) if area.any() and not area.all() else area * float(area.size))
+def _first_to_break(some: Flags, most: Flags) -> Ints:
+    """For each pixel the cause whose border lies farthest back, among the strongest there; -1 if there is none."""
+    strongest = some & (most | ~most.any(axis=0))
+    depths = strongest.astype(float)
+    if (strongest.sum(axis=0) > 1).any():
+        for depth, area in zip(depths, some, strict=True):
+            depth *= distance_transform_edt(area) if area.any() and not area.all() else area.size
+    return np.where(some.any(axis=0), depths.argmax(axis=0), -1)
 
 
-def _heart(area: Flags) -> tuple[float, float] | None:
-    """The place that is farthest from the area's border, if a name fits there. Names are wider than high."""
-    is_strip = len(area) == 1
-    room = distance_transform_edt(np.pad(area, [(0, 0) if is_strip else (1, 1), (1, 1)]), sampling=(1, 0.5))
-    row, column = np.unravel_index(room.argmax(), room.shape)
-    if room[row, column] < _ROOM_FOR_A_NAME:
+def _place_for(name: str, area: Flags) -> tuple[float, float] | None:
+    """The most central place where the whole name fits into the area."""
+    size = (min(_LETTER[1], len(area)), _LETTER[0] * len(name))
+    fits = np.argwhere(minimum_filter(area, size, mode="constant"))
+    if not len(fits):
         return None
-    return float(column / room.shape[1]), 0.5 if is_strip else float(row / room.shape[0])
+    row, column = fits[np.abs(fits - np.median(fits, axis=0)).sum(axis=1).argmin()] + 0.5
+    return float(column / area.shape[1]), float(row / len(area))

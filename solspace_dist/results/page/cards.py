@@ -1,22 +1,19 @@
 """What a block's card shows."""
 
-import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
-from io import StringIO
 from typing import Any
 
 import numpy as np
 
 from ...spaces.blocks import Block
 from ...study.problem import Problem
-from ..export import as_text, distinct
 from ..limits import allowed
-from ..numbers import exact
 from ..sheets import Piece, Sheet, common_region, legal_values, region, sheets_of
 from ..words import block_name, label
 from .backdrop import Painter
 from .corners import corners_of, plain_box
+from .download import block_csv
 from .drawing import Drawing, drawing, views_of
 from .forecast import Forecast
 
@@ -85,7 +82,7 @@ def _card(
         leaves,
         {name: allowed(kinds[name], [span]) for name, span in box.ranges.items()} if box else {},
         plain.area / block.size if plain else 0,
-        _csv(problem, block, corners, warning),
+        block_csv(problem, block, corners, warning),
         {
             "axes": [{"name": n, "log": k.is_log, "values": legal_values(k).tolist()} for n, k in kinds.items()],
             "plane": [block.variables.index(name) for name in sheets[0].plane],
@@ -106,20 +103,3 @@ def _piece_data(piece: Piece, names: Sequence[str]) -> dict[str, Any]:
     polygon = piece.polygon
     ring = polygon and polygon.corners[:, np.argsort([names.index(name) for name in polygon.variables])].tolist()
     return {"ranges": [piece.ranges[name] for name in names], "ring": ring}
-
-
-def _csv(problem: Problem, block: Block, corners: list[list[dict[str, str]]], warning: str) -> str:
-    """Every row is a point of the block, so `solspace check` reads it."""
-    kinds, logs = block.kinds, [name for name, kind in block.kinds.items() if kind.is_log and not kind.steps]
-    is_list = all(kind.steps for kind in kinds.values())
-    if is_list:
-        corners = [[dict(zip(kinds, map(exact, row), strict=True))] for row in block.corners]
-    meaning = "allowed" if is_list else "end of the interval" if block.interval else "corner of this part"
-    has_edges = any(sheet.pieces[0].polygon for sheet in sheets_of(block)[:1])
-    bent = f"edges are straight in the logarithm of {' and '.join(logs)}" if logs and has_edges else ""
-    note = "; ".join(filter(None, [warning, meaning, bent]))
-    text = StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(as_text, distinct([*(label(problem, name) for name in kinds), "part", "note"])))
-    writer.writerows([*map(row.get, kinds), k, note] for k, part in enumerate(corners, start=1) for row in part)
-    return text.getvalue()

@@ -1,12 +1,13 @@
 """A block's corners as text. All are rounded inward, so that they read "Inside" when typed back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import product
 
 import numpy as np
 import shapely
 
 from ...arrays import Floats
+from ...geometry import rings
 from ...spaces.blocks import Block
 from ...study.variables import Variable
 from ..limits import ends
@@ -15,7 +16,7 @@ from ..sheets import Piece
 from .inner_box import largest_box
 
 _MOST_DIGITS = 13
-_NEIGHBOURS = np.array(list(product(range(-3, 4), repeat=2)))  # steps of the last digit that are tried about a vertex
+_NEIGHBOURS = range(-3, 4)  # steps of the last digit that are tried about a vertex
 _ON_AN_EDGE = 1e-13  # of the block's extent
 
 
@@ -30,12 +31,23 @@ def corners_of(piece: Piece, kinds: Mapping[str, Variable]) -> list[dict[str, st
 
 def vertices(polygon: Block) -> list[list[str]]:
     """Each lies on the inner side of both its edges, so the polygon through them is inside too."""
-    found = {}
-    for digits in range(DIGITS, _MOST_DIGITS):
-        for k in range(len(polygon.corners)):
-            if k not in found and (near := _inside_near(polygon, k, digits)):
-                found[k] = near
-    return [found.get(k) or [exact(value) for value in corner] for k, corner in enumerate(polygon.corners)]
+    ring = polygon.measured(polygon.corners)
+    extent = np.ptp(ring, axis=0)
+    shape, edges = shapely.Polygon((ring - ring[0]) / extent), rings.edges(ring) / extent
+    inward = edges[:, ::-1] * (-1, 1) / np.hypot(*edges.T)[:, None] * (1 if shape.exterior.is_ccw else -1)
+
+    def rounded(k: int) -> Iterable[float]:
+        for digits in range(DIGITS, _MOST_DIGITS):
+            near = _round_points_near(polygon, k, digits)
+            places = polygon.measured(near)
+            shifts = (places - ring[k]) / extent
+            fits = (shifts @ inward[[k - 1, k]].T >= -_ON_AN_EDGE).all(axis=1)
+            fits[fits] = shapely.dwithin(shape, shapely.points((places[fits] - ring[0]) / extent), _ON_AN_EDGE)
+            if fits.any():
+                return list(near[fits][np.hypot(*shifts[fits].T).argmin()])
+        return list(polygon.corners[k])
+
+    return [[exact(value) for value in rounded(k)] for k in range(len(ring))]
 
 
 def plain_box(polygon: Block) -> Piece:
@@ -46,19 +58,9 @@ def plain_box(polygon: Block) -> Piece:
     return Piece(dict(zip(polygon.variables, map(tuple, (tidy if is_inside else box).T.tolist()), strict=True)))
 
 
-def _inside_near(polygon: Block, k: int, digits: int) -> list[str] | None:
-    columns = []
-    for kind, values, offsets in zip(polygon.kinds.values(), polygon.corners.T, _NEIGHBOURS.T, strict=True):
+def _round_points_near(polygon: Block, k: int, digits: int) -> Floats:
+    axes = []
+    for kind, values in zip(polygon.kinds.values(), polygon.corners.T, strict=True):
         step = last_digit(values[k], float(np.ptp(values)), kind.is_log, digits)
-        columns.append([(round(values[k] / float(step)) + offset) * step for offset in offsets.tolist()])
-    ring = polygon.measured(polygon.corners)
-    extent = np.ptp(ring, axis=0)
-    shifts = (polygon.measured(np.array(columns, dtype=float).T) - ring[k]) / extent
-    edges = np.array([ring[k] - ring[k - 1], ring[(k + 1) % len(ring)] - ring[k]]) / extent
-    inwards: Floats = edges[:, ::-1] * (-1, 1) * (1 if shapely.LinearRing(ring).is_ccw else -1)
-    fits = (shifts @ inwards.T >= -_ON_AN_EDGE * np.hypot(*edges.T)).all(axis=1)
-    for row in sorted(np.flatnonzero(fits), key=lambda row: np.hypot(*shifts[row]))[:1]:
-        point = np.array([[float(column[row]) for column in columns]])
-        if shapely.dwithin(shapely.Polygon((ring - ring[k]) / extent), shapely.Point(shifts[row]), _ON_AN_EDGE):
-            return [exact(value) for value in point[0]]
-    return None
+        axes.append([float((round(values[k] / float(step)) + offset) * step) for offset in _NEIGHBOURS])
+    return np.array(list(product(*axes)))

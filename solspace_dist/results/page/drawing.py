@@ -13,10 +13,11 @@ from ...arrays import Floats
 from ...study.variables import Variable
 from ..numbers import exact, last_digit
 from ..sheets import Sheet, cell_edges, legal_values, rings_of
-from .backdrop import Backdrop, Painter
+from .backdrop import PIXELS, Backdrop, Painter
 
-WIDTH, HEIGHT, STRIP_HEIGHT = 300, 240, 36
-_SMALL = 0.3  # of a range: a block that spans less gets a close-up too
+_WIDTH, _HEIGHT = PIXELS
+_STRIP_HEIGHT = 36
+_SMALL = (0.1, 0.3)  # of a range: a block of one variable, or more, that spans less gets a close-up too
 _MARGIN = 0.3  # of the block's extent, around it in a close-up
 _LETTER = 7  # its width
 _MOST_CELLS = 40  # that are drawn apart
@@ -44,22 +45,22 @@ def views_of(sheets: Sequence[Sheet]) -> list[Floats]:
     whole = np.array([cell_edges(kind, kind.ends) for kind in sheets[0].plane.values()])
     bounds = shapely.total_bounds([sheet.region for sheet in sheets]).reshape(2, 2).T[: len(whole)]
     close = (bounds + _MARGIN * np.diff(bounds) * [-1, 1]).clip(whole[:, :1], whole[:, 1:])
-    return [whole, close] if (np.diff(bounds) < _SMALL * np.diff(whole)).any() else [whole]
+    return [whole, close] if (np.diff(bounds) < _SMALL[len(whole) - 1] * np.diff(whole)).any() else [whole]
 
 
 def drawing(sheet: Sheet, view: Floats, plain: Any, earlier: Any, painter: Painter | None) -> Drawing:
     """`plain` and `earlier` are shapes like the sheet's region, or None."""
-    height = HEIGHT if len(view) > 1 else STRIP_HEIGHT
+    height = _HEIGHT if len(view) > 1 else _STRIP_HEIGHT
     (left, right), (low, high), *_ = *view, (0, 1)
-    axes = list(zip(sheet.plane.values(), view, (WIDTH, height), strict=False))
+    axes = list(zip(sheet.plane.values(), view, (_WIDTH, height), strict=False))
 
     def path(shape: Any) -> str:
-        rings = [(ring - (left, high)) * (WIDTH / (right - left), height / (low - high)) for ring in rings_of(shape)]
+        rings = [(ring - (left, high)) * (_WIDTH / (right - left), height / (low - high)) for ring in rings_of(shape)]
         return "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in ring) + "z" for ring in rings)
 
     borders = [_cell_borders(kind, ends) * length for kind, ends, length in axes]
     cells = "".join(f"M{x:.1f},0v{height}" for x in borders[0])
-    cells += "".join(f"M0,{height - y:.1f}h{WIDTH}" for ys in borders[1:] for y in ys)
+    cells += "".join(f"M0,{height - y:.1f}h{_WIDTH}" for ys in borders[1:] for y in ys)
     ticks = [_ticks(*axis, is_upright=bool(k)) for k, axis in enumerate(axes)]
     backdrop = painter.painted(sheet, view) if painter else None
     return Drawing(view, height, path(sheet.region), path(plain), path(earlier), cells, ticks, backdrop)

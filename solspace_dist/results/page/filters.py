@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from ...study.problem import Problem
-from ...study.variables import Normal, Variable
+from ...study.variables import Integer, Normal, Variable
 from ..limits import allowed
 from ..numbers import exact, power_of_ten
 from ..words import label
@@ -39,8 +39,8 @@ def _scope(kind: Variable) -> str:
         return f"scatters normally about {exact(kind.mean)}, with a standard deviation of {exact(kind.sd)}"
     ends = " to ".join(map(exact, kind.ends))
     if kind.steps:
-        listed = allowed(kind, [kind.ends])
-        return f"{kind.steps:,} values from {ends}" if listed == ends else listed
+        listed, noun = allowed(kind, [kind.ends]), "whole numbers" if isinstance(kind, Integer) else "values"
+        return f"the {kind.steps:,} {noun} from {ends}" if listed == ends else listed
     return ends if kind.is_chosen else f"scatters evenly{' in the logarithm' * kind.is_log} from {ends}"
 
 

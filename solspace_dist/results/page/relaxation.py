@@ -14,7 +14,6 @@ from ...geometry.held import Held
 from ...geometry.space import Space
 from ...geometry.stack import Stack
 from ...methods.guided.ascent import ascend, settle
-from ...methods.guided.sampling import REACH, widened
 from ...methods.room import Room
 from ...methods.task import Side
 from ...models.model import Model
@@ -28,7 +27,7 @@ _EASING = (0.8, 0.01, 0.25)  # of the typical margin: over the number of variabl
 _MOST_EASING = 0.1  # of the limit itself
 _ITERATIONS = (12, 40)
 _REGROWING = 80  # iterations
-_WORK = 150_000  # iterations times their cost, for all limits together
+_WORK = 300_000  # iterations times their cost, for all limits together
 _OUTLINES_PER_POOL = 4  # so many add as much to an iteration's cost as its pool of designs
 
 
@@ -49,10 +48,9 @@ class _Eased(Model):
 
 
 def relaxations(forecast: Forecast) -> list[Relaxation]:
-    """One for each limit. Of a very large problem, only those that bind most get an estimate."""
+    """One for each limit. The larger the problem, the fewer get an estimate; those that bind most come first."""
     task, rng = forecast.task, np.random.default_rng(0)
-    around = task.room.features(widened(forecast.space, REACH).sample(_CASES, rng).T)
-    climber = _Climber(replace(forecast, surrogate=forecast.surrogate.focused(around)))
+    climber = _Climber(forecast)
     near, inside = (
         task.room.features(s.sample(_CASES, rng).T) for s in (_beyond(climber.start, task.room), climber.start)
     )
@@ -66,9 +64,8 @@ def relaxations(forecast: Forecast) -> list[Relaxation]:
     for k in sorted(can_shift, key=lambda k: -broken[k])[: climber.most_limits]:
         side, (margin, sign, _) = task.sides[k], hazards_of(k)
         # A yes or a no cannot be shifted, so the values must speak even where they predict worse.
-        others = {name: contest for name, contest in climber.models.contests.items() if name != sign}
-        models = Surrogate(others | {margin: own[k].contests[margin]})
-        step = _step(side, float(np.median(own[k].contests[margin].winner.model(inside))), len(inside))
+        models = replace(forecast.surrogate, benched=list({*forecast.surrogate.benched, sign} - {margin}))
+        step = _step(side, float(np.median(models.contests[margin].winner.model(inside))), len(inside))
         gain = climber.log_gain(models, _eased(models, margin, float(step)))
         found[k] = Relaxation(side, True, float(Decimal(str(side.limit)) + side.sign * step), max(gain, 0))
     return found
@@ -78,18 +75,18 @@ class _Climber:
     """Finds the best space near the run's, on any models, within a bounded amount of work."""
 
     def __init__(self, forecast: Forecast) -> None:
-        self.models, self._room = forecast.surrogate, forecast.task.room
+        self._models, self._room = forecast.surrogate, forecast.task.room
         self.bad_share = _BAD_SHARE * (1 - forecast.task.settings.purity)
         outlines = sum(len(block.sections) if isinstance(block, Stack) else 1 for block in forecast.space.blocks)
-        affordable = _WORK / max(forecast.cost, 1) / (1 + outlines / _OUTLINES_PER_POOL)
-        self._iterations = int(np.clip(affordable / (len(self.models.contests) + 2), *_ITERATIONS))
-        self.most_limits = max(int(affordable / self._iterations) - 2, 1)
+        affordable = _WORK / forecast.cost / (1 + outlines / _OUTLINES_PER_POOL)
+        self._iterations = int(np.clip(affordable / (len(self._models.contests) + 2), *_ITERATIONS))
+        self.most_limits = max(int(affordable / self._iterations) - 2, 0)  # a hurried ascent would mislead
         self._volumes: dict[frozenset[str], float] = {}
         # Whichever method found the space, and whatever its certificate cost, gains count from the models' optimum.
-        self.start = self._best(self._movable(forecast.space), self.models)
+        self.start = self._best(self._movable(forecast.space), self._models) if self.most_limits else forecast.space
 
     def log_gain(self, models: Surrogate, eased: Surrogate) -> float:
-        if (key := frozenset(models.contests)) not in self._volumes:
+        if (key := frozenset(models.contests.keys() - models.benched)) not in self._volumes:
             self._volumes[key] = self._best(self.start, models).log_volume
         return self._best(self.start, eased).log_volume - self._volumes[key]
 
@@ -111,7 +108,7 @@ class _Climber:
         if not any(is_list := [isinstance(block, Cells) for block in space.blocks]):
             return Space(adopted)
         waiting = Space.of(b if grows else Held(b.columns, b) for b, grows in zip(adopted, is_list, strict=True))
-        grown = self._best(waiting, self.models, _REGROWING).blocks
+        grown = self._best(waiting, self._models, _REGROWING).blocks
         return Space.of(new if grows else old for old, new, grows in zip(adopted, grown, is_list, strict=True))
 
 

@@ -1,0 +1,30 @@
+"""A block as CSV. Every row is a point of the block, so `solspace check` reads the file."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from io import StringIO
+
+from ...spaces.blocks import Block
+from ...study.problem import Problem
+from ..export import as_text, distinct
+from ..numbers import exact
+from ..sheets import pieces_of
+from ..words import label
+
+Part = Sequence[Mapping[str, str]]  # corners, by the names of the variables
+
+
+def block_csv(problem: Problem, block: Block, parts: Sequence[Part], warning: str) -> str:
+    """Each row says what it means, so that none loses its warning when it is copied."""
+    kinds = block.kinds
+    if all(kind.steps for kind in kinds.values()):
+        parts, meaning = [[dict(zip(kinds, map(exact, row), strict=True))] for row in block.corners], "allowed"
+    else:
+        meaning = "end of the interval" if block.interval else "corner of a part that is allowed as a whole"
+    polygon = pieces_of(block)[0].polygon
+    logs = " and ".join(name for name, kind in polygon.kinds.items() if kind.is_log) if polygon else ""
+    note = "; ".join(filter(None, [warning, meaning, logs and f"edges are straight in the logarithm of {logs}"]))
+    writer = csv.writer(text := StringIO())
+    writer.writerow(map(as_text, distinct([*(label(problem, name) for name in kinds), "part", "note"])))
+    writer.writerows([*map(row.get, kinds), k, note] for k, part in enumerate(parts, start=1) for row in part)
+    return text.getvalue()
