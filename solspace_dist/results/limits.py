@@ -8,7 +8,7 @@ from ..study.variables import Integer, Variable
 from .numbers import exact, inward
 from .sheets import Range, legal_values
 
-_MOST_LISTED = (6, 30)  # neighbouring whole numbers, and other values; more are written as a range
+_MOST_LISTED = (3, 30)  # neighbouring whole numbers, and other values; more are written as a range
 
 
 def ends(kind: Variable, span: Range) -> tuple[str, str]:

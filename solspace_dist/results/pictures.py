@@ -55,7 +55,7 @@ def frame(axes: Axes, problem: Problem, variables: Sequence[str]) -> None:
             axis.set_ticks(legal_values(kind), [exact(value) for value in legal_values(kind)])
             axis.set_ticks([], minor=True)
         elif not kind.is_log:  # more labels would run into each other
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=bool(kind.steps)))
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=bool(kind.steps)))
 
 
 def outline(axes: Axes, ring: Floats, colour: str = BLUE, fill: float = 0.3) -> None:

@@ -15,7 +15,7 @@ import solspace_dist as ss
 from solspace_dist.results.page.writing import write_report
 from solspace_dist.results.pictures import space_figure, warning
 
-from ..helpers import QUICK, ROOT, ball, interrupted_after
+from ..helpers import QUICK, ROOT, ball, interrupted_after, output_of
 from .kinds import every_kind
 from .test_exchange import fixed_space
 
@@ -151,10 +151,13 @@ def test_every_kind_of_block_is_judged_as_in_python(browser, tmp_path):
     text = show(browser, tmp_path)
     assert "Resistor" in text("#overview") and "is always 7850" in text("#given") and "about 500" in text("#given")
     for block, card in zip(space.blocks, browser.find_elements(By.CLASS_NAME, "card"), strict=True):
-        _, *rows = download(card)
+        header, *rows = download(card)
         printed = [row[:-2] for row in rows]
         assert not block.way_in(np.array(printed, dtype=float)).any()
         assert all("Inside" in said for said in verdicts(card, printed))
+        (tmp_path / "block.csv").write_text("\n".join(map(",".join, [header, *rows])))
+        checked = csv.DictReader(output_of("check", tmp_path, tmp_path / "block.csv").splitlines())
+        assert [row["inside"] for row in checked] == len(rows) * ["true"]
         assert ("straight in the logarithm of R and C" in rows[0][-1]) == (block.variables == ("R", "C"))
 
         points = np.column_stack([kind.from_unit(rng.random(40)) for kind in block.kinds.values()])

@@ -14,8 +14,8 @@ from ...study.variables import Variable
 from ..sheets import Sheet, covered, legal_values, middles
 from .forecast import FAILURE, Forecast
 
-# Okabe and Ito's, without the blues of the blocks. Regions carry their names too, where those fit.
-_COLOURS = ("#e69f00", "#cc79a7", "#009e73", "#d55e00", "#e0d220", "#8c6d46")
+# Okabe and Ito's, with a brown for the blues of the blocks. Regions carry their names too, where those fit.
+_COLOURS = ("#e69f00", "#cc79a7", "#009e73", "#6b4f2a", "#e0d220", "#d55e00")
 _FAILURE_COLOUR = "#777777"
 _SOME, _MOST = 0.03, 0.5  # shares of the other teams' choices
 _STRENGTHS = (0.22, 0.62)  # of the colour, at those

@@ -51,9 +51,8 @@ def relaxations(forecast: Forecast) -> list[Relaxation]:
     """One for each limit. The larger the problem, the fewer get an estimate; those that bind most come first."""
     task, rng = forecast.task, np.random.default_rng(0)
     climber = _Climber(forecast)
-    near, inside = (
-        task.room.features(s.sample(_CASES, rng).T) for s in (_beyond(climber.start, task.room), climber.start)
-    )
+    inside = task.room.features(climber.start.sample(_CASES, rng).T)
+    near = task.room.features(_beyond(climber.start, task.room).sample(_CASES, rng).T)
     own = [forecast.only(hazards_of(k)) for k in range(len(task.sides))]
     broken = [float(expit(models.log_odds(near)).mean()) for models in own]
     found = [
@@ -90,7 +89,7 @@ class _Climber:
             self._volumes[key] = self._best(self.start, models).log_volume
         return self._best(self.start, eased).log_volume - self._volumes[key]
 
-    def _best(self, space: Space, models: Surrogate, iterations: int = 0) -> Space:
+    def _best(self, space: Space, models: Surrogate, iterations: int | None = None) -> Space:
         def odds(columns: Floats) -> Floats:
             return models.log_odds(self._room.features(columns))
 
