@@ -206,13 +206,13 @@ def _resumable(folder: Path) -> Iterator[None]:
 
 
 def _present(results: "list[Answer]", folder: Path) -> None:
-    from ..results.pictures import coverage_figure, save_figure, space_figure
+    from ..results.pictures import coverage_figure, save_figure, space_figure, warning
     from ..results.words import summary, summary_of_many
 
     click.echo(summary(results[0]) if len(results) == 1 else summary_of_many(results))
     if len(results) == 1:
         picture = results[0].folder.path / "space.png"
-        save_figure(space_figure(results[0].problem, results[0].space), picture)
+        save_figure(space_figure(results[0].problem, results[0].space, warning(results[0])), picture)
         click.echo(f"Saved {results[0].folder.result_path} and {picture}.")
     else:
         save_figure(coverage_figure(results[0].problem, [result.space for result in results]), folder / "spaces.png")

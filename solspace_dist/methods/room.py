@@ -84,10 +84,14 @@ class Room:
             elif isinstance(block, Cells) or (isinstance(block, Stack) and not self._is_usual(block)):
                 blocks.append(self._around(design, START_RADIUS, block.columns, self.vertices))
             elif isinstance(block, Stack):
-                blocks.append(block.relaxed())
+                blocks.append(block if self._is_sliced_by_value(block.steps, block.columns) else block.relaxed())
             else:
                 blocks.append(block.reshaped(lambda ring: rings.resized(ring, self.vertices)))
         return self.honoured(Space.of(blocks))
+
+    def bud(self, design: Floats, columns: tuple[int, ...]) -> Block:
+        """A small cross-section about the design, for a new slice."""
+        return self._around(design, START_RADIUS / 2, columns, min(self.vertices, _VERTICES_IN_A_SLICE))
 
     def cores(self, block: Block) -> list[Core]:
         wishes = [] if isinstance(block, Held) else self.wishes
@@ -122,7 +126,14 @@ class Room:
             return Polygon(columns, rings.repaired(circle.clip(0, 1), vertices))
         *across, along = self._stacking_order(columns)
         section = self._around(design, radius, tuple(across), min(vertices, _VERTICES_IN_A_SLICE))
+        if self._is_sliced_by_value(steps := self.kinds[along].steps, columns):
+            cell = min(int(design[along] * steps), steps - 1)
+            return Stack((*section.columns, along), np.array([[cell, cell + 1]]) / steps, (section,), steps)
         return Stack.along(Interval.between(along, design[along] - radius, design[along] + radius), SLICES * [section])
+
+    def _is_sliced_by_value(self, steps: int, columns: Sequence[int]) -> bool:
+        """Each of a few values has a slice of its own from the start. Many are treated as a continuum at first."""
+        return self._is_mixed(columns) and steps <= 2 * SLICES
 
     def _is_mixed(self, columns: Sequence[int]) -> bool:
         return any(self.steps(columns)) and not all(self.steps(columns))
@@ -132,6 +143,11 @@ class Room:
         return sorted(columns, key=lambda k: -(self.kinds[k].steps or math.inf))
 
     def _is_usual(self, stack: Stack) -> bool:
-        """Whether it is sliced along its discrete variables, as a user's own need not be."""
+        """Whether it is sliced along its discrete variables and without gaps, as a user's own need not be."""
         steps = self.steps(stack.columns)
-        return steps == sorted(steps, key=bool) and not any(isinstance(section, Cells) for section in stack.sections)
+        has_gaps = (stack.spans[1:, 0] > stack.spans[:-1, 1] + 1e-9).any()
+        return (
+            steps == sorted(steps, key=bool)
+            and not has_gaps
+            and not any(isinstance(section, Cells) for section in stack.sections)
+        )

@@ -66,9 +66,9 @@ class Result:
 
     def plot(self) -> "Figure":
         """A picture of the blocks."""
-        from .pictures import space_figure
+        from .pictures import space_figure, warning
 
-        return space_figure(self._answer.problem, self.space)
+        return space_figure(self._answer.problem, self.space, warning(self._answer))
 
     def to_dataframe(self) -> Any:
         """Every evaluation as a pandas DataFrame, with a column for each variable and output."""

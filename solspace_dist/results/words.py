@@ -12,8 +12,9 @@ from ..solvers.outcome import FAILURES
 from ..spaces.blocks import Block
 from ..study.problem import Problem
 from .answer import Answer, Reuse
-
-_LISTED = 12  # values; of more, the summary gives only the range
+from .limits import allowed
+from .numbers import power_of_ten
+from .sheets import pieces_of
 
 
 def share_at_least(share: float) -> str:
@@ -74,14 +75,6 @@ def reuse(answer: Answer) -> list[str]:
     return [rows_used(source) for source in answer.reuse if not source.contradicted] + contradictions(answer.reuse)
 
 
-def magnitude(log10: float, digits: int = 4) -> str:
-    """A number from its logarithm, also where no float can hold it."""
-    if abs(log10) < 300:
-        return f"{10**log10:.{digits}g}"
-    mantissa, _, carry = f"{10 ** (log10 % 1):.{digits - 1}e}".partition("e")
-    return f"{mantissa}e{math.floor(log10) + int(carry):+d}"
-
-
 def verdict(answer: Answer) -> str:
     asked = percent(answer.purity_asked)
     if answer.certified:
@@ -118,7 +111,7 @@ def failures(counts: Mapping[str, int]) -> list[str]:
 def headline(answer: Answer) -> str:
     return (
         f"{'Preview, uncertified: a' if answer.is_preview else 'Found a'} solution space of volume "
-        f"{magnitude(answer.space.log10_volume)} ({magnitude(answer.space.log10_share + 2, 3)} % of the design space) "
+        f"{power_of_ten(answer.space.log10_volume)} ({power_of_ten(answer.space.log10_share + 2, 3)} % of the design space) "
         f"with the {answer.method} method, from {answer.evaluations:,} evaluations."
     )
 
@@ -149,10 +142,10 @@ def summary_of_many(answers: Sequence[Answer]) -> str:
     for answer in answers:
         bound, mark = (share_at_least(answer.certificate.purity_at_least), "" if answer.certified else "  uncertified")
         lines.append(
-            f"{answer.seed:>6} {magnitude(answer.space.log10_volume):>11} {bound:>16} {answer.evaluations:>12,}{mark}"
+            f"{answer.seed:>6} {power_of_ten(answer.space.log10_volume):>11} {bound:>16} {answer.evaluations:>12,}{mark}"
         )
     logs = np.array([answer.space.log10_volume for answer in answers])
-    median, mean = (magnitude(logs.max() + math.log10(of(10 ** (logs - logs.max())))) for of in (np.median, np.mean))
+    median, mean = (power_of_ten(logs.max() + math.log10(of(10 ** (logs - logs.max())))) for of in (np.median, np.mean))
     lines.append(
         f"{len(answers)} runs of the {answers[0].method} method: median volume {median}, "
         f"mean {mean}. Each bound holds for its own run; after picking one, `solspace verify` it."
@@ -162,16 +155,14 @@ def summary_of_many(answers: Sequence[Answer]) -> str:
 
 
 def _describe(problem: Problem, block: Block) -> str:
+    """Limits are rounded inward, so that they can be typed back."""
+    pieces = list(pieces_of(block))
     spans = " and ".join(
-        f"{label(problem, name)} from {values.min():.4g} to {values.max():.4g}"
-        for name, values in zip(block.variables, block.corners.T, strict=True)
+        f"{label(problem, name)} {'in' if kind.steps else 'from'} {allowed(kind, [piece.ranges[name] for piece in pieces])}"
+        for name, kind in block.kinds.items()
     )
-    if block.values and len(block.values) <= _LISTED:
-        return f"{label(problem, block.variables[0])}: {', '.join(f'{value:g}' for value in block.values)}"
     if block.slices:
         return f"{len(block.slices)} slices along {block.slices[0][0].variables[0]}, within {spans}"
     if block.vertices is not None:
         return f"a polygon of {len(block.corners)} vertices within {spans}"
-    return (
-        spans if block.interval else f"{len(block.corners):,} {'values' if block.values else 'combinations'} of {spans}"
-    )
+    return spans if len(block.variables) == 1 else f"{len(block.corners):,} combinations of {spans}"

@@ -12,7 +12,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from ..dispatch.evaluator import Evaluator
-from ..results.words import magnitude
+from ..results.numbers import power_of_ten
 from ..spaces.space import in_users_units
 from .run import Run
 
@@ -143,7 +143,7 @@ class Watch:
 
     def _volume_of(self, run: Run) -> str:
         if (space := run.plan.space) is not self._volume[0]:
-            self._volume = space, magnitude(in_users_units(run.problem, space).log10_volume) if space else ""
+            self._volume = space, power_of_ten(in_users_units(run.problem, space).log10_volume) if space else ""
         return self._volume[1]
 
     def _seconds_left(self, run: Run, now: _Mark, learning: int, certifying: int) -> float | None:

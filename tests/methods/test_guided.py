@@ -7,7 +7,7 @@ import solspace_dist as ss
 from benchmarks.suite import SUITE
 from solspace_dist.geometry.blocks import Polygon
 from solspace_dist.methods.guided.ascent import ascend, settle
-from solspace_dist.methods.guided.outline import outline_of
+from solspace_dist.methods.guided.slices import outline_of
 from solspace_dist.methods.guided.survey import survey
 from solspace_dist.methods.room import Room
 from solspace_dist.paper.problems import rosenbrock_sum

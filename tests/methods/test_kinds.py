@@ -46,7 +46,7 @@ def test_discrete_variables_share_blocks_with_continuous_ones(tmp_path, groups):
     problem = plate_problem([2, 12], [1, 4], groups)
     ss.solve(problem, out=tmp_path, **CHEAP)
     result = ss.load(tmp_path)
-    assert result.certified and result.volume > 30 and purity(problem, result) > 0.9
+    assert result.certified and result.volume > (30 if groups == "auto" else 45) and purity(problem, result) > 0.9
     assert (
         set(result.to_dataframe().gauge) <= set(GAUGES)
         and json.loads((tmp_path / "result.json").read_text())["format"] == 2

@@ -89,7 +89,7 @@ def test_volumes_beyond_a_float_are_shown_as_powers_of_ten(tmp_path, width):
     ss.solve(ss.Problem(lambda x: 0, variables, {"f": {"max": 1}}), workers=0, start=start, out=tmp_path, **settings)
     result = ss.load(tmp_path)
     assert result.space.log10_volume == pytest.approx(200 * math.log10(width)) and result.normalized_volume == 1
-    assert f"1.000e{200 * round(math.log10(width)):+d} (100 %" in result.summary()
+    assert f"volume 1e{200 * round(math.log10(width))} (100 %" in result.summary()
 
 
 @pytest.mark.parametrize(

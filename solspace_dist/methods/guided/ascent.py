@@ -7,14 +7,17 @@ whole has the wanted bad share.
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
 
 from ...arrays import Floats
 from ...geometry.space import Space
+from ...geometry.stack import Stack
 from ..room import Room
-from .outline import Outline, outline_of
+from .outline import Outline
+from .slices import outline_of
 
 LogOdds = Callable[[Floats], Floats]  # of a bad design, for designs given as columns
 
@@ -47,16 +50,13 @@ def ascend(
 ) -> Space:
     """Move the boundaries, within `fence`. No block shrinks below `least_share` of its size, or gives up a wish."""
     outlines, cores = [outline_of(block) for block in space.blocks], [room.cores(block) for block in space.blocks]
-    if not (sides := [outline.sides for outline in outlines if outline.sides]):
+    if not any(outline.sides for outline in outlines):
         return space
     pool_size = int(np.clip(_BAD_IN_POOL / bad_share, *_POOL_SIZES))
-    per_side = int(np.clip(_PROBES_PER_POOL * pool_size / sum(sides), pool_size / 150, pool_size / 20))
-    per_side = min(per_side, pool_size * 3 // 2 // max(sides))
-    if len(outlines) == 1:
-        per_side = min(per_side, 32)  # no other block to average over
     steady_price = 4 * bad_share
     for iteration, step in enumerate(np.geomspace(*_STEPS, iterations)):
         pool = _Pool(Space.of(outline.block for outline in outlines), log_odds, bad_share, pool_size, rng)
+        per_side = _probes_per_side([outline.sides for outline in outlines], pool_size)
         slack = (pool.goal - pool.bad_share) / (pool.goal + pool.bad_share)
         steady_price = min(
             max(steady_price * math.exp(_PRICE_PACE * slack), _PRICE_RANGE[0] * pool.goal),
@@ -72,16 +72,24 @@ def ascend(
                 continue
             probes, before = outline.probes(per_side, rng), outline.block
             rates = pool.rates_with(before.columns, probes, rng)
-            if fence:
+            if fence and not (isinstance(before, Stack) and before.steps):  # a new slice may lie anywhere
                 rates[~fence.blocks[k].contains(probes.clip(1e-9, 1 - 1e-9))] += _FENCE_RATE * price
             outline.move(rates, price, step)
             if outline.block.size < min(least_share * space.blocks[k].size, before.size):
                 outline.block = before
             if iteration % _REMESH_EVERY == _REMESH_EVERY - 1 and iteration < _SETTLING * iterations:
                 outline.remesh()
+                outline.sprout(partial(pool.mean_rates_with, before.columns), price, room, rng)
             for core in cores[k]:
                 outline.block = core.kept_by(outline.block, rng)
     return room.honoured(Space.of(outline.block for outline in outlines).tidied())
+
+
+def _probes_per_side(sides: list[int], pool_size: int) -> int:
+    most = 32 if len(sides) == 1 else pool_size // 20  # a single block has no others to average over
+    return int(
+        max(min(max(_PROBES_PER_POOL * pool_size / sum(sides), pool_size / 150), most, 1.5 * pool_size / max(sides)), 1)
+    )
 
 
 def _open_deepest_hole(outlines: list[Outline], pool: "_Pool", rng: np.random.Generator) -> None:
@@ -148,7 +156,7 @@ class _Pool:
 
     def rates_with(self, variables: tuple[int, ...], points: Floats, rng: np.random.Generator) -> Floats:
         """For each point, an unbiased estimate of the bad rate with the block's variables set to it."""
-        start = rng.integers(len(self._weights) - len(points) + 1)
-        columns = self._columns[:, start : start + len(points)].copy()
+        others = (rng.integers(len(self._weights)) + np.arange(len(points))) % len(self._weights)
+        columns = self._columns.take(others, axis=1)
         columns[list(variables)] = points.T
-        return np.asarray(expit(self._log_odds(columns)) * self._weights[start : start + len(points)])
+        return np.asarray(expit(self._log_odds(columns)) * self._weights[others])

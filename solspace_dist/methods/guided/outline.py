@@ -1,6 +1,6 @@
 """The boundary of one block, as it moves toward an equal bad rate all round."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 import shapely
@@ -8,11 +8,8 @@ import shapely
 from ...arrays import Flags, Floats
 from ...geometry import kernels, rings
 from ...geometry.blocks import Block, Interval, Polygon
-from ...geometry.stack import Stack
+from ..room import Room
 from .pushing import GAINS, paced, pushed
-
-_FACE_SIDES = 3  # each end of a stack gets as many probes as so many edges
-_WITHERED = 0.1  # of its neighbour's size: such a slice would take too long to find its way back
 
 
 class Outline:
@@ -35,6 +32,11 @@ class Outline:
     def remesh(self) -> None:
         """Spend the corners where they are of most use."""
 
+    def sprout(
+        self, mean_rates: Callable[[Floats], Floats], price: float, room: Room, rng: np.random.Generator
+    ) -> None:
+        """Take up a neighbouring discrete value if it has good designs, or give one up. No edge can slide there."""
+
     def nearest_edge_points(self, points: Floats) -> Floats:
         return points
 
@@ -42,7 +44,7 @@ class Outline:
         """Bring the boundary to an inner point, so that it can feel the bad region there."""
 
 
-class _Ends(Outline):
+class Ends(Outline):
     block: Interval
 
     def __init__(self, block: Interval) -> None:
@@ -72,7 +74,7 @@ class _Ends(Outline):
         self.block = Interval(self.block.columns, corners)
 
 
-class _Ring(Outline):
+class Ring(Outline):
     block: Polygon
     _gain: Floats
     _trend: Floats
@@ -149,66 +151,6 @@ class _Ring(Outline):
     def _forget(self) -> None:
         self._gain = np.ones_like(self.block.corners)
         self._trend = np.zeros_like(self.block.corners)
-
-
-class _Slices(Outline):
-    """Each cross-section moves as a block of its own, and the two faces move as the ends of an interval."""
-
-    block: Stack
-
-    def __init__(self, block: Stack) -> None:
-        super().__init__(block)
-        self._faces, self._sections = _Ends(block.length), [outline_of(section) for section in block.sections]
-
-    @property
-    def sides(self) -> int:
-        return sum(section.sides for section in self._sections) + 2 * _FACE_SIDES
-
-    def probes(self, per_side: int, rng: np.random.Generator) -> Floats:
-        stack, parts = self.block, []
-        for outline, section, span in zip(self._sections, stack.sections, stack.spans, strict=True):
-            outline.block = section
-            rim = outline.probes(per_side, rng)
-            parts.append(np.column_stack([rim, rng.uniform(span[0], span[1], len(rim))]))
-        for end in (0, -1):
-            face = stack.sections[end].sample(_FACE_SIDES * per_side, rng)
-            parts.append(np.column_stack([face, np.full(len(face), stack.spans[end, end])]))
-        self._stops = np.cumsum([len(part) for part in parts[:-2]])
-        return np.vstack(parts)
-
-    def move(self, rates: Floats, price: float, step: float) -> None:
-        *on_rims, on_faces = np.split(rates, self._stops)
-        for outline, own in zip(self._sections, on_rims, strict=True):
-            outline.move(own, price, step)
-        self._faces.block = self.block.length
-        self._faces.move(on_faces, price, step)
-        self._gather([outline.block for outline in self._sections])
-
-    def remesh(self) -> None:
-        for outline, section in zip(self._sections, self.block.sections, strict=True):
-            outline.block = section
-            outline.remesh()
-        sections, fullest = [outline.block for outline in self._sections], int(self.block.sizes.argmax())
-        for k in (*range(fullest + 1, len(sections)), *reversed(range(fullest))):
-            neighbour = sections[k + (1 if k < fullest else -1)]
-            if sections[k].size < _WITHERED * neighbour.size and not self.block.steps:
-                sections[k] = neighbour.inset(0.5)
-        self._faces.block = self.block.length
-        self._gather(sections)
-
-    def _gather(self, sections: list[Block]) -> None:
-        if self.block.steps:
-            self.block = replace(self.block, sections=tuple(sections))
-        else:
-            self.block = self.block.stretched(self._faces.block, sections)
-
-
-def outline_of(block: Block) -> Outline:
-    if isinstance(block, Interval):
-        return _Ends(block)
-    if isinstance(block, Polygon):
-        return _Ring(block)
-    return _Slices(block) if isinstance(block, Stack) else Outline(block)
 
 
 def _on_wall(points: Floats) -> Flags:

@@ -55,9 +55,8 @@ def regrouped(box: Space, pairing: Pairing, room: Room) -> Space:
     for pair in room.around((low + high) / 2, 0.01, pairs).blocks:
         i, j = pair.columns
         if isinstance(pair, Stack):
-            blocks.append(
-                Stack.along(Interval.between(j, low[j], high[j]), SLICES * [Interval.between(i, low[i], high[i])])
-            )
+            stack = Stack.along(Interval.between(j, low[j], high[j]), SLICES * [Interval.between(i, low[i], high[i])])
+            blocks.append(stack.snapped(room.steps((i, j))) if pair.steps else stack)
         else:
             ring = np.array([[low[i], low[j]], [high[i], low[j]], [high[i], high[j]], [low[i], high[j]]])
             blocks.append(Polygon((i, j), resized(ring, room.vertices)))
