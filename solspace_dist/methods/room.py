@@ -14,7 +14,8 @@ from ..geometry.cells import Cells
 from ..geometry.held import Held
 from ..geometry.space import Layout, Space
 from ..geometry.stack import SLICES, Stack
-from ..study.variables import Continuous, Variable
+from ..study.kinds import Continuous
+from ..study.variables import Variable
 from .wishes import Core, Keeper, Wish
 
 START_RADIUS = 0.02

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..study.variables import Integer, Variable
+from ..study.kinds import Integer
+from ..study.variables import Variable
 from .numbers import exact, inward
 from .sheets import Range, legal_values
 

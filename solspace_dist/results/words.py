@@ -109,9 +109,10 @@ def failures(counts: Mapping[str, int]) -> list[str]:
 
 
 def headline(answer: Answer) -> str:
+    share = power_of_ten(answer.space.log10_share + 2, 3)
     return (
         f"{'Preview, uncertified: a' if answer.is_preview else 'Found a'} solution space of volume "
-        f"{power_of_ten(answer.space.log10_volume)} ({power_of_ten(answer.space.log10_share + 2, 3)} % of the design space) "
+        f"{power_of_ten(answer.space.log10_volume)} ({share} % of the design space) "
         f"with the {answer.method} method, from {answer.evaluations:,} evaluations."
     )
 
@@ -140,10 +141,9 @@ def summary(answer: Answer) -> str:
 def summary_of_many(answers: Sequence[Answer]) -> str:
     lines = [f"{'seed':>6} {'volume':>11} {'purity at least':>16} {'evaluations':>12}"]
     for answer in answers:
+        volume = power_of_ten(answer.space.log10_volume)
         bound, mark = (share_at_least(answer.certificate.purity_at_least), "" if answer.certified else "  uncertified")
-        lines.append(
-            f"{answer.seed:>6} {power_of_ten(answer.space.log10_volume):>11} {bound:>16} {answer.evaluations:>12,}{mark}"
-        )
+        lines.append(f"{answer.seed:>6} {volume:>11} {bound:>16} {answer.evaluations:>12,}{mark}")
     logs = np.array([answer.space.log10_volume for answer in answers])
     median, mean = (power_of_ten(logs.max() + math.log10(of(10 ** (logs - logs.max())))) for of in (np.median, np.mean))
     lines.append(
@@ -156,9 +156,9 @@ def summary_of_many(answers: Sequence[Answer]) -> str:
 
 def _describe(problem: Problem, block: Block) -> str:
     """Limits are rounded inward, so that they can be typed back."""
-    pieces = list(pieces_of(block))
+    ranges = {name: [piece.ranges[name] for piece in pieces_of(block)] for name in block.variables}
     spans = " and ".join(
-        f"{label(problem, name)} {'in' if kind.steps else 'from'} {allowed(kind, [piece.ranges[name] for piece in pieces])}"
+        f"{label(problem, name)} {'in' if kind.steps else 'from'} {allowed(kind, ranges[name])}"
         for name, kind in block.kinds.items()
     )
     if block.slices:

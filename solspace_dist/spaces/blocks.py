@@ -15,11 +15,10 @@ from ..geometry import blocks as unit
 from ..geometry import rings
 from ..geometry.cells import Cells, cell_of
 from ..geometry.stack import Stack
-from ..study.variables import Variable
+from ..study.variables import SAME_VALUE, Variable
 
 # A point this close to a block, as a share of the block's extent, is on its boundary.
 _ON_BOUNDARY = 1e-12
-_SAME_VALUE = 1e-9  # relative
 
 
 class Block(ABC):
@@ -172,7 +171,7 @@ class Choices(Block):
         ranges = np.ptp(self.measured(np.transpose([kind.ends for kind in self.kinds.values()])), axis=0)
         places = np.nan_to_num(self.measured(points) / ranges).clip(-1e100, 1e100)
         nearest = self.corners[KDTree(self.measured(self.corners) / ranges).query(places)[1]]
-        return np.where(np.abs(nearest - points) <= _SAME_VALUE * np.abs(nearest), points, nearest)
+        return np.where(np.abs(nearest - points) <= SAME_VALUE * np.abs(nearest), points, nearest)
 
     def in_unit(self, names: Sequence[str]) -> unit.Block:
         (columns, places), steps = self._unit_corners(names), tuple(kind.steps for kind in self.kinds.values())

@@ -12,9 +12,10 @@ from ..arrays import Flags, Floats
 from ..errors import InputError, unknown
 from .checked import Count, Number, Table
 from .command import Command, check_command
+from .kinds import Continuous, parse_variables
 from .requirements import parse_requirements
 from .settings import Settings
-from .variables import Continuous, Variable, parse_variables
+from .variables import Variable
 
 
 class _Options(Table):

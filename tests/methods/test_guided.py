@@ -11,7 +11,7 @@ from solspace_dist.methods.guided.slices import outline_of
 from solspace_dist.methods.guided.survey import survey
 from solspace_dist.methods.room import Room
 from solspace_dist.paper.problems import rosenbrock_sum
-from solspace_dist.study.variables import Continuous
+from solspace_dist.study.kinds import Continuous
 
 from ..helpers import answer, ball, journal, purity
 

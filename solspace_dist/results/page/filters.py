@@ -6,8 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ...study.kinds import Integer, Normal
 from ...study.problem import Problem
-from ...study.variables import Integer, Normal, Variable
+from ...study.variables import Variable
 from ..limits import allowed
 from ..numbers import exact, power_of_ten
 from ..words import label

@@ -1,0 +1,60 @@
+"""Never regenerate the folders in tests/data: users have ones like them."""
+
+import json
+import shutil
+
+import pytest
+from scipy.stats import beta
+
+import solspace_dist as ss
+from solspace_dist.dispatch.resources import Resources
+from solspace_dist.results.page.writing import write_report
+from solspace_dist.running.resume import carry_on
+
+from ..helpers import ROOT, journal
+
+
+def stopped_in_its_try(fixture, folder):
+    """A finished folder, cut back to five samples into its certificate."""
+    shutil.copytree(ROOT / "tests/data" / fixture, folder)
+    stored = json.loads((folder / "result.json").read_text())
+    (folder / "result.json").unlink()
+    for name, more in (("rounds.jsonl", 1), ("journal.jsonl", 5)):
+        lines = (folder / name).read_text().splitlines(keepends=True)
+        first = next(k for k, line in enumerate(lines) if json.loads(line)["phase"] == "certify")
+        (folder / name).write_text("".join(lines[: first + more]))
+    return stored
+
+
+def resumed(folder, budget=None):
+    return carry_on(folder, Resources(workers=0), budget, None, accept_changes=False)[0]
+
+
+@pytest.mark.slow
+def test_a_try_of_format_1_is_finished_on_its_own_terms_and_its_risk_stays_spent(tmp_path):
+    stored = stopped_in_its_try("format-1/finished", run := tmp_path / "run")
+    before, certificate = journal(run), resumed(run).certificate
+    assert journal(run)[: len(before)] == before
+    assert (certificate.samples, certificate.risk) == (stored["certificate"]["samples"], stored["certificate"]["risk"])
+    assert certificate.purity_at_least == pytest.approx(
+        beta.ppf(certificate.risk, certificate.samples - certificate.bad, certificate.bad + 1)
+    )
+    larger = resumed(run, budget=700)
+    assert larger.certified and larger.volume > stored["volume"] and larger.certificate.risk + certificate.risk < 0.05
+
+
+@pytest.mark.slow
+def test_a_folder_of_format_2_opens_and_resumes_without_its_cache(tmp_path):
+    stored = stopped_in_its_try("format-2/finished", run := tmp_path / "run")
+    result = ss.load(ROOT / "tests/data/format-2/finished")
+    assert [block.to_dict() for block in result.space.blocks] == stored["blocks"] and stored["format"] == 2
+    assert result.volume == pytest.approx(stored["volume"]) and len(result.to_dataframe()) == stored["evaluations"]
+    rows = [json.loads(line) | {"cache": {"version": 0}} for line in (run / "rounds.jsonl").read_text().splitlines()]
+    (run / "rounds.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
+    again = resumed(run)
+    assert (
+        again.certified
+        and again.volume == pytest.approx(stored["volume"])
+        and again.certificate.risk == stored["certificate"]["risk"]
+    )
+    assert "gauge" in write_report(run).read_text()
