@@ -6,14 +6,11 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
-from solspace_dist.results.pictures import BLUE, VERMILION, save_figure
 
 from .common import REPORTED_SEEDS, main, pool, summary, trials
 from .references import best_known
@@ -23,29 +20,9 @@ SEEDS = REPORTED_SEEDS
 
 
 def targets() -> None:
-    """the paper's problems, with no start given; heat is in `curve`"""
-    for study, budget in [("polygon", 1000), ("rosenbrock", 1000), ("rosenbrock:dimension=20", 10_000)]:
+    """the paper's problems, with no start given"""
+    for study, budget in [("heat", 1000), ("heat", 1600), ("heat", 3000), ("rosenbrock", 1000), ("polygon", 1000)]:
         print(summary(f"{study} {budget}", trials(study, SEEDS, budget=budget), strict=True), flush=True)
-
-
-def curve() -> None:
-    """heat: volume against evaluations for both methods, with no start given; draws docs/images/curve.png"""
-    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
-    axes = figure.add_subplot(xscale="log", yscale="log", xlabel="budget [evaluations]", ylabel="volume")
-    for method, colour, budgets in [
-        ("guided", BLUE, (1000, 1600, 3000)),
-        ("polytope", VERMILION, (2000, 5000, 22_000)),
-    ]:
-        points = [trials("heat", SEEDS, method=method, budget=budget) for budget in budgets]
-        low, middle, high = np.quantile([[run.volume for run in runs] for runs in points], [0.25, 0.5, 0.75], axis=1)
-        axes.errorbar(budgets, middle, [middle - low, high - middle], fmt="o-", color=colour, label=method, capsize=3)
-        for budget, volume, runs in zip(budgets, middle, points, strict=True):
-            print(summary(f"{method} {budget}", runs, strict=method == "guided"), flush=True)
-            text = f"{np.median([run.purity for run in runs]):.1%}"
-            axes.annotate(text, (budget, volume), (5, -13), textcoords="offset points", fontsize=8)
-    axes.margins(0.12)
-    axes.legend(title="median, quartiles, true purity", loc="upper right")
-    save_figure(figure, Path(__file__).parent.parent / "docs/images/curve.png")
 
 
 def _shares(names: list[str], budget: int, purity: float) -> None:
@@ -102,7 +79,7 @@ def _cost(study: str | int, budget: int) -> str:
 def central() -> None:
     """CPU seconds outside the objective, and the peak memory of the process; a number is so many requirements"""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn"), max_tasks_per_child=1) as fresh:
-        for line in fresh.map(_cost, ["heat", "heat", 2, 20], [5000, 50_000, 5000, 5000]):
+        for line in fresh.map(_cost, ["heat", 2, 20], 3 * [5000]):
             print(line, flush=True)
 
 
@@ -129,4 +106,4 @@ def pairs() -> None:
 
 
 if __name__ == "__main__":
-    main(targets, curve, suite_3000, suite_1000, suite_200, central, pairs)
+    main(targets, suite_3000, suite_1000, suite_200, central, pairs)

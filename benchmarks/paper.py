@@ -15,6 +15,7 @@ from .common import main, pool, purity_of, summary, trials
 def readings() -> None:
     """10 seeds of the polytope method on heat, changing one thing at a time"""
     for label, study, changes in [
+        ("a searched start", "heat", {"start": None, "budget": 22_000}),
         ("20 x 20 cells", "heat:cells=20", {}),
         ("... and random ties", "heat:cells=20", {"tie_break": "random"}),
         ("... and no angle rule", "heat:cells=20", {"min_angle": 0}),

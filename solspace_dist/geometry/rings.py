@@ -64,10 +64,9 @@ def slit(ring: Floats, point: Floats, width: float) -> Floats:
     """Cut a channel from the nearest edge to an inner point, which is how a polygon avoids a hole."""
     polygon = shapely.polygons(ring)
     channel = shapely.shortest_line(polygon.exterior, shapely.points(point)).buffer(width / 2, cap_style="square")
-    pieces = shapely.get_parts(polygon.difference(channel))
-    if pieces[0].is_empty:
+    if (rest := polygon.difference(channel)).is_empty:
         return ring
-    notched = shapely.get_coordinates(pieces[shapely.area(pieces).argmax()].exterior)[:-1]
+    notched = _largest_piece(rest)
     return repaired(notched, len(notched))
 
 
@@ -76,10 +75,9 @@ def within(ring: Floats, outer: Floats) -> Floats:
     polygon, fence = shapely.polygons(ring), shapely.polygons(outer)
     if fence.covers(polygon):
         return ring
-    pieces = shapely.get_parts(polygon.intersection(fence))
-    if not shapely.area(pieces).any():
+    if not (overlap := polygon.intersection(fence)).area:
         return outer
-    common = shapely.get_coordinates(pieces[shapely.area(pieces).argmax()].exterior)[:-1]
+    common = _largest_piece(overlap)
     common = repaired(common, len(common))
     while len(common) > len(ring):
         common = _without_one_vertex(common, convex=True)
@@ -113,7 +111,7 @@ def covering(ring: Floats, box: Floats) -> Floats:
         return ring
     polygon, padded = shapely.polygons(ring), shapely.box(*outer.clip(0, 1).ravel())
     bridge = padded.union(polygon.point_on_surface().buffer(1e-6, quad_segs=1)).convex_hull
-    joined = shapely.get_coordinates(polygon.union(bridge).exterior)[:-1].clip(0, 1)
+    joined = _largest_piece(polygon.union(bridge)).clip(0, 1)
     options = (repaired(joined, count) for count in range(size, max(len(joined), size) + 1))
     whole = shapely.get_coordinates(polygon.union(padded).envelope.exterior)[:-1]
     return next((option for option in options if covers(option, box)), repaired(whole, max(size, 4)))
@@ -134,6 +132,12 @@ def repaired(ring: Floats, size: int) -> Floats:
         on_walls = np.where(ring < 2 * _CLEARANCE, 0.0, np.where(ring > 1 - 2 * _CLEARANCE, 1.0, ring))
         ring = on_walls if _is_simple(on_walls) else np.clip(ring, 0, 1)
     return resized(ring if kernels.area(ring) > 0 else ring[::-1], size)
+
+
+def _largest_piece(shape: shapely.Geometry) -> Floats:
+    """Its outer ring. What Shapely returns may be nested, and hold stray lines."""
+    pieces = shapely.get_parts(shapely.get_parts(shape))
+    return np.asarray(shapely.get_coordinates(pieces[shapely.area(pieces).argmax()].exterior)[:-1])
 
 
 def _is_simple(ring: Floats) -> bool:

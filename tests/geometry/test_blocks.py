@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from solspace_dist.geometry import rings
 from solspace_dist.geometry.blocks import Interval, Polygon
 from solspace_dist.geometry.cells import Cells
 from solspace_dist.geometry.space import Space
@@ -51,3 +52,14 @@ def test_covering_covers_any_box(case):
         box = np.array([low, low + (0.2 if isinstance(block, Cells) else rng.choice([2e-9, 0.2]))])
         wider = block.covering(box)
         assert wider.covers(box) and wider.contains(rng.uniform(*box, (200, len(low)))).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_thin_and_ragged_polygons_cover_boxes_and_nest(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(15):
+        ring = rings.repaired(rng.random((12, 2)) @ np.array([[1, 0.8], [0, 0.1 ** rng.integers(1, 6)]]), 12)
+        low = rng.choice([ring[0], rng.random(2)])
+        box = np.array([low, low + rng.choice([2e-9, 0.01, 0.3], 2)]).clip([[0], [1e-9]], [[1 - 1e-9], [1]])
+        wider = Polygon((0, 1), ring).covering(box)
+        assert wider.covers(box) and wider.contains(wider.inset(0.3).within(wider).sample(200, rng)).all()
