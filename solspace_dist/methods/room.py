@@ -48,6 +48,10 @@ class Room:
         given = ((block.columns, block.given["variables"]) for block in self.held if block.given)
         return {columns: f"the fixed block of {' & '.join(names)}" for columns, names in given}
 
+    @cached_property
+    def _is_all_continuous(self) -> bool:
+        return all(isinstance(kind, Continuous) for kind in self.kinds)
+
     def whole_designs(self) -> list[Floats]:
         """Those that must be inside. What is uncertain takes its median."""
         chosen = [k for k, kind in enumerate(self.kinds) if kind.is_chosen]
@@ -58,7 +62,7 @@ class Room:
 
     def features(self, columns: Floats) -> Floats:
         """What models see of designs that are given as columns."""
-        if all(isinstance(kind, Continuous) for kind in self.kinds):
+        if self._is_all_continuous:
             return columns
         kinds = self.kinds
         return np.array(

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from .observations import Observations
 
+FAILING = "failure"  # the hazard that a simulation fails
 _NEIGHBOURS = 6
 _FEW_LEVELS = 2  # an output with more is a staircase, as of discrete variables, and so has a slope after all
 
@@ -24,13 +25,18 @@ class Hazard:
         return Hazard(f"sign of {self.name}", np.where(np.isnan(self.answers), np.nan, self.answers > 0), binary=True)
 
 
+def hazards_of(side: int) -> tuple[str, ...]:
+    """The models that one limit may have. The first gives its margin, and the others only a yes or a no."""
+    return f"margin {side}", f"sign of margin {side}", f"flag {side}"
+
+
 def hazards(seen: Observations) -> Iterator[Hazard]:
     """A margin for each limit whose values have a slope, and a yes or no for everything else."""
     failed = seen.failed
     if failed.any():
-        yield Hazard("failure", failed.astype(float), binary=True)
+        yield Hazard(FAILING, failed.astype(float), binary=True)
     for k, signed_limit in enumerate(seen.signed_limits):
-        margins = seen.margins[:, k]
+        margins, (margin_name, _, flag_name) = seen.margins[:, k], hazards_of(k)
         broken, kept = margins > 0, margins <= 0
         is_stepped = len(np.unique(margins[_on_plateau(margins, broken, 0)])) > _FEW_LEVELS
         flat = (_on_plateau(margins, broken) & (not is_stepped)) | _beyond_a_jump(
@@ -40,9 +46,9 @@ def hazards(seen: Observations) -> Iterator[Hazard]:
         if _on_plateau(margins, top).sum() > kept.sum() / 4 and len(np.unique(margins[kept])) <= _FEW_LEVELS:
             flat = broken  # good designs all look alike, so their values do not say where the limit is
         elif (~failed & ~flat).sum() >= 3:
-            yield Hazard(f"margin {k}", np.where(flat, np.nan, margins), False, signed_limit)
+            yield Hazard(margin_name, np.where(flat, np.nan, margins), False, signed_limit)
         if flat.any():
-            yield Hazard(f"flag {k}", np.where(failed, np.nan, flat), binary=True)
+            yield Hazard(flag_name, np.where(failed, np.nan, flat), binary=True)
 
 
 def _on_plateau(margins: Floats, among: Flags, share: float = 0.1) -> Flags:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -39,7 +40,7 @@ class Sheet:
     pieces: Sequence[Piece]
     along: Mapping[str, Range]  # where the third variable lies
 
-    @property
+    @cached_property
     def region(self) -> Any:
         return region(self.pieces, self.plane)
 

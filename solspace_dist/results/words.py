@@ -156,7 +156,8 @@ def summary_of_many(answers: Sequence[Answer]) -> str:
 
 def _describe(problem: Problem, block: Block) -> str:
     """Limits are rounded inward, so that they can be typed back."""
-    ranges = {name: [piece.ranges[name] for piece in pieces_of(block)] for name in block.variables}
+    pieces = pieces_of(block)
+    ranges = {name: [piece.ranges[name] for piece in pieces] for name in block.variables}
     spans = " and ".join(
         f"{label(problem, name)} {'in' if kind.steps else 'from'} {allowed(kind, ranges[name])}"
         for name, kind in block.kinds.items()

@@ -1,13 +1,13 @@
 """What a run has learned: the evidence for its method, and the tally of its failures."""
 
 from collections import Counter, OrderedDict
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
 from ..methods.evidence import Evidence, make_evidence
 from ..solvers.outcome import OK, Outcome
-from ..storage.folder import Key, Record
+from ..storage.folder import Key, Record, as_arrays
 from ..study.problem import Problem
 
 _ROUNDING = 1e-3  # of the journal's times
@@ -20,7 +20,7 @@ class Rows:
         self._problem = problem
         self.evidence = self._room = self._as_evidence([])
 
-    def append(self, records: Iterable[Record]) -> Evidence:
+    def append(self, records: Collection[Record]) -> Evidence:
         """Returns the new rows."""
         new = self._as_evidence(records)
         start, end = len(self.evidence), len(self.evidence) + len(new)
@@ -36,11 +36,8 @@ class Rows:
             if isinstance(column, np.ndarray):
                 getattr(self._room, name)[start : start + len(rows)] = column
 
-    def _as_evidence(self, records: Iterable[Record]) -> Evidence:
-        d, k = len(self._problem.variables), len(self._problem.requirements)
-        rows = [[*design, *(outcome.outputs or [np.nan] * k)] for design, outcome, _ in records]
-        table = np.array(rows, dtype=float).reshape(-1, d + k)
-        return make_evidence(self._problem, table[:, :d], table[:, d:])
+    def _as_evidence(self, records: Collection[Record]) -> Evidence:
+        return make_evidence(self._problem, *as_arrays(records, self._problem))
 
 
 class Tally:
@@ -55,6 +52,10 @@ class Tally:
         self.working_design: list[float] | None = None
         self.seconds = 0.0  # that all evaluations took
         self.count = 0
+
+    @property
+    def mean_duration(self) -> float:
+        return self.seconds / max(self.count, 1)
 
     def note(self, key: Key, record: Record) -> None:
         design, outcome, finished = record

@@ -1,7 +1,6 @@
 """The one loop: ask the method, evaluate, journal, tell the method."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
@@ -12,6 +11,7 @@ from ..dispatch.evaluator import Batch, Evaluator
 from ..dispatch.resources import Resources
 from ..errors import NoSolutionSpace
 from ..results.answer import Answer
+from ..solvers.environment import usable_cores
 from ..storage.folder import RunFolder
 from .centre import Centre
 from .job import Job, Ticket
@@ -38,7 +38,7 @@ def drive(
 ) -> list[Answer]:
     """Finish runs that share an objective. `folder` holds them all."""
     watch, overlaps = Watch(len(tickets), evaluator), tickets[0].settings.asynchronous
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     has_other_work = not evaluator.in_process and cores > 1 and (overlaps or len(tickets) > 1)
     centre = Centre(min(cores, len(tickets), _MOST_HELPERS) * has_other_work, eager=overlaps)
     finish_one = partial(_finish, evaluator=evaluator, watch=watch, centre=centre)

@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import RunError
-from ..solvers.outcome import FAILURES, VOID
+from ..solvers.outcome import FAILURES
 from ..solvers.reading.found import ADVICE, HINT
 from ..solvers.reading.wording import mention_of
 from ..solvers.scratch import KEPT
-from ..storage.files import Lines
 from ..study.command import Command, doubts_about
 from ..study.problem import Problem, from_unit
 from .run import Run
@@ -58,10 +57,8 @@ class SetUpWatch:
         self._run = run
         self._is_over = run.working_design is not None
         self._last_time: set[str] = set()
-        if not self._is_over:  # the reasons of failures that were withdrawn
-            rows = list(Lines(run.folder.path / "journal.jsonl"))
-            last = max((k for k, row in enumerate(rows) if row.get("status") == VOID), default=0)
-            self._last_time = {_without_folder(row.get("reason", "")) for row in rows[:last]}
+        if not self._is_over:
+            self._last_time = set(map(_without_folder, run.folder.reasons_before_a_withdrawal()))
 
     def check(self) -> None:
         run = self._run
@@ -77,7 +74,7 @@ class SetUpWatch:
         if reasons & self._last_time or not (are_results or are_blamed):
             log.warning("%s. The run goes on, in case others work; `solspace try` shows one design in full", what)
             return
-        run.withdraw_streak()
+        run.withdraw(run.tally.unanswered)
         error = RunError(
             f"{what} in a way that points to the study, so none of them counts as bad. "
             f"The first one {FAILURES[failures[0].status]}: {failures[0].reason}"

@@ -141,7 +141,7 @@ class Run:
         self._ahead.clear()
         joined = self._whole_round() if self.plan.phase == "certify" else sorted(self._arrived)
         self._join(joined)
-        evidence = replace(self._rows.evidence, outstanding=len(self._out) + len(self._arrived))
+        evidence = self._evidence()
         return partial(self._planned, self.plan, evidence, None if joined == self._whole_round() else joined)
 
     def open_round(self, step: Step) -> None:
@@ -152,9 +152,8 @@ class Run:
 
     def extend(self) -> None:
         """Let a finished run use a larger budget."""
-        evidence = replace(self._rows.evidence, outstanding=len(self._out) + len(self._arrived))
         try:
-            if self.done and (plan := self._course.extend(self.plan, evidence)) is not self.plan:
+            if self.done and (plan := self._course.extend(self.plan, self._evidence())) is not self.plan:
                 self._store(self.round, self._step._replace(plan=plan))
         except InputError as too_little:
             log.warning("the result stays as it is: %s", too_little)
@@ -167,9 +166,7 @@ class Run:
         self._join(joined)
         if joined:  # the rest of that round is not wanted any more
             self._out = {number: entry for number, entry in self._out.items() if entry[0][0] < self.round}
-        plan = self._course.doubted(
-            self.plan, replace(self._rows.evidence, outstanding=len(self._out) + len(self._arrived))
-        )
+        plan = self._course.doubted(self.plan, self._evidence())
         if joined:
             self._store(self.round + 1, Step(plan, joined))
         elif plan != self.plan:
@@ -190,9 +187,6 @@ class Run:
             self.tally.retract(key, self._arrived.pop(key).outcome)
             self._out[next(self._numbers)] = key, np.array(record.design)
         return {number: design for number, (key, design) in self._out.items() if key in false}
-
-    def withdraw_streak(self) -> None:
-        self.withdraw(self.tally.unanswered)
 
     def withdraw(self, keys: Iterable[Key]) -> None:
         """Forget these evaluations and whatever was planned from them, to evaluate them again."""
@@ -251,6 +245,10 @@ class Run:
         self._open(0, self._ahead.pop(0))
         while self._can_replay():  # or else the journal has a hole, and its designs are evaluated again
             self.advance()
+
+    def _evidence(self) -> Evidence:
+        """With all that has not joined it yet counted as spent."""
+        return replace(self._rows.evidence, outstanding=len(self._out) + len(self._arrived))
 
     def _can_replay(self) -> bool:
         return bool(self._ahead) and all(key in self._arrived for key in self._next_to_join())

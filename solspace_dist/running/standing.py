@@ -128,7 +128,7 @@ class Watch:
         run, slots = self._last_run, self._slot_seconds / max(self._seconds, 1e-9)
         if self._advised or not run or self._seconds < _IDLE_SECONDS[not at_the_end] or slots < 1.5:
             return
-        duration, share = run.tally.seconds / max(run.tally.count, 1), self._busy_seconds / self._slot_seconds
+        duration, share = run.tally.mean_duration, self._busy_seconds / self._slot_seconds
         if share < 0.5 and duration > _WORTH_OVERLAPPING and run.round >= 3 and not run.is_asynchronous:
             self._advised = True
             cure = "Set `asynchronous = true` to keep them busy"
@@ -157,7 +157,7 @@ class Watch:
         seconds, evaluations, consulting = (a - b for a, b in zip(now, self._marks[0], strict=True))
         if evaluations <= 0:
             return None
-        duration = run.tally.seconds / max(run.tally.count, 1)
+        duration = run.tally.mean_duration
         # Samples need no models. In a large round they also fill the slots better, but for its last designs.
         fastest = duration / max(self._evaluator.slots, 1)
         pace = max((seconds - consulting) / evaluations, fastest)

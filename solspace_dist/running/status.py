@@ -13,15 +13,14 @@ from .standing import Standing
 
 def status(path: Path) -> str:
     folder = RunFolder(path)
-    runs = [run for job in _jobs(folder) for run in job.runs()]
+    jobs = _jobs(folder)
+    runs = [run for job in jobs for run in job.runs()]
     phases = Counter(plans[-1].phase if (plans := run.plans()) else "not begun" for run in runs)
     outcomes = [record.outcome for run in runs for record in run.records().values()]
     # One seed of several is held by the process that holds them all, and that one knows the pace.
     holder, live = folder.lock.holder(), _live(folder) or _live(RunFolder(folder.path.parent))
     is_finished = set(phases) == {"done"} and all(run.result_path.exists() for run in runs)
-    budget = sum(_budget(job) * len(job.runs()) for job in _jobs(folder)) or (
-        live and live.runs == len(runs) and live.budget
-    )
+    budget = sum(_budget(job) * len(job.runs()) for job in jobs) or (live and live.runs == len(runs) and live.budget)
     lines = {
         "State": f"running, as {holder}" if holder else "finished" if is_finished else "stopped",
         "Phase": next(iter(phases)) if len(runs) == 1 else ", ".join(f"{n} {p}" for p, n in phases.most_common()),

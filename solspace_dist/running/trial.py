@@ -1,7 +1,6 @@
 """`solspace try`: one design, in full."""
 
 import math
-import os
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..methods.course import Course
 from ..methods.task import make_task
+from ..solvers.environment import usable_cores
 from ..solvers.objective import Objective
 from ..solvers.outcome import BUSY, FAILURES, MISSHAPEN, OK, Outcome
 from ..solvers.reading.found import Source
@@ -111,7 +111,7 @@ class Trial:
     def _cost(self, seconds: float) -> str:
         problem = self.problem
         count = Course(make_task(problem, problem.settings), 0).expected_evaluations
-        slots = max(len(os.sched_getaffinity(0)) // (problem.cores or 1), 1)
+        slots = max(usable_cores() // (problem.cores or 1), 1)
         slots = min(slots, problem.max_parallel or slots)
         budget = "The study's budget" if problem.settings.budget else "The default budget"
         together = f", or {_duration(count * seconds / slots)} with {slots} at a time, as here" * (slots > 1)

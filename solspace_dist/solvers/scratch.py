@@ -19,7 +19,6 @@ from .recipe import Recipe
 
 KEPT = " (files kept in "
 
-_TRY_AGAIN = 75  # EX_TEMPFAIL
 _UNSTARTABLE = (errno.ENOENT, errno.EACCES, errno.ENOEXEC)
 
 
@@ -87,7 +86,7 @@ class CommandRunner:
             return outcome_of_timeout(self._recipe.timeout or 0)
         if status:
             outcome = outcome_of_exit(status, aftermath.last_words())
-            return outcome._replace(status=BUSY) if status == _TRY_AGAIN else outcome
+            return outcome._replace(status=BUSY) if status == os.EX_TEMPFAIL else outcome
         return aftermath.outcome()
 
     def _furnish(self, scratch: Path, texts: Mapping[str, str]) -> None:

@@ -5,14 +5,18 @@ import shutil
 import tempfile
 import time
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
+from ..arrays import Floats
 from ..errors import InputError
 from ..methods.plan import Plan
 from ..solvers.outcome import OK, VOID, Outcome
+from ..study.problem import Problem
 from .files import Lines, interpreting, read_json, writing
 from .lock import Lock
 from .rounds import Key as Key
@@ -26,6 +30,13 @@ class Record(NamedTuple):
     design: list[float]
     outcome: Outcome
     finished: float
+
+
+def as_arrays(records: Collection[Record], problem: Problem) -> tuple[Floats, Floats]:
+    """The designs and the outputs, a row for each record. A failed one has NaN for every output."""
+    d, k = len(problem.variables), len(problem.requirements)
+    designs = np.array([record.design for record in records], dtype=float).reshape(-1, d)
+    return designs, np.array([record.outcome.outputs or [np.nan] * k for record in records], dtype=float).reshape(-1, k)
 
 
 class RunFolder:
@@ -113,6 +124,12 @@ class RunFolder:
 
     def statuses(self) -> list[str]:
         return [str(row.get("status")) for row in self._journal]
+
+    def reasons_before_a_withdrawal(self) -> list[str]:
+        """Of all that was journalled up to the last withdrawal."""
+        rows = list(self._journal)
+        last = max((k for k, row in enumerate(rows) if row.get("status") == VOID), default=0)
+        return [row.get("reason", "") for row in rows[:last]]
 
     def awaits_repair(self) -> bool:
         """Whether the objective has never worked here, or last stopped the run by failing altogether."""

@@ -15,7 +15,7 @@ from ..study.problem import Problem
 from ..study.requirements import Requirement
 from ..study.variables import Variable
 from .files import interpreting, read_json, write_json
-from .folder import RunFolder
+from .folder import RunFolder, as_arrays
 from .manifest import stored_problem
 from .tables import read_designs
 
@@ -109,9 +109,8 @@ def _columns_of_runs(folder: RunFolder, problem: Problem, units: Mapping[str, st
             raise InputError(f"reuse: {folder.path} has {name} in {entry.unit}, but the study has it in {units[own]}")
         names.append(own)
     runs = [run for seed in folder.runs() for run in (seed, *map(RunFolder, sorted(seed.path.glob("verifications/*"))))]
-    nothing = (np.nan,) * len(earlier.requirements)
-    rows = [[*design, *(outcome.outputs or nothing)] for run in runs for design, outcome, _ in run.records().values()]
-    return dict(zip(names, np.array(rows, dtype=float).reshape(-1, len(names)).T, strict=True))
+    records = [record for run in runs for record in run.records().values()]
+    return dict(zip(names, np.hstack(as_arrays(records, earlier)).T, strict=True))
 
 
 def _why_not(name: str, kind: Variable) -> str:

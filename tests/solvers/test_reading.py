@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from solspace_dist.solvers.reading import find, parse_text
+from solspace_dist.solvers.reading import find, outcome_of
 from solspace_dist.solvers.reading.found import Found, Source
 from solspace_dist.study.read import Read
 
@@ -26,6 +26,11 @@ LISTING = """
 """
 CSV = 'node,"stress [MPa]",zone\n1,5,web\n2,-9,flange\n3,7,web\n'
 PAGES = "Index f v\n---\n0 1 5\n1 2 6\n\f\nIndex f v\n---\n2 3 9\n"
+
+
+def parse_text(text, names, reads=None):
+    rules = {name: (reads or {}).get(name, Read()) for name in names}
+    return outcome_of(find(text, rules), dict.fromkeys(names, "the output"))
 
 
 @pytest.mark.parametrize(

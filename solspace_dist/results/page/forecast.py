@@ -12,6 +12,7 @@ from ...geometry.space import Space
 from ...methods.evidence import make_evidence
 from ...methods.guided.memory import Models
 from ...methods.task import Task, make_task
+from ...models.hazards import FAILING, hazards_of
 from ...models.surrogate import Surrogate
 from ...spaces.space import SolutionSpace
 from ...study.settings import Settings
@@ -53,7 +54,7 @@ class Forecast:
         """The models of each way to be bad: by its wording."""
         sides = enumerate(self.task.sides)
         hazards = {f"{side.name} too {'high' if side.sign > 0 else 'low'}": hazards_of(k) for k, side in sides}
-        hazards[FAILURE] = ("failure",)
+        hazards[FAILURE] = (FAILING,)
         return {cause: models for cause, names in hazards.items() if (models := self.only(names)).contests}
 
     @cached_property
@@ -68,8 +69,3 @@ class Forecast:
         """A row for each of the causes, and a column for each design in the unit cube."""
         features = self.task.room.features(columns)
         return np.array([models.log_odds(features) for models in self.causes.values()])
-
-
-def hazards_of(side: int) -> tuple[str, ...]:
-    """The models that one limit may have. The first gives its margin, and the others only a yes or a no."""
-    return f"margin {side}", f"sign of margin {side}", f"flag {side}"

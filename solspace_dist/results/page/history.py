@@ -10,7 +10,7 @@ from ...arrays import Flags, Floats, Ints
 from ...methods.plan import Plan
 from ...solvers.outcome import OK
 from ...spaces.space import SolutionSpace, in_users_units
-from ...storage.folder import RunFolder
+from ...storage.folder import RunFolder, as_arrays
 from ...study.problem import Problem, chosen, meets
 
 _NEAR = 0.25  # of the extent of a block
@@ -35,13 +35,12 @@ class History:
     def of(cls, problem: Problem, folder: RunFolder) -> Self:
         records = folder.records()
         outcomes = [record.outcome for record in records.values()]
-        d, k = len(problem.variables), len(problem.requirements)
-        outputs = np.array([outcome.outputs or [np.nan] * k for outcome in outcomes]).reshape(-1, k)
+        designs, outputs = as_arrays(records.values(), problem)
         return cls(
             problem,
             folder.plans(),
             np.array([number for number, _ in records], dtype=int),
-            np.array([record.design for record in records.values()]).reshape(-1, d),
+            designs,
             outputs,
             meets(problem, outputs),
             np.array([outcome.status != OK for outcome in outcomes], dtype=bool),

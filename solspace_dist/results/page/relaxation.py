@@ -16,9 +16,10 @@ from ...geometry.stack import Stack
 from ...methods.guided.ascent import ascend, settle
 from ...methods.room import Room
 from ...methods.task import Side
+from ...models.hazards import hazards_of
 from ...models.model import Model
 from ...models.surrogate import Surrogate
-from .forecast import Forecast, hazards_of
+from .forecast import Forecast
 
 _BAD_SHARE = 0.6  # of what the purity allows; a certificate needs the rest
 _CASES = 4000

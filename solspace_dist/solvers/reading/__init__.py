@@ -44,11 +44,6 @@ def outcome_of(findings: Findings, places: Mapping[str, str], recorded: tuple[st
     return Outcome("unreadable", reason="; ".join(reasons)[:1500], sources=sources)
 
 
-def parse_text(text: str, names: Sequence[str], reads: Mapping[str, Read] | None = None) -> Outcome:
-    rules = {name: (reads or {}).get(name, Read()) for name in names}
-    return outcome_of(find(text, rules), dict.fromkeys(names, "the output"))
-
-
 def _source(found: Found, place: str) -> str:
     return Source(found.kind, f"{place}, line {found.line + 1}: {quoted(found.text)}", found.doubt).packed()
 

@@ -21,7 +21,7 @@ def by_header(listing: Listing, name: str) -> Found:
     if table.torn:
         raise Unreadable(f"{quoted(table.torn)} does not fit the header {quoted(table.heading)}")
     is_history = bool(PROGRESS.fullmatch(labels[0])) or not others
-    values = {row[column] for _, own, each in columns for column in [own] for _, row in each.rows}
+    values = {row[own] for _, own, each in columns for _, row in each.rows}
     if len(values) > 1 and not (is_history and all(other == labels for other, _, _ in columns)):
         raise Unreadable(f"there are several values under {quoted(table.heading)}; {ADVICE}")
     if listing.failed(table.rows[-1][0]) or GIVEN.search(listing.lines[table.rows[-1][0]][:200]):
