@@ -1,4 +1,5 @@
 import os
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -17,7 +18,9 @@ def cluster():
 @pytest.fixture
 def client(cluster):
     with Client(cluster, set_as_default=False) as client:
-        client.wait_for_workers(2)
+        while len(client.nthreads()) < 2:  # Dask gives up workers that earlier tests have killed twice
+            cluster.scale(2)
+            time.sleep(0.1)
         yield client
 
 

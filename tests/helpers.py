@@ -22,6 +22,7 @@ QUICK = {
     "consolidation_steps": 3,
     "certificate_samples": 60,
 }
+OWN_CLUSTER = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 30, "threads_per_worker": 1}
 BALL = "float(sum((x - 0.5) ** 2))"
 STUDY = """\
 groups = [["a", "b"]]

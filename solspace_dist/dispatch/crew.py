@@ -39,8 +39,12 @@ class Crew:
 
     async def begin(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        cluster.client.subscribe_topic(self._topic, self._hear)
         self._manager = asyncio.create_task(self._manage())
+
+    @property
+    def is_at_work(self) -> bool:
+        """Not once its event loop has been stopped or cleared, as by closing a client of the user's."""
+        return not self._manager.done() and self._manager.get_loop().is_running()
 
     async def dismiss(self) -> None:
         """Returns once the workers have ended what they ran."""
@@ -53,14 +57,17 @@ class Crew:
             if time.monotonic() > deadline:
                 break
             await asyncio.sleep(0.01)
-        client.unsubscribe_topic(self._topic)
+        if self._first_came:
+            client.unsubscribe_topic(self._topic)
 
     def _hear(self, event: tuple[float, Any]) -> None:
         lease, kind, content = event[1]
         try:
             if not (link := self._links.get(lease)) or (link.gone and kind != CLOSED):
                 return
-            if kind == CLOSED or (kind == READY and link.host):  # the latter has begun anew at the same address
+            if kind == CLOSED:
+                self._drop(link, pickle.loads(content))
+            elif kind == READY and link.host:  # it has begun anew at the same address
                 self._drop(link)
             elif kind == READY:
                 link.host = pickle.loads(content)
@@ -90,7 +97,9 @@ class Crew:
         for link in list(self._links.values()):
             if link.address not in threads or not await self._is_sound(link):
                 self._drop(link)
-        for address in threads.keys() - {link.address for link in self._links.values()}:
+        if newcomers := threads.keys() - {link.address for link in self._links.values()}:
+            self._cluster.client.subscribe_topic(self._topic, self._hear)  # each time: a reconnection forgets it
+        for address in newcomers:
             link = Link(self._cluster.client, address, threads[address], self._topic, self._recipe)
             self._links[link.lease] = link
             self._first_came = self._first_came or time.monotonic()
@@ -104,9 +113,9 @@ class Crew:
             self.dispatcher.unfit(link, f"a worker cannot run the objective: {explain(error)}")
             return not link.host
 
-    def _drop(self, link: Link) -> None:
+    def _drop(self, link: Link, fate: str = "is gone") -> None:
         if self._links.pop(link.lease, None) and not link.gone:
-            log.warning("the worker %s is gone; what it was evaluating goes to another", link.address)
+            log.warning("the worker %s %s; what it was evaluating goes to another", link.address, fate)
             link.release()
             self.dispatcher.lose(link)
             self._count_slots()
@@ -123,6 +132,8 @@ class Crew:
             if not link.slots and (self._cluster.is_sized or spare[link.host, link.ip] > 0 or link.held):
                 link.slots = 1
                 spare[link.host, link.ip] -= 1
+            if not link.slots:
+                self.dispatcher.blame.dismiss(link)
         self.dispatcher.wake()
 
     def _awaits_more(self) -> bool:

@@ -54,6 +54,8 @@ class FanOut(Evaluator):
             self._launched().client.loop.add_callback(self._crew.dispatcher.add, items)
 
     def collect(self, batch: Batch) -> None:
+        if self._cluster and not self._crew.is_at_work:
+            self._fail(RunError("the Dask scheduler is gone: the client was closed"))
         if self._fatal:
             raise self._fatal
         arrival = None
@@ -75,13 +77,14 @@ class FanOut(Evaluator):
                 raise self._fatal
             if self._cluster is None:
                 try:
-                    self._cluster = self._launch(self._resources)
+                    cluster = self._launch(self._resources)
                 except SolspaceError as error:
                     self._fail(error)
                     raise
-                loop = self._cluster.client.loop.asyncio_loop
-                asyncio.run_coroutine_threadsafe(self._crew.begin(self._cluster), loop).result()
+                loop = cluster.client.loop.asyncio_loop
+                asyncio.run_coroutine_threadsafe(self._crew.begin(cluster), loop).result()
                 self._resources.callback(self._dismiss, loop)
+                self._cluster = cluster
             return self._cluster
 
     def _dismiss(self, loop: asyncio.AbstractEventLoop) -> None:

@@ -36,7 +36,7 @@ class Link:
         self.lease = f"solspace-lease-{uuid.uuid4().hex}"
         self._client = client
         self._numbers = count()
-        self._tasks: list[Any] = []
+        self._tasks: dict[Any, list[int]] = {}  # with the numbers of their designs
         self._lease = self._submit(enrol, self.lease, topic, self.lease, recipe)
 
     @property
@@ -58,19 +58,23 @@ class Link:
         numbers = [next(self._numbers) for _ in items]
         self.held.update(zip(numbers, items, strict=True))
         designs, key = np.array([item.design for item in items]), f"solspace-designs-{uuid.uuid4().hex}"
-        self._tasks.append(self._submit(evaluate_chunk, key, self.lease, numbers, designs, isolated, patience))
+        self._tasks[self._submit(evaluate_chunk, key, self.lease, key, numbers, designs, isolated, patience)] = numbers
 
     async def is_sound(self) -> bool:
-        """Let Dask forget the tasks that are done. False if one was taken from us; raises what one has raised."""
+        """Let Dask forget the tasks that are done. Raises what one has raised.
+
+        False if one was taken from us, or has ended unheard: its reports travel ahead of the news of its end.
+        """
         for task in [self._lease, *self._tasks]:
             if task.status == "error":
                 await task
             elif task.status not in ("pending", "finished"):
                 return False
             elif task.status == "finished" and task is not self._lease:
-                self._tasks.remove(task)
                 task.release()
-        return True
+                if not self.held.keys().isdisjoint(self._tasks.pop(task)):
+                    return False
+        return bool(self.host) or self._lease.status != "finished"
 
     def release(self) -> None:
         """The worker then ends all that it was doing for us."""

@@ -71,10 +71,10 @@ class Resources:
             yield evaluator
 
     def _launch(self, cores: int | None, stack: ExitStack) -> "Cluster":
-        from .clusters import backends, core, local
+        from .clusters import backends, borrowed, local
 
         if self._client is not None:
-            return core.borrowed(self._client)
+            return borrowed.Borrowed(self._client)
         if self._scheduler is not None:
-            return core.connect(str(self._scheduler), stack)
+            return borrowed.connect(str(self._scheduler), stack)
         return backends.launch(self._file, cores, stack) if self._file else local.launch(self._workers, cores, stack)

@@ -4,6 +4,7 @@ A task carries several designs, and reports each as it ends: as an event, on the
 worker has to the scheduler anyway. So nobody ever needs to dial a worker.
 """
 
+import asyncio
 import os
 import pickle
 import signal
@@ -12,15 +13,12 @@ import sys
 import threading
 import time
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, suppress
-from contextvars import copy_context
-from itertools import count
+from functools import partial
 from typing import Any
 
 import numpy as np
-from distributed import get_worker
-from distributed.utils import thread_state  # type: ignore[attr-defined]
+from distributed import Status, get_worker
 from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats
@@ -29,6 +27,7 @@ from ..solvers.environment import cores_for_solvers, leave_the_mpi_job
 from ..solvers.objective import Objective
 from ..solvers.outcome import BUSY, Outcome
 from ..solvers.recipe import Recipe
+from .slot import Slot
 
 # A design's number, with its outcome, with None if it was not begun, or with why this worker is unfit.
 Report = tuple[int, Outcome | Exception | None]
@@ -36,6 +35,8 @@ READY, REPORTS, CLOSED = "ready", "reports", "closed"
 
 _QUICK = 0.05  # seconds; quicker designs are reported together, this often
 _LOOK_SECONDS = 0.1
+_PAUSE_SECONDS = 10.0
+_Queue = deque[tuple[int, Floats]]
 _stations: dict[str, "_Station"] = {}
 
 
@@ -46,73 +47,92 @@ def enrol(topic: str, lease: str, recipe: Recipe) -> None:
     _stations[lease] = _Station(topic, lease, recipe)
 
 
-def evaluate_chunk(lease: str, numbers: list[int], designs: Floats, isolated: bool, patience: float) -> None:
-    """Designs that have found no slot after `patience` seconds are handed back."""
+async def evaluate_chunk(
+    lease: str, key: str, numbers: list[int], designs: Floats, isolated: bool, patience: float
+) -> None:
+    """Designs that have found no slot after `patience` seconds are handed back.
+
+    A coroutine holds none of Dask's threads, which stay free for tasks that the objective may submit.
+    """
     if station := _stations.get(lease):
-        station.evaluate(deque(zip(numbers, designs, strict=True)), isolated, patience)
+        await station.evaluate(key, deque(zip(numbers, designs, strict=True)), isolated, patience)
 
 
 class _Station:
     def __init__(self, topic: str, lease: str, recipe: Recipe) -> None:
         self._topic, self._lease, self._recipe = topic, lease, recipe
-        self._worker: Any = get_worker()
-        self._slots = max(self._worker.state.nthreads // (recipe.cores or 1), 1)
+        worker: Any = get_worker()
+        self._worker = worker
+        size = max(self._worker.state.nthreads // (recipe.cores or 1), 1)
+        self._slots = [Slot(self._worker, number, self._set_up_thread) for number in range(size)]
+        self._free = asyncio.LifoQueue[Slot]()
+        for slot in reversed(self._slots):
+            self._free.put_nowait(slot)
         self._outbox: deque[Report] = deque()
         self._due = float("inf")
         self._closed = threading.Event()
-        self._thread = threading.local()
-        self._thread_numbers = count()
+        self._over: asyncio.Future[None] = self._worker.loop.asyncio_loop.create_future()  # the same, to be awaited
         with ExitStack() as stack:
             stack.enter_context(cores_for_solvers(recipe.cores))
             self._watch_thread = stack.enter_context(strays.watched())
             self._objective = stack.enter_context(closing(Objective(recipe)))
             self._resources = stack.pop_all()
-        self._pool = ThreadPoolExecutor(self._slots, "solspace-slot", self._adopt, (dict(vars(thread_state)),))
-        threading.Thread(target=self._close_with_the_lease, name="solspace-lease", daemon=True).start()
+        threading.Thread(target=self._close_in_time, name="solspace-lease", daemon=True).start()
         self._send(READY, socket.gethostname())
 
-    def evaluate(self, queue: deque[tuple[int, Floats]], isolated: bool, patience: float) -> None:
-        lanes = min(len(queue), self._slots)
-        together = -(-len(queue) // lanes) if self._objective.takes_many(isolated) else 1
-        running = [self._pool.submit(copy_context().run, self._work, queue, together, isolated) for _ in range(lanes)]
-        if wait(running, patience).not_done:
-            self._report([(number, None) for number, _ in _taken(queue, len(queue))], delay=0)
-            running = [lane for lane in running if not lane.cancel()]
-        while wait(running, _LOOK_SECONDS).not_done and not self._closed.is_set():
-            pass
+    async def evaluate(self, key: str, queue: _Queue, isolated: bool, patience: float) -> None:
+        count = min(len(queue), len(self._slots))
+        together = -(-len(queue) // count) if self._objective.takes_many(isolated) else 1
+
+        async def lane() -> None:
+            slot = await self._free.get()
+            try:
+                if queue and not self._closed.is_set():
+                    await slot.run(key, partial(self._step, slot, queue, together, isolated))
+            finally:
+                self._free.put_nowait(slot)
+
+        timer = asyncio.get_running_loop().call_later(patience, lambda: self._report(_handed_back(queue), delay=0))
+        lanes: asyncio.Future[Any] = asyncio.gather(*(lane() for _ in range(count)))
+        await asyncio.wait([lanes, self._over], return_when=asyncio.FIRST_COMPLETED)
+        timer.cancel()
+        self._flush()  # so the client has heard of every design when it hears that the task has ended
+        if lanes.done() and not self._closed.is_set():
+            lanes.result()
 
     def close(self) -> None:
         self._closed.set()
+        self._worker.loop.add_callback(self._over.cancel)
         self._resources.close()
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        for slot in self._slots:
+            slot.close()
 
-    def _adopt(self, state: dict[str, Any]) -> None:
-        vars(thread_state).update(state)  # with the context, so that objectives can call `get_worker`
-        self._thread.name = f"{self._worker.address}/{next(self._thread_numbers)}"
+    def _set_up_thread(self) -> None:
         self._watch_thread()
         if self._recipe.cores:
             threadpool_limits(self._recipe.cores)
 
-    def _work(self, queue: deque[tuple[int, Floats]], together: int, isolated: bool) -> None:
-        while not self._closed.is_set() and (taken := _taken(queue, together)):
-            numbers = [number for number, _ in taken]
-            try:
-                outcomes = self._objective.evaluate(np.array([design for _, design in taken]), isolated)
-            except BaseException as error:
-                self._report([(number, RuntimeError(str(error) or repr(error))) for number in numbers], delay=0)
-                continue
-            reports: list[Report] = [
-                (n, o._replace(worker=self._thread.name)) for n, o in zip(numbers, outcomes, strict=True)
-            ]
-            if outcomes[0].status == BUSY:
-                reports += [(number, None) for number, _ in _taken(queue, len(queue))]
-            took = outcomes[0].duration * len(outcomes)
-            if queue and took < _QUICK:
-                self._report(reports, _QUICK)
-            else:  # slots that are many can share a message
-                self._report(reports, min(took / 50, _QUICK) if self._slots > 8 else 0)
-                if queue and took > 2 * _QUICK:  # let it leave: the next design may crash, or hold the GIL
-                    time.sleep(min(took / 200, _QUICK))
+    def _step(self, slot: Slot, queue: _Queue, together: int, isolated: bool) -> bool:
+        """Evaluate the next designs, if there are any."""
+        if self._closed.is_set() or not (taken := _taken(queue, together)):
+            return False
+        numbers = [number for number, _ in taken]
+        try:
+            outcomes = self._objective.evaluate(np.array([design for _, design in taken]), isolated)
+        except BaseException as error:
+            self._report([(number, RuntimeError(str(error) or repr(error))) for number in numbers], delay=0)
+            return True
+        reports: list[Report] = [(n, o._replace(worker=slot.name)) for n, o in zip(numbers, outcomes, strict=True)]
+        if outcomes[0].status == BUSY:
+            reports += _handed_back(queue)
+        took = outcomes[0].duration * len(outcomes)
+        if queue and took < _QUICK:
+            self._report(reports, _QUICK)
+        else:  # slots that are many can share a message
+            self._report(reports, min(took / 50, _QUICK) if len(self._slots) > 8 else 0)
+            if queue and took > 2 * _QUICK:  # let it leave: the next design may crash, or hold the GIL
+                time.sleep(min(took / 200, _QUICK))
+        return True
 
     def _report(self, reports: list[Report], delay: float) -> None:
         self._outbox.extend(reports)
@@ -128,12 +148,21 @@ class _Station:
     def _send(self, kind: str, content: object) -> None:
         self._worker.log_event(self._topic, [self._lease, kind, pickle.dumps(content)])
 
-    def _close_with_the_lease(self) -> None:
+    def _close_in_time(self) -> None:
+        """With the lease, or once Dask has long let no task begin here: the designs of those can go elsewhere."""
+        in_use = time.monotonic()
         while not self._closed.wait(_LOOK_SECONDS):
-            if self._lease not in self._worker.state.tasks:
+            if self._worker.status != Status.paused or self._free.qsize() < len(self._slots):
+                in_use = time.monotonic()
+            is_stuck = time.monotonic() - in_use > _PAUSE_SECONDS
+            if is_stuck or self._lease not in self._worker.state.tasks:
                 _stations.pop(self._lease, None)
                 self.close()
-                self._send(CLOSED, None)
+                self._send(CLOSED, "has been paused by Dask for lack of memory" if is_stuck else "is gone")
+
+
+def _handed_back(queue: _Queue) -> list[Report]:
+    return [(number, None) for number, _ in _taken(queue, len(queue))]
 
 
 def _taken(queue: deque[Any], most: int) -> list[Any]:

@@ -6,11 +6,12 @@ import sys
 import threading
 import time
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import Client, LocalCluster, get_client, get_task_stream, get_worker, rejoin, secede, worker_client
 
 import solspace_dist as ss
 from solspace_dist.dispatch import crew
@@ -18,9 +19,7 @@ from solspace_dist.dispatch.backlog import Backlog, Item
 from solspace_dist.dispatch.clusters import local
 from solspace_dist.dispatch.evaluator import Batch
 
-from ..helpers import STUDY, answer, ball, journal, solspace, wait_until, write_study
-
-OWN_CLUSTER = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 30, "threads_per_worker": 1}
+from ..helpers import OWN_CLUSTER, STUDY, answer, ball, journal, solspace, wait_until, write_study
 
 
 @pytest.mark.slow
@@ -110,6 +109,37 @@ def test_a_task_carries_several_slow_designs_and_each_is_journalled_as_it_ends(c
         ss.solve(problem, client=client, out=tmp_path, start=[{"variables": ["a"], "interval": [0, 1]}], **only_samples)
     assert len([task for task in stream.data if "designs" in task["key"]]) < 18
     assert all(place - row["outputs"][1] <= 5 for place, row in enumerate(journal(tmp_path)))
+
+
+def in_a_worker_client(task):
+    with worker_client() as client:
+        return client.submit(task, pure=False).result()
+
+
+def while_seceded(task, rejoins=True):
+    future = get_client().submit(task, pure=False)
+    secede()
+    value = future.result()
+    if rejoins:
+        rejoin()
+    return value
+
+
+@pytest.mark.parametrize(
+    "nested",
+    [
+        in_a_worker_client,
+        while_seceded,
+        partial(while_seceded, rejoins=False),
+        lambda task: get_client().get({"t": (task,)}, "t"),
+        lambda task: get_worker().get_current_task() and task(),
+    ],
+)
+def test_an_objective_can_submit_tasks_to_the_one_thread_that_it_runs_on(threads, nested):
+    few = {"exploration_steps": 1, "consolidation_steps": 0, "batch_size": 4, "certificate_samples": 6}
+    few |= {"start": [0.5] * 3}
+    result = ss.solve(ball(lambda x: nested(lambda: sum((x - 0.5) ** 2))), client=threads(1), **few)
+    assert not result.failures and answer(result) == answer(ss.solve(ball(), workers=0, **few))
 
 
 def test_objectives_can_use_multiprocessing_on_daemonic_workers(client):

@@ -6,7 +6,6 @@ import resource
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import dask.config
@@ -62,21 +61,6 @@ class Cluster:
     def status(self) -> str:
         """A remark for those who wait for workers, with its leading space."""
         return ""
-
-
-def borrowed(client: Any) -> Cluster:
-    """A cluster that somebody else has started."""
-    link = ""
-    with suppress(KeyError, AttributeError):
-        link = client.dashboard_link
-    return Cluster(client, link, is_sized=False)
-
-
-def connect(scheduler: str, stack: ExitStack) -> Cluster:
-    """Join a running scheduler, given by its address or its scheduler file."""
-    with launching(f"cannot reach the scheduler {scheduler}"):
-        where = {"scheduler_file" if Path(scheduler).is_file() else "address": scheduler}
-        return borrowed(open_client(stack, **where, timeout=15))
 
 
 def open_client(stack: ExitStack, **options: Any) -> Any:

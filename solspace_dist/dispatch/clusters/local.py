@@ -51,20 +51,27 @@ def launch(workers: int | None, cores: int | None, stack: ExitStack) -> Cluster:
 
 
 class _Local(Cluster):
-    """A nanny restarts its worker, but closes for good if that fails once."""
-
     def __init__(self, client: Client, cluster: Any) -> None:
         super().__init__(client, own_dashboard(cluster))
         self._cluster = cluster
 
     async def threads(self) -> dict[str, int]:
-        nannies = self._cluster.workers
-        if closed := [name for name, nanny in nannies.items() if nanny.status in (Status.closed, Status.failed)]:
-            for name in closed:
-                del nannies[name]
-            with suppress(Exception) if self._cluster.scheduler.workers else launching("cannot start a local worker"):
-                await self._cluster
+        await revive(self._cluster)
         return await super().threads()
+
+
+async def revive(cluster: Any) -> None:
+    """Replace the nannies that a `LocalCluster` has given up.
+
+    One closes for good if it once fails to restart its worker. By default it is also closed if its worker is
+    down 15 s after any earlier death.
+    """
+    for name, nanny in list(cluster.workers.items()):
+        if nanny.status in (Status.closed, Status.failed):
+            del cluster.workers[name]
+    if cluster.worker_spec.keys() - cluster.workers.keys():
+        with suppress(Exception) if cluster.scheduler.workers else launching("cannot start a local worker"):
+            await cluster
 
 
 def require_main_guard() -> None:

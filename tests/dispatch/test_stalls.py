@@ -1,0 +1,95 @@
+"""Ways in which a run could wait for ever. Each must go on, or stop and say why."""
+
+import os
+import threading
+from itertools import count
+
+import dask.config
+import pytest
+from distributed import Client, LocalCluster, Status, get_worker
+
+import solspace_dist as ss
+from solspace_dist.dispatch import worker
+
+from ..helpers import OWN_CLUSTER, answer, ball
+
+
+@pytest.fixture(scope="module")
+def undisturbed():
+    return answer(ss.solve(ball(), workers=0))
+
+
+def disturbed_once(disturb):
+    calls = ss.per_worker(count)
+
+    def simulate(x):
+        if next(calls()) == 40:
+            disturb()
+        return sum((x - 0.5) ** 2)
+
+    return ball(simulate)
+
+
+@pytest.mark.slow
+def test_a_users_local_cluster_that_gives_up_its_last_worker_gets_it_back(tmp_path, undisturbed):
+    def die():
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(7)
+
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "0.2s"}),  # less than a restart takes
+        LocalCluster(n_workers=1, **OWN_CLUSTER) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        nanny = cluster.workers[0]
+        assert answer(ss.solve(disturbed_once(die), client=client)) == undisturbed
+        assert cluster.workers[0] is not nanny
+
+
+def test_an_adaptive_cluster_without_workers_is_asked_for_one(threads, undisturbed):
+    client = threads(0)
+    client.cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
+    assert answer(ss.solve(ball(), client=client)) == undisturbed
+
+
+def test_a_worker_that_stays_paused_gives_its_designs_up(threads, undisturbed, monkeypatch, caplog):
+    monkeypatch.setattr(worker, "_PAUSE_SECONDS", 0.1)
+    monkeypatch.setattr("solspace_dist.solvers.objective.Objective._in_sandbox", lambda o, x: o.evaluate_one(x, False))
+
+    def pause():
+        (here := get_worker()).periodic_callbacks["memory_monitor"].stop()
+        here.loop.add_callback(setattr, here, "status", Status.paused)
+
+    assert answer(ss.solve(disturbed_once(pause), client=threads(2))) == undisturbed
+    assert "paused by Dask" in caplog.text
+
+
+@pytest.mark.parametrize("kind", [worker.READY, worker.REPORTS])
+def test_a_lost_message_is_noticed(threads, undisturbed, monkeypatch, kind):
+    client, sent = threads(1), count()
+    log_event = (dask_worker := client.cluster.workers[0]).log_event
+
+    def lossy(topic, message):
+        if not (topic.startswith("solspace") and message[1] == kind and next(sent) == 0):
+            log_event(topic, message)
+
+    monkeypatch.setattr(dask_worker, "log_event", lossy)
+    assert answer(ss.solve(ball(), client=client)) == undisturbed and next(sent) > 1
+
+
+def test_closing_the_client_stops_the_run(threads):
+    client = Client(threads(1).scheduler.address, set_as_default=False)
+    closers.append(threading.Thread(target=client.close))
+    with pytest.raises(ss.RunError, match="scheduler is gone"):
+        ss.solve(disturbed_once(close_and_linger), client=client)
+    with pytest.raises(ss.InputError, match="the client is closed"):
+        ss.solve(ball(), client=client)
+
+
+closers = []
+
+
+def close_and_linger():
+    closers[-1].start()
+    closers.pop().join()
