@@ -1,19 +1,106 @@
-"""What a run has learned: the evidence for its method, and the tally of its failures."""
+"""Where each design of a run stands: out, arrived, or evidence. Kept in step with the journal."""
 
-from collections import Counter, OrderedDict
-from collections.abc import Collection
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Floats
 from ..methods.evidence import Evidence, make_evidence
-from ..solvers.outcome import OK, Outcome
-from ..storage.folder import Key, Record, as_arrays
+from ..solvers.outcome import OK, VOID, Outcome
+from ..storage.folder import Key, Record, RunFolder, as_arrays
 from ..study.problem import Problem
+from .tally import Tally
 
-_ROUNDING = 1e-3  # of the journal's times
+
+class Ledger:
+    """Journalled designs always stand, even where this machine would have rounded them differently."""
+
+    def __init__(self, problem: Problem, folder: RunFolder, numbers: Iterator[int]) -> None:
+        """Designs that are out go by one of the `numbers`."""
+        self.tally = Tally()
+        self.good_share: float | None = None  # of what last joined the evidence
+        self.out: dict[int, tuple[Key, Floats]] = {}
+        self.arrived: dict[Key, Record] = {}  # not evidence yet
+        self._folder, self._numbers = folder, numbers
+        self._rows = _Rows(problem)
+        self._phases: dict[int, str] = {}
+        self._unopened: dict[int, dict[Key, Record]] = {}  # what the journal holds for rounds that are not open yet
+        for key, record in folder.records().items():
+            self._unopened.setdefault(key[0], {})[key] = record
+            self.tally.note(key, record)
+
+    def evidence(self, outstanding: int | None = None) -> Evidence:
+        """By default, all that has not joined it yet counts as spent."""
+        waiting = len(self.out) + len(self.arrived)
+        return replace(self._rows.evidence, outstanding=waiting if outstanding is None else outstanding)
+
+    @property
+    def evaluations(self) -> int:
+        return len(self._rows.evidence) + len(self.arrived)
+
+    def outstanding_before(self, number: int) -> int:
+        return sum(key[0] < number for key in (*self.arrived, *(key for key, _ in self.out.values())))
+
+    def have_arrived(self, keys: Sequence[Key]) -> bool:
+        return all(key in self.arrived for key in keys)
+
+    def open_round(self, number: int, phase: str, size: int) -> None:
+        self._phases[number] = phase
+        self.arrived |= {key: record for key, record in self._unopened.pop(number, {}).items() if key[1] < size}
+
+    def clear_round(self, number: int) -> None:
+        """Withdraw what the journal holds for a round that is not open yet."""
+        self.void(stale := self._unopened.pop(number, {}))
+        for key, record in stale.items():
+            self.tally.retract(key, record.outcome)
+
+    def hand_out(self, number: int, first: int, designs: Floats) -> dict[int, Floats]:
+        """Of these designs of a round, from the place `first` on, those that still need an outcome."""
+        keyed = (((number, first + k), design) for k, design in enumerate(designs))
+        new = {next(self._numbers): (key, design) for key, design in keyed if key not in self.arrived}
+        self.out |= new
+        return {ticket: design for ticket, (_, design) in new.items()}
+
+    def call_off(self, number: int) -> None:
+        """What is out of this round is not wanted any more."""
+        self.out = {ticket: entry for ticket, entry in self.out.items() if entry[0][0] < number}
+
+    def record(self, outcomes: Sequence[tuple[int, Outcome]]) -> None:
+        now = time.time()
+        records = {self.out[n][0]: Record(self.out[n][1].tolist(), outcome, now) for n, outcome in outcomes}
+        self._journal(records)
+        for ticket, _ in outcomes:
+            del self.out[ticket]
+        for key, record in records.items():
+            self.arrived[key] = record
+            self.tally.note(key, record)
+
+    def join(self, keys: Sequence[Key]) -> None:
+        if keys:
+            self.good_share = float(self._rows.append([self.arrived.pop(key) for key in keys]).good.mean())
+
+    def retract(self, is_false: Callable[[Outcome], bool]) -> dict[int, Floats]:
+        """Hand out again those failures that are not evidence yet, and that `is_false` picks."""
+        false = {key: r for key, r in self.arrived.items() if r.outcome.status != OK and is_false(r.outcome)}
+        self.void(false)
+        for key, record in false.items():
+            self.tally.retract(key, self.arrived.pop(key).outcome)
+            self.out[next(self._numbers)] = key, np.array(record.design)
+        return {ticket: design for ticket, (key, design) in self.out.items() if key in false}
+
+    def void(self, records: Mapping[Key, Record]) -> None:
+        """Strike these from the journal."""
+        self._journal({key: record._replace(outcome=Outcome(VOID)) for key, record in reversed([*records.items()])})
+
+    def _journal(self, records: Mapping[Key, Record]) -> None:
+        for number in dict.fromkeys(key[0] for key in records):
+            entries = [(key[1], record.design, record.outcome) for key, record in records.items() if key[0] == number]
+            self._folder.journal(number, self._phases.get(number, ""), entries)
 
 
-class Rows:
+class _Rows:
     """Evidence that only grows. Its room doubles, so that a long run is not copied every round."""
 
     def __init__(self, problem: Problem) -> None:
@@ -38,42 +125,3 @@ class Rows:
 
     def _as_evidence(self, records: Collection[Record]) -> Evidence:
         return make_evidence(self._problem, *as_arrays(records, self._problem))
-
-
-class Tally:
-    """Is told each evaluation in the order of arrival."""
-
-    def __init__(self) -> None:
-        self.failures: Counter[str] = Counter()
-        self.first_reasons: dict[str, str] = {}
-        self.streak: dict[Key, Outcome] = {}  # failures since the last success
-        # Failures that may be the beginning of an outage, and when they came.
-        self.unanswered: OrderedDict[Key, float] = OrderedDict()
-        self.working_design: list[float] | None = None
-        self.seconds = 0.0  # that all evaluations took
-        self.count = 0
-
-    @property
-    def mean_duration(self) -> float:
-        return self.seconds / max(self.count, 1)
-
-    def note(self, key: Key, record: Record) -> None:
-        design, outcome, finished = record
-        self.seconds, self.count = self.seconds + outcome.duration, self.count + 1
-        if outcome.status == OK:
-            self.streak, self.working_design = {}, design
-            # A success speaks only for failures before it began. Its report may be late, but not by a round.
-            while self.unanswered:
-                (number, _), came = next(iter(self.unanswered.items()))
-                if number >= key[0] or came > finished - outcome.duration + _ROUNDING:
-                    break
-                self.unanswered.popitem(last=False)
-        else:
-            self.streak[key], self.unanswered[key] = outcome, finished
-            self.failures[outcome.status] += 1
-            self.first_reasons.setdefault(outcome.status, outcome.reason)
-
-    def retract(self, key: Key, failure: Outcome) -> None:
-        self.failures -= Counter([failure.status])
-        self.streak.pop(key, None)
-        self.unanswered.pop(key, None)

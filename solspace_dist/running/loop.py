@@ -14,6 +14,7 @@ from ..results.answer import Answer
 from ..solvers.environment import usable_cores
 from ..storage.folder import RunFolder
 from .centre import Centre
+from .conclusion import conclude
 from .job import Job, Ticket
 from .outage import OutageWatch
 from .output_watch import OutputWatch
@@ -59,7 +60,7 @@ def _finish(ticket: Ticket, evaluator: Evaluator, watch: Watch, centre: Centre) 
         outputs = OutputWatch(run, evaluator)
         with (
             OutageWatch(run, evaluator) as outages,
-            evaluator.batch(lambda arrivals: run.record(outputs.vetted(arrivals))) as batch,
+            evaluator.batch(lambda arrivals: run.ledger.record(outputs.vetted(arrivals))) as batch,
         ):
 
             def check() -> None:
@@ -70,7 +71,7 @@ def _finish(ticket: Ticket, evaluator: Evaluator, watch: Watch, centre: Centre) 
                 overlap(run, evaluator, batch, check, watch)
             else:
                 _round_by_round(run, evaluator, batch, check)
-        return run.answer()
+        return conclude(run)
 
 
 def _round_by_round(run: Run, evaluator: Evaluator, batch: Batch, check: Callable[[], None]) -> None:

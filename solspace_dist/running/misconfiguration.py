@@ -55,17 +55,17 @@ class SetUpWatch:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._is_over = run.working_design is not None
+        self._is_over = run.tally.working_design is not None
         self._last_time: set[str] = set()
         if not self._is_over:
             self._last_time = set(map(_without_folder, run.folder.reasons_before_a_withdrawal()))
 
     def check(self) -> None:
         run = self._run
-        if self._is_over or run.working_design is not None or len(run.streak) < _HANDFUL:
+        if self._is_over or run.tally.working_design is not None or len(run.tally.streak) < _HANDFUL:
             return
         self._is_over = True
-        failures = list(run.streak.values())
+        failures = list(run.tally.streak.values())
         reasons = {_without_folder(outcome.reason) for outcome in failures}
         # Numbers that change with the design are results, which the study does not find.
         are_results = len(reasons) > 1 and all(HINT in reason for reason in reasons)

@@ -33,7 +33,7 @@ class OutageWatch:
         self._run = run
         self._evaluator = evaluator
         self._cleared: dict[Key, int] = {}  # by a streak's first failure: its length when it last passed that test
-        self._announced = set(run.failures)
+        self._announced = set(run.tally.failures)
         self._sick = frozenset[str]()
         self._false: set[Key] = set()  # whatever arrives after the verdict
 
@@ -48,23 +48,25 @@ class OutageWatch:
     def check(self, batch: Batch) -> None:
         if (sick := self._evaluator.sick) != self._sick:  # it may have failed alone, with nobody to ask
             self._sick = sick
-            self._evaluator.submit(batch, self._run.retract(lambda failure: failure.worker.rpartition("/")[0] in sick))
-        run, streak = self._run, len(self._run.streak)
+            self._evaluator.submit(
+                batch, self._run.ledger.retract(lambda failure: failure.worker.rpartition("/")[0] in sick)
+            )
+        run, streak = self._run, len(self._run.tally.streak)
         self._announce()
         if not streak:
             return
-        first = next(iter(run.streak))
-        whole_batch = all((run.round, index) in run.streak for index in range(run.plan.size))
-        if run.working_design is None:
+        first = next(iter(run.tally.streak))
+        whole_batch = all((run.round, index) in run.tally.streak for index in range(run.plan.size))
+        if run.tally.working_design is None:
             if whole_batch and streak >= _LONG_STREAK:
                 error = self._outage("every design of the first batch failed")
                 error.add_note("If the objective works in a small region only, begin a new run with a `start` there.")
                 raise error
             return
-        earlier_rate = (run.failures.total() - streak + 1) / (run.evaluations - streak + 2)
+        earlier_rate = (run.tally.failures.total() - streak + 1) / (run.ledger.evaluations - streak + 2)
         unlikely = streak >= _LONG_STREAK and earlier_rate**streak < _TOO_UNLIKELY
         if streak >= max(_SHORTEST_STREAK, 2 * self._cleared.get(first, 0)) and (whole_batch or unlikely):
-            if not self._still_works(run.working_design):
+            if not self._still_works(run.tally.working_design):
                 raise self._outage(f"the last {streak} evaluations failed, and so does a design that worked")
             self._cleared = {first: streak}
 
@@ -75,10 +77,10 @@ class OutageWatch:
 
     def _outage(self, what: str) -> Outage:
         self._evaluator.is_down, self._false = True, set(self._run.tally.unanswered)
-        last = list(self._run.streak.values())[-1]
+        last = list(self._run.tally.streak.values())[-1]
         return Outage(f"{what}, so none of them counts as bad. The last one {FAILURES[last.status]}: {last.reason}")
 
     def _announce(self) -> None:
-        for status in self._run.failures.keys() - self._announced:
+        for status in self._run.tally.failures.keys() - self._announced:
             self._announced.add(status)
             log.warning("a design %s: %s", FAILURES[status], self._run.tally.first_reasons[status])

@@ -3,8 +3,6 @@
 import logging
 import weakref
 
-import numpy as np
-
 from ..dispatch.evaluator import Arrivals, Evaluator
 from ..errors import InputError, SolspaceError
 from ..solvers.outcome import MISSHAPEN, OK, Outcome
@@ -37,21 +35,15 @@ class OutputWatch:
             for doubt in doubts_of(run.problem):
                 self._note(doubt, doubt)
             self._sources = SourceWatch(run, evaluator)
-        self._steady: dict[int, float] | None = None  # the outputs that have had one value so far
-        self._successes = 0
         self._doubts: dict[int, Source] = {}
-        if run.working_design:
-            for record in run.folder.records().values():
-                self._count(record.outcome)
 
     def vetted(self, arrivals: Arrivals) -> Arrivals:
         """What may be journalled."""
         passed: Arrivals = []
         for index, outcome in [] if self._has_stopped else arrivals:
             if outcome.status == MISSHAPEN:
-                self._misshapen.append(f"{outcome.reason} (design {self._run.design(index).tolist()})")
+                self._misshapen.append(f"{outcome.reason} (design {self._run.ledger.out[index][1].tolist()})")
             elif vetted := self._sources.vetted(outcome) if self._sources else outcome:
-                self._count(vetted)
                 passed.append((index, vetted))
                 if vetted.status == OK and vetted.sources:
                     self._introduce(vetted)
@@ -61,7 +53,7 @@ class OutputWatch:
         """Raises if the run must stop."""
         if self._misshapen:
             error = InputError(self._misshapen[0])
-            if self._run.working_design:
+            if self._run.tally.working_design:
                 error.add_note("Nothing is lost: mend the objective and resume, with --accept-changed-objective.")
             raise error
         try:
@@ -74,28 +66,24 @@ class OutputWatch:
             raise
 
     def _check_steady(self) -> None:
-        values = self._steady or {}
+        if not (values := self._run.tally.steady):
+            return
+        successes = self._run.tally.successes.total()
         for k, value in values.items():
             name, source = self._names[k], self._doubts.get(k)
             if source and source.doubt == OTHER_ROWS and len(values) < len(self._names):
                 source = None  # its row holds results, since others in it vary
-            steady = f"{name} is {value:g} for each of the first {self._successes} designs"
-            if source and self._sources and self._successes >= _STEADY_IF_DOUBTED:
+            steady = f"{name} is {value:g} for each of the first {successes} designs"
+            if source and self._sources and successes >= _STEADY_IF_DOUBTED:
                 self._sources.stop(f"{steady}. It came from {source.shown}, but {source.doubt}; {ADVICE}")
-            if self._successes >= _STEADY or (self._run.done and self._successes > 1):
+            if successes >= _STEADY or (self._run.done and successes > 1):
                 self._note(f"steady {name}", f"{steady}; if it should vary, check that it is the right quantity")
-
-    def _count(self, outcome: Outcome) -> None:
-        if outcome.outputs and self._steady != {}:
-            self._successes += 1
-            steady = dict(enumerate(outcome.outputs)) if self._steady is None else self._steady
-            self._steady = {k: v for k, v in steady.items() if np.array_equal(v, outcome.outputs[k], equal_nan=True)}
 
     def _introduce(self, outcome: Outcome) -> None:
         if outcome.reason:
             advice = "If that makes a design bad, list its words in `fail_on`"
             self._note("complaint", f"a design counts although the solver said: {outcome.reason}. {advice}")
-        if self._steady or "sources" not in self._said:
+        if self._run.tally.steady != {} or "sources" not in self._said:
             sources = list(map(Source.unpacked, outcome.sources))
             self._doubts |= {k: source for k, source in enumerate(sources) if source.doubt}
             lines = zip(self._names, outcome.outputs or (), sources, strict=True)

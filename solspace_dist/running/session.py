@@ -19,6 +19,7 @@ from ..solvers.outcome import MISSHAPEN
 from ..solvers.returned import as_outcome
 from ..study.problem import Problem, to_unit
 from ..study.requirements import recorded
+from .conclusion import conclude
 from .job import Job, checked_seed
 
 # Designs may come back from a text file with a few digits fewer.
@@ -78,7 +79,7 @@ class Session:
         for outcome in outcomes:
             if outcome.status == MISSHAPEN:
                 raise InputError(outcome.reason)
-        self._run.record([(places[k], outcome) for k, outcome in zip(nearest, outcomes, strict=True)])
+        self._run.ledger.record([(places[k], outcome) for k, outcome in zip(nearest, outcomes, strict=True)])
         self._settle()
 
     def close(self) -> None:
@@ -104,7 +105,7 @@ class Session:
                 while not self._run.done and not self._run.pending():
                     self._run.advance()
             if self._run.done:
-                self._result = Result(self._run.answer())
+                self._result = Result(conclude(self._run))
                 self.close()
         except BaseException:
             self.close()

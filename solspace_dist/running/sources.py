@@ -83,7 +83,7 @@ class SourceWatch:
     def _is_settled(self) -> bool:
         run = self._run
         if self._settled[0] != run.round and not self._settled[1]:
-            earlier = sum(r.outcome.status == OK for key, r in run.folder.records().items() if key[0] < run.round)
+            earlier = sum(count for number, count in run.tally.successes.items() if number < run.round)
             self._settled = (run.round, earlier >= _TO_SETTLE)
         return self._settled[1]
 

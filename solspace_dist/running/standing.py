@@ -80,10 +80,10 @@ class Watch:
     @contextmanager
     def watching(self, run: Run) -> Iterator[None]:
         with self._changing:
-            self._active[run], self._last_run = run.evaluations, run
+            self._active[run], self._last_run = run.ledger.evaluations, run
         yield
         with self._changing:
-            self._finished.append((run.evaluations, run.evaluations - self._active.pop(run), run.budget))
+            self._finished.append((run.ledger.evaluations, run.ledger.evaluations - self._active.pop(run), run.budget))
 
     @property
     def active(self) -> int:
@@ -101,8 +101,8 @@ class Watch:
         if not active:
             return None
         run, unstarted = next(iter(active)), self._runs - len(finished) - len(active)
-        evaluations = sum(entry[0] for entry in finished) + sum(other.evaluations for other in active)
-        own = sum(entry[1] for entry in finished) + sum(other.evaluations - had for other, had in active.items())
+        evaluations = sum(entry[0] for entry in finished) + sum(other.ledger.evaluations for other in active)
+        own = sum(entry[1] for entry in finished) + sum(other.ledger.evaluations - had for other, had in active.items())
         learning, certifying = map(sum, zip(*(other.remaining() for other in active), strict=True))
         learning += round(unstarted * (evaluations + learning + certifying) / (self._runs - unstarted))
         mark = _Mark(self._seconds, own, run.consulting if self._runs == 1 and not run.is_asynchronous else 0)
@@ -114,7 +114,7 @@ class Watch:
             evaluations,
             sum(budgets) + unstarted * budgets[-1],
             evaluations / max(evaluations + learning + certifying, 1),
-            run.good_share,
+            run.ledger.good_share,
             self._volume_of(run),
             slots,
             busy,

@@ -1,0 +1,32 @@
+"""From a run's last plan to its answer."""
+
+import numpy as np
+
+from ..results.answer import Answer
+from ..results.stored import write_answer
+from ..spaces.space import in_users_units
+from ..study.problem import describe, from_description
+from .run import Run
+
+
+def conclude(run: Run) -> Answer:
+    """The answer of a run that is done, stored in its folder."""
+    plan, start, names = run.plan, run.task.start, list(run.problem.variables)
+    assert plan.space and plan.certificate
+    answer = Answer(
+        run.settings.method,
+        run.seed,
+        in_users_units(run.problem, plan.space),
+        plan.certificate,
+        run.ledger.evaluations,
+        dict(sorted(run.tally.failures.items())),
+        run.settings.purity,
+        tuple((names[i], names[j], gain) for i, j, gain in plan.pairing),
+        from_description(describe(run.problem)),
+        run.folder,
+        run.reuse(),
+        run.settings.preview,
+        isinstance(start, np.ndarray) and not plan.space.contains(start[None])[0],
+    )
+    write_answer(answer)
+    return answer
