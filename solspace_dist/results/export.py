@@ -48,7 +48,7 @@ def write_blocks(answer: Answer, path: Path) -> None:
     names, rows = list(chosen(answer.problem)), []
     for number, block in enumerate(answer.space.blocks, start=1):
         logs = [name for name, kind in block.kinds.items() if kind.is_log and not kind.steps]
-        notes = ["UNCERTIFIED PREVIEW"] * answer.is_preview
+        notes = ["UNCERTIFIED PREVIEW" if answer.is_preview else "UNCERTIFIED"] * (not answer.certified)
         notes += [f"measured, and straight, in the logarithm of {' and '.join(logs)}"] * bool(logs)
         for part, points in enumerate(_parts(block), start=1):
             for corner, values in enumerate(points, start=1):

@@ -168,6 +168,15 @@ def test_names_stay_text_in_every_csv_and_exports_can_be_checked(tmp_path):
         assert "'-z" in cells and not [cell for cell in cells if cell.startswith(("=", "@", "+", "-z"))]
 
 
+@pytest.mark.parametrize(("purity", "notes"), [(0.5, None), (0.999, {"UNCERTIFIED"})])
+def test_exported_blocks_say_if_they_are_uncertified(tmp_path, purity, notes):
+    ss.solve(ball(), workers=0, purity=purity, out=tmp_path).export_blocks(tmp_path / "blocks.csv")
+    frame = pd.read_csv(tmp_path / "blocks.csv")
+    assert list(frame)[:5] == ["a", "b", "c", "block", "corner"]
+    assert (set(frame.note) if "note" in frame else None) == notes
+    assert len(pd.read_csv(StringIO(output_of("check", tmp_path, tmp_path / "blocks.csv")))) == len(frame)
+
+
 def test_a_result_in_python(tmp_path):
     result = ss.solve(ball(), workers=0)
     space, frame = result.space, result.to_dataframe()
