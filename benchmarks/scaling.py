@@ -184,11 +184,13 @@ def estimate() -> None:
     """a simulated load on 16 slots: the time left that is shown, over the true one, in the second half of a run"""
     with _sleepers(16) as client:
         guided = partial(ss.solve, _problem(partial(doze, 0.3, 0.5)), client=client, method="guided", budget=1200)
+        quick = _problem(partial(doze, 0.02, 0.5))
         runs = {
             "guided": guided,
             "guided, asynchronous": partial(guided, asynchronous=True),
-            "polytope": partial(ss.solve, _problem(partial(doze, 0.02, 0.5)), client=client),
-            "12 runs": partial(ss.solve_many, _problem(partial(doze, 0.02, 0.5)), 12, client=client, **_steps(10)),
+            **{f"polytope, seed {seed}": partial(ss.solve, quick, client=client, seed=seed) for seed in range(3)},
+            "box": partial(ss.solve, quick, client=client, method="box"),
+            "12 runs": partial(ss.solve_many, quick, 12, client=client, **_steps(10)),
         }
         for name, work in runs.items():
             ratios = _estimates(work)

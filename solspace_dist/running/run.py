@@ -144,6 +144,8 @@ class Run:
         """How many more evaluations are likely: while the method learns, and for its certificate."""
         learning, certifying = self._course.remaining(self.plan, self.ledger.evidence(0))
         arrived = len(self.ledger.arrived)
+        if self.is_asynchronous and self.plan.phase == "certify" and not self.settings.batch_size:
+            certifying = (certifying + self.plan.size) // 2  # it draws all that it expects to need, and may add more
         return max(learning - arrived, 0), max(certifying - max(arrived - learning, 0), 0)
 
     def withdraw(self, keys: Iterable[Key]) -> None:

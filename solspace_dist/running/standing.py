@@ -1,25 +1,22 @@
-"""Where the runs of one call stand, and how long they will take."""
+"""Where the runs of one call stand, and how well they use the slots."""
 
 import logging
-import math
 import threading
 import time
-from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import NamedTuple
 
 from ..dispatch.evaluator import Evaluator
 from ..results.numbers import power_of_ten
 from ..spaces.space import in_users_units
+from .pace import Mark, Pace
 from .run import Run
 
 log = logging.getLogger(__name__)
 
 _BAR = 10  # characters
-_MARKS = 200  # kept of the past, evenly spaced
 _IDLE_SECONDS = (3.0, 30.0)  # of evidence for advice on idle slots: at the end of a run, and while it goes on
 _WORTH_OVERLAPPING = 0.02  # seconds a design; with quicker ones it is the client that slots wait for
 
@@ -55,12 +52,6 @@ class Standing:
         return "" if self.seconds_left is None else f"about {timedelta(seconds=round(self.seconds_left))} left"
 
 
-class _Mark(NamedTuple):
-    seconds: float  # with workers
-    evaluations: int  # of this process
-    consulting: float
-
-
 class Watch:
     """The threads that run register here; one other thread looks."""
 
@@ -72,7 +63,7 @@ class Watch:
         self._changing = threading.Lock()
         self._last_run: Run | None = None
         self._looked = time.monotonic()
-        self._marks = deque([_Mark(0.0, 0, 0.0)])
+        self._pace = Pace()
         self._seconds = self._slot_seconds = self._busy_seconds = 0.0
         self._advised = False
         self._volume: tuple[object, str] = (None, "")  # of the space that was last shown
@@ -103,9 +94,10 @@ class Watch:
         run, unstarted = next(iter(active)), self._runs - len(finished) - len(active)
         evaluations = sum(entry[0] for entry in finished) + sum(other.ledger.evaluations for other in active)
         own = sum(entry[1] for entry in finished) + sum(other.ledger.evaluations - had for other, had in active.items())
-        learning, certifying = map(sum, zip(*(other.remaining() for other in active), strict=True))
-        learning += round(unstarted * (evaluations + learning + certifying) / (self._runs - unstarted))
-        mark = _Mark(self._seconds, own, run.consulting if self._runs == 1 and not run.is_asynchronous else 0)
+        remaining = {other: other.remaining() for other in active}
+        of_the_begun = evaluations + sum(map(sum, remaining.values()))
+        later = round(unstarted * of_the_begun / (self._runs - unstarted))
+        mark = Mark(self._seconds, own, run.consulting if self._runs == 1 and not run.is_asynchronous else 0)
         budgets = [entry[2] for entry in finished] + [other.budget for other in active]
         self.latest = Standing(
             run.plan.phase if self._runs == 1 else "running",
@@ -113,12 +105,12 @@ class Watch:
             len(finished),
             evaluations,
             sum(budgets) + unstarted * budgets[-1],
-            evaluations / max(evaluations + learning + certifying, 1),
+            evaluations / max(of_the_begun + later, 1),
             run.ledger.good_share,
             self._volume_of(run),
             slots,
             busy,
-            self._seconds_left(run, mark, learning, certifying) if run.plan.space else None,
+            self._pace.seconds_left(mark, slots, remaining, later) if run.plan.space else None,
             waiting,
             self._evaluator.dashboard(),
         )
@@ -145,22 +137,3 @@ class Watch:
         if (space := run.plan.space) is not self._volume[0]:
             self._volume = space, power_of_ten(in_users_units(run.problem, space).log10_volume) if space else ""
         return self._volume[1]
-
-    def _seconds_left(self, run: Run, now: _Mark, learning: int, certifying: int) -> float | None:
-        """At the pace of the last third of the time so far, or of as much as holds a round."""
-        if now.seconds - self._marks[-1].seconds > now.seconds / _MARKS:
-            self._marks.append(now)
-        while len(self._marks) > 2 and self._marks[1].seconds < now.seconds * 2 / 3:
-            if now.evaluations - self._marks[1].evaluations < 2 * self._evaluator.slots:
-                break
-            self._marks.popleft()
-        seconds, evaluations, consulting = (a - b for a, b in zip(now, self._marks[0], strict=True))
-        if evaluations <= 0:
-            return None
-        duration = run.tally.mean_duration
-        # Samples need no models. In a large round they also fill the slots better, but for its last designs.
-        fastest = duration / max(self._evaluator.slots, 1)
-        pace = max((seconds - consulting) / evaluations, fastest)
-        if self._runs == 1 and run.settings.method == "guided":
-            return learning * seconds / evaluations + certifying * math.sqrt(pace * fastest) + 1.5 * duration
-        return learning * seconds / evaluations + certifying * pace + duration
