@@ -13,13 +13,13 @@ from ..certificate import certify, no_certificate
 from ..evidence import Evidence
 from ..plan import Plan
 from ..task import Task
+from .settling import CLEAN_BATCHES_TO_STOP, rounds_to_settle
 from .shapes import SHAPES
 
 _START_RADIUS = 0.01
 _GROWTH_RANGE = (1e-7, 0.25)
 _LEAST_GROWTH_FACTOR = 0.2  # a batch without a good design must not end growth for ever
-_CLEAN_BATCHES_TO_STOP = 3
-_CONSOLIDATION_PER_VARIABLE = 10  # the rounds that it usually takes
+_BAD_PER_VARIABLE = (5, 8)  # usual in the first batch of a consolidation: of boxes, and of polygons
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,14 @@ class Trimming:
         done, settings = _Progress(**plan.memory), self._settings
         if plan.phase == "certify":
             return 0, self._samples - done.tested
-        usual = _CONSOLIDATION_PER_VARIABLE * self._task.dimension - done.consolidated
-        to_settle = max(usual, done.consolidated // 3, _CLEAN_BATCHES_TO_STOP - done.clean_batches)
-        rounds = min(settings.consolidation_steps - done.consolidated, to_settle)
-        rounds += (settings.exploration_steps - done.explored) * (plan.phase == "explore")
-        return min(rounds * self._batch, (settings.budget or 2**62) - len(evidence) - self._samples), self._samples
+        exploring = (settings.exploration_steps - done.explored) * (plan.phase == "explore")
+        good = evidence.good[len(evidence) - min(done.consolidated, len(evidence) // self._batch) * self._batch :]
+        bad = (~good).reshape(-1, self._batch).sum(axis=1).tolist()
+        most, others = settings.consolidation_steps - done.consolidated, exploring + self._samples / self._batch
+        usual = self._task.dimension * _BAD_PER_VARIABLE[settings.method == "polytope"]
+        rounds = exploring + rounds_to_settle(bad, done.clean_batches, usual, most, others)
+        affordable = (settings.budget or 2**62) - len(evidence) - self._samples
+        return min(round(rounds * self._batch), affordable), self._samples
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):
@@ -109,7 +112,7 @@ class Trimming:
         kept = min((affordable + progress.explored) / max(self._steps, 1), 1) * settings.consolidation_steps
         if progress.explored < settings.exploration_steps and not progress.consolidated and affordable > kept:
             return Plan("explore", self._batch, space.grown(progress.growth) if grow else space, asdict(progress))
-        settled = progress.clean_batches >= _CLEAN_BATCHES_TO_STOP
+        settled = progress.clean_batches >= CLEAN_BATCHES_TO_STOP
         if progress.consolidated < settings.consolidation_steps and not settled and affordable > 0:
             return Plan("consolidate", self._batch, space, asdict(progress))
         return Plan("certify", self._next_samples(progress, spent), space, asdict(progress))
