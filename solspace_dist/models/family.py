@@ -10,7 +10,8 @@ from .fitting import Lesson
 
 class Family(NamedTuple):
     name: str
-    function: type[Any]  # a dataclass of arrays; called with inputs as columns, it predicts
+    # A dataclass of arrays that predicts when called with inputs as columns. It may add `with_spread`, as `Model` has.
+    function: type[Any]
     fit: Callable[[Lesson, Any, np.random.Generator], Any]  # from an earlier function or None; None if it declines
     logarithmic: bool = False  # works on the logarithms of whatever is positive, which straightens products and powers
     logarithmic_inputs: bool = False  # on those of the inputs alone, even where their ranges begin at zero

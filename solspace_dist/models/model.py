@@ -64,6 +64,17 @@ class Model:
         """The margin, or the log-odds of a binary hazard, for designs given as columns."""
         return self.frame.margins(self.function(self.frame.inputs(columns)))
 
+    @property
+    def has_spread(self) -> bool:
+        return hasattr(self.function, "with_spread")
+
+    def with_spread(self, columns: Floats) -> tuple[Floats, Floats | None]:
+        """The margin and, if the family knows it, the standard deviation of its error at each design."""
+        if not hasattr(self.function, "with_spread"):
+            return self(columns), None
+        answers, spread = self.function.with_spread(self.frame.inputs(columns))
+        return self.frame.margins(answers), spread * self.frame.output[0]
+
     def to_json(self) -> dict[str, Any]:
         parts: dict[str, Any] = {"frame": self.frame, "function": self.function}
         return {key: {f.name: getattr(part, f.name).tolist() for f in fields(part)} for key, part in parts.items()}
@@ -85,9 +96,9 @@ class Training:
     origin: Floats
     layout: Layout
 
-    def fit(self, family: str, old: Model | None, rng: np.random.Generator) -> Model | None:
+    def frame(self, family: str) -> Frame | None:
         """None if the family has nothing to add here."""
-        hazard, fit, logarithmic = self.hazard, FAMILIES[family].fit, FAMILIES[family].logarithmic
+        hazard, logarithmic = self.hazard, FAMILIES[family].logarithmic
         shift = np.where(logarithmic & (self.origin < 0) & (self.origin > -20), -self.origin, 0)
         if FAMILIES[family].logarithmic_inputs:
             shift = np.where((self.origin <= 0) & (self.origin > -20), np.maximum(-self.origin, 1e-3), 0)
@@ -96,8 +107,18 @@ class Training:
         if logarithmic and not limit and not shift.any():
             return None
         near = self.weights if hazard.binary else self.weights / np.hypot(1, hazard.answers / self.knee)
-        frame = Frame.around(self.columns, near, shift, 1.0 if hazard.binary else 2 * self.knee, limit)
-        if old and old.frame.resembles(frame):
+        return Frame.around(self.columns, near, shift, 1.0 if hazard.binary else 2 * self.knee, limit)
+
+    def has_outgrown(self, model: Model) -> bool:
+        """Whether the designs that matter have moved far from where the model's coordinates suit them."""
+        return (frame := self.frame(model.family)) is None or not model.frame.resembles(frame)
+
+    def fit(self, family: str, old: Model | None, rng: np.random.Generator) -> Model | None:
+        """From `old`, in its coordinates, or else from scratch."""
+        hazard, fit = self.hazard, FAMILIES[family].fit
+        if (frame := self.frame(family)) is None:
+            return None
+        if old and old.frame.output[1] == frame.output[1]:
             frame = old.frame
         else:
             old = None

@@ -37,6 +37,23 @@ def exp(table: Floats) -> Floats:
 
 
 @compiled
+def bell_products(exponents: Floats, floors: Floats) -> Floats:
+    """The product of floor + exp(table) over a pile of tables, in the place of the first."""
+    bits = np.empty(exponents.shape[2], np.float32)
+    for k in range(exponents.shape[1]):
+        product = exponents[0, k]
+        _exp(product, bits)
+        for i in range(len(product)):
+            product[i] += floors[0]
+        for factor in range(1, len(floors)):
+            row, floor = exponents[factor, k], floors[factor]
+            _exp(row, bits)
+            for i in range(len(row)):
+                product[i] *= row[i] + floor
+    return np.asarray(exponents[0])
+
+
+@compiled
 def tanh(table: Floats, offsets: Floats) -> Floats:
     """In place, of each row plus its offset."""
     bits = np.empty(table.shape[1], np.float32)

@@ -8,6 +8,7 @@ from solspace_dist.models import monomials
 from solspace_dist.models.families import FAMILIES, envelope, gaussian_process, network
 from solspace_dist.models.fitting import Lesson
 from solspace_dist.models.hazards import Hazard
+from solspace_dist.models.kernel import Kernel
 from solspace_dist.models.model import Model, Training
 
 
@@ -27,11 +28,52 @@ def test_jacobians_agree_with_finite_differences(family):
     np.testing.assert_allclose((ahead - behind) / 2, step @ jacobian, atol=5e-5)
 
 
-def test_the_gradient_of_the_marginal_likelihood():
+@pytest.mark.parametrize("binary", [False, True])
+def test_the_gradient_of_the_marginal_likelihood(binary):
     rng = np.random.default_rng(0)
-    data, logs = (rng.random((30, 3)), rng.standard_normal(30), 1 + rng.random(30)), np.array([-1, 0, -0.5, -2])
-    numeric = approx_fprime(logs, lambda at: gaussian_process._surprise(at, *data)[0], 1e-6)
-    np.testing.assert_allclose(gaussian_process._surprise(logs, *data)[1], numeric, atol=1e-3)
+    data, shape = (
+        (rng.random((3, 30)), rng.standard_normal(30), 1 + rng.random(30)),
+        np.array([-1, 0, -0.5, 1, -1, -2, 0.3]),
+    )
+
+    def surprise(at):
+        kernel = Kernel(np.array([0, 1, 0]), at)
+        return kernel.surprise(*data, np.full(30, 0.2))[:2] if binary else gaussian_process._surprise(*data, kernel)
+
+    np.testing.assert_allclose(surprise(shape)[1], approx_fprime(shape, lambda at: surprise(at)[0], 1e-6), atol=1e-3)
+
+
+def process_of(designs, answers, binary=False):
+    ones = np.ones(designs.shape[1])
+    training = Training(Hazard("m", answers, binary), designs, ones, 1, np.full(4, np.inf), [(0, 1), (2, 3)])
+    return training.fit("Gaussian process", None, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("count", [80, 900])
+def test_a_gaussian_process_finds_that_blocks_add_up_and_knows_where_it_is_unsure(count):
+    def margin(x):
+        return np.sin(7 * x[0]) * x[1] + np.cos(6 * x[2] + 3 * x[3])
+
+    rng = np.random.default_rng(1)
+    train, test = rng.random((4, count)), rng.random((4, 2000))
+    model = process_of(train, margin(train))
+    predicted, spread = model.with_spread(test)
+    assert np.abs(predicted - margin(test)).mean() < 0.03
+    assert 0.2 < np.std((predicted - margin(test)) / spread) < 2
+    assert np.median(model.with_spread(test + 1)[1]) > 10 * np.median(spread)
+
+
+def test_a_gaussian_process_learns_from_verdicts_alone_and_is_rarely_sure_and_wrong():
+    def is_bad(x):
+        return np.hypot(x[0] - 0.5, x[2] - 0.5) > 0.38
+
+    rng = np.random.default_rng(2)
+    train, test = rng.random((4, 120)), rng.random((4, 4000))
+    scores = np.divide(*process_of(train, is_bad(train).astype(float), binary=True).with_spread(test))
+    is_wrong, is_sure = (scores > 0) != is_bad(test), np.abs(scores) > 2
+    assert is_wrong.mean() < 0.1
+    assert is_sure.mean() > 0.5
+    assert is_wrong[is_sure].mean() < 0.01
 
 
 @pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"constant"}))

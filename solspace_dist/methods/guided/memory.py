@@ -13,7 +13,8 @@ from ..plan import Pairing
 from ..task import Task
 from .observing import observations
 
-_CACHE_VERSION = 2  # raise it whenever stored models would no longer fit the code
+_CACHE_VERSION = 3  # raise it whenever stored models would no longer fit the code
+_UNMOVED = 1e9
 _STAGES = (0.3, 0.55, 0.8)  # of the designs: models that start from nothing must meet new ones to be judged
 _MANY = 300  # designs; with fewer, the last stage will do
 
@@ -28,7 +29,7 @@ class Memory:
     pair_at: Sequence[float] = ()  # when pairs are still to be chosen, as shares of the learning
     race_at: Sequence[float] = ()  # when other places are still to be tried
     pairing: Pairing = ()
-    gain: float = 1e9  # by how much the log of the volume changed in the last round
+    gain: float = _UNMOVED  # by how much the log of the volume changed in the last round
     first_row: int = 0  # of the present try's samples, in the evidence
     ladder: Mapping[str, Any] | None = None  # the present try, if it is a ladder
     waves: Sequence[Sequence[int]] = ()  # the ladder's designs that were asked for
@@ -36,6 +37,10 @@ class Memory:
     earlier: Mapping[str, Any] | None = None  # the certified `space` and `certificate` of a smaller budget
     head_start: float = 0.0  # the share of the learning that earlier evaluations are worth
     budget: int = 0  # the one that a finished run had
+
+    @property
+    def has_moved(self) -> bool:
+        return self.gain != _UNMOVED
 
 
 @dataclass(frozen=True)

@@ -1,91 +1,132 @@
-"""A Gaussian process with a length scale for each variable: the best guess from few designs, and for many hollows."""
+"""A Gaussian process: the best guess from few designs, and the one family that knows where it is unsure."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.linalg.lapack import dpotri, dpotrs
-from scipy.optimize import minimize
+from scipy.linalg import solve_triangular
+from scipy.linalg.blas import strmm
+from scipy.linalg.lapack import dpotrs, dpstrf, dtrtri
+from scipy.special import log_ndtr
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from .. import quick
 from ..family import Family
 from ..fitting import Lesson, cholesky
+from ..kernel import MOST_FOR_TUNING, Kernel
+from ..verdicts import stand_ins
 
-_MOST_CENTRES = 450  # each costs every prediction one exponential
-_MOST_FOR_SCALES = 220  # designs; the search for length scales is cubic in them
-_LOG_SCALES = (-3.0, 4.0)
-_LOG_NOISE = (-14.0, 0.5)  # as a share of the variance
-_SQUASH = 3  # in knees: far margins are compressed, so that they do not set the scales
+_MOST_CENTRES = 192  # a prediction's work grows with their square
+_MOST_CANDIDATES = 600  # designs from which the centres are chosen
+_MOST_VERDICTS = 320
+_TRIES = (35, 12)  # of shapes: from the usual one, and from the last
+_AFRESH = 80  # designs; with more, the shape is sought from the usual one ever less often
+_VERDICT_SPREAD = 0.9  # of the prior's, which expects more pockets and bays than the regions of real outputs have
 _PIECE = 256  # designs whose kernel values stay in the cache together
 
 
 @dataclass(frozen=True)
 class GaussianProcess:
-    centres: Floats  # a row each, in units of the length scales
+    factors: Ints  # with `shape`, the kernel
+    shape: Floats
+    centres: Floats  # a column each
+    noises: Floats  # of the centres, as shares of the variance
     coefficients: Floats
-    logs: Floats  # of the length scales, and last of the noise
-    level: Floats  # the mean, and the margin beyond which answers were compressed
+    level: Floats  # the mean, the standard deviation, and the margin beyond which answers were compressed
 
     def __call__(self, inputs: Floats) -> Floats:
-        scaled = inputs * np.exp(-self.logs[:-1, None]).astype(np.float32)
-        # One product gives every exponent: c.x - |c|^2/2 - |x|^2/2.
-        left = np.column_stack([self.centres, -(self.centres**2).sum(axis=1) / 2, np.ones(len(self.centres))])
-        right = np.vstack([scaled, np.ones_like(scaled[0]), -(scaled**2).sum(axis=0) / 2])
-        left, coefficients = left.astype(np.float32), self.coefficients.astype(np.float32)
-        values = np.empty(inputs.shape[1], np.float32)
+        return self.with_spread(inputs)[0]
+
+    def with_spread(self, inputs: Floats) -> tuple[Floats, Floats]:
+        exponents, floors, whitener, noise = self._prepared
+        powers, coefficients = Kernel.powers(inputs), self.coefficients.astype(np.float32)
+        values, explained = np.empty((2, inputs.shape[1]), np.float32)
         for start in range(0, len(values), _PIECE):
-            kernel = left @ right[:, start : start + _PIECE]
-            values[start : start + _PIECE] = coefficients @ quick.exp(kernel)
-        mean, knee = self.level.astype(np.float32)
-        return np.asarray(knee * np.sinh(np.clip((mean + values) / knee, -30, 30)))
+            piece = slice(start, start + _PIECE)
+            table = quick.bell_products(exponents @ powers[:, piece], floors)
+            values[piece] = coefficients @ table
+            whitened = strmm(1, whitener, table.T, side=1, overwrite_b=True)
+            explained[piece] = np.einsum("ij,ij->i", whitened, whitened)
+        mean, deviation, knee = self.level.astype(np.float32)
+        squashed = np.clip((mean + values) / knee, -30, 30) + np.float32(1e-20)
+        margins, spread = np.sinh(squashed), deviation * np.sqrt(np.abs(1 - explained) + noise)
+        return knee * margins, spread * margins / squashed
+
+    @cached_property
+    def _prepared(self) -> tuple[Floats, Floats, Floats, np.float32]:
+        kernel = Kernel(self.factors, self.shape)
+        root = cholesky(kernel.table(self.centres, self.centres), self.noises)
+        assert root is not None  # the noise has a floor
+        whitener = np.asfortranarray(dtrtri(root, lower=True)[0].T, np.float32)
+        exponents, floors = kernel.exponents(self.centres).astype(np.float32), (1 - kernel.shares).astype(np.float32)
+        return exponents, floors, whitener, np.float32(kernel.noise)
 
 
 def fit(lesson: Lesson, old: GaussianProcess | None, rng: np.random.Generator) -> GaussianProcess | None:
+    usual = Kernel.usual(lesson.layout)
+    last = Kernel(old.factors, old.shape) if old and np.array_equal(old.factors, usual.factors) else None
     if lesson.binary:
-        return None
-    knee = _SQUASH * lesson.knee
+        return _classifier(lesson, last or usual, old, rng)
+    points, margins = lesson.inputs.astype(float), lesson.answers / lesson.knee
+    relevance, noisiness = lesson.weights / np.hypot(1, margins / 3), 1 / np.maximum(lesson.weights, 1e-3)
+    order = _shuffled(relevance, rng)
+    few, some = order[:MOST_FOR_TUNING], order[:_MOST_CANDIDATES]
+    surprise = partial(_surprise, points[:, few], margins[few], noisiness[few])
+    found = [last.tuned(surprise, _TRIES[1])] if last else []
+    if not last or rng.random() < _AFRESH / len(margins):
+        found.append(usual.tuned(surprise, _TRIES[0]))
+    kernel = min(found, key=lambda pair: pair[0])[1]
+    knee = kernel.knees * lesson.knee
     answers = knee * np.arcsinh(lesson.answers / knee)
-    relevance = lesson.weights / np.hypot(1, lesson.answers / knee)
-    order = np.argsort(rng.exponential(size=len(answers)) / (relevance + 1e-12))
-    few, many = order[:_MOST_FOR_SCALES], order[:_MOST_CENTRES]
-    points, mean = lesson.inputs.T.astype(float), answers.mean()
-    noisiness = 1 / np.maximum(lesson.weights, 1e-3)
+    return _posterior(kernel, points, answers, kernel.noise * noisiness, some, relevance[some], knee)
 
-    dimension = len(lesson.inputs)
-    logs = minimize(
-        _surprise,
-        old.logs if old else np.append(np.full(dimension, np.log(0.5 * np.sqrt(dimension))), -5),
-        (points[few], answers[few] - mean, noisiness[few]),
-        "L-BFGS-B",
-        jac=True,
-        bounds=[_LOG_SCALES] * dimension + [_LOG_NOISE],
-        options={"maxfun": 8 if old else 25, "ftol": 1e-4},
-    ).x
-    centres = points[many] * np.exp(-logs[:-1])
-    if (root := cholesky(_kernel(centres), np.exp(logs[-1]) * noisiness[many])) is None:
+
+def _shuffled(relevance: Floats, rng: np.random.Generator) -> Ints:
+    return np.argsort(rng.exponential(size=len(relevance)) / (relevance + 1e-12))
+
+
+def _surprise(points: Floats, margins: Floats, noisiness: Floats, kernel: Kernel) -> tuple[float, Floats]:
+    """Of the margins themselves, so that the compression of far ones is chosen along with the kernel."""
+    stretches, squashed = np.hypot(1, margins / kernel.knees), kernel.knees * np.arcsinh(margins / kernel.knees)
+    value, gradient, by_answer = kernel.surprise(points, squashed - squashed.mean(), noisiness)
+    gradient[-1] = (by_answer - by_answer.mean()) @ (squashed - margins / stretches) - (1 - stretches**-2).sum()
+    return value + np.log(stretches).sum(), gradient
+
+
+def _posterior(
+    kernel: Kernel, points: Floats, answers: Floats, noises: Floats, some: Ints, relevance: Floats, knee: float | None
+) -> GaussianProcess | None:
+    """All designs shape the mean, but only through the centres: those among `some` that best stand for the rest.
+
+    Without a `knee`, the answers stand in for verdicts, whose hidden margins have no scale or mean to learn.
+    """
+    table, scales = kernel.table(points[:, some], points[:, some]), np.sqrt(relevance / relevance.max() + 1e-3)
+    root, pivots, rank, _ = dpstrf(table * np.outer(scales, scales), kernel.noise / 100, lower=True)
+    chosen = pivots[: (count := min(rank, _MOST_CENTRES))] - 1
+    root, centres = np.tril(root[:count, :count]) / scales[chosen, None], some[chosen]
+    features = solve_triangular(root, kernel.table(points[:, centres], points), lower=True, check_finite=False)
+    errors, mean = noises + np.maximum(1 - (features**2).sum(axis=0), 0), answers.mean() if knee else 0
+    if (inner := cholesky((features / errors) @ features.T, 1)) is None:
         return None
-    return GaussianProcess(centres, dpotrs(root, answers[many] - mean, lower=True)[0], logs, np.array([mean, knee]))
+    weights = dpotrs(inner, features @ ((answers - mean) / errors), lower=True)[0]
+    variance = np.mean((answers - mean) * (answers - mean - weights @ features) / errors)
+    level = np.array([mean, np.sqrt(max(variance, 1e-12 * knee**2)), knee] if knee else [0, _VERDICT_SPREAD, 100])
+    coefficients = solve_triangular(root.T, weights, check_finite=False)
+    return GaussianProcess(kernel.factors, kernel.shape, points[:, centres], noises[centres], coefficients, level)
 
 
-def _kernel(points: Floats) -> Floats:
-    halves = (points**2).sum(axis=1) / 2
-    return np.asarray(np.exp(np.clip(points @ points.T - halves - halves[:, None], -30, 0)))
-
-
-def _surprise(logs: Floats, points: Floats, answers: Floats, noisiness: Floats) -> tuple[float, Floats]:
-    """Minus the log of the marginal likelihood at the best variance, and its gradient."""
-    scaled, noise = points * np.exp(-logs[:-1]), np.exp(logs[-1]) * noisiness
-    kernel = _kernel(scaled)
-    if (root := cholesky(kernel, noise)) is None:
-        return 1e30, np.zeros_like(logs)
-    solved = dpotrs(root, answers, lower=True)[0]
-    variance = answers @ solved / len(answers) + 1e-30
-    half = dpotri(root, lower=True)[0]
-    pull = half + half.T - np.diag(half.diagonal()) - np.outer(solved, solved / variance)
-    weighted = pull * kernel
-    by_scale = weighted.sum(axis=0) @ scaled**2 - (scaled * (weighted @ scaled)).sum(axis=0)
-    value = len(answers) / 2 * np.log(variance) + np.log(root.diagonal()).sum()
-    return float(value), np.append(by_scale, pull.diagonal() @ noise / 2)
+def _classifier(
+    lesson: Lesson, kernel: Kernel, old: GaussianProcess | None, rng: np.random.Generator
+) -> GaussianProcess | None:
+    """Of many verdicts it learns mostly from those that the last fit did not take for granted."""
+    relevance = lesson.weights.copy()
+    if old and len(relevance) > _MOST_VERDICTS:
+        margins, spread = old.with_spread(lesson.inputs)
+        relevance *= np.exp(log_ndtr(-lesson.first_guess() * margins / spread / 2)) + 0.003
+    rows = _shuffled(relevance, rng)[:_MOST_VERDICTS]
+    points = lesson.inputs[:, rows].astype(float)
+    kernel, values, noises = stand_ins(kernel, points, lesson.first_guess()[rows])
+    return _posterior(kernel, points, values, noises, np.arange(len(rows)), 1 / noises, None)
 
 
 FAMILIES = (Family("Gaussian process", GaussianProcess, fit),)

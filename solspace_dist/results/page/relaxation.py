@@ -47,6 +47,10 @@ class _Eased(Model):
     def __call__(self, columns: Floats) -> Floats:
         return super().__call__(columns) - self.by
 
+    def with_spread(self, columns: Floats) -> tuple[Floats, Floats | None]:
+        margins, spread = Model(self.family, self.frame, self.function).with_spread(columns)
+        return margins - self.by, spread
+
 
 def relaxations(forecast: Forecast) -> list[Relaxation]:
     """One for each limit. The larger the problem, the fewer get an estimate; those that bind most come first."""

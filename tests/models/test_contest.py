@@ -1,0 +1,58 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from solspace_dist.models.contest import Contest
+from solspace_dist.models.entry import Entry, measure
+from solspace_dist.models.hazards import Hazard
+from solspace_dist.models.model import Training
+from solspace_dist.results.page.relaxation import _Eased
+
+
+def training(designs, answers):
+    ones = np.ones(designs.shape[1])
+    return Training(Hazard("m", answers, False), designs, ones, 1, np.full(2, np.inf), [(0,), (1,)])
+
+
+def wave(x):
+    return np.sin(5 * x[0]) * x[1] / 3
+
+
+@pytest.mark.parametrize("family", ["polynomial", "Gaussian process"])
+@pytest.mark.parametrize("noise", ["normal", "uniform", "logistic"])
+def test_the_odds_of_safe_looking_designs_err_on_the_safe_side_and_not_by_much(family, noise):
+    rng = np.random.default_rng(0)
+
+    def batch(size):
+        designs, draws = rng.random((2, size)), getattr(rng, noise)(size=size)
+        return training(designs, wave(designs) + 0.05 * (draws - draws.mean()) / draws.std())
+
+    entry = Entry.untested((first := batch(300)).fit(family, None, rng), first)
+    for _ in range(8):
+        entry = entry.judged(batch(200))
+    chances = expit(entry.log_odds((new := batch(100_000)).columns))
+    is_safe = chances < 0.1
+    assert 0.8 < chances[is_safe].sum() / (new.hazard.answers[is_safe] > 0).sum() < 3.5
+
+
+def test_a_good_fit_is_not_lost_to_a_poor_one_when_the_designs_that_matter_move(monkeypatch):
+    rng = np.random.default_rng(0)
+    wide = training(designs := rng.random((2, 200)), wave(designs))
+    old = wide.fit("network", None, rng)
+    narrow = replace(wide, weights=np.exp(-60 * (designs[0] - 0.9) ** 2) + 1e-6)
+    assert narrow.has_outgrown(old)
+    fit, poor = Training.fit, training(designs, -wave(designs))
+    monkeypatch.setattr(Training, "fit", lambda self, name, start, rng: fit(self if start else poor, name, start, rng))
+    kept = Contest({"network": Entry(old, 0.1)}).retrained(narrow, 1, False, rng).entries["network"].model
+    assert measure(kept, narrow).error < 0.01
+
+
+@pytest.mark.parametrize("family", ["polynomial", "Gaussian process"])
+def test_an_eased_limit_moves_the_margin_once_however_it_is_asked_for(family):
+    rng = np.random.default_rng(0)
+    model = training(designs := rng.random((2, 40)), wave(designs)).fit(family, None, rng)
+    eased = _Eased(**vars(model), by=0.25)
+    for margins in (eased(designs), eased.with_spread(designs)[0]):
+        np.testing.assert_allclose(margins, model(designs) - 0.25, atol=1e-6)
