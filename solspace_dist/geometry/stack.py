@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from .blocks import Block, CutRule, Interval
+from . import rings
+from .blocks import Block, CutRule, Interval, Polygon
 from .kernels import Harm
 
-SLICES = 12
+SLICES = 12  # at first
+_MOST_SLICES = 64
+_STEEP = 0.11  # by how much of its width a cross-section may shift or taper within one slice
 # Thinner toward the ends, where a round body changes most.
 _EDGES = (np.linspace(0, 1, SLICES + 1) + (1 - np.cos(np.linspace(0, np.pi, SLICES + 1))) / 2) / 2
 
@@ -95,10 +98,9 @@ class Stack(Block):
     def within(self, outer: Self) -> "Stack":
         spans, sections = [], []
         for span, section in zip(self.spans, self.sections, strict=True):
-            for fence_span, fence in zip(outer.spans, outer.sections, strict=True):
-                if (common := span.clip(*fence_span))[0] < common[1]:
-                    spans.append(common)
-                    sections.append(section.within(fence))
+            for k in np.flatnonzero(_crossed(outer.spans, span[:, None])):
+                spans.append(span.clip(*outer.spans[k]))
+                sections.append(section.within(outer.sections[k]))
         return replace(self, spans=np.array(spans), sections=tuple(sections)) if spans else outer
 
     def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Stack"]:
@@ -108,10 +110,25 @@ class Stack(Block):
         harm, section = self.sections[k].cut(bad[:-1], anchors, rule, best)
         return harm, replace(self, sections=(*self.sections[:k], section, *self.sections[k + 1 :]))
 
-    def stretched(self, length: Interval, sections: Iterable[Block]) -> "Stack":
-        """With other ends and cross-sections, and its slices in the same proportions."""
-        spans = np.interp(self.spans, self.length.corners[:, 0], length.corners[:, 0])
-        return replace(self, spans=spans, sections=tuple(sections))
+    def refined(self) -> "Stack":
+        """With those slices halved across which the outline changes much: the steps between them waste room."""
+        if self.steps or len(self.sections) < 3 or not isinstance(self.sections[0], Polygon):
+            return self
+        boxes, middles = np.array([section.bounding_box for section in self.sections]), self.spans.mean(axis=1)
+        changes = np.gradient(boxes, middles, axis=0) * np.diff(self.spans)[:, :, None]
+        steepness = (np.abs(changes).mean(axis=1) / np.ptp(boxes, axis=1)).sum(axis=1)
+        worst = np.argsort(-steepness * self.sizes, kind="stable")[: _MOST_SLICES - len(boxes)]
+        spans, sections = [], []
+        for k, ((low, high), section) in enumerate(zip(self.spans, self.sections, strict=True)):
+            if k in worst and steepness[k] > _STEEP and self.sizes[k] > 0.1 * self.sizes.mean():
+                spans += [(low, middles[k]), (middles[k], high)]
+                sections += [
+                    section.reshaped(partial(_shifted, side * changes[k].mean(axis=0) / 4)) for side in (-1, 1)
+                ]
+            else:
+                spans.append((low, high))
+                sections.append(section)
+        return replace(self, spans=np.array(spans), sections=tuple(sections))
 
     def snapped(self, steps: list[int]) -> "Stack":
         """With whole cells along each variable that has `steps`: those whose middles are in the block."""
@@ -150,3 +167,7 @@ class Stack(Block):
 
 def _crossed(spans: Floats, box: Floats) -> Flags:
     return np.asarray((spans[:, 0] < box[1, -1]) & (box[0, -1] < spans[:, 1]))
+
+
+def _shifted(offset: Floats, ring: Floats) -> Floats:
+    return rings.repaired((ring + offset).clip(0, 1), len(ring))

@@ -32,6 +32,7 @@ _SETTLING = 0.75  # the share of the iterations after which boundaries only move
 _FENCE_RATE = 5  # times the price: as bad as it seems beyond the fence
 _PRICE_RANGE = (1.2, 40)  # times the bad share
 _PRICE_PACE = 0.25  # quicker steering would follow the pool's noise
+_RUNAWAY = 8  # times the bad share at the start
 _HOLES_EVERY = 9  # iterations
 _SUSPECTS = 8  # bad designs that are examined for a hole
 _CONTEXTS = 128
@@ -53,9 +54,10 @@ def ascend(
     if not any(outline.sides for outline in outlines):
         return space
     pool_size = int(np.clip(_BAD_IN_POOL / bad_share, *_POOL_SIZES))
-    steady_price = 4 * bad_share
+    steady_price, shares = 4 * bad_share, []
     for iteration, step in enumerate(np.geomspace(*_STEPS, iterations)):
         pool = _Pool(Space.of(outline.block for outline in outlines), log_odds, bad_share, pool_size, rng)
+        shares.append(pool.bad_share)
         per_side = _probes_per_side([outline.sides for outline in outlines], pool_size)
         slack = (pool.goal - pool.bad_share) / (pool.goal + pool.bad_share)
         steady_price = min(
@@ -82,6 +84,8 @@ def ascend(
                 outline.sprout(partial(pool.mean_rates_with, before.columns), price, room, rng)
             for core in cores[k]:
                 outline.block = core.kept_by(outline.block, rng)
+    if shares[-1] > _RUNAWAY * max(shares[0], pool.goal):  # where all is bad, no edge knows the way back
+        return space
     return room.honoured(Space.of(outline.block for outline in outlines).tidied())
 
 

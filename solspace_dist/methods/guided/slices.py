@@ -15,6 +15,9 @@ from .outline import Ends, Outline, Ring
 _FACE_SIDES = 3  # each end of a stack gets as many probes as so many edges
 _BUDS = 32  # places that are tried for a new slice
 _BUD_REACHES = (0.05, 0.4)  # beyond the neighbouring one, in units of the range
+_THINNING = 0.4  # the most that an outer slice loses in one move, as a share of its thickness
+_OUTER_THICKNESS = (0.15, 1.7)  # of the mean; outside that, a slice is taken to or from the end
+_LEAST_MISMATCH = 0.05  # between neighbours, of their width; less than that is the ascent's noise
 _WITHERED = 0.1  # of its neighbour's size: such a slice would take too long to find its way back
 
 
@@ -47,9 +50,16 @@ class _Slices(Outline):
         *on_rims, on_faces = np.split(rates, self._stops)
         for outline, own in zip(self._sections, on_rims, strict=True):
             outline.move(own, price, step)
-        self._faces.block = self.block.length
-        self._faces.move(on_faces, price, step)
-        self._gather([outline.block for outline in self._sections])
+        spans = self.block.spans.copy()
+        if not self.block.steps:
+            self._faces.block = length = self.block.length
+            self._faces.move(on_faces, price, step)
+            # Only the outer slices follow the faces: the others have found the place that suits their outline.
+            usual, (first, last) = length.size / len(spans), _THINNING * np.diff(spans[[0, -1]])[:, 0]
+            shifts = (self._faces.block.corners - length.corners)[:, 0].clip([-usual, -last], [first, usual])
+            spans[0, 0], spans[-1, 1] = (length.corners[:, 0] + shifts).clip(0, 1)
+        slices = list(zip(spans, self._sections, strict=True))
+        self._gather(slices if self.block.steps else _rebalanced(slices))
 
     def remesh(self) -> None:
         for outline, section in zip(self._sections, self.block.sections, strict=True):
@@ -60,8 +70,7 @@ class _Slices(Outline):
             neighbour = sections[k + (1 if k < fullest else -1)]
             if sections[k].size < _WITHERED * neighbour.size and not self.block.steps:
                 sections[k] = neighbour.inset(0.5)
-        self._faces.block = self.block.length
-        self._gather(sections)
+        self.block = replace(self.block, sections=tuple(sections))
 
     def sprout(
         self, mean_rates: Callable[[Floats], Floats], price: float, room: Room, rng: np.random.Generator
@@ -87,16 +96,35 @@ class _Slices(Outline):
                     design[list(section.columns)] = points[rates.argmin()]
                     new = np.array([cell, cell + 1]) / stack.steps, outline_of(room.bud(design, section.columns))
                     slices.insert(len(slices) * (step > 0), new)
-        self._sections = [outline for _, outline in slices]
-        self.block = replace(
-            stack, spans=np.array([span for span, _ in slices]), sections=tuple(o.block for o in self._sections)
-        )
+        self._gather(slices)
 
-    def _gather(self, sections: list[Block]) -> None:
-        if self.block.steps:
-            self.block = replace(self.block, sections=tuple(sections))
+    def _gather(self, slices: list[tuple[Floats, Outline]]) -> None:
+        self._sections = [outline for _, outline in slices]
+        sections = tuple(outline.block for outline in self._sections)
+        self.block = replace(self.block, spans=np.array([span for span, _ in slices]), sections=sections)
+
+
+def _rebalanced(slices: list[tuple[Floats, Outline]]) -> list[tuple[Floats, Outline]]:
+    """As many slices, with the outer ones of a usual thickness. Those that are most alike merge to pay for a split."""
+    for end in (0, -1) if len(slices) > 3 else ():
+        thickness = np.array([span[1] - span[0] for span, _ in slices])
+        if thickness[end] > _OUTER_THICKNESS[1] * thickness.mean():
+            boxes = np.array([outline.block.bounding_box for _, outline in slices])
+            mismatch = (
+                np.abs(np.diff(boxes, axis=0)).sum(axis=(1, 2)) / np.ptp(boxes, axis=1).sum(axis=1)[1:]
+                + _LEAST_MISMATCH
+            )
+            k = 1 + int(((thickness[:-1] + thickness[1:]) * mismatch)[1:-1].argmin())
+            slices[k : k + 2] = [(np.array([slices[k][0][0], slices[k + 1][0][1]]), slices[k][1])]
+        elif thickness[end] < _OUTER_THICKNESS[0] * thickness.mean():
+            del slices[end]
+            end = int(np.delete(thickness, end).argmax())
         else:
-            self.block = self.block.stretched(self._faces.block, sections)
+            continue
+        (low, high), outline = slices.pop(k := end % len(slices))
+        middle = (low + high) / 2
+        slices[k:k] = [(np.array([low, middle]), outline), (np.array([middle, high]), outline_of(outline.block))]
+    return slices
 
 
 def outline_of(block: Block) -> Outline:
