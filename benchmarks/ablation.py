@@ -12,7 +12,7 @@ from solspace_dist.models.families import FAMILIES
 from .common import main, pool, trial
 from .references import best_known
 
-_RUNS = list(product(("arm", "diverging", "hollows", "drive", "ridge"), (200, 201)))
+_RUNS = list(product(("arm", "diverging", "hollows", "kinked", "ridge"), (200, 201)))
 _SETTINGS = {"budget": 300, "purity": 0.95}
 _GUIDED = "solspace_dist.methods.guided"
 
@@ -29,6 +29,9 @@ _SWITCHES: dict[str, tuple[str, Any]] = {
     "discounting gloomy models": (f"{_GUIDED}.learning.Guide._pessimism", lambda *_: 1),
     "the early end": (f"{_GUIDED}.method._EARLIEST_END", 2),
     "averaging close models": ("solspace_dist.models.contest._AS_GOOD", 1),
+    "designs far from good ones": (f"{_GUIDED}.sampling._SHARES", (0.375, 0.375, 0, 0.25)),
+    "a spread for all models": ("solspace_dist.models.contest._SPEAKS_FOR_ALL", (0, 0)),
+    "reshaping a smaller space": (f"{_GUIDED}.certifying._WORTH_RESHAPING", np.inf),
     "conceding": (f"{_GUIDED}.try_design._CONCEDES_BELOW", 0),
 }
 _FAMILIES = ("Gaussian process", "network")

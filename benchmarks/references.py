@@ -1,12 +1,14 @@
 """The best known volume of each problem of the suite: the best of many ascents on the objective itself."""
 
 import json
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from solspace_dist.arrays import Floats
+from solspace_dist.geometry.space import Space
 from solspace_dist.methods.evidence import make_evidence
 from solspace_dist.methods.guided.ascent import ascend, settle
 from solspace_dist.methods.guided.race import roomiest, seedling
@@ -23,6 +25,14 @@ _PURITIES = (0.99, 0.95)
 
 def best_known(name: str, purity: float) -> float:
     return float(json.loads(_STORED.read_text())[name][str(purity)])
+
+
+def _at_rest(climb: Callable[[Space], Space], space: Space) -> Space:
+    """Along a thin ridge it takes many ascents."""
+    space = climb(space)
+    while (higher := climb(space)).log_volume > space.log_volume + 0.005:
+        space = higher
+    return higher
 
 
 def _best(name: str) -> dict[float, float]:
@@ -43,15 +53,19 @@ def _best(name: str) -> dict[float, float]:
     for purity in _PURITIES:
         climb = partial(ascend, room=task.room, log_odds=log_odds, bad_share=1 - purity, iterations=150, rng=rng)
         finalists = sorted(spaces, key=lambda space: space.log_volume)[-2:]
-        volumes = [settle(climb(climb(space)), log_odds, 1 - purity, rng).volume for space in finalists]
+        volumes = [settle(_at_rest(climb, space), log_odds, 1 - purity, rng).volume for space in finalists]
         best[purity] = float(f"{max(volumes) * np.prod(upper - lower):.4g}")
     print(f"{name}: {best}; {(len(good) - 1) / len(uniform):.3%} of all designs are good", flush=True)
     return best
 
 
 def references() -> None:
-    """writes references.json"""
-    _STORED.write_text(json.dumps(dict(zip(SUITE, pool().map(_best, SUITE), strict=True)), indent=1) + "\n")
+    """raises the volumes in references.json wherever it finds better"""
+    stored = json.loads(_STORED.read_text())
+    for name, found in zip(SUITE, pool().map(_best, SUITE), strict=True):
+        known = stored.get(name, {})
+        stored[name] = {str(purity): max(volume, known.get(str(purity), 0)) for purity, volume in found.items()}
+    _STORED.write_text(json.dumps(stored, indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -1,36 +1,43 @@
 """The page's predictions against real runs: python -m benchmarks.relaxation"""
 
 import math
-from itertools import product
+from functools import partial
+
+import numpy as np
 
 import solspace_dist as ss
 from solspace_dist.results.page.forecast import Forecast
 from solspace_dist.results.page.history import History
 from solspace_dist.results.page.relaxation import Relaxation, relaxations
 
-from .common import main, problem_named
+from .common import REPORTED_SEEDS, main, pool, problem_named
 
 _CASES = ("arm", "absorber", "welded-beam")
 _BUDGET = 1500
-_SEEDS = range(2)
 _SCATTER = 0.05  # of the volumes of runs; a smaller gain cannot be measured from one pair
 
 
+def _gains(name: str, seed: int) -> dict[str, tuple[float, float]]:
+    """The predicted and the real gain, for each limit that promises one."""
+    problem, found = problem_named(name), {}
+    first = ss.solve(problem, seed=seed, workers=0, budget=_BUDGET)
+    forecast = Forecast.of(History.of(problem, first._answer.folder), problem.settings, first.space)
+    assert forecast
+    for relaxation in relaxations(forecast):
+        if relaxation.limit is not None and (predicted := math.expm1(relaxation.log_gain)) > _SCATTER:
+            second = ss.solve(_relaxed(problem, relaxation), seed=seed, workers=0, budget=_BUDGET)
+            found[f"{relaxation.side} to {relaxation.limit}"] = predicted, second.volume / first.volume - 1
+    return found
+
+
 def gains() -> None:
-    """The gain in volume that the page predicts for an easier limit, and that of a new run with it."""
-    for seed, name in product(_SEEDS, _CASES):
-        problem = problem_named(name)
-        first = ss.solve(problem, seed=seed, workers=0, budget=_BUDGET)
-        forecast = Forecast.of(History.of(problem, first._answer.folder), problem.settings, first.space)
-        assert forecast
-        for relaxation in filter(lambda found: found.limit is not None, relaxations(forecast)):
-            predicted = math.expm1(relaxation.log_gain)
-            line = f"{name} seed {seed}, {relaxation.side} to {relaxation.limit}: predicted {predicted:+.1%}"
-            if predicted > _SCATTER:
-                second = ss.solve(_relaxed(problem, relaxation), seed=seed, workers=0, budget=_BUDGET)
-                real = second.volume / first.volume - 1
-                line += f", real {real:+.1%}, ratio {predicted / real:.2f}"
-            print(line, flush=True)
+    """the gain in volume that the page predicts for an easier limit, and that of a new run with it"""
+    for name in _CASES:
+        runs = list(pool().map(partial(_gains, name), REPORTED_SEEDS))
+        for limit in sorted({limit for run in runs for limit in run}):
+            predicted, real = np.transpose([run[limit] for run in runs if limit in run])
+            medians = f"predicted {np.median(predicted):.1%}, real {np.median(real):.1%}"
+            print(f"{name}, {limit}: {medians}; ratios", np.sort(predicted / real).round(2), flush=True)
 
 
 def _relaxed(problem: ss.Problem, relaxation: Relaxation) -> ss.Problem:

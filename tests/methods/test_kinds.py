@@ -80,7 +80,7 @@ def test_a_triple_follows_a_curved_tube_and_is_a_start_again():
 
     problem = ss.Problem(tube, dict.fromkeys("xyz", (0, 1)), {"r": {"max": 0.15}}, [list("xyz")], vectorized=True)
     result = ss.solve(problem, **CHEAP | {"budget": 400})
-    assert result.certified and result.volume > 0.65 * np.pi * 0.15**2 and purity(problem, result) > 0.9
+    assert result.certified and result.volume > 0.75 * np.pi * 0.15**2 and purity(problem, result) > 0.9
     steps = {"method": "polytope", "exploration_steps": 0, "consolidation_steps": 0, "certificate_samples": 50}
     assert ss.solve(problem, workers=0, start=result.space, **steps).volume == pytest.approx(result.volume)
 

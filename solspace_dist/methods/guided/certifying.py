@@ -22,6 +22,7 @@ _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; on
 _MARGINS = (0.7, 2.0)  # in standard deviations of a rung's penalty: if another round can top it up, and if not
 _FAILURE_COSTS = (8.0, 2.0)  # in log volume: if a failure ends the run, and if another try can follow
 _ROOM_TO_RETRY = 1.15  # times the samples that a flawless space would need
+_WORTH_RESHAPING = 0.15  # in log volume; shrinking alike on all sides is wasteful over more than that
 _SAME_DESIGN = 1e-3  # of the range; a narrow one far from zero leaves few digits
 _WORTH_A_BOUND = 0.25  # the same, for a try that cannot reach the purity but can still say something
 
@@ -45,6 +46,10 @@ class Certifier:
         candidates = candidates_around(space, self._task.room)
         refuse_conflicts(guide, candidates[0], has_failed=False)
         chosen = design_try(candidates, odds, samples, purity, risk, cost, guide.rng)
+        largest = chosen.space if isinstance(chosen, PlainTry) else chosen.rungs[-1]
+        if space.log_volume - largest.log_volume > _WORTH_RESHAPING:
+            space = guide.reshaped(largest, space)
+            chosen = design_try(candidates_around(space, self._task.room), odds, samples, purity, risk, cost, guide.rng)
         plan = Plan("certify", 0, space, pairing=memory.pairing, cache=guide.models.to_cache())
         if isinstance(chosen, PlainTry):
             terms = {"samples": chosen.samples, "allowed_bad": chosen.allowed_bad, "risk": risk}

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import bdtrc, expit
 
 from ...arrays import Floats
-from ...geometry.blocks import CutRule
+from ...geometry.blocks import Block, CutRule
 from ...geometry.space import Space
+from ...geometry.stack import Stack
 from ...geometry.trim import trim
 from ..evidence import Evidence
 from ..plan import Pairing
@@ -22,8 +23,8 @@ from .sampling import REACH, informative, widened
 from .survey import safest, survey
 
 _ITERATIONS = 24
-_MORE_ASCENTS = 4
-_STILL_RISING = 0.02  # in log volume per block
+_MORE_ASCENTS = 8
+_STILL_RISING = 0.01  # in log volume per block
 _FINAL_ITERATIONS = 100
 # Early spaces are bold, because their mistakes are what the models learn from.
 _BOLDNESS = 12  # times the final bad share, as learning begins
@@ -33,6 +34,7 @@ _RACE_SHARPNESS = 6.0  # a race compares places, so doubt that all of them share
 # How far a boundary may move in a round, as learning begins and ends. Beyond that, the models have seen nothing.
 _STRIDE = (2.5, 0.5)  # in units of the block's thickness
 _LEAST_STRIDE = (0.12, 0.0)  # in units of the range
+_LONG_STRIDE = 0.3  # of its length, once the models leave no doubt
 _LEAST_KEPT = 0.4  # of a block's size in one round, so that one bad fit cannot ruin it
 _LOST = 0.2  # the good share below which a space is given up
 _SURPRISE = -9.0  # a bad design with lower log-odds than this is one that the model cannot explain
@@ -76,7 +78,7 @@ class Guide:
         return roomiest(space, self.task.room, self._good, lambda c: _RACE_SHARPNESS * self._consensus(c), self.rng)
 
     def probe(self, space: Space, size: int) -> Floats:
-        return informative(space, self.task.room, self.log_odds, size, self.rng)
+        return informative(space, self.task.room, self._good, self.log_odds, size, self.rng)
 
     def improve(self, space: Space, bad_share: float, progress: float, pace: float) -> Space:
         """A round of learning. `pace` is 1 for one of ordinary length, and more where a few must do the work."""
@@ -84,18 +86,20 @@ class Guide:
             float(np.interp(progress, (0, 1), ends)) for ends in (_SHARPNESS, _STRIDE, _LEAST_STRIDE)
         )
         space = self._rescued(space)
+        space = Space.of(block.refined() if isinstance(block, Stack) else block for block in space.blocks)
         fence = Space.of(block.grown(pace * max(stride * block.thickness, least)) for block in space.blocks)
         bold, iterations = min(bad_share * _BOLDNESS ** (1 - progress), _BOLDEST), round(_ITERATIONS * min(pace, 4))
         odds = self.odds_near(fence, sharpness)
         moved = ascend(space, self.task.room, odds, bold, iterations, self.rng, fence, _LEAST_KEPT**pace)
         # Along a thin ridge a space only creeps. Where the models leave no doubt, it need not wait for new designs.
         for _ in range(_MORE_ASCENTS):
-            if moved.log_volume - space.log_volume < _STILL_RISING * len(space.blocks) or not self.has_learned_enough(
-                moved
-            ):
+            if not self.has_learned_enough(moved):
                 break
-            space, odds = moved, self.odds_near(fence := widened(moved, _STRIDE[0]), sharpness)
+            space, fence = moved, Space.of(map(_far_fence, moved.blocks))
+            odds = self.odds_near(fence, sharpness)
             moved = ascend(space, self.task.room, odds, bold, 2 * iterations, self.rng, fence, _LEAST_KEPT)
+            if moved.log_volume - space.log_volume < _STILL_RISING * len(space.blocks):
+                break
         return self._without_surprises(moved) if progress > 0.5 else moved
 
     def paired(self, space: Space, bad_share: float, pace: float) -> tuple[Space, Pairing]:
@@ -115,9 +119,18 @@ class Guide:
 
     def finish(self, space: Space, bad_share: float, pace: float) -> Space:
         """The space to certify. It stays within reach of the one that was last sampled."""
-        room, space = self.task.room, self._rescued(space)
+        space = self._rescued(space)
         fence = widened(space, max(REACH * pace, 0.02))
-        odds, bad_share = self.odds_near(fence), min(bad_share * self._pessimism(space), 0.5)
+        return self._final(space, fence, min(bad_share * self._pessimism(space), 0.5))
+
+    def reshaped(self, space: Space, fence: Space) -> Space:
+        """The largest space within `fence` that the models find as safe as `space`."""
+        bad_share = float(expit(self.log_odds(space.sample(10 * _CASES, self.rng).T)).mean())
+        moved = self._final(space, fence, max(bad_share, 1e-5))
+        return moved if moved.log_volume > space.log_volume else space
+
+    def _final(self, space: Space, fence: Space, bad_share: float) -> Space:
+        room, odds = self.task.room, self.odds_near(fence)
         moved = ascend(space, room, odds, bad_share, _FINAL_ITERATIONS, self.rng, fence, _LEAST_KEPT**1.3)
         if any(kind.steps > 1 for kind in room.kinds):
             moved = ascend(listed(moved, room, odds, bad_share, self.rng), room, odds, bad_share, _ITERATIONS, self.rng)
@@ -167,3 +180,7 @@ class Guide:
 
     def _cut_out(self, space: Space, anchors: Floats, bad: Floats) -> Space:
         return self.task.room.keeper(space).kept(trim(space, anchors, bad, CutRule()).tidied())
+
+
+def _far_fence(block: Block) -> Block:
+    return block.grown(max(_STRIDE[0] * block.thickness, _LONG_STRIDE * np.ptp(block.bounding_box, axis=0).max()))

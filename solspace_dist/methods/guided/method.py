@@ -22,7 +22,6 @@ from .repeats import unseen, without_repeats
 
 _ROUNDS = 16  # would fill the learning
 _SURVEY_ROUNDS = 24  # would fill it too; young models gain more from rounds than from designs
-_PLENTY = 350  # designs for learning; with fewer, the survey is shorter and one race must do
 _SMALLEST_ROUND = 8
 # Shares of the learning.
 _SURVEY = (0.2, 0.5)  # if the models foretell the walkers well, and if they do not
@@ -30,7 +29,7 @@ _AGREEMENT = (0.2, 0.85)  # between foretold and true good designs, at those two
 _PAIRING_AT = (0.0, 0.6)  # better models get to review the first choice
 _RACING_AT = (0.6,)  # and the first place
 _HEAD_START = 0.55  # with as many reused designs as the learning may take, or more
-_EARLIEST_END = 0.6
+_EARLIEST_END = 0.4
 _AT_REST = (-0.1, 0.02)  # changes of the log volume per block and round; spaces shrink as they get less bold
 
 
@@ -121,13 +120,10 @@ class Guided:
         agreement = Guide(self._task, models, evidence, rng).agreement() if evidence.spent > memory.began else 0
         models = models.refitted(self._task, evidence, None, rng)
         half_a_round = self._round_size(memory, _SURVEY_ROUNDS) // 2
-        # Few designs cannot teach poor models the whole region. They are better spent on one place.
-        plenty = min(self._learning_share(memory) / _PLENTY, 1)
-        longest = _SURVEY[0] + plenty * (_SURVEY[1] - _SURVEY[0])
-        if self._progress(memory, evidence, half_a_round) < np.interp(agreement, _AGREEMENT, (longest, _SURVEY[0])):
+        if self._progress(memory, evidence, half_a_round) < np.interp(agreement, _AGREEMENT, _SURVEY[::-1]):
             return self._sampling("survey", space, memory, evidence, models)
         guide, progress = Guide(self._task, models, evidence, rng), self._progress(memory, evidence)
-        memory = replace(memory, race_at=[max(at, (1 + progress) / 2) for at in memory.race_at if plenty > 0.6])
+        memory = replace(memory, race_at=[max(at, (1 + progress) / 2) for at in memory.race_at])
         return self._learn(guide.roomiest(space), memory, guide)
 
     def _learn(self, space: Space, memory: Memory, guide: Guide) -> Plan:
@@ -137,9 +133,9 @@ class Guided:
         samples = self.budget - memory.began - learning
         bad_share = budget.affordable_bad_share(samples, self._settings.purity, budget.RISK_PER_TRY * memory.risk)
         before = space.log_volume
-        if any(progress >= at for at in memory.race_at):
-            space = guide.roomiest(space)
-            memory = replace(memory, race_at=[at for at in memory.race_at if progress < at])
+        # Models that leave no doubt would not get better by waiting.
+        if any(progress >= at or (memory.has_moved and guide.has_learned_enough(space)) for at in memory.race_at):
+            space, memory = guide.roomiest(space), replace(memory, race_at=memory.race_at[1:])
         if due := [at for at in memory.pair_at if progress >= at]:
             space, pairing = guide.paired(space, bad_share, pace)
             memory = replace(memory, pair_at=memory.pair_at[len(due) :], pairing=pairing)

@@ -1,15 +1,18 @@
 """Where to spend real evaluations."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
+from ...geometry.held import Held
 from ...geometry.space import Space
 from ..room import Room
 from .ascent import LogOdds
 
 REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickness
 _AT_WISHES = 0.3  # of the uniform designs have a block at a point that it must contain
-_UNIFORM_SHARE = 0.25
+_SHARES = (0.35, 0.35, 0.125, 0.175)  # unsure inside, unsure outside, far from good designs, uniform
+_TRUSTED = -3.0  # log-odds at which a space would grow
 _CANDIDATES_PER_DESIGN = 30
 _FEWEST_CANDIDATES = 2000
 
@@ -19,17 +22,24 @@ def widened(space: Space, share: float) -> Space:
     return Space.of(block.grown(share * block.thickness) for block in space.blocks)
 
 
-def informative(space: Space, room: Room, log_odds: LogOdds, size: int, rng: np.random.Generator) -> Floats:
-    """A quarter uniform in the space, to catch what the model misses; the rest where it is least sure.
+def informative(
+    space: Space, room: Room, good: Floats, log_odds: LogOdds, size: int, rng: np.random.Generator
+) -> Floats:
+    """Most lie where the models are least sure: in the space, or with one block a little outside, where it would grow.
 
-    Of those, half lie in the space, and half have one block a little outside it, where it would grow.
+    The others catch what the models get wrong with confidence. They are uniform, or far from all `good` designs.
     """
-    uncertain = int((1 - _UNIFORM_SHARE) * size + rng.random())
+    within, without, untried, plain = np.diff(
+        (np.cumsum([0, *_SHARES]) * size + rng.random()).astype(int).clip(0, size)
+    )
     count = max(min(_CANDIDATES_PER_DESIGN * size, 100_000), 2 * size, _FEWEST_CANDIDATES)
     inside, beyond = (space.sample(count, rng), widened(space, REACH / len(space.blocks) / 2).sample(count, rng))
+    remoteness = []
     for block, rows in zip(widened(space, REACH).blocks, np.array_split(beyond, len(space.blocks)), strict=True):
         rows[:, block.columns] = block.sample(len(rows), rng)
-    uniform = space.sample(size - uncertain, rng)
+        gaps = KDTree(good[:, block.columns]).query(rows[:, block.columns])[0]
+        remoteness.append(np.zeros(len(rows)) if isinstance(block, Held) else gaps.clip(max=1) / block.thickness)
+    odds, uniform = log_odds(beyond.T), space.sample(plain, rng)
     for wish in room.wishes:
         picked = rng.random((len(uniform), 1)) < _AT_WISHES / len(room.wishes)
         # A whole design would come up again and again, so each gets one of the wish's blocks only.
@@ -38,13 +48,13 @@ def informative(space: Space, room: Room, log_odds: LogOdds, size: int, rng: np.
     return np.vstack(
         [
             uniform,
-            _least_sure(inside, log_odds, uncertain // 2, rng),
-            _least_sure(beyond, log_odds, uncertain - uncertain // 2, rng),
+            inside[_among_least(np.abs(log_odds(inside.T)), within, 2, rng)],
+            beyond[_among_least(np.abs(odds), without, 2, rng)],
+            beyond[_among_least(-np.concatenate(remoteness) * (odds < _TRUSTED), untried, 4, rng)],
         ]
     )
 
 
-def _least_sure(candidates: Floats, log_odds: LogOdds, size: int, rng: np.random.Generator) -> Floats:
-    doubt = np.abs(log_odds(candidates.T))
-    shortlist = np.argsort(doubt, kind="stable")[: 2 * size]
-    return np.asarray(candidates[rng.permutation(shortlist)[:size]])
+def _among_least(values: Floats, size: int, choice: int, rng: np.random.Generator) -> Ints:
+    """Drawn from a list `choice` times as long, so that they do not all lie in one place."""
+    return np.asarray(rng.permutation(np.argsort(values, kind="stable")[: choice * size])[:size])

@@ -20,8 +20,10 @@ _STEPS = np.concatenate([-np.geomspace(2.5, 0.008, 26), [0], np.geomspace(0.008,
 _PILOT = 60_000  # designs from which the rungs' bad shares are foreseen
 _STAKES = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)  # a lower one forgives a surprise, but needs more samples
 _THRIFT = (0.5, 2.0)  # how sparingly doubtful designs are simulated
-_SHARPNESS = (1.5, 1.15, 0.9, 0.7)  # of the true odds against the models', in equally likely worlds
+_SHARPNESS = (1.9, 1.35, 1.0, 0.75)  # of the true odds against the models', in equally likely worlds
 _UNFORESEEN = 0.002  # bad designs that no model expects, as a share of those allowed
+_UNFORESEEN_IN_DOUBT = 0.03  # so many more if the models are sure of no bad design
+_INSURED = 0.25  # so many more in the worst world, if samples are plenty; they then buy little else
 _CONCEDES_BELOW = 0.5  # of the bad share allowed, in the smallest rung
 _TRIALS = 50  # in each world
 _FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
@@ -65,8 +67,8 @@ def design_try(
     rng: np.random.Generator,
 ) -> Ladder | PlainTry:
     """The try on `candidates` with the best expected log volume. A failure costs so much of that."""
-    pilot = _Pilot(candidates, log_odds, 1 - purity, rng)
     price = -math.log(risk) / samples
+    pilot = _Pilot(candidates, log_odds, 1 - purity, _INSURED * max(1 - 2 * price / (1 - purity), 0), rng)
     options = []
     for stake, thrift in product(_STAKES, _THRIFT):
         policy = _Policy(stake, min(thrift * price, 0.2), pilot.may_concede)
@@ -107,7 +109,9 @@ def _lowest_rung(rungs: list[Space], designs: Floats) -> Ints:
 class _Pilot:
     """The risky designs of a large uniform sample, each standing for a share of the largest rung."""
 
-    def __init__(self, rungs: list[Space], log_odds: LogOdds, allowed: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, rungs: list[Space], log_odds: LogOdds, allowed: float, insured: float, rng: np.random.Generator
+    ) -> None:
         designs = rungs[-1].sample(_PILOT, rng)
         odds = log_odds(designs.T)
         kept_share = np.clip(np.sqrt(_chances(odds) / allowed), 0.02, 1)
@@ -117,6 +121,10 @@ class _Pilot:
         self._rung = _lowest_rung(rungs, designs[kept])
         self._log_volumes = np.array([rung.log_volume - rungs[-1].log_volume for rung in rungs])
         self._allowed = allowed
+        chances = _chances(self._odds)
+        doubt = self._mass @ (chances * (1 - chances)) / (self._mass @ chances + 1e-300)
+        unforeseen = allowed * (_UNFORESEEN + _UNFORESEEN_IN_DOUBT * doubt**2)
+        self._worlds = [(s, unforeseen + allowed * insured * (s == min(_SHARPNESS))) for s in _SHARPNESS]
         # Models that condemn even the smallest rung are better tested than believed.
         self.may_concede = bool(self._share(self._odds > 0)[0] < _CONCEDES_BELOW * allowed)
 
@@ -143,7 +151,7 @@ class _Pilot:
 
     def plain_values(self, samples: int, allowed_bad: int, failure_cost: float) -> Floats:
         """The expected log volume of a plain try on each rung."""
-        shares = [self._share(expit(sharpness * self._odds)) + _UNFORESEEN * self._allowed for sharpness in _SHARPNESS]
+        shares = [self._share(expit(sharpness * self._odds)) + unforeseen for sharpness, unforeseen in self._worlds]
         return np.asarray(
             self._log_volumes + failure_cost * bdtr(allowed_bad, samples, np.minimum(shares, 1)).mean(axis=0)
         )
@@ -151,11 +159,11 @@ class _Pilot:
     def _penalty_rates(self, policy: _Policy, seats: Ints, worth: Floats, rng: np.random.Generator) -> Floats:
         kinds = np.arange(1, _MOST_SEATS + 1)
         worlds = []
-        for sharpness in _SHARPNESS:
+        for sharpness, unforeseen in self._worlds:
             bad = np.zeros((len(worth), _MOST_SEATS + 1))
             np.add.at(bad, (self._rung, seats), self._mass * expit(sharpness * self._odds))
             shares = bad.cumsum(axis=0)[:, 1:] / np.exp(self._log_volumes)[:, None]
-            shares[:, 0] += _UNFORESEEN * self._allowed
+            shares[:, 0] += unforeseen
             # One Poisson process for all rungs, read off at each one's mean, so that they share their luck.
             means = shares * kinds * worth[:, None] / policy.stake
             order = means.argsort(axis=0)
