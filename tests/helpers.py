@@ -13,6 +13,8 @@ import solspace_dist as ss
 from solspace_dist import cli
 from solspace_dist.study.problem import meets
 
+from . import warm
+
 ROOT = Path(__file__).parent.parent
 SOLSPACE = [sys.executable, "-m", "solspace_dist"]
 QUICK = {
@@ -63,7 +65,13 @@ def write_study(folder, body="", study=STUDY):
 
 
 def solspace(*arguments, status=0, **options):
-    done = subprocess.run([*SOLSPACE, *map(str, arguments)], capture_output=True, text=True, **options)
+    """Only a command that may start workers, or that needs special `options`, gets a new interpreter."""
+    words = list(map(str, arguments))
+    starts_workers = words[0] in ("run", "resume", "verify", "reproduce") and "--workers 0" not in " ".join(words)
+    if (starts_workers and status != 2 and "--preview" not in words) or options.keys() - {"cwd"}:
+        done = subprocess.run([*SOLSPACE, *words], capture_output=True, text=True, **options)
+    else:
+        done = warm.run(words, **options)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done

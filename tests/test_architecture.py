@@ -8,6 +8,7 @@ import solspace_dist as ss
 from .helpers import ROOT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "heavy"),
     [

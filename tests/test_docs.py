@@ -1,5 +1,5 @@
-import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -8,22 +8,31 @@ import pytest
 
 from solspace_dist.study.settings import Settings
 
-from .helpers import ROOT
+from .helpers import ROOT, solspace
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
 def test_the_code_on_a_page_runs(page, tmp_path):
-    """Blocks marked `python` or `sh` run in order, in one folder."""
+    """Blocks marked `python` or `sh` run in order, in one folder. In the latter, each line is a command."""
     blocks = re.findall(r"^```(python|sh)\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
     assert blocks
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for language, code in blocks:
-        (tmp_path / "block").write_text(code)
-        runner = [sys.executable] if language == "python" else ["sh", "-e"]
-        done = subprocess.run([*runner, "block"], cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert done.returncode == 0, code + done.stderr
+        if language == "python":
+            (tmp_path / "block").write_text(code)
+            subprocess.run([sys.executable, "block"], cwd=tmp_path, check=True)
+            continue
+        for line in code.splitlines():
+            if line.startswith("solspace "):
+                solspace(*shlex.split(line)[1:], cwd=tmp_path)
+            else:
+                subprocess.run(["sh", "-c", line], cwd=tmp_path, check=True)
+
+
+def test_the_command_is_installed():
+    assert "reproduce" in subprocess.check_output([Path(sys.executable).with_name("solspace"), "--help"], text=True)
 
 
 def test_links_lead_somewhere():

@@ -19,6 +19,7 @@ def series(design, ticks, terms=600):
     return np.sin(np.outer(ticks, k)) @ (load / wave**2) @ np.sin(np.outer(k, ticks))
 
 
+@pytest.mark.slow
 def test_heat_converges_to_the_series_solution():
     designs = INNER * np.random.default_rng(0).uniform(0.6, 1, (6, 10))
     errors = []

@@ -13,6 +13,7 @@ from solspace_dist.cli import main
 from ..helpers import SOLSPACE, journal, solspace, write_study
 
 
+@pytest.mark.slow
 def test_the_heat_problem_on_a_local_cluster(tmp_path):
     steps = ["--set", "exploration_steps=12", "--set", "consolidation_steps=4"]
     done = solspace("run", "heat", "--method", "polytope", "--workers", 2, *steps, cwd=tmp_path)
@@ -22,12 +23,14 @@ def test_the_heat_problem_on_a_local_cluster(tmp_path):
     assert len({row["worker"] for row in journal(tmp_path / "runs/heat-1")}) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [0, 1])
 def test_what_the_objective_prints_is_not_a_result(tmp_path, workers):
     done = solspace("run", write_study(tmp_path, "print('chatter', flush=True)"), "--workers", workers, cwd=tmp_path)
     assert "chatter" in done.stderr and "chatter" not in done.stdout
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_display(tmp_path):
     ours, theirs = pty.openpty()
     command = [*SOLSPACE, "run", write_study(tmp_path, "time.sleep(0.004)"), "--workers", "0"]
@@ -69,6 +72,7 @@ def test_bad_input_exits_with_2_and_leaves_nothing(tmp_path, arguments, message,
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_no_solution_space_exits_with_1_and_more_budget_goes_on(tmp_path):
     study = write_study(tmp_path, "return 300 * sum((x - 0.3) ** 2)")
     done = solspace("run", study, "--workers", 0, "--budget", 100, "--out", tmp_path / "run", status=1)
@@ -77,12 +81,14 @@ def test_no_solution_space_exits_with_1_and_more_budget_goes_on(tmp_path):
     assert ss.load(tmp_path / "run").volume > 0
 
 
+@pytest.mark.slow
 def test_init_never_overwrites(tmp_path):
     (tmp_path / "model.py").write_text("mine")
     assert "exists already" in solspace("init", tmp_path, status=2).stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "figure", "extra"), [(1, "figure-17-shapes", "0"), (2, "figure-18-polytope", "200")]
 )

@@ -24,6 +24,7 @@ def undisturbed():
     return answer(ss.solve(ball(healthy), workers=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sick", "after", "share", "symptom"),
     [

@@ -46,6 +46,7 @@ def test_runs_in_flight_together_equal_the_same_seeds_alone(client, tmp_path):
     assert journal(tmp_path / "seed-4")[0]["finished"] < journal(tmp_path / "seed-3")[-1]["finished"]
 
 
+@pytest.mark.slow
 def test_a_model_that_only_the_client_can_see_and_its_later_edits(client, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     (tmp_path / "model.py").write_text(
@@ -125,6 +126,7 @@ def while_seceded(task, rejoins=True):
     return value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "nested",
     [
@@ -142,6 +144,7 @@ def test_an_objective_can_submit_tasks_to_the_one_thread_that_it_runs_on(threads
     assert not result.failures and answer(result) == answer(ss.solve(ball(), workers=0, **few))
 
 
+@pytest.mark.slow
 def test_objectives_can_use_multiprocessing_on_daemonic_workers(client):
     def simulate(x):
         child = multiprocessing.get_context("fork").Process(target=int)

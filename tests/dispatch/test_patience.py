@@ -32,6 +32,7 @@ def test_one_licence_for_three_workers(threads, caplog, tmp_path):
     assert caplog.text.count("no licence") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("workers", "each"), [(3, 1), (1, 4)])
 def test_max_parallel_holds_over_all_runs(threads, caplog, workers, each):
     ss.solve_many(ball(licensed(2), max_parallel=2), 3, client=threads(workers, each), budget=80)
@@ -67,6 +68,7 @@ def test_patience_lasts_while_our_own_design_may_hold_the_licence(monkeypatch):
         patience.refused(refusal, longest_running=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("workers", "each", "slots"), [(1, 5, 2), (4, 1, 2), (1, 1, 1)])
 def test_cores_decide_the_slots_of_a_users_cluster_and_the_threads_of_a_solver(threads, tmp_path, workers, each, slots):
     def simulate(x):

@@ -65,6 +65,7 @@ def test_a_worker_that_stays_paused_gives_its_designs_up(threads, undisturbed, m
     assert "paused by Dask" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [worker.READY, worker.REPORTS])
 def test_a_lost_message_is_noticed(threads, undisturbed, monkeypatch, kind):
     client, sent = threads(1), count()

@@ -78,6 +78,7 @@ def colour_at(card, x, y):
     return pixels[int((1 - y) * len(pixels)), int(x * pixels.shape[1]), :3]
 
 
+@pytest.mark.slow
 def test_a_reader_can_type_or_click(browser, tmp_path):
     fixed_space(tmp_path)
     text = show(browser, tmp_path)
@@ -214,6 +215,7 @@ def test_folders_of_format_1_get_predictions_too(browser, tmp_path, name):
     assert "(predicted)" in show(browser, folder)(".card")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("evaluations", "words"), [(0, "no space so far"), (100, "work in progress")])
 @pytest.mark.parametrize("runs", [None, 3])
 def test_interrupted_runs(browser, tmp_path, evaluations, words, runs):

@@ -57,6 +57,7 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path, undisturbed):
     assert answer(tmp_path / "run") == undisturbed and len(journal(tmp_path / "run")) == undisturbed[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["journal.jsonl", "rounds.jsonl"])
 @pytest.mark.parametrize("seed", range(4))
 def test_files_cut_anywhere_are_mended(tmp_path, undisturbed, name, seed):

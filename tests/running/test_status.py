@@ -21,6 +21,7 @@ def status(folder):
     return dict(re.findall(r"(?m)^(\w+): +(.*)", done.output))
 
 
+@pytest.mark.slow
 def test_status_of_a_running_a_stopped_and_a_finished_run(threads, tmp_path, monkeypatch):
     monkeypatch.setattr(progress, "_STATUS_SECONDS", 0)
     seen = {}

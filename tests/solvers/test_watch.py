@@ -127,6 +127,7 @@ def test_a_misconfigured_study_stops_after_a_handful(tmp_path, problem):
     assert len(journal(tmp_path)) == 10 and not standing(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "failure",
     [

@@ -86,6 +86,7 @@ def test_studies_as_editors_save_them(tmp_path, encoding, newline):
     assert ss.load_study(path).settings == expected.settings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_a_mangled_study_is_read_or_refused_but_never_crashes(tmp_path, seed):
     rng, path, refused = np.random.default_rng(seed), write_study(tmp_path), 0
