@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from .. import limits
 from ..arrays import Flags, Floats
-from ..errors import InputError
+from ..errors import InputError, unknown
 from .checked import Number, named
 from .variables import SAME_VALUE, Variable
 
@@ -216,11 +216,14 @@ def _variable(name: str, given: object) -> Variable:
     if not isinstance(given, Mapping):
         listed = isinstance(given, list) and len(given) > 2
         hint = " (write decimals with a point, and a catalogue as { values = [...] })" if listed else ""
+        hint = " (write a constant as a number, without quotes)" if isinstance(given, str) else hint
         raise InputError(f"variable {name!r}: give [lower, upper], got {given!r:.80}{hint}")
     entries = {str(key).strip().lower(): value for key, value in given.items()}
+    if strange := [str(key) for key in given if str(key).strip().lower() not in _ALL_KEYS]:
+        raise InputError(f"variable {name!r}: {unknown('key', strange[0], sorted(_ALL_KEYS))}")
     idle = [key for key in ("integer", "uncertain") if entries.get(key) is ("mean" in entries and key == "uncertain")]
     kind = next((kind for key, kind in _KINDS.items() if key in entries and key not in idle), Continuous)
-    if stray := [key for key in entries if key not in (*kind.model_fields, *idle) and key in _ALL_KEYS]:
+    if stray := [key for key in entries if key not in (*kind.model_fields, *idle)]:
         raise InputError(f"variable {name!r}: {stray[0]!r} does not go with {' and '.join(_keys_of(kind))}")
     return kind.parse(
         {key: v for key, v in given.items() if str(key).strip().lower() not in idle}, f"variable {name!r}"

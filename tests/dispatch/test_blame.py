@@ -54,6 +54,7 @@ def test_sick_workers_leave_no_trace_in_the_result(threads, caplog, undisturbed,
     assert all((symptom or "nan") in note for note in notes)
 
 
+@pytest.mark.slow
 def test_designs_that_fail_cost_few_second_opinions(threads, caplog, tmp_path):
     def simulate(x):
         with (tmp_path / "calls").open("a") as log:
@@ -94,6 +95,7 @@ def test_failures_of_a_worker_that_was_alone_are_withdrawn(threads, tmp_path, un
     assert "void" in {row["status"] for row in journal(tmp_path)}
 
 
+@pytest.mark.slow
 def test_a_success_that_began_before_an_outage_excuses_no_failure(threads, tmp_path):
     calls = ss.per_worker(count)
 

@@ -26,6 +26,7 @@ def licensed(seats):
     return simulate
 
 
+@pytest.mark.slow
 def test_one_licence_for_three_workers(threads, caplog, tmp_path):
     result = ss.solve(ball(licensed(1)), client=threads(3), out=tmp_path)
     assert answer(result) == answer(ss.solve(ball(), workers=0)) and len(journal(tmp_path)) == result.evaluations

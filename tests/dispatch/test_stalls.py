@@ -1,6 +1,8 @@
 """Ways in which a run could wait for ever. Each must go on, or stop and say why."""
 
+import multiprocessing
 import os
+import signal
 import threading
 from itertools import count
 
@@ -9,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster, Status, get_worker
 
 import solspace_dist as ss
-from solspace_dist.dispatch import worker
+from solspace_dist.dispatch import dispatcher, worker
 
 from ..helpers import OWN_CLUSTER, answer, ball
 
@@ -94,3 +96,13 @@ closers = []
 def close_and_linger():
     closers[-1].start()
     closers.pop().join()
+
+
+@pytest.mark.slow
+def test_a_design_that_takes_every_worker_along_stops_the_run(monkeypatch):
+    def simulate(x):
+        os.kill(os.getpid() if multiprocessing.parent_process() else os.getppid(), signal.SIGKILL)
+
+    monkeypatch.setattr(dispatcher, "_LOST_WORKERS_TO_STOP", 2)
+    with pytest.raises(ss.RunError, match="2 workers were lost while evaluating the design"):
+        ss.solve(ball(simulate), workers=1)

@@ -91,6 +91,7 @@ def test_a_first_batch_that_fails_stops_with_the_users_error_and_resumes_after_a
     assert answer(tmp_path / "run") == answer(ss.solve(ball(), workers=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("down_after", [95, 118, 120])
 def test_an_outage_stops_the_run_and_leaves_no_trace_in_the_result(tmp_path, down_after):
     calls = []

@@ -53,6 +53,8 @@ BAD_STUDIES = [
     ('"polytope"', "polytope", 'write "polytope"'),
     ("model.py", "code\\model.py", "single quotes"),
     ("max = 0.16", "max = 1, read = { afer = 'x' }", "did you mean 'after'"),
+    ("c = [0, 1]", "c = { lower = 0, upper = 4, integr = true }", "did you mean 'integer'"),
+    ("c = [0, 1]", "c = '7850'", "without quotes"),
     ("max = 0.16", "max = 1, read = { row = 0 }", "counts from 1"),
     ("max = 0.16", "max = 1, read = { key = 'a', after = 'b' }", "does not go with"),
     ("max = 0.16", "max = 1, read = { pattern = '(' }", "not a regular expression"),
