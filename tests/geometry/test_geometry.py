@@ -57,6 +57,7 @@ def test_samples_are_inside_and_uniform_in_any_order(rng):
     assert chisquare(counts[large], areas[large] / areas[large].sum() * counts[large].sum()).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_trimming_equals_the_plain_version(rng):
     space, good, bad = batch(rng)
     trimmed = trim(space, good, bad, CutRule(math.radians(20)))

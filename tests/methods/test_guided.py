@@ -28,6 +28,7 @@ def guided_ball(objective=sphere):
     return ball(objective, vectorized=True, settings={})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("study", "evaluations", "volume"), [("polygon", 1000, 4.6), ("rosenbrock", 2000, 26)])
 def test_the_papers_problems_from_few_evaluations(study, evaluations, volume):
     result = ss.solve(problem := ss.load_study(study), budget=evaluations, workers=0)
@@ -35,12 +36,14 @@ def test_the_papers_problems_from_few_evaluations(study, evaluations, volume):
     assert result.volume > volume and purity(problem, result) > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "volume"), [("verdict", 0.03), ("diverging", 0.09), ("noisy", 6), ("wing", 1e6)])
 def test_hard_kinds_of_problem(name, volume):
     result = ss.solve(SUITE[name].problem, budget=2500, workers=0)
     assert result.certified and result.volume > volume and purity(SUITE[name].problem, result) > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jump", [0.15, 3, 1e30])
 def test_an_output_that_jumps(jump):
     problem = guided_ball(lambda x: sphere(x) + jump * (1 + x[:, 1]) * (x[:, 0] * x[:, 2] > 0.3))
@@ -48,6 +51,7 @@ def test_an_output_that_jumps(jump):
     assert result.certified and result.volume > 0.054  # half a disc times [0.25, 0.6] is all good, and that large
 
 
+@pytest.mark.slow
 def test_a_start_in_a_thin_arm_does_not_hold_the_space_there():
     def lollipop(x):
         stick = np.abs(x[:, 1:] - 0.5).max(axis=1) - 0.01
@@ -66,6 +70,7 @@ def test_the_survey_never_repeats_a_design_however_small_the_good_region():
     assert len(np.unique(designs, axis=0)) == 200 and (odds(designs.T) < 0).mean() > 0.5
 
 
+@pytest.mark.slow
 def test_shuffled_pairs_are_found_and_explained():
     names = ["y2", "x1", "y3", "x2", "x3", "y1"]
     order = [names.index(name) for name in ("x1", "y1", "x2", "y2", "x3", "y3")]
@@ -76,6 +81,7 @@ def test_shuffled_pairs_are_found_and_explained():
     assert "Paired x1 with y1" in result.summary()
 
 
+@pytest.mark.slow
 def test_the_papers_methods_choose_pairs_too():
     problem = ss.load_study("rosenbrock")
     problem.groups = "auto"
@@ -83,6 +89,7 @@ def test_the_papers_methods_choose_pairs_too():
     assert [block.variables for block in result.space.blocks] == [("x1", "x2"), ("x3", "x4")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch_size", [7, 400])
 def test_any_batch_size(tmp_path, batch_size):
     result = ss.solve(guided_ball(), budget=2000, batch_size=batch_size, workers=0, out=tmp_path)
@@ -95,6 +102,7 @@ def test_a_budget_too_small_for_a_certificate_is_refused_before_anything_is_spen
         ss.solve(guided_ball(lambda x: 1 / 0), budget=350, workers=0)
 
 
+@pytest.mark.slow
 def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_risk():
     with ss.Session(guided_ball(), budget=3000) as session:
         risks = set()
@@ -106,6 +114,7 @@ def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_r
     assert len(risks) > 1 and sum(risks) <= 0.05 and session.result.certificate.risk == min(risks)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_certified_is_returned_and_called_so():
     rng = np.random.default_rng(0)
     result = ss.solve(
@@ -115,6 +124,7 @@ def test_what_cannot_be_certified_is_returned_and_called_so():
     assert "UNCERTIFIED" in result.summary() and "resume --budget" in result.summary()
 
 
+@pytest.mark.slow
 def test_more_budget_continues_a_finished_run(tmp_path, caplog):
     first = ss.solve(guided_ball(), budget=700, workers=0, out=tmp_path)
     before = journal(tmp_path)

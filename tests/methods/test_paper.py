@@ -7,6 +7,7 @@ import solspace_dist as ss
 from ..helpers import answer, ball, journal, purity
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "published"), [("box", 0.15), ("rotated-box", 0.19), ("polytope", 0.27)])
 def test_problem_1_gives_the_papers_volumes(method, published):
     problem = ss.load_study("polygon")
@@ -54,6 +55,7 @@ def test_a_given_space_is_the_start():
     assert again.volume == pytest.approx(first.volume) and again.evaluations == 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [None, {"a": 0.9, "b": 0.9, "c": 0.9}])
 def test_the_search_finds_a_tiny_good_region_and_growth_survives_batches_without_a_good_design(start):
     problem = ball(lambda x: 1e4 * ((x - 0.3) ** 2).sum(axis=1), vectorized=True, settings={})
@@ -79,6 +81,7 @@ def test_seeds_and_tie_rules_matter_and_nothing_else_does():
     assert runs[0] == runs[1] and runs[0] != runs[2] and runs[0] != runs[3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["polytope", "guided"])
 def test_a_start_space_without_a_good_design_gives_way_to_the_search(method):
     corner = [

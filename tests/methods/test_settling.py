@@ -7,6 +7,7 @@ from solspace_dist.methods.paper.settling import rounds_to_settle
 from ..helpers import ball
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["box", "polytope"])
 def test_the_guess_is_nearly_always_within_a_factor_of_two(method):
     problem, ratios = ball(lambda x: ((x - 0.5) ** 2).sum(axis=1), vectorized=True, settings={}), []

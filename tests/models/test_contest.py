@@ -20,6 +20,7 @@ def wave(x):
     return np.sin(5 * x[0]) * x[1] / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["polynomial", "Gaussian process"])
 @pytest.mark.parametrize("noise", ["normal", "uniform", "logistic"])
 def test_the_odds_of_safe_looking_designs_err_on_the_safe_side_and_not_by_much(family, noise):
