@@ -137,15 +137,6 @@ def test_a_folder_in_use_is_refused(tmp_path):
     assert "in use by another process" in done.stderr
 
 
-@pytest.mark.parametrize("name", ["run.json", "journal.jsonl", "rounds.jsonl"])
-def test_a_newer_format_is_refused_and_left_alone(tmp_path, name):
-    ss.solve(ball(), workers=0, out=tmp_path)
-    (tmp_path / name).write_text(newer := (tmp_path / name).read_text().replace('"format": ', '"format": 9'))
-    with pytest.raises(ss.InputError, match=r"format 9\d, which is newer"):
-        ss.solve(ball(), workers=0, out=tmp_path)
-    assert (tmp_path / name).read_text() == newer
-
-
 @pytest.mark.slow
 def test_verify_draws_new_samples_each_time_and_keeps_them(tmp_path):
     run = tmp_path / "run"

@@ -11,7 +11,7 @@ from solspace_dist.dispatch.resources import Resources
 from solspace_dist.results.page.writing import write_report
 from solspace_dist.running.resume import carry_on
 
-from ..helpers import ROOT, journal
+from ..helpers import ROOT, ball, journal
 
 
 def stopped_in_its_try(fixture, folder):
@@ -58,3 +58,12 @@ def test_a_folder_of_format_2_opens_and_resumes_without_its_cache(tmp_path):
         and again.certificate.risk == stored["certificate"]["risk"]
     )
     assert "gauge" in write_report(run).read_text()
+
+
+@pytest.mark.parametrize("name", ["run.json", "journal.jsonl", "rounds.jsonl"])
+def test_a_newer_format_is_refused_and_left_alone(tmp_path, name):
+    ss.solve(ball(), workers=0, out=tmp_path)
+    (tmp_path / name).write_text(newer := (tmp_path / name).read_text().replace('"format": ', '"format": 9'))
+    with pytest.raises(ss.InputError, match=r"format 9\d, which is newer"):
+        ss.solve(ball(), workers=0, out=tmp_path)
+    assert (tmp_path / name).read_text() == newer
