@@ -8,6 +8,7 @@ from benchmarks.honesty import MODELS, certified_strip
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
 from solspace_dist.methods.guided.ladder import Climb, Ladder, Members
+from solspace_dist.methods.guided.try_design import design_try
 
 
 def ladder_of(groups, rungs=(0.5, 1), conceded=((), ())):
@@ -41,3 +42,14 @@ def test_no_model_gets_an_impure_space_certified_more_often_than_the_risk_allows
     assert sum(purity < bound for purity, bound in tries) <= 3
     pure = [certified_strip(model, seed, bad_share=0.002, risk=0.1, samples=150, purity=0.9) for seed in range(2)]
     assert all(bound >= 0.9 for _, bound in pure) or model == "misleading"
+
+
+def test_a_sure_model_that_is_a_little_wrong_costs_a_few_rungs_and_not_the_certificate():
+    rng, ends = np.random.default_rng(0), 0.5 * np.exp(np.linspace(-0.3, 0.02, 33))
+    rungs = [Space((Interval.between(0, 0, end),)) for end in ends]
+    ladder = design_try(rungs, lambda columns: 1e5 * (columns[0] - 0.5), 490, 0.99, 0.045, 8.0, rng)
+    asked = []
+    for share in (0.4, 0.6, 1, 0):
+        climb = Climb(ladder, asked, ladder.designs[asked, 0] > 0.48)
+        asked += climb.next_samples(round(share * (490 - len(asked))))
+    assert climb.passed and 0.45 < climb.space.volume < 0.485

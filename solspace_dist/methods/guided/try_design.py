@@ -25,6 +25,7 @@ _UNFORESEEN = 0.002  # bad designs that no model expects, as a share of those al
 _UNFORESEEN_IN_DOUBT = 0.03  # so many more if the models are sure of no bad design
 _INSURED = 0.25  # so many more in the worst world, if samples are plenty; they then buy little else
 _CONCEDES_BELOW = 0.5  # of the bad share allowed, in the smallest rung
+_FOOTING = 0.08  # in log volume
 _TRIALS = 50  # in each world
 _FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
 _GROUP_SIZES = (24, 256)
@@ -80,6 +81,9 @@ def design_try(
     values = pilot.plain_values(fewest, allowed, failure_cost)
     if values.max() > value:
         return PlainTry(candidates[values.argmax()], fewest, allowed)
+    # Every rung counts only if the lowest passes. A little more room below is cheap, and covers a model that is biased.
+    volumes = np.array([candidate.log_volume for candidate in candidates])
+    bottom = int(np.searchsorted(volumes, volumes[bottom] - _FOOTING))
     return _drawn(candidates[bottom : top + 1], log_odds, policy, samples, purity, risk, rng)
 
 
