@@ -29,3 +29,11 @@ def test_a_batch_has_its_size_even_before_any_design_is_good(task, size):
     for seed in range(20):
         designs = informative(space, task.room, np.empty((0, 2)), lambda c: c[0] - 9, size, np.random.default_rng(seed))
         assert designs.shape == (size, 2)
+
+
+def test_no_design_is_drawn_twice_where_the_models_are_sure_of_all(task):
+    space = task.room.around(np.full(2, 0.5), 0.2, task.layout)
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        designs = informative(space, task.room, space.sample(50, rng), lambda c: c[0] - 9, 100, rng)
+        assert len(np.unique(designs, axis=0)) == 100

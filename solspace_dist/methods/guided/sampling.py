@@ -45,14 +45,12 @@ def informative(
         # A whole design would come up again and again, so each gets one of the wish's blocks only.
         columns = np.array([np.isin(np.arange(space.dimension), own) for own in space.layout if wish.concerns(own)])
         uniform = np.where(picked & rng.choice(columns, len(uniform)) & np.isfinite(wish.point), wish.point, uniform)
-    return np.vstack(
-        [
-            uniform,
-            inside[_among_least(np.abs(log_odds(inside.T)), within, 2, rng)],
-            beyond[_among_least(np.abs(odds), without, 2, rng)],
-            beyond[_among_least(-np.concatenate(remoteness) * (odds < _TRUSTED), untried, 4, rng)],
-        ]
-    )
+    unsure_inside = _among_least(np.abs(log_odds(inside.T)), within, 2, rng)
+    unsure_beyond = _among_least(np.abs(odds), without, 2, rng)
+    familiarity = -np.concatenate(remoteness) * (odds < _TRUSTED)
+    familiarity[unsure_beyond] = np.inf
+    remote = _among_least(familiarity, untried, 4, rng)
+    return np.vstack([uniform, inside[unsure_inside], beyond[unsure_beyond], beyond[remote]])
 
 
 def _among_least(values: Floats, size: int, choice: int, rng: np.random.Generator) -> Ints:
