@@ -56,8 +56,7 @@ def _grouped(
     problem = ss.Problem(objective, variables, {"f": {"max": 1}}, list(map(list, groups)), vectorized=True)
     result = ss.solve(problem, seed=seed, budget=budget, workers=0)
     volume, designs = _by_rejection(result, np.random.default_rng(0))
-    if abs(volume / result.volume - 1) > 0.03:
-        print(f"seed {seed}: the stated volume is {result.volume:.3g}, but {volume:.3g} by rejection")
+    assert abs(volume / result.volume - 1) < 0.05
     return [result.volume * result.certified, float((objective(designs) <= 1).mean())]
 
 

@@ -111,9 +111,7 @@ def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_r
             if plan.phase == "certify":
                 risks.add((plan.memory["ladder"] or plan.memory["plain_try"])["risk"])
             session.tell(designs, sphere(designs) * (3 if risks else 1))  # the truth is worse than was learned
-    assert len(risks) > 1 and sum(risks) <= 0.05
-    # The result cites the last try, or none if its space had to be cut back afterwards.
-    assert session.result.certificate.risk in (min(risks), 0)
+    assert len(risks) > 1 and sum(risks) <= 0.05 and session.result.certificate.risk == min(risks)
 
 
 @pytest.mark.slow
