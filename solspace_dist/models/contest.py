@@ -100,7 +100,7 @@ class Contest:
             goes_on = behind == 1 or afresh or (may_enter and behind < _CLOSE)
             starts = _starts(old.model, training, afresh) if old and goes_on else [None] * afresh
             if models := [model for start in starts if (model := training.fit(name, start, rng))]:
-                model = min(models, key=lambda model: measure(model, training).error)
+                model = min(models, key=lambda model: measure(model, training).error) if models[1:] else models[0]
                 entries[name] = replace(old, model=model) if old else Entry.untested(model, training)
         return replace(self, entries=_ranked(entries), is_binary=training.hazard.binary)
 

@@ -70,9 +70,10 @@ class Model:
 
     def with_spread(self, columns: Floats) -> tuple[Floats, Floats | None]:
         """The margin and, if the family knows it, the standard deviation of its error at each design."""
-        if not hasattr(self.function, "with_spread"):
+        if not self.has_spread:
             return self(columns), None
-        answers, spread = self.function.with_spread(self.frame.inputs(columns))
+        function: Any = self.function
+        answers, spread = function.with_spread(self.frame.inputs(columns))
         return self.frame.margins(answers), spread * self.frame.output[0]
 
     def to_json(self) -> dict[str, Any]:

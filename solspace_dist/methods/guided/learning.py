@@ -114,7 +114,7 @@ class Guide:
 
     def has_learned_enough(self, space: Space) -> bool:
         """Whether the models' errors have become too small to matter beside the bad share that is allowed."""
-        chances = expit(self.log_odds(space.sample(10 * _CASES, self.rng).T))
+        chances = self._chances_in(space, 10 * _CASES)
         return bool(chances.mean() < 0.1 and (chances * (1 - chances)).sum() < _DOUBT_THAT_REMAINS * chances.sum())
 
     def finish(self, space: Space, bad_share: float, pace: float) -> Space:
@@ -125,7 +125,7 @@ class Guide:
 
     def reshaped(self, space: Space, fence: Space) -> Space:
         """The largest space within `fence` that the models find as safe as `space`."""
-        bad_share = float(expit(self.log_odds(space.sample(10 * _CASES, self.rng).T)).mean())
+        bad_share = float(self._chances_in(space, 10 * _CASES).mean())
         moved = self._final(space, fence, max(bad_share, 1e-5))
         return moved if moved.log_volume > space.log_volume else space
 
@@ -142,7 +142,7 @@ class Guide:
         bad = inside.designs[~inside.good]
         if not len(bad) or bdtrc(len(bad) - 1, len(inside), min(_CONTRADICTION * (1 - purity), 1)) > 0.05:
             return space
-        chances = expit(self.log_odds(space.sample(_CASES, self.rng).T))
+        chances = self._chances_in(space, _CASES)
         if len(bad) < len(inside) / 2 and np.quantile(chances, 0.1) > len(bad) / len(inside) / 3:
             return space  # designs turn bad wherever they lie, so no part is any better
         smaller = self.finish(space, (1 - purity) / 10, 0)
@@ -157,6 +157,10 @@ class Guide:
     @property
     def _good(self) -> Floats:
         return np.asarray(self.evidence.designs[self.evidence.good])
+
+    def _chances_in(self, space: Space, count: int) -> Floats:
+        """That each of so many uniform designs is bad."""
+        return np.asarray(expit(self.log_odds(space.sample(count, self.rng).T)))
 
     def _consensus(self, columns: Floats) -> Floats:
         return self.models.surrogate.consensus(self.task.room.features(columns))

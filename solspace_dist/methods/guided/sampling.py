@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...arrays import Floats, Ints
+from ...geometry.blocks import Block
 from ...geometry.held import Held
 from ...geometry.space import Space
 from ..room import Room
@@ -37,8 +38,7 @@ def informative(
     remoteness = []
     for block, rows in zip(widened(space, REACH).blocks, np.array_split(beyond, len(space.blocks)), strict=True):
         rows[:, block.columns] = block.sample(len(rows), rng)
-        gaps = KDTree(good[:, block.columns]).query(rows[:, block.columns])[0]
-        remoteness.append(np.zeros(len(rows)) if isinstance(block, Held) else gaps.clip(max=1) / block.thickness)
+        remoteness.append(_remoteness(block, rows, good))
     odds, uniform = log_odds(beyond.T), space.sample(plain, rng)
     for wish in room.wishes:
         picked = rng.random((len(uniform), 1)) < _AT_WISHES / len(room.wishes)
@@ -51,6 +51,14 @@ def informative(
     familiarity[unsure_beyond] = np.inf
     remote = _among_least(familiarity, untried, 4, rng)
     return np.vstack([uniform, inside[unsure_inside], beyond[unsure_beyond], beyond[remote]])
+
+
+def _remoteness(block: Block, designs: Floats, good: Floats) -> Floats:
+    """From the nearest good design, in the block's own variables and in units of its thickness."""
+    if isinstance(block, Held):
+        return np.zeros(len(designs))
+    gaps = KDTree(good[:, block.columns]).query(designs[:, block.columns])[0]
+    return np.asarray(gaps.clip(max=1) / block.thickness)
 
 
 def _among_least(values: Floats, size: int, choice: int, rng: np.random.Generator) -> Ints:

@@ -125,7 +125,7 @@ class _Pilot:
         self._rung = _lowest_rung(rungs, designs[kept])
         self._log_volumes = np.array([rung.log_volume - rungs[-1].log_volume for rung in rungs])
         self._allowed = allowed
-        chances = _chances(self._odds)
+        self._chances = chances = _chances(self._odds)
         doubt = self._mass @ (chances * (1 - chances)) / (self._mass @ chances + 1e-300)
         unforeseen = allowed * (_UNFORESEEN + _UNFORESEEN_IN_DOUBT * doubt**2)
         self._worlds = [(s, unforeseen + allowed * insured * (s == min(_SHARPNESS))) for s in _SHARPNESS]
@@ -136,7 +136,7 @@ class _Pilot:
         self, policy: _Policy, samples: int, needed: float, failure_cost: float, rng: np.random.Generator
     ) -> tuple[float, int, int]:
         """The expected log volume, and the lowest and the highest rung for it."""
-        seats = policy.seats(_chances(self._odds))
+        seats = policy.seats(self._chances)
         worth = samples * policy.stake / np.maximum(1 + self._share(seats - 1), 0.5)
         room = self._allowed - self._penalty_rates(policy, seats, worth, rng)  # by rung and trial
         usage = np.where(room > 0, needed / (np.abs(room) + 1e-300) / worth[:, None], np.inf)  # of all the samples
