@@ -167,12 +167,16 @@ def asynchronous() -> None:
 
 
 def _estimates(work: Callable[[], object]) -> Floats:
-    """The time left that a run has shown, over the true one: from half of its time to the last twentieth."""
+    """The first and the last time left on the progress line, over the true one, in the second half of a run.
+
+    Its last twentieth is left out.
+    """
     shown, look = [], Watch.look
 
     def noting(watch: Watch) -> Standing | None:
         if (standing := look(watch)) and standing.seconds_left is not None:
-            shown.append((time.perf_counter(), standing.seconds_left))
+            longest = standing.seconds_if_unlucky if "up to" in standing.time_left() else standing.seconds_left
+            shown.append((time.perf_counter(), np.array([standing.seconds_left, longest])))
         return standing
 
     with patch.object(Watch, "look", noting):
@@ -187,16 +191,15 @@ def estimate() -> None:
         quick = _problem(partial(doze, 0.02, 0.5))
         runs = {
             "guided": guided,
-            "guided, asynchronous": partial(guided, asynchronous=True),
+            **{f"asynchronous, seed {seed}": partial(guided, asynchronous=True, seed=seed) for seed in range(3)},
             **{f"polytope, seed {seed}": partial(ss.solve, quick, client=client, seed=seed) for seed in range(3)},
             "box": partial(ss.solve, quick, client=client, method="box"),
             "12 runs": partial(ss.solve_many, quick, 12, client=client, **_steps(10)),
         }
         for name, work in runs.items():
-            ratios = _estimates(work)
+            likely, longest = _estimates(work).T
             print(
-                f"{name:<22} {ratios.min():.2f} to {ratios.max():.2f}; by fifths:",
-                *(f"{part.mean():.2f}" for part in np.array_split(ratios, 5)),
+                f"{name:<22} {likely.min():.2f} to {likely.max():.2f}; with 'up to', from {longest.min():.2f}",
                 flush=True,
             )
 

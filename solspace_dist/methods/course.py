@@ -19,7 +19,7 @@ from .guided.repeats import unseen
 from .guided.search import ModelSearch
 from .pairs_first import PairsFirst
 from .paper.trimming import Trimming
-from .plan import Method, Plan
+from .plan import Method, Plan, Remaining
 from .start import StartSearch
 from .task import Task
 
@@ -58,10 +58,10 @@ class Course:
     def expected_evaluations(self) -> int:
         return self._method.budget
 
-    def remaining(self, plan: Plan, own: Evidence) -> tuple[int, int]:
+    def remaining(self, plan: Plan, own: Evidence) -> Remaining:
         if plan.phase in ("audit", "start", "search", "pair"):
-            return max(self._method.budget - len(own), 0), 0
-        return (0, 0) if plan.phase == "done" else self._method.remaining(plan, own)
+            return Remaining(max(self._method.budget - len(own), 0), 0)
+        return Remaining(0, 0) if plan.phase == "done" else self._method.remaining(plan, own)
 
     def first(self, own: Evidence) -> Plan:
         if self._task.settings.preview:

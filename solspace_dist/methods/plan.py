@@ -6,7 +6,7 @@ run can continue from any stored plan, on any machine, without replaying earlier
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -32,6 +32,18 @@ class Plan:
     spare: int = 0  # how many more designs this plan may give, to keep workers busy until the next one
 
 
+class Remaining(NamedTuple):
+    """The evaluations that are likely still to come."""
+
+    learning: int
+    certifying: int
+    unlucky: int = 0  # so many more if a phase that ends by chance runs long
+
+    @property
+    def likely(self) -> int:
+        return self.learning + self.certifying
+
+
 class Method(Protocol):
     @property
     def budget(self) -> int:
@@ -41,8 +53,8 @@ class Method(Protocol):
     def least_evaluations(self) -> int:
         """The fewest that it needs after the start."""
 
-    def remaining(self, plan: Plan, evidence: Evidence) -> tuple[int, int]:
-        """The evaluations that are likely still to come: for shaping the space, and for certifying it."""
+    def remaining(self, plan: Plan, evidence: Evidence) -> Remaining:
+        """What is still to come, from the start of this plan."""
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         """The first plan, from a good design or a given space."""

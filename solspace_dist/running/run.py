@@ -1,7 +1,6 @@
 """One seed's run: the method's rounds, kept in step with its folder."""
 
 import logging
-import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,7 +13,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..methods.course import Course
 from ..methods.evidence import Evidence, make_evidence
-from ..methods.plan import Plan
+from ..methods.plan import Plan, Remaining
 from ..methods.task import Task
 from ..results import words
 from ..results.answer import Reuse
@@ -24,6 +23,7 @@ from ..storage.rounds import Step
 from ..study.command import as_filled
 from ..study.problem import Problem, from_unit
 from .ledger import Ledger
+from .stopwatch import Stopwatch
 from .tally import Tally
 
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ class Run:
         self.seed, self.folder = seed, folder
         self.is_asynchronous = task.settings.asynchronous and task.settings.method == "guided"
         self.consult: Callable[[Callable[[], Any]], Any] = lambda work: work()  # does the method's work
-        self.consulting = 0.0  # the seconds that it has taken
+        self.consulting = Stopwatch()  # times it
         self._sources = sources
         self._course = Course(
             task, seed, [make_evidence(problem, source.designs, source.outputs) for source in sources]
@@ -67,7 +67,7 @@ class Run:
     def budget(self) -> int:
         if self.settings.budget:
             return self.settings.budget
-        return max(self._course.expected_evaluations, self.ledger.evaluations + sum(self.remaining()))
+        return max(self._course.expected_evaluations, self.ledger.evaluations + self.remaining().likely)
 
     @property
     def spare(self) -> int:
@@ -140,13 +140,12 @@ class Run:
             self.folder.write_step(self.round, self._step._replace(plan=plan))
             self._load()
 
-    def remaining(self) -> tuple[int, int]:
-        """How many more evaluations are likely: while the method learns, and for its certificate."""
-        learning, certifying = self._course.remaining(self.plan, self.ledger.evidence(0))
+    def remaining(self) -> Remaining:
+        learning, certifying, unlucky = self._course.remaining(self.plan, self.ledger.evidence(0))
         arrived = len(self.ledger.arrived)
         if self.is_asynchronous and self.plan.phase == "certify" and not self.settings.batch_size:
             certifying = (certifying + self.plan.size) // 2  # it draws all that it expects to need, and may add more
-        return max(learning - arrived, 0), max(certifying - max(arrived - learning, 0), 0)
+        return Remaining(max(learning - arrived, 0), max(certifying - max(arrived - learning, 0), 0), unlucky)
 
     def withdraw(self, keys: Iterable[Key]) -> None:
         """Forget these evaluations and whatever was planned from them, to evaluate them again."""
@@ -206,11 +205,8 @@ class Run:
         return step
 
     def _consulted(self, work: Callable[[], Any]) -> Any:
-        began = time.monotonic()
-        try:
+        with self.consulting.running():
             return self.consult(work)
-        finally:
-            self.consulting += time.monotonic() - began
 
 
 def _whole(number: int, plan: Plan) -> list[Key]:

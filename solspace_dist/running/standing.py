@@ -17,6 +17,7 @@ from .run import Run
 log = logging.getLogger(__name__)
 
 _BAR = 10  # characters
+_WORTH_A_WARNING = 1.6  # times the likely time; with the error of the pace, it could then be twice that
 _IDLE_SECONDS = (3.0, 30.0)  # of evidence for advice on idle slots: at the end of a run, and while it goes on
 _WORTH_OVERLAPPING = 0.02  # seconds a design; with quicker ones it is the client that slots wait for
 
@@ -34,6 +35,7 @@ class Standing:
     slots: int
     busy: int
     seconds_left: float | None
+    seconds_if_unlucky: float | None
     waiting_for: str
     dashboard: str
 
@@ -49,7 +51,10 @@ class Standing:
         return " | ".join(filter(None, parts))
 
     def time_left(self) -> str:
-        return "" if self.seconds_left is None else f"about {timedelta(seconds=round(self.seconds_left))} left"
+        if self.seconds_left is None or self.seconds_if_unlucky is None:
+            return ""
+        likely, unlucky = (timedelta(seconds=round(each)) for each in (self.seconds_left, self.seconds_if_unlucky))
+        return f"about {likely} left" + f", or up to {unlucky}" * (unlucky > _WORTH_A_WARNING * likely)
 
 
 class Watch:
@@ -95,9 +100,11 @@ class Watch:
         evaluations = sum(entry[0] for entry in finished) + sum(other.ledger.evaluations for other in active)
         own = sum(entry[1] for entry in finished) + sum(other.ledger.evaluations - had for other, had in active.items())
         remaining = {other: other.remaining() for other in active}
-        of_the_begun = evaluations + sum(map(sum, remaining.values()))
+        of_the_begun = evaluations + sum(left.likely for left in remaining.values())
         later = round(unstarted * of_the_begun / (self._runs - unstarted))
-        mark = Mark(self._seconds, own, run.consulting if self._runs == 1 and not run.is_asynchronous else 0)
+        mark = Mark(self._seconds, own, run.consulting.seconds if self._runs == 1 else 0)
+        times_left = self._pace.seconds_left(mark, slots, remaining, later) if run.plan.space else None
+        likely, unlucky = times_left or (None, None)
         budgets = [entry[2] for entry in finished] + [other.budget for other in active]
         self.latest = Standing(
             run.plan.phase if self._runs == 1 else "running",
@@ -110,7 +117,8 @@ class Watch:
             self._volume_of(run),
             slots,
             busy,
-            self._pace.seconds_left(mark, slots, remaining, later) if run.plan.space else None,
+            likely,
+            unlucky,
             waiting,
             self._evaluator.dashboard(),
         )

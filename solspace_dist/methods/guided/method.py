@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...geometry.space import Space
 from ..certificate import no_certificate
 from ..evidence import Evidence
-from ..plan import Plan
+from ..plan import Plan, Remaining
 from ..room import START_RADIUS
 from ..task import Task
 from . import budget
@@ -43,12 +43,12 @@ class Guided:
         self.least_evaluations = budget.least_evaluations(settings.purity, 1 - settings.confidence)
         self._certifier = Certifier(task, self.budget)
 
-    def remaining(self, plan: Plan, evidence: Evidence) -> tuple[int, int]:
+    def remaining(self, plan: Plan, evidence: Evidence) -> Remaining:
         memory, left = Memory(**plan.memory), self.budget - len(evidence)
         if plan.phase == "certify":
-            return 0, max(min(left, budget.most_samples(self._settings.purity)), 0)
+            return Remaining(0, max(min(left, budget.most_samples(self._settings.purity)), 0))
         learning = max(memory.began + self._learning_share(memory) - len(evidence), 0)
-        return learning, min(left - learning, budget.most_samples(self._settings.purity))
+        return Remaining(learning, min(left - learning, budget.most_samples(self._settings.purity)))
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):

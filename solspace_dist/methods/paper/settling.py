@@ -5,15 +5,16 @@ from collections.abc import Sequence
 
 CLEAN_BATCHES_TO_STOP = 3
 _WEIGHT_OF_THE_USUAL = 0.25  # of a first batch
-_SOON, _LATE = 0.01, 0.9  # quantiles
-_MOST_OVER_SOON = 1.8
+_SOON, _LATE = 0.004, 0.98  # quantiles
+_MOST_OVER_SOON = 1.62
 
 
-def rounds_to_settle(bad: Sequence[int], clean: int, usual: float, most: int, others: float) -> float:
-    """`bad` counts each round's bad designs, of which the last `clean` had none. A first round has about `usual`.
+def rounds_to_settle(bad: Sequence[int], clean: int, usual: float, most: int, others: float) -> tuple[float, int]:
+    """A guess, and what bad luck would make of it.
 
-    Each bad design is trimmed away, so the k-th batch holds about 1/k as many as the first. The guess makes all
-    that is left, with the `others` rounds that are certain, right within a factor of two as often as can be.
+    `bad` counts each round's bad designs, of which the last `clean` had none. A first round has about `usual`.
+    Each bad design is trimmed away, so the k-th batch holds about 1/k as many as the first. The guess is for all
+    that is left, with the `others` rounds that are certain. Good luck hardly ever halves that.
     """
     later = range(len(bad) // 3, len(bad))
     weight = sum(1 / (k + 1) for k in later) + _WEIGHT_OF_THE_USUAL
@@ -25,4 +26,4 @@ def rounds_to_settle(bad: Sequence[int], clean: int, usual: float, most: int, ot
         soon += going_on > 1 - _SOON
         is_clean = math.exp(-first / (len(bad) + late))
         unsettled = [(1 - is_clean) * going_on, *(is_clean * chance for chance in unsettled[:-1])]
-    return min(math.sqrt((soon + others) * (late + others)), _MOST_OVER_SOON * (soon + others)) - others
+    return min(math.sqrt((soon + others) * (late + others)), _MOST_OVER_SOON * (soon + others)) - others, late

@@ -11,7 +11,7 @@ from ...geometry.space import Layout, Space
 from ...geometry.trim import trim
 from ..certificate import certify, no_certificate
 from ..evidence import Evidence
-from ..plan import Plan
+from ..plan import Plan, Remaining
 from ..task import Task
 from .settling import CLEAN_BATCHES_TO_STOP, rounds_to_settle
 from .shapes import SHAPES
@@ -50,18 +50,21 @@ class Trimming:
     def least_evaluations(self) -> int:
         return self._samples + min(self._steps, 1) * self._batch
 
-    def remaining(self, plan: Plan, evidence: Evidence) -> tuple[int, int]:
+    def remaining(self, plan: Plan, evidence: Evidence) -> Remaining:
         done, settings = _Progress(**plan.memory), self._settings
         if plan.phase == "certify":
-            return 0, self._samples - done.tested
+            return Remaining(0, self._samples - done.tested)
         exploring = (settings.exploration_steps - done.explored) * (plan.phase == "explore")
         good = evidence.good[len(evidence) - min(done.consolidated, len(evidence) // self._batch) * self._batch :]
         bad = (~good).reshape(-1, self._batch).sum(axis=1).tolist()
         most, others = settings.consolidation_steps - done.consolidated, exploring + self._samples / self._batch
         usual = self._task.dimension * _BAD_PER_VARIABLE[settings.method == "polytope"]
-        rounds = exploring + rounds_to_settle(bad, done.clean_batches, usual, most, others)
         affordable = (settings.budget or 2**62) - len(evidence) - self._samples
-        return min(round(rounds * self._batch), affordable), self._samples
+        likely, late = (
+            min(round((exploring + rounds) * self._batch), affordable)
+            for rounds in rounds_to_settle(bad, done.clean_batches, usual, most, others)
+        )
+        return Remaining(likely, self._samples, late - likely)
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):
