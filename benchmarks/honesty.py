@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -10,10 +11,9 @@ import solspace_dist as ss
 from solspace_dist.arrays import Floats
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
-from solspace_dist.methods.certificate import certify
-from solspace_dist.methods.guided.ladder import Climb
-from solspace_dist.methods.guided.try_design import PlainTry, design_try
+from solspace_dist.methods.guided.try_design import design_try
 
+from .climbing import climbed
 from .common import main, pool
 
 # Log-odds from a design's place in its stripe, of which the first `share` is bad.
@@ -38,24 +38,17 @@ def certified_strip(
         return MODELS[model](columns[1], believed)
 
     ladder = design_try(rungs, log_odds, samples, purity, risk, 3.0, rng)
-    if isinstance(ladder, PlainTry):
-        bad = int((ladder.space.sample(ladder.samples, rng)[:, 1] < bad_share).sum())
-        return 1 - bad_share, certify(ladder.samples, bad, 1 - risk).purity_at_least
-    asked: list[int] = []
-    for share in (0.4, 0.6, 0.7, 1):
-        climb = Climb(ladder, asked, ladder.designs[asked, 1] < bad_share)
-        asked += climb.next_samples(round(share * (samples - len(asked))))
-    return 1 - bad_share, Climb(ladder, asked, ladder.designs[asked, 1] < bad_share).certificate(
-        1 - risk
-    ).purity_at_least
+    climb = climbed(ladder, samples, lambda designs: designs[:, 1] < bad_share)
+    return 1 - bad_share, climb.certificate(1 - risk).purity_at_least
 
 
 def ladders() -> None:
     """single tries at 95 %, each with a risk of 4.5 %, on spaces of 94.99 % purity"""
-    for number, model in enumerate(MODELS):
-        attempt = partial(certified_strip, model, bad_share=0.0501, risk=0.045, samples=400, purity=0.95)
-        tries = np.array(list(pool().map(attempt, range(1000 * number, 1000 * number + 300), chunksize=20)))
-        print(f"{model:<12} {(tries[:, 1] > tries[:, 0]).sum()} of {len(tries)} bounds too high", flush=True)
+    for number, (model, samples) in enumerate(product(MODELS, (107, 400))):
+        attempt = partial(certified_strip, model, bad_share=0.0501, risk=0.045, samples=samples, purity=0.95)
+        tries = np.array(list(pool().map(attempt, range(1000 * number, 1000 * number + 150), chunksize=15)))
+        too_high = (tries[:, 1] > tries[:, 0]).sum()
+        print(f"{model:<12} {samples} samples: {too_high} of {len(tries)} bounds too high", flush=True)
 
 
 def _raised_twice(seed: int) -> list[float]:

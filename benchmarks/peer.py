@@ -17,13 +17,13 @@ from solspace_dist.arrays import Floats
 from solspace_dist.methods.evidence import Evidence, make_evidence
 from solspace_dist.methods.guided import budget
 from solspace_dist.methods.guided.ascent import ascend, settle
-from solspace_dist.methods.guided.ladder import Climb
 from solspace_dist.methods.guided.race import roomiest
-from solspace_dist.methods.guided.try_design import PlainTry, candidates_around, design_try
+from solspace_dist.methods.guided.try_design import candidates_around, design_try
 from solspace_dist.methods.task import make_task
 from solspace_dist.spaces.space import in_users_units
 from solspace_dist.study.problem import from_unit
 
+from .climbing import climbed
 from .common import REPORTED_SEEDS, main, pool, problem_named, trials
 
 _ROUNDS = 20
@@ -84,14 +84,8 @@ def _peer(name: str, total: int, purity: float, seed: int) -> float:
     bad_share = budget.affordable_bad_share(samples, purity, risk)
     space = roomiest(room.around(evidence.best_design(), 0.02, task.layout), room, good, lambda c: 3 * log_odds(c), rng)
     space = settle(ascend(space, room, log_odds, bad_share, 100, rng), log_odds, bad_share, rng)
-    ladder = design_try(candidates_around(space, room), log_odds, samples, purity, risk, 8.0, rng)
-    if isinstance(ladder, PlainTry):
-        bad = (~evaluated(ladder.space.sample(ladder.samples, rng)).good).sum()
-        return in_users_units(problem, ladder.space).volume * bool(bad <= ladder.allowed_bad)
-    asked: list[int] = []
-    for share in (0.4, 0.6, 0.7, 1, 0):
-        climb = Climb(ladder, asked, ~evaluated(ladder.designs[asked]).good if asked else np.empty(0, bool))
-        asked += climb.next_samples(round(share * (samples - len(asked))))
+    ladder = design_try(candidates_around(space, room), log_odds, samples, purity, risk, 7.0, rng)
+    climb = climbed(ladder, samples, lambda designs: ~evaluated(designs).good)
     return in_users_units(problem, climb.space).volume * bool(climb.passed)
 
 

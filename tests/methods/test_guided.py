@@ -109,7 +109,7 @@ def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_r
         while not session.done:
             designs, plan = session.ask(), session._run.plan
             if plan.phase == "certify":
-                risks.add((plan.memory["ladder"] or plan.memory["plain_try"])["risk"])
+                risks.add(plan.memory["ladder"]["risk"])
             session.tell(designs, sphere(designs) * (3 if risks else 1))  # the truth is worse than was learned
     assert len(risks) > 1 and sum(risks) <= 0.05 and session.result.certificate.risk == min(risks)
 

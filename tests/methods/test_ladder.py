@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.climbing import climbed
 from benchmarks.honesty import MODELS, certified_strip
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
@@ -48,8 +49,5 @@ def test_a_sure_model_that_is_a_little_wrong_costs_a_few_rungs_and_not_the_certi
     rng, ends = np.random.default_rng(0), 0.5 * np.exp(np.linspace(-0.3, 0.02, 33))
     rungs = [Space((Interval.between(0, 0, end),)) for end in ends]
     ladder = design_try(rungs, lambda columns: 1e5 * (columns[0] - 0.5), 340, 0.99, 0.045, 8.0, rng)
-    asked = []
-    for share in (0.4, 0.6, 1, 0):
-        climb = Climb(ladder, asked, ladder.designs[asked, 0] > 0.48)
-        asked += climb.next_samples(round(share * (340 - len(asked))))
+    climb = climbed(ladder, 340, lambda designs: designs[:, 0] > 0.48)
     assert climb.passed and climb.space.volume > 0.45

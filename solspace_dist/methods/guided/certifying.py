@@ -16,12 +16,13 @@ from .conflicts import refuse_conflicts
 from .ladder import Climb, Ladder
 from .learning import Guide
 from .memory import Memory, Models
-from .try_design import PlainTry, candidates_around, design_try
+from .try_design import candidates_around, design_try
 
 _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; one more takes the rest
 _MARGINS = (0.7, 2.0)  # in standard deviations of a rung's penalty: if another round can top it up, and if not
-_FAILURE_COSTS = (8.0, 2.0)  # in log volume: if a failure ends the run, and if another try can follow
+_FAILURE_COSTS = (7.0, 2.0)  # in log volume: if a failure ends the run, and if another try can follow
 _ROOM_TO_RETRY = 1.15  # times the samples that a flawless space would need
+_PLENTY = 2.4  # the same: with more, a wave may serve higher rungs before the lowest has passed
 _WORTH_RESHAPING = 0.15  # in log volume; shrinking alike on all sides is wasteful over more than that
 _SAME_DESIGN = 1e-3  # of the range; a narrow one far from zero leaves few digits
 _WORTH_A_BOUND = 0.25  # the same, for a try that cannot reach the purity but can still say something
@@ -46,16 +47,11 @@ class Certifier:
         candidates = candidates_around(space, self._task.room)
         refuse_conflicts(guide, candidates[0], has_failed=False)
         chosen = design_try(candidates, odds, samples, purity, risk, cost, guide.rng)
-        largest = chosen.space if isinstance(chosen, PlainTry) else chosen.rungs[-1]
+        largest = chosen.rungs[-1]
         if space.log_volume - largest.log_volume > _WORTH_RESHAPING:
             space = guide.reshaped(largest, space)
             chosen = design_try(candidates_around(space, self._task.room), odds, samples, purity, risk, cost, guide.rng)
         plan = Plan("certify", 0, space, pairing=memory.pairing, cache=guide.models.to_cache())
-        if isinstance(chosen, PlainTry):
-            terms = {"samples": chosen.samples, "allowed_bad": chosen.allowed_bad, "risk": risk}
-            size = chosen.samples if self._settings.asynchronous else math.ceil(_WAVES[0] * chosen.samples)
-            size = min(self._settings.batch_size or size, chosen.samples)
-            return replace(plan, size=size, space=chosen.space, memory=vars(replace(memory, plain_try=terms)))
         climb = Climb(chosen, [], np.empty(0, bool))
         return self._wave(plan, replace(memory, ladder=chosen.to_json()), climb, evidence)
 
@@ -96,6 +92,7 @@ class Certifier:
         return self._failed(plan, no_certificate(self._settings.confidence), 1.0, memory, evidence, rng)
 
     def _tell_plain(self, plan: Plan, memory: Memory, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        """A try that format 1 began: one space, and a fixed number of uniform samples."""
         assert memory.plain_try and plan.space
         terms, bad = memory.plain_try, ~evidence.good[memory.first_row :]
         waiting = terms["samples"] - len(bad)
@@ -114,7 +111,11 @@ class Certifier:
         # Each round leaves slots waiting for its slowest design, which an asynchronous run is there to avoid.
         shares = () if self._settings.asynchronous else _WAVES
         share = shares[len(memory.waves)] if len(memory.waves) < len(shares) else 1
-        wave = climb.next_samples(math.ceil(share * self._left(memory, evidence)), _MARGINS[not shares])
+        left = self._left(memory, evidence)
+        assert memory.ladder
+        flawless = budget.flawless_samples(self._settings.purity, memory.ladder["risk"])
+        is_thrifty = left + len(_asked(memory)) < _PLENTY * flawless
+        wave = climb.next_samples(math.ceil(share * left), _MARGINS[not shares], is_thrifty)
         size = min(self._settings.batch_size or len(wave), len(wave))
         return replace(plan, size=size, memory=vars(replace(memory, waves=[*memory.waves, wave])))
 

@@ -31,9 +31,9 @@ class Memory:
     pairing: Pairing = ()
     gain: float = _UNMOVED  # by how much the log of the volume changed in the last round
     first_row: int = 0  # of the present try's samples, in the evidence
-    ladder: Mapping[str, Any] | None = None  # the present try, if it is a ladder
+    ladder: Mapping[str, Any] | None = None  # the present try
     waves: Sequence[Sequence[int]] = ()  # the ladder's designs that were asked for
-    plain_try: Mapping[str, Any] | None = None  # or else its `samples`, `allowed_bad` and `risk`
+    plain_try: Mapping[str, Any] | None = None  # or one of format 1: its `samples`, `allowed_bad` and `risk`
     earlier: Mapping[str, Any] | None = None  # the certified `space` and `certificate` of a smaller budget
     head_start: float = 0.0  # the share of the learning that earlier evaluations are worth
     budget: int = 0  # the one that a finished run had

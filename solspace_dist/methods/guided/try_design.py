@@ -1,12 +1,11 @@
 """Laying out a try from the models. Poor choices here cost volume, but cannot make a bound wrong."""
 
 import math
-from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.special import bdtr, expit
+from scipy.special import expit
 
 from ...arrays import Flags, Floats, Ints
 from ...geometry.space import Space
@@ -14,19 +13,20 @@ from ..certificate import most_bad
 from ..room import Room
 from .ascent import LogOdds
 from .ladder import Ladder, Members
+from .looks import earliest_looks
 
 # By about how much the log of each rung's volume differs from that of the space aimed for.
 _STEPS = np.concatenate([-np.geomspace(2.5, 0.008, 26), [0], np.geomspace(0.008, 0.3, 11)])
 _PILOT = 60_000  # designs from which the rungs' bad shares are foreseen
 _STAKES = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)  # a lower one forgives a surprise, but needs more samples
 _THRIFT = (0.5, 2.0)  # how sparingly doubtful designs are simulated
-_SHARPNESS = (1.9, 1.35, 1.0, 0.75)  # of the true odds against the models', in equally likely worlds
+_SHARPNESS = (1.9, 1.35, 1.0, 0.85)  # of the true odds against the models', in equally likely worlds
 _UNFORESEEN = 0.002  # bad designs that no model expects, as a share of those allowed
-_UNFORESEEN_IN_DOUBT = 0.03  # so many more if the models are sure of no bad design
+_UNFORESEEN_IN_DOUBT = 0.06  # so many more if the models are sure of no bad design
 _INSURED = 0.25  # so many more in the worst world, if samples are plenty; they then buy little else
 _CONCEDES_BELOW = 0.5  # of the bad share allowed, in the smallest rung
 _FOOTING = 0.08  # in log volume
-_TRIALS = 50  # in each world
+_TRIALS, _PLAIN_TRIALS = 50, 400  # in each world
 _FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
 _GROUP_SIZES = (24, 256)
 _MOST_SEATS = 24
@@ -49,15 +49,6 @@ class _Policy:
         return np.asarray(-np.log1p(-self.stake / seats))
 
 
-@dataclass(frozen=True)
-class PlainTry:
-    """One space, and a fixed number of uniform samples. That forgives a surprise more cheaply than a ladder."""
-
-    space: Space
-    samples: int
-    allowed_bad: int
-
-
 def design_try(
     candidates: list[Space],
     log_odds: LogOdds,
@@ -66,7 +57,7 @@ def design_try(
     risk: float,
     failure_cost: float,
     rng: np.random.Generator,
-) -> Ladder | PlainTry:
+) -> Ladder:
     """The try on `candidates` with the best expected log volume. A failure costs so much of that."""
     price = -math.log(risk) / samples
     pilot = _Pilot(candidates, log_odds, 1 - purity, _INSURED * max(1 - 2 * price / (1 - purity), 0), rng)
@@ -75,12 +66,12 @@ def design_try(
         policy = _Policy(stake, min(thrift * price, 0.2), pilot.may_concede)
         options.append((*pilot.best_stretch(policy, samples, -math.log(risk), failure_cost, rng), policy))
     value, bottom, top, policy = max(options, key=lambda option: option[0])
+    # Where the models are poor and samples few, uniform ones forgive a surprise more cheaply.
     allowed = max(most_bad(samples, purity, risk), 0)
-    # Samples beyond the fewest that allow as many bad ones would only add chances to fail.
-    fewest = bisect_left(range(samples), allowed, key=lambda count: most_bad(count, purity, risk))
-    values = pilot.plain_values(fewest, allowed, failure_cost)
-    if values.max() > value:
-        return PlainTry(candidates[values.argmax()], fewest, allowed)
+    choices = [earliest_looks(samples, count, purity, risk) for count in range(max(allowed - 1, 0), allowed + 1)]
+    plain = max((*pilot.best_plain_stretch(looks, samples, failure_cost, rng), looks) for looks in choices)
+    if plain[0] >= value:
+        return _drawn_plainly(candidates[plain[1] : plain[2] + 1], log_odds, plain[3], purity, risk, rng)
     # Every rung counts only if the lowest passes. A little more room below is cheap, and covers a model that is biased.
     volumes = np.array([candidate.log_volume for candidate in candidates])
     bottom = int(np.searchsorted(volumes, volumes[bottom] - _FOOTING))
@@ -140,25 +131,33 @@ class _Pilot:
         worth = samples * policy.stake / np.maximum(1 + self._share(seats - 1), 0.5)
         room = self._allowed - self._penalty_rates(policy, seats, worth, rng)  # by rung and trial
         usage = np.where(room > 0, needed / (np.abs(room) + 1e-300) / worth[:, None], np.inf)  # of all the samples
-        # A lower rung gets some samples from a higher one's stream, and must pay for the rest.
-        rise = self._log_volumes - self._log_volumes[:, None]
-        own = np.minimum(np.median(usage, axis=1), 1)[:, None]
-        extra = own * np.maximum(rise + np.log(own), 0) + np.minimum(own, rise) * own**4
-        passes = (usage + extra[..., None] <= 1) | (rise < 0)[..., None]  # by bottom, rung and trial
-        reached = np.logical_and.accumulate(passes, axis=1).mean(axis=2) * (rise >= 0)
-        gains = np.where(rise > 0, np.diff(self._log_volumes, prepend=0), failure_cost)
+        return self._stretch(usage, failure_cost)
+
+    def best_plain_stretch(
+        self, looks: list[int], samples: int, failure_cost: float, rng: np.random.Generator
+    ) -> tuple[float, int, int]:
+        worlds = []
+        for sharpness, unforeseen in self._worlds:
+            rates = -np.log1p(-np.minimum(self._share(expit(sharpness * self._odds)) + unforeseen, 0.99))
+            arrivals = rng.exponential(size=(_PLAIN_TRIALS, len(looks))).cumsum(axis=1)  # shared by all rungs
+            worlds.append(np.where(arrivals > rates[:, None, None] * looks, looks, np.inf).min(axis=2))
+        return self._stretch(np.hstack(worlds) / samples, failure_cost)
+
+    def _stretch(self, usage: Floats, failure_cost: float) -> tuple[float, int, int]:
+        """`usage` is the share of all samples that each rung would need on its own, in each trial."""
+        volumes, rungs = np.exp(self._log_volumes)[:, None, None], np.arange(len(usage))
+        is_above = rungs >= rungs[:, None]
+        # By a rung, a top and a trial: how densely the rung is sampled for its own sake, or that of any up to the top.
+        density = np.maximum.accumulate(np.minimum(usage, 2) / volumes[:, 0] * is_above[..., None], axis=1)
+        shells = np.diff(volumes, axis=0, prepend=0) * density
+        cost = volumes * density + shells.sum(axis=0) - shells.cumsum(axis=0)
+        reached = (cost <= 1 + 1e-9).mean(axis=2) * is_above
+        gains = np.where(rungs > rungs[:, None], np.diff(self._log_volumes, prepend=0), failure_cost)
         values = self._log_volumes + (reached * gains).sum(axis=1)
         if not reached.any():
             return -np.inf, 0, 0
         bottom = int(np.where(reached.diagonal() > 0, values, -np.inf).argmax())
         return float(values[bottom]), bottom, int(np.flatnonzero(reached[bottom])[-1])
-
-    def plain_values(self, samples: int, allowed_bad: int, failure_cost: float) -> Floats:
-        """The expected log volume of a plain try on each rung."""
-        shares = [self._share(expit(sharpness * self._odds)) + unforeseen for sharpness, unforeseen in self._worlds]
-        return np.asarray(
-            self._log_volumes + failure_cost * bdtr(allowed_bad, samples, np.minimum(shares, 1)).mean(axis=0)
-        )
 
     def _penalty_rates(self, policy: _Policy, seats: Ints, worth: Floats, rng: np.random.Generator) -> Floats:
         kinds = np.arange(1, _MOST_SEATS + 1)
@@ -209,3 +208,16 @@ def _drawn(
     return Ladder(
         rungs, purity, risk, policy.stake, groups, designs[seats > 0], chances[seats > 0], simulated, conceded
     )
+
+
+def _drawn_plainly(
+    rungs: list[Space], log_odds: LogOdds, looks: list[int], purity: float, risk: float, rng: np.random.Generator
+) -> Ladder:
+    designs, rung = np.empty((0, rungs[0].dimension)), np.empty(0, int)
+    while (rung == 0).sum() < looks[-1]:
+        more = rungs[-1].sample(4 * looks[-1], rng)
+        designs, rung = np.vstack([designs, more]), np.append(rung, _lowest_rung(rungs, more))
+    places = (rung[:, None] <= np.arange(len(rungs))).cumsum(axis=0)[np.arange(len(rung)), rung]
+    designs, rung = designs[places <= looks[-1]], rung[places <= looks[-1]]  # no look would reach the others
+    samples, none = Members(np.arange(len(rung)), rung, np.ones(len(rung))), Members(rung[:0], rung[:0], np.empty(0))
+    return Ladder(rungs, purity, risk, 1.0, len(rung), designs, _chances(log_odds(designs.T)), samples, none, looks)
