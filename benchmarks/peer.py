@@ -57,7 +57,7 @@ def _learned(
 def _peer(name: str, total: int, purity: float, seed: int) -> float:
     """The certified volume."""
     warnings.simplefilter("ignore")
-    problem, rng, risk = problem_named(name), np.random.default_rng(seed), budget.RISK_PER_TRY * 0.05
+    problem, rng, risk = problem_named(name), np.random.default_rng(seed), budget.RISK_OF_A_LAST_TRY * 0.05
     task = make_task(problem, problem.settings)
 
     def evaluated(points: Floats) -> Evidence:
@@ -84,7 +84,9 @@ def _peer(name: str, total: int, purity: float, seed: int) -> float:
     bad_share = budget.affordable_bad_share(samples, purity, risk)
     space = roomiest(room.around(evidence.best_design(), 0.02, task.layout), room, good, lambda c: 3 * log_odds(c), rng)
     space = settle(ascend(space, room, log_odds, bad_share, 100, rng), log_odds, bad_share, rng)
-    ladder = design_try(candidates_around(space, room), log_odds, samples, purity, risk, 7.0, rng)
+    ladder = design_try(
+        candidates_around(space, room), log_odds, samples, purity, risk, budget.cost_of_failure(purity, risk), rng
+    )
     climb = climbed(ladder, samples, lambda designs: ~evaluated(designs).good)
     return in_users_units(problem, climb.space).volume * bool(climb.passed)
 

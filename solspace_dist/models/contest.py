@@ -54,6 +54,13 @@ class Contest:
             return self.winner.log_odds(columns)
         return np.asarray(sum(entry.log_odds(columns) for entry in jury) / len(jury))
 
+    def rough_odds(self, columns: Floats) -> Floats:
+        """By the best family that is quick to ask; NaN if none has been judged, and for verdicts."""
+        quick = [entry for name, entry in self.entries.items() if FAMILIES[name].is_quick and entry.error]
+        if self.is_binary or not quick:
+            return np.full(columns.shape[1], np.nan)
+        return np.asarray(quick[0].model(columns) / quick[0].blur)
+
     @staticmethod
     def may_threaten(odds: Floats) -> bool:
         """Whether more designs like those that gave these odds could come near the limit."""

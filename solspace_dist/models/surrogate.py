@@ -21,6 +21,8 @@ _FEWEST_KEPT = 40  # with fewer good designs, a classifier wins by calling every
 _FEWEST_TESTS = 120  # new designs, before a classifier may take over: one easy batch would flatter it
 _FEWEST_PER_VARIABLE = 40  # designs; with fewer, every model of the values is poor
 _OPEN_CONTESTS = 2  # in one round, which keeps the work from growing with the requirements
+_FEW_HAZARDS = 7
+_FAR = -10.0  # log-odds
 _PIECE = 4096  # designs that stay in the cache together
 
 
@@ -46,11 +48,12 @@ class Surrogate:
         return replace(self, contests=threats)
 
     def _worst(self, log_odds: Callable[[Contest, Floats], Floats], columns: Floats) -> Floats:
+        in_use = [contest for name, contest in self.contests.items() if name not in self.benched]
         worst = np.full(columns.shape[1], -1e30)
-        for name, contest in self.contests.items():
-            for start in range(0, len(worst) * (name not in self.benched), _PIECE):
-                piece = slice(start, start + _PIECE)
-                worst[piece] = np.fmax(worst[piece], log_odds(contest, columns[:, piece]))
+        for start in range(0, len(worst), _PIECE):
+            piece, own = columns[:, start : start + _PIECE], worst[start : start + _PIECE]
+            for contest, rows in _worth_asking(in_use, piece):
+                own[rows] = np.fmax(own[rows], log_odds(contest, piece[:, rows]))
         return worst
 
     def updated(self, seen: Observations, fresh: int, rng: np.random.Generator) -> "Surrogate":
@@ -112,6 +115,15 @@ class Surrogate:
     def from_json(cls, data: Mapping[str, Any]) -> Self:
         contests = {name: Contest.from_json(contest) for name, contest in data["contests"].items()}
         return cls(contests, data["benched"], data["rounds"])
+
+
+def _worth_asking(contests: list[Contest], columns: Floats) -> list[tuple[Contest, Ints | slice]]:
+    """Among many hazards, each design is put only to those that a quick look finds near, and to the nearest."""
+    if len(contests) <= _FEW_HAZARDS:
+        return [(contest, slice(None)) for contest in contests]
+    rough = np.array([contest.rough_odds(columns) for contest in contests])
+    are_far = rough < np.minimum(np.fmax.reduce(rough), _FAR)
+    return [(contest, np.flatnonzero(~far)) for contest, far in zip(contests, are_far, strict=True) if not far.all()]
 
 
 def _knee(hazard: Hazard, nearness: Floats) -> float:

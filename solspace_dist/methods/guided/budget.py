@@ -8,6 +8,7 @@ import math
 from ..certificate import fewest_samples
 
 RISK_PER_TRY = 0.9  # of what is left; the rest stays for another try, or for a larger budget
+RISK_OF_A_LAST_TRY = 0.97  # the same, if only a larger budget could bring another
 _LEAST_LEARNING = 40
 _FOR_THE_CERTIFICATE = 0.46  # of the evaluations: more buys a bolder space, fewer buy better models
 _LEAST_SLACK = 1.72  # times the samples that a flawless space needs: so many forgive a bad design, or climb without one
@@ -38,6 +39,11 @@ def highest_purity(available: int, risk: float) -> float | None:
 def flawless_samples(purity: float, risk: float) -> float:
     """What a try with this risk takes if nothing is bad and nothing is conceded."""
     return -math.log(risk) / (1 - purity)
+
+
+def cost_of_failure(purity: float, risk: float) -> float:
+    """How much log volume is worth giving up to end with a certificate: more, the more it takes to make one good."""
+    return 0.7 * math.sqrt(flawless_samples(purity, risk))
 
 
 def learning_share(available: int, purity: float, risk: float) -> int:

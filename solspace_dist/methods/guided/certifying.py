@@ -20,7 +20,7 @@ from .try_design import candidates_around, design_try
 
 _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; one more takes the rest
 _MARGINS = (0.7, 2.0)  # in standard deviations of a rung's penalty: if another round can top it up, and if not
-_FAILURE_COSTS = (7.0, 2.0)  # in log volume: if a failure ends the run, and if another try can follow
+_COST_OF_A_RETRY = 2.0  # in log volume
 _ROOM_TO_RETRY = 1.15  # times the samples that a flawless space would need
 _PLENTY = 2.4  # the same: with more, a wave may serve higher rungs before the lowest has passed
 _WORTH_RESHAPING = 0.15  # in log volume; shrinking alike on all sides is wasteful over more than that
@@ -36,13 +36,16 @@ class Certifier:
 
     def begin(self, space: Space, memory: Memory, guide: Guide, pace: float = 0.0, gloom: float = 1.0) -> Plan:
         """A try near `space`. Its risk is spent from now on. The last was `gloom` times as bad as foretold."""
-        evidence, purity, risk = guide.evidence, self._settings.purity, budget.RISK_PER_TRY * memory.risk
+        evidence, purity = guide.evidence, self._settings.purity
         samples = min(self._total - evidence.spent, budget.most_samples(purity))
+        after = replace(memory, risk=(1 - budget.RISK_PER_TRY) * memory.risk)
+        may_retry = self._affords(round((1 - _WAVES[0]) * samples), after, _ROOM_TO_RETRY)
+        risk = (budget.RISK_PER_TRY if may_retry else budget.RISK_OF_A_LAST_TRY) * memory.risk
+        cost = _COST_OF_A_RETRY if may_retry else budget.cost_of_failure(purity, risk)
         space = guide.finish(space, budget.affordable_bad_share(samples, purity, risk) / gloom, pace)
         memory = replace(
             memory, risk=memory.risk - risk, first_row=len(evidence), waves=[], ladder=None, plain_try=None
         )
-        cost = _FAILURE_COSTS[self._affords(round((1 - _WAVES[0]) * samples), memory, _ROOM_TO_RETRY)]
         odds = guide.odds_near(space, gloom**-0.3)
         candidates = candidates_around(space, self._task.room)
         refuse_conflicts(guide, candidates[0], has_failed=False)
