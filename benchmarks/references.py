@@ -11,6 +11,7 @@ from solspace_dist.arrays import Floats
 from solspace_dist.geometry.space import Space
 from solspace_dist.methods.evidence import make_evidence
 from solspace_dist.methods.guided.ascent import ascend, settle
+from solspace_dist.methods.guided.gliding import glided
 from solspace_dist.methods.guided.race import roomiest, seedling
 from solspace_dist.methods.task import make_task
 from solspace_dist.study.problem import bounds, from_unit, to_unit
@@ -49,7 +50,11 @@ def _best(name: str) -> dict[float, float]:
     good = np.vstack([inside, uniform[log_odds(uniform.T) < 0]])
     given = seedling(inside, task.layout, task.room, log_odds, rng)
     starts = [given, *(roomiest(given, task.room, good, log_odds, rng) for _ in range(_RACES))]
-    spaces, best = [ascend(start, task.room, log_odds, 0.02, 120, rng) for start in starts], {}
+
+    def glide(space: Space) -> Space:
+        return ascend(glided(space, task.room, log_odds, rng), task.room, log_odds, 0.02, 120, rng)
+
+    spaces, best = [_at_rest(glide, start) for start in starts], {}
     for purity in _PURITIES:
         climb = partial(ascend, room=task.room, log_odds=log_odds, bad_share=1 - purity, iterations=150, rng=rng)
         finalists = sorted(spaces, key=lambda space: space.log_volume)[-2:]

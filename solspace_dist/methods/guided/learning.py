@@ -14,6 +14,7 @@ from ..evidence import Evidence
 from ..plan import Pairing
 from ..task import Task
 from .ascent import LogOdds, ascend, settle
+from .gliding import glided
 from .listing import listed
 from .memory import Models
 from .pairing import choose_pairs, regrouped
@@ -92,12 +93,17 @@ class Guide:
         odds = self.odds_near(fence, sharpness)
         moved = ascend(space, self.task.room, odds, bold, iterations, self.rng, fence, _LEAST_KEPT**pace)
         # Along a thin ridge a space only creeps. Where the models leave no doubt, it need not wait for new designs.
+        may_glide = True
         for _ in range(_MORE_ASCENTS):
             if not self.has_learned_enough(moved):
                 break
-            space, fence = moved, Space.of(map(_far_fence, moved.blocks))
+            space = moved
+            if may_glide:
+                moved = glided(space, self.task.room, self.log_odds, self.rng)
+                may_glide = moved is not space
+            fence = Space.of(map(_far_fence, moved.blocks))
             odds = self.odds_near(fence, sharpness)
-            moved = ascend(space, self.task.room, odds, bold, 2 * iterations, self.rng, fence, _LEAST_KEPT)
+            moved = ascend(moved, self.task.room, odds, bold, 2 * iterations, self.rng, fence, _LEAST_KEPT)
             if moved.log_volume - space.log_volume < _STILL_RISING * len(space.blocks):
                 break
         return self._without_surprises(moved) if progress > 0.5 else moved

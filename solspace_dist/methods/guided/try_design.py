@@ -69,9 +69,9 @@ def design_try(
     # Where the models are poor and samples few, uniform ones forgive a surprise more cheaply.
     allowed = max(most_bad(samples, purity, risk), 0)
     choices = [earliest_looks(samples, count, purity, risk) for count in range(max(allowed - 1, 0), allowed + 1)]
-    plain = max((*pilot.best_plain_stretch(looks, samples, failure_cost, rng), looks) for looks in choices)
-    if plain[0] >= value:
-        return _drawn_plainly(candidates[plain[1] : plain[2] + 1], log_odds, plain[3], purity, risk, rng)
+    plain, low, high, looks = max((*pilot.best_plain_stretch(own, samples, failure_cost, rng), own) for own in choices)
+    if plain >= value:
+        return _drawn_plainly(candidates[low : high + 1], log_odds, looks, purity, risk, rng)
     # Every rung counts only if the lowest passes. A little more room below is cheap, and covers a model that is biased.
     volumes = np.array([candidate.log_volume for candidate in candidates])
     bottom = int(np.searchsorted(volumes, volumes[bottom] - _FOOTING))
@@ -131,7 +131,7 @@ class _Pilot:
         worth = samples * policy.stake / np.maximum(1 + self._share(seats - 1), 0.5)
         room = self._allowed - self._penalty_rates(policy, seats, worth, rng)  # by rung and trial
         usage = np.where(room > 0, needed / (np.abs(room) + 1e-300) / worth[:, None], np.inf)  # of all the samples
-        return self._stretch(usage, failure_cost)
+        return _stretch(usage, self._log_volumes, failure_cost)
 
     def best_plain_stretch(
         self, looks: list[int], samples: int, failure_cost: float, rng: np.random.Generator
@@ -141,23 +141,7 @@ class _Pilot:
             rates = -np.log1p(-np.minimum(self._share(expit(sharpness * self._odds)) + unforeseen, 0.99))
             arrivals = rng.exponential(size=(_PLAIN_TRIALS, len(looks))).cumsum(axis=1)  # shared by all rungs
             worlds.append(np.where(arrivals > rates[:, None, None] * looks, looks, np.inf).min(axis=2))
-        return self._stretch(np.hstack(worlds) / samples, failure_cost)
-
-    def _stretch(self, usage: Floats, failure_cost: float) -> tuple[float, int, int]:
-        """`usage` is the share of all samples that each rung would need on its own, in each trial."""
-        volumes, rungs = np.exp(self._log_volumes)[:, None, None], np.arange(len(usage))
-        is_above = rungs >= rungs[:, None]
-        # By a rung, a top and a trial: how densely the rung is sampled for its own sake, or that of any up to the top.
-        density = np.maximum.accumulate(np.minimum(usage, 2) / volumes[:, 0] * is_above[..., None], axis=1)
-        shells = np.diff(volumes, axis=0, prepend=0) * density
-        cost = volumes * density + shells.sum(axis=0) - shells.cumsum(axis=0)
-        reached = (cost <= 1 + 1e-9).mean(axis=2) * is_above
-        gains = np.where(rungs > rungs[:, None], np.diff(self._log_volumes, prepend=0), failure_cost)
-        values = self._log_volumes + (reached * gains).sum(axis=1)
-        if not reached.any():
-            return -np.inf, 0, 0
-        bottom = int(np.where(reached.diagonal() > 0, values, -np.inf).argmax())
-        return float(values[bottom]), bottom, int(np.flatnonzero(reached[bottom])[-1])
+        return _stretch(np.hstack(worlds) / samples, self._log_volumes, failure_cost)
 
     def _penalty_rates(self, policy: _Policy, seats: Ints, worth: Floats, rng: np.random.Generator) -> Floats:
         kinds = np.arange(1, _MOST_SEATS + 1)
@@ -181,6 +165,23 @@ class _Pilot:
         """The mean over each rung."""
         sums = np.bincount(self._rung, self._mass * values, len(self._log_volumes))
         return np.asarray(sums.cumsum() / np.exp(self._log_volumes))
+
+
+def _stretch(usage: Floats, log_volumes: Floats, failure_cost: float) -> tuple[float, int, int]:
+    """`usage` is the share of all samples that each rung would need on its own, in each trial."""
+    volumes, rungs = np.exp(log_volumes)[:, None, None], np.arange(len(usage))
+    is_above = rungs >= rungs[:, None]
+    # By a rung, a top and a trial: how densely the rung is sampled for its own sake, or that of any up to the top.
+    density = np.maximum.accumulate(np.minimum(usage, 2) / volumes[:, 0] * is_above[..., None], axis=1)
+    shells = np.diff(volumes, axis=0, prepend=0) * density
+    cost = volumes * density + shells.sum(axis=0) - shells.cumsum(axis=0)
+    reached = (cost <= 1 + 1e-9).mean(axis=2) * is_above
+    gains = np.where(rungs > rungs[:, None], np.diff(log_volumes, prepend=0), failure_cost)
+    values = log_volumes + (reached * gains).sum(axis=1)
+    if not reached.any():
+        return -np.inf, 0, 0
+    bottom = int(np.where(reached.diagonal() > 0, values, -np.inf).argmax())
+    return float(values[bottom]), bottom, int(np.flatnonzero(reached[bottom])[-1])
 
 
 def _drawn(
