@@ -1,62 +1,79 @@
-"""What each heuristic of the guided method is worth: the same runs without it."""
+"""What each heuristic of the guided method is worth: the same runs without it, on a problem that it is meant for."""
 
 from contextlib import AbstractContextManager, nullcontext
-from itertools import product
+from functools import cache, partial
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
+from solspace_dist.arrays import Floats
 from solspace_dist.models.families import FAMILIES
 
 from .common import main, pool, trial
+from .kinds import share_of_the_tubes
 from .references import best_known
 
-_RUNS = list(product(("arm", "diverging", "hollows", "kinked", "ridge"), (200, 201)))
-_SETTINGS = {"budget": 300, "purity": 0.95}
-_GUIDED = "solspace_dist.methods.guided"
+_SEEDS = range(200, 208)
+_BEST_OF_HEAT = 213
+_GUIDED, _MODELS = "solspace_dist.methods.guided", "solspace_dist.models"
 
-# What to set, and to what, to switch each off.
-_SWITCHES: dict[str, tuple[str, Any]] = {
-    "the search on models": (f"{_GUIDED}.search._ROUNDS_OF_PATIENCE", 0),
-    "the survey": (f"{_GUIDED}.method._SURVEY", (0, 0)),
-    "scouts": (f"{_GUIDED}.race._RUNNERS", 1),
-    "the second race": (f"{_GUIDED}.method._RACING_AT", ()),
-    "bold early spaces": (f"{_GUIDED}.learning._BOLDNESS", 1),
-    "sharpened early odds": (f"{_GUIDED}.learning._SHARPNESS", (1, 1)),
-    "the fence": (f"{_GUIDED}.learning._STRIDE", (50, 50)),
-    "cutting out surprises": (f"{_GUIDED}.learning._SURPRISE", -np.inf),
-    "discounting gloomy models": (f"{_GUIDED}.learning.Guide._pessimism", lambda *_: 1),
-    "the early end": (f"{_GUIDED}.method._EARLIEST_END", 2),
-    "averaging close models": ("solspace_dist.models.contest._AS_GOOD", 1),
-    "designs far from good ones": (f"{_GUIDED}.sampling._SHARES", (0.375, 0.375, 0, 0.25)),
-    "a spread for all models": ("solspace_dist.models.contest._SPEAKS_FOR_ALL", (0, 0)),
-    "reshaping a smaller space": (f"{_GUIDED}.certifying._WORTH_RESHAPING", np.inf),
-    "conceding": (f"{_GUIDED}.try_design._CONCEDES_BELOW", 0),
+# The problem and its budget; what to set, and to what, to switch the heuristic off.
+_SWITCHES: dict[str, tuple[str, int, str, Any]] = {
+    "the search on models": ("drive", 200, f"{_GUIDED}.search._ROUNDS_OF_PATIENCE", 0),
+    "the early end": ("drive", 200, f"{_GUIDED}.method._EARLIEST_END", 2),
+    "conceding": ("drive", 200, f"{_GUIDED}.try_design._CONCEDES_BELOW", 0),
+    "gliding": ("drive", 200, f"{_GUIDED}.gliding._MOST_VARIABLES", 0),
+    "more ascents on sure models": ("ridge", 200, f"{_GUIDED}.learning._MORE_ASCENTS", 0),
+    "scouts": ("hollows", 200, f"{_GUIDED}.race._RUNNERS", 1),
+    "the second race": ("hollows", 200, f"{_GUIDED}.method._RACING_AT", ()),
+    "the Gaussian process": ("hollows", 200, "", "Gaussian process"),
+    "its factor for each variable": ("hollows", 200, f"{_MODELS}.kernel._MOST_APART", 0),
+    "the network": ("arm", 200, "", "network"),
+    "averaging close models": ("arm", 200, f"{_MODELS}.contest._AS_GOOD", 1),
+    "a spread for all models": ("verdict", 200, f"{_MODELS}.contest._SPEAKS_FOR_ALL", (0, 0)),
+    "reshaping a smaller space": ("rough", 1000, f"{_GUIDED}.certifying._WORTH_RESHAPING", np.inf),
+    "discounting gloomy models": ("rough", 1000, f"{_GUIDED}.learning.Guide._pessimism", lambda *_: 1),
+    "the survey": ("heat", 1000, f"{_GUIDED}.method._SURVEY", (0, 0)),
+    "bold early spaces": ("heat", 1000, f"{_GUIDED}.learning._BOLDNESS", 1),
+    "sharpened early odds": ("heat", 1000, f"{_GUIDED}.learning._SHARPNESS", (1, 1)),
+    "the fence": ("heat", 1000, f"{_GUIDED}.learning._STRIDE", (50, 50)),
+    "cutting out surprises": ("tubes", 1500, f"{_GUIDED}.learning._SURPRISE", -np.inf),
+    "designs far from good ones": ("tubes", 1500, f"{_GUIDED}.sampling._SHARES", (0.375, 0.375, 0, 0.25)),
 }
-_FAMILIES = ("Gaussian process", "network")
 
 
 def _without(what: str) -> AbstractContextManager[object]:
-    if what in FAMILIES:
-        return patch.dict(FAMILIES, {name: family for name, family in FAMILIES.items() if name != what}, clear=True)
-    return patch(*_SWITCHES[what]) if what else nullcontext()
+    if not what:
+        return nullcontext()
+    target, value = _SWITCHES[what][2:]
+    if target:
+        return patch(target, value)
+    return patch.dict(FAMILIES, {name: family for name, family in FAMILIES.items() if name != value}, clear=True)
 
 
-def _share(what: str, run: tuple[str, int]) -> float:
+def _share(name: str, budget: int, what: str, seed: int) -> float:
+    purity = 0.95 if budget <= 200 else 0.99
     with _without(what):
-        return trial(*run, **_SETTINGS).score / best_known(run[0], _SETTINGS["purity"])
+        if name == "tubes":
+            return share_of_the_tubes(["uvw", "xyz"], budget, seed)[0]
+        volume = trial(name, seed, budget=budget, purity=purity).score
+    return volume / (_BEST_OF_HEAT if name == "heat" else best_known(name, purity))
+
+
+@cache
+def _shares(name: str, budget: int, what: str = "") -> Floats:
+    return np.array(list(pool().map(partial(_share, name, budget, what), _SEEDS)))
 
 
 def heuristics() -> None:
-    """the mean share of the best known volume over five problems and two seeds, and how many runs changed at all"""
-    full = np.array(list(pool().map(_share, [""] * len(_RUNS), _RUNS)))
-    print(f"{'with all':<36} {full.mean():.1%}", np.round(full, 2), flush=True)
-    for what in (*_SWITCHES, *_FAMILIES):
-        shares = np.array(list(pool().map(_share, [what] * len(_RUNS), _RUNS)))
+    """the mean share of the best known volume over eight seeds, and the standard error of the difference"""
+    for what, (name, budget, _, _) in _SWITCHES.items():
+        full, shares = _shares(name, budget), _shares(name, budget, what)
         error = (shares - full).std(ddof=1) / np.sqrt(len(full))
         print(
-            f"without {what:<28} {shares.mean():.1%} +- {error:.1%}; {(shares != full).sum()} changed",
+            f"{what:<30} {name} {budget}: {full.mean():.0%} with, {shares.mean():.0%} without, +- {error:.0%};",
+            f"{(shares != full).sum()} runs changed",
             np.round(shares, 2),
             flush=True,
         )

@@ -68,14 +68,18 @@ def ball() -> None:
     print(f"median {np.median(volumes):.4g}, least {volumes.min():.4g}; least purity {purities.min():.2%}")
 
 
+def share_of_the_tubes(groups: list[str], budget: int, seed: int) -> tuple[float, float]:
+    """With the purity."""
+    volume, purity = _grouped(_tubes, "uvwxyz", groups, budget, seed)
+    return volume / (0.0225 * np.pi) ** 2, purity
+
+
 def tubes() -> None:
     """two curved tubes from 3,000, as shares of their volume: as triples, and with the best pairs"""
     shares = []
     for groups in (["uvw", "xyz"], ["uw", "xz"]):
-        volumes, purities = np.transpose(
-            list(pool().map(partial(_grouped, _tubes, "uvwxyz", groups, 3000), REPORTED_SEEDS))
-        )
-        shares.append(volumes / (0.0225 * np.pi) ** 2)
+        own, purities = np.transpose(list(pool().map(partial(share_of_the_tubes, groups, 3000), REPORTED_SEEDS)))
+        shares.append(own)
         print(
             groups,
             f"median {np.median(shares[-1]):.1%}",

@@ -21,7 +21,9 @@ _HARMLESS = -25.0  # log-odds
 _JURY = 3
 _AS_GOOD = 1.2  # times the winner's error
 _NEARLY_AS_GOOD = 1.7
-_SPEAKS_FOR_ALL = (1.6, 1.15)  # the same, for a model with a spread: of values, and a classifier
+_SPEAKS_FOR_ALL = (1.6, 3.0)  # the same, for a model with a spread: of values, and a classifier
+_BEATS_CHANCE = 1.15  # the same, against failures at random
+_RARE = -1.0  # log-odds
 _CREDIT = 0.7  # the power of the winner's lead that narrows such a spread; part of any lead is luck
 
 
@@ -72,7 +74,8 @@ class Contest:
         return np.asarray(np.fmax.reduce([entry.log_odds(columns) for entry in self._jury(_NEARLY_AS_GOOD)]))
 
     def _local(self) -> Entry | None:
-        close = _SPEAKS_FOR_ALL[self.is_binary] * (self.winner.error or 0)
+        close = _BEATS_CHANCE if self.winner.model.family == "constant" else _SPEAKS_FOR_ALL[self.is_binary]
+        close *= self.winner.error or 0
         return next((e for e in self.entries.values() if e.model.has_spread and (e.error or np.inf) <= close), None)
 
     def _jury(self, factor: float) -> list[Entry]:
@@ -96,7 +99,7 @@ class Contest:
     def retrained(self, training: Training, turn: int, is_open: bool, rng: np.random.Generator) -> "Contest":
         """Unless the contest `is_open`, only the winner and the quick families train."""
         entries = dict(self.entries)
-        best = min((entry.error for entry in entries.values() if entry.error is not None), default=np.inf)
+        best = (self.winner.error if entries else None) or np.inf
         is_settled = self.is_settled(training)
         for place, (name, family) in enumerate(FAMILIES.items()):
             old, may_enter = entries.get(name), not is_settled and (is_open or family.is_quick)
@@ -129,7 +132,13 @@ class Contest:
 
 
 def _ranked(entries: Mapping[str, Entry]) -> dict[str, Entry]:
-    return dict(sorted(entries.items(), key=lambda item: (item[1].error is None, item[1].error or item[1].guess)))
+    def rank(name: str) -> tuple[bool, bool, float]:
+        entry = entries[name]
+        # Of designs drawn near a limit half are bad, which a constant foretells best. That is no failure at random.
+        is_futile = name == "constant" and entry.model(entry.model.frame.centre[:, None])[0] > _RARE
+        return bool(is_futile), entry.error is None, entry.error or entry.guess
+
+    return {name: entries[name] for name in sorted(entries, key=rank)}
 
 
 def _starts(old: Model, training: Training, afresh: bool) -> Sequence[Model | None]:

@@ -10,7 +10,7 @@ from .fitting import Lesson
 from .model import Model, Training
 
 PAST_WORTH = (12, 70)  # in new designs, when a model of values is judged, and a classifier
-_SPREAD_WORTH = (25, 12)  # the same: what earlier batches said of a model's spread, and what it says itself
+_SPREAD_WORTH = (25, 50)  # the same: what earlier batches said of a model's spread, and what it says itself
 _PARSIMONY = 0.85  # the constant's error is discounted, so that a pattern must be clear to be believed
 _LOGISTIC_PER_SIGMA = 0.56  # the scale of a logistic distribution with unit standard deviation
 _LOGISTIC_PER_SIZE = 0.72  # and of one whose mean absolute value is 1
