@@ -22,7 +22,7 @@ _GUIDED, _MODELS = "solspace_dist.methods.guided", "solspace_dist.models"
 _SWITCHES: dict[str, tuple[str, int, str, Any]] = {
     "the search on models": ("drive", 200, f"{_GUIDED}.search._ROUNDS_OF_PATIENCE", 0),
     "the early end": ("drive", 200, f"{_GUIDED}.method._EARLIEST_END", 2),
-    "conceding": ("drive", 200, f"{_GUIDED}.try_design._CONCEDES_BELOW", 0),
+    "conceding": ("drive", 200, f"{_GUIDED}.foresight._CONCEDES_BELOW", 0),
     "gliding": ("drive", 200, f"{_GUIDED}.gliding._MOST_VARIABLES", 0),
     "more ascents on sure models": ("ridge", 200, f"{_GUIDED}.learning._MORE_ASCENTS", 0),
     "scouts": ("hollows", 200, f"{_GUIDED}.race._RUNNERS", 1),

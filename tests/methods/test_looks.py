@@ -58,3 +58,11 @@ def test_with_few_samples_and_vague_models_a_try_forgives_one_surprise_or_else_c
     assert climbed(ladder, 107, lambda designs: designs[:, 0] < 0).space.volume > 1.5 * ladder.rungs[0].volume
     last_before_the_first_look = ladder.designs[ladder.samples.rung == 0][ladder.looks[0] - 1]
     assert climbed(ladder, 107, lambda designs: designs[:, 0] == last_before_the_first_look).passed
+
+
+@pytest.mark.parametrize("samples", [1, 20, 60])
+def test_too_few_samples_claim_no_more_than_they_show(samples):
+    rungs = [Space((Interval.between(0, 0, end),)) for end in (0.5, 1)]
+    ladder = design_try(rungs, lambda c: 0 * c[0] - 20, samples, 0.95, 0.045, 7.0, np.random.default_rng(0))
+    shown = climbed(ladder, samples, lambda designs: designs[:, 0] < 0).certificate(0.95)
+    assert shown.samples == samples and shown.purity_at_least == pytest.approx(0.045 ** (1 / samples))

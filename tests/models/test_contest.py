@@ -8,6 +8,7 @@ from solspace_dist.models.contest import Contest
 from solspace_dist.models.entry import Entry, measure
 from solspace_dist.models.hazards import Hazard
 from solspace_dist.models.model import Training
+from solspace_dist.models.surrogate import Surrogate
 from solspace_dist.results.page.relaxation import _Eased
 
 
@@ -57,3 +58,27 @@ def test_an_eased_limit_moves_the_margin_once_however_it_is_asked_for(family):
     eased = _Eased(**vars(model), by=0.25)
     for margins in (eased(designs), eased.with_spread(designs)[0]):
         np.testing.assert_allclose(margins, model(designs) - 0.25, atol=1e-6)
+
+
+@pytest.mark.parametrize(("bad_share", "is_believed"), [(0.05, True), (0.5, False)])
+def test_a_constant_can_win_only_as_rare_failures_at_random(bad_share, is_believed):
+    rng = np.random.default_rng(0)
+    coins = replace(training(rng.random((2, 300)), None), hazard=Hazard("f", 1.0 * (rng.random(300) < bad_share), True))
+    errors = {"constant": 0.5, "polynomial": 1.0}
+    contest = Contest({name: Entry(coins.fit(name, None, rng), error) for name, error in errors.items()})
+    assert (contest.judged(coins).winner.model.family == "constant") == is_believed
+
+
+def test_among_many_hazards_the_quick_look_hides_none_that_matters():
+    rng, contests = np.random.default_rng(0), {}
+    for k, angle in enumerate(np.linspace(0, 6, 10)):
+        first, new = (
+            training(x, np.hypot(x[0] - 0.5 - np.cos(angle) / 4, x[1] - 0.5 - np.sin(angle) / 4) - 0.55)
+            for x in rng.random((2, 2, 80))
+        )
+        families = ("polynomial", "Gaussian process")
+        contests[str(k)] = Contest({f: Entry.untested(first.fit(f, None, rng), first) for f in families}).judged(new)
+    designs = rng.random((2, 5000))
+    in_full = np.max([contest.log_odds(designs) for contest in contests.values()], axis=0)
+    assert np.mean([contest.rough_odds(designs) < -10 for contest in contests.values()]) > 0.3
+    assert expit(Surrogate(contests).log_odds(designs)) == pytest.approx(expit(in_full), abs=0.01)

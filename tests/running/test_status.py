@@ -11,6 +11,7 @@ from click.testing import CliRunner
 import solspace_dist as ss
 from solspace_dist.cli import solspace
 from solspace_dist.running import progress, standing
+from solspace_dist.running.standing import Standing
 from solspace_dist.storage import lock
 
 from ..helpers import ball, interrupted_after, journal, wait_until
@@ -89,3 +90,11 @@ def test_a_process_that_was_taken_for_dead_writes_no_more(tmp_path, held_elsewhe
     with pytest.raises(ss.RunError, match="taken over by process 1 on other-node"):
         ss.solve(ball(simulate), workers=0, out=tmp_path)
     assert len(journal(tmp_path)) == 10
+
+
+@pytest.mark.parametrize(
+    ("unlucky", "words"), [(70, "about 0:01:00 left"), (200, "about 0:01:00 left, or up to 0:03:20")]
+)
+def test_the_time_of_an_unlucky_run_is_shown_only_if_it_differs_much(unlucky, words):
+    fields = dict.fromkeys(Standing.__dataclass_fields__) | {"seconds_left": 60, "seconds_if_unlucky": unlucky}
+    assert Standing(**fields).time_left() == words
