@@ -1,7 +1,7 @@
 """The kernel of the Gaussian processes, and the search for its shape.
 
-It is a product over the blocks, or the variables, of 1 - share + share * bell, with a length scale for each variable.
-Where the shares come out small, their effects merely add up, and far fewer designs pin them down.
+It is a product over the blocks of 1 - share + share * bell, with a length scale for each variable.
+Where the shares come out small, the blocks' effects merely add up, and far fewer designs pin them down.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,6 @@ from .fitting import Layout, cholesky
 
 MOST_FOR_TUNING = 180  # designs; the search for the shape is cubic in them
 _MOST_FACTORS = 4  # each costs an exponential per pair of designs, so further blocks share one
-_MOST_APART = 6  # variables that may have a factor each
 _LOG_SCALES, _SHARE_LOGITS, _LOG_NOISE, _LOG_KNEES = (-3.0, 4.0), (-4.5, 5.0), (-13.0, 0.5), (-0.5, 4.0)
 _LIKENESS = 0.5  # the precision of the belief that all length scales are alike, and all shares
 
@@ -28,15 +27,8 @@ class Kernel:
     shape: Floats  # the logs of the length scales, the logits of the shares, and the logs of `noise` and `knees`
 
     @classmethod
-    def choices(cls, layout: Layout) -> list["Kernel"]:
-        """The usual one, with a factor for each block; and one with a factor for each variable, if they are few."""
-        apart = [(k,) for k in range(sum(map(len, layout)))]
-        usual = cls._untuned(layout, min(len(layout), _MOST_FACTORS))
-        return [usual, cls._untuned(apart, len(apart))] if len(usual.shares) < len(apart) <= _MOST_APART else [usual]
-
-    @classmethod
-    def _untuned(cls, layout: Layout, count: int) -> "Kernel":
-        dimension = sum(map(len, layout))
+    def usual(cls, layout: Layout) -> "Kernel":
+        count, dimension = min(len(layout), _MOST_FACTORS), sum(map(len, layout))
         factors = np.empty(dimension, int)
         for k, block in enumerate(layout):
             factors[list(block)] = k * count // len(layout)

@@ -23,9 +23,8 @@ _MARGINS = (0.7, 2.0)  # in standard deviations of a rung's penalty: if another 
 _COST_OF_A_RETRY = 2.0  # in log volume
 _ROOM_TO_RETRY = 1.15  # times the samples that a flawless space would need
 _PLENTY = 2.4  # the same: with more, a wave may serve higher rungs before the lowest has passed
-_WORTH_RESHAPING = 0.15  # in log volume; shrinking alike on all sides is wasteful over more than that
-_SAME_DESIGN = 1e-3  # of the range; a narrow one far from zero leaves few digits
 _WORTH_A_BOUND = 0.25  # the same, for a try that cannot reach the purity but can still say something
+_SAME_DESIGN = 1e-3  # of the range; a narrow one far from zero leaves few digits
 
 
 class Certifier:
@@ -50,10 +49,6 @@ class Certifier:
         candidates = candidates_around(space, self._task.room)
         refuse_conflicts(guide, candidates[0], has_failed=False)
         chosen = design_try(candidates, odds, samples, purity, risk, cost, guide.rng)
-        largest = chosen.rungs[-1]
-        if space.log_volume - largest.log_volume > _WORTH_RESHAPING:
-            space = guide.reshaped(largest, space)
-            chosen = design_try(candidates_around(space, self._task.room), odds, samples, purity, risk, cost, guide.rng)
         plan = Plan("certify", 0, space, pairing=memory.pairing, cache=guide.models.to_cache())
         climb = Climb(chosen, [], np.empty(0, bool))
         return self._wave(plan, replace(memory, ladder=chosen.to_json()), climb, evidence)

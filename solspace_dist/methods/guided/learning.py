@@ -127,15 +127,6 @@ class Guide:
         """The space to certify. It stays within reach of the one that was last sampled."""
         space = self._rescued(space)
         fence = widened(space, max(REACH * pace, 0.02))
-        return self._final(space, fence, min(bad_share * self._pessimism(space), 0.5))
-
-    def reshaped(self, space: Space, fence: Space) -> Space:
-        """The largest space within `fence` that the models find as safe as `space`."""
-        bad_share = float(self._chances_in(space, 10 * _CASES).mean())
-        moved = self._final(space, fence, max(bad_share, 1e-5))
-        return moved if moved.log_volume > space.log_volume else space
-
-    def _final(self, space: Space, fence: Space, bad_share: float) -> Space:
         room, odds = self.task.room, self.odds_near(fence)
         moved = ascend(space, room, odds, bad_share, _FINAL_ITERATIONS, self.rng, fence, _LEAST_KEPT**1.3)
         if any(kind.steps > 1 for kind in room.kinds):
@@ -174,12 +165,6 @@ class Guide:
     def _rescued(self, space: Space) -> Space:
         """A space that proved mostly bad has no slope to follow. Start again from the good designs."""
         return space if good_share(space, self.log_odds, self.rng) > _LOST else self.roomiest(space)
-
-    def _pessimism(self, space: Space) -> float:
-        """The factor by which the models expect more bad designs in the space than were seen, beyond mere luck."""
-        inside = self.inside(space)
-        seen, expected = (~inside.good).sum(), expit(self.log_odds(inside.designs.T)).sum()
-        return float(np.clip(expected / (seen + 2 * np.sqrt(seen) + 3), 1, 10))
 
     def _without_surprises(self, space: Space) -> Space:
         """Where the models cannot explain a bad design, fall back on the paper's way and cut it out."""

@@ -63,11 +63,10 @@ class GaussianProcess:
 
 
 def fit(lesson: Lesson, old: GaussianProcess | None, rng: np.random.Generator) -> GaussianProcess | None:
-    choices = Kernel.choices(lesson.layout)
-    fits = old and any(np.array_equal(old.factors, kernel.factors) for kernel in choices)
-    last = Kernel(old.factors, old.shape) if old and fits else None
+    usual = Kernel.usual(lesson.layout)
+    last = Kernel(old.factors, old.shape) if old and np.array_equal(old.factors, usual.factors) else None
     if lesson.binary:
-        return _classifier(lesson, last or choices[0], old, rng)
+        return _classifier(lesson, last or usual, old, rng)
     points, margins = lesson.inputs.astype(float), lesson.answers / lesson.knee
     relevance, noisiness = lesson.weights / np.hypot(1, margins / 3), 1 / np.maximum(lesson.weights, 1e-3)
     order = _shuffled(relevance, rng)
@@ -75,7 +74,7 @@ def fit(lesson: Lesson, old: GaussianProcess | None, rng: np.random.Generator) -
     surprise = partial(_surprise, points[:, few], margins[few], noisiness[few])
     found = [last.tuned(surprise, _TRIES[1])] if last else []
     if not last or rng.random() < _AFRESH / len(margins):
-        found.append(choices[rng.integers(len(choices)) if last else 0].tuned(surprise, _TRIES[0]))
+        found.append(usual.tuned(surprise, _TRIES[0]))
     kernel = min(found, key=lambda pair: pair[0])[1]
     knee = kernel.knees * lesson.knee
     answers = knee * np.arcsinh(lesson.answers / knee)
