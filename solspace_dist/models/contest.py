@@ -22,7 +22,8 @@ _JURY = 3
 _AS_GOOD = 1.2  # times the winner's error
 _NEARLY_AS_GOOD = 1.7
 _SPEAKS_FOR_ALL = (1.6, 3.0)  # the same, for a model with a spread: of values, and a classifier
-_BEATS_CHANCE = 1.15  # the same, against failures at random
+_ON_MERIT = 1.15  # the same, against failures at random, and beyond a few verdicts
+_FEW_VERDICTS = 150  # with more, the other classifiers catch up, and the tuning of its kernel can run away
 _RARE = -1.0  # log-odds
 _CREDIT = 0.7  # the power of the winner's lead that narrows such a spread; part of any lead is luck
 
@@ -74,8 +75,8 @@ class Contest:
         return np.asarray(np.fmax.reduce([entry.log_odds(columns) for entry in self._jury(_NEARLY_AS_GOOD)]))
 
     def _local(self) -> Entry | None:
-        close = _BEATS_CHANCE if self.winner.model.family == "constant" else _SPEAKS_FOR_ALL[self.is_binary]
-        close *= self.winner.error or 0
+        must_earn_it = self.is_binary and (self.winner.model.family == "constant" or self.tested > _FEW_VERDICTS)
+        close = (_ON_MERIT if must_earn_it else _SPEAKS_FOR_ALL[self.is_binary]) * (self.winner.error or 0)
         return next((e for e in self.entries.values() if e.model.has_spread and (e.error or np.inf) <= close), None)
 
     def _jury(self, factor: float) -> list[Entry]:

@@ -22,7 +22,6 @@ _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; on
 _MARGINS = (0.7, 2.0)  # in standard deviations of a rung's penalty: if another round can top it up, and if not
 _COST_OF_A_RETRY = 2.0  # in log volume
 _ROOM_TO_RETRY = 1.15  # times the samples that a flawless space would need
-_PLENTY = 2.4  # the same: with more, a wave may serve higher rungs before the lowest has passed
 _WORTH_A_BOUND = 0.25  # the same, for a try that cannot reach the purity but can still say something
 _SAME_DESIGN = 1e-3  # of the range; a narrow one far from zero leaves few digits
 
@@ -109,11 +108,7 @@ class Certifier:
         # Each round leaves slots waiting for its slowest design, which an asynchronous run is there to avoid.
         shares = () if self._settings.asynchronous else _WAVES
         share = shares[len(memory.waves)] if len(memory.waves) < len(shares) else 1
-        left = self._left(memory, evidence)
-        assert memory.ladder
-        flawless = budget.flawless_samples(self._settings.purity, memory.ladder["risk"])
-        is_thrifty = left + len(_asked(memory)) < _PLENTY * flawless
-        wave = climb.next_samples(math.ceil(share * left), _MARGINS[not shares], is_thrifty)
+        wave = climb.next_samples(math.ceil(share * self._left(memory, evidence)), _MARGINS[not shares], bool(shares))
         size = min(self._settings.batch_size or len(wave), len(wave))
         return replace(plan, size=size, memory=vars(replace(memory, waves=[*memory.waves, wave])))
 
