@@ -101,7 +101,8 @@ def test_importing_dask_jobqueue_leaves_ctrl_c_alone_even_off_the_main_thread():
 
 @on_slurm
 def test_slurm_jobs_that_are_killed_are_replaced_and_all_are_cancelled_at_exit(tmp_path):
-    run, cluster = tmp_path / "run", cluster_file(tmp_path, SLURM)
+    late = 'job_script_prologue = ["sleep 5"]\n'  # so that a progress line falls into the wait
+    run, cluster = tmp_path / "run", cluster_file(tmp_path, SLURM + late)
     with started(
         "run", write_study(tmp_path, SLOW_UNTIL_TOLD), "--cluster", cluster, "--out", run, cwd=tmp_path
     ) as process:
