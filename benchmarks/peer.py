@@ -38,7 +38,7 @@ def _learned(
 ) -> tuple[Evidence, GaussianProcessRegressor]:
     designs = qmc.LatinHypercube(dimension, seed=rng).random(max(size // 5, 2 * dimension))
     kernel, population = (
-        ConstantKernel() * RBF(np.ones(dimension), (1e-2, 1e2)) + WhiteKernel(1e-4, (1e-9, 1)),
+        ConstantKernel(1, (1e-3, 1e4)) * RBF(np.ones(dimension), (1e-2, 1e2)) + WhiteKernel(1e-4, (1e-7, 1)),
         rng.random((_POPULATION, dimension)),
     )
     for turn in range(_ROUNDS + 1):
