@@ -42,13 +42,14 @@ class Surrogate:
 
     def focused(self, columns: Floats) -> "Surrogate":
         """Without the hazards that threaten none of these designs."""
-        in_use = {name: contest for name, contest in self.contests.items() if name not in self.benched}
-        odds = {name: contest.log_odds(columns) for name, contest in in_use.items()}
-        threats = {name: c for name, c in in_use.items() if c.may_threaten(odds[name])}
+        threats = {name: c for name, c in self._in_use().items() if c.may_threaten(c.log_odds(columns))}
         return replace(self, contests=threats)
 
+    def _in_use(self) -> dict[str, Contest]:
+        return {name: contest for name, contest in self.contests.items() if name not in self.benched}
+
     def _worst(self, log_odds: Callable[[Contest, Floats], Floats], columns: Floats) -> Floats:
-        in_use = [contest for name, contest in self.contests.items() if name not in self.benched]
+        in_use = list(self._in_use().values())
         worst = np.full(columns.shape[1], -1e30)
         for start in range(0, len(worst), _PIECE):
             piece, own = columns[:, start : start + _PIECE], worst[start : start + _PIECE]
