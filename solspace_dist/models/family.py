@@ -15,4 +15,5 @@ class Family(NamedTuple):
     fit: Callable[[Lesson, Any, np.random.Generator], Any]  # from an earlier function or None; None if it declines
     logarithmic: bool = False  # works on the logarithms of whatever is positive, which straightens products and powers
     logarithmic_inputs: bool = False  # on those of the inputs alone, even where their ranges begin at zero
+    squared: bool = False  # works on the square of a positive output, which smooths norms, such as a von Mises stress
     is_quick: bool = False  # to fit; these go first, and may spare the others the work

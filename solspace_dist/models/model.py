@@ -19,21 +19,21 @@ class Frame:
     shift: Floats  # a variable with a positive shift enters as log(x + shift)
     centre: Floats
     scale: Floats
-    output: Floats  # the unit of the margin, and the signed limit if its logarithm is taken, or else 0
+    output: Floats  # the unit of the margin, the signed limit, and the power of the output: 1, 2, or 0 for its log
 
     @classmethod
-    def around(cls, columns: Floats, weights: Floats, shift: Floats, unit: float, signed_limit: float) -> Self:
+    def around(cls, columns: Floats, weights: Floats, shift: Floats, output: Floats) -> Self:
         raw = cls(shift, np.zeros_like(shift), np.ones_like(shift), np.empty(0)).inputs(columns).astype(float)
         centre = raw @ weights / weights.sum()
         scale = 1.5 * np.sqrt((raw - centre[:, None]) ** 2 @ weights / weights.sum()) + 1e-6
-        return cls(shift, centre, scale, np.array([unit, signed_limit]))
+        return cls(shift, centre, scale, output)
 
     def resembles(self, other: "Frame") -> bool:
         return bool(
             np.abs(np.log(self.scale / other.scale)).max() < np.log(3)
             and (np.abs(self.centre - other.centre) < 2 * other.scale).all()
             and abs(np.log(self.output[0] / other.output[0])) < np.log(10)
-            and self.output[1] == other.output[1]
+            and self.output[2] == other.output[2]
         )
 
     def inputs(self, columns: Floats) -> Floats:
@@ -45,13 +45,18 @@ class Frame:
         return inputs
 
     def answers(self, margins: Floats) -> Floats:
-        unit, limit = self.output
-        return np.asarray((limit * np.log1p(margins / limit) if limit else margins) / unit)
+        """Near the limit, every power gives margins / unit."""
+        unit, limit, power = self.output
+        if power == 2:
+            return np.asarray(margins * (1 + margins / limit / 2) / unit)
+        return np.asarray((margins if power else limit * np.log1p(margins / limit)) / unit)
 
     def margins(self, answers: Floats) -> Floats:
-        unit, limit = self.output
+        unit, limit, power = self.output
         scaled = answers.astype(float) * unit
-        return np.asarray(limit * np.expm1(np.minimum(scaled / limit, 50)) if limit else scaled)
+        if power == 2:
+            return np.asarray(2 * scaled / (1 + np.sqrt(np.maximum(1 + 2 * scaled / limit, 0))))
+        return np.asarray(scaled if power else limit * np.expm1(np.minimum(scaled / limit, 50)))
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,10 @@ class Model:
             return self(columns), None
         function: Any = self.function
         answers, spread = function.with_spread(self.frame.inputs(columns))
-        return self.frame.margins(answers), spread * self.frame.output[0]
+        margins = self.frame.margins(answers)
+        if self.frame.output[2] == 1:
+            return margins, spread * self.frame.output[0]
+        return margins, spread * np.divide(margins, answers, np.full_like(margins, self.frame.output[0]), where=answers != 0)
 
     def to_json(self) -> dict[str, Any]:
         parts: dict[str, Any] = {"frame": self.frame, "function": self.function}
@@ -104,11 +112,12 @@ class Training:
         if FAMILIES[family].logarithmic_inputs:
             shift = np.where((self.origin <= 0) & (self.origin > -20), np.maximum(-self.origin, 1e-3), 0)
         one_sign = hazard.signed_limit != 0 and bool((hazard.answers / hazard.signed_limit > -1 + 1e-6).all())
-        limit = hazard.signed_limit if logarithmic and one_sign else 0.0
-        if logarithmic and not limit and not shift.any():
+        power = (0 if logarithmic else 1 + FAMILIES[family].squared) if one_sign else 1
+        if (logarithmic or FAMILIES[family].squared) and power == 1 and not shift.any():
             return None
         near = self.weights if hazard.binary else self.weights / np.hypot(1, hazard.answers / self.knee)
-        return Frame.around(self.columns, near, shift, 1.0 if hazard.binary else 2 * self.knee, limit)
+        output = np.array([1.0 if hazard.binary else 2 * self.knee, hazard.signed_limit, power])
+        return Frame.around(self.columns, near, shift, output)
 
     def has_outgrown(self, model: Model) -> bool:
         """Whether the designs that matter have moved far from where the model's coordinates suit them."""
@@ -119,7 +128,7 @@ class Training:
         hazard, fit = self.hazard, FAMILIES[family].fit
         if (frame := self.frame(family)) is None:
             return None
-        if old and old.frame.output[1] == frame.output[1]:
+        if old and (old.frame.output[1:] == frame.output[1:]).all():
             frame = old.frame
         else:
             old = None

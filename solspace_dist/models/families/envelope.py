@@ -152,6 +152,7 @@ def _with_new_heads(
 
 FAMILIES = (
     Family("envelope", Envelope, fit),
+    Family("squared envelope", Envelope, fit, squared=True),
     Family("lean envelope", Envelope, partial(fit, lean=True)),
     Family("products", Envelope, partial(fit, degree=1, product=True), logarithmic_inputs=True),
     Family("planes", Envelope, partial(fit, degree=1)),

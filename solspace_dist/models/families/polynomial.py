@@ -139,6 +139,7 @@ def _logistic(lesson: Lesson, inputs: Floats, terms: list[Term]) -> Polynomial:
 
 FAMILIES = (
     Family("polynomial", Polynomial, fit, is_quick=True),
+    Family("squared polynomial", Polynomial, fit, squared=True, is_quick=True),
     Family("constant", Polynomial, fit_constant, is_quick=True),
     Family("power law", Polynomial, fit, logarithmic=True, is_quick=True),
 )
