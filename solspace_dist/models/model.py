@@ -82,7 +82,9 @@ class Model:
         margins = self.frame.margins(answers)
         if self.frame.output[2] == 1:
             return margins, spread * self.frame.output[0]
-        return margins, spread * np.divide(margins, answers, np.full_like(margins, self.frame.output[0]), where=answers != 0)
+        return margins, spread * np.divide(
+            margins, answers, np.full_like(margins, self.frame.output[0]), where=answers != 0
+        )
 
     def to_json(self) -> dict[str, Any]:
         parts: dict[str, Any] = {"frame": self.frame, "function": self.function}

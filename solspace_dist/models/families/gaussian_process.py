@@ -129,4 +129,7 @@ def _classifier(
     return _posterior(kernel, points, values, noises, np.arange(len(rows)), 1 / noises, None)
 
 
-FAMILIES = (Family("Gaussian process", GaussianProcess, fit), Family("squared Gaussian process", GaussianProcess, fit, squared=True))
+FAMILIES = (
+    Family("Gaussian process", GaussianProcess, fit),
+    Family("squared Gaussian process", GaussianProcess, fit, squared=True),
+)
