@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import expit, logit
 
 from ..arrays import Floats
+from .clustering import are_clustered
 from .entry import PAST_WORTH, Entry, measure
 from .families import FAMILIES
 from .model import Model, Training
@@ -19,6 +21,11 @@ _FEW = 600  # designs; with fewer, the winner is fitted afresh as well in every 
 _FEWEST_TO_JUDGE = 5
 _HARMLESS = -25.0  # log-odds
 _JURY = 3
+_POOL = 8
+_POOL_SHARE = 0.25  # of a pooled chance
+_MERIT = 4  # a vote weighs as this power of the family's accuracy
+_VOTE = 2.2  # times a family's odds; their disagreement is in the pool already, and would count twice
+_BEYOND_DOUBT = -25.0  # log-odds
 _AS_GOOD = 1.2  # times the winner's error
 _NEARLY_AS_GOOD = 1.7
 _SPEAKS_FOR_ALL = (1.6, 3.0)  # the same, for a model with a spread: of values, and a classifier
@@ -57,6 +64,15 @@ class Contest:
             return self.winner.log_odds(columns)
         return np.asarray(sum(entry.log_odds(columns) for entry in jury) / len(jury))
 
+    def pooled(self, columns: Floats) -> Floats:
+        """Log-odds in which any fair family that condemns a design has a say. They are dearer, but seldom sure and wrong."""
+        odds, rivals = self.log_odds(columns), self._jury(_NEARLY_AS_GOOD, _POOL)
+        if len(rivals) > 1 and len(open_ := np.flatnonzero((odds > _BEYOND_DOUBT) & (odds < 0))):
+            votes = expit(_VOTE * np.nan_to_num([rival.log_odds(columns[:, open_]) for rival in rivals]))
+            weights = [((self.winner.error or 1) / (rival.error or 1)) ** _MERIT for rival in rivals]
+            odds[open_] = logit((1 - _POOL_SHARE) * expit(odds[open_]) + _POOL_SHARE * np.average(votes, 0, weights))
+        return odds
+
     def rough_odds(self, columns: Floats) -> Floats:
         """By the best family that is quick to ask; NaN if none has been judged, and for verdicts."""
         quick = [entry for name, entry in self.entries.items() if FAMILIES[name].is_quick and entry.error]
@@ -79,12 +95,12 @@ class Contest:
         close = (_ON_MERIT if must_earn_it else _SPEAKS_FOR_ALL[self.is_binary]) * (self.winner.error or 0)
         return next((e for e in self.entries.values() if e.model.has_spread and (e.error or np.inf) <= close), None)
 
-    def _jury(self, factor: float) -> list[Entry]:
+    def _jury(self, factor: float, most: int = _JURY) -> list[Entry]:
         close = factor * (self.winner.error or np.inf)
         rivals = [
             entry for entry in self.entries.values() if entry is not self.winner and (entry.error or np.inf) <= close
         ]
-        return [self.winner, *(entry for entry in rivals if entry.model.family != "constant")][:_JURY]
+        return [self.winner, *(entry for entry in rivals if entry.model.family != "constant")][:most]
 
     def judged(self, new: Training) -> "Contest":
         if len(new.weights) < _FEWEST_TO_JUDGE or not self.entries:
@@ -113,7 +129,11 @@ class Contest:
             if models := [model for start in starts if (model := training.fit(name, start, rng))]:
                 model = min(models, key=lambda model: measure(model, training).error) if models[1:] else models[0]
                 entries[name] = replace(old, model=model) if old else Entry.untested(model, training)
-        return replace(self, entries=_ranked(entries), is_binary=training.hazard.binary)
+        entries = _ranked(entries)
+        # Designs are drawn where they are hard to foretell, so a constant can lead though all the data show a pattern.
+        if list(entries)[:1] == ["constant"] and entries.keys() - {"constant"} and are_clustered(training.columns, training.hazard.answers > 0, rng):
+            del entries["constant"]
+        return replace(self, entries=entries, is_binary=training.hazard.binary)
 
     def is_settled(self, training: Training) -> bool:
         """Whether a better model would change nothing: this one is all but exact, or the limit is far away."""

@@ -63,7 +63,7 @@ class Kernel:
     def table(self, first: Floats, second: Floats) -> Floats:
         return np.asarray((self._bells(first, second) + (1 - self.shares)[:, None, None]).prod(axis=0))
 
-    def tuned(self, surprise: Callable[["Kernel"], tuple[float, Floats]], tries: int) -> tuple[float, "Kernel"]:
+    def tuned(self, surprise: Callable[["Kernel"], tuple[float, Floats]], tries: int, longest: float = _LOG_SCALES[1]) -> tuple[float, "Kernel"]:
         """The least of `surprise`, which comes with its gradient, once the belief in likeness is added."""
         dimension = len(self.factors)
 
@@ -74,7 +74,7 @@ class Kernel:
                 value, gradient[alike] = value + _LIKENESS * gaps @ gaps / 2, gradient[alike] + _LIKENESS * gaps
             return value, gradient
 
-        bounds = [_LOG_SCALES] * dimension + [_SHARE_LOGITS] * len(self.shares) + [_LOG_NOISE, _LOG_KNEES]
+        bounds = [(_LOG_SCALES[0], longest)] * dimension + [_SHARE_LOGITS] * len(self.shares) + [_LOG_NOISE, _LOG_KNEES]
         found = minimize(cost, self.shape, (), "L-BFGS-B", True, bounds=bounds, options={"maxfun": tries, "ftol": 1e-4})
         return float(found.fun), Kernel(self.factors, found.x)
 

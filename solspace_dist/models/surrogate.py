@@ -40,6 +40,9 @@ class Surrogate:
         """Log-odds for use far from the data, where each family imagines good regions of its own."""
         return self._worst(Contest.consensus, columns)
 
+    def pooled(self, columns: Floats) -> Floats:
+        return self._worst(Contest.pooled, columns)
+
     def focused(self, columns: Floats) -> "Surrogate":
         """Without the hazards that threaten none of these designs."""
         threats = {name: c for name, c in self._in_use().items() if c.may_threaten(c.log_odds(columns))}

@@ -11,10 +11,11 @@ from scipy.special import log_ndtr
 
 from ..arrays import Floats
 from .fitting import cholesky
-from .kernel import MOST_FOR_TUNING, Kernel
+from .kernel import Kernel
 
 _TUNINGS = 2
 _TRIES = 6  # of shapes, in one tuning
+_LONGEST = 1.5  # the log of a length scale; from longer ones, at which all is noise, there is no way back
 _SWEEPS = 6  # before and after it
 
 
@@ -26,9 +27,9 @@ def stand_ins(kernel: Kernel, points: Floats, signs: Floats) -> tuple[Kernel, Fl
         for _ in range(_SWEEPS):
             precisions, pulls = _propagated(table, signs, precisions, pulls)
         if turn < _TUNINGS:
-            few = np.argsort(-precisions)[:MOST_FOR_TUNING]
-            surprise = partial(_surprise, points[:, few], (pulls / precisions)[few], 1 / precisions[few])
-            kernel = kernel.tuned(surprise, _TRIES)[1]
+            # The hardest verdicts alone would look like noise, so all of them take part.
+            surprise = partial(_surprise, points, pulls / precisions, 1 / precisions)
+            kernel = kernel.tuned(surprise, _TRIES, _LONGEST)[1]
     return kernel, pulls / precisions, kernel.noise + 1 / precisions
 
 

@@ -44,7 +44,7 @@ class Certifier:
         memory = replace(
             memory, risk=memory.risk - risk, first_row=len(evidence), waves=[], ladder=None, plain_try=None
         )
-        odds = guide.odds_near(space, gloom**-0.3)
+        odds = guide.odds_near(space, gloom**-0.3, is_pooled=True)
         candidates = candidates_around(space, self._task.room)
         refuse_conflicts(guide, candidates[0], has_failed=False)
         chosen = design_try(candidates, odds, samples, purity, risk, cost, guide.rng)

@@ -20,7 +20,7 @@ from .memory import Models
 from .pairing import choose_pairs, regrouped
 from .race import good_share, nearest, roomiest, seedling
 from .repeats import overruled
-from .sampling import REACH, informative, widened
+from .sampling import informative, widened
 from .survey import safest, survey
 
 _ITERATIONS = 24
@@ -41,6 +41,7 @@ _LOST = 0.2  # the good share below which a space is given up
 _SURPRISE = -9.0  # a bad design with lower log-odds than this is one that the model cannot explain
 _DOUBT_THAT_REMAINS = 0.25  # the share of the expected bad designs that is due to model error, when learning may end
 _CONTRADICTION = 2  # times the bad share allowed; samples lean toward doubtful places, so more of them are bad
+_LAST_STRIDE = 0.1  # further on, the ascent would find the models' errors rather than room
 _CASES = 3000  # uniform designs that stand for a space
 
 
@@ -57,12 +58,13 @@ class Guide:
         """Of a bad design, for designs given as columns."""
         return self.models.surrogate.log_odds(self.task.room.features(columns))
 
-    def odds_near(self, space: Space, sharpness: float = 1.0) -> LogOdds:
+    def odds_near(self, space: Space, sharpness: float = 1.0, is_pooled: bool = False) -> LogOdds:
         """Hazards that threaten nowhere in `space` are left out, which saves their time."""
         features = self.task.room.features
         surrogate = self.models.surrogate.focused(features(widened(space, 0.1).sample(_CASES, self.rng).T))
+        log_odds = surrogate.pooled if is_pooled else surrogate.log_odds
         return overruled(
-            lambda columns: sharpness * surrogate.log_odds(features(columns)), self.task.room, self.evidence
+            lambda columns: sharpness * log_odds(features(columns)), self.task.room, self.evidence
         )
 
     def survey(self, size: int) -> Floats:
@@ -79,7 +81,7 @@ class Guide:
         return roomiest(space, self.task.room, self._good, lambda c: _RACE_SHARPNESS * self._consensus(c), self.rng)
 
     def probe(self, space: Space, size: int) -> Floats:
-        return informative(space, self.task.room, self._good, self.log_odds, size, self.rng)
+        return informative(space, self.task.room, self._pooled, size, self.rng)
 
     def improve(self, space: Space, bad_share: float, progress: float, pace: float) -> Space:
         """A round of learning. `pace` is 1 for one of ordinary length, and more where a few must do the work."""
@@ -118,16 +120,16 @@ class Guide:
         new = regrouped(box, pairing, room)
         return space if set(new.layout) == set(space.layout) else self.improve(new, bad_share, 0.25, pace), pairing
 
-    def has_learned_enough(self, space: Space) -> bool:
+    def has_learned_enough(self, space: Space, doubt: float = _DOUBT_THAT_REMAINS) -> bool:
         """Whether the models' errors have become too small to matter beside the bad share that is allowed."""
         chances = self._chances_in(space, 10 * _CASES)
-        return bool(chances.mean() < 0.1 and (chances * (1 - chances)).sum() < _DOUBT_THAT_REMAINS * chances.sum())
+        return bool(chances.mean() < 0.1 and (chances * (1 - chances)).sum() < doubt * chances.sum())
 
     def finish(self, space: Space, bad_share: float, pace: float) -> Space:
         """The space to certify. It stays within reach of the one that was last sampled."""
         space = self._rescued(space)
-        fence = widened(space, max(REACH * pace, 0.02))
-        room, odds = self.task.room, self.odds_near(fence)
+        fence = widened(space, max(_LAST_STRIDE * pace, 0.02))
+        room, odds = self.task.room, self.odds_near(fence, is_pooled=True)
         moved = ascend(space, room, odds, bad_share, _FINAL_ITERATIONS, self.rng, fence, _LEAST_KEPT**1.3)
         if any(kind.steps > 1 for kind in room.kinds):
             moved = ascend(listed(moved, room, odds, bad_share, self.rng), room, odds, bad_share, _ITERATIONS, self.rng)
@@ -158,6 +160,9 @@ class Guide:
     def _chances_in(self, space: Space, count: int) -> Floats:
         """That each of so many uniform designs is bad."""
         return np.asarray(expit(self.log_odds(space.sample(count, self.rng).T)))
+
+    def _pooled(self, columns: Floats) -> Floats:
+        return self.models.surrogate.pooled(self.task.room.features(columns))
 
     def _consensus(self, columns: Floats) -> Floats:
         return self.models.surrogate.consensus(self.task.room.features(columns))

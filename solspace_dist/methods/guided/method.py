@@ -27,9 +27,10 @@ _SMALLEST_ROUND = 8
 _SURVEY = (0.2, 0.5)  # if the models foretell the walkers well, and if they do not
 _AGREEMENT = (0.2, 0.85)  # between foretold and true good designs, at those two ends
 _PAIRING_AT = (0.0, 0.6)  # better models get to review the first choice
-_RACING_AT = (0.6,)  # and the first place
+_RACING_AT = ()  # and the first place
 _HEAD_START = 0.55  # with as many reused designs as the learning may take, or more
 _EARLIEST_END = 0.4
+_DOUBT_AT_THE_END = 0.1
 _AT_REST = (-0.1, 0.02)  # changes of the log volume per block and round; spaces shrink as they get less bold
 
 
@@ -141,7 +142,7 @@ class Guided:
             memory = replace(memory, pair_at=memory.pair_at[len(due) :], pairing=pairing)
         at_rest = space.log_volume == before and _AT_REST[0] < memory.gain / len(space.blocks) < _AT_REST[1]
         may_end = progress >= _EARLIEST_END and at_rest and not memory.pair_at and not memory.race_at
-        if progress >= 1 or (may_end and guide.has_learned_enough(space)):
+        if progress >= 1 or (may_end and guide.has_learned_enough(space, _DOUBT_AT_THE_END)):
             if pace > 2:  # a few large batches leave the space far from where the last models want it
                 space = guide.improve(space, bad_share, 0.5, pace)
             return self._certifier.begin(space, memory, guide, pace)

@@ -1,19 +1,16 @@
 """Where to spend real evaluations."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ...arrays import Floats, Ints
-from ...geometry.blocks import Block
-from ...geometry.held import Held
+from ...arrays import Floats
 from ...geometry.space import Space
 from ..room import Room
 from .ascent import LogOdds
 
 REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickness
 _AT_WISHES = 0.3  # of the uniform designs have a block at a point that it must contain
-_SHARES = (0.35, 0.35, 0.125, 0.175)  # unsure inside, unsure outside, far from good designs, uniform
-_TRUSTED = -3.0  # log-odds at which a space would grow
+_SHARES = (0.55, 0.35, 0.1)  # unsure inside, unsure outside, uniform
+_EVEN_RANKS = ((0.02, 1.3), (0.02, 3))
 _CANDIDATES_PER_DESIGN = 30
 _FEWEST_CANDIDATES = 2000
 
@@ -23,44 +20,27 @@ def widened(space: Space, share: float) -> Space:
     return Space.of(block.grown(share * block.thickness) for block in space.blocks)
 
 
-def informative(
-    space: Space, room: Room, good: Floats, log_odds: LogOdds, size: int, rng: np.random.Generator
-) -> Floats:
+def informative(space: Space, room: Room, log_odds: LogOdds, size: int, rng: np.random.Generator) -> Floats:
     """Most lie where the models are least sure: in the space, or with one block a little outside, where it would grow.
 
-    The others catch what the models get wrong with confidence. They are uniform, or far from all `good` designs.
+    Those inside also reach well into what the models trust, and the rest are uniform, to catch confident errors.
     """
-    within, without, untried, plain = np.diff(
-        (np.cumsum([0, *_SHARES]) * size + rng.random()).astype(int).clip(0, size)
-    )
+    within, without, plain = np.diff((np.cumsum([0, *_SHARES]) * size + rng.random()).astype(int).clip(0, size))
     count = max(min(_CANDIDATES_PER_DESIGN * size, 100_000), 2 * size, _FEWEST_CANDIDATES)
     inside, beyond = (space.sample(count, rng), widened(space, REACH / len(space.blocks) / 2).sample(count, rng))
-    remoteness = []
     for block, rows in zip(widened(space, REACH).blocks, np.array_split(beyond, len(space.blocks)), strict=True):
         rows[:, block.columns] = block.sample(len(rows), rng)
-        remoteness.append(_remoteness(block, rows, good))
-    odds, uniform = log_odds(beyond.T), space.sample(plain, rng)
+    uniform = space.sample(plain, rng)
     for wish in room.wishes:
         picked = rng.random((len(uniform), 1)) < _AT_WISHES / len(room.wishes)
         # A whole design would come up again and again, so each gets one of the wish's blocks only.
         columns = np.array([np.isin(np.arange(space.dimension), own) for own in space.layout if wish.concerns(own)])
         uniform = np.where(picked & rng.choice(columns, len(uniform)) & np.isfinite(wish.point), wish.point, uniform)
-    unsure_inside = _among_least(np.abs(log_odds(inside.T)), within, 2, rng)
-    unsure_beyond = _among_least(np.abs(odds), without, 2, rng)
-    familiarity = -np.concatenate(remoteness) * (odds < _TRUSTED)
-    familiarity[unsure_beyond] = np.inf
-    remote = _among_least(familiarity, untried, 4, rng)
-    return np.vstack([uniform, inside[unsure_inside], beyond[unsure_beyond], beyond[remote]])
+    unsure = [_unsure(rows, log_odds, own, even, rng) for rows, own, even in zip((inside, beyond), (within, without), _EVEN_RANKS)]
+    return np.vstack([uniform, *unsure])
 
 
-def _remoteness(block: Block, designs: Floats, good: Floats) -> Floats:
-    """From the nearest good design, in the block's own variables and in units of its thickness."""
-    if isinstance(block, Held):
-        return np.zeros(len(designs))
-    gaps = KDTree(good[:, block.columns]).query(designs[:, block.columns])[0]
-    return np.asarray(gaps.clip(max=1) / block.thickness)
-
-
-def _among_least(values: Floats, size: int, choice: int, rng: np.random.Generator) -> Ints:
-    """Drawn from a list `choice` times as long, so that they do not all lie in one place."""
-    return np.asarray(rng.permutation(np.argsort(values, kind="stable")[: choice * size])[:size])
+def _unsure(designs: Floats, log_odds: LogOdds, size: int, even: tuple[float, float], rng: np.random.Generator) -> Floats:
+    """Ranked by how sure the models are, each is drawn with a chance that falls as a power of its rank."""
+    ranks = np.abs(log_odds(designs.T)).argsort(kind="stable").argsort() / len(designs)
+    return np.asarray(designs[np.argsort(rng.exponential(size=len(designs)) * (ranks + even[0]) ** even[1])[:size]])

@@ -1,0 +1,18 @@
+"""Whether bad designs keep company, or strike at random wherever a design lies."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Flags, Floats
+
+_NEIGHBOURS = 6
+_SHUFFLES = 500
+
+
+def are_clustered(columns: Floats, bad: Flags, rng: np.random.Generator) -> bool:
+    """Whether more bad designs are neighbours than in any of many shuffles, in which all are equally likely."""
+    points = columns.T / (columns.std(axis=1) + 1e-12)
+    others = KDTree(points).query(points, list(range(2, min(_NEIGHBOURS + 1, len(bad)) + 1)))[1]
+    verdicts = np.vstack([bad, rng.permuted(np.tile(bad, (_SHUFFLES, 1)), axis=1)])
+    alike = sum((verdicts == verdicts[:, neighbour]).sum(axis=1) for neighbour in others.T)
+    return bool((np.asarray(alike)[1:] < np.asarray(alike)[0]).all())
