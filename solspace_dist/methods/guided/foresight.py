@@ -64,7 +64,7 @@ class Pilot:
         self._log_volumes = np.array([rung.log_volume - rungs[-1].log_volume for rung in rungs])
         self._allowed = allowed
         self._chances = chances = chances_from(self._odds)
-        doubt = self._mass @ (chances * (1 - chances)) / (self._mass @ chances + 1e-300)
+        self.doubt = doubt = self._mass @ (chances * (1 - chances)) / (self._mass @ chances + 1e-300)
         unforeseen = allowed * (_UNFORESEEN + _UNFORESEEN_IN_DOUBT * doubt**2)
         self._worlds = [(s, unforeseen + allowed * insured * (s == min(_SHARPNESS))) for s in _SHARPNESS]
         # Models that condemn even the smallest rung are better tested than believed.
