@@ -30,7 +30,7 @@ _AS_GOOD = 1.2  # times the winner's error
 _NEARLY_AS_GOOD = 1.7
 _SPEAKS_FOR_ALL = (1.6, 3.0)  # the same, for a model with a spread: of values, and a classifier
 _ON_MERIT = 1.15  # the same, against failures at random, and beyond a few verdicts
-_FEW_VERDICTS = 150  # with more, the other classifiers catch up, and the tuning of its kernel can run away
+_FEW_VERDICTS = 150  # with more, the other classifiers catch up
 _RARE = -1.0  # log-odds
 _CREDIT = 0.7  # the power of the winner's lead that narrows such a spread; part of any lead is luck
 
@@ -114,12 +114,15 @@ class Contest:
         return replace(judged, surprise=loss, tested=self.tested + len(new.weights))
 
     def retrained(self, training: Training, turn: int, is_open: bool, rng: np.random.Generator) -> "Contest":
-        """Unless the contest `is_open`, only the winner and the quick families train."""
+        """Unless the contest `is_open`, only the winner and the best of the quick families train."""
         entries = dict(self.entries)
         best = (self.winner.error if entries else None) or np.inf
-        is_settled = self.is_settled(training)
+        is_settled, quick = self.is_settled(training), next((name for name in entries if FAMILIES[name].is_quick), None)
         for place, (name, family) in enumerate(FAMILIES.items()):
-            old, may_enter = entries.get(name), not is_settled and (is_open or family.is_quick)
+            old = entries.get(name)
+            may_enter = not is_settled and (
+                is_open or (family.is_quick and (name == quick or not old or not old.error))
+            )
             behind = (old.error or 0) / best if old else 0
             pause = _SECOND_CHANCE * (1 + int(math.log(max(behind, 1), _CLOSE) / 2 + 0.5))
             is_due = (turn + place) % pause == 0 or (behind == 1 and len(training.weights) < _FEW)
@@ -131,7 +134,11 @@ class Contest:
                 entries[name] = replace(old, model=model) if old else Entry.untested(model, training)
         entries = _ranked(entries)
         # Designs are drawn where they are hard to foretell, so a constant can lead though all the data show a pattern.
-        if list(entries)[:1] == ["constant"] and entries.keys() - {"constant"} and are_clustered(training.columns, training.hazard.answers > 0, rng):
+        if (
+            list(entries)[:1] == ["constant"]
+            and entries.keys() - {"constant"}
+            and are_clustered(training.columns, training.hazard.answers > 0, rng)
+        ):
             del entries["constant"]
         return replace(self, entries=entries, is_binary=training.hazard.binary)
 

@@ -63,7 +63,9 @@ class Kernel:
     def table(self, first: Floats, second: Floats) -> Floats:
         return np.asarray((self._bells(first, second) + (1 - self.shares)[:, None, None]).prod(axis=0))
 
-    def tuned(self, surprise: Callable[["Kernel"], tuple[float, Floats]], tries: int, longest: float = _LOG_SCALES[1]) -> tuple[float, "Kernel"]:
+    def tuned(
+        self, surprise: Callable[["Kernel"], tuple[float, Floats]], tries: int, longest: float = _LOG_SCALES[1]
+    ) -> tuple[float, "Kernel"]:
         """The least of `surprise`, which comes with its gradient, once the belief in likeness is added."""
         dimension = len(self.factors)
 

@@ -20,13 +20,14 @@ from .memory import Models
 from .pairing import choose_pairs, regrouped
 from .race import good_share, nearest, roomiest, seedling
 from .repeats import overruled
-from .sampling import informative, widened
+from .sampling import REACH, informative, widened
 from .survey import safest, survey
 
 _ITERATIONS = 24
 _MORE_ASCENTS = 8
 _STILL_RISING = 0.01  # in log volume per block
 _FINAL_ITERATIONS = 100
+_REGROWTHS, _TIMID = 2, 0.1  # more rounds at the end, for a space with less than this part of its bad share
 # Early spaces are bold, because their mistakes are what the models learn from.
 _BOLDNESS = 12  # times the final bad share, as learning begins
 _BOLDEST = 0.05
@@ -39,7 +40,7 @@ _LONG_STRIDE = 0.3  # of its length, once the models leave no doubt
 _LEAST_KEPT = 0.4  # of a block's size in one round, so that one bad fit cannot ruin it
 _LOST = 0.2  # the good share below which a space is given up
 _SURPRISE = -9.0  # a bad design with lower log-odds than this is one that the model cannot explain
-_DOUBT_THAT_REMAINS = 0.25  # the share of the expected bad designs that is due to model error, when learning may end
+_LITTLE_DOUBT, _NO_DOUBT = 0.25, 0.1  # at which a space may move far on the models alone, and learning may end
 _CONTRADICTION = 2  # times the bad share allowed; samples lean toward doubtful places, so more of them are bad
 _LAST_STRIDE = 0.1  # further on, the ascent would find the models' errors rather than room
 _CASES = 3000  # uniform designs that stand for a space
@@ -59,13 +60,11 @@ class Guide:
         return self.models.surrogate.log_odds(self.task.room.features(columns))
 
     def odds_near(self, space: Space, sharpness: float = 1.0, is_pooled: bool = False) -> LogOdds:
-        """Hazards that threaten nowhere in `space` are left out, which saves their time."""
+        """Hazards that threaten nowhere in `space` are left out, which saves their time. Pooled odds are for the end."""
         features = self.task.room.features
         surrogate = self.models.surrogate.focused(features(widened(space, 0.1).sample(_CASES, self.rng).T))
         log_odds = surrogate.pooled if is_pooled else surrogate.log_odds
-        return overruled(
-            lambda columns: sharpness * log_odds(features(columns)), self.task.room, self.evidence
-        )
+        return overruled(lambda columns: sharpness * log_odds(features(columns)), self.task.room, self.evidence)
 
     def survey(self, size: int) -> Floats:
         return survey(self._good, self.task.room, self._consensus, size, self.rng)
@@ -97,7 +96,7 @@ class Guide:
         # Along a thin ridge a space only creeps. Where the models leave no doubt, it need not wait for new designs.
         may_glide = True
         for _ in range(_MORE_ASCENTS):
-            if not self.has_learned_enough(moved):
+            if not self.has_little_doubt(moved):
                 break
             space = moved
             if may_glide:
@@ -120,15 +119,20 @@ class Guide:
         new = regrouped(box, pairing, room)
         return space if set(new.layout) == set(space.layout) else self.improve(new, bad_share, 0.25, pace), pairing
 
-    def has_learned_enough(self, space: Space, doubt: float = _DOUBT_THAT_REMAINS) -> bool:
+    def has_little_doubt(self, space: Space) -> bool:
+        return self._doubt(space) < _LITTLE_DOUBT
+
+    def is_sure(self, space: Space) -> bool:
         """Whether the models' errors have become too small to matter beside the bad share that is allowed."""
-        chances = self._chances_in(space, 10 * _CASES)
-        return bool(chances.mean() < 0.1 and (chances * (1 - chances)).sum() < doubt * chances.sum())
+        return self._doubt(space) < _NO_DOUBT
 
     def finish(self, space: Space, bad_share: float, pace: float) -> Space:
         """The space to certify. It stays within reach of the one that was last sampled."""
         space = self._rescued(space)
-        fence = widened(space, max(_LAST_STRIDE * pace, 0.02))
+        for _ in range(_REGROWTHS):  # after a round in which a wild fit has shrunk it
+            if self._chances_in(space, 10 * _CASES).mean() < _TIMID * bad_share:
+                space = self.improve(space, bad_share, 1.0, pace)
+        fence = widened(space, max((REACH if self.is_sure(space) else _LAST_STRIDE) * pace, 0.02))
         room, odds = self.task.room, self.odds_near(fence, is_pooled=True)
         moved = ascend(space, room, odds, bad_share, _FINAL_ITERATIONS, self.rng, fence, _LEAST_KEPT**1.3)
         if any(kind.steps > 1 for kind in room.kinds):
@@ -160,6 +164,11 @@ class Guide:
     def _chances_in(self, space: Space, count: int) -> Floats:
         """That each of so many uniform designs is bad."""
         return np.asarray(expit(self.log_odds(space.sample(count, self.rng).T)))
+
+    def _doubt(self, space: Space) -> float:
+        """The share of the expected bad designs that is due to model error; 1 if they are none, or far too many."""
+        chances = self._chances_in(space, 10 * _CASES)
+        return float((chances * (1 - chances)).sum() / chances.sum()) if 0 < chances.mean() < 0.1 else 1.0
 
     def _pooled(self, columns: Floats) -> Floats:
         return self.models.surrogate.pooled(self.task.room.features(columns))

@@ -8,9 +8,10 @@ from ..room import Room
 from .ascent import LogOdds
 
 REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickness
-_AT_WISHES = 0.3  # of the uniform designs have a block at a point that it must contain
+_AT_WISHES = 0.5  # of the uniform designs have a block at a point that it must contain
 _SHARES = (0.55, 0.35, 0.1)  # unsure inside, unsure outside, uniform
-_EVEN_RANKS = ((0.02, 1.3), (0.02, 3))
+_KEENNESS = (1.3, 3.0)  # inside and outside: the power of its rank by which a surer design is drawn less often
+_EVEN_RANKS = 0.02  # the least sure share of the candidates, within which all are drawn about equally often
 _CANDIDATES_PER_DESIGN = 30
 _FEWEST_CANDIDATES = 2000
 
@@ -36,11 +37,12 @@ def informative(space: Space, room: Room, log_odds: LogOdds, size: int, rng: np.
         # A whole design would come up again and again, so each gets one of the wish's blocks only.
         columns = np.array([np.isin(np.arange(space.dimension), own) for own in space.layout if wish.concerns(own)])
         uniform = np.where(picked & rng.choice(columns, len(uniform)) & np.isfinite(wish.point), wish.point, uniform)
-    unsure = [_unsure(rows, log_odds, own, even, rng) for rows, own, even in zip((inside, beyond), (within, without), _EVEN_RANKS)]
-    return np.vstack([uniform, *unsure])
+    unsure_inside = _unsure(inside, log_odds, within, _KEENNESS[0], rng)
+    return np.vstack([uniform, unsure_inside, _unsure(beyond, log_odds, without, _KEENNESS[1], rng)])
 
 
-def _unsure(designs: Floats, log_odds: LogOdds, size: int, even: tuple[float, float], rng: np.random.Generator) -> Floats:
-    """Ranked by how sure the models are, each is drawn with a chance that falls as a power of its rank."""
+def _unsure(designs: Floats, log_odds: LogOdds, size: int, keenness: float, rng: np.random.Generator) -> Floats:
     ranks = np.abs(log_odds(designs.T)).argsort(kind="stable").argsort() / len(designs)
-    return np.asarray(designs[np.argsort(rng.exponential(size=len(designs)) * (ranks + even[0]) ** even[1])[:size]])
+    return np.asarray(
+        designs[np.argsort(rng.exponential(size=len(designs)) * (ranks + _EVEN_RANKS) ** keenness)[:size]]
+    )

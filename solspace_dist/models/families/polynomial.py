@@ -32,7 +32,7 @@ def fit(lesson: Lesson, old: Polynomial | None, rng: np.random.Generator) -> Pol
     predicted = lesson.first_guess()
     if lesson.binary:
         predicted = _logistic(lesson, inputs, terms)(inputs)
-    for _ in range(3 if old else 5):
+    for _ in range(2 if old else 5):
         scales, residuals = lesson.linearised(predicted)
         goal = scales * predicted + residuals
         terms = _pruned(_extended(terms, lesson, inputs, scales, goal, rng), len(core), lesson, inputs, scales, goal)
