@@ -65,7 +65,7 @@ class Contest:
         return np.asarray(sum(entry.log_odds(columns) for entry in jury) / len(jury))
 
     def pooled(self, columns: Floats) -> Floats:
-        """Log-odds in which any fair family that condemns a design has a say. They are dearer, but seldom sure and wrong."""
+        """Log-odds in which any fair family that condemns a design has a say: dearer, but seldom sure and wrong."""
         odds, rivals = self.log_odds(columns), self._jury(_NEARLY_AS_GOOD, _POOL)
         if len(rivals) > 1 and len(open_ := np.flatnonzero((odds > _BEYOND_DOUBT) & (odds < 0))):
             votes = expit(_VOTE * np.nan_to_num([rival.log_odds(columns[:, open_]) for rival in rivals]))

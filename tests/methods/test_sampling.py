@@ -12,22 +12,19 @@ def task():
     return make_task(problem, problem.settings)
 
 
-def test_room_that_the_models_are_sure_of_is_tried_where_no_good_design_is_known(task):
+def test_a_batch_favours_what_the_models_doubt_but_reaches_into_what_they_trust(task):
     rng, space = np.random.default_rng(0), task.room.around(np.full(2, 0.5), 0.2, task.layout)
-    good = space.sample(500, rng)
-
-    def log_odds(columns):
-        return 100 * (0.35 - columns[0])
-
-    designs = informative(space, task.room, good[good[:, 0] > 0.35], log_odds, 80, rng)
-    assert (~space.contains(designs) & (designs[:, 0] > 0.45)).sum() >= 8
+    designs = informative(space, task.room, lambda columns: 100 * (0.3 - columns[0]), 200, rng)
+    ranks = (space.sample(4000, rng)[:, 0] < designs[space.contains(designs), :1]).mean(axis=1)
+    doubted, trusted, surest = np.histogram(ranks, [0, 0.1, 0.4, 1])[0] / len(ranks)
+    assert doubted > 0.4 and trusted > 0.2 and surest > 0.1
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 100])
-def test_a_batch_has_its_size_even_before_any_design_is_good(task, size):
+def test_a_batch_has_its_size(task, size):
     space = task.room.around(np.full(2, 0.5), 0.2, task.layout)
     for seed in range(20):
-        designs = informative(space, task.room, np.empty((0, 2)), lambda c: c[0] - 9, size, np.random.default_rng(seed))
+        designs = informative(space, task.room, lambda c: c[0] - 9, size, np.random.default_rng(seed))
         assert designs.shape == (size, 2)
 
 
@@ -35,5 +32,5 @@ def test_no_design_is_drawn_twice_where_the_models_are_sure_of_all(task):
     space = task.room.around(np.full(2, 0.5), 0.2, task.layout)
     for seed in range(5):
         rng = np.random.default_rng(seed)
-        designs = informative(space, task.room, space.sample(50, rng), lambda c: c[0] - 9, 100, rng)
+        designs = informative(space, task.room, lambda c: c[0] - 9, 100, rng)
         assert len(np.unique(designs, axis=0)) == 100

@@ -39,7 +39,6 @@ _LEAST_STRIDE = (0.12, 0.0)  # in units of the range
 _LONG_STRIDE = 0.3  # of its length, once the models leave no doubt
 _LEAST_KEPT = 0.4  # of a block's size in one round, so that one bad fit cannot ruin it
 _LOST = 0.2  # the good share below which a space is given up
-_SURPRISE = -9.0  # a bad design with lower log-odds than this is one that the model cannot explain
 _LITTLE_DOUBT, _NO_DOUBT = 0.25, 0.1  # at which a space may move far on the models alone, and learning may end
 _CONTRADICTION = 2  # times the bad share allowed; samples lean toward doubtful places, so more of them are bad
 _LAST_STRIDE = 0.1  # further on, the ascent would find the models' errors rather than room
@@ -60,7 +59,7 @@ class Guide:
         return self.models.surrogate.log_odds(self.task.room.features(columns))
 
     def odds_near(self, space: Space, sharpness: float = 1.0, is_pooled: bool = False) -> LogOdds:
-        """Hazards that threaten nowhere in `space` are left out, which saves their time. Pooled odds are for the end."""
+        """Hazards that threaten nowhere in `space` are left out, which saves their time."""
         features = self.task.room.features
         surrogate = self.models.surrogate.focused(features(widened(space, 0.1).sample(_CASES, self.rng).T))
         log_odds = surrogate.pooled if is_pooled else surrogate.log_odds
@@ -107,7 +106,7 @@ class Guide:
             moved = ascend(moved, self.task.room, odds, bold, 2 * iterations, self.rng, fence, _LEAST_KEPT)
             if moved.log_volume - space.log_volume < _STILL_RISING * len(space.blocks):
                 break
-        return self._without_surprises(moved) if progress > 0.5 else moved
+        return moved
 
     def paired(self, space: Space, bad_share: float, pace: float) -> tuple[Space, Pairing]:
         """Choose pairs, judged around the best box at the heart of `space`. It stays if they are its own."""
@@ -137,7 +136,7 @@ class Guide:
         moved = ascend(space, room, odds, bad_share, _FINAL_ITERATIONS, self.rng, fence, _LEAST_KEPT**1.3)
         if any(kind.steps > 1 for kind in room.kinds):
             moved = ascend(listed(moved, room, odds, bad_share, self.rng), room, odds, bad_share, _ITERATIONS, self.rng)
-        return self._without_surprises(room.keeper(moved).kept(settle(moved, odds, bad_share, self.rng)))
+        return room.keeper(moved).kept(settle(moved, odds, bad_share, self.rng))
 
     def supported(self, space: Space, purity: float) -> Space:
         """`space` itself, unless the designs evaluated in it contradict the purity; then a part that they support."""
@@ -152,7 +151,8 @@ class Guide:
         if not smaller.contains(self._good).any():
             smaller = seedling(self.evidence.best_design(), space.layout, self.task.room, self._consensus, self.rng)
             smaller = listed(smaller, self.task.room, self.log_odds, 1 - purity, self.rng)
-        return self._cut_out(smaller, self._good, self.evidence.designs[~self.evidence.good])
+        cut = trim(smaller, self._good, self.evidence.designs[~self.evidence.good], CutRule())
+        return self.task.room.keeper(smaller).kept(cut.tidied())
 
     def inside(self, space: Space) -> Evidence:
         return self.evidence[space.contains(self.evidence.designs)]
@@ -179,16 +179,6 @@ class Guide:
     def _rescued(self, space: Space) -> Space:
         """A space that proved mostly bad has no slope to follow. Start again from the good designs."""
         return space if good_share(space, self.log_odds, self.rng) > _LOST else self.roomiest(space)
-
-    def _without_surprises(self, space: Space) -> Space:
-        """Where the models cannot explain a bad design, fall back on the paper's way and cut it out."""
-        inside = self.inside(space)
-        bad = inside.designs[~inside.good]
-        surprises = bad[self.log_odds(bad.T) < _SURPRISE]
-        return self._cut_out(space, space.sample(_CASES // 10, self.rng), surprises) if len(surprises) else space
-
-    def _cut_out(self, space: Space, anchors: Floats, bad: Floats) -> Space:
-        return self.task.room.keeper(space).kept(trim(space, anchors, bad, CutRule()).tidied())
 
 
 def _far_fence(block: Block) -> Block:
