@@ -67,7 +67,9 @@ class Contest:
     def pooled(self, columns: Floats) -> Floats:
         """Log-odds in which any fair family that condemns a design has a say: dearer, but seldom sure and wrong."""
         odds, rivals = self.log_odds(columns), self._jury(_NEARLY_AS_GOOD, _POOL)
-        if len(rivals) > 1 and len(open_ := np.flatnonzero((odds > _BEYOND_DOUBT) & (odds < 0))):
+        if len(rivals) < 2 or self.winner.model.family == "constant":  # the others would vote on luck
+            return odds
+        if len(open_ := np.flatnonzero((odds > _BEYOND_DOUBT) & (odds < 0))):
             votes = expit(_VOTE * np.nan_to_num([rival.log_odds(columns[:, open_]) for rival in rivals]))
             weights = [((self.winner.error or 1) / (rival.error or 1)) ** _MERIT for rival in rivals]
             odds[open_] = logit((1 - _POOL_SHARE) * expit(odds[open_]) + _POOL_SHARE * np.average(votes, 0, weights))

@@ -19,7 +19,7 @@ _STAKES = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)  # a lower one forgives a surprise
 _THRIFT = (0.5, 2.0)  # how sparingly doubtful designs are simulated
 _INSURED = 0.25  # of the bad designs allowed come unforeseen in the worst world, if samples are plenty
 _FOOTING = (0.08, 0.35)  # in log volume: if the models leave no doubt, and if they leave much
-_MUCH_DOUBT = 0.2  # of the bad designs that they expect
+_DOUBT = (0.02, 0.2)  # at those two ends, as a share of the bad designs that they expect
 _FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
 _GROUP_SIZES = (24, 256)
 
@@ -50,7 +50,7 @@ def design_try(
         return _drawn_plainly(candidates[low : high + 1], log_odds, looks, purity, risk, rng)
     # Every rung counts only if the lowest passes. A little more room below is cheap, and covers a model that is biased.
     volumes = np.array([candidate.log_volume for candidate in candidates])
-    bottom = int(np.searchsorted(volumes, volumes[bottom] - np.interp(pilot.doubt, (0, _MUCH_DOUBT), _FOOTING)))
+    bottom = int(np.searchsorted(volumes, volumes[bottom] - np.interp(pilot.doubt, _DOUBT, _FOOTING)))
     return _drawn(candidates[bottom : top + 1], log_odds, policy, samples, purity, risk, rng)
 
 
