@@ -31,7 +31,7 @@ _NEARLY_AS_GOOD = 1.7
 _SPEAKS_FOR_ALL = (1.6, 3.0)  # the same, for a model with a spread: of values, and a classifier
 _ON_MERIT = 1.15  # the same, against failures at random, and beyond a few verdicts
 _FEW_VERDICTS = 150  # with more, the other classifiers catch up
-_RARE = -1.0  # log-odds
+_RARE = -1.5  # log-odds
 _CREDIT = 0.7  # the power of the winner's lead that narrows such a spread; part of any lead is luck
 
 
@@ -136,12 +136,8 @@ class Contest:
                 entries[name] = replace(old, model=model) if old else Entry.untested(model, training)
         entries = _ranked(entries)
         # Designs are drawn where they are hard to foretell, so a constant can lead though all the data show a pattern.
-        if (
-            list(entries)[:1] == ["constant"]
-            and entries.keys() - {"constant"}
-            and are_clustered(training.columns, training.hazard.answers > 0, rng)
-        ):
-            del entries["constant"]
+        if list(entries)[:1] == ["constant"] and are_clustered(training.columns, training.hazard.answers > 0, rng):
+            entries["constant"] = entries.pop("constant")
         return replace(self, entries=entries, is_binary=training.hazard.binary)
 
     def is_settled(self, training: Training) -> bool:
