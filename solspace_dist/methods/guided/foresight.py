@@ -12,6 +12,7 @@ from .ascent import LogOdds
 
 _PILOT = 60_000  # designs from which the rungs' bad shares are foreseen
 _SHARPNESS = (1.9, 1.35, 1.0, 0.85)  # of the true odds against the models', in equally likely worlds
+_PLAIN_SHARPNESS = (3.0, 1.9, 1.35, 1.0)  # a plain ladder stands far out in the tails, where odds are mostly too gloomy
 _UNFORESEEN = 0.002  # bad designs that no model expects, as a share of those allowed
 _UNFORESEEN_IN_DOUBT = 0.06  # so many more if the models are sure of no bad design
 _CONCEDES_BELOW = 0.5  # of the bad share allowed, in the smallest rung
@@ -64,6 +65,7 @@ class Pilot:
         self._log_volumes = np.array([rung.log_volume - rungs[-1].log_volume for rung in rungs])
         self._allowed = allowed
         self._chances = chances = chances_from(self._odds)
+        # The share of the expected bad designs that is due to model error.
         self.doubt = doubt = self._mass @ (chances * (1 - chances)) / (self._mass @ chances + 1e-300)
         unforeseen = allowed * (_UNFORESEEN + _UNFORESEEN_IN_DOUBT * doubt**2)
         self._worlds = [(s, unforeseen + allowed * insured * (s == min(_SHARPNESS))) for s in _SHARPNESS]
@@ -84,7 +86,7 @@ class Pilot:
         self, looks: list[int], samples: int, failure_cost: float, rng: np.random.Generator
     ) -> tuple[float, int, int]:
         worlds = []
-        for sharpness, unforeseen in self._worlds:
+        for sharpness, (_, unforeseen) in zip(_PLAIN_SHARPNESS, self._worlds, strict=True):
             rates = -np.log1p(-np.minimum(self._share(expit(sharpness * self._odds)) + unforeseen, 0.99))
             arrivals = rng.exponential(size=(_PLAIN_TRIALS, len(looks))).cumsum(axis=1)  # shared by all rungs
             worlds.append(np.where(arrivals > rates[:, None, None] * looks, looks, np.inf).min(axis=2))

@@ -18,8 +18,8 @@ _STEPS = np.concatenate([-np.geomspace(2.5, 0.008, 26), [0], np.geomspace(0.008,
 _STAKES = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)  # a lower one forgives a surprise, but needs more samples
 _THRIFT = (0.5, 2.0)  # how sparingly doubtful designs are simulated
 _INSURED = 0.25  # of the bad designs allowed come unforeseen in the worst world, if samples are plenty
-_FOOTING = (0.08, 0.35)  # in log volume: if the models leave no doubt, and if they leave much
-_DOUBT = (0.02, 0.2)  # at those two ends, as a share of the bad designs that they expect
+# Two levels of the pilot's doubt, and the room below a ladder at each, in log volume.
+_FOOTING, _PLAIN_FOOTING = ((0.02, 0.2), (0.08, 0.35)), ((0.5, 0.7), (0.0, 0.55))
 _FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
 _GROUP_SIZES = (24, 256)
 
@@ -47,11 +47,16 @@ def design_try(
     choices = [earliest_looks(samples, count, purity, risk) for count in range(max(allowed - 1, 0), allowed + 1)]
     plain, low, high, looks = max((*pilot.best_plain_stretch(own, samples, failure_cost, rng), own) for own in choices)
     if plain >= value:
-        return _drawn_plainly(candidates[low : high + 1], log_odds, looks, purity, risk, rng)
-    # Every rung counts only if the lowest passes. A little more room below is cheap, and covers a model that is biased.
+        rungs = _footed(candidates, low, high, np.interp(pilot.doubt, *_PLAIN_FOOTING))
+        return _drawn_plainly(rungs, log_odds, looks, purity, risk, rng)
+    rungs = _footed(candidates, bottom, top, np.interp(pilot.doubt, *_FOOTING))
+    return _drawn(rungs, log_odds, policy, samples, purity, risk, rng)
+
+
+def _footed(candidates: list[Space], bottom: int, top: int, footing: float) -> list[Space]:
+    """Every rung counts only if the lowest passes. More room below is cheap, and covers a model that is biased."""
     volumes = np.array([candidate.log_volume for candidate in candidates])
-    bottom = int(np.searchsorted(volumes, volumes[bottom] - np.interp(pilot.doubt, _DOUBT, _FOOTING)))
-    return _drawn(candidates[bottom : top + 1], log_odds, policy, samples, purity, risk, rng)
+    return candidates[int(np.searchsorted(volumes, volumes[bottom] - footing)) : top + 1]
 
 
 def candidates_around(space: Space, room: Room) -> list[Space]:
