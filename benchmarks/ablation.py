@@ -26,17 +26,17 @@ _SWITCHES: dict[str, tuple[str, int, str, Any]] = {
     "gliding": ("drive", 200, f"{_GUIDED}.gliding._MOST_VARIABLES", 0),
     "more ascents on sure models": ("ridge", 200, f"{_GUIDED}.learning._MORE_ASCENTS", 0),
     "scouts": ("hollows", 1000, f"{_GUIDED}.race._RUNNERS", 1),
-    "the second race": ("hollows", 1000, f"{_GUIDED}.method._RACING_AT", ()),
+    "the second race": ("heat", 1000, f"{_GUIDED}.method._RACING_AT", ()),
     "the Gaussian process": ("hollows", 200, "", "Gaussian process"),
-    "the network": ("arm", 1000, "", "network"),
+    "the network": ("absorber", 200, "", "network"),
     "averaging close models": ("arm", 200, f"{_MODELS}.contest._AS_GOOD", 1),
     "a spread for all models": ("verdict", 200, f"{_MODELS}.contest._SPEAKS_FOR_ALL", (0, 0)),
     "the survey": ("heat", 1000, f"{_GUIDED}.method._SURVEY", (0, 0)),
     "bold early spaces": ("heat", 1000, f"{_GUIDED}.learning._BOLDNESS", 1),
     "sharpened early odds": ("heat", 1000, f"{_GUIDED}.learning._SHARPNESS", (1, 1)),
     "the fence": ("heat", 1000, f"{_GUIDED}.learning._STRIDE", (50, 50)),
-    "cutting out surprises": ("tubes", 1500, f"{_GUIDED}.learning._SURPRISE", -np.inf),
-    "designs far from good ones": ("tubes", 1500, f"{_GUIDED}.sampling._SHARES", (0.375, 0.375, 0, 0.25)),
+    "the pool of votes": ("kinked", 200, f"{_MODELS}.contest._POOL", 1),
+    "squared outputs": ("tubes", 3000, "", "squared"),
 }
 
 
@@ -46,7 +46,7 @@ def _without(what: str) -> AbstractContextManager[object]:
     target, value = _SWITCHES[what][2:]
     if target:
         return patch(target, value)
-    return patch.dict(FAMILIES, {name: family for name, family in FAMILIES.items() if name != value}, clear=True)
+    return patch.dict(FAMILIES, {name: family for name, family in FAMILIES.items() if value not in name}, clear=True)
 
 
 def _share(name: str, budget: int, what: str, seed: int) -> float:

@@ -8,6 +8,7 @@ from benchmarks.climbing import climbed
 from benchmarks.honesty import MODELS, certified_strip
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
+from solspace_dist.methods.guided import try_design
 from solspace_dist.methods.guided.ladder import Climb, Ladder, Members
 from solspace_dist.methods.guided.try_design import design_try
 
@@ -51,3 +52,18 @@ def test_a_sure_model_that_is_a_little_wrong_costs_a_few_rungs_and_not_the_certi
     ladder = design_try(rungs, lambda columns: 1e5 * (columns[0] - 0.5), 340, 0.99, 0.045, 8.0, rng)
     climb = climbed(ladder, 340, lambda designs: designs[:, 0] > 0.48)
     assert climb.passed and climb.space.volume > 0.45
+
+
+def test_the_lowest_rung_lies_far_below_the_limit_only_where_the_models_are_in_doubt(monkeypatch):
+    rungs = [Space((Interval.between(0, 0, end),)) for end in np.geomspace(0.05, 0.6, 80)]
+
+    def lowest(sharpness):
+        ladder = design_try(
+            rungs, lambda c: sharpness * (c[0] - 0.62), 107, 0.95, 0.0485, 5.0, np.random.default_rng(0)
+        )
+        return ladder.rungs[0].log_volume
+
+    sure, doubting = lowest(1e4), lowest(12)
+    for footing in ("_FOOTING", "_PLAIN_FOOTING"):
+        monkeypatch.setattr(try_design, footing, ((0, 1), (0, 0)))
+    assert lowest(1e4) - sure < 0.1 and lowest(12) - doubting > 0.3

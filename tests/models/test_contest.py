@@ -82,3 +82,37 @@ def test_among_many_hazards_the_quick_look_hides_none_that_matters():
     in_full = np.max([contest.log_odds(designs) for contest in contests.values()], axis=0)
     assert np.mean([contest.rough_odds(designs) < -10 for contest in contests.values()]) > 0.3
     assert expit(Surrogate(contests).log_odds(designs)) == pytest.approx(expit(in_full), abs=0.01)
+
+
+@pytest.mark.parametrize(("is_at_random", "winner"), [(True, "constant"), (False, "polynomial")])
+def test_a_constant_loses_its_lead_if_the_failures_keep_company(is_at_random, winner):
+    rng = np.random.default_rng(0)
+    designs = rng.random((2, 90))
+    fails = (rng.random(90) if is_at_random else designs[0]) < 0.12
+    data = replace(training(designs, None), hazard=Hazard("f", 1.0 * fails, True))
+    errors = {"constant": 0.3, "polynomial": 0.8}
+    contest = Contest({name: Entry(data.fit(name, None, rng), error) for name, error in errors.items()})
+    assert contest.retrained(data, 1, False, rng).winner.model.family == winner
+
+
+@pytest.mark.parametrize(("error", "has_a_say"), [(0.15, True), (0.3, False)])
+def test_a_fair_rival_raises_the_pooled_chance_only_of_what_it_condemns(error, has_a_say):
+    rng = np.random.default_rng(0)
+    designs = rng.random((2, 60))
+    winner, rival = (training(designs, designs[k] - 0.8).fit("polynomial", None, rng) for k in (0, 1))
+    contest = Contest({"polynomial": Entry(winner, 0.1, 0.05), "power law": Entry(rival, error, 0.05)})
+    condemned, spared = expit(contest.pooled(np.array([[0.3, 0.3], [0.95, 0.3]])))
+    assert (condemned > 0.02) == has_a_say and spared < 1e-4
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_square_of_a_norm_is_learned_exactly_on_either_side_of_a_limit(sign):
+    rng = np.random.default_rng(0)
+    designs, new = rng.random((2, 2, 60))
+
+    def margins(x):
+        return sign * (np.hypot(x[0] - 0.5, x[1] - 0.4) - 0.3)
+
+    data = replace(training(designs, None), hazard=Hazard("m", margins(designs), False, sign * 0.3))
+    plain, squared = (data.fit(name, None, rng)(new) - margins(new) for name in ("polynomial", "squared polynomial"))
+    assert np.abs(squared).max() < 1e-4 and np.abs(plain).max() > 0.01

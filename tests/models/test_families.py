@@ -76,6 +76,20 @@ def test_a_gaussian_process_learns_from_verdicts_alone_and_is_rarely_sure_and_wr
     assert is_wrong[is_sure].mean() < 0.01
 
 
+@pytest.mark.slow
+def test_many_verdicts_that_hug_the_limit_are_not_taken_for_noise():
+    def margin(x):
+        return np.linalg.norm(x - 0.5, axis=0) - 0.55
+
+    rng, process = np.random.default_rng(0), None
+    designs, test = rng.random((5, 40_000)), rng.random((5, 2000))
+    designs = np.hstack([designs[:, :100], designs[:, np.abs(margin(designs)) < 0.01][:, :300]])
+    lesson = Lesson(3 * designs - 1.5, 1.0 * (margin(designs) > 0), np.ones(400), True, 1, [(0, 1), (2, 3), (4,)])
+    for _ in range(8):
+        process = gaussian_process.fit(lesson, process, rng)
+    assert np.mean((process(3 * test - 1.5) > 0) != (margin(test) > 0)) < 0.15
+
+
 @pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"constant"}))
 def test_every_family_learns_a_smooth_margin_and_survives_json(family):
     rng = np.random.default_rng(0)
