@@ -9,7 +9,8 @@ from benchmarks.honesty import MODELS, certified_strip
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
 from solspace_dist.methods.guided import try_design
-from solspace_dist.methods.guided.ladder import Climb, Ladder, Members
+from solspace_dist.methods.guided.climb import climb_of
+from solspace_dist.methods.guided.ladder import Ladder, Members
 from solspace_dist.methods.guided.try_design import design_try
 
 
@@ -23,18 +24,18 @@ def ladder_of(groups, rungs=(0.5, 1), conceded=((), ())):
 
 def test_the_bound_follows_from_the_stored_figures_and_never_exceeds_the_purity_asked():
     ladder = Ladder.from_json(json.loads(json.dumps(ladder_of(50, [1], ([3, 7], [0, 0])).to_json())))
-    short = Climb(ladder, range(50), np.arange(50) == 4).certificate(0.95)
+    short = climb_of(ladder, range(50), np.arange(50) == 4).certificate(0.95)
     assert (short.samples, short.bad, short.effective_samples) == (50, 1, 45)
     assert short.purity_at_least == pytest.approx(1 - (math.log(20) + math.log(10) + 0.02) / 45)
-    assert Climb(ladder, range(50), np.zeros(50, bool)).certificate(0.95).purity_at_least == 0.9
+    assert climb_of(ladder, range(50), np.zeros(50, bool)).certificate(0.95).purity_at_least == 0.9
 
 
 def test_a_missing_sample_ends_the_stream_and_a_rung_needs_all_below_it():
     ladder = ladder_of(80)
-    assert Climb(ladder, range(80), np.zeros(80, bool)).passed == 2
-    assert Climb(ladder, [0, *range(2, 80)], np.zeros(79, bool)).passed == 1
+    assert climb_of(ladder, range(80), np.zeros(80, bool)).passed == 2
+    assert climb_of(ladder, [0, *range(2, 80)], np.zeros(79, bool)).passed == 1
     # The upper rung alone could bear this bad design; the lower one cannot.
-    assert Climb(ladder, range(80), np.arange(80) == 0).passed == 0
+    assert climb_of(ladder, range(80), np.arange(80) == 0).passed == 0
 
 
 @pytest.mark.slow

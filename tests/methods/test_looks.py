@@ -7,7 +7,8 @@ from scipy.stats import beta
 from benchmarks.climbing import climbed
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
-from solspace_dist.methods.guided.ladder import Climb, Ladder, Members
+from solspace_dist.methods.guided.climb import climb_of
+from solspace_dist.methods.guided.ladder import Ladder, Members
 from solspace_dist.methods.guided.looks import chance_to_pass, earliest_looks
 from solspace_dist.methods.guided.try_design import design_try
 
@@ -44,7 +45,7 @@ def test_the_looks_use_nearly_all_of_the_risk_and_no_more(samples, most_bad, pur
 
 def test_over_all_outcomes_no_bound_is_too_high_more_often_than_the_risk():
     ladder = plain_ladder(earliest_looks(9, 2, 0.5, 0.15), 0.5, 0.15)
-    shown = [Climb(ladder, range(9), bad).certificate(0.85) for bad in OUTCOMES]
+    shown = [climb_of(ladder, range(9), bad).certificate(0.85) for bad in OUTCOMES]
     bounds = np.array([certificate.purity_at_least for certificate in shown])
     errors = [chances(1 - purity) @ (bounds > purity) for purity in np.unique(bounds[bounds > 0]) - 1e-9]
     assert len(errors) > 4 and errors == pytest.approx([0.15] * len(errors), abs=0.03) and max(errors) <= 0.15

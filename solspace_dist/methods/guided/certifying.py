@@ -12,8 +12,9 @@ from ..evidence import Evidence
 from ..plan import Plan
 from ..task import Task
 from . import budget
+from .climb import Climb, climb_of
 from .conflicts import refuse_conflicts
-from .ladder import Climb, Ladder
+from .ladder import Ladder
 from .learning import Guide
 from .memory import Memory, Models
 from .try_design import candidates_around, design_try
@@ -49,7 +50,7 @@ class Certifier:
         refuse_conflicts(guide, candidates[0], has_failed=False)
         chosen = design_try(candidates, odds, samples, purity, risk, cost, guide.rng)
         plan = Plan("certify", 0, space, pairing=memory.pairing, cache=guide.models.to_cache())
-        climb = Climb(chosen, [], np.empty(0, bool))
+        climb = climb_of(chosen, [], np.empty(0, bool))
         return self._wave(plan, replace(memory, ladder=chosen.to_json()), climb, evidence)
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
@@ -71,7 +72,7 @@ class Certifier:
         # A damaged folder can hold the outcomes of other designs in their places. Those prove nothing.
         gaps = features(evidence.designs[memory.first_row :].T) - features(ladder.designs[_asked(memory)].T)
         bad |= (np.abs(gaps) > _SAME_DESIGN).any(axis=0)
-        climb, left = Climb(ladder, _asked(memory), bad), self._left(memory, evidence)
+        climb, left = climb_of(ladder, _asked(memory), bad), self._left(memory, evidence)
         # While another try is affordable, it is better than waiting for luck.
         is_choosy = not climb.passed and self._affords(left, memory, _ROOM_TO_RETRY)
         if climb.can_go_on(left, climb.surprise() * is_choosy):
