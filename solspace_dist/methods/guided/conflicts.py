@@ -46,15 +46,17 @@ def refuse_conflicts(guide: Guide, space: Space, has_failed: bool) -> None:
     is_shown = len(bad) and (has_failed or bdtrc(len(bad) - 1, len(inside), allowed) < _BEYOND_LUCK)
     if not is_shown or chances.mean() < allowed * (1 if has_failed else 3):
         return
-    # The wish to blame is the one without which the space would be safest.
-    safest = designs[chances.argmin()]
-    without = [
-        expit(guide.log_odds(np.where(np.isin(np.arange(space.dimension), own), safest, designs).T)).mean()
-        for _, own in suspects
-    ]
-    if suspects and min(without) < 0.8 * chances.mean():
-        why = f"about {100 * chances.mean():.2g} % of a space with it would be bad, and {100 * allowed:g} % may be"
-        _refuse(task, suspects[int(np.argmin(without))][0], bad, why)
+    if chances.min() > 0.5:  # no part of it is better than another; the culprit keeps it farthest from a good design
+        best = evidence.best_design()
+        gaps = np.abs(best - best.clip(*space.bounding_box))
+        blame = [float(gaps[own].max()) for _, own in suspects]
+    else:  # without the culprit, it would be safest
+        safest, columns = designs[chances.argmin()], np.arange(space.dimension)
+        freed = (np.where(np.isin(columns, own), safest, designs) for _, own in suspects)
+        blame = [float(0.8 * chances.mean() - expit(guide.log_odds(cases.T)).mean()) for cases in freed]
+    if max(blame, default=0) > 0:
+        why = f"about {100 * chances.mean():.3g} % of a space with it would be bad, and {100 * allowed:g} % may be"
+        _refuse(task, suspects[int(np.argmax(blame))][0], bad, why)
 
 
 def _refuse(task: Task, wish: str, bad: Evidence, why: str) -> NoReturn:

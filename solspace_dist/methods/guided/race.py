@@ -21,6 +21,7 @@ _RUNNERS = 6
 _FINALISTS = 2
 _FIRST_HEAT, _FINAL = 16, 30  # iterations of ascent
 _BAD_SHARE = 0.04
+_STILL_SHRINKING = 0.2  # in log volume
 _HOME_ADVANTAGE = 0.03  # in log volume per block; the models know the present place best
 
 
@@ -48,9 +49,13 @@ def roomiest(given: Space, room: Room, good: Floats, log_odds: LogOdds, rng: np.
 
 def seedling(design: Floats, layout: Layout, room: Room, log_odds: LogOdds, rng: np.random.Generator) -> Space:
     """A space about the design that is small enough to be mostly good, or a usual one if the models see none."""
+    last = math.inf
     for radius in np.geomspace(0.08, FINEST, 11):
         if good_share(space := room.around(design, radius, layout), log_odds, rng) > 0.8:
             return space
+        if space.log_volume > last - _STILL_SHRINKING:  # the wishes let it get no smaller
+            break
+        last = space.log_volume
     return room.around(design, START_RADIUS, layout)
 
 
