@@ -39,7 +39,7 @@ def test_the_papers_problems_from_few_evaluations(study, evaluations, volume):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "volume"), [("verdict", 0.03), ("diverging", 0.09), ("noisy", 6), ("wing", 1e6)])
 def test_hard_kinds_of_problem(name, volume):
-    result = ss.solve(SUITE[name].problem, budget=2500, workers=0)
+    result = ss.solve(SUITE[name].problem, budget=2500, batch_size=150, workers=0)
     assert result.certified and result.volume > volume and purity(SUITE[name].problem, result) > 0.99
 
 
@@ -47,7 +47,7 @@ def test_hard_kinds_of_problem(name, volume):
 @pytest.mark.parametrize("jump", [0.15, 3, 1e30])
 def test_an_output_that_jumps(jump):
     problem = guided_ball(lambda x: sphere(x) + jump * (1 + x[:, 1]) * (x[:, 0] * x[:, 2] > 0.3))
-    result = ss.solve(problem, budget=2000, workers=0)
+    result = ss.solve(problem, budget=2000, batch_size=120, workers=0)
     assert result.certified and result.volume > 0.054  # half a disc times [0.25, 0.6] is all good, and that large
 
 
@@ -76,7 +76,7 @@ def test_shuffled_pairs_are_found_and_explained():
     order = [names.index(name) for name in ("x1", "y1", "x2", "y2", "x3", "y3")]
     variables = {name: [-2, 2 + (name[0] == "y")] for name in names}
     problem = ss.Problem(lambda x: rosenbrock_sum(x[:, order]), variables, {"f": {"max": 180}}, "auto", vectorized=True)
-    result = ss.solve(problem, budget=3000, workers=0)
+    result = ss.solve(problem, budget=3000, batch_size=200, workers=0)
     assert sorted(sorted(block.variables) for block in result.space.blocks) == [[f"x{k}", f"y{k}"] for k in "123"]
     assert "Paired x1 with y1" in result.summary()
 
@@ -104,7 +104,7 @@ def test_a_budget_too_small_for_a_certificate_is_refused_before_anything_is_spen
 
 @pytest.mark.slow
 def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_risk():
-    with ss.Session(guided_ball(), budget=3000) as session:
+    with ss.Session(guided_ball(), budget=3000, batch_size=300) as session:
         risks = set()
         while not session.done:
             designs, plan = session.ask(), session._run.plan
@@ -117,9 +117,8 @@ def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_r
 @pytest.mark.slow
 def test_what_cannot_be_certified_is_returned_and_called_so():
     rng = np.random.default_rng(0)
-    result = ss.solve(
-        guided_ball(lambda x: np.where(rng.random(len(x)) < 0.05, np.nan, sphere(x))), budget=1500, workers=0
-    )
+    flaky = guided_ball(lambda x: np.where(rng.random(len(x)) < 0.05, np.nan, sphere(x)))
+    result = ss.solve(flaky, budget=1500, batch_size=150, workers=0)
     assert not result.certified and result.volume > 0.02 and result.evaluations <= 1500
     assert "UNCERTIFIED" in result.summary() and "resume --budget" in result.summary()
 

@@ -6,7 +6,7 @@ import solspace_dist as ss
 
 from ..helpers import purity
 
-CHEAP = {"purity": 0.9, "budget": 200, "workers": 0}
+CHEAP = {"purity": 0.9, "budget": 200, "batch_size": 30, "workers": 0}  # few rounds are quick
 
 
 def two_limits(**widths):
