@@ -16,6 +16,11 @@ def pytest_configure(config):
         compileall.compile_dir(Path(__file__).parent.parent / "solspace_dist", quiet=2)
 
 
+def pytest_collection_modifyitems(items):
+    """The docs and the examples take longest. At the end, they would leave the other process idle."""
+    items.sort(key=lambda item: item.path.name not in ("test_docs.py", "test_examples.py"))
+
+
 @pytest.fixture(scope="session")
 def cluster():
     """A cluster as a user would make it: daemonic workers, and none of our settings."""
