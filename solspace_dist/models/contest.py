@@ -53,7 +53,9 @@ class Contest:
         """
         jury, local = self._jury(_AS_GOOD), self._local()
         if local and self.is_binary:  # the others' odds are on no common scale, and the surest would prevail
-            return local.log_odds(columns)
+            close = _AS_GOOD * (local.error or 0)
+            peers = [e for e in self.entries.values() if e.model.has_spread and (e.error or np.inf) <= close]
+            return np.asarray(sum(entry.log_odds(columns) for entry in peers) / len(peers))
         if local:
             margins, spread = local.model.with_spread(columns)
             others = [entry.model(columns) for entry in jury if entry is not local]

@@ -25,6 +25,7 @@ class Entry:
     blur: float = 1.0  # near the limit, the log-odds are prediction / blur, and / spread if the model has one
     kurtosis: float = _LOGISTIC_KURTOSIS  # of the errors
     guess: float = 0.0  # at the error, until it is known
+    tested: int = 0  # on so many new designs
 
     @classmethod
     def untested(cls, model: Model, training: Training) -> "Entry":
@@ -36,16 +37,20 @@ class Entry:
     def judged(self, new: Training) -> "Entry":
         """On designs that the model has not seen."""
         (error, blur, kurtosis), count = measure(self.model, new), len(new.weights)
-        trust = count / (count + PAST_WORTH[new.hazard.binary])
+        if new.hazard.binary:  # a lucky first batch must not count for more than it is
+            trust = count / (count + min(self.tested, PAST_WORTH[True]))
+            error = trust * error + (1 - trust) * (self.error or 0)
+        else:
+            trust = count / (count + PAST_WORTH[False])
+            error = _smooth(error, self.error, trust)
         if self.model.has_spread:  # its own estimate rests on all designs, so it takes many to correct it
             worths = np.array([count, *_SPREAD_WORTH])
             blurs = np.array([min(blur, 3 * self.blur), self.blur, _LOGISTIC_PER_SIGMA])
             share, blur = worths[0] / worths.sum(), float(np.sqrt(np.average(blurs**2, weights=worths)))
         else:
             share, blur = 1 / 3, _smooth(blur, self.error and self.blur, trust)
-        return Entry(
-            self.model, _smooth(error, self.error, trust), blur, share * kurtosis + (1 - share) * self.kurtosis
-        )
+        kurtosis = share * kurtosis + (1 - share) * self.kurtosis
+        return Entry(self.model, error, blur, kurtosis, tested=self.tested + count)
 
     def log_odds(self, columns: Floats) -> Floats:
         margins, spread = self.model.with_spread(columns)

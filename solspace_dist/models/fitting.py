@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
 from scipy.special import expit
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 
 Layout = Sequence[tuple[int, ...]]  # which variables belong together
 
@@ -106,6 +106,11 @@ class _Curvature:
         if self._rows is None:
             return np.asarray(dpotrs(root, gradient, lower=True)[0])
         return np.asarray((gradient - self._rows @ dpotrs(root, gradient @ self._rows, lower=True)[0]) / ridge)
+
+
+def shuffled(relevance: Floats, rng: np.random.Generator) -> Ints:
+    """A random order in which the more relevant tend to come first."""
+    return np.argsort(rng.exponential(size=len(relevance)) / (relevance + 1e-12))
 
 
 def cholesky(matrix: Floats, ridge: Floats | float) -> Floats | None:

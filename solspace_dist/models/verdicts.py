@@ -3,20 +3,33 @@
 Expectation propagation (Minka, 2001) finds for each a noisy value that says as much about that margin.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 from scipy.special import log_ndtr
 
-from ..arrays import Floats
-from .fitting import cholesky
+from ..arrays import Floats, Ints
+from .fitting import Lesson, cholesky, shuffled
 from .kernel import Kernel
 
+_MOST_VERDICTS = 320
 _TUNINGS = 2
 _TRIES = 6  # of shapes, in one tuning
 _LONGEST = 1.5  # the log of a length scale; from longer ones, at which all is noise, there is no way back
 _SWEEPS = 6  # before and after it
+
+
+def most_telling(
+    lesson: Lesson, last_fit: Callable[[Floats], tuple[Floats, Floats]] | None, rng: np.random.Generator
+) -> Ints:
+    """All verdicts or, of many, mostly those that the last fit did not take for granted."""
+    relevance = lesson.weights.copy()
+    if last_fit and len(relevance) > _MOST_VERDICTS:
+        margins, spread = last_fit(lesson.inputs)
+        relevance *= np.exp(log_ndtr(-lesson.first_guess() * margins / spread / 2)) + 0.003
+    return shuffled(relevance, rng)[:_MOST_VERDICTS]
 
 
 def stand_ins(kernel: Kernel, points: Floats, signs: Floats) -> tuple[Kernel, Floats, Floats]:

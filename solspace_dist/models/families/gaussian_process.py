@@ -1,4 +1,4 @@
-"""A Gaussian process: the best guess from few designs, and the one family that knows where it is unsure."""
+"""A Gaussian process: the best guess from few designs, and one that knows where it is unsure."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -7,18 +7,16 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.blas import strmm
 from scipy.linalg.lapack import dpotrs, dpstrf, dtrtri
-from scipy.special import log_ndtr
 
 from ...arrays import Floats, Ints
 from .. import quick
 from ..family import Family
-from ..fitting import Lesson, cholesky
+from ..fitting import Lesson, cholesky, shuffled
 from ..kernel import MOST_FOR_TUNING, Kernel
-from ..verdicts import stand_ins
+from ..verdicts import most_telling, stand_ins
 
 _MOST_CENTRES = 192  # a prediction's work grows with their square
 _MOST_CANDIDATES = 600  # designs from which the centres are chosen
-_MOST_VERDICTS = 320
 _TRIES = (35, 12)  # of shapes: from the usual one, and from the last
 _AFRESH = 80  # designs; with more, the shape is sought from the usual one ever less often
 _VERDICT_SPREAD = 0.9  # of the prior's, which expects more pockets and bays than the regions of real outputs have
@@ -69,7 +67,7 @@ def fit(lesson: Lesson, old: GaussianProcess | None, rng: np.random.Generator) -
         return _classifier(lesson, last or usual, old, rng)
     points, margins = lesson.inputs.astype(float), lesson.answers / lesson.knee
     relevance, noisiness = lesson.weights / np.hypot(1, margins / 3), 1 / np.maximum(lesson.weights, 1e-3)
-    order = _shuffled(relevance, rng)
+    order = shuffled(relevance, rng)
     few, some = order[:MOST_FOR_TUNING], order[:_MOST_CANDIDATES]
     surprise = partial(_surprise, points[:, few], margins[few], noisiness[few])
     found = [last.tuned(surprise, _TRIES[1])] if last else []
@@ -79,10 +77,6 @@ def fit(lesson: Lesson, old: GaussianProcess | None, rng: np.random.Generator) -
     knee = kernel.knees * lesson.knee
     answers = knee * np.arcsinh(lesson.answers / knee)
     return _posterior(kernel, points, answers, kernel.noise * noisiness, some, relevance[some], knee)
-
-
-def _shuffled(relevance: Floats, rng: np.random.Generator) -> Ints:
-    return np.argsort(rng.exponential(size=len(relevance)) / (relevance + 1e-12))
 
 
 def _surprise(points: Floats, margins: Floats, noisiness: Floats, kernel: Kernel) -> tuple[float, Floats]:
@@ -118,12 +112,7 @@ def _posterior(
 def _classifier(
     lesson: Lesson, kernel: Kernel, old: GaussianProcess | None, rng: np.random.Generator
 ) -> GaussianProcess | None:
-    """Of many verdicts it learns mostly from those that the last fit did not take for granted."""
-    relevance = lesson.weights.copy()
-    if old and len(relevance) > _MOST_VERDICTS:
-        margins, spread = old.with_spread(lesson.inputs)
-        relevance *= np.exp(log_ndtr(-lesson.first_guess() * margins / spread / 2)) + 0.003
-    rows = _shuffled(relevance, rng)[:_MOST_VERDICTS]
+    rows = most_telling(lesson, old and old.with_spread, rng)
     points = lesson.inputs[:, rows].astype(float)
     kernel, values, noises = stand_ins(kernel, points, lesson.first_guess()[rows])
     return _posterior(kernel, points, values, noises, np.arange(len(rows)), 1 / noises, None)
