@@ -85,3 +85,23 @@ def soft_maximum(levels: Floats, offsets: Floats, softness: np.float32) -> tuple
         for i in range(len(row)):
             total[i] += weight[i]
     return top, weights, total
+
+
+@compiled
+def moments_of_maxima(tables: Floats) -> tuple[Floats, Floats]:
+    """The mean and the variance in each column, of the highest entries of a pile of tables. It overwrites the first."""
+    _, rows, columns = tables.shape
+    means, variances, share = np.zeros(columns, np.float32), np.zeros(columns, np.float32), np.float32(1 / rows)
+    for k in range(rows):
+        top = tables[0, k]
+        for table in range(1, len(tables)):
+            row = tables[table, k]
+            for i in range(columns):
+                top[i] = max(top[i], row[i])
+        for i in range(columns):
+            means[i] += share * top[i]
+    for k in range(rows):
+        top = tables[0, k]
+        for i in range(columns):
+            variances[i] += share * (top[i] - means[i]) * (top[i] - means[i])
+    return means, variances

@@ -15,7 +15,8 @@ _KEENNESS = (1.3, 3.0)  # inside and outside: the power of its rank by which a s
 _EVEN_RANKS = 0.02  # the least sure share of the candidates, within which all are drawn about equally often
 _CANDIDATES_PER_DESIGN = 30
 _FEWEST_CANDIDATES = 2000
-_TRUSTED = -2.0  # log-odds
+_TRUSTED = -2.0  # log-odds; the safer half of a space always counts as trusted
+_MOST_REMOTE = 500  # the work grows with their square, and more would cover the space by chance
 
 
 def widened(space: Space, share: float) -> Space:
@@ -38,7 +39,7 @@ def informative(
         rows[:, block.columns] = block.sample(len(rows), rng)
     odds = log_odds(inside.T)
     unsure_inside = _unsure(inside, odds, within, _KEENNESS[0], rng)
-    trusted = inside[odds <= max(_TRUSTED, np.median(odds))]
+    trusted = inside[~(odds > np.fmax(_TRUSTED, np.median(odds)))]
     remote = _remote(trusted, np.vstack([known, unsure_inside]), far)
     for wish in room.wishes:
         picked = rng.random((len(remote), 1)) < _AT_WISHES / len(room.wishes)
@@ -57,7 +58,9 @@ def _unsure(designs: Floats, odds: Floats, size: int, keenness: float, rng: np.r
 
 def _remote(designs: Floats, known: Floats, size: int) -> Floats:
     """One by one, the design that is farthest from all known and chosen ones, in units of the designs' own scatter."""
-    designs = designs[: max(_FEWEST_CANDIDATES, 2 * size)]
+    if size > _MOST_REMOTE:
+        return designs[:size]
+    designs = designs[:_FEWEST_CANDIDATES]
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(designs.T)))
     varies = variances > 1e-12 * variances[-1]
     whitening = axes[:, varies] / np.sqrt(variances[varies])

@@ -112,7 +112,7 @@ def _posterior(
 def _classifier(
     lesson: Lesson, kernel: Kernel, old: GaussianProcess | None, rng: np.random.Generator
 ) -> GaussianProcess | None:
-    rows = most_telling(lesson, old and old.with_spread, rng)
+    rows = most_telling(lesson, old.with_spread if old else None, rng)
     points = lesson.inputs[:, rows].astype(float)
     kernel, values, noises = stand_ins(kernel, points, lesson.first_guess()[rows])
     return _posterior(kernel, points, values, noises, np.arange(len(rows)), 1 / noises, None)
