@@ -7,15 +7,14 @@ from unittest.mock import patch
 
 import numpy as np
 
+import solspace_dist as ss
 from solspace_dist.arrays import Floats
 from solspace_dist.models.families import FAMILIES
 
-from .common import main, pool, trial
+from .common import main, pool, problem_named
 from .kinds import share_of_the_tubes
-from .references import best_known
 
 _SEEDS = range(200, 208)
-_BEST_OF_HEAT = 213
 _GUIDED, _MODELS = "solspace_dist.methods.guided", "solspace_dist.models"
 
 # The problem and its budget; what to set, and to what, to switch the heuristic off.
@@ -28,7 +27,11 @@ _SWITCHES: dict[str, tuple[str, int, str, Any]] = {
     "scouts": ("hollows", 1000, f"{_GUIDED}.race._RUNNERS", 1),
     "the second race": ("heat", 1000, f"{_GUIDED}.method._RACING_AT", ()),
     "the Gaussian process": ("hollows", 200, "", "Gaussian process"),
-    "the network": ("absorber", 200, "", "network"),
+    "the network": ("oblique", 1000, "", "network"),
+    "the committee": ("verdict", 200, "", "committee"),
+    "the committee, for values": ("kinked", 200, f"{_MODELS}.families.committee._MOST_VALUES", 0),
+    "lean products": ("heat", 1000, "", "lean products"),
+    "remote designs": ("verdict", 200, f"{_GUIDED}.sampling._MOST_REMOTE", 0),
     "averaging close models": ("arm", 200, f"{_MODELS}.contest._AS_GOOD", 1),
     "a spread for all models": ("verdict", 200, f"{_MODELS}.contest._SPEAKS_FOR_ALL", (0, 0)),
     "the survey": ("heat", 1000, f"{_GUIDED}.method._SURVEY", (0, 0)),
@@ -49,29 +52,41 @@ def _without(what: str) -> AbstractContextManager[object]:
     return patch.dict(FAMILIES, {name: family for name, family in FAMILIES.items() if value not in name}, clear=True)
 
 
-def _share(name: str, budget: int, what: str, seed: int) -> float:
-    purity = 0.95 if budget <= 200 else 0.99
+def _oblique(x: Floats) -> Floats:
+    """Three simple effects, each along a direction that mixes all eight variables."""
+    a, b, c = np.random.default_rng(0).standard_normal((3, 8)) @ (x.T - 0.5)
+    return np.asarray(np.sin(2 * a) + 0.7 * np.tanh(3 * b) + 0.6 * np.abs(c) ** 1.5)
+
+
+def _volume(name: str, budget: int, what: str, seed: int) -> float:
     with _without(what):
         if name == "tubes":
             return share_of_the_tubes(["uvw", "xyz"], budget, seed)[0]
-        volume = trial(name, seed, budget=budget, purity=purity).score
-    return volume / (_BEST_OF_HEAT if name == "heat" else best_known(name, purity))
+        if name == "oblique":
+            variables, groups = {key: [0, 1] for key in "abcdefgh"}, list(map(list, ["ab", "cd", "ef", "gh"]))
+            problem = ss.Problem(_oblique, variables, {"y": {"max": 0}}, groups, vectorized=True)
+        else:
+            problem = problem_named(name)
+        try:
+            result = ss.solve(problem, seed=seed, workers=0, budget=budget, purity=0.95 if budget <= 200 else 0.99)
+        except ss.NoSolutionSpace:
+            return 0
+    return result.volume * result.certified
 
 
 @cache
-def _shares(name: str, budget: int, what: str = "") -> Floats:
-    return np.array(list(pool().map(partial(_share, name, budget, what), _SEEDS)))
+def _volumes(name: str, budget: int, what: str = "") -> Floats:
+    return np.array(list(pool().map(partial(_volume, name, budget, what), _SEEDS)))
 
 
 def heuristics() -> None:
-    """the mean share of the best known volume over eight seeds, and the standard error of the difference"""
+    """the mean certified volume of eight seeds without each, as a share of that with it, and its standard error"""
     for what, (name, budget, _, _) in _SWITCHES.items():
-        full, shares = _shares(name, budget), _shares(name, budget, what)
-        error = (shares - full).std(ddof=1) / np.sqrt(len(full))
+        full, without = _volumes(name, budget), _volumes(name, budget, what)
+        error = (without - full).std(ddof=1) / np.sqrt(len(full)) / full.mean()
         print(
-            f"{what:<30} {name} {budget}: {full.mean():.0%} with, {shares.mean():.0%} without, +- {error:.0%};",
-            f"{(shares != full).sum()} runs changed",
-            np.round(shares, 2),
+            f"{what:<30} {name} {budget}: {without.mean() / full.mean():.0%} +- {error:.0%};",
+            f"uncertified {(full == 0).sum()} with, {(without == 0).sum()} without",
             flush=True,
         )
 

@@ -5,6 +5,8 @@ import solspace_dist as ss
 from solspace_dist.methods.guided.sampling import informative
 from solspace_dist.methods.task import make_task
 
+CENTRE = np.full((1, 2), 0.5)
+
 
 @pytest.fixture
 def task():
@@ -14,17 +16,18 @@ def task():
 
 def test_a_batch_favours_what_the_models_doubt_but_reaches_into_what_they_trust(task):
     rng, space = np.random.default_rng(0), task.room.around(np.full(2, 0.5), 0.2, task.layout)
-    designs = informative(space, task.room, lambda columns: 100 * (0.3 - columns[0]), 200, rng)
+    designs = informative(space, task.room, lambda columns: 100 * (0.3 - columns[0]), CENTRE, 200, rng)
     ranks = (space.sample(4000, rng)[:, 0] < designs[space.contains(designs), :1]).mean(axis=1)
     doubted, trusted, surest = np.histogram(ranks, [0, 0.1, 0.4, 1])[0] / len(ranks)
     assert doubted > 0.4 and trusted > 0.2 and surest > 0.1
 
 
-@pytest.mark.parametrize("size", [1, 2, 7, 100])
-def test_a_batch_has_its_size(task, size):
+@pytest.mark.parametrize("size", [1, 2, 7, 100, 2500])
+@pytest.mark.parametrize("odds", [-9, 9, np.nan])
+def test_a_batch_has_its_size(task, size, odds):
     space = task.room.around(np.full(2, 0.5), 0.2, task.layout)
-    for seed in range(20):
-        designs = informative(space, task.room, lambda c: c[0] - 9, size, np.random.default_rng(seed))
+    for seed in range(4):
+        designs = informative(space, task.room, lambda c: c[0] + odds, CENTRE, size, np.random.default_rng(seed))
         assert designs.shape == (size, 2)
 
 
@@ -32,5 +35,15 @@ def test_no_design_is_drawn_twice_where_the_models_are_sure_of_all(task):
     space = task.room.around(np.full(2, 0.5), 0.2, task.layout)
     for seed in range(5):
         rng = np.random.default_rng(seed)
-        designs = informative(space, task.room, lambda c: c[0] - 9, 100, rng)
+        designs = informative(space, task.room, lambda c: c[0] - 9, CENTRE, 100, rng)
         assert len(np.unique(designs, axis=0)) == 100
+
+
+def test_even_a_small_batch_visits_a_trusted_part_where_no_design_has_been(task):
+    space = task.room.around(np.full(2, 0.5), 0.2, task.layout)
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        known = space.sample(300, rng)
+        edge = np.quantile(known[:, 0], 0.9)
+        designs = informative(space, task.room, lambda c: 100 * (0.3 - c[0]), known[known[:, 0] < edge], 4, rng)
+        assert (designs[space.contains(designs), 0] > edge).any()

@@ -116,3 +116,16 @@ def test_the_square_of_a_norm_is_learned_exactly_on_either_side_of_a_limit(sign)
     data = replace(training(designs, None), hazard=Hazard("m", margins(designs), False, sign * 0.3))
     plain, squared = (data.fit(name, None, rng)(new) - margins(new) for name in ("polynomial", "squared polynomial"))
     assert np.abs(squared).max() < 1e-4 and np.abs(plain).max() > 0.01
+
+
+def test_a_classifier_s_first_batch_counts_for_no_more_than_its_size():
+    rng = np.random.default_rng(0)
+
+    def verdicts(size, flipped=False):
+        designs = rng.random((2, size))
+        return replace(training(designs, None), hazard=Hazard("f", 1.0 * ((designs[0] > 0.5) != flipped), True))
+
+    entry = Entry.untested((first := verdicts(100)).fit("polynomial", None, rng), first)
+    lucky, unlucky = verdicts(8), verdicts(24, flipped=True)
+    errors = [measure(entry.model, batch).error for batch in (lucky, unlucky)]
+    assert entry.judged(lucky).judged(unlucky).error == pytest.approx(np.average(errors, weights=[8, 24]))

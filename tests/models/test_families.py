@@ -102,3 +102,40 @@ def test_every_family_learns_a_smooth_margin_and_survives_json(family):
     model = training.fit(family, None, rng)
     assert np.std(model(test) - margin(test)) < 0.05 * np.std(margin(test))
     assert (Model.from_json(family, json.loads(json.dumps(model.to_json())))(test) == model(test)).all()
+
+
+def fitted(family, designs, answers, binary=False, origin=np.inf):
+    ones, knee = np.ones(designs.shape[1]), 1 if binary else np.median(np.abs(answers))
+    training = Training(Hazard("m", answers, binary), designs, ones, knee, np.full(4, origin), [(0, 1), (2, 3)])
+    return training.fit(family, None, np.random.default_rng(0))
+
+
+def worst_of_three_rules(x):
+    return np.max([x[0] + x[2] - 1.3, 0.5 - x[1] - x[3], 3 * (x[0] - x[1]) ** 2 - 0.6], axis=0)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_a_committee_learns_the_worst_of_a_few_rules_and_is_rarely_sure_and_wrong(binary):
+    rng = np.random.default_rng(3)
+    train, test = rng.random((4, 100)), rng.random((4, 4000))
+    margins = worst_of_three_rules(train)
+    model = fitted("committee", train, 1.0 * (margins > 0) if binary else margins, binary)
+    scores = np.divide(*model.with_spread(test))
+    is_wrong, is_sure = (scores > 0) != (worst_of_three_rules(test) > 0), np.abs(scores) > 2
+    assert is_wrong.mean() < 0.12
+    assert is_sure.mean() > 0.5
+    assert is_wrong[is_sure].mean() < 0.01
+
+
+def test_one_product_of_powers_a_block_is_learned_from_few_designs():
+    def margin(x):
+        first, second = x[0] ** 2 * x[1], x[2] * x[3] ** 0.5
+        return np.maximum(first + second - 0.7, 0.3 - 2 * first + second)
+
+    rng = np.random.default_rng(0)
+    train, test = rng.uniform(0.2, 1, (4, 40)), rng.uniform(0.2, 1, (4, 2000))
+    errors = {
+        family: np.abs(fitted(family, train, margin(train), origin=0.0)(test) - margin(test)).mean()
+        for family in ("lean products", "envelope", "Gaussian process")
+    }
+    assert errors.pop("lean products") < min(errors.values()) / 2

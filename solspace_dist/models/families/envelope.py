@@ -155,6 +155,7 @@ FAMILIES = (
     Family("squared envelope", Envelope, fit, squared=True),
     Family("lean envelope", Envelope, partial(fit, lean=True)),
     Family("products", Envelope, partial(fit, degree=1, product=True), logarithmic_inputs=True),
+    Family("lean products", Envelope, partial(fit, degree=1, lean=True, product=True), logarithmic_inputs=True),
     Family("planes", Envelope, partial(fit, degree=1)),
     Family("power envelope", Envelope, fit, logarithmic=True),
 )
