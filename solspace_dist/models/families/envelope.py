@@ -105,7 +105,9 @@ def _seed(lesson: Lesson, degree: int, lean: bool, product: bool, rng: np.random
     """One flat head over properties that start as the variables themselves, or as each block's trend."""
     terms: list[monomials.Term] = []
     links, weights, count = [], [], 0
-    slopes = lesson.slopes() if lean else np.ones(len(lesson.inputs))
+    # A product never turns into its reciprocal, and the trend cannot tell them apart. So some start as plain ones.
+    follows_trend = lean and not (product and rng.random() < 0.5)
+    slopes = lesson.slopes() if follows_trend else np.ones(len(lesson.inputs))
     for block in lesson.layout:
         own = monomials.terms_in(block, degree)
         for members in [block] if lean else [(variable,) for variable in block]:
