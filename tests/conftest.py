@@ -1,5 +1,6 @@
 import compileall
 import os
+import signal
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,11 +8,17 @@ from pathlib import Path
 import pytest
 from distributed import Client, LocalCluster
 
+import solspace_dist as ss
+
+from .helpers import answer, ball
+
 _ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 def pytest_configure(config):
-    """Where PYTHONDONTWRITEBYTECODE is set, each of the many processes would compile the package anew."""
+    # A shell's background job ignores Ctrl-C, and so would the programs that tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Where PYTHONDONTWRITEBYTECODE is set, each of the many processes would compile the package anew.
     if not hasattr(config, "workerinput"):
         compileall.compile_dir(Path(__file__).parent.parent / "solspace_dist", quiet=2)
 
@@ -35,6 +42,26 @@ def client(cluster):
             cluster.scale(2)
             time.sleep(0.1)
         yield client
+
+
+@pytest.fixture(scope="session")
+def undisturbed():
+    return answer(ss.solve(ball(), workers=0))
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """Shortens the guided method's searches on its models, in this process. For tests that need no large volume."""
+    efforts = {
+        "learning._ITERATIONS": 12,
+        "learning._MORE_ASCENTS": 1,
+        "learning._FINAL_ITERATIONS": 40,
+        "gliding._GENERATIONS": 5,
+        "race._RUNNERS": 2,
+        "race._SCOUTING": 0,
+    }
+    for name, effort in efforts.items():
+        monkeypatch.setattr(f"solspace_dist.methods.guided.{name}", effort)
 
 
 @pytest.hookimpl(wrapper=True)

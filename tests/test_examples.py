@@ -44,11 +44,12 @@ def low_pass(inductance, capacitance, resistance):
         ("ngspice-filter", "ngspice", low_pass, {"rtol": 1e-3, "atol": 2e-3}),
     ],
 )
+@pytest.mark.usefixtures("hasty")
 def test_an_example_certifies_and_a_closed_form_confirms_it(example, solver, closed_form, tolerance):
     if not shutil.which(solver):
         pytest.skip(f"{solver} is not installed")
     problem = ss.load_study(ROOT / "examples" / example)
-    result = ss.solve(problem, workers=0, purity=0.8, budget=100, batch_size=15)
+    result = ss.solve(problem, workers=0, purity=0.8, budget=120, batch_size=15)
     frame = result.to_dataframe().query("phase == 'certify'")
     designs, outputs = (frame[list(names)].to_numpy() for names in (problem.variables, problem.requirements))
     np.testing.assert_allclose(outputs, closed_form(*designs.T), **tolerance)

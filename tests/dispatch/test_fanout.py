@@ -33,6 +33,7 @@ def test_one_seed_gives_one_result_wherever_it_runs(client, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
 def test_a_vectorized_guided_run_does_not_depend_on_its_chunks(client):
     weights = np.array([0.3, 0.5, 0.7])
     problem = ball(lambda x: (x - 0.5) ** 2 @ weights, vectorized=True, settings={"budget": 600})

@@ -16,11 +16,6 @@ from solspace_dist.dispatch import dispatcher, worker
 from ..helpers import OWN_CLUSTER, answer, ball
 
 
-@pytest.fixture(scope="module")
-def undisturbed():
-    return answer(ss.solve(ball(), workers=0))
-
-
 def disturbed_once(disturb):
     calls = ss.per_worker(count)
 

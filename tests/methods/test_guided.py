@@ -38,6 +38,7 @@ def test_the_papers_problems_from_few_evaluations(study, evaluations, volume):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "volume"), [("verdict", 0.03), ("diverging", 0.09), ("noisy", 6), ("wing", 1e6)])
+@pytest.mark.usefixtures("hasty")
 def test_hard_kinds_of_problem(name, volume):
     result = ss.solve(SUITE[name].problem, budget=2500, batch_size=150, workers=0)
     assert result.certified and result.volume > volume and purity(SUITE[name].problem, result) > 0.99
@@ -45,6 +46,7 @@ def test_hard_kinds_of_problem(name, volume):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("jump", [0.15, 3, 1e30])
+@pytest.mark.usefixtures("hasty")
 def test_an_output_that_jumps(jump):
     problem = guided_ball(lambda x: sphere(x) + jump * (1 + x[:, 1]) * (x[:, 0] * x[:, 2] > 0.3))
     result = ss.solve(problem, budget=2000, batch_size=120, workers=0)
@@ -82,6 +84,7 @@ def test_shuffled_pairs_are_found_and_explained():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
 def test_the_papers_methods_choose_pairs_too():
     problem = ss.load_study("rosenbrock")
     problem.groups = "auto"
@@ -91,6 +94,7 @@ def test_the_papers_methods_choose_pairs_too():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("batch_size", [7, 400])
+@pytest.mark.usefixtures("hasty")
 def test_any_batch_size(tmp_path, batch_size):
     result = ss.solve(guided_ball(), budget=2000, batch_size=batch_size, workers=0, out=tmp_path)
     assert max(row["index"] for row in journal(tmp_path)) == batch_size - 1
@@ -103,6 +107,7 @@ def test_a_budget_too_small_for_a_certificate_is_refused_before_anything_is_spen
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
 def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_risk():
     with ss.Session(guided_ball(), budget=3000, batch_size=300) as session:
         risks = set()
@@ -115,6 +120,7 @@ def test_a_failed_certificate_is_retried_on_fresh_samples_with_the_rest_of_the_r
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
 def test_what_cannot_be_certified_is_returned_and_called_so():
     rng = np.random.default_rng(0)
     flaky = guided_ball(lambda x: np.where(rng.random(len(x)) < 0.05, np.nan, sphere(x)))
@@ -124,6 +130,7 @@ def test_what_cannot_be_certified_is_returned_and_called_so():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
 def test_more_budget_continues_a_finished_run(tmp_path, caplog):
     first = ss.solve(guided_ball(), budget=700, workers=0, out=tmp_path)
     before = journal(tmp_path)

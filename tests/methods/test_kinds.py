@@ -26,6 +26,7 @@ def plate_problem(first, last, groups):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
 def test_an_all_discrete_problem_agrees_with_enumeration_and_learns_without_repeats():
     problem = plate_problem(PLIES, {"values": [1, 3]}, [["plies", "gauge"]])
     result = ss.solve(problem, **CHEAP | {"budget": 300})
@@ -42,6 +43,7 @@ def test_an_all_discrete_problem_agrees_with_enumeration_and_learns_without_repe
 
 @pytest.mark.slow
 @pytest.mark.parametrize("groups", [[["gauge", "plies"]], [["ribs", "gauge", "plies"]], "auto"], ids=str)
+@pytest.mark.usefixtures("hasty")
 def test_discrete_variables_share_blocks_with_continuous_ones(tmp_path, groups):
     problem = plate_problem([2, 12], [1, 4], groups)
     ss.solve(problem, out=tmp_path, **CHEAP)

@@ -83,6 +83,7 @@ def test_seeds_and_tie_rules_matter_and_nothing_else_does():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["polytope", "guided"])
+@pytest.mark.usefixtures("hasty")
 def test_a_start_space_without_a_good_design_gives_way_to_the_search(method):
     corner = [
         {"variables": ["a", "b"], "vertices": [[0.9, 0.9], [1, 0.9], [1, 1]]},

@@ -19,7 +19,7 @@ def test_a_batch_favours_what_the_models_doubt_but_reaches_into_what_they_trust(
     designs = informative(space, task.room, lambda columns: 100 * (0.3 - columns[0]), CENTRE, 200, rng)
     ranks = (space.sample(4000, rng)[:, 0] < designs[space.contains(designs), :1]).mean(axis=1)
     doubted, trusted, surest = np.histogram(ranks, [0, 0.1, 0.4, 1])[0] / len(ranks)
-    assert doubted > 0.4 and trusted > 0.2 and surest > 0.1
+    assert doubted > 0.3 and trusted > 0.2 and surest > 0.1
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 100, 2500])

@@ -6,6 +6,8 @@ import solspace_dist as ss
 
 from ..helpers import purity
 
+pytestmark = pytest.mark.usefixtures("hasty")
+
 CHEAP = {"purity": 0.9, "budget": 200, "batch_size": 30, "workers": 0}  # few rounds are quick
 
 

@@ -9,6 +9,8 @@ from solspace_dist.running.resume import carry_on, start
 
 from ..helpers import journal, write_study
 
+pytestmark = pytest.mark.usefixtures("hasty")
+
 HERE = Resources(workers=0)
 GUIDED = {"method": "guided", "purity": 0.9, "budget": 200, "batch_size": 60}
 STOP_AFTER = "calls = simulate.calls = getattr(simulate, 'calls', 0) + 1\nif calls > {}: raise KeyboardInterrupt"

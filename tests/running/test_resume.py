@@ -20,11 +20,6 @@ from ..helpers import ROOT, STUDY, answer, ball, interrupted_after, journal, sol
 SLOW_UNTIL_RESUMED = "time.sleep(0 if (HERE / 'resumed').exists() else 0.02)"
 
 
-@pytest.fixture(scope="module")
-def undisturbed():
-    return answer(ss.solve(ball(), workers=0))
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)])
 def test_a_signal_loses_nothing(tmp_path, undisturbed, number, status):
@@ -73,6 +68,7 @@ def test_files_cut_anywhere_are_mended(tmp_path, undisturbed, name, seed):
 @pytest.mark.parametrize(
     "settings", [{"budget": 700}, {"method": "rotated-box", "budget": 900}, {"method": "box", "budget": 900}]
 )
+@pytest.mark.usefixtures("hasty")
 def test_every_method_resumes_from_anywhere(tmp_path, settings):
     def narrow(x):  # so that the search takes several generations
         return 40 * sum((x - 0.5) ** 2)
@@ -183,6 +179,7 @@ def test_one_seed_can_be_given_a_larger_budget(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
 def test_folders_of_format_1_always_open(tmp_path):
     """Never regenerate these folders: users have ones like them."""
     shutil.copytree(ROOT / "tests/data/format-1", tmp_path, dirs_exist_ok=True)

@@ -31,6 +31,7 @@ def resumed(folder, budget=None):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
 def test_a_try_of_format_1_is_finished_on_its_own_terms_and_its_risk_stays_spent(tmp_path):
     stored = stopped_in_its_try("format-1/finished", run := tmp_path / "run")
     before, certificate = journal(run), resumed(run).certificate
@@ -44,6 +45,7 @@ def test_a_try_of_format_1_is_finished_on_its_own_terms_and_its_risk_stays_spent
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
 def test_a_folder_of_format_2_opens_and_resumes_without_its_cache(tmp_path):
     stored = stopped_in_its_try("format-2/finished", run := tmp_path / "run")
     result = ss.load(ROOT / "tests/data/format-2/finished")

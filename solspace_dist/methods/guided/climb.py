@@ -60,7 +60,7 @@ class Climb(ABC):
             return False
         return bool((self._foreseen(gloom, 0)[self.passed] & (self._missing[self.passed] <= samples)).any())
 
-    def next_samples(self, most: int, margin: float = 0.7, is_thrifty: bool = False) -> list[int]:
+    def next_samples(self, most: int, margin: float = -0.3, is_thrifty: bool = False) -> list[int]:
         """Those that the lowest open rung is expected to need, then those for the next, and so on.
 
         If it `is_thrifty`, higher rungs get none until the lowest has passed, since a surprise there would need them.

@@ -21,6 +21,8 @@ _HEADS = (9, 32)
 # Stages: how many steps, and whether the softness may change.
 _FIRST_FIT = ((0, 0), (0, 0), (10, 0), (10, 0), (10, 1), (10, 1))
 _REFIT = ((8, 1), (10, 1))
+_BROAD_KNEE = 4  # times the usual one
+_STARTS, _FEW = 3, 500  # with more designs than these, one start will do
 _SOFTNESS_GEAR = 10  # keeps damping and decay from freezing the softness
 
 
@@ -101,6 +103,17 @@ def fit(
     return Envelope(model.table, model.links, parameters, np.array([decay]), model.is_product)
 
 
+def fit_products(lesson: Lesson, old: Envelope | None, rng: np.random.Generator, lean: bool = False) -> Envelope | None:
+    """Powers that are right hold far and wide. So they are first sought in all designs alike, from several starts."""
+    own_fit = partial(fit, rng=rng, degree=1, lean=lean, product=True)
+    if not old and not lesson.binary:
+        broad = replace(lesson, knee=_BROAD_KNEE * lesson.knee, weights=np.ones_like(lesson.weights))
+        starts = [own_fit(broad, None) for _ in range(_STARTS if len(lesson.answers) <= _FEW else 1)]
+        losses = np.nan_to_num([broad.loss(start(broad.inputs)) if start else np.inf for start in starts], nan=np.inf)
+        old = starts[losses.argmin()]
+    return own_fit(lesson, old)
+
+
 def _seed(lesson: Lesson, degree: int, lean: bool, product: bool, rng: np.random.Generator) -> Envelope:
     """One flat head over properties that start as the variables themselves, or as each block's trend."""
     terms: list[monomials.Term] = []
@@ -156,8 +169,8 @@ FAMILIES = (
     Family("envelope", Envelope, fit),
     Family("squared envelope", Envelope, fit, squared=True),
     Family("lean envelope", Envelope, partial(fit, lean=True)),
-    Family("products", Envelope, partial(fit, degree=1, product=True), logarithmic_inputs=True),
-    Family("lean products", Envelope, partial(fit, degree=1, lean=True, product=True), logarithmic_inputs=True),
+    Family("products", Envelope, fit_products, logarithmic_inputs=True),
+    Family("lean products", Envelope, partial(fit_products, lean=True), logarithmic_inputs=True),
     Family("planes", Envelope, partial(fit, degree=1)),
     Family("power envelope", Envelope, fit, logarithmic=True),
 )
