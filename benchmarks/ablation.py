@@ -31,6 +31,7 @@ _SWITCHES: dict[str, tuple[str, int, str, Any]] = {
     "the committee": ("verdict", 200, "", "committee"),
     "the committee, for values": ("kinked", 200, f"{_MODELS}.families.committee._MOST_VALUES", 0),
     "lean products": ("heat", 1000, "", "lean products"),
+    "broad first fits": ("heat", 1000, f"{_MODELS}.families.envelope._BROAD_KNEE", 1),
     "remote designs": ("verdict", 200, f"{_GUIDED}.sampling._MOST_REMOTE", 0),
     "averaging close models": ("arm", 200, f"{_MODELS}.contest._AS_GOOD", 1),
     "a spread for all models": ("verdict", 200, f"{_MODELS}.contest._SPEAKS_FOR_ALL", (0, 0)),

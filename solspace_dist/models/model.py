@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats
+from . import quick
 from .families import FAMILIES
 from .fitting import Layout, Lesson
 from .hazards import Hazard
@@ -38,11 +39,9 @@ class Frame:
 
     def inputs(self, columns: Floats) -> Floats:
         inputs = np.array(columns, dtype=np.float32, order="C")
-        for k in np.flatnonzero(self.shift > 0):
+        for k in self.shift.nonzero()[0]:
             inputs[k] = np.log(inputs[k] + np.float32(self.shift[k]))
-        inputs -= self.centre[:, None].astype(np.float32)
-        inputs *= (1 / self.scale[:, None]).astype(np.float32)
-        return inputs
+        return quick.standardised(inputs, self.centre, self.scale)
 
     def answers(self, margins: Floats) -> Floats:
         """Near the limit, every power gives margins / unit."""

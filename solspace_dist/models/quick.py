@@ -1,4 +1,4 @@
-"""Exponentials in single precision, several times quicker than NumPy's. Predictions spend most of their time here.
+"""Loops in single precision, several times quicker than NumPy's. Predictions spend most of their time here.
 
 They share a file because Numba's cache does not notice a change to a callee in another one.
 """
@@ -105,3 +105,13 @@ def moments_of_maxima(tables: Floats) -> tuple[Floats, Floats]:
         for i in range(columns):
             variances[i] += share * (top[i] - means[i]) * (top[i] - means[i])
     return means, variances
+
+
+@compiled
+def standardised(table: Floats, centres: Floats, scales: Floats) -> Floats:
+    """In place, row by row."""
+    for k in range(len(table)):
+        row, centre, factor = table[k], np.float32(centres[k]), np.float32(1 / scales[k])
+        for i in range(len(row)):
+            row[i] = (row[i] - centre) * factor
+    return table

@@ -55,7 +55,8 @@ class Surrogate:
         in_use = list(self._in_use().values())
         worst = np.full(columns.shape[1], -1e30)
         for start in range(0, len(worst), _PIECE):
-            piece, own = columns[:, start : start + _PIECE], worst[start : start + _PIECE]
+            piece = np.ascontiguousarray(columns[:, start : start + _PIECE], np.float32)
+            own = worst[start : start + _PIECE]
             for contest, rows in _worth_asking(in_use, piece):
                 own[rows] = np.fmax(own[rows], log_odds(contest, piece[:, rows]))
         return worst

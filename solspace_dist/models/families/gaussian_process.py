@@ -33,18 +33,20 @@ class GaussianProcess:
     level: Floats  # the mean, the standard deviation, and the margin beyond which answers were compressed
 
     def __call__(self, inputs: Floats) -> Floats:
-        return self.with_spread(inputs)[0]
+        return self.with_spread(inputs, is_needed=False)[0]
 
-    def with_spread(self, inputs: Floats) -> tuple[Floats, Floats]:
+    def with_spread(self, inputs: Floats, is_needed: bool = True) -> tuple[Floats, Floats]:
+        """The spread is half of the work. Unless it `is_needed`, that of the prior stands in."""
         exponents, floors, whitener, noise = self._prepared
         powers, coefficients = Kernel.powers(inputs), self.coefficients.astype(np.float32)
-        values, explained = np.empty((2, inputs.shape[1]), np.float32)
+        values, explained = np.zeros((2, inputs.shape[1]), np.float32)
         for start in range(0, len(values), _PIECE):
             piece = slice(start, start + _PIECE)
             table = quick.bell_products(exponents @ powers[:, piece], floors)
             values[piece] = coefficients @ table
-            whitened = strmm(1, whitener, table.T, side=1, overwrite_b=True)
-            explained[piece] = np.einsum("ij,ij->i", whitened, whitened)
+            if is_needed:
+                whitened = strmm(1, whitener, table.T, side=1, overwrite_b=True)
+                explained[piece] = np.einsum("ij,ij->i", whitened, whitened)
         mean, deviation, knee = self.level.astype(np.float32)
         squashed = np.clip((mean + values) / knee, -30, 30) + np.float32(1e-20)
         margins, spread = np.sinh(squashed), deviation * np.sqrt(np.abs(1 - explained) + noise)
