@@ -67,3 +67,11 @@ def test_too_few_samples_claim_no_more_than_they_show(samples):
     ladder = design_try(rungs, lambda c: 0 * c[0] - 20, samples, 0.95, 0.045, 7.0, np.random.default_rng(0))
     shown = climbed(ladder, samples, lambda designs: designs[:, 0] < 0).certificate(0.95)
     assert shown.samples == samples and shown.purity_at_least == pytest.approx(0.045 ** (1 / samples))
+
+
+def test_a_round_that_can_be_topped_up_hopes_that_the_first_look_will_do():
+    ladder = plain_ladder([68, 104], 0.95, 0.0485)
+    ladder.chances[:] = 0.006
+    climb = climb_of(ladder, [], np.empty(0, bool))
+    assert len(climb.next_samples(200, is_thrifty=True)) == 68
+    assert len(climb.next_samples(200, margin=2)) == 104

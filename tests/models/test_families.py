@@ -140,3 +140,19 @@ def test_some_lean_fits_find_a_product_whose_trend_points_to_its_reciprocal():
         return min(np.abs(model(test) - margin(test)).mean() for model in models)
 
     assert least_error("lean products") < least_error("envelope") / 2
+
+
+def test_products_learn_their_powers_from_far_designs_too():
+    def margin(x):
+        products = np.exp(0.5 * x[0::2] + 0.25 * x[1::2])
+        return np.abs(np.array([[1, 1, 1], [1.5, -1, 0.5], [-0.5, 1, 1.5]]) @ (products - 1)).max(axis=0) - 0.3
+
+    broad, narrow = [], []
+    for seed in range(7):
+        rng = np.random.default_rng(seed)
+        train, test = (rng.uniform(-1, 1, (6, count)).astype(np.float32) for count in (200, 2000))
+        nearness = np.exp(-4 * (train[0] - 1) ** 2) + 1e-3
+        lesson = Lesson(train, margin(train), nearness, False, 0.05, [(0, 1), (2, 3), (4, 5)])
+        broad.append(np.abs(FAMILIES["products"].fit(lesson, None, rng)(test) - margin(test)).mean())
+        narrow.append(np.abs(envelope.fit(lesson, None, rng, degree=1, product=True)(test) - margin(test)).mean())
+    assert np.mean(broad) < 0.75 * np.mean(narrow)
