@@ -73,6 +73,7 @@ def test_the_survey_never_repeats_a_design_however_small_the_good_region():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
 def test_shuffled_pairs_are_found_and_explained():
     names = ["y2", "x1", "y3", "x2", "x3", "y1"]
     order = [names.index(name) for name in ("x1", "y1", "x2", "y2", "x3", "y3")]

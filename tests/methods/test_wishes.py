@@ -1,8 +1,15 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import shapely
 
 import solspace_dist as ss
+from solspace_dist.geometry.blocks import Interval
+from solspace_dist.geometry.space import Space
+from solspace_dist.methods.evidence import make_evidence
+from solspace_dist.methods.guided.conflicts import refuse_conflicts
+from solspace_dist.methods.task import make_task
 
 from ..helpers import purity
 
@@ -86,3 +93,18 @@ def test_a_conflict_names_the_wish_and_the_requirement(widths, wishes, message):
 def test_wishes_that_make_no_sense_are_refused(wishes, message):
     with pytest.raises(ss.InputError, match=message):
         ss.solve(two_limits(), workers=0, **wishes)
+
+
+@pytest.mark.parametrize("culprit", "ab")
+def test_where_all_is_bad_the_wish_that_is_farthest_from_a_good_design_is_blamed(culprit):
+    ends = {name: [0.8, 0.9] if name == culprit else [0.1, 0.2] for name in "ab"}
+    fixed = [{"variables": [name], "interval": own} for name, own in ends.items()]
+    problem = ss.Problem(sum, dict.fromkeys("abc", (0, 1)), {"f": {"max": 0.6}}, settings={"fixed": fixed})
+    space = Space(tuple(Interval.between(k, *own) for k, own in enumerate([*ends.values(), [0.1, 0.2]])))
+    rng = np.random.default_rng(0)
+    designs = np.vstack([np.full(3, 0.15), space.sample(20, rng)])
+    evidence = make_evidence(problem, designs, designs.sum(axis=1, keepdims=True))
+    guide = SimpleNamespace(task=make_task(problem, problem.settings), evidence=evidence, rng=rng)
+    guide.log_odds, guide.inside = lambda columns: np.full(columns.shape[1], 9.0), lambda _: evidence[1:]
+    with pytest.raises(ss.NoSolutionSpace, match=f"fixed block of {culprit} conflicts with the requirement on f"):
+        refuse_conflicts(guide, space, has_failed=False)
