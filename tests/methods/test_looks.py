@@ -74,4 +74,4 @@ def test_a_round_that_can_be_topped_up_hopes_that_the_first_look_will_do():
     ladder.chances[:] = 0.006
     climb = climb_of(ladder, [], np.empty(0, bool))
     assert len(climb.next_samples(200, is_thrifty=True)) == 68
-    assert len(climb.next_samples(200, margin=2)) == 104
+    assert len(climb.next_samples(200, is_thrifty=False)) == 104

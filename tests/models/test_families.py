@@ -43,10 +43,10 @@ def test_the_gradient_of_the_marginal_likelihood(binary):
     np.testing.assert_allclose(surprise(shape)[1], approx_fprime(shape, lambda at: surprise(at)[0], 1e-6), atol=1e-3)
 
 
-def process_of(designs, answers, binary=False):
+def fitted(family, designs, answers, binary=False, knee=1, origin=np.inf, seed=0):
     ones = np.ones(designs.shape[1])
-    training = Training(Hazard("m", answers, binary), designs, ones, 1, np.full(4, np.inf), [(0, 1), (2, 3)])
-    return training.fit("Gaussian process", None, np.random.default_rng(0))
+    training = Training(Hazard("m", answers, binary), designs, ones, knee, np.full(4, origin), [(0, 1), (2, 3)])
+    return training.fit(family, None, np.random.default_rng(seed))
 
 
 @pytest.mark.parametrize("count", [80, 900])
@@ -56,7 +56,7 @@ def test_a_gaussian_process_finds_that_blocks_add_up_and_knows_where_it_is_unsur
 
     rng = np.random.default_rng(1)
     train, test = rng.random((4, count)), rng.random((4, 2000))
-    model = process_of(train, margin(train))
+    model = fitted("Gaussian process", train, margin(train))
     predicted, spread = model.with_spread(test)
     assert np.abs(predicted - margin(test)).mean() < 0.03
     assert 0.2 < np.std((predicted - margin(test)) / spread) < 2
@@ -69,7 +69,7 @@ def test_a_gaussian_process_learns_from_verdicts_alone_and_is_rarely_sure_and_wr
 
     rng = np.random.default_rng(2)
     train, test = rng.random((4, 120)), rng.random((4, 4000))
-    scores = np.divide(*process_of(train, is_bad(train).astype(float), binary=True).with_spread(test))
+    scores = np.divide(*fitted("Gaussian process", train, is_bad(train).astype(float), binary=True).with_spread(test))
     is_wrong, is_sure = (scores > 0) != is_bad(test), np.abs(scores) > 2
     assert is_wrong.mean() < 0.1
     assert is_sure.mean() > 0.5
@@ -104,12 +104,6 @@ def test_every_family_learns_a_smooth_margin_and_survives_json(family):
     assert (Model.from_json(family, json.loads(json.dumps(model.to_json())))(test) == model(test)).all()
 
 
-def fitted(family, designs, answers, binary=False, origin=np.inf, seed=0):
-    ones, knee = np.ones(designs.shape[1]), 1 if binary else np.median(np.abs(answers))
-    training = Training(Hazard("m", answers, binary), designs, ones, knee, np.full(4, origin), [(0, 1), (2, 3)])
-    return training.fit(family, None, np.random.default_rng(seed))
-
-
 def worst_of_three_rules(x):
     return np.max([x[0] + x[2] - 1.3, 0.5 - x[1] - x[3], 3 * (x[0] - x[1]) ** 2 - 0.6], axis=0)
 
@@ -119,7 +113,8 @@ def test_a_committee_learns_the_worst_of_a_few_rules_and_is_rarely_sure_and_wron
     rng = np.random.default_rng(3)
     train, test = rng.random((4, 100)), rng.random((4, 4000))
     margins = worst_of_three_rules(train)
-    model = fitted("committee", train, 1.0 * (margins > 0) if binary else margins, binary)
+    answers, knee = (1.0 * (margins > 0), 1) if binary else (margins, np.median(np.abs(margins)))
+    model = fitted("committee", train, answers, binary, knee)
     scores = np.divide(*model.with_spread(test))
     is_wrong, is_sure = (scores > 0) != (worst_of_three_rules(test) > 0), np.abs(scores) > 2
     assert is_wrong.mean() < 0.12
@@ -136,7 +131,8 @@ def test_some_lean_fits_find_a_product_whose_trend_points_to_its_reciprocal():
     train, test = rng.uniform(0.2, 1, (4, 40)), rng.uniform(0.2, 1, (4, 2000))
 
     def least_error(family):
-        models = (fitted(family, train, margin(train), origin=0.0, seed=seed) for seed in range(4))
+        knee = np.median(np.abs(margin(train)))
+        models = (fitted(family, train, margin(train), knee=knee, origin=0.0, seed=seed) for seed in range(4))
         return min(np.abs(model(test) - margin(test)).mean() for model in models)
 
     assert least_error("lean products") < least_error("envelope") / 2

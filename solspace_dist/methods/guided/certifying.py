@@ -20,9 +20,6 @@ from .memory import Memory, Models
 from .try_design import candidates_around, design_try
 
 _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; one more takes the rest
-# In standard deviations of a rung's penalty: if another round can top it up, and if not. Samples beyond a low rung's
-# need serve no higher one, so it pays to hope for luck.
-_MARGINS = (-0.3, 2.0)
 _COST_OF_A_RETRY = 2.0  # in log volume
 _ROOM_TO_RETRY = 1.15  # times the samples that a flawless space would need
 _WORTH_A_BOUND = 0.25  # the same, for a try that cannot reach the purity but can still say something
@@ -111,7 +108,7 @@ class Certifier:
         # Each round leaves slots waiting for its slowest design, which an asynchronous run is there to avoid.
         shares = () if self._settings.asynchronous else _WAVES
         share = shares[len(memory.waves)] if len(memory.waves) < len(shares) else 1
-        wave = climb.next_samples(math.ceil(share * self._left(memory, evidence)), _MARGINS[not shares], bool(shares))
+        wave = climb.next_samples(math.ceil(share * self._left(memory, evidence)), is_thrifty=bool(shares))
         size = min(self._settings.batch_size or len(wave), len(wave))
         return replace(plan, size=size, memory=vars(replace(memory, waves=[*memory.waves, wave])))
 

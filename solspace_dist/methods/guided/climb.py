@@ -14,6 +14,10 @@ from ..certificate import Certificate
 from .ladder import Ladder, Members
 from .looks import certificate_short_of
 
+# In standard deviations of a rung's penalty: if another round can top it up, and if not. Samples beyond a low rung's
+# need serve no higher one, so it pays to hope for luck.
+_MARGINS = (-0.3, 2.0)
+
 
 def climb_of(ladder: Ladder, simulated: Sequence[int], bad: Flags) -> "Climb":
     return (_ByLooks if ladder.looks else _ByPenalty)(ladder, simulated, bad)
@@ -60,13 +64,13 @@ class Climb(ABC):
             return False
         return bool((self._foreseen(gloom, 0)[self.passed] & (self._missing[self.passed] <= samples)).any())
 
-    def next_samples(self, most: int, margin: float = -0.3, is_thrifty: bool = False) -> list[int]:
+    def next_samples(self, most: int, is_thrifty: bool) -> list[int]:
         """Those that the lowest open rung is expected to need, then those for the next, and so on.
 
         If it `is_thrifty`, higher rungs get none until the lowest has passed, since a surprise there would need them.
         """
         ladder, members = self._ladder, self._ladder.samples
-        foreseen = self._foreseen(self.surprise(), margin)
+        foreseen = self._foreseen(self.surprise(), _MARGINS[not is_thrifty])
         needs = np.where(foreseen.any(axis=1), foreseen.argmax(axis=1), ladder.groups)
         turn = np.full(len(members.group), len(ladder.rungs))
         for rung in reversed(range(self.passed, 1 if is_thrifty and not self.passed else len(ladder.rungs))):
