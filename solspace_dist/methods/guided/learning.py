@@ -38,7 +38,7 @@ _STRIDE = (2.5, 0.5)  # in units of the block's thickness
 _LEAST_STRIDE = (0.12, 0.0)  # in units of the range
 _LONG_STRIDE = 0.3  # of its length, once the models leave no doubt
 _LEAST_KEPT = 0.4  # of a block's size in one round, so that one bad fit cannot ruin it
-_LOST = 0.2  # the good share below which a space is given up
+_LOST = (0.2, 0.5)  # the good share below which a space is given up, as learning begins and ends
 _LITTLE_DOUBT, _NO_DOUBT = 0.25, 0.1  # at which a space may move far on the models alone, and learning may end
 _CONTRADICTION = 2  # times the bad share allowed; samples lean toward doubtful places, so more of them are bad
 _LAST_STRIDE = 0.1  # further on, the ascent would find the models' errors rather than room
@@ -83,10 +83,10 @@ class Guide:
 
     def improve(self, space: Space, bad_share: float, progress: float, pace: float) -> Space:
         """A round of learning. `pace` is 1 for one of ordinary length, and more where a few must do the work."""
-        sharpness, stride, least = (
-            float(np.interp(progress, (0, 1), ends)) for ends in (_SHARPNESS, _STRIDE, _LEAST_STRIDE)
+        sharpness, stride, least, lost = (
+            float(np.interp(progress, (0, 1), ends)) for ends in (_SHARPNESS, _STRIDE, _LEAST_STRIDE, _LOST)
         )
-        space = self._rescued(space)
+        space = self._rescued(space, lost)
         space = Space.of(block.refined() if isinstance(block, Stack) else block for block in space.blocks)
         fence = Space.of(block.grown(pace * max(stride * block.thickness, least)) for block in space.blocks)
         bold, iterations = min(bad_share * _BOLDNESS ** (1 - progress), _BOLDEST), round(_ITERATIONS * min(pace, 4))
@@ -111,7 +111,7 @@ class Guide:
     def paired(self, space: Space, bad_share: float, pace: float) -> tuple[Space, Pairing]:
         """Choose pairs, judged around the best box at the heart of `space`. It stays if they are its own."""
         room, odds = self.task.room, lambda columns: _SHARPNESS[0] * self.log_odds(columns)
-        safe = safest(self._rescued(space).sample(_CASES, self.rng), odds, _CASES // 4)
+        safe = safest(self._rescued(space, _LOST[0]).sample(_CASES, self.rng), odds, _CASES // 4)
         box = seedling(nearest(safe, safe.mean(axis=0)), self.task.layout, room, odds, self.rng)
         box = ascend(box, room, odds, _BOLDEST, 2 * _ITERATIONS, self.rng)
         pairing = choose_pairs(box, room, odds, self.rng)
@@ -127,7 +127,7 @@ class Guide:
 
     def finish(self, space: Space, bad_share: float, pace: float) -> Space:
         """The space to certify. It stays within reach of the one that was last sampled."""
-        space = self._rescued(space)
+        space = self._rescued(space, _LOST[1])
         for _ in range(_REGROWTHS):  # after a round in which a wild fit has shrunk it
             if self._chances_in(space, 10 * _CASES).mean() < _TIMID * bad_share:
                 space = self.improve(space, bad_share, 1.0, pace)
@@ -176,9 +176,9 @@ class Guide:
     def _consensus(self, columns: Floats) -> Floats:
         return self.models.surrogate.consensus(self.task.room.features(columns))
 
-    def _rescued(self, space: Space) -> Space:
+    def _rescued(self, space: Space, lost: float) -> Space:
         """A space that proved mostly bad has no slope to follow. Start again from the good designs."""
-        return space if good_share(space, self.log_odds, self.rng) > _LOST else self.roomiest(space)
+        return space if good_share(space, self.log_odds, self.rng) > lost else self.roomiest(space)
 
 
 def _far_fence(block: Block) -> Block:
