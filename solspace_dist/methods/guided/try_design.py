@@ -19,7 +19,7 @@ _STAKES = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)  # a lower one forgives a surprise
 _THRIFT = (0.5, 2.0)  # how sparingly doubtful designs are simulated
 _INSURED = 0.25  # of the bad designs allowed come unforeseen in the worst world, if samples are plenty
 # Two levels of the pilot's doubt, and the room below a ladder at each, in log volume.
-_FOOTING, _PLAIN_FOOTING = ((0.02, 0.2), (0.08, 0.35)), ((0.5, 0.7), (0.0, 0.55))
+_FOOTING, _PLAIN_FOOTING = ((0.02, 0.2), (0.08, 0.35)), ((0.5, 0.75), (0.0, 0.75))
 _FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
 _GROUP_SIZES = (24, 256)
 
