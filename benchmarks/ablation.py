@@ -25,12 +25,12 @@ _SWITCHES: dict[str, tuple[str, int, str, Any]] = {
     "gliding": ("drive", 200, f"{_GUIDED}.gliding._MOST_VARIABLES", 0),
     "more ascents on sure models": ("ridge", 200, f"{_GUIDED}.learning._MORE_ASCENTS", 0),
     "scouts": ("hollows", 1000, f"{_GUIDED}.race._RUNNERS", 1),
-    "the second race": ("heat", 1000, f"{_GUIDED}.method._RACING_AT", ()),
+    "the second race": ("hollows", 3000, f"{_GUIDED}.method._RACING_AT", ()),
+    "more centres in the survey": ("hollows", 3000, f"{_MODELS}.families.gaussian_process._COARSE", np.inf),
     "the Gaussian process": ("hollows", 200, "", "Gaussian process"),
     "the network": ("oblique", 1000, "", "network"),
     "the committee": ("verdict", 200, "", "committee"),
     "the committee, for values": ("kinked", 200, f"{_MODELS}.families.committee._MOST_VALUES", 0),
-    "lean products": ("heat", 1000, "", "lean products"),
     "broad first fits": ("heat", 1000, f"{_MODELS}.families.envelope._BROAD_KNEE", 1),
     "remote designs": ("verdict", 200, f"{_GUIDED}.sampling._MOST_REMOTE", 0),
     "averaging close models": ("arm", 200, f"{_MODELS}.contest._AS_GOOD", 1),
@@ -39,7 +39,7 @@ _SWITCHES: dict[str, tuple[str, int, str, Any]] = {
     "bold early spaces": ("heat", 1000, f"{_GUIDED}.learning._BOLDNESS", 1),
     "sharpened early odds": ("heat", 1000, f"{_GUIDED}.learning._SHARPNESS", (1, 1)),
     "the fence": ("heat", 1000, f"{_GUIDED}.learning._STRIDE", (50, 50)),
-    "the pool of votes": ("kinked", 200, f"{_MODELS}.contest._POOL", 1),
+    "the pool of votes": ("kinked", 1000, f"{_MODELS}.contest._POOL", 1),
     "squared outputs": ("tubes", 3000, "", "squared"),
 }
 

@@ -122,7 +122,7 @@ def test_a_committee_learns_the_worst_of_a_few_rules_and_is_rarely_sure_and_wron
     assert is_wrong[is_sure].mean() < 0.01
 
 
-def test_some_lean_fits_find_a_product_whose_trend_points_to_its_reciprocal():
+def test_products_of_powers_are_found_from_few_designs():
     def margin(x):
         first, second = x[0] ** 2 * x[1], x[2] * x[3] ** 0.5
         return np.maximum(first + second - 0.7, 0.3 - 2 * first + second)
@@ -135,7 +135,7 @@ def test_some_lean_fits_find_a_product_whose_trend_points_to_its_reciprocal():
         models = (fitted(family, train, margin(train), knee=knee, origin=0.0, seed=seed) for seed in range(4))
         return min(np.abs(model(test) - margin(test)).mean() for model in models)
 
-    assert least_error("lean products") < least_error("envelope") / 2
+    assert least_error("products") < least_error("envelope") / 2
 
 
 def test_products_learn_their_powers_from_far_designs_too():
@@ -152,3 +152,16 @@ def test_products_learn_their_powers_from_far_designs_too():
         broad.append(np.abs(FAMILIES["products"].fit(lesson, None, rng)(test) - margin(test)).mean())
         narrow.append(np.abs(envelope.fit(lesson, None, rng, degree=1, product=True)(test) - margin(test)).mean())
     assert np.mean(broad) < 0.75 * np.mean(narrow)
+
+
+def test_a_gaussian_process_of_the_whole_range_goes_on_learning_beyond_a_few_hundred_designs():
+    def margin(x):
+        return np.cos(11 * x + 2 * np.roll(x, 1, axis=0)).sum(axis=0)
+
+    rng = np.random.default_rng(0)
+    train, test = rng.random((4, 900)), rng.random((4, 2000))
+    few, many = (
+        np.abs(fitted("Gaussian process", own, margin(own))(test) - margin(test)).mean()
+        for own in (train[:, :250], train)
+    )
+    assert many < 0.6 * few

@@ -13,7 +13,7 @@ from ..plan import Pairing
 from ..task import Task
 from .observing import observations
 
-_CACHE_VERSION = 5  # raise it whenever stored models would no longer fit the code
+_CACHE_VERSION = 6  # raise it whenever stored models would no longer fit the code
 _UNMOVED = 1e9
 _STAGES = (0.3, 0.55, 0.8)  # of the designs: models that start from nothing must meet new ones to be judged
 _MANY = 300  # designs; with fewer, the last stage will do

@@ -103,9 +103,9 @@ def fit(
     return Envelope(model.table, model.links, parameters, np.array([decay]), model.is_product)
 
 
-def fit_products(lesson: Lesson, old: Envelope | None, rng: np.random.Generator, lean: bool = False) -> Envelope | None:
+def fit_products(lesson: Lesson, old: Envelope | None, rng: np.random.Generator) -> Envelope | None:
     """Powers that are right hold far and wide. So they are first sought in all designs alike, from several starts."""
-    own_fit = partial(fit, rng=rng, degree=1, lean=lean, product=True)
+    own_fit = partial(fit, rng=rng, degree=1, product=True)
     if not old and not lesson.binary:
         broad = replace(lesson, knee=_BROAD_KNEE * lesson.knee, weights=np.ones_like(lesson.weights))
         starts = [own_fit(broad, None) for _ in range(_STARTS if len(lesson.answers) <= _FEW else 1)]
@@ -118,9 +118,7 @@ def _seed(lesson: Lesson, degree: int, lean: bool, product: bool, rng: np.random
     """One flat head over properties that start as the variables themselves, or as each block's trend."""
     terms: list[monomials.Term] = []
     links, weights, count = [], [], 0
-    # A product never turns into its reciprocal, and the trend cannot tell them apart. So some start as plain ones.
-    follows_trend = lean and not (product and rng.random() < 0.5)
-    slopes = lesson.slopes() if follows_trend else np.ones(len(lesson.inputs))
+    slopes = lesson.slopes() if lean else np.ones(len(lesson.inputs))
     for block in lesson.layout:
         own = monomials.terms_in(block, degree)
         for members in [block] if lean else [(variable,) for variable in block]:
@@ -170,7 +168,6 @@ FAMILIES = (
     Family("squared envelope", Envelope, fit, squared=True),
     Family("lean envelope", Envelope, partial(fit, lean=True)),
     Family("products", Envelope, fit_products, logarithmic_inputs=True),
-    Family("lean products", Envelope, partial(fit_products, lean=True), logarithmic_inputs=True),
     Family("planes", Envelope, partial(fit, degree=1)),
     Family("power envelope", Envelope, fit, logarithmic=True),
 )
