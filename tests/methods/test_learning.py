@@ -10,7 +10,7 @@ from .test_guided import guided_ball
 
 def test_a_space_that_is_still_mostly_bad_late_in_the_learning_is_given_up():
     def bands(x):
-        return np.cos(25 * x[:, 0]) + 0.5
+        return np.cos(10 * x[:, 0] + 1) + 0.5
 
     problem, rng = guided_ball(bands), np.random.default_rng(0)
     task = make_task(problem, problem.settings)
