@@ -6,13 +6,15 @@ from os import PathLike
 from pathlib import Path
 
 from ..errors import InputError
-from ..methods.certificate import Certificate
+from ..methods.certificate import Certificate, no_certificate
 from ..spaces.space import SolutionSpace
 from ..spaces.written import stored_block
 from ..storage.files import interpreting, read_json, write_json
 from ..storage.folder import RunFolder
 from ..study.problem import describe, from_description, needs_format_2
 from .answer import Answer, Reuse
+
+CHANGED = "changed_objective"  # the fingerprint of an objective that was verified, and is not the run's
 
 
 def write_answer(answer: Answer) -> None:
@@ -38,9 +40,18 @@ def write_answer(answer: Answer) -> None:
     }
     path = answer.folder.result_path
     with suppress(InputError):  # later tests of the same space stay with it
-        if (earlier := read_json(path)).get("blocks") == data["blocks"]:
+        if (earlier := read_json(path)).get("blocks") == data["blocks"] and CHANGED not in earlier:
             data = earlier | data
     write_json(path, data)
+
+
+def keep_only_certificates_of(changed: str | None, answer: Answer) -> None:
+    """Clear result.json of what holds for other objectives than the `changed` one, or the run's if that is None."""
+    data = read_json(answer.folder.result_path)
+    if data.pop(CHANGED, None) != changed:
+        untested = no_certificate(answer.certificate.confidence).to_json()
+        data |= {"certificate": untested, "certified": False, "verifications": []}
+        write_json(answer.folder.result_path, data | ({CHANGED: changed} if changed else {}))
 
 
 def read_answer(folder: str | PathLike[str]) -> Answer:

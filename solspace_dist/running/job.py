@@ -86,7 +86,7 @@ class Job:
     @contextmanager
     def _opened(self, folder: RunFolder, settings: Settings, seed: int) -> Iterator[Run]:
         run = Run(self.problem, replace(self.task, settings=settings), seed, folder, self.sources)
-        if self.study and self.study.fingerprint != _fingerprint(folder):
+        if self.study and self.study.fingerprint != fingerprint_of(folder):
             run.doubt()  # before the folder forgets the old fingerprint, so that a kill cannot come between
             claim(folder, self.problem, settings, seed, study=self.study.origin(self.overrides))
         run.extend()
@@ -102,19 +102,19 @@ class Job:
 
     def _claim(self, folder: RunFolder, settings: Settings, seeds: Seeds) -> Settings:
         notes = {"study": self.study.origin(self.overrides)} if self.study else {}
-        if notes and isinstance(seeds, int) and (old := _fingerprint(folder)) is not None:
+        if notes and isinstance(seeds, int) and (old := fingerprint_of(folder)) is not None:
             notes["study"]["fingerprint"] = old
         settings = claim(folder, self.problem, settings, seeds, **notes)
         keep_sources(folder, self.sources)
         return settings
 
     def _copy_study(self) -> None:
-        if self.study and _fingerprint(self.folder) != self.study.fingerprint:
+        if self.study and fingerprint_of(self.folder) != self.study.fingerprint:
             for name, file in self.study.files.items():
                 self.folder.keep_copy(file, name)
 
 
-def _fingerprint(folder: RunFolder) -> str | None:
+def fingerprint_of(folder: RunFolder) -> str | None:
     return folder.manifest().get("study", {}).get("fingerprint") if folder.exists() else None
 
 

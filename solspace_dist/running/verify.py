@@ -1,5 +1,6 @@
 """A fresh certificate for a finished space."""
 
+import logging
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
@@ -9,29 +10,44 @@ import numpy as np
 from ..dispatch.resources import Resources
 from ..methods.certificate import Certificate
 from ..results.answer import Answer
-from ..results.stored import read_answer
+from ..results.stored import CHANGED, keep_only_certificates_of, read_answer
 from ..storage.files import read_json, write_json
 from ..storage.folder import RunFolder
+from ..study.opening import Study
 from ..study.problem import Problem
 from ..study.settings import Settings, plain_start
-from .job import Job
+from .job import Job, fingerprint_of
 from .loop import drive
 from .resume import reopen
+
+log = logging.getLogger(__name__)
 
 
 def verify_runs(
     path: Path, samples: int, resources: Resources, moved_to: str | None, accept_changes: bool
 ) -> dict[int, Certificate]:
-    """A new certificate for each seed in the folder. It is added to result.json beside the run's own."""
+    """A new certificate for each seed in the folder. It is added to result.json."""
     folder = RunFolder(path)
     results = [read_answer(run.path) for run in folder.runs()]
     with folder.locked():
         study, _ = reopen(folder, moved_to, accept_changes)
-        jobs = [_test_of(result, study.problem, samples) for result in results]
-        with resources.evaluator(study.problem, folder.failed_path) as evaluator, ExitStack() as stack:
-            tests = drive(
-                [ticket for job in jobs for ticket in stack.enter_context(job.claimed())], evaluator, True, folder
+        changes = [_change_since(result.folder, folder, study) for result in results]
+        jobs = [
+            _test_of(result, study.problem, samples, change) for result, change in zip(results, changes, strict=True)
+        ]
+        if any(changes):
+            log.warning(
+                "the run's own certificate is of the old objective, so it is set aside; "
+                "`solspace resume` with the old study brings it back"
             )
+        with resources.evaluator(study.problem, folder.failed_path) as evaluator, ExitStack() as stack:
+            tickets = []
+            for result, job, change in zip(results, jobs, changes, strict=True):
+                tickets += stack.enter_context(job.claimed())
+                if change:
+                    write_json(job.folder.manifest_path, job.folder.manifest() | {CHANGED: change})
+                keep_only_certificates_of(change, result)
+            tests = drive(tickets, evaluator, True, folder)
         for result, test in zip(results, tests, strict=True):
             data = read_json(result.folder.result_path)
             data.setdefault("verifications", []).append(test.certificate.to_json())
@@ -39,7 +55,12 @@ def verify_runs(
     return {result.seed: test.certificate for result, test in zip(results, tests, strict=True)}
 
 
-def _test_of(result: Answer, problem: Problem, samples: int) -> Job:
+def _change_since(run: RunFolder, home: RunFolder, study: Study) -> str | None:
+    """The objective's fingerprint, unless it is the one that the run had."""
+    return None if study.fingerprint == (fingerprint_of(run) or fingerprint_of(home)) else study.fingerprint
+
+
+def _test_of(result: Answer, problem: Problem, samples: int, change: str | None) -> Job:
     """A run of no steps that starts from the space: it only certifies, and it is journalled like any other."""
     settings = Settings(
         method="polytope",
@@ -64,8 +85,14 @@ def _test_of(result: Answer, problem: Problem, samples: int) -> Job:
     )
     for number in count(1):
         folder = result.folder.inner(f"verifications/{number}")
-        stored = folder.manifest()["settings"] if folder.exists() else None
-        if not stored or (not folder.result_path.exists() and Settings(**stored) == settings):
+        if not folder.exists() or _can_continue(folder, settings, change):
             break
     seed = int(np.random.SeedSequence(result.seed, spawn_key=(number,)).generate_state(1)[0]) + 2**32
     return Job.checked(same, settings.model_dump(), seed, folder)
+
+
+def _can_continue(test: RunFolder, settings: Settings, change: str | None) -> bool:
+    stored = test.manifest()
+    return (
+        not test.result_path.exists() and Settings(**stored["settings"]) == settings and stored.get(CHANGED) == change
+    )

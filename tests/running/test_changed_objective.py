@@ -1,11 +1,14 @@
 """No certificate from before an accepted change of the objective is returned as the present one."""
 
 import json
+import textwrap
 
 import pytest
 
+import solspace_dist as ss
 from solspace_dist.dispatch.resources import Resources
 from solspace_dist.running.resume import carry_on, start
+from solspace_dist.running.verify import verify_runs
 
 from ..helpers import journal, write_study
 
@@ -49,3 +52,46 @@ def test_a_try_in_progress_starts_again(tmp_path, overrides):
     )
     assert after.certificate.risk < 0.005 or not overrides
     assert carry_on(tmp_path / "run", HERE, None, None, accept_changes=False)[0].certificate == after.certificate
+
+
+def verifications(run):
+    return [entry["bad"] for entry in json.loads((run / "result.json").read_text()).get("verifications", [])]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [0, [0, 1]])
+def test_verify_sets_the_old_objectives_certificates_aside_until_it_is_back(tmp_path, seeds):
+    before = start(str(write_study(tmp_path)), GUIDED, seeds, tmp_path / "run", HERE)[0]
+    own = before.folder.path
+    verify_runs(tmp_path / "run", 30, HERE, None, accept_changes=True)
+    assert ss.load(own).certified and len(verifications(own)) == 1
+
+    write_study(tmp_path, "return 5")
+    for _ in range(2):
+        verify_runs(tmp_path / "run", 30, HERE, None, accept_changes=True)
+    assert not ss.load(own).certified and ss.load(own).certificate.purity_at_least == 0
+    assert verifications(own) == [30, 30]
+
+    write_study(tmp_path)
+    after = carry_on(tmp_path / "run", HERE, None, None, accept_changes=False)[0]
+    assert after.evaluations == before.evaluations and ss.load(own).certificate == before.certificate
+    assert not verifications(own)
+
+
+@pytest.mark.slow
+def test_an_interrupted_verification_continues_only_with_the_same_objective(tmp_path):
+    run, stopping = tmp_path / "run", "if (HERE / 'stop').exists():\n" + textwrap.indent(STOP_AFTER.format(20), "    ")
+    start(str(write_study(tmp_path, stopping)), {}, 0, run, HERE)
+
+    def interrupted_verification():
+        (tmp_path / "stop").touch()
+        with pytest.raises(KeyboardInterrupt):
+            verify_runs(run, 30, HERE, None, accept_changes=True)
+        (tmp_path / "stop").unlink()
+
+    interrupted_verification()
+    assert len(journal(run / "verifications/1")) == 20
+    write_study(tmp_path, stopping + "\nreturn 5")
+    interrupted_verification()
+    assert verify_runs(run, 30, HERE, None, accept_changes=True)[0].bad == 30
+    assert [len(journal(test)) for test in sorted(run.glob("verifications/*"))] == [20, 30]
