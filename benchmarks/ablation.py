@@ -39,6 +39,7 @@ _SWITCHES: dict[str, tuple[str, int, str, Any]] = {
     "bold early spaces": ("heat", 1000, f"{_GUIDED}.learning._BOLDNESS", 1),
     "sharpened early odds": ("heat", 1000, f"{_GUIDED}.learning._SHARPNESS", (1, 1)),
     "the fence": ("heat", 1000, f"{_GUIDED}.learning._STRIDE", (50, 50)),
+    "steadying": ("verdict", 1000, f"{_GUIDED}.steadying._SHARPER", ()),
     "the pool of votes": ("kinked", 1000, f"{_MODELS}.contest._POOL", 1),
     "squared outputs": ("tubes", 3000, "", "squared"),
 }

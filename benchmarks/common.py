@@ -20,7 +20,7 @@ from solspace_dist.study.problem import meets
 
 from .suite import SUITE
 
-REPORTED_SEEDS = range(180, 190)  # the methods are developed on lower seeds
+REPORTED_SEEDS = range(190, 200)  # the methods are developed on lower seeds
 
 
 @dataclass(frozen=True)

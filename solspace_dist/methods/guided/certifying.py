@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .conflicts import refuse_conflicts
 from .ladder import Ladder
 from .learning import Guide
 from .memory import Memory, Models
+from .steadying import steadied
 from .try_design import candidates_around, design_try
 
 _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; one more takes the rest
@@ -40,11 +42,12 @@ class Certifier:
         may_retry = self._affords(round((1 - _WAVES[0]) * samples), after, _ROOM_TO_RETRY)
         risk = (budget.RISK_PER_TRY if may_retry else budget.RISK_OF_A_LAST_TRY) * memory.risk
         cost = _COST_OF_A_RETRY if may_retry else budget.cost_of_failure(purity, risk)
-        space = guide.finish(space, budget.affordable_bad_share(samples, purity, risk) / gloom, pace)
+        bad_share = budget.affordable_bad_share(samples, purity, risk) / gloom
+        space, sharpness = steadied(space, partial(guide.finish, space, bad_share, pace), evidence, pace)
         memory = replace(
             memory, risk=memory.risk - risk, first_row=len(evidence), waves=[], ladder=None, plain_try=None
         )
-        odds = guide.odds_near(space, gloom**-0.3, is_pooled=True)
+        odds = guide.odds_near(space, sharpness * gloom**-0.3, is_pooled=True)
         candidates = candidates_around(space, self._task.room)
         refuse_conflicts(guide, candidates[0], has_failed=False)
         chosen = design_try(candidates, odds, samples, purity, risk, cost, guide.rng)

@@ -21,6 +21,7 @@ from .pairing import choose_pairs, regrouped
 from .race import good_share, nearest, roomiest, seedling
 from .repeats import overruled
 from .sampling import REACH, informative, widened
+from .steadying import steadied
 from .survey import safest, survey
 
 _ITERATIONS = 24
@@ -38,6 +39,7 @@ _STRIDE = (2.5, 0.5)  # in units of the block's thickness
 _LEAST_STRIDE = (0.12, 0.0)  # in units of the range
 _LONG_STRIDE = 0.3  # of its length, once the models leave no doubt
 _LEAST_KEPT = 0.4  # of a block's size in one round, so that one bad fit cannot ruin it
+_STEADY_FROM = 0.5  # of the learning; earlier spaces are bold enough to shrink by far
 _LOST = (0.2, 0.5)  # the good share below which a space is given up, as learning begins and ends
 _LITTLE_DOUBT, _NO_DOUBT = 0.25, 0.1  # at which a space may move far on the models alone, and learning may end
 _CONTRADICTION = 2  # times the bad share allowed; samples lean toward doubtful places, so more of them are bad
@@ -90,8 +92,12 @@ class Guide:
         space = Space.of(block.refined() if isinstance(block, Stack) else block for block in space.blocks)
         fence = Space.of(block.grown(pace * max(stride * block.thickness, least)) for block in space.blocks)
         bold, iterations = min(bad_share * _BOLDNESS ** (1 - progress), _BOLDEST), round(_ITERATIONS * min(pace, 4))
-        odds = self.odds_near(fence, sharpness)
-        moved = ascend(space, self.task.room, odds, bold, iterations, self.rng, fence, _LEAST_KEPT**pace)
+
+        def move(sharper: float) -> Space:
+            odds = self.odds_near(fence, sharper * sharpness)
+            return ascend(space, self.task.room, odds, bold, iterations, self.rng, fence, _LEAST_KEPT**pace)
+
+        moved = steadied(space, move, self.evidence, pace)[0] if progress >= _STEADY_FROM else move(1)
         # Along a thin ridge a space only creeps. Where the models leave no doubt, it need not wait for new designs.
         may_glide = True
         for _ in range(_MORE_ASCENTS):
@@ -125,14 +131,14 @@ class Guide:
         """Whether the models' errors have become too small to matter beside the bad share that is allowed."""
         return self._doubt(space) < _NO_DOUBT
 
-    def finish(self, space: Space, bad_share: float, pace: float) -> Space:
+    def finish(self, space: Space, bad_share: float, pace: float, sharpness: float = 1.0) -> Space:
         """The space to certify. It stays within reach of the one that was last sampled."""
         space = self._rescued(space, _LOST[1])
         for _ in range(_REGROWTHS):  # after a round in which a wild fit has shrunk it
             if self._chances_in(space, 10 * _CASES).mean() < _TIMID * bad_share:
                 space = self.improve(space, bad_share, 1.0, pace)
         fence = widened(space, max((REACH if self.is_sure(space) else _LAST_STRIDE) * pace, 0.02))
-        room, odds = self.task.room, self.odds_near(fence, is_pooled=True)
+        room, odds = self.task.room, self.odds_near(fence, sharpness, is_pooled=True)
         moved = ascend(space, room, odds, bad_share, _FINAL_ITERATIONS, self.rng, fence, _LEAST_KEPT**1.3)
         if any(kind.steps > 1 for kind in room.kinds):
             moved = ascend(listed(moved, room, odds, bad_share, self.rng), room, odds, bad_share, _ITERATIONS, self.rng)

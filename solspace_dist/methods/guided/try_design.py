@@ -19,7 +19,9 @@ _STAKES = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)  # a lower one forgives a surprise
 _THRIFT = (0.5, 2.0)  # how sparingly doubtful designs are simulated
 _INSURED = 0.25  # of the bad designs allowed come unforeseen in the worst world, if samples are plenty
 # Two levels of the pilot's doubt, and the room below a ladder at each, in log volume.
-_FOOTING, _PLAIN_FOOTING = ((0.02, 0.2), (0.08, 0.35)), ((0.5, 0.75), (0.0, 0.75))
+_FOOTING = ((0.02, 0.2), (0.08, 0.35))
+# The same for a plain ladder, with few samples and with many. Far out in the tails, doubt says less of the true risk.
+_PLAIN_DOUBT, _PLAIN_FOOTINGS = (0.5, 0.75), {120: (0.0, 0.75), 500: (0.2, 0.5)}
 _FINENESS = 600_000  # designs in the stream; more make the conceded share less noisy
 _GROUP_SIZES = (24, 256)
 
@@ -47,7 +49,8 @@ def design_try(
     choices = [earliest_looks(samples, count, purity, risk) for count in range(max(allowed - 1, 0), allowed + 1)]
     plain, low, high, looks = max((*pilot.best_plain_stretch(own, samples, failure_cost, rng), own) for own in choices)
     if plain >= value:
-        rungs = _footed(candidates, low, high, np.interp(pilot.doubt, *_PLAIN_FOOTING))
+        footings = [np.interp(pilot.doubt, _PLAIN_DOUBT, ends) for ends in _PLAIN_FOOTINGS.values()]
+        rungs = _footed(candidates, low, high, float(np.interp(samples, list(_PLAIN_FOOTINGS), footings)))
         return _drawn_plainly(rungs, log_odds, looks, purity, risk, rng)
     rungs = _footed(candidates, bottom, top, np.interp(pilot.doubt, *_FOOTING))
     return _drawn(rungs, log_odds, policy, samples, purity, risk, rng)
