@@ -65,6 +65,6 @@ def test_the_lowest_rung_lies_far_below_the_limit_only_where_the_models_are_in_d
         return ladder.rungs[0].log_volume
 
     sure, doubting = lowest(1e4), lowest(12)
-    for footing in ("_FOOTING", "_PLAIN_FOOTING"):
-        monkeypatch.setattr(try_design, footing, ((0, 1), (0, 0)))
+    monkeypatch.setattr(try_design, "_FOOTING", ((0, 1), (0, 0)))
+    monkeypatch.setattr(try_design, "_PLAIN_FOOTINGS", {1: (0, 0)})
     assert lowest(1e4) - sure < 0.1 and lowest(12) - doubting > 0.3
