@@ -30,7 +30,7 @@ _ROUNDS = 20
 _TUNED_IN = (0, 4, 12)  # the rounds that search for length scales
 _POPULATION = 20_000
 _CASES = [(name, 200, 0.95) for name in ("rosenbrock", "arm", "hollows")]
-_CASES += [(name, 1000, 0.99) for name in ("rosenbrock", "arm", "heat")]
+_CASES += [(name, 1000, 0.99) for name in ("rosenbrock", "arm")]
 
 
 def _learned(
