@@ -48,6 +48,7 @@ class Job:
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of the study's settings
     must_be_new: bool = False
     sources: Sequence[Source] = ()  # of reused evaluations
+    notes: Mapping[str, Any] = field(default_factory=dict)  # further keys for run.json
 
     @classmethod
     def checked(
@@ -101,8 +102,8 @@ class Job:
                 yield run
 
     def _claim(self, folder: RunFolder, settings: Settings, seeds: Seeds) -> Settings:
-        notes = {"study": self.study.origin(self.overrides)} if self.study else {}
-        if notes and isinstance(seeds, int) and (old := fingerprint_of(folder)) is not None:
+        notes = {**self.notes, "study": self.study.origin(self.overrides)} if self.study else self.notes
+        if self.study and isinstance(seeds, int) and (old := fingerprint_of(folder)) is not None:
             notes["study"]["fingerprint"] = old
         settings = claim(folder, self.problem, settings, seeds, **notes)
         keep_sources(folder, self.sources)

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -44,8 +45,6 @@ def verify_runs(
             tickets = []
             for result, job, change in zip(results, jobs, changes, strict=True):
                 tickets += stack.enter_context(job.claimed())
-                if change:
-                    write_json(job.folder.manifest_path, job.folder.manifest() | {CHANGED: change})
                 keep_only_certificates_of(change, result)
             tests = drive(tickets, evaluator, True, folder)
         for result, test in zip(results, tests, strict=True):
@@ -88,7 +87,7 @@ def _test_of(result: Answer, problem: Problem, samples: int, change: str | None)
         if not folder.exists() or _can_continue(folder, settings, change):
             break
     seed = int(np.random.SeedSequence(result.seed, spawn_key=(number,)).generate_state(1)[0]) + 2**32
-    return Job.checked(same, settings.model_dump(), seed, folder)
+    return replace(Job.checked(same, settings.model_dump(), seed, folder), notes={CHANGED: change} if change else {})
 
 
 def _can_continue(test: RunFolder, settings: Settings, change: str | None) -> bool:
