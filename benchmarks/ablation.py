@@ -6,41 +6,48 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from scipy.stats import sem
 
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
+from solspace_dist.methods.guided.ladder import Ladder
+from solspace_dist.methods.guided.looks import chance_to_pass
 from solspace_dist.models.families import FAMILIES
+from solspace_dist.study.problem import from_unit
 
-from .common import main, pool, problem_named
+from .common import good_share, main, pool, problem_named
 from .kinds import share_of_the_tubes
 
-_SEEDS = range(200, 208)
+_FIRST_SEED = 300
 _GUIDED, _MODELS = "solspace_dist.methods.guided", "solspace_dist.models"
 
 # The problem and its budget; what to set, and to what, to switch the heuristic off.
-_SWITCHES: dict[str, tuple[str, int, str, Any]] = {
+Switches = dict[str, tuple[str, int, str, Any]]
+_GUARDS: Switches = {
+    "the fence": ("kinked", 200, f"{_GUIDED}.learning._STRIDE", (50, 50)),
+    "the pool of votes": ("kinked", 200, f"{_MODELS}.contest._POOL", 1),
+    "the committee, for values": ("kinked", 200, f"{_MODELS}.families.committee._MOST_VALUES", 0),
+    "the committee": ("verdict", 200, "", "committee"),
+    "remote designs": ("verdict", 200, f"{_GUIDED}.sampling._MOST_REMOTE", 0),
+    "a spread for all models": ("verdict", 200, f"{_MODELS}.contest._SPEAKS_FOR_ALL", (0, 0)),
+}
+_SMALL_GAINS: Switches = {
+    "averaging close models": ("rough", 200, f"{_MODELS}.contest._AS_GOOD", 1),
+    "bold early spaces": ("rough", 200, f"{_GUIDED}.learning._BOLDNESS", 1),
+    "sharpened early odds": ("noisy", 200, f"{_GUIDED}.learning._SHARPNESS", (1, 1)),
+    "the survey": ("heat", 1000, f"{_GUIDED}.method._SURVEY", (0, 0)),
+    "broad first fits": ("heat", 1000, f"{_MODELS}.families.envelope._BROAD_KNEE", 1),
+}
+_GAINS: Switches = {
     "the search on models": ("drive", 200, f"{_GUIDED}.search._ROUNDS_OF_PATIENCE", 0),
     "the early end": ("drive", 200, f"{_GUIDED}.method._EARLIEST_END", 2),
     "conceding": ("drive", 200, f"{_GUIDED}.foresight._CONCEDES_BELOW", 0),
     "gliding": ("drive", 200, f"{_GUIDED}.gliding._MOST_VARIABLES", 0),
     "more ascents on sure models": ("ridge", 200, f"{_GUIDED}.learning._MORE_ASCENTS", 0),
     "scouts": ("hollows", 1000, f"{_GUIDED}.race._RUNNERS", 1),
-    "the second race": ("hollows", 3000, f"{_GUIDED}.method._RACING_AT", ()),
-    "more centres in the survey": ("hollows", 3000, f"{_MODELS}.families.gaussian_process._COARSE", np.inf),
     "the Gaussian process": ("hollows", 200, "", "Gaussian process"),
     "the network": ("oblique", 1000, "", "network"),
-    "the committee": ("verdict", 200, "", "committee"),
-    "the committee, for values": ("kinked", 200, f"{_MODELS}.families.committee._MOST_VALUES", 0),
-    "broad first fits": ("heat", 1000, f"{_MODELS}.families.envelope._BROAD_KNEE", 1),
-    "remote designs": ("verdict", 200, f"{_GUIDED}.sampling._MOST_REMOTE", 0),
-    "averaging close models": ("arm", 200, f"{_MODELS}.contest._AS_GOOD", 1),
-    "a spread for all models": ("verdict", 200, f"{_MODELS}.contest._SPEAKS_FOR_ALL", (0, 0)),
-    "the survey": ("heat", 1000, f"{_GUIDED}.method._SURVEY", (0, 0)),
-    "bold early spaces": ("heat", 1000, f"{_GUIDED}.learning._BOLDNESS", 1),
-    "sharpened early odds": ("heat", 1000, f"{_GUIDED}.learning._SHARPNESS", (1, 1)),
-    "the fence": ("heat", 1000, f"{_GUIDED}.learning._STRIDE", (50, 50)),
     "steadying": ("verdict", 1000, f"{_GUIDED}.steadying._SHARPER", ()),
-    "the pool of votes": ("kinked", 1000, f"{_MODELS}.contest._POOL", 1),
     "squared outputs": ("tubes", 3000, "", "squared"),
 }
 
@@ -48,7 +55,7 @@ _SWITCHES: dict[str, tuple[str, int, str, Any]] = {
 def _without(what: str) -> AbstractContextManager[object]:
     if not what:
         return nullcontext()
-    target, value = _SWITCHES[what][2:]
+    target, value = (_GUARDS | _SMALL_GAINS | _GAINS)[what][2:]
     if target:
         return patch(target, value)
     return patch.dict(FAMILIES, {name: family for name, family in FAMILIES.items() if value not in name}, clear=True)
@@ -60,10 +67,12 @@ def _oblique(x: Floats) -> Floats:
     return np.asarray(np.sin(2 * a) + 0.7 * np.tanh(3 * b) + 0.6 * np.abs(c) ** 1.5)
 
 
-def _volume(name: str, budget: int, what: str, seed: int) -> float:
+def _outcome(name: str, budget: int, what: str, seed: int) -> tuple[float, float]:
+    """The certified volume, and the chance that the first try fails."""
     with _without(what):
         if name == "tubes":
-            return share_of_the_tubes(["uvw", "xyz"], budget, seed)[0]
+            volume = share_of_the_tubes(["uvw", "xyz"], budget, seed)[0]
+            return volume, volume == 0
         if name == "oblique":
             variables, groups = {key: [0, 1] for key in "abcdefgh"}, list(map(list, ["ab", "cd", "ef", "gh"]))
             problem = ss.Problem(_oblique, variables, {"y": {"max": 0}}, groups, vectorized=True)
@@ -72,26 +81,49 @@ def _volume(name: str, budget: int, what: str, seed: int) -> float:
         try:
             result = ss.solve(problem, seed=seed, workers=0, budget=budget, purity=0.95 if budget <= 200 else 0.99)
         except ss.NoSolutionSpace:
-            return 0
-    return result.volume * result.certified
+            return 0, 1
+    return result.volume * result.certified, _chance_of_failure(problem, result)
 
 
-@cache
-def _volumes(name: str, budget: int, what: str = "") -> Floats:
-    return np.array(list(pool().map(partial(_volume, name, budget, what), _SEEDS)))
+def _chance_of_failure(problem: ss.Problem, result: ss.Result) -> float:
+    """That of a plain ladder follows from its lowest rung's true purity, which shows more than a few outcomes would."""
+    ladders = (Ladder.from_json(own) for plan in result._answer.folder.plans() if (own := plan.memory.get("ladder")))
+    if not (ladder := next(ladders, None)) or not ladder.looks or not problem.vectorized:
+        return not result.certified
+    designs = from_unit(problem, ladder.rungs[0].sample(100_000, np.random.default_rng(0)))
+    return 1 - chance_to_pass(ladder.looks, 1 - good_share(problem, designs))
 
 
-def heuristics() -> None:
-    """the mean certified volume of eight seeds without each, as a share of that with it, and its standard error"""
-    for what, (name, budget, _, _) in _SWITCHES.items():
-        full, without = _volumes(name, budget), _volumes(name, budget, what)
-        error = (without - full).std(ddof=1) / np.sqrt(len(full)) / full.mean()
+def _compare(switches: Switches, seeds: int) -> None:
+    @cache
+    def outcomes(name: str, budget: int, what: str = "") -> Floats:
+        run = partial(_outcome, name, budget, what)
+        return np.transpose(list(pool().map(run, range(_FIRST_SEED, _FIRST_SEED + seeds))))
+
+    for what, (name, budget, _, _) in switches.items():
+        (full, safe), (without, risky) = outcomes(name, budget), outcomes(name, budget, what)
         print(
-            f"{what:<30} {name} {budget}: {without.mean() / full.mean():.0%} +- {error:.0%};",
-            f"uncertified {(full == 0).sum()} with, {(without == 0).sum()} without",
+            f"{what:<30} {name} {budget}: volume {without.mean() / full.mean():.0%} +-",
+            f"{sem(without - full) / full.mean():.0%}; failure {safe.mean():.1%} with,",
+            f"{risky.mean():.1%} +- {sem(risky - safe):.1%} without",
             flush=True,
         )
 
 
+def guards() -> None:
+    """without each, over 24 seeds: the share of the mean volume that is left, and the chance of a failed try"""
+    _compare(_GUARDS, 24)
+
+
+def small_gains() -> None:
+    """the same, over 16 seeds"""
+    _compare(_SMALL_GAINS, 16)
+
+
+def gains() -> None:
+    """the same, over 8 seeds"""
+    _compare(_GAINS, 8)
+
+
 if __name__ == "__main__":
-    main(heuristics)
+    main(guards, small_gains, gains)

@@ -16,11 +16,12 @@ from typing import Any
 import numpy as np
 
 import solspace_dist as ss
+from solspace_dist.arrays import Floats
 from solspace_dist.study.problem import meets
 
 from .suite import SUITE
 
-REPORTED_SEEDS = range(190, 200)  # the methods are developed on lower seeds
+REPORTED_SEEDS = range(210, 220)  # the methods are developed on lower seeds
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,10 @@ def purity_of(name: str, folder: Path) -> float:
     if referee and kind in referee["IS_GOOD"]:
         return float(referee["judge"](json.loads((folder / "result.json").read_text()), referee["IS_GOOD"][kind])[1])
     problem = problem_named(name)
-    designs = ss.load(folder).space.sample(100_000 if problem.vectorized else 10_000, seed=1)
+    return good_share(problem, ss.load(folder).space.sample(100_000 if problem.vectorized else 10_000, seed=1))
+
+
+def good_share(problem: ss.Problem, designs: Floats) -> float:
     assert callable(problem.objective)
     outputs = problem.objective(designs) if problem.vectorized else list(map(problem.objective, designs))
     return float(meets(problem, np.reshape(outputs, (len(designs), -1))).all(axis=1).mean())

@@ -152,16 +152,3 @@ def test_products_learn_their_powers_from_far_designs_too():
         broad.append(np.abs(FAMILIES["products"].fit(lesson, None, rng)(test) - margin(test)).mean())
         narrow.append(np.abs(envelope.fit(lesson, None, rng, degree=1, product=True)(test) - margin(test)).mean())
     assert np.mean(broad) < 0.75 * np.mean(narrow)
-
-
-def test_a_gaussian_process_of_the_whole_range_goes_on_learning_beyond_a_few_hundred_designs():
-    def margin(x):
-        return np.cos(11 * x + 2 * np.roll(x, 1, axis=0)).sum(axis=0)
-
-    rng = np.random.default_rng(0)
-    train, test = rng.random((4, 900)), rng.random((4, 2000))
-    few, many = (
-        np.abs(fitted("Gaussian process", own, margin(own))(test) - margin(test)).mean()
-        for own in (train[:, :250], train)
-    )
-    assert many < 0.6 * few

@@ -28,7 +28,6 @@ _ITERATIONS = 24
 _MORE_ASCENTS = 8
 _STILL_RISING = 0.01  # in log volume per block
 _FINAL_ITERATIONS = 100
-_REGROWTHS, _TIMID = 2, 0.1  # more rounds at the end, for a space with less than this part of its bad share
 # Early spaces are bold, because their mistakes are what the models learn from.
 _BOLDNESS = 12  # times the final bad share, as learning begins
 _BOLDEST = 0.05
@@ -101,7 +100,7 @@ class Guide:
         # Along a thin ridge a space only creeps. Where the models leave no doubt, it need not wait for new designs.
         may_glide = True
         for _ in range(_MORE_ASCENTS):
-            if not self.has_little_doubt(moved):
+            if self._doubt(moved) >= _LITTLE_DOUBT:
                 break
             space = moved
             if may_glide:
@@ -124,9 +123,6 @@ class Guide:
         new = regrouped(box, pairing, room)
         return space if set(new.layout) == set(space.layout) else self.improve(new, bad_share, 0.25, pace), pairing
 
-    def has_little_doubt(self, space: Space) -> bool:
-        return self._doubt(space) < _LITTLE_DOUBT
-
     def is_sure(self, space: Space) -> bool:
         """Whether the models' errors have become too small to matter beside the bad share that is allowed."""
         return self._doubt(space) < _NO_DOUBT
@@ -134,9 +130,6 @@ class Guide:
     def finish(self, space: Space, bad_share: float, pace: float, sharpness: float = 1.0) -> Space:
         """The space to certify. It stays within reach of the one that was last sampled."""
         space = self._rescued(space, _LOST[1])
-        for _ in range(_REGROWTHS):  # after a round in which a wild fit has shrunk it
-            if self._chances_in(space, 10 * _CASES).mean() < _TIMID * bad_share:
-                space = self.improve(space, bad_share, 1.0, pace)
         fence = widened(space, max((REACH if self.is_sure(space) else _LAST_STRIDE) * pace, 0.02))
         room, odds = self.task.room, self.odds_near(fence, sharpness, is_pooled=True)
         moved = ascend(space, room, odds, bad_share, _FINAL_ITERATIONS, self.rng, fence, _LEAST_KEPT**1.3)

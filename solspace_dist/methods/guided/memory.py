@@ -27,7 +27,7 @@ class Memory:
     risk: float  # what no try has used yet
     until: int = 0  # the present plan repeats, a batch at a time, up to this position
     pair_at: Sequence[float] = ()  # when pairs are still to be chosen, as shares of the learning
-    race_at: Sequence[float] = ()  # when other places are still to be tried
+    race_at: Sequence[float] = ()  # without effect, but stored plans hold it
     pairing: Pairing = ()
     gain: float = _UNMOVED  # by how much the log of the volume changed in the last round
     first_row: int = 0  # of the present try's samples, in the evidence
@@ -37,10 +37,6 @@ class Memory:
     earlier: Mapping[str, Any] | None = None  # the certified `space` and `certificate` of a smaller budget
     head_start: float = 0.0  # the share of the learning that earlier evaluations are worth
     budget: int = 0  # the one that a finished run had
-
-    @property
-    def has_moved(self) -> bool:
-        return self.gain != _UNMOVED
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,6 @@ _SMALLEST_ROUND = 8
 _SURVEY = (0.2, 0.5)  # if the models foretell the walkers well, and if they do not
 _AGREEMENT = (0.2, 0.85)  # between foretold and true good designs, at those two ends
 _PAIRING_AT = (0.0, 0.6)  # better models get to review the first choice
-_RACING_AT = (0.6,)  # and the first place
-_ROOM_TO_RACE = 30  # designs of the learning per variable; with fewer, a new place could not be learned in time
 _HEAD_START = 0.55  # with as many reused designs as the learning may take, or more
 _EARLIEST_END = 0.4
 _AT_REST = (-0.1, 0.02)  # changes of the log volume per block and round; spaces shrink as they get less bold
@@ -56,12 +54,10 @@ class Guided:
             start = self._task.room.around(start, START_RADIUS, self._task.layout)
         space = self._task.room.adopted(start, rng)
         pair_at = _PAIRING_AT * self._task.choose_pairs
-        memory = Memory(evidence.spent, 1 - self._settings.confidence, pair_at=pair_at, race_at=_RACING_AT)
-        if self._learning_share(memory) < _ROOM_TO_RACE * len(self._task.room.varying):
-            memory = replace(memory, race_at=())
+        memory = Memory(evidence.spent, 1 - self._settings.confidence, pair_at=pair_at)
         if evidence.borrowed:
             worth = min(evidence.borrowed / self._learning_share(memory), 1)
-            memory = replace(memory, head_start=_HEAD_START * worth, race_at=memory.race_at if worth < 1 else ())
+            memory = replace(memory, head_start=_HEAD_START * worth)
         if len(evidence) < _SMALLEST_ROUND:  # a start was given, so there is nothing to fit yet
             return self._sampling("survey", space, memory, evidence, Models.cached({}))
         return self._survey(space, memory, Models.cached({}), evidence, rng)
@@ -102,7 +98,7 @@ class Guided:
         earlier = None
         if plan.certificate.purity_at_least >= self._settings.purity:
             earlier = {"space": plan.space.to_json(), "certificate": plan.certificate.to_json()}
-        fresh = Memory(evidence.spent, memory.risk, race_at=_RACING_AT, pairing=memory.pairing, earlier=earlier)
+        fresh = Memory(evidence.spent, memory.risk, pairing=memory.pairing, earlier=earlier)
         fresh = replace(fresh, head_start=_SURVEY[0] * bool(earlier))
         return self._survey(self._task.room.adopted(plan.space, rng), fresh, Models.cached(plan.cache), evidence, rng)
 
@@ -125,8 +121,7 @@ class Guided:
         half_a_round = self._round_size(memory, _SURVEY_ROUNDS) // 2
         if self._progress(memory, evidence, half_a_round) < np.interp(agreement, _AGREEMENT, _SURVEY[::-1]):
             return self._sampling("survey", space, memory, evidence, models)
-        guide, progress = Guide(self._task, models, evidence, rng), self._progress(memory, evidence)
-        memory = replace(memory, race_at=[max(at, (1 + progress) / 2) for at in memory.race_at])
+        guide = Guide(self._task, models, evidence, rng)
         return self._learn(guide.roomiest(space), memory, guide)
 
     def _learn(self, space: Space, memory: Memory, guide: Guide) -> Plan:
@@ -136,14 +131,11 @@ class Guided:
         samples = self.budget - memory.began - learning
         bad_share = budget.affordable_bad_share(samples, self._settings.purity, budget.RISK_PER_TRY * memory.risk)
         before = space.log_volume
-        # Models that leave no doubt would not get better by waiting.
-        if any(progress >= at or (memory.has_moved and guide.has_little_doubt(space)) for at in memory.race_at):
-            space, memory = guide.roomiest(space), replace(memory, race_at=memory.race_at[1:])
         if due := [at for at in memory.pair_at if progress >= at]:
             space, pairing = guide.paired(space, bad_share, pace)
             memory = replace(memory, pair_at=memory.pair_at[len(due) :], pairing=pairing)
         at_rest = space.log_volume == before and _AT_REST[0] < memory.gain / len(space.blocks) < _AT_REST[1]
-        may_end = progress >= _EARLIEST_END and at_rest and not memory.pair_at and not memory.race_at
+        may_end = progress >= _EARLIEST_END and at_rest and not memory.pair_at
         if progress >= 1 or (may_end and guide.is_sure(space)):
             if pace > 2:  # a few large batches leave the space far from where the last models want it
                 space = guide.improve(space, bad_share, 0.5, pace)

@@ -16,8 +16,6 @@ from ..kernel import MOST_FOR_TUNING, Kernel
 from ..verdicts import most_telling, stand_ins
 
 _MOST_CENTRES = 192  # a prediction's work grows with their square
-# A model of the whole range must tell one place from another. It gets more if it is this unsure of a design it knows.
-_MOST_CENTRES_AT_LARGE, _COARSE = 420, 0.2  # of the typical margin
 _MOST_CANDIDATES = 600  # designs from which the centres are chosen
 _TRIES = (35, 12)  # of shapes: from the usual one, and from the last
 _AFRESH = 80  # designs; with more, the shape is sought from the usual one ever less often
@@ -80,13 +78,7 @@ def fit(lesson: Lesson, old: GaussianProcess | None, rng: np.random.Generator) -
     kernel = min(found, key=lambda pair: pair[0])[1]
     knee = kernel.knees * lesson.knee
     answers = knee * np.arcsinh(lesson.answers / knee)
-    posterior = partial(_posterior, kernel, points, answers, kernel.noise * noisiness, some, relevance[some], knee)
-    model = posterior()
-    if model and len(some) > _MOST_CENTRES and np.ptp(lesson.weights) == 0:
-        spreads = model.with_spread(lesson.inputs[:, some])[1][margins[some] < 1]
-        if spreads.max(initial=0) > _COARSE * lesson.knee:
-            return posterior(_MOST_CENTRES_AT_LARGE)
-    return model
+    return _posterior(kernel, points, answers, kernel.noise * noisiness, some, relevance[some], knee)
 
 
 def _surprise(points: Floats, margins: Floats, noisiness: Floats, kernel: Kernel) -> tuple[float, Floats]:
@@ -98,14 +90,7 @@ def _surprise(points: Floats, margins: Floats, noisiness: Floats, kernel: Kernel
 
 
 def _posterior(
-    kernel: Kernel,
-    points: Floats,
-    answers: Floats,
-    noises: Floats,
-    some: Ints,
-    relevance: Floats,
-    knee: float | None,
-    most_centres: int = _MOST_CENTRES,
+    kernel: Kernel, points: Floats, answers: Floats, noises: Floats, some: Ints, relevance: Floats, knee: float | None
 ) -> GaussianProcess | None:
     """All designs shape the mean, but only through the centres: those among `some` that best stand for the rest.
 
@@ -113,7 +98,7 @@ def _posterior(
     """
     table, scales = kernel.table(points[:, some], points[:, some]), np.sqrt(relevance / relevance.max() + 1e-3)
     root, pivots, rank, _ = dpstrf(table * np.outer(scales, scales), kernel.noise / 100, lower=True)
-    chosen = pivots[: (count := min(rank, most_centres))] - 1
+    chosen = pivots[: (count := min(rank, _MOST_CENTRES))] - 1
     root, centres = np.tril(root[:count, :count]) / scales[chosen, None], some[chosen]
     features = solve_triangular(root, kernel.table(points[:, centres], points), lower=True, check_finite=False)
     errors, mean = noises + np.maximum(1 - (features**2).sum(axis=0), 0), answers.mean() if knee else 0
