@@ -32,8 +32,7 @@ _GUARDS: Switches = {
     "a spread for all models": ("verdict", 200, f"{_MODELS}.contest._SPEAKS_FOR_ALL", (0, 0)),
 }
 _SMALL_GAINS: Switches = {
-    "averaging close models": ("rough", 200, f"{_MODELS}.contest._AS_GOOD", 1),
-    "bold early spaces": ("rough", 200, f"{_GUIDED}.learning._BOLDNESS", 1),
+    "bold early spaces": ("heat", 1000, f"{_GUIDED}.learning._BOLDNESS", 1),
     "sharpened early odds": ("noisy", 200, f"{_GUIDED}.learning._SHARPNESS", (1, 1)),
     "the survey": ("heat", 1000, f"{_GUIDED}.method._SURVEY", (0, 0)),
     "broad first fits": ("heat", 1000, f"{_MODELS}.families.envelope._BROAD_KNEE", 1),

@@ -26,8 +26,7 @@ _POOL_SHARE = 0.25  # of a pooled chance
 _MERIT = 4  # a vote weighs as this power of the family's accuracy
 _VOTE = 2.2  # times a family's odds; their disagreement is in the pool already, and would count twice
 _BEYOND_DOUBT = -25.0  # log-odds
-_AS_GOOD = 1.2  # times the winner's error
-_NEARLY_AS_GOOD = 1.7
+_NEARLY_AS_GOOD = 1.7  # times the winner's error
 _SPEAKS_FOR_ALL = (1.6, 3.0)  # the same, for a model with a spread: of values, and a classifier
 _ON_MERIT = 1.15  # the same, against failures at random, and beyond a few verdicts
 _FEW_VERDICTS = 150  # with more, the other classifiers catch up
@@ -47,28 +46,19 @@ class Contest:
         return next(iter(self.entries.values()))
 
     def log_odds(self, columns: Floats) -> Floats:
-        """The mean of the families that cannot be told from the winner: their errors partly cancel.
-
-        If one that comes near them knows where it is unsure, its spread serves for all.
-        """
-        jury, local = self._jury(_AS_GOOD), self._local()
-        if local and self.is_binary:  # the others' odds are on no common scale, and the surest would prevail
-            close = _AS_GOOD * (local.error or 0)
-            peers = [e for e in self.entries.values() if e.model.has_spread and (e.error or np.inf) <= close]
-            return np.asarray(sum(entry.log_odds(columns) for entry in peers) / len(peers))
-        if local:
-            margins, spread = local.model.with_spread(columns)
-            others = [entry.model(columns) for entry in jury if entry is not local]
-            shares = [1.0 if len(others) < len(jury) else 0.5, *[1.0] * len(others)]
-            gain = ((local.error or 1) / (self.winner.error or 1)) ** _CREDIT
-            return local.shaped(gain * np.average([margins, *others], 0, shares) / spread)
-        if len(jury) == 1:
-            return self.winner.log_odds(columns)
-        return np.asarray(sum(entry.log_odds(columns) for entry in jury) / len(jury))
+        """The winner's. If a family that comes near it knows where it is unsure, its spread serves for both."""
+        winner = self.winner
+        if not (local := self._local()):
+            return winner.log_odds(columns)
+        if local is winner or self.is_binary:  # classifiers' odds are on no common scale, and the surest would prevail
+            return local.log_odds(columns)
+        margins, spread = local.model.with_spread(columns)
+        gain = ((local.error or 1) / (winner.error or 1)) ** _CREDIT
+        return local.shaped(gain * (margins + 2 * winner.model(columns)) / 3 / spread)
 
     def pooled(self, columns: Floats) -> Floats:
         """Log-odds in which any fair family that condemns a design has a say: dearer, but seldom sure and wrong."""
-        odds, rivals = self.log_odds(columns), self._jury(_NEARLY_AS_GOOD, _POOL)
+        odds, rivals = self.log_odds(columns), self._jury(_POOL)
         if len(rivals) < 2 or self.winner.model.family == "constant":  # the others would vote on luck
             return odds
         if len(open_ := np.flatnonzero((odds > _BEYOND_DOUBT) & (odds < 0))):
@@ -92,15 +82,15 @@ class Contest:
 
     def consensus(self, columns: Floats) -> Floats:
         """The worst log-odds among the families that do nearly as well as the winner."""
-        return np.asarray(np.fmax.reduce([entry.log_odds(columns) for entry in self._jury(_NEARLY_AS_GOOD)]))
+        return np.asarray(np.fmax.reduce([entry.log_odds(columns) for entry in self._jury(_JURY)]))
 
     def _local(self) -> Entry | None:
         must_earn_it = self.is_binary and (self.winner.model.family == "constant" or self.tested > _FEW_VERDICTS)
         close = (_ON_MERIT if must_earn_it else _SPEAKS_FOR_ALL[self.is_binary]) * (self.winner.error or 0)
         return next((e for e in self.entries.values() if e.model.has_spread and (e.error or np.inf) <= close), None)
 
-    def _jury(self, factor: float, most: int = _JURY) -> list[Entry]:
-        close = factor * (self.winner.error or np.inf)
+    def _jury(self, most: int) -> list[Entry]:
+        close = _NEARLY_AS_GOOD * (self.winner.error or np.inf)
         rivals = [
             entry for entry in self.entries.values() if entry is not self.winner and (entry.error or np.inf) <= close
         ]
