@@ -1,5 +1,6 @@
 """What each heuristic of the guided method is worth: the same runs without it, on a problem that it is meant for."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
 from typing import Any
@@ -29,6 +30,7 @@ _GUARDS: Switches = {
     "the committee, for values": ("kinked", 200, f"{_MODELS}.families.committee._MOST_VALUES", 0),
     "the committee": ("verdict", 200, "", "committee"),
     "remote designs": ("verdict", 200, f"{_GUIDED}.sampling._MOST_REMOTE", 0),
+    "remote designs in one block": ("pocket", 200, f"{_GUIDED}.sampling._SHARES", (0.4, 0.35, 0.25, 0)),
     "a spread for all models": ("verdict", 200, f"{_MODELS}.contest._SPEAKS_FOR_ALL", (0, 0)),
 }
 _SMALL_GAINS: Switches = {
@@ -66,17 +68,29 @@ def _oblique(x: Floats) -> Floats:
     return np.asarray(np.sin(2 * a) + 0.7 * np.tanh(3 * b) + 0.6 * np.abs(c) ** 1.5)
 
 
+def _pocket(x: Floats) -> Floats:
+    """A bowl, from a solver that fails in a small disc of one pair."""
+    return np.where(np.hypot(x[:, 2] - 0.4, x[:, 3] - 0.62) < 0.14, np.nan, ((x - 0.5) ** 2).sum(axis=1) - 0.4)
+
+
+def _own_problem(objective: Callable[[Floats], Floats], pairs: list[str]) -> ss.Problem:
+    variables = {key: [0, 1] for key in "".join(pairs)}
+    return ss.Problem(objective, variables, {"y": {"max": 0}}, list(map(list, pairs)), vectorized=True)
+
+
+_OWN = {
+    "oblique": _own_problem(_oblique, ["ab", "cd", "ef", "gh"]),
+    "pocket": _own_problem(_pocket, ["ab", "cd", "ef"]),
+}
+
+
 def _outcome(name: str, budget: int, what: str, seed: int) -> tuple[float, float]:
     """The certified volume, and the chance that the first try fails."""
     with _without(what):
         if name == "tubes":
             volume = share_of_the_tubes(["uvw", "xyz"], budget, seed)[0]
             return volume, volume == 0
-        if name == "oblique":
-            variables, groups = {key: [0, 1] for key in "abcdefgh"}, list(map(list, ["ab", "cd", "ef", "gh"]))
-            problem = ss.Problem(_oblique, variables, {"y": {"max": 0}}, groups, vectorized=True)
-        else:
-            problem = problem_named(name)
+        problem = _OWN[name] if name in _OWN else problem_named(name)
         try:
             result = ss.solve(problem, seed=seed, workers=0, budget=budget, purity=0.95 if budget <= 200 else 0.99)
         except ss.NoSolutionSpace:

@@ -2,10 +2,17 @@ import numpy as np
 import pytest
 
 import solspace_dist as ss
+from solspace_dist.methods.evidence import Evidence
 from solspace_dist.methods.guided.sampling import informative
 from solspace_dist.methods.task import make_task
 
-CENTRE = np.full((1, 2), 0.5)
+
+def evidence_of(designs, good=True):
+    good = np.broadcast_to(good, len(designs))
+    return Evidence(designs, np.where(good, -1.0, 1.0)[:, None], good)
+
+
+CENTRE = evidence_of(np.full((1, 2), 0.5))
 
 
 @pytest.fixture
@@ -19,7 +26,7 @@ def test_a_batch_favours_what_the_models_doubt_but_reaches_into_what_they_trust(
     designs = informative(space, task.room, lambda columns: 100 * (0.3 - columns[0]), CENTRE, 200, rng)
     ranks = (space.sample(4000, rng)[:, 0] < designs[space.contains(designs), :1]).mean(axis=1)
     doubted, trusted, surest = np.histogram(ranks, [0, 0.1, 0.4, 1])[0] / len(ranks)
-    assert doubted > 0.3 and trusted > 0.2 and surest > 0.1
+    assert doubted > 0.25 and trusted > 0.2 and surest > 0.1
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 100, 2500])
@@ -45,5 +52,23 @@ def test_even_a_small_batch_visits_a_trusted_part_where_no_design_has_been(task)
         rng = np.random.default_rng(seed)
         known = space.sample(300, rng)
         edge = np.quantile(known[:, 0], 0.9)
-        designs = informative(space, task.room, lambda c: 100 * (0.3 - c[0]), known[known[:, 0] < edge], 4, rng)
+        known = evidence_of(known[known[:, 0] < edge])
+        designs = informative(space, task.room, lambda c: 100 * (0.3 - c[0]), known, 4, rng)
         assert (designs[space.contains(designs), 0] > edge).any()
+
+
+def test_a_batch_visits_the_part_of_one_block_where_no_good_design_has_been():
+    problem = ss.Problem(
+        sum, {name: [0, 1] for name in "abcdef"}, {"f": {"max": 1}}, list(map(list, ["ab", "cd", "ef"]))
+    )
+    task = make_task(problem, problem.settings)
+    space = task.room.around(np.full(6, 0.5), 0.2, task.layout)
+
+    def in_pocket(designs):
+        return np.hypot(*(designs[:, 2:4] - 0.5).T) < 0.08
+
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        known = space.sample(600, rng)
+        designs = informative(space, task.room, lambda c: c[0] - 9, evidence_of(known, ~in_pocket(known)), 13, rng)
+        assert in_pocket(designs[:1]).all()

@@ -80,7 +80,7 @@ class Guide:
         return roomiest(space, self.task.room, self._good, lambda c: _RACE_SHARPNESS * self._consensus(c), self.rng)
 
     def probe(self, space: Space, size: int) -> Floats:
-        return informative(space, self.task.room, self._pooled, self.evidence.designs, size, self.rng)
+        return informative(space, self.task.room, self._pooled, self.evidence, size, self.rng)
 
     def improve(self, space: Space, bad_share: float, progress: float, pace: float) -> Space:
         """A round of learning. `pace` is 1 for one of ordinary length, and more where a few must do the work."""

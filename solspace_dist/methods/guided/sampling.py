@@ -4,13 +4,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...arrays import Floats
-from ...geometry.space import Space
+from ...geometry.space import Layout, Space
+from ..evidence import Evidence
 from ..room import Room
 from .ascent import LogOdds
 
 REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickness
 _AT_WISHES = 0.5  # of the remote designs have a block at a point that it must contain
-_SHARES = (0.4, 0.35, 0.25)  # unsure inside, unsure outside, remote
+_SHARES = (0.36, 0.32, 0.24, 0.08)  # unsure inside, unsure outside, remote, and remote in one block
 _KEENNESS = (1.3, 3.0)  # inside and outside: the power of its rank by which a surer design is drawn less often
 _EVEN_RANKS = 0.02  # the least sure share of the candidates, within which all are drawn about equally often
 _CANDIDATES_PER_DESIGN = 30
@@ -25,14 +26,14 @@ def widened(space: Space, share: float) -> Space:
 
 
 def informative(
-    space: Space, room: Room, log_odds: LogOdds, known: Floats, size: int, rng: np.random.Generator
+    space: Space, room: Room, log_odds: LogOdds, known: Evidence, size: int, rng: np.random.Generator
 ) -> Floats:
     """Most lie where the models are least sure: in the space, or with one block a little outside, where it would grow.
 
     Those inside also reach well into what the models trust, and the rest go to trusted corners that are far from all
     `known` designs. A limit that no design has met yet would show there first.
     """
-    within, without, far = np.diff((np.cumsum([0, *_SHARES]) * size + rng.random()).astype(int).clip(0, size))
+    within, without, far, aside = np.diff((np.cumsum([0, *_SHARES]) * size + rng.random()).astype(int).clip(0, size))
     count = max(min(_CANDIDATES_PER_DESIGN * size, 100_000), 2 * size, _FEWEST_CANDIDATES)
     inside, beyond = (space.sample(count, rng), widened(space, REACH / len(space.blocks) / 2).sample(count, rng))
     for block, rows in zip(widened(space, REACH).blocks, np.array_split(beyond, len(space.blocks)), strict=True):
@@ -40,7 +41,10 @@ def informative(
     odds = log_odds(inside.T)
     unsure_inside = _unsure(inside, odds, within, _KEENNESS[0], rng)
     trusted = inside[~(odds > np.fmax(_TRUSTED, np.median(odds)))]
-    remote = _remote(trusted, np.vstack([known, unsure_inside]), far)
+    # A pocket that depends on one block alone spoils a large share, yet lies in no corner of the whole space.
+    unproven = _remote(trusted, np.vstack([known.designs[known.good], unsure_inside]), space.layout, aside)
+    others, whole = np.vstack([known.designs, unsure_inside, unproven]), [tuple(range(space.dimension))]
+    remote = np.vstack([unproven, _remote(trusted, others, whole, far)])
     for wish in room.wishes:
         picked = rng.random((len(remote), 1)) < _AT_WISHES / len(room.wishes)
         # A whole design would come up again and again, so each gets one of the wish's blocks only.
@@ -56,17 +60,21 @@ def _unsure(designs: Floats, odds: Floats, size: int, keenness: float, rng: np.r
     )
 
 
-def _remote(designs: Floats, known: Floats, size: int) -> Floats:
-    """One by one, the design that is farthest from all known and chosen ones, in units of the designs' own scatter."""
+def _remote(designs: Floats, known: Floats, views: Layout, size: int) -> Floats:
+    """One by one, the design that is farthest from all known and chosen ones, in the columns of any one view."""
     if size > _MOST_REMOTE:
         return designs[:size]
-    designs = designs[:_FEWEST_CANDIDATES]
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(designs.T)))
-    varies = variances > 1e-12 * variances[-1]
-    whitening = axes[:, varies] / np.sqrt(variances[varies])
-    points, chosen = designs @ whitening, []
-    gaps = KDTree(known @ whitening).query(points)[0]
+    designs, chosen = designs[:_FEWEST_CANDIDATES], []
+    seen = [_whitened(designs[:, view], known[:, view]) for view in views]
+    gaps = np.array([KDTree(others).query(points)[0] for points, others in seen])
     for _ in range(size):
-        chosen.append(k := gaps.argmax())
-        gaps = np.minimum(gaps, np.linalg.norm(points - points[k], axis=1))
+        chosen.append(k := gaps.max(axis=0).argmax())
+        gaps = np.minimum(gaps, [np.linalg.norm(points - points[k], axis=1) for points, _ in seen])
     return designs[chosen]
+
+
+def _whitened(designs: Floats, known: Floats) -> tuple[Floats, Floats]:
+    """Both in units of the designs' own scatter."""
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(designs.T)))
+    whitening = axes / np.sqrt(np.where(variances > max(1e-12 * variances[-1], 1e-24), variances, np.inf))
+    return designs @ whitening, known @ whitening
