@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Floats, Ints
+from ..arrays import Flags, Floats, Ints
 from .contest import Contest
 from .hazards import Hazard, hazards
 from .model import Training
@@ -22,6 +22,9 @@ _FEWEST_TESTS = 120  # new designs, before a classifier may take over: one easy 
 _FEWEST_PER_VARIABLE = 40  # designs; with fewer, every model of the values is poor
 _OPEN_CONTESTS = 2  # in one round, which keeps the work from growing with the requirements
 _FEW_HAZARDS = 7
+_FEWEST_TYPICAL = 10  # good designs, or places of them, whose margins can stand for all
+_PLACE = 0.1  # of the range
+_LEAST_KNEE = 0.1  # of the typical margin of all designs
 _FAR = -10.0  # log-odds
 _PIECE = 4096  # designs that stay in the cache together
 
@@ -73,12 +76,12 @@ class Surrogate:
                 own = replace(hazard, answers=hazard.answers[rows])
                 return Training(own, seen.designs[rows].T, weights, knee, seen.origin, seen.layout)
 
-            known, knee = np.flatnonzero(np.isfinite(hazard.answers)), _knee(hazard, nearness)
+            known, knee = np.flatnonzero(np.isfinite(hazard.answers)), _knee(hazard, seen)
             new = known[known >= len(seen) - fresh]
             contest = self.contests.get(hazard.name, Contest()).judged(data(new, nearness[new]))
             if (contest.surprise or 0) < loss_to_beat or self.rounds % _LOSERS_TRAIN_EVERY == 0:
                 contest = contest.retrained(
-                    data(*_selection(hazard, known, nearness, rng)),
+                    data(*_selection(hazard, known, nearness, knee, rng)),
                     self.rounds,
                     hazard.name.removeprefix("sign of ") in urgent,
                     rng,
@@ -131,23 +134,32 @@ def _worth_asking(contests: list[Contest], columns: Floats) -> list[tuple[Contes
     return [(contest, np.flatnonzero(~far)) for contest, far in zip(contests, are_far, strict=True) if not far.all()]
 
 
-def _knee(hazard: Hazard, nearness: Floats) -> float:
+def _knee(hazard: Hazard, seen: Observations) -> float:
     """The typical margin of good designs near the space."""
     if hazard.binary:
         return 1.0
-    kept = hazard.answers < 0
-    typical = kept if kept.sum() >= 10 else np.isfinite(hazard.answers)
-    sizes = np.abs(hazard.answers[typical])
-    return float(np.quantile(sizes, 0.75, weights=nearness[typical], method="inverted_cdf") or sizes.max() or 1)
+
+    def typical(rows: Flags) -> float:
+        sizes = np.abs(hazard.answers[rows])
+        return float(np.quantile(sizes, 0.75, weights=seen.nearness[rows], method="inverted_cdf") or sizes.max() or 1)
+
+    kept, known = hazard.answers < 0, np.isfinite(hazard.answers)
+    if kept.sum() < _FEWEST_TYPICAL:
+        return typical(known)
+    # Before there is a space, the neighbours of one barely good design would blind the models to all the rest.
+    is_huddled = np.ptp(seen.nearness) == 0 and len(np.unique(seen.designs[kept] // _PLACE, axis=0)) < _FEWEST_TYPICAL
+    return max(typical(kept), _LEAST_KNEE * typical(known) * is_huddled)
 
 
-def _selection(hazard: Hazard, known: Ints, nearness: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
+def _selection(
+    hazard: Hazard, known: Ints, nearness: Floats, knee: float, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
     """The designs to train on, and their weights."""
     # A far design on the right side costs a classifier nothing.
     weights = np.sqrt(nearness) if hazard.binary else nearness
     if len(known) > _MOST_DESIGNS:
         priority = nearness[known] * (0.2 + known / len(nearness))  # near and recent ones teach the most
         if not hazard.binary:  # for a classifier, favouring bad ones would shift its odds
-            priority /= np.hypot(1, 5 * hazard.answers[known] / _knee(hazard, nearness)).clip(max=1e6)
+            priority /= np.hypot(1, 5 * hazard.answers[known] / knee).clip(max=1e6)
         known = np.sort(rng.choice(known, _MOST_DESIGNS, replace=False, p=priority / priority.sum()))
     return known, weights[known] / weights[known].max()
