@@ -74,7 +74,7 @@ def test_every_method_resumes_from_anywhere(tmp_path, settings):
         return 40 * sum((x - 0.5) ** 2)
 
     expected = ss.solve(ball(narrow, settings=settings), workers=0)
-    for _ in range(expected.evaluations // 97):
+    for _ in range((expected.evaluations - 1) // 97):
         with pytest.raises(KeyboardInterrupt):
             ss.solve(interrupted_after(97, narrow, settings=settings), workers=0, out=tmp_path)
     assert answer(ss.solve(ball(narrow, settings=settings), workers=0, out=tmp_path)) == answer(expected)
