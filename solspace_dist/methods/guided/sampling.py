@@ -1,5 +1,7 @@
 """Where to spend real evaluations."""
 
+from itertools import combinations, product
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -11,12 +13,14 @@ from .ascent import LogOdds
 
 REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickness
 _AT_WISHES = 0.5  # of the remote designs have a block at a point that it must contain
-_SHARES = (0.36, 0.32, 0.24, 0.08)  # unsure inside, unsure outside, remote, and remote in one block
+_SHARES = (0.36, 0.32, 0.1, 0.22)  # unsure inside, unsure outside, remote, and remote in a few variables
 _KEENNESS = (1.3, 3.0)  # inside and outside: the power of its rank by which a surer design is drawn less often
 _EVEN_RANKS = 0.02  # the least sure share of the candidates, within which all are drawn about equally often
 _CANDIDATES_PER_DESIGN = 30
 _FEWEST_CANDIDATES = 2000
 _TRUSTED = -2.0  # log-odds; the safer half of a space always counts as trusted
+_FRONTIER = 0.12  # the least sure share of the candidates outside
+_MOST_VIEWS = 24  # across blocks, in one round
 _MOST_REMOTE = 500  # the work grows with their square, and more would cover the space by chance
 
 
@@ -41,8 +45,8 @@ def informative(
     odds = log_odds(inside.T)
     unsure_inside = _unsure(inside, odds, within, _KEENNESS[0], rng)
     trusted = inside[~(odds > np.fmax(_TRUSTED, np.median(odds)))]
-    # A pocket that depends on one block alone spoils a large share, yet lies in no corner of the whole space.
-    unproven = _remote(trusted, np.vstack([known.designs[known.good], unsure_inside]), space.layout, aside)
+    # A pocket that depends on a few variables spoils a large share, yet lies in no corner of the whole space.
+    unproven = _remote(trusted, np.vstack([known.designs[known.good], unsure_inside]), _views(space, rng), aside)
     others, whole = np.vstack([known.designs, unsure_inside, unproven]), [tuple(range(space.dimension))]
     remote = np.vstack([unproven, _remote(trusted, others, whole, far)])
     for wish in room.wishes:
@@ -50,7 +54,15 @@ def informative(
         # A whole design would come up again and again, so each gets one of the wish's blocks only.
         columns = np.array([np.isin(np.arange(space.dimension), own) for own in space.layout if wish.concerns(own)])
         remote = np.where(picked & rng.choice(columns, len(remote)) & np.isfinite(wish.point), wish.point, remote)
-    return np.vstack([remote, unsure_inside, _unsure(beyond, log_odds(beyond.T), without, _KEENNESS[1], rng)])
+    # Doubt runs all along a limit, but a space can grow most where no design has been.
+    frontier = _unsure(beyond, log_odds(beyond.T), without + round(_FRONTIER * count), _KEENNESS[1], rng)
+    return np.vstack([remote, unsure_inside, _remote(frontier, known.designs, space.layout, without)])
+
+
+def _views(space: Space, rng: np.random.Generator) -> Layout:
+    """Each block, and pairs of variables from different blocks."""
+    across = [pair for one, other in combinations(space.layout, 2) for pair in product(one, other)]
+    return [*space.layout, *(across[k] for k in rng.permutation(len(across))[:_MOST_VIEWS])]
 
 
 def _unsure(designs: Floats, odds: Floats, size: int, keenness: float, rng: np.random.Generator) -> Floats:
@@ -62,7 +74,7 @@ def _unsure(designs: Floats, odds: Floats, size: int, keenness: float, rng: np.r
 
 def _remote(designs: Floats, known: Floats, views: Layout, size: int) -> Floats:
     """One by one, the design that is farthest from all known and chosen ones, in the columns of any one view."""
-    if size > _MOST_REMOTE:
+    if not 0 < size <= _MOST_REMOTE:
         return designs[:size]
     designs, chosen = designs[:_FEWEST_CANDIDATES], []
     seen = [_whitened(designs[:, view], known[:, view]) for view in views]
