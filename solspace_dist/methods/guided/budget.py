@@ -11,7 +11,7 @@ RISK_PER_TRY = 0.9  # of what is left; the rest stays for another try, or for a 
 RISK_OF_A_LAST_TRY = 0.97  # the same, if only a larger budget could bring another
 _LEAST_LEARNING = 40
 _FOR_THE_CERTIFICATE = 0.46  # of the evaluations: more buys a bolder space, fewer buy better models
-_LEAST_SLACK = 1.72  # times the samples that a flawless space needs: so many forgive a bad design, or climb without one
+_LEAST_SLACK = 1.88  # times the samples that a flawless space needs: so many forgive a bad design, and still climb
 _MOST_EXPECTED_BAD = 60  # samples times the bad share allowed; by then a space is within a tenth of that share
 
 

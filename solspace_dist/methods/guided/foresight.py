@@ -14,7 +14,7 @@ _PILOT = 60_000  # designs from which the rungs' bad shares are foreseen
 _SHARPNESS = (1.9, 1.35, 1.0, 0.85)  # of the true odds against the models', in equally likely worlds
 _PLAIN_SHARPNESS = (3.0, 1.9, 1.35, 1.0)  # a plain ladder stands far out in the tails, where odds are mostly too gloomy
 _UNFORESEEN = 0.002  # bad designs that no model expects, as a share of those allowed
-_UNFORESEEN_IN_DOUBT = 0.06  # so many more if the models are sure of no bad design
+_UNFORESEEN_IN_DOUBT = 0.1  # so many more if the models are sure of no bad design
 _HARDLY_ANY = 0.1  # of the bad share allowed, in the largest rung
 _CONCEDES_BELOW = 0.5  # of the bad share allowed, in the smallest rung
 _TRIALS, _PLAIN_TRIALS = 50, 400  # in each world
@@ -69,7 +69,7 @@ class Pilot:
         # The share of the expected bad designs that is due to model error. It says little if hardly any are expected.
         doubt = self._mass @ (chances * (1 - chances)) / ((expected := self._mass @ chances) + 1e-300)
         self.doubt = doubt * min(expected / (_HARDLY_ANY * allowed), 1)
-        unforeseen = allowed * (_UNFORESEEN + _UNFORESEEN_IN_DOUBT * doubt**2)
+        unforeseen = allowed * (_UNFORESEEN + _UNFORESEEN_IN_DOUBT * doubt)
         self._worlds = [(s, unforeseen + allowed * insured * (s == min(_SHARPNESS))) for s in _SHARPNESS]
         # Models that condemn even the smallest rung are better tested than believed.
         self.may_concede = bool(self._share(self._odds > 0)[0] < _CONCEDES_BELOW * allowed)
