@@ -30,7 +30,7 @@ _GUARDS: Switches = {
     "the committee, for values": ("hollows", 200, f"{_MODELS}.families.committee._MOST_VALUES", 0),
     "the committee": ("verdict", 200, "", "committee"),
     "remote designs": ("verdict", 200, f"{_GUIDED}.sampling._MOST_REMOTE", 0),
-    "remote designs in one block": ("pocket", 200, f"{_GUIDED}.sampling._SHARES", (0.4, 0.35, 0.25, 0)),
+    "remote in a few variables": ("pocket", 200, f"{_GUIDED}.sampling._SHARES", (0.4, 0.35, 0.25, 0)),
     "a spread for all models": ("verdict", 200, f"{_MODELS}.contest._SPEAKS_FOR_ALL", (0, 0)),
 }
 _SMALL_GAINS: Switches = {
@@ -43,6 +43,7 @@ _GAINS: Switches = {
     "the search on models": ("drive", 200, f"{_GUIDED}.search._ROUNDS_OF_PATIENCE", 0),
     "the early end": ("drive", 200, f"{_GUIDED}.method._EARLIEST_END", 2),
     "conceding": ("drive", 200, f"{_GUIDED}.foresight._CONCEDES_BELOW", 0),
+    "dry rounds": ("ridge", 200, f"{_GUIDED}.method._DRY_ROUNDS", ()),
     "gliding": ("drive", 200, f"{_GUIDED}.gliding._MOST_VARIABLES", 0),
     "more ascents on sure models": ("ridge", 200, f"{_GUIDED}.learning._MORE_ASCENTS", 0),
     "scouts": ("hollows", 1000, f"{_GUIDED}.race._RUNNERS", 1),
@@ -85,7 +86,7 @@ _OWN = {
 
 
 def _outcome(name: str, budget: int, what: str, seed: int) -> tuple[float, float]:
-    """The certified volume, and the chance that the first try fails."""
+    """The certified volume, and the chance of a failure where it can be worked out; else whether there was one."""
     with _without(what):
         if name == "tubes":
             volume = share_of_the_tubes(["uvw", "xyz"], budget, seed)[0]

@@ -148,7 +148,7 @@ def _knee(hazard: Hazard, seen: Observations) -> float:
         return typical(known)
     # Before there is a space, the neighbours of one barely good design would blind the models to all the rest.
     is_huddled = np.ptp(seen.nearness) == 0 and len(np.unique(seen.designs[kept] // _PLACE, axis=0)) < _FEWEST_TYPICAL
-    return max(typical(kept), _LEAST_KNEE * typical(known) * is_huddled)
+    return max(typical(kept), _LEAST_KNEE * typical(known)) if is_huddled else typical(kept)
 
 
 def _selection(

@@ -29,6 +29,8 @@ _AGREEMENT = (0.2, 0.85)  # between foretold and true good designs, at those two
 _PAIRING_AT = (0.0, 0.6)  # better models get to review the first choice
 _HEAD_START = 0.55  # with as many reused designs as the learning may take, or more
 _EARLIEST_END = 0.4
+_HURRIED = 1.2  # the pace beyond which a space has too few rounds to creep to its best shape
+_DRY_ROUNDS = (0.3, 0.3, 0.3, 0.7)  # the progress of moves without new designs, which make up for that on sure models
 _AT_REST = (-0.1, 0.02)  # changes of the log volume per block and round; spaces shrink as they get less bold
 
 
@@ -137,7 +139,10 @@ class Guided:
         at_rest = space.log_volume == before and _AT_REST[0] < memory.gain / len(space.blocks) < _AT_REST[1]
         may_end = progress >= _EARLIEST_END and at_rest and not memory.pair_at
         if progress >= 1 or (may_end and guide.is_sure(space)):
-            if pace > 2:  # a few large batches leave the space far from where the last models want it
+            if pace > _HURRIED and guide.is_sure(space):
+                for stage in _DRY_ROUNDS:
+                    space = guide.improve(space, bad_share, stage, pace)
+            elif pace > 2:  # a few large batches leave the space far from where the last models want it
                 space = guide.improve(space, bad_share, 0.5, pace)
             return self._certifier.begin(space, memory, guide, pace)
         moved = guide.improve(space, bad_share, progress, pace)
