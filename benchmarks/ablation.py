@@ -30,7 +30,8 @@ _GUARDS: Switches = {
     "the committee, for values": ("hollows", 200, f"{_MODELS}.families.committee._MOST_VALUES", 0),
     "the committee": ("verdict", 200, "", "committee"),
     "remote designs": ("verdict", 200, f"{_GUIDED}.sampling._MOST_REMOTE", 0),
-    "remote in a few variables": ("pocket", 200, f"{_GUIDED}.sampling._SHARES", (0.4, 0.35, 0.25, 0)),
+    "remote designs in one block": ("pocket", 200, f"{_GUIDED}.sampling._SHARES", (0.36, 0.3, 0.2, 0, 0.14)),
+    "remote designs across blocks": ("kinked", 200, f"{_GUIDED}.sampling._SHARES", (0.36, 0.3, 0.22, 0.12, 0)),
     "a spread for all models": ("verdict", 200, f"{_MODELS}.contest._SPEAKS_FOR_ALL", (0, 0)),
 }
 _SMALL_GAINS: Switches = {

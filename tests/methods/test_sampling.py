@@ -72,3 +72,32 @@ def test_a_batch_visits_the_part_of_one_block_where_no_good_design_has_been():
         known = space.sample(600, rng)
         designs = informative(space, task.room, lambda c: c[0] - 9, evidence_of(known, ~in_pocket(known)), 13, rng)
         assert in_pocket(designs[:1]).all()
+
+
+def test_a_batch_visits_a_corner_across_two_blocks_where_no_good_design_has_been():
+    problem = ss.Problem(sum, {name: [0, 1] for name in "abcdef"}, {"f": {"max": 1}})
+    task = make_task(problem, problem.settings)
+    space = task.room.around(np.full(6, 0.5), 0.2, task.layout)
+    edge = np.quantile(space.sample(1000, np.random.default_rng(0)), 0.75)
+
+    def in_corner(designs):
+        return (designs[:, [1, 4]] > edge).all(axis=1)
+
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        known = space.sample(600, rng)
+        designs = informative(space, task.room, lambda c: c[0] - 9, evidence_of(known, ~in_corner(known)), 8, rng)
+        assert in_corner(designs[:3]).any()
+
+
+def test_of_the_doubtful_places_outside_a_batch_takes_those_that_no_design_has_seen(task):
+    space = task.room.around(np.full(2, 0.5), 0.2, task.layout)
+
+    def beyond_the_edge(columns):
+        return 200 * (np.hypot(*(columns - 0.5)) - 0.22)
+
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        known = rng.random((3000, 2))
+        last = informative(space, task.room, beyond_the_edge, evidence_of(known[known[:, 0] < 0.66]), 4, rng)[-1]
+        assert last[0] > 0.68 and not space.contains(last[None])[0]

@@ -13,14 +13,14 @@ from .ascent import LogOdds
 
 REACH = 0.5  # how far beyond a block designs are drawn, in units of its thickness
 _AT_WISHES = 0.5  # of the remote designs have a block at a point that it must contain
-_SHARES = (0.36, 0.32, 0.1, 0.22)  # unsure inside, unsure outside, remote, and remote in a few variables
+_SHARES = (0.36, 0.3, 0.08, 0.12, 0.14)  # unsure inside, unsure outside, remote, remote in a block, and across two
 _KEENNESS = (1.3, 3.0)  # inside and outside: the power of its rank by which a surer design is drawn less often
 _EVEN_RANKS = 0.02  # the least sure share of the candidates, within which all are drawn about equally often
 _CANDIDATES_PER_DESIGN = 30
 _FEWEST_CANDIDATES = 2000
 _TRUSTED = -2.0  # log-odds; the safer half of a space always counts as trusted
 _FRONTIER = 0.12  # the least sure share of the candidates outside
-_MOST_VIEWS = 24  # across blocks, in one round
+_MOST_PAIRS = 24  # across blocks, in one round
 _MOST_REMOTE = 500  # the work grows with their square, and more would cover the space by chance
 
 
@@ -37,7 +37,7 @@ def informative(
     Those inside also reach well into what the models trust, and the rest go to trusted corners that are far from all
     `known` designs. A limit that no design has met yet would show there first.
     """
-    within, without, far, aside = np.diff((np.cumsum([0, *_SHARES]) * size + rng.random()).astype(int).clip(0, size))
+    within, without, far, *aside = np.diff((np.cumsum([0, *_SHARES]) * size + rng.random()).astype(int).clip(0, size))
     count = max(min(_CANDIDATES_PER_DESIGN * size, 100_000), 2 * size, _FEWEST_CANDIDATES)
     inside, beyond = (space.sample(count, rng), widened(space, REACH / len(space.blocks) / 2).sample(count, rng))
     for block, rows in zip(widened(space, REACH).blocks, np.array_split(beyond, len(space.blocks)), strict=True):
@@ -46,7 +46,11 @@ def informative(
     unsure_inside = _unsure(inside, odds, within, _KEENNESS[0], rng)
     trusted = inside[~(odds > np.fmax(_TRUSTED, np.median(odds)))]
     # A pocket that depends on a few variables spoils a large share, yet lies in no corner of the whole space.
-    unproven = _remote(trusted, np.vstack([known.designs[known.good], unsure_inside]), _views(space, rng), aside)
+    # Corners across two blocks are always the emptier, so they would leave no turn to the blocks themselves.
+    unproven = inside[:0]
+    for views, share in zip((space.layout, _pairs_across(space, rng) or space.layout), aside, strict=True):
+        proven = np.vstack([known.designs[known.good], unsure_inside, unproven])
+        unproven = np.vstack([unproven, _remote(trusted, proven, views, share)])
     others, whole = np.vstack([known.designs, unsure_inside, unproven]), [tuple(range(space.dimension))]
     remote = np.vstack([unproven, _remote(trusted, others, whole, far)])
     for wish in room.wishes:
@@ -59,10 +63,9 @@ def informative(
     return np.vstack([remote, unsure_inside, _remote(frontier, known.designs, space.layout, without)])
 
 
-def _views(space: Space, rng: np.random.Generator) -> Layout:
-    """Each block, and pairs of variables from different blocks."""
+def _pairs_across(space: Space, rng: np.random.Generator) -> Layout:
     across = [pair for one, other in combinations(space.layout, 2) for pair in product(one, other)]
-    return [*space.layout, *(across[k] for k in rng.permutation(len(across))[:_MOST_VIEWS])]
+    return [across[k] for k in rng.permutation(len(across))[:_MOST_PAIRS]]
 
 
 def _unsure(designs: Floats, odds: Floats, size: int, keenness: float, rng: np.random.Generator) -> Floats:
