@@ -7,6 +7,7 @@ from scipy.stats import beta
 from benchmarks.climbing import climbed
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
+from solspace_dist.methods.guided.budget import learning_share
 from solspace_dist.methods.guided.climb import climb_of
 from solspace_dist.methods.guided.ladder import Ladder, Members
 from solspace_dist.methods.guided.looks import chance_to_pass, earliest_looks
@@ -75,3 +76,12 @@ def test_a_round_that_can_be_topped_up_hopes_that_the_first_look_will_do():
     climb = climb_of(ladder, [], np.empty(0, bool))
     assert len(climb.next_samples(200, is_thrifty=True)) == 68
     assert len(climb.next_samples(200, is_thrifty=False)) == 104
+
+
+@pytest.mark.parametrize("sharpness", [60, 100, 200])
+def test_the_samples_left_of_a_thousand_forgive_a_bad_design_that_doubting_models_were_sure_of(sharpness):
+    samples = 1000 - learning_share(1000, 0.99, 0.05)
+    rungs = [Space((Interval.between(0, 0, end),)) for end in np.geomspace(0.15, 0.53, 50)]
+    ladder = design_try(rungs, lambda c: sharpness * (c[0] - 0.5), samples, 0.99, 0.0485, 12, np.random.default_rng(0))
+    safest = ladder.designs[:100].min()
+    assert climbed(ladder, samples, lambda designs: designs[:, 0] == safest).passed
