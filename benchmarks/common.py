@@ -21,7 +21,7 @@ from solspace_dist.study.problem import meets
 
 from .suite import SUITE
 
-REPORTED_SEEDS = range(240, 250)  # the methods are developed on lower seeds
+REPORTED_SEEDS = range(250, 260)  # the methods are developed on lower seeds
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ class Contest:
     surprise: float | None = None  # the winner's log loss on good and bad, smoothed over rounds
     tested: int = 0  # on so many new designs
     is_binary: bool = False
+    blind: Sequence[str] = ()  # families that condemn most of the designs known to be good
 
     @property
     def winner(self) -> Entry:
@@ -82,7 +83,8 @@ class Contest:
 
     def consensus(self, columns: Floats) -> Floats:
         """The worst log-odds among the families that do nearly as well as the winner."""
-        return np.asarray(np.fmax.reduce([entry.log_odds(columns) for entry in self._jury(_JURY)]))
+        jury = [entry for entry in self._jury(_JURY) if entry.model.family not in self.blind] or [self.winner]
+        return np.asarray(np.fmax.reduce([entry.log_odds(columns) for entry in jury]))
 
     def _local(self) -> Entry | None:
         must_earn_it = self.is_binary and (self.winner.model.family == "constant" or self.tested > _FEW_VERDICTS)
@@ -130,7 +132,13 @@ class Contest:
         # Designs are drawn where they are hard to foretell, so a constant can lead though all the data show a pattern.
         if list(entries)[:1] == ["constant"] and are_clustered(training.columns, training.hazard.answers > 0, rng):
             entries["constant"] = entries.pop("constant")
-        return replace(self, entries=entries, is_binary=training.hazard.binary)
+        trained = replace(self, entries=entries, is_binary=training.hazard.binary)
+        return replace(trained, blind=trained._blind_to(training.columns[:, training.hazard.answers <= 0]))
+
+    def _blind_to(self, good: Floats) -> list[str]:
+        """Where all are poor, a trend errs no more than the rest, but its vote would leave no good place at all."""
+        jury = self._jury(_JURY) if self.entries and good.shape[1] >= _FEWEST_TO_JUDGE else []
+        return [entry.model.family for entry in jury if (entry.model(good) > 0).mean() > 0.5]
 
     def is_settled(self, training: Training) -> bool:
         """Whether a better model would change nothing: this one is all but exact, or the limit is far away."""
