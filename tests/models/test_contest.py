@@ -129,3 +129,14 @@ def test_a_classifier_s_first_batch_counts_for_no_more_than_its_size():
     lucky, unlucky = verdicts(8), verdicts(24, flipped=True)
     errors = [measure(entry.model, batch).error for batch in (lucky, unlucky)]
     assert entry.judged(lucky).judged(unlucky).error == pytest.approx(np.average(errors, weights=[8, 24]))
+
+
+def test_a_trend_that_condemns_most_good_designs_has_no_vote_on_where_there_is_room():
+    rng = np.random.default_rng(0)
+    designs = rng.random((2, 60))
+    ripples = training(designs, 0.4 + np.sin(14 * designs[0]) * np.sin(14 * designs[1]))
+    good = designs[:, ripples.hazard.answers < 0]
+    errors = {"Gaussian process": 0.4, "planes": 0.41, "polynomial": 0.42}
+    entries = {name: Entry(ripples.fit(name, None, rng), error) for name, error in errors.items()}
+    contest = Contest.from_json(Contest(entries).retrained(ripples, 1, False, rng).to_json())
+    assert (contest.consensus(good) < 0).mean() > 0.5 > (replace(contest, blind=()).consensus(good) < 0).mean()
