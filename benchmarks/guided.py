@@ -34,7 +34,7 @@ def _shares(names: list[str], budget: int, purity: float) -> None:
         too_high += sum(run.purity < run.bound for run in runs)
         print(f"{name:<12} median {np.median(shares):.0%}, least {shares.min():.0%}", np.round(shares, 2), flush=True)
     print(
-        f"all runs: median {np.median(pooled):.0%}, least {np.min(pooled):.0%}; certified {certified} of "
+        f"all runs: median {np.median(pooled):.1%}, least {np.min(pooled):.1%}; certified {certified} of "
         f"{np.size(pooled)}; bounds above the true purity: {too_high}"
     )
 
