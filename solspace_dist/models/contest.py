@@ -133,9 +133,9 @@ class Contest:
         if list(entries)[:1] == ["constant"] and are_clustered(training.columns, training.hazard.answers > 0, rng):
             entries["constant"] = entries.pop("constant")
         trained = replace(self, entries=entries, is_binary=training.hazard.binary)
-        return replace(trained, blind=trained._blind_to(training.columns[:, training.hazard.answers <= 0]))
+        return replace(trained, blind=trained.blind_to(training.columns[:, training.hazard.answers <= 0]))
 
-    def _blind_to(self, good: Floats) -> list[str]:
+    def blind_to(self, good: Floats) -> list[str]:
         """Where all are poor, a trend errs no more than the rest, but its vote would leave no good place at all."""
         jury = self._jury(_JURY) if self.entries and good.shape[1] >= _FEWEST_TO_JUDGE else []
         return [entry.model.family for entry in jury if (entry.model(good) > 0).mean() > 0.5]
