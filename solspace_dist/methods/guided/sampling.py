@@ -34,8 +34,8 @@ def informative(
 ) -> Floats:
     """Most lie where the models are least sure: in the space, or with one block a little outside, where it would grow.
 
-    Those inside also reach well into what the models trust, and the rest go to trusted corners that are far from all
-    `known` designs. A limit that no design has met yet would show there first.
+    Those inside also reach well into what the models trust, and the rest go to trusted places far from all `known`
+    designs or, in a few variables, from all good ones. A limit that no design has met yet would show there first.
     """
     within, without, far, *aside = np.diff((np.cumsum([0, *_SHARES]) * size + rng.random()).astype(int).clip(0, size))
     count = max(min(_CANDIDATES_PER_DESIGN * size, 100_000), 2 * size, _FEWEST_CANDIDATES)
