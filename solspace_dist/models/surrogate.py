@@ -1,6 +1,6 @@
 """The chance that a design is bad, from the winning model of each hazard."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from ..arrays import Flags, Floats, Ints
 from .contest import Contest
-from .hazards import Hazard, hazards
+from .hazards import Hazard, hazards, hazards_of
 from .model import Training
 from .observations import Observations
 
@@ -25,6 +25,7 @@ _FEW_HAZARDS = 7
 _FEWEST_TYPICAL = 10  # good designs, or places of them, whose margins can stand for all
 _PLACE = 0.1  # of the range
 _LEAST_KNEE = 0.1  # of the typical margin of all designs
+_FORETOLD = 0.1  # a relative error
 _FAR = -10.0  # log-odds
 _PIECE = 4096  # designs that stay in the cache together
 
@@ -103,7 +104,7 @@ class Surrogate:
                 to_beat = (values.surprise or 0) * (1 if in_use else _CLEARLY_BETTER)
                 takes_over = rival.tested >= _FEWEST_TESTS and (rival.surprise or np.inf) < to_beat
                 benched.append(hazard.name if takes_over else sign.name)
-        return Surrogate(contests, benched, self.rounds + 1)
+        return Surrogate(contests, [*benched, *_needless_flags(contests, present, seen)], self.rounds + 1)
 
     def _most_urgent(self, present: list[Hazard], seen: Observations, fresh: int, rng: np.random.Generator) -> set[str]:
         """The hazards for which all families train this round. The more doubt one leaves, the more turns it gets."""
@@ -123,6 +124,17 @@ class Surrogate:
     def from_json(cls, data: Mapping[str, Any]) -> Self:
         contests = {name: Contest.from_json(contest) for name, contest in data["contests"].items()}
         return cls(contests, data["benched"], data["rounds"])
+
+
+def _needless_flags(contests: Mapping[str, Contest], present: list[Hazard], seen: Observations) -> Iterator[str]:
+    """Clusters of designs leave gaps in a smooth output too. It has no jump if its model foretells what lies beyond."""
+    flags = {hazard.name: hazard.answers > 0 for hazard in present}
+    for k, margins in enumerate(seen.margins.T):
+        margin, _, flag = hazards_of(k)
+        if margin in contests and flag in contests:  # the margin's models do not train on flagged designs
+            ratios = contests[margin].winner.model(seen.designs[flags[flag]].T) / margins[flags[flag]]
+            if (ratios > 0).all() and np.median(np.abs(ratios - 1)) < _FORETOLD:
+                yield flag
 
 
 def _worth_asking(contests: list[Contest], columns: Floats) -> list[tuple[Contest, Ints | slice]]:
