@@ -12,6 +12,8 @@ from .families import FAMILIES
 from .fitting import Layout, Lesson
 from .hazards import Hazard
 
+_LEAST_POSITIVE = np.float32(1e-9)  # for a logarithm; the tail of a normal variable can reach below zero
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -40,7 +42,7 @@ class Frame:
     def inputs(self, columns: Floats) -> Floats:
         inputs = np.array(columns, dtype=np.float32, order="C")
         for k in self.shift.nonzero()[0]:
-            inputs[k] = np.log(inputs[k] + np.float32(self.shift[k]))
+            inputs[k] = np.log(np.maximum(inputs[k] + np.float32(self.shift[k]), _LEAST_POSITIVE))
         return quick.standardised(inputs, self.centre, self.scale)
 
     def answers(self, margins: Floats) -> Floats:
