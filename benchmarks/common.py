@@ -45,8 +45,9 @@ def main(*parts: Callable[[], None]) -> None:
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
     parser.add_argument("--referee", help="a Python file whose judge(result, IS_GOOD[name]) gives volume and purity")
     parser.add_argument("--seeds", type=int, default=10, help="how many, in the parts on the suite")
+    parser.add_argument("--first-seed", type=int, default=REPORTED_SEEDS[0], help="in those parts too")
     options = parser.parse_args()
-    os.environ["SOLSPACE_SEEDS"] = str(options.seeds)
+    os.environ["SOLSPACE_SEEDS"] = json.dumps([options.first_seed + k for k in range(options.seeds)])
     if unknown := set(options.parts) - by_name.keys():
         parser.error(f"there is no part {min(unknown)}")
     if options.referee:

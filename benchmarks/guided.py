@@ -1,5 +1,6 @@
 """The guided method: volume for its budget, generality and central cost."""
 
+import json
 import os
 import resource
 import time
@@ -28,7 +29,7 @@ def targets() -> None:
 def _shares(names: list[str], budget: int, purity: float) -> None:
     pooled, certified, too_high = [], 0, 0
     for name in names:
-        runs = trials(name, SEEDS[: int(os.environ["SOLSPACE_SEEDS"])], budget=budget, purity=purity)
+        runs = trials(name, json.loads(os.environ["SOLSPACE_SEEDS"]), budget=budget, purity=purity)
         pooled.append(shares := np.array([run.score for run in runs]) / best_known(name, purity))
         certified += sum(run.certified for run in runs)
         too_high += sum(run.purity < run.bound for run in runs)

@@ -7,6 +7,7 @@ import solspace_dist as ss
 from benchmarks.suite import SUITE
 from solspace_dist.geometry.blocks import Polygon
 from solspace_dist.methods.guided.ascent import ascend, settle
+from solspace_dist.methods.guided.learning import Guide
 from solspace_dist.methods.guided.slices import outline_of
 from solspace_dist.methods.guided.survey import survey
 from solspace_dist.methods.room import Room
@@ -161,3 +162,14 @@ def test_an_outline_on_the_walls_never_winds_twice():
     outline = outline_of(Polygon((0, 1), np.array(lap * 2, dtype=float)))
     outline.move(np.zeros(len(outline.probes(4, np.random.default_rng(0)))), price=0.01, step=0.1)
     assert outline.block.size == pytest.approx(1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("noise", "moves_on"), [(0, True), (0.03, False)])
+@pytest.mark.usefixtures("hasty")
+def test_after_few_rounds_a_space_moves_on_without_new_designs_only_over_sure_models(noise, moves_on, monkeypatch):
+    known, improve, rng = [], Guide.improve, np.random.default_rng(0)
+    monkeypatch.setattr(Guide, "improve", lambda own, *more: known.append(len(own.evidence)) or improve(own, *more))
+    problem = guided_ball(lambda x: sphere(x) + noise * rng.standard_normal(len(x)))
+    ss.solve(problem, budget=200, purity=0.95, workers=0)
+    assert len(known) > 1 and (known[-1] == known[-2]) == moves_on

@@ -152,3 +152,11 @@ def test_products_learn_their_powers_from_far_designs_too():
         broad.append(np.abs(FAMILIES["products"].fit(lesson, None, rng)(test) - margin(test)).mean())
         narrow.append(np.abs(envelope.fit(lesson, None, rng, degree=1, product=True)(test) - margin(test)).mean())
     assert np.mean(broad) < 0.75 * np.mean(narrow)
+
+
+def test_a_power_law_stays_finite_where_the_tail_of_a_normal_variable_passes_zero():
+    rng = np.random.default_rng(0)
+    designs = rng.random((2, 40))
+    hazard = Hazard("m", (designs + 0.5).prod(axis=0) - 1, False, 1.0)
+    model = Training(hazard, designs, np.ones(40), 1, np.full(2, -0.5), [(0,), (1,)]).fit("power law", None, rng)
+    assert model(np.array([[-0.6], [0.5]])) == pytest.approx(-1, abs=0.01)

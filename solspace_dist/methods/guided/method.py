@@ -139,7 +139,7 @@ class Guided:
         at_rest = space.log_volume == before and _AT_REST[0] < memory.gain / len(space.blocks) < _AT_REST[1]
         may_end = progress >= _EARLIEST_END and at_rest and not memory.pair_at
         if progress >= 1 or (may_end and guide.is_sure(space)):
-            if pace > _HURRIED and guide.is_sure(space):
+            if pace > _HURRIED and (progress < 1 or guide.is_sure(space)):
                 for stage in _DRY_ROUNDS:
                     space = guide.improve(space, bad_share, stage, pace)
             elif pace > 2:  # a few large batches leave the space far from where the last models want it
