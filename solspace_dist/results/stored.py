@@ -10,11 +10,9 @@ from ..methods.certificate import Certificate, no_certificate
 from ..spaces.space import SolutionSpace
 from ..spaces.written import stored_block
 from ..storage.files import interpreting, read_json, write_json
-from ..storage.folder import RunFolder
+from ..storage.folder import CHANGED, RunFolder
 from ..study.problem import describe, from_description, needs_format_2
 from .answer import Answer, Reuse
-
-CHANGED = "changed_objective"  # the fingerprint of an objective that was verified, and is not the run's
 
 
 def write_answer(answer: Answer) -> None:

@@ -11,9 +11,9 @@ import numpy as np
 from ..dispatch.resources import Resources
 from ..methods.certificate import Certificate
 from ..results.answer import Answer
-from ..results.stored import CHANGED, keep_only_certificates_of, read_answer
+from ..results.stored import keep_only_certificates_of, read_answer
 from ..storage.files import read_json, write_json
-from ..storage.folder import RunFolder
+from ..storage.folder import CHANGED, RunFolder
 from ..study.opening import Study
 from ..study.problem import Problem
 from ..study.settings import Settings, plain_start

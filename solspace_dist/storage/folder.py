@@ -23,6 +23,7 @@ from .rounds import Key as Key
 from .rounds import Rounds, Step
 
 STUDY_COPY = "study-copy"
+CHANGED = "changed_objective"  # the fingerprint of an objective that was verified, and is not the run's
 _JOURNALLED = ("status", "reason", "duration", "worker", "host")
 
 

@@ -15,7 +15,7 @@ from ..study.problem import Problem
 from ..study.requirements import Requirement
 from ..study.variables import Variable
 from .files import interpreting, read_json, write_json
-from .folder import RunFolder, as_arrays
+from .folder import CHANGED, RunFolder, as_arrays
 from .manifest import stored_problem
 from .tables import read_designs
 
@@ -108,9 +108,15 @@ def _columns_of_runs(folder: RunFolder, problem: Problem, units: Mapping[str, st
         if entry.unit and units.get(own) and entry.unit != units[own]:
             raise InputError(f"reuse: {folder.path} has {name} in {entry.unit}, but the study has it in {units[own]}")
         names.append(own)
-    runs = [run for seed in folder.runs() for run in (seed, *map(RunFolder, sorted(seed.path.glob("verifications/*"))))]
+    runs = [run for seed in folder.runs() for run in (seed, *_verifications(seed))]
     records = [record for run in runs for record in run.records().values()]
     return dict(zip(names, np.hstack(as_arrays(records, earlier)).T, strict=True))
+
+
+def _verifications(run: RunFolder) -> list[RunFolder]:
+    """Those of the run's own objective. A few rows of another would pass the test of a source unnoticed."""
+    tests = map(RunFolder, sorted(run.path.glob("verifications/*")))
+    return [test for test in tests if test.exists() and CHANGED not in test.manifest()]
 
 
 def _why_not(name: str, kind: Variable) -> str:

@@ -9,6 +9,7 @@ import solspace_dist as ss
 from solspace_dist.dispatch.resources import Resources
 from solspace_dist.running.resume import carry_on, start
 from solspace_dist.running.verify import verify_runs
+from solspace_dist.storage.reuse import read_source
 
 from ..helpers import journal, write_study
 
@@ -71,6 +72,7 @@ def test_verify_sets_the_old_objectives_certificates_aside_until_it_is_back(tmp_
         verify_runs(tmp_path / "run", 30, HERE, None, accept_changes=True)
     assert not ss.load(own).certified and ss.load(own).certificate.purity_at_least == 0
     assert verifications(own) == [30, 30]
+    assert len(read_source(own, before.problem).designs) == before.evaluations + 30
 
     write_study(tmp_path)
     after = carry_on(tmp_path / "run", HERE, None, None, accept_changes=False)[0]
