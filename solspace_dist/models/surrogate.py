@@ -25,6 +25,7 @@ _FEW_HAZARDS = 7
 _FEWEST_TYPICAL = 10  # good designs, or places of them, whose margins can stand for all
 _PLACE = 0.1  # of the range
 _LEAST_KNEE = 0.1  # of the typical margin of all designs
+_NO_SKILL = 0.85  # an error, as a share of the margins' own scatter
 _FORETOLD = 0.1  # a relative error
 _FAR = -10.0  # log-odds
 _PIECE = 4096  # designs that stay in the cache together
@@ -51,6 +52,18 @@ class Surrogate:
         """Without the hazards that threaten none of these designs."""
         threats = {name: c for name, c in self._in_use().items() if c.may_threaten(c.log_odds(columns))}
         return replace(self, contests=threats)
+
+    def is_at_a_loss(self, seen: Observations) -> bool:
+        """Whether some limit that designs break has no model that foretells its margins much better than their mean."""
+        in_use = self._in_use()
+        for hazard in hazards(seen):
+            if hazard.name in in_use and not hazard.binary and (hazard.answers > 0).any():
+                knee = _knee(hazard, seen)
+                if (in_use[hazard.name].winner.error or 0) > _NO_SKILL * knee * np.nanstd(
+                    np.arcsinh(hazard.answers / knee)
+                ):
+                    return True
+        return False
 
     def _in_use(self) -> dict[str, Contest]:
         return {name: contest for name, contest in self.contests.items() if name not in self.benched}

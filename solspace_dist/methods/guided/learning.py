@@ -143,7 +143,7 @@ class Guide:
         bad = inside.designs[~inside.good]
         if not len(bad) or bdtrc(len(bad) - 1, len(inside), min(_CONTRADICTION * (1 - purity), 1)) > 0.05:
             return space
-        chances = self._chances_in(space, _CASES)
+        chances = self.chances_in(space)
         if len(bad) < len(inside) / 2 and np.quantile(chances, 0.1) > len(bad) / len(inside) / 3:
             return space  # designs turn bad wherever they lie, so no part is any better
         smaller = self.finish(space, (1 - purity) / 10, 0)
@@ -156,17 +156,17 @@ class Guide:
     def inside(self, space: Space) -> Evidence:
         return self.evidence[space.contains(self.evidence.designs)]
 
+    def chances_in(self, space: Space, count: int = _CASES) -> Floats:
+        """That each of so many uniform designs is bad."""
+        return np.asarray(expit(self.log_odds(space.sample(count, self.rng).T)))
+
     @property
     def _good(self) -> Floats:
         return np.asarray(self.evidence.designs[self.evidence.good])
 
-    def _chances_in(self, space: Space, count: int) -> Floats:
-        """That each of so many uniform designs is bad."""
-        return np.asarray(expit(self.log_odds(space.sample(count, self.rng).T)))
-
     def _doubt(self, space: Space) -> float:
         """The share of the expected bad designs that is due to model error; 1 if they are none, or far too many."""
-        chances = self._chances_in(space, 10 * _CASES)
+        chances = self.chances_in(space, 10 * _CASES)
         return float((chances * (1 - chances)).sum() / chances.sum()) if 0 < chances.mean() < 0.1 else 1.0
 
     def _pooled(self, columns: Floats) -> Floats:

@@ -19,6 +19,7 @@ from .certifying import Certifier
 from .learning import Guide
 from .memory import Memory, Models
 from .repeats import unseen, without_repeats
+from .retreat import retreated
 
 _ROUNDS = 16  # would fill the learning
 _SURVEY_ROUNDS = 24  # would fill it too; young models gain more from rounds than from designs
@@ -29,7 +30,7 @@ _AGREEMENT = (0.2, 0.85)  # between foretold and true good designs, at those two
 _PAIRING_AT = (0.0, 0.6)  # better models get to review the first choice
 _HEAD_START = 0.55  # with as many reused designs as the learning may take, or more
 _EARLIEST_END = 0.4
-_HURRIED = 1.2  # the pace beyond which a space has too few rounds to creep to its best shape
+_HURRIED = 1.2  # the pace beyond which a space has too few rounds to creep to its best shape, or out of a bad one
 _DRY_ROUNDS = (0.3, 0.3, 0.3, 0.7)  # the progress of moves without new designs, which make up for that on sure models
 _AT_REST = (-0.1, 0.02)  # changes of the log volume per block and round; spaces shrink as they get less bold
 
@@ -146,6 +147,8 @@ class Guided:
                 space = guide.improve(space, bad_share, 0.5, pace)
             return self._certifier.begin(space, memory, guide, pace)
         moved = guide.improve(space, bad_share, progress, pace)
+        if pace > _HURRIED:
+            moved = retreated(space, moved, guide)
         memory = replace(memory, gain=moved.log_volume - before)
         return self._sampling("learn", moved, memory, guide.evidence, guide.models)
 
