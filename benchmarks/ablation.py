@@ -28,6 +28,7 @@ _GUARDS: Switches = {
     "the fence": ("kinked", 200, f"{_GUIDED}.learning._STRIDE", (50, 50)),
     "the pool of votes": ("kinked", 200, f"{_MODELS}.contest._POOL", 1),
     "the committee, for values": ("hollows", 200, f"{_MODELS}.families.committee._MOST_VALUES", 0),
+    "the retreat": ("hollows", 200, f"{_MODELS}.surrogate._NO_SKILL", np.inf),
     "the committee": ("verdict", 200, "", "committee"),
     "remote designs": ("verdict", 200, f"{_GUIDED}.sampling._MOST_REMOTE", 0),
     "remote designs in one block": ("pocket", 200, f"{_GUIDED}.sampling._SHARES", (0.36, 0.3, 0.2, 0, 0.14)),
