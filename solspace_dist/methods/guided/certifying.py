@@ -22,6 +22,8 @@ from .steadying import steadied
 from .try_design import candidates_around, design_try
 
 _WAVES = (0.4, 0.6, 0.7)  # the share of the remaining samples in each round; one more takes the rest
+# A plain ladder with many looks can save a surprised rung, unless one round has spent its samples on higher ones.
+_WARY_WAVES, _FEW_LOOKS = (0.4, 0.3, 0.4, 0.5, 0.7), 3
 _COST_OF_A_RETRY = 2.0  # in log volume
 _ROOM_TO_RETRY = 1.15  # times the samples that a flawless space would need
 _WORTH_A_BOUND = 0.25  # the same, for a try that cannot reach the purity but can still say something
@@ -108,8 +110,10 @@ class Certifier:
         return self._failed(plan, certificate, gloom, memory, evidence, rng)
 
     def _wave(self, plan: Plan, memory: Memory, climb: Climb, evidence: Evidence) -> Plan:
+        assert memory.ladder
+        usual = _WARY_WAVES if len(memory.ladder.get("looks", ())) > _FEW_LOOKS else _WAVES
         # Each round leaves slots waiting for its slowest design, which an asynchronous run is there to avoid.
-        shares = () if self._settings.asynchronous else _WAVES
+        shares = () if self._settings.asynchronous else usual
         share = shares[len(memory.waves)] if len(memory.waves) < len(shares) else 1
         wave = climb.next_samples(math.ceil(share * self._left(memory, evidence)), is_thrifty=bool(shares))
         size = min(self._settings.batch_size or len(wave), len(wave))
