@@ -173,3 +173,13 @@ def test_after_few_rounds_a_space_moves_on_without_new_designs_only_over_sure_mo
     problem = guided_ball(lambda x: sphere(x) + noise * rng.standard_normal(len(x)))
     ss.solve(problem, budget=200, purity=0.95, workers=0)
     assert len(known) > 1 and (known[-1] == known[-2]) == moves_on
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
+def test_a_long_plain_ladder_keeps_most_of_its_samples_back_after_the_first_round():
+    result = ss.solve(SUITE["rough"].problem, budget=300, purity=0.9, workers=0)
+    memory = [plan.memory for plan in result._answer.folder.plans() if plan.memory.get("ladder")][-1]
+    first, second = map(len, memory["waves"][:2])
+    assert len(memory["ladder"]["looks"]) > 3 and result.certified
+    assert second < (300 - memory["first_row"] - first) / 3
