@@ -18,7 +18,7 @@ from solspace_dist.arrays import Floats
 from solspace_dist.dispatch.clusters import core, local
 from solspace_dist.dispatch.resources import Resources
 from solspace_dist.paper.experiments import HEAT_START
-from solspace_dist.running.standing import Standing, Watch
+from solspace_dist.running.progress.standing import Standing, Watch
 
 from .common import main, seconds
 

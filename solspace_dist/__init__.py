@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .errors import InputError, NoSolutionSpace, NotNow, RunError, SolspaceError
     from .results.result import Result, load
-    from .running.session import Session
-    from .running.solve import solve, solve_many
+    from .running.entry.session import Session
+    from .running.entry.solve import solve, solve_many
     from .solvers.per_worker import per_worker
     from .study.command import Command
     from .study.opening import load_study
@@ -37,8 +37,8 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError", "NoSolutionSpace", "NotNow", "RunError", "SolspaceError"),
     "results.result": ("Result", "load"),
-    "running.session": ("Session",),
-    "running.solve": ("solve", "solve_many"),
+    "running.entry.session": ("Session",),
+    "running.entry.solve": ("solve", "solve_many"),
     "solvers.per_worker": ("per_worker",),
     "study.command": ("Command",),
     "study.opening": ("load_study",),

@@ -8,7 +8,7 @@ from pathlib import Path
 from subprocess import CompletedProcess
 
 _FORKS = multiprocessing.get_context("forkserver")
-_HEAVY = ["running.resume", "results.page.writing", "results.result", "methods.guided.method"]
+_HEAVY = ["running.entry.resume", "results.page.writing", "results.result", "methods.guided.method"]
 _FORKS.set_forkserver_preload(
     ["pytest", "pandas", "matplotlib.backends.backend_agg", "numba.core.registry", "numba.np.arraymath"]
     + [f"solspace_dist.{name}" for name in _HEAVY]

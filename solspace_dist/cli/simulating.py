@@ -72,7 +72,7 @@ def run(
     STUDY is a TOML file or a built-in: polygon, rosenbrock, heat or bracket. Built-ins take
     parameters, as in rosenbrock:dimension=20 or heat:cells=160.
     """
-    from ..running.resume import start
+    from ..running.entry.resume import start
 
     reused = [str(Path(path).expanduser().absolute()) for path in reuse]
     overrides = _overrides(assignments, method=method, budget=budget, reuse=reused or None, preview=preview or None)
@@ -99,7 +99,7 @@ def resume(
 ) -> None:
     """Continue a run where it stopped."""
     from ..paper.reproduction import Reproduction
-    from ..running.resume import carry_on
+    from ..running.entry.resume import carry_on
 
     if Reproduction.is_in(folder):
         if budget or study or asynchronous:
@@ -128,7 +128,7 @@ def verify(
 ) -> None:
     """Test a finished space with fresh samples."""
     from ..results.words import promise
-    from ..running.verify import verify_runs
+    from ..running.entry.verify import verify_runs
 
     with redirect_stdout(sys.stderr):
         verified = verify_runs(folder, samples, resources, study, accept_changed_objective)
@@ -175,7 +175,7 @@ def reproduce(
 @click.argument("folder", type=FOLDER, metavar="DIR")
 def status(folder: Path) -> None:
     """Say where a run stands, also while it runs."""
-    from ..running.status import status
+    from ..running.progress.status import status
 
     click.echo(status(folder))
 

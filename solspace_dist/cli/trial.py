@@ -17,7 +17,7 @@ def try_design(study: str, assignments: tuple[str, ...]) -> None:
 
     It is the study's start, or else the centre of the ranges, with the values that you give.
     """
-    from ..running.trial import Trial
+    from ..running.entry.trial import Trial
     from ..solvers.outcome import OK
     from ..study.opening import load_study
 

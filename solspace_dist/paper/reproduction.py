@@ -10,8 +10,8 @@ import numpy as np
 from ..dispatch.resources import Resources
 from ..errors import InputError
 from ..results.answer import Answer
-from ..running.job import Job
-from ..running.loop import drive
+from ..running.loop.driver import drive
+from ..running.runs.job import Job
 from ..storage.files import interpreting, read_json, write_atomically, write_json
 from ..storage.folder import RunFolder
 from ..study.opening import open_study

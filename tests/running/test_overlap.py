@@ -11,8 +11,8 @@ import pytest
 
 import solspace_dist as ss
 from solspace_dist.methods.course import Course
-from solspace_dist.running import centre
-from solspace_dist.running.run import Run
+from solspace_dist.running.loop import centre
+from solspace_dist.running.runs.run import Run
 from solspace_dist.storage.folder import RunFolder
 
 from ..helpers import answer, journal, wait_until

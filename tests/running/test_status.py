@@ -10,8 +10,8 @@ from click.testing import CliRunner
 
 import solspace_dist as ss
 from solspace_dist.cli import solspace
-from solspace_dist.running import progress, standing
-from solspace_dist.running.standing import Standing
+from solspace_dist.running.progress import display, standing
+from solspace_dist.running.progress.standing import Standing
 from solspace_dist.storage import lock
 
 from ..helpers import ball, interrupted_after, journal, wait_until
@@ -24,7 +24,7 @@ def status(folder):
 
 @pytest.mark.slow
 def test_status_of_a_running_a_stopped_and_a_finished_run(threads, tmp_path, monkeypatch):
-    monkeypatch.setattr(progress, "_STATUS_SECONDS", 0)
+    monkeypatch.setattr(display, "_STATUS_SECONDS", 0)
     seen = {}
 
     def simulate(x):

@@ -8,8 +8,8 @@ import pytest
 
 import solspace_dist as ss
 from solspace_dist.dispatch.resources import Resources
-from solspace_dist.running.resume import carry_on, start
-from solspace_dist.running.verify import verify_runs
+from solspace_dist.running.entry.resume import carry_on, start
+from solspace_dist.running.entry.verify import verify_runs
 
 from ..helpers import ball, journal
 

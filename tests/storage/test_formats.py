@@ -9,7 +9,7 @@ from scipy.stats import beta
 import solspace_dist as ss
 from solspace_dist.dispatch.resources import Resources
 from solspace_dist.results.page.writing import write_report
-from solspace_dist.running.resume import carry_on
+from solspace_dist.running.entry.resume import carry_on
 
 from ..helpers import ROOT, ball, journal
 

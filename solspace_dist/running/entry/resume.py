@@ -6,17 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..dispatch.resources import Resources
-from ..errors import InputError
-from ..results.answer import Answer
-from ..results.stored import read_answer
-from ..storage.files import interpreting
-from ..storage.folder import STUDY_COPY, RunFolder
-from ..storage.manifest import refuse_changes
-from ..study.opening import Study, open_study
-from ..study.settings import Settings
-from .job import Job
-from .loop import finish
+from ...dispatch.resources import Resources
+from ...errors import InputError
+from ...results.answer import Answer
+from ...results.stored import read_answer
+from ...storage.files import interpreting
+from ...storage.folder import STUDY_COPY, RunFolder
+from ...storage.manifest import refuse_changes
+from ...study.opening import Study, open_study
+from ...study.settings import Settings
+from ..loop.driver import finish
+from ..runs.job import Job
 
 log = logging.getLogger(__name__)
 

@@ -3,11 +3,11 @@
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from ..dispatch.resources import Resources
-from ..results.result import Result
-from ..study.problem import Problem
-from .job import Job, checked_seed, seed_range
-from .loop import finish
+from ...dispatch.resources import Resources
+from ...results.result import Result
+from ...study.problem import Problem
+from ..loop.driver import finish
+from ..runs.job import Job, checked_seed, seed_range
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -10,19 +10,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from .. import limits
-from ..errors import InputError
-from ..methods.course import Course
-from ..methods.evidence import make_evidence
-from ..methods.task import Task, make_task
-from ..results import words
-from ..results.answer import Reuse
-from ..storage.folder import RunFolder
-from ..storage.manifest import claim, stored_problem
-from ..storage.reuse import Source, keep_sources, read_source, stored_sources
-from ..study.opening import Study
-from ..study.problem import Problem
-from ..study.settings import Settings
+from ... import limits
+from ...errors import InputError
+from ...methods.course import Course
+from ...methods.evidence import make_evidence
+from ...methods.task import Task, make_task
+from ...results import words
+from ...results.answer import Reuse
+from ...storage.folder import RunFolder
+from ...storage.manifest import claim, stored_problem
+from ...storage.reuse import Source, keep_sources, read_source, stored_sources
+from ...study.opening import Study
+from ...study.problem import Problem
+from ...study.settings import Settings
 from .run import Run
 
 log = logging.getLogger(__name__)

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 
-from ..dispatch.evaluator import Evaluator
-from ..results.numbers import power_of_ten
-from ..spaces.space import in_users_units
+from ...dispatch.evaluator import Evaluator
+from ...results.numbers import power_of_ten
+from ...spaces.space import in_users_units
+from ..runs.run import Run
 from .pace import Mark, Pace
-from .run import Run
 
 log = logging.getLogger(__name__)
 

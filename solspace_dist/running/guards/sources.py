@@ -5,14 +5,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..dispatch.evaluator import Arrivals, Evaluator
-from ..errors import InputError
-from ..solvers.outcome import OK, Outcome
-from ..solvers.reading.found import ADVICE, Source
-from ..storage.files import interpreting, read_json, write_json
-from ..storage.folder import Record
-from ..study.command import reading_rules
-from .run import Run
+from ...dispatch.evaluator import Arrivals, Evaluator
+from ...errors import InputError
+from ...solvers.outcome import OK, Outcome
+from ...solvers.reading.found import ADVICE, Source
+from ...storage.files import interpreting, read_json, write_json
+from ...storage.folder import Record
+from ...study.command import reading_rules
+from ..runs.run import Run
 
 log = logging.getLogger(__name__)
 

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..methods.course import Course
-from ..methods.evidence import Evidence, make_evidence
-from ..methods.plan import Plan, Remaining
-from ..methods.task import Task
-from ..results import words
-from ..results.answer import Reuse
-from ..storage.folder import Key, RunFolder
-from ..storage.reuse import Source
-from ..storage.rounds import Step
-from ..study.command import as_filled
-from ..study.problem import Problem, from_unit
+from ...arrays import Floats
+from ...errors import InputError
+from ...methods.course import Course
+from ...methods.evidence import Evidence, make_evidence
+from ...methods.plan import Plan, Remaining
+from ...methods.task import Task
+from ...results import words
+from ...results.answer import Reuse
+from ...storage.folder import Key, RunFolder
+from ...storage.reuse import Source
+from ...storage.rounds import Step
+from ...study.command import as_filled
+from ...study.problem import Problem, from_unit
 from .ledger import Ledger
 from .stopwatch import Stopwatch
 from .tally import Tally

@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dispatch.resources import Resources
-from ..methods.certificate import Certificate
-from ..results.answer import Answer
-from ..results.stored import keep_only_certificates_of, read_answer
-from ..storage.files import read_json, write_json
-from ..storage.folder import CHANGED, RunFolder
-from ..study.opening import Study
-from ..study.problem import Problem
-from ..study.settings import Settings, plain_start
-from .job import Job, fingerprint_of
-from .loop import drive
+from ...dispatch.resources import Resources
+from ...methods.certificate import Certificate
+from ...results.answer import Answer
+from ...results.stored import keep_only_certificates_of, read_answer
+from ...storage.files import read_json, write_json
+from ...storage.folder import CHANGED, RunFolder
+from ...study.opening import Study
+from ...study.problem import Problem
+from ...study.settings import Settings, plain_start
+from ..loop.driver import drive
+from ..runs.job import Job, fingerprint_of
 from .resume import reopen
 
 log = logging.getLogger(__name__)

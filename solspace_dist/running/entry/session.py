@@ -11,16 +11,16 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
-from ..arrays import Floats
-from ..blas import one_thread
-from ..errors import InputError
-from ..results.result import Result
-from ..solvers.outcome import MISSHAPEN
-from ..solvers.returned import as_outcome
-from ..study.problem import Problem, to_unit
-from ..study.requirements import recorded
-from .conclusion import conclude
-from .job import Job, checked_seed
+from ...arrays import Floats
+from ...blas import one_thread
+from ...errors import InputError
+from ...results.result import Result
+from ...solvers.outcome import MISSHAPEN
+from ...solvers.returned import as_outcome
+from ...study.problem import Problem, to_unit
+from ...study.requirements import recorded
+from ..runs.conclusion import conclude
+from ..runs.job import Job, checked_seed
 
 # Designs may come back from a text file with a few digits fewer.
 _SAME_DESIGN = 1e-5

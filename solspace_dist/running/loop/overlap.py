@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from ..dispatch.evaluator import Batch, Evaluator
-from ..storage.rounds import Step
-from .run import Run
-from .standing import Watch
+from ...dispatch.evaluator import Batch, Evaluator
+from ...storage.rounds import Step
+from ..progress.standing import Watch
+from ..runs.run import Run
 
 _QUEUED_SHARE = 0.25  # of the slots; designs are asked for in lots, and the later the better
 _LEAST_NEWS = 0.25  # of a plan's size, for planning anew when the plan has no more to give

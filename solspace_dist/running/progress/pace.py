@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ..methods.plan import Remaining
-from .run import Run
+from ...methods.plan import Remaining
+from ..runs.run import Run
 
 _MARKS = 200  # kept of the past, evenly spaced
 _ENDS_EARLY = 0.3  # the share of the learning that is expected to go to the certificate, as the models come true

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..results.answer import Answer
-from ..results.stored import write_answer
-from ..spaces.space import in_users_units
-from ..study.problem import describe, from_description
+from ...results.answer import Answer
+from ...results.stored import write_answer
+from ...spaces.space import in_users_units
+from ...study.problem import describe, from_description
 from .run import Run
 
 

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import RunError
-from ..solvers.outcome import FAILURES
-from ..solvers.reading.found import ADVICE, HINT
-from ..solvers.reading.wording import mention_of
-from ..solvers.scratch import KEPT
-from ..study.command import Command, doubts_about
-from ..study.problem import Problem, from_unit
-from .run import Run
+from ...errors import RunError
+from ...solvers.outcome import FAILURES
+from ...solvers.reading.found import ADVICE, HINT
+from ...solvers.reading.wording import mention_of
+from ...solvers.scratch import KEPT
+from ...study.command import Command, doubts_about
+from ...study.problem import Problem, from_unit
+from ..runs.run import Run
 
 log = logging.getLogger(__name__)
 

@@ -8,20 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..methods.course import Course
-from ..methods.task import make_task
-from ..solvers.environment import usable_cores
-from ..solvers.objective import Objective
-from ..solvers.outcome import BUSY, FAILURES, MISSHAPEN, OK, Outcome
-from ..solvers.reading.found import Source
-from ..solvers.recipe import Recipe
-from ..solvers.scratch import CommandRunner
-from ..study.command import Command, as_filled
-from ..study.problem import Problem, from_unit, match_name, meets
-from ..study.requirements import Requirement
-from .misconfiguration import doubts_of
+from ...arrays import Floats
+from ...errors import InputError
+from ...methods.course import Course
+from ...methods.task import make_task
+from ...solvers.environment import usable_cores
+from ...solvers.objective import Objective
+from ...solvers.outcome import BUSY, FAILURES, MISSHAPEN, OK, Outcome
+from ...solvers.reading.found import Source
+from ...solvers.recipe import Recipe
+from ...solvers.scratch import CommandRunner
+from ...study.command import Command, as_filled
+from ...study.problem import Problem, from_unit, match_name, meets
+from ...study.requirements import Requirement
+from ..guards.misconfiguration import doubts_of
 
 _SHORT_INPUT = 60  # lines; of a longer one only those that were filled in are shown
 

@@ -6,22 +6,22 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from functools import partial
 
-from ..blas import one_thread
-from ..dispatch.evaluator import Batch, Evaluator
-from ..dispatch.resources import Resources
-from ..errors import NoSolutionSpace
-from ..results.answer import Answer
-from ..solvers.environment import usable_cores
-from ..storage.folder import RunFolder
+from ...blas import one_thread
+from ...dispatch.evaluator import Batch, Evaluator
+from ...dispatch.resources import Resources
+from ...errors import NoSolutionSpace
+from ...results.answer import Answer
+from ...solvers.environment import usable_cores
+from ...storage.folder import RunFolder
+from ..guards.outage import OutageWatch
+from ..guards.output_watch import OutputWatch
+from ..progress.display import reporting
+from ..progress.standing import Watch
+from ..runs.conclusion import conclude
+from ..runs.job import Job, Ticket
+from ..runs.run import Run
 from .centre import Centre
-from .conclusion import conclude
-from .job import Job, Ticket
-from .outage import OutageWatch
-from .output_watch import OutputWatch
 from .overlap import overlap
-from .progress import reporting
-from .run import Run
-from .standing import Watch
 
 _FEWEST_AT_ONCE = 8
 _MOST_AT_ONCE = 256

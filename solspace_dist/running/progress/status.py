@@ -4,10 +4,10 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError
-from ..solvers.outcome import FAILURES, OK, Outcome
-from ..storage.files import interpreting, read_json
-from ..storage.folder import RunFolder
+from ...errors import InputError
+from ...solvers.outcome import FAILURES, OK, Outcome
+from ...storage.files import interpreting, read_json
+from ...storage.folder import RunFolder
 from .standing import Standing
 
 

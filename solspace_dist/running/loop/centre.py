@@ -12,8 +12,8 @@ from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any, TypeVar, cast
 
-from ..blas import one_thread
-from ..solvers.processes import ProcessGroup, python_child
+from ...blas import one_thread
+from ...solvers.processes import ProcessGroup, python_child
 
 T = TypeVar("T")
 

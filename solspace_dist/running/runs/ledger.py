@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..methods.evidence import Evidence, make_evidence
-from ..solvers.outcome import OK, VOID, Outcome
-from ..storage.folder import Key, Record, RunFolder, as_arrays
-from ..study.problem import Problem
+from ...arrays import Floats
+from ...methods.evidence import Evidence, make_evidence
+from ...solvers.outcome import OK, VOID, Outcome
+from ...storage.folder import Key, Record, RunFolder, as_arrays
+from ...study.problem import Problem
 from .tally import Tally
 
 

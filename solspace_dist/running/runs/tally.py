@@ -4,8 +4,8 @@ from collections import Counter, OrderedDict
 
 import numpy as np
 
-from ..solvers.outcome import OK, Outcome
-from ..storage.folder import Key, Record
+from ...solvers.outcome import OK, Outcome
+from ...storage.folder import Key, Record
 
 _ROUNDING = 1e-3  # of the journal's times
 

@@ -3,13 +3,13 @@
 import logging
 import weakref
 
-from ..dispatch.evaluator import Arrivals, Evaluator
-from ..errors import InputError, SolspaceError
-from ..solvers.outcome import MISSHAPEN, OK, Outcome
-from ..solvers.reading.found import ADVICE, OTHER_ROWS, Source
-from ..study.command import Command
+from ...dispatch.evaluator import Arrivals, Evaluator
+from ...errors import InputError, SolspaceError
+from ...solvers.outcome import MISSHAPEN, OK, Outcome
+from ...solvers.reading.found import ADVICE, OTHER_ROWS, Source
+from ...study.command import Command
+from ..runs.run import Run
 from .misconfiguration import SetUpWatch, doubts_of
-from .run import Run
 from .sources import SourceWatch
 
 log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from ..errors import RunError
-from ..storage.files import write_json
-from ..storage.folder import RunFolder
+from ...errors import RunError
+from ...storage.files import write_json
+from ...storage.folder import RunFolder
 from .standing import Watch
 
 log = logging.getLogger(__name__)

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from ..dispatch.evaluator import Arrivals, Batch, Evaluator
-from ..errors import RunError
-from ..solvers.outcome import FAILURES, OK
-from ..storage.folder import Key
-from .run import Run
+from ...dispatch.evaluator import Arrivals, Batch, Evaluator
+from ...errors import RunError
+from ...solvers.outcome import FAILURES, OK
+from ...storage.folder import Key
+from ..runs.run import Run
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""The one loop: ask the method, evaluate, journal, tell the method."""

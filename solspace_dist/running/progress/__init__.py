@@ -1,0 +1,1 @@
+"""Where runs stand, and how long they will take."""

@@ -1,0 +1,1 @@
+"""One seed's run, from claiming its folder to its answer."""
