@@ -37,6 +37,7 @@ class Answer:
     reuse: tuple[Reuse, ...] = ()
     is_preview: bool = False
     left_its_start: bool = False  # a start design was given, and is outside the space
+    warnings: tuple[str, ...] = ()
 
     @property
     def volume(self) -> float:

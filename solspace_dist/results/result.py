@@ -60,6 +60,11 @@ class Result:
         """Whether the certificate reaches the purity that was asked for."""
         return self._answer.certified
 
+    @property
+    def warnings(self) -> list[str]:
+        """Every doubt about how the numbers were obtained, each as a sentence."""
+        return list(self._answer.warnings)
+
     def summary(self) -> str:
         """What was found, in plain words."""
         return words.summary(self._answer)

@@ -30,6 +30,7 @@ def write_answer(answer: Answer) -> None:
         "certificate": answer.certificate.to_json(),
         "purity_asked": answer.purity_asked,
         "certified": answer.certified,
+        "warnings": list(answer.warnings),
         "pairing": [{"variables": [a, b], "gain": gain} for a, b, gain in answer.pairing],
     }
     data |= {"reuse": [vars(reuse) for reuse in answer.reuse]} if answer.reuse else {}
@@ -78,4 +79,5 @@ def read_answer(folder: str | PathLike[str]) -> Answer:
             tuple(Reuse(**reuse) for reuse in data.get("reuse", ())),
             data.get("preview", False),
             data.get("start_outside", False),
+            warnings=tuple(map(str, data.get("warnings", ()))),
         )

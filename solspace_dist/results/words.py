@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -108,6 +108,10 @@ def failures(counts: Mapping[str, int]) -> list[str]:
     return [f"Failed evaluations count as bad designs: {kinds}."] if counts else []
 
 
+def warnings(sentences: Iterable[str]) -> list[str]:
+    return [f"Warning: {sentence}" for sentence in sentences]
+
+
 def headline(answer: Answer) -> str:
     share = power_of_ten(answer.space.log10_share + 2, 3)
     return (
@@ -133,6 +137,7 @@ def summary(answer: Answer) -> str:
             *start * answer.left_its_start,
             *reuse(answer),
             *certificate,
+            *warnings(answer.warnings),
             *failures(answer.failures),
         ]
     )
@@ -151,7 +156,8 @@ def summary_of_many(answers: Sequence[Answer]) -> str:
         f"mean {mean}. Each bound holds for its own run; after picking one, `solspace verify` it."
     )
     total = sum((Counter(answer.failures) for answer in answers), Counter[str]())
-    return "\n".join(lines + reuse(answers[0]) + failures(total))
+    doubts = dict.fromkeys(sentence for answer in answers for sentence in answer.warnings)
+    return "\n".join(lines + warnings(doubts) + reuse(answers[0]) + failures(total))
 
 
 def _describe(problem: Problem, block: Block) -> str:

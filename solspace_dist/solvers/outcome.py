@@ -19,6 +19,13 @@ FAILURES = {
 }
 
 
+class Doubt(NamedTuple):
+    """About how a number was obtained. It ends among the result's warnings."""
+
+    topic: str  # the same for every design that raises this doubt; a result has one warning for each
+    text: str  # a sentence that says what was seen, and what to do
+
+
 class Outcome(NamedTuple):
     status: str
     outputs: tuple[float, ...] | None = None  # in the order of the requirements
@@ -27,3 +34,12 @@ class Outcome(NamedTuple):
     worker: str = ""
     sources: tuple[str, ...] = ()  # where a command's outputs were read; never journalled
     host: str = ""
+    doubts: tuple[Doubt, ...] = ()
+
+
+def doubts_in(outcome: Outcome) -> tuple[Doubt, ...]:
+    """Its own, and any complaint of a solver whose outputs count."""
+    if outcome.status != OK or not outcome.reason:
+        return outcome.doubts
+    said = f"a design counts although the solver said: {outcome.reason.rstrip('.')}"
+    return (*outcome.doubts, Doubt("complaint", f"{said}. If that makes a design bad, list its words in `fail_on`"))

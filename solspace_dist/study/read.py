@@ -1,7 +1,7 @@
 """Where a command's output stands. Workers import this, so it does without Pydantic."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Literal
 
@@ -15,20 +15,32 @@ class Read:
     occurrence: int | None = None
     row: int | None = None
     column: int | None = None
-    take: Literal["max", "min", "max-abs"] | None = None
+    take: Literal["max", "min", "max-abs", "mean"] | None = None
+    until: str | None = None
+    rows: tuple[int, int] | None = None  # the first and the last
+    file_occurrence: int | None = None
+    python: str | None = None
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}
         for name, value in given.items():
-            if value == 0:
+            if 0 in (value if name == "rows" else [value]):
                 raise ValueError(f"`{name}` counts from 1, or from the end if it is negative")
             if not str(value).strip():
                 raise ValueError(f"`{name}` is empty")
         for one, others in _EXCLUDED.items():
             if one in given and (other := next(filter(given.get, others), None)):
                 raise ValueError(f"`{one}` does not go with `{other}`")
-        if self.occurrence and not (self.after or self.pattern):
-            raise ValueError("`occurrence` goes with `after` or `pattern`")
+        if self.occurrence and not (self.after or self.pattern or self.key):
+            raise ValueError("`occurrence` goes with `after`, `pattern` or `key`")
+        if self.rows and not self.take:
+            raise ValueError('`rows` goes with `take`, such as take = "mean"; for a single row, give `row`')
+        if self.rows and self.rows[0] > self.rows[1] and self.rows[0] * self.rows[1] > 0:
+            raise ValueError(f"`rows` gives the earlier row first, as in {sorted(self.rows)}")
+        if self.file_occurrence and not self.file:
+            raise ValueError("`file_occurrence` goes with a pattern in `file`")
+        if self.python and not all(part.strip() for part in self.python.rpartition(":")):
+            raise ValueError(f'write `python` as "post.py:function" or "package.module:function", not {self.python!r}')
         if self.pattern and self.occurrence and self.take:
             raise ValueError("with `pattern`, give either `occurrence` or `take`")
         if self.file and not is_inside(self.file):
@@ -39,10 +51,16 @@ class Read:
     @property
     def is_guess(self) -> bool:
         """Whether it names a file at most, so that the output must be found by its name."""
-        return self == Read(self.file)
+        return self == Read(self.file, file_occurrence=self.file_occurrence)
 
 
-_EXCLUDED = {"pattern": ("after", "key", "row", "column"), "key": ("after", "column"), "take": ("row",)}
+_EXCLUDED = {
+    "python": tuple(field.name for field in fields(Read) if field.name != "python"),
+    "pattern": ("after", "key", "row", "column"),
+    "key": ("after", "column"),
+    "row": ("rows",),
+    "take": ("row",),
+}
 
 
 def is_inside(name: str) -> bool:

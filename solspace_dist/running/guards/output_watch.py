@@ -5,8 +5,9 @@ import weakref
 
 from ...dispatch.evaluator import Arrivals, Evaluator
 from ...errors import InputError, SolspaceError
-from ...solvers.outcome import MISSHAPEN, OK, Outcome
+from ...solvers.outcome import MISSHAPEN, OK, Doubt, Outcome, doubts_in
 from ...solvers.reading.found import ADVICE, OTHER_ROWS, Source
+from ...storage.folder import Key
 from ...study.command import Command
 from ..runs.run import Run
 from .misconfiguration import SetUpWatch, doubts_of
@@ -32,9 +33,9 @@ class OutputWatch:
         self._set_up = SetUpWatch(run)
         self._sources = None
         if isinstance(run.problem.objective, Command):
-            for doubt in doubts_of(run.problem):
-                self._note(doubt, doubt)
             self._sources = SourceWatch(run, evaluator)
+            for doubt in doubts_of(run.problem):
+                self._warn(Doubt(doubt, doubt))
         self._doubts: dict[int, Source] = {}
 
     def vetted(self, arrivals: Arrivals) -> Arrivals:
@@ -45,6 +46,8 @@ class OutputWatch:
                 self._misshapen.append(f"{outcome.reason} (design {self._run.ledger.out[index][1].tolist()})")
             elif vetted := self._sources.vetted(outcome) if self._sources else outcome:
                 passed.append((index, vetted))
+                for doubt in doubts_in(vetted):
+                    self._warn(doubt, self._run.ledger.out[index][0])
                 if vetted.status == OK and vetted.sources:
                     self._introduce(vetted)
         return passed
@@ -80,9 +83,6 @@ class OutputWatch:
                 self._note(f"steady {name}", f"{steady}; if it should vary, check that it is the right quantity")
 
     def _introduce(self, outcome: Outcome) -> None:
-        if outcome.reason:
-            advice = "If that makes a design bad, list its words in `fail_on`"
-            self._note("complaint", f"a design counts although the solver said: {outcome.reason}. {advice}")
         if self._run.tally.steady != {} or "sources" not in self._said:
             sources = list(map(Source.unpacked, outcome.sources))
             self._doubts |= {k: source for k, source in enumerate(sources) if source.doubt}
@@ -91,6 +91,10 @@ class OutputWatch:
                 "sources",
                 "\n".join(["outputs are read as in:", *(f"  {n} = {v:g} from {s.shown}" for n, v, s in lines)]),
             )
+
+    def _warn(self, doubt: Doubt, *design: Key) -> None:
+        self._run.warnings.add(doubt.topic, doubt.text, *design)
+        self._note(*doubt)
 
     def _note(self, topic: str, text: str) -> None:
         if topic not in self._said:

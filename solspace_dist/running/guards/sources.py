@@ -1,5 +1,6 @@
 """Making sure that all designs of a run are read alike, whoever evaluated them and whenever."""
 
+import json
 import logging
 from typing import Any, NoReturn
 
@@ -35,6 +36,7 @@ class SourceWatch:
         self._settled = (-1, False)  # as of a round
         problem, study = run.problem, run.folder.manifest().get("study", {})
         rules = reading_rules(problem.objective, {name: r.read for name, r in problem.requirements.items()})
+        rules = json.loads(json.dumps(rules))  # as they come back from the file
         self._state: dict[str, Any] = {"rules": rules, "objective": study.get("fingerprint"), "usual": []}
         stored = read_json(self._path) if self._path.exists() else {"rules": {}}
         with interpreting(self._path):
@@ -112,6 +114,7 @@ class SourceWatch:
             log.warning(
                 "the way of reading outputs was in doubt or has changed: %s; %d are evaluated again", what, len(stale)
             )
+        self._run.warnings.clear()
         self._run.withdraw(stale)
 
     def _store(self) -> None:

@@ -27,6 +27,7 @@ def conclude(run: Run) -> Answer:
         run.reuse(),
         run.settings.preview,
         isinstance(start, np.ndarray) and not plan.space.contains(start[None])[0],
+        warnings=run.warnings.sentences,
     )
     write_answer(answer)
     return answer

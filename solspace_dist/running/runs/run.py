@@ -20,6 +20,7 @@ from ...results.answer import Reuse
 from ...storage.folder import Key, RunFolder
 from ...storage.reuse import Source
 from ...storage.rounds import Step
+from ...storage.warnings import Warnings
 from ...study.command import as_filled
 from ...study.problem import Problem, from_unit
 from .ledger import Ledger
@@ -47,6 +48,7 @@ class Run:
         self.is_asynchronous = task.settings.asynchronous and task.settings.method == "guided"
         self.consult: Callable[[Callable[[], Any]], Any] = lambda work: work()  # does the method's work
         self.consulting = Stopwatch()  # times it
+        self.warnings = Warnings(folder)
         self._sources = sources
         self._course = Course(
             task, seed, [make_evidence(problem, source.designs, source.outputs) for source in sources]
@@ -128,6 +130,7 @@ class Run:
     def doubt(self) -> None:
         """The objective has changed: give up every certificate, and every try at one, that rests on the old."""
         self.folder.result_path.unlink(missing_ok=True)
+        self.warnings.clear()  # the next certificate raises those that still hold
         self._ahead.clear()
         joined = sorted(self.ledger.arrived) if self.plan.phase == "certify" else []
         self.ledger.join(joined)
