@@ -14,6 +14,7 @@ from ...results.answer import Answer
 from ...results.stored import keep_only_certificates_of, read_answer
 from ...storage.files import read_json, write_json
 from ...storage.folder import CHANGED, RunFolder
+from ...storage.warnings import Warnings
 from ...study.opening import Study
 from ...study.problem import Problem
 from ...study.settings import Settings, plain_start
@@ -50,7 +51,9 @@ def verify_runs(
         for result, test in zip(results, tests, strict=True):
             data = read_json(result.folder.result_path)
             data.setdefault("verifications", []).append(test.certificate.to_json())
-            write_json(result.folder.result_path, data)
+            warnings = Warnings(result.folder)
+            warnings.adopt(Warnings(test.folder))
+            write_json(result.folder.result_path, data | {"warnings": list(warnings.sentences)})
     return {result.seed: test.certificate for result, test in zip(results, tests, strict=True)}
 
 
