@@ -1,13 +1,12 @@
-"""The cells of a text table or a workbook, and the numbers in them."""
+"""The cells of a table, and the numbers in them."""
 
 import csv
 import math
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from io import StringIO
-from pathlib import Path
 
 import numpy as np
 
@@ -30,6 +29,18 @@ class Stored(str):
     __slots__ = ()
 
 
+class Percentage(Stored):
+    """A fraction that a workbook shows in percent: 0.35 for 35 %."""
+
+    __slots__ = ()
+
+
+class Uncalculated(str):
+    """A formula whose result the workbook does not hold."""
+
+    __slots__ = ()
+
+
 def text_records(text: str, delimiter: str) -> Records:
     if delimiter == " ":
         text = _SPACE_BEFORE_UNIT.sub("", text)
@@ -47,35 +58,11 @@ def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
     return any(len(row) >= width and 2 * sum(map(is_number, row)) >= len(row) for row in rows)
 
 
-def workbook_records(path: Path) -> list[tuple[int, list[str]]] | None:
-    """The first sheet of an Excel workbook, with the stored values of formulas. None for any other file."""
-    try:
-        file = path.open("rb") if path.is_file() else None  # a pipe can be read only once
-    except OSError:
-        file = None
-    if not file:
-        return None
-    with file, warnings.catch_warnings(action="ignore"):  # about styles and extensions
-        mark = file.read(4)
-        if mark == b"\xd0\xcf\x11\xe0":
-            raise InputError(f"{path} is an old or password-protected workbook; save it as .xlsx or CSV")
-        if mark != b"PK\x03\x04":
-            return None
-        import openpyxl
-
-        try:
-            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-            sheet = next((sheet for sheet in sheets if sheet.sheet_state == "visible"), sheets[0])
-            sheet.reset_dimensions()  # some writers state them wrongly
-            return [(k, list(map(_as_cell, row))) for k, row in enumerate(sheet.iter_rows(values_only=True), start=1)]
-        except Exception as error:  # whatever its parsers of ZIP and XML raise
-            raise InputError(
-                f"{path} is not a text file, nor a sound Excel workbook ({error}); save it as .xlsx or CSV"
-            ) from None
-
-
-def _as_cell(value: object) -> str:
-    return Stored(value) if type(value) in (int, float) else "" if value is None else str(value).strip()
+def in_percent(cell: str) -> str:
+    """The number that a cell shows before its percent sign."""
+    if isinstance(cell, Percentage):
+        return Stored(Decimal(cell).scaleb(2))  # 0.07 * 100 would miss a limit of 7
+    return cell[:-1].rstrip() if cell.endswith("%") and is_number(cell[:-1].rstrip()) else cell
 
 
 def decimal_mark(cells: Sequence[str], delimiter: str) -> str | None:

@@ -11,6 +11,7 @@ from .cells import is_number
 
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[_\s]+)(\S+)")
+_PERCENT = re.compile(r"[%\uff05]|per ?cent|\bpct\b", re.IGNORECASE)
 _LONGEST_LABEL = 300
 
 
@@ -19,6 +20,7 @@ class Labels:
 
     def __init__(self, units: Mapping[str, str]) -> None:
         self._units = units
+        self._stated: dict[str, str] = {}  # the units in the table, as far as it has been read
         self._alike: dict[str, list[str]] = {}
         for name in units:
             self._alike.setdefault(_folded(name), []).append(name)
@@ -73,6 +75,9 @@ class Labels:
             self._check_unit(name, unit, f"by line {line}, the column {name!r}")
         return True
 
+    def is_in_percent(self, name: str) -> bool:
+        return bool(_PERCENT.search(self._units[name] or self._stated.get(name, "")))
+
     def _name(self, label: str) -> str | None:
         alike = self._alike.get(_folded(label), [])
         return label if label in alike else alike[0] if len(alike) == 1 else None
@@ -81,6 +86,8 @@ class Labels:
         own = self._units[name]
         if unit and own and unicodedata.normalize("NFKC", unit) != unicodedata.normalize("NFKC", own):
             raise InputError(f"{column} is in {unit}, but the study has {name} in {own}")
+        if unit:
+            self._stated[name] = unit
 
 
 def near_miss(name: str, cells: Iterable[str]) -> str | None:

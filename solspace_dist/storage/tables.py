@@ -15,8 +15,9 @@ from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
 from ..study.text import read_text
-from .cells import THOUSANDS, Records, decimal_mark, is_number, numbers, text_records, workbook_records
+from .cells import THOUSANDS, Records, Uncalculated, decimal_mark, in_percent, is_number, numbers, text_records
 from .header import Labels
+from .workbook import workbook_records
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 100  # lines
@@ -52,7 +53,7 @@ def read_designs(path: Path, units: Mapping[str, str], decimal: str | None = Non
             delimiter = ";"
         columns = labels.columns(header)
         rows = partial(_rows, partial(records, delimiter), delimiter, line, header, labels)
-        values, unreadable = _numbers(rows(), columns, decimal, delimiter)
+        values, unreadable = _numbers(rows(), columns, labels, decimal, delimiter)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}{'' if sheet is None else ', first sheet'}: {error}") from None
     return DesignTable(header, columns, values, unreadable, rows)
@@ -161,7 +162,7 @@ def _order(again: list[str], header: list[str], labels: Labels, line: int) -> li
 
 
 def _numbers(
-    rows: Iterator[Row], columns: Mapping[str, int], decimal: str | None, delimiter: str
+    rows: Iterator[Row], columns: Mapping[str, int], labels: Labels, decimal: str | None, delimiter: str
 ) -> tuple[Floats, dict[int, str]]:
     names, places = list(columns), list(columns.values())
     lines, cells, unreadable = list[int](), list[str](), dict[int, str]()
@@ -170,6 +171,9 @@ def _numbers(
             unreadable[len(lines)] = f"line {row.line}: {row.flaw}"
         lines.append(row.line)
         cells += [""] * len(places) if row.flaw else [row.cells[k] for k in places]
+    for k, name in enumerate(names):
+        if labels.is_in_percent(name):
+            cells[k :: len(names)] = map(in_percent, cells[k :: len(names)])
 
     def place(k: int) -> str:
         return f"line {lines[k // len(names)]}, column {names[k % len(names)]!r}"
@@ -182,7 +186,17 @@ def _numbers(
         )
     values = numbers(cells, mark)
     for k in np.flatnonzero(~np.isfinite(values)).tolist():
-        problem = f"{cells[k]!r:.60} is not a finite number" + f" with the decimal mark {mark!r}" * is_number(cells[k])
-        unreadable.setdefault(k // len(names), f"{place(k)}: {problem if cells[k] else 'the cell is empty'}")
+        unreadable.setdefault(k // len(names), f"{place(k)}: {_why_no_number(cells[k], mark)}")
         values[k] = np.nan
     return values.reshape(-1, len(names)), dict(sorted(unreadable.items()))
+
+
+def _why_no_number(cell: str, mark: str) -> str:
+    if isinstance(cell, Uncalculated):
+        return (
+            f"the formula {cell!r:.60} has not been calculated; "
+            "open the workbook in a spreadsheet program, recalculate it and save it"
+        )
+    if not cell:
+        return "the cell is empty"
+    return f"{cell!r:.60} is not a finite number" + f" with the decimal mark {mark!r}" * is_number(cell)
