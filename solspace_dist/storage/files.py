@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, RunError
+from ..system.files import once_it_is_free
 
 FORMAT = 1  # a file or line states the lowest format that describes it
 NEWEST_FORMAT = 2
@@ -34,7 +35,7 @@ def write_atomically(path: Path, data: bytes, lasting: bool = True) -> None:
                 if lasting:
                     file.flush()
                     os.fsync(file.fileno())
-            temporary.replace(path)
+            once_it_is_free(lambda: temporary.replace(path))
             if lasting:
                 sync_folder(path.parent)
         finally:
@@ -42,7 +43,7 @@ def write_atomically(path: Path, data: bytes, lasting: bool = True) -> None:
 
 
 def sync_folder(path: Path) -> None:
-    """A new name is on disk only once its folder is. Some file systems cannot be asked."""
+    """A new name is on disk only once its folder is. Windows and some file systems cannot be asked."""
     with suppress(OSError):
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -109,7 +110,7 @@ class Lines:
         with writing(self.path):
             self.mend()
             self._mended = False  # until this write is whole
-            with self.path.open("a", encoding="ascii") as file:
+            with self.path.open("a", encoding="ascii", newline="\n") as file:
                 if not file.tell():
                     sync_folder(self.path.parent)
                 file.write(text)

@@ -1,11 +1,9 @@
 """One writer for a folder, on whatever machine.
 
-`flock` settles it on one machine, and ends with its process. But some shared file systems keep it
+The system's lock settles it on one machine, and ends with its process. But some shared file systems keep it
 local to a node. So the holder also names itself in a file, and touches that every few seconds.
 """
 
-import errno
-import fcntl
 import json
 import logging
 import os
@@ -20,6 +18,7 @@ from typing import NamedTuple
 import psutil
 
 from ..errors import InputError, RunError
+from ..system.files import once_it_is_free, try_to_lock
 from .files import sync_folder, write_atomically
 
 log = logging.getLogger(__name__)
@@ -51,15 +50,12 @@ class Lock:
             if not self._folder.is_dir():
                 self._folder.mkdir(parents=True, exist_ok=True)
                 sync_folder(self._folder.parent)
-            file = self._file.open("a")
+            file = self._file.open("ab")
         except OSError as error:
             raise InputError(f"cannot use {self._folder} as a run folder: {error.strerror}") from None
         with file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:  # any other error says that this file system has no locks
-                if error.errno in (errno.EAGAIN, errno.EACCES):
-                    raise self._in_use() from None
+            if not try_to_lock(file):
+                raise self._in_use()
             self._claim()
             released = threading.Event()
             heart = threading.Thread(target=self._beat, args=[released], name="solspace-lock", daemon=True)
@@ -71,7 +67,7 @@ class Lock:
                 heart.join()
                 with suppress(OSError):
                     if self._named() == self._mine:
-                        self._name_plate.unlink()
+                        once_it_is_free(self._name_plate.unlink)
                 self._mine = None
 
     def check(self) -> None:
@@ -103,7 +99,7 @@ class Lock:
                     _BEAT_SECONDS / 3 if other and other.host != self._mine.host else 0
                 )  # others may have waited too
             else:
-                with self._name_plate.open("x") as file:
+                with self._name_plate.open("x", encoding="ascii") as file:
                     json.dump(self._mine, file)
         except FileExistsError:
             raise self._in_use() from None
@@ -143,7 +139,7 @@ class Lock:
         return True
 
     def _touched(self) -> float:
-        with self._name_plate.open() as file:  # opening makes NFS ask its server
+        with self._name_plate.open("rb") as file:  # opening makes NFS ask its server
             return os.fstat(file.fileno()).st_mtime
 
     def _named(self) -> Holder | None:
