@@ -8,6 +8,8 @@ VERTICES = 200
 BATCH_SIZE = 100_000
 EVALUATIONS = 10_000_000
 RUNS = 10_000
-
-
+CHOICES = 200  # options of one variable
+SAMPLES = 100_000  # rows of a table of scatter
+FORMULA_LENGTH = 5000  # characters
+FORMULA_DEPTH = 250  # operations within each other; a sum of all variables stays below it
 COMBINATIONS = 100_000  # of the discrete values in one group

@@ -12,6 +12,7 @@ from . import rings
 from .blocks import Block, Interval, Polygon
 from .cells import Cells
 from .held import Held
+from .rows import Rows
 from .stack import Stack
 
 Layout = Sequence[tuple[int, ...]]  # the columns of each block
@@ -97,6 +98,8 @@ def _block(data: dict[str, Any]) -> Block:
     columns = tuple(data["columns"])
     if "held" in data:
         return Held(columns, _block(data["held"]), data["given"])
+    if "rows" in data:
+        return Rows(columns, data["rows"])
     if "sections" in data:
         return Stack(columns, np.array(data["spans"]), tuple(map(_block, data["sections"])), data["steps"])
     if "cells" in data:

@@ -43,14 +43,15 @@ class Audit:
         if not self._sources:
             return own
         parts = [source for source, count in zip(self._sources, self.disagreements(own), strict=True) if not count]
-        designs, margins, good = (
-            np.concatenate([getattr(part, name) for part in (*parts, own)]) for name in ("designs", "margins", "good")
+        designs, margins, good, excluded = (
+            np.concatenate([getattr(part, name) for part in (*parts, own)])
+            for name in ("designs", "margins", "good", "excluded")
         )
-        return Evidence(designs, margins, good, own.outstanding, sum(map(len, parts)))
+        return Evidence(designs, margins, good, own.outstanding, sum(map(len, parts)), excluded)
 
 
 def _samples_of(source: Evidence) -> Evidence:
     """Half of them near a limit, where an error would matter, and half from anywhere."""
-    usable = source[~source.failed]
+    usable = source[~(source.failed | source.excluded)]
     near = np.abs(usable.violation()).argsort(kind="stable")[: _SAMPLES // 2]
     return usable[np.array(list(dict.fromkeys([*near, *range(min(_SAMPLES, len(usable)))]))[:_SAMPLES], dtype=int)]

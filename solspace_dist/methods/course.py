@@ -25,10 +25,11 @@ from .task import Task
 
 _LEAST_SEARCH = 20
 _SEARCH_WITHOUT_BUDGET = 20_000
+_MOST_EXCLUDED = 20_000  # in a row; they cost no budget, so it would never end a search among them
 
 
 class Course:
-    """Randomness comes from the seed and the number of evaluations so far, never from a running stream.
+    """Randomness comes from the seed and the number of designs asked so far, never from a running stream.
 
     It is given the run's own evidence, and adds what is `reused`.
     """
@@ -60,7 +61,7 @@ class Course:
 
     def remaining(self, plan: Plan, own: Evidence) -> Remaining:
         if plan.phase in ("audit", "start", "search", "pair"):
-            return Remaining(max(self._method.budget - len(own), 0), 0)
+            return Remaining(max(self._method.budget - own.spent, 0), 0)
         return Remaining(0, 0) if plan.phase == "done" else self._method.remaining(plan, own)
 
     def first(self, own: Evidence) -> Plan:
@@ -109,24 +110,32 @@ class Course:
     def _searching(self, last: Plan | None, evidence: Evidence) -> Plan:
         if evidence.good.any():
             return self._method.begin(evidence.best_design(), evidence, self._rng(evidence, 1))
-        if (left := min(self._search_limit - evidence.spent, unseen(self._task.room, evidence))) > 0:
+        is_stuck = evidence.excluded[-_MOST_EXCLUDED:].sum() == _MOST_EXCLUDED
+        if (left := min(self._search_limit - evidence.spent, unseen(self._task.room, evidence))) > 0 and not is_stuck:
             return self._search.plan(last, evidence, int(left), self._rng(evidence, 1))
+        if (constraints := self._task.constraints) and len(evidence) and (is_stuck or evidence.excluded.all()):
+            tried = evidence.designs[evidence.excluded]
+            nearest = tried[constraints.violation(tried).argmin()]
+            raise NoSolutionSpace(
+                f"{len(tried):,} designs were bad before any simulation, and no good one was found. In the nearest, "
+                f"{constraints.reason(nearest)}. Relax the requirements, widen the bounds, or give a start"
+            )
         kept = f", and a space needs {self._method.least_evaluations:,} more of the budget" * self._has_budget
         fixed = "".join(f" with {label}" for label in self._task.room.fixed_labels.values())
         raise NoSolutionSpace(
-            f"no good design was found{fixed} in {len(evidence.own):,} evaluations{kept}. "
+            f"no good design was found{fixed} in {evidence.spent - evidence.outstanding:,} evaluations{kept}. "
             f"{self._nearest_miss(evidence)}. "
             "Raise the budget, relax the requirements, widen the bounds, or give a start"
         )
 
     def _nearest_miss(self, evidence: Evidence) -> str:
-        if evidence.failed.all():
+        if (evidence.failed | evidence.excluded).all():
             return "Every evaluation failed"
         margins = zip(self._task.sides, evidence.margins[evidence.violation().argmin()], strict=True)
         return f"The nearest had {', '.join(side.missed_by(margin) for side, margin in margins if margin > 0)}"
 
     def _rng(self, evidence: Evidence, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self._seed, evidence.spent, purpose])
+        return np.random.default_rng([self._seed, evidence.asked, purpose])
 
 
 def budget_of(problem: Problem, settings: Settings) -> int | None:

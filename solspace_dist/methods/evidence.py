@@ -1,13 +1,13 @@
 """What a method knows of the objective."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..study.problem import Problem, meets, to_unit
-from .task import sides_of
+from ..study.problem import Problem, formulas, meets, to_unit
+from .sides import sides_of
 
 
 @dataclass(frozen=True)
@@ -15,20 +15,31 @@ class Evidence:
     """Evaluated designs, in the order in which they were asked."""
 
     designs: Floats
-    margins: Floats  # a column per side; NaN where the evaluation failed
+    margins: Floats  # a column per side; NaN where the evaluation failed, or the design is excluded
     good: Flags
     outstanding: int = 0  # designs that were handed out, but are not among the rows yet
     borrowed: int = 0  # so many of the first rows are reused from elsewhere, and cost nothing
+    # Designs that break a constraint. They are bad, were never simulated, and cost nothing. By default, none.
+    excluded: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
+
+    def __post_init__(self) -> None:
+        if not len(self.excluded):
+            object.__setattr__(self, "excluded", np.zeros(len(self), dtype=bool))
 
     def __len__(self) -> int:
         return len(self.designs)
 
     def __getitem__(self, rows: Any) -> "Evidence":
-        return Evidence(self.designs[rows], self.margins[rows], self.good[rows])
+        return Evidence(self.designs[rows], self.margins[rows], self.good[rows], excluded=self.excluded[rows])
 
     @property
     def spent(self) -> int:
         """How much of the budget is gone."""
+        return self.asked - int(self.excluded[self.borrowed :].sum())
+
+    @property
+    def asked(self) -> int:
+        """How many designs the run has asked for. Unlike `spent` it grows in every round, so it can seed them."""
         return len(self) - self.borrowed + self.outstanding
 
     @property
@@ -37,14 +48,14 @@ class Evidence:
 
     @property
     def failed(self) -> Flags:
-        return np.asarray(np.isnan(self.margins).any(axis=1))
+        return np.asarray(np.isnan(self.margins).any(axis=1) & ~self.excluded)
 
     def violation(self) -> Floats:
         """The worst margin of each design, with each side in units of its own typical size."""
-        failed, worst = self.failed, np.full(len(self), np.inf)
-        if not failed.all():
-            margins = self.margins[~failed]
-            worst[~failed] = (margins / np.maximum(np.median(np.abs(margins), axis=0), 1e-100)).max(axis=1)
+        known, worst = ~(self.failed | self.excluded), np.full(len(self), np.inf)
+        if known.any():
+            margins = self.margins[known]
+            worst[known] = (margins / np.maximum(np.median(np.abs(margins), axis=0), 1e-100)).max(axis=1)
         return worst
 
     def best_design(self) -> Floats:
@@ -53,10 +64,14 @@ class Evidence:
 
 
 def make_evidence(problem: Problem, designs: Floats, outputs: Floats) -> Evidence:
-    """`outputs` has a row of NaN for each failed design."""
-    margins = np.column_stack([side.sign * (outputs[:, side.output] - side.limit) for side in sides_of(problem)])
+    """`outputs` are the objective's own, with a row of NaN for each design that failed or was not simulated."""
+    known = formulas(problem)
+    values, excluded = known.values(designs, outputs), known.excluded(designs)
+    margins = np.column_stack([side.margins(values) for side in sides_of(problem, known)])
+    margins[excluded | np.isnan(margins).any(axis=1)] = np.nan
     # The last bits of a vectorized objective can depend on how its batch was chunked, so models
     # never see them. The cap keeps squares of penalty values finite.
     fraction, exponent = np.frexp(np.clip(margins, -1e100, 1e100))
     margins = np.ldexp(fraction.astype(np.float32).astype(float), exponent)
-    return Evidence(to_unit(problem, designs), margins, np.asarray(meets(problem, outputs).all(axis=1)))
+    good = meets(problem, values).all(axis=1) & ~excluded
+    return Evidence(to_unit(problem, designs), margins, good, excluded=excluded)

@@ -28,6 +28,7 @@ class Room:
     held: tuple[Held, ...]
     wishes: tuple[Wish, ...]
     vertices: int
+    middle: Floats | float = 0.5  # a design whose uncertain variables have typical values
 
     @cached_property
     def held_columns(self) -> list[int]:
@@ -53,9 +54,13 @@ class Room:
         return all(isinstance(kind, Continuous) for kind in self.kinds)
 
     def whole_designs(self) -> list[Floats]:
-        """Those that must be inside. What is uncertain takes its median."""
+        """Those that must be inside. What is uncertain takes a typical value."""
+        return [design for _, design in self.labelled_designs()]
+
+    def labelled_designs(self) -> list[tuple[str, Floats]]:
         chosen = [k for k, kind in enumerate(self.kinds) if kind.is_chosen]
-        return [np.nan_to_num(wish.point, nan=0.5) for wish in self.wishes if np.isfinite(wish.point[chosen]).all()]
+        whole = (wish for wish in self.wishes if np.isfinite(wish.point[chosen]).all())
+        return [(wish.label, np.where(np.isnan(wish.point), self.middle, wish.point)) for wish in whole]
 
     def steps(self, columns: Sequence[int]) -> list[int]:
         return [self.kinds[k].steps for k in columns]
@@ -89,7 +94,7 @@ class Room:
             elif isinstance(block, Cells) or (isinstance(block, Stack) and not self._is_usual(block)):
                 blocks.append(self._around(design, START_RADIUS, block.columns, self.vertices))
             elif isinstance(block, Stack):
-                blocks.append(block if self._is_sliced_by_value(block.steps, block.columns) else block.relaxed())
+                blocks.append(block if self._is_sliced_by_value(block.columns[-1], block.columns) else block.relaxed())
             else:
                 blocks.append(block.reshaped(lambda ring: rings.resized(ring, self.vertices)))
         return self.honoured(Space.of(blocks))
@@ -131,26 +136,27 @@ class Room:
             return Polygon(columns, rings.repaired(circle.clip(0, 1), vertices))
         *across, along = self._stacking_order(columns)
         section = self._around(design, radius, tuple(across), min(vertices, _VERTICES_IN_A_SLICE))
-        if self._is_sliced_by_value(steps := self.kinds[along].steps, columns):
+        if self._is_sliced_by_value(along, columns):
+            steps = self.kinds[along].steps
             cell = min(int(design[along] * steps), steps - 1)
             return Stack((*section.columns, along), np.array([[cell, cell + 1]]) / steps, (section,), steps)
         return Stack.along(Interval.between(along, design[along] - radius, design[along] + radius), SLICES * [section])
 
-    def _is_sliced_by_value(self, steps: int, columns: Sequence[int]) -> bool:
-        """Each of a few values has a slice of its own from the start. Many are treated as a continuum at first."""
-        return self._is_mixed(columns) and steps <= 2 * SLICES
+    def _is_sliced_by_value(self, along: int, columns: Sequence[int]) -> bool:
+        """Each of a few values has a slice from the start. Many are a continuum at first, if they have an order."""
+        return self._is_mixed(columns) and (self.kinds[along].steps <= 2 * SLICES or not self.kinds[along].is_ordered)
 
     def _is_mixed(self, columns: Sequence[int]) -> bool:
         return any(self.steps(columns)) and not all(self.steps(columns))
 
     def _stacking_order(self, columns: Sequence[int]) -> list[int]:
-        """Continuous variables first, and last the one with the fewest values."""
-        return sorted(columns, key=lambda k: -(self.kinds[k].steps or math.inf))
+        """Continuous variables first, choices last, and else last the one with the fewest values."""
+        return sorted(columns, key=lambda k: (not self.kinds[k].is_ordered, -(self.kinds[k].steps or math.inf)))
 
     def _is_usual(self, stack: Stack) -> bool:
         """Whether it is sliced along its discrete variables and without gaps, as a user's own need not be."""
         steps = self.steps(stack.columns)
-        has_gaps = (stack.spans[1:, 0] > stack.spans[:-1, 1] + 1e-9).any()
+        has_gaps = (stack.spans[1:, 0] > stack.spans[:-1, 1] + 1e-9).any() and self.kinds[stack.columns[-1]].is_ordered
         return (
             steps == sorted(steps, key=bool)
             and not has_gaps

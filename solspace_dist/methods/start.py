@@ -20,7 +20,7 @@ class StartSearch:
     """
 
     def __init__(self, task: Task, budget: int) -> None:
-        self._dimension = task.dimension
+        self._dimension, self._constraints = task.dimension, task.constraints
         usual = max(50, 3 * task.dimension)
         self._batch = min(task.settings.batch_size or usual, max(usual, budget // 8))
         self._generation = self._batch * -(-_SMALLEST_GENERATION // self._batch)
@@ -44,7 +44,7 @@ class StartSearch:
         return mirrored(np.array([self._strategy.ask() for _ in range(size)]))
 
     def _learn(self, generation: Evidence) -> None:
-        violation = generation.violation()
+        violation = self._violation(generation)
         if len(np.unique(violation[np.isfinite(violation)])) < 2:
             self._strategy = None
             return
@@ -55,19 +55,29 @@ class StartSearch:
             return
         ranks = violation.argsort(kind="stable").argsort()
         self._strategy.tell(list(zip(generation.designs, ranks.astype(float), strict=True)))
-        if _total_violation(best) < 0.99 * _total_violation(self._best):
+        if self._shortfall(best, 1) < self._shortfall(self._best, 0.99):
             self._best, self._stalled = best, 0
         else:
             self._stalled += 1
         if self._stalled >= _PATIENCE or self._strategy.should_stop():
             self._strategy = None
 
+    def _violation(self, generation: Evidence) -> Floats:
+        """Excluded designs rank behind all that gave outputs, and among themselves by how far out they are."""
+        violation, excluded = generation.violation(), generation.excluded
+        if self._constraints and excluded.any():
+            behind = violation[np.isfinite(violation)].max(initial=0) + 1
+            violation[excluded] = behind + self._constraints.violation(generation.designs)[excluded]
+        return violation
+
+    def _shortfall(self, design: Evidence, factor: float) -> tuple[bool, float]:
+        """Of one design, to compare it with another. Any that was simulated is better than one that is excluded."""
+        is_excluded = bool(design.excluded[0])
+        margins = self._constraints.margins(design.designs) if self._constraints and is_excluded else design.margins
+        return is_excluded, factor * float(np.maximum(margins, 0).sum())
+
 
 def mirrored(designs: Floats) -> Floats:
     """Reflected into the unit cube at its walls."""
     folded = np.abs(designs) % 2
     return np.asarray(np.minimum(folded, 2 - folded))
-
-
-def _total_violation(design: Evidence) -> float:
-    return float(np.maximum(design.margins, 0).sum())

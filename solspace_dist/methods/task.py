@@ -11,28 +11,14 @@ from ..errors import InputError
 from ..geometry.held import Held
 from ..geometry.space import Layout, Space
 from ..spaces.blocks import Block
-from ..spaces.space import background
+from ..spaces.space import background, middle
 from ..spaces.written import written_block, written_points
-from ..study.problem import Problem, chosen, match_name, to_unit
+from ..study.problem import Problem, chosen, formulas, from_unit, match_name, to_unit
 from ..study.settings import Settings, plain_start
 from .room import Room
+from .sides import Constraints, sides_of
+from .sides import Side as Side
 from .wishes import Wish
-
-
-@dataclass(frozen=True)
-class Side:
-    """One bound on one output. Its margin, `sign * (output - limit)`, is positive where it is broken."""
-
-    output: int
-    sign: int
-    limit: float
-    name: str
-
-    def __str__(self) -> str:
-        return f"{self.name} ({'max' if self.sign > 0 else 'min'} {self.limit:g})"
-
-    def missed_by(self, margin: float) -> str:
-        return f"{self.name} = {self.limit + self.sign * margin:.6g}{str(self).removeprefix(self.name)}"
 
 
 @dataclass(frozen=True)
@@ -40,9 +26,11 @@ class Task:
     layout: Layout
     choose_pairs: bool
     room: Room
-    sides: tuple[Side, ...]
+    sides: tuple[Side, ...]  # those that need a simulation
     start: Floats | Space | None
     settings: Settings
+    weights: Floats  # of each column
+    constraints: Constraints | None
 
     @property
     def dimension(self) -> int:
@@ -55,7 +43,11 @@ def make_task(problem: Problem, settings: Settings) -> Task:
     held = [Held(shape.columns, shape, block.to_dict()) for block in fixed if (shape := block.in_unit(names))]
     groups = [block.variables for block in fixed] if is_auto else problem.groups
     layout = [tuple(map(names.index, group)) for group in groups]
-    layout += [(k,) for k in range(len(names)) if not any(k in columns for columns in layout)]
+    scatter = background(problem.variables)
+    together = {block.columns[0]: block.columns for block in scatter}
+    for k in range(len(names)):
+        if not any(k in columns for columns in layout):
+            layout.append(together.get(k, (k,)))
     if not _fits([block.columns for block in held], layout):
         raise InputError(
             "fixed: give whole blocks, each at most once: all variables of a group, or one that is in none"
@@ -64,21 +56,17 @@ def make_task(problem: Problem, settings: Settings) -> Task:
         raise InputError("fixed: no block is left to find; `solspace verify` tests a space as it is")
     wishes = _wishes(problem, settings, layout, fixed)
     vertices = settings.vertices or (20 if settings.method == "guided" else 10)
-    room = Room(tuple(problem.variables.values()), (*held, *background(problem.variables)), wishes, vertices)
+    room = Room(tuple(problem.variables.values()), (*held, *scatter), wishes, vertices, middle(problem.variables))
     _refuse_what_the_method_cannot_do(problem, settings, room)
     start = _start(problem, settings.start, layout, room)
-    if isinstance(start, Space):
-        return Task(start.layout, False, room, sides_of(problem), start, settings)
-    return Task(layout, is_auto and len(names) - len(room.held_columns) > 1, room, sides_of(problem), start, settings)
-
-
-def sides_of(problem: Problem) -> tuple[Side, ...]:
-    return tuple(
-        Side(output, sign, limit, name)
-        for output, (name, requirement) in enumerate(problem.requirements.items())
-        for sign, limit in ((-1, requirement.min), (1, requirement.max))
-        if limit is not None
-    )
+    choose_pairs = is_auto and len(names) - len(room.held_columns) > 1 and not isinstance(start, Space)
+    weights = np.array([getattr(kind, "weight", 1.0) for kind in room.kinds], dtype=float)
+    constraints = Constraints(problem) if formulas(problem).can_exclude else None
+    for label, design in room.labelled_designs():
+        if constraints and (reason := constraints.reason(design)):
+            raise InputError(f"{label}: that design is bad whatever its outputs: {reason}")
+    blocks = start.layout if isinstance(start, Space) else layout
+    return Task(blocks, choose_pairs, room, sides_of(problem), start, settings, weights, constraints)
 
 
 def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, room: Room) -> None:
@@ -92,6 +80,8 @@ def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, room
         "`reuse`": settings.reuse or settings.preview,
         "`min_width`": not only_tests and room.wishes,
         "groups of three": not only_tests and any(len(g) == 3 for g in problem.groups if problem.groups != "auto"),
+        "`weight`": not only_tests and any(getattr(kind, "weight", 1) != 1 for kind in kinds),
+        "`choices`": not only_tests and not all(kind.is_ordered for kind in kinds),
         "`integer` or `values`": not only_tests and any(kind.steps > 1 for kind in kinds),
         "uncertain variables": not only_tests and any(not kind.is_chosen and not kind.steps for kind in kinds),
     }
@@ -134,7 +124,7 @@ def _values(problem: Problem, given: object, where: str) -> dict[str, float]:
     named = {match_name(name, list(problem.variables), where): value for name, value in given.items()}
     kinds = {name: kind for name, kind in free.items() if name in named}
     if not kinds:
-        raise InputError(f"{where}: {next(iter(named))!r} is constant or uncertain, so it belongs to no block")
+        raise InputError(f"{where}: {next(iter(named))!r} is constant, derived or uncertain, so it belongs to no block")
     return dict(zip(kinds, written_points([[named[name] for name in kinds]], kinds, where)[0].tolist(), strict=True))
 
 
@@ -153,7 +143,7 @@ def _start(problem: Problem, given: object, layout: Layout, room: Room) -> Float
     values = _values(problem, start, "start")
     if missing := [name for name in chosen(problem) if name not in values]:
         raise InputError(f"start: no value is given for {', '.join(map(repr, missing))}")
-    middles = {name: float(kind.from_unit(np.array(0.5))) for name, kind in problem.variables.items()}
+    middles = dict(zip(names, from_unit(problem, middle(problem.variables)).tolist(), strict=True))
     return to_unit(problem, np.array(list((middles | values).values())))
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..spaces.blocks import Block
-from ..storage.header import near_miss
-from ..storage.tables import DesignTable, read_designs
 from ..study.problem import chosen
+from ..study.tables.header import near_miss
+from ..study.tables.reading import DesignTable, read_designs
 from .answer import Answer
 from .export import as_text, distinct
 from .words import block_name

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..spaces.blocks import Block
-from ..storage.cells import is_number
 from ..storage.files import write_atomically
 from ..storage.folder import RunFolder
 from ..study.problem import Problem, chosen, meets
+from ..study.tables.cells import is_number
 from .answer import Answer
 
 

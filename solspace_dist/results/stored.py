@@ -11,13 +11,13 @@ from ..spaces.space import SolutionSpace
 from ..spaces.written import stored_block
 from ..storage.files import interpreting, read_json, write_json
 from ..storage.folder import CHANGED, RunFolder
-from ..study.problem import describe, from_description, needs_format_2
+from ..study.problem import describe, format_of, from_description
 from .answer import Answer, Reuse
 
 
 def write_answer(answer: Answer) -> None:
     data = {
-        "format": 2 if needs_format_2(answer.problem) else 1,
+        "format": format_of(answer.problem),
         "method": answer.method,
         "seed": answer.seed,
         **describe(answer.problem),

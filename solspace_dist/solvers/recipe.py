@@ -26,7 +26,7 @@ class Recipe:
     cores: int | None
     failed: Path  # keeps the scratch folders of failed commands
     reads: tuple[Read | None, ...] = ()  # of each output
-    recorded: tuple[str, ...] = ()  # the outputs that have no limit
+    recorded: tuple[str, ...] = ()  # the outputs on which no limit depends
     integers: tuple[str, ...] = ()  # the variables that a command gets without a decimal point
     kept: Path | None = None  # keeps the folder of a trial, however it ends
 
@@ -34,12 +34,14 @@ class Recipe:
     def of(cls, problem: "Problem", failed: Path | None) -> Self:
         if problem.objective is None:
             raise InputError("the problem has no objective; give it one, or use a Session to tell the outputs")
-        variables, outputs = tuple(problem.variables), tuple(problem.requirements)
+        from ..study.problem import formulas  # late, since workers import this module
+
+        known = formulas(problem)
+        variables, outputs, recorded = tuple(problem.variables), known.outputs, known.recorded
         failed = failed or Path(tempfile.gettempdir()) / f"solspace-failed-{uuid.uuid4().hex[:8]}"
-        reads = tuple(requirement.read for requirement in problem.requirements.values())
+        reads = tuple(problem.requirements[name].read for name in outputs)
         if any(reads) and not isinstance(problem.objective, Command):
             raise InputError("requirements: `read` goes with a `command`; a Python objective returns its outputs")
-        recorded = tuple(name for name, requirement in problem.requirements.items() if not requirement.has_limit)
         integers = tuple(name for name, v in problem.variables.items() if v.is_whole)
         options = (problem.vectorized, problem.timeout, problem.cores)
         return cls(problem.objective, variables, outputs, *options, failed, reads, recorded, integers)

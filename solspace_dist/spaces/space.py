@@ -12,8 +12,11 @@ from ..errors import InputError
 from ..geometry import blocks as unit
 from ..geometry.cells import Cells, middles
 from ..geometry.held import Held
+from ..geometry.rows import Rows
 from ..geometry.space import Space
 from ..geometry.stack import Stack
+from ..study.formulas import Formulas
+from ..study.kinds import Sampled
 from ..study.problem import Problem
 from ..study.variables import Variable
 from .blocks import Area, Block, Choices, Sliced, Span
@@ -60,7 +63,8 @@ class SolutionSpace:
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Floats:
         """`n` independent, uniform designs, one per row."""
         places = self.in_unit().sample(n, np.random.default_rng(seed))
-        return np.column_stack([kind.from_unit(places[:, k]) for k, kind in enumerate(self.kinds.values())])
+        designs = np.column_stack([kind.from_unit(places[:, k]) for k, kind in enumerate(self.kinds.values())])
+        return Formulas(self.kinds, {}).completed(designs)
 
     def in_unit(self) -> Space:
         return Space.of([*(block.in_unit(self.variables) for block in self.blocks), *background(self.kinds)])
@@ -81,8 +85,25 @@ class SolutionSpace:
 
 
 def background(kinds: Mapping[str, Variable]) -> list[Held]:
-    """What stands for the constants and the uncertain variables in the unit cube."""
-    return [Held((k,), unit.Interval.between(k, 0, 1)) for k, kind in enumerate(kinds.values()) if not kind.is_chosen]
+    """What stands in the unit cube for the variables that no team chooses."""
+    blocks: list[unit.Block] = []
+    tables: dict[str, dict[int, Floats]] = {}
+    for k, kind in enumerate(kinds.values()):
+        if isinstance(kind, Sampled):
+            tables.setdefault(kind.samples, {})[k] = kind.to_unit(np.array(kind.rows))
+        elif not kind.is_chosen:
+            blocks.append(unit.Interval.between(k, 0, 1))
+    blocks += [Rows.of(tuple(table), np.column_stack([*table.values()])) for table in tables.values()]
+    return [Held(block.columns, block) for block in blocks]
+
+
+def middle(kinds: Mapping[str, Variable]) -> Floats:
+    """The centre of the unit cube, but with the most typical row of each table of samples."""
+    design = np.full(len(kinds), 0.5)
+    for block in background(kinds):
+        if isinstance(block.shape, Rows) and (table := block.shape.table) is not None:
+            design[list(block.columns)] = table[np.abs(table - np.median(table, axis=0)).sum(axis=1).argmin()]
+    return design
 
 
 def in_users_units(problem: Problem, space: Space) -> SolutionSpace:

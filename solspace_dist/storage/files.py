@@ -13,7 +13,7 @@ from ..errors import InputError, RunError
 from ..system.files import once_it_is_free
 
 FORMAT = 1  # a file or line states the lowest format that describes it
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 _SYNC_SECONDS = 1.0
 
 

@@ -16,7 +16,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..methods.plan import Plan
 from ..solvers.outcome import OK, VOID, Outcome
-from ..study.problem import Problem
+from ..study.problem import Problem, formulas
 from .files import Lines, interpreting, read_json, writing
 from .lock import Lock
 from .rounds import Key as Key
@@ -34,8 +34,8 @@ class Record(NamedTuple):
 
 
 def as_arrays(records: Collection[Record], problem: Problem) -> tuple[Floats, Floats]:
-    """The designs and the outputs, a row for each record. A failed one has NaN for every output."""
-    d, k = len(problem.variables), len(problem.requirements)
+    """The designs and the objective's outputs, a row for each record. A failed one has NaN for every output."""
+    d, k = len(problem.variables), len(formulas(problem).outputs)
     designs = np.array([record.design for record in records], dtype=float).reshape(-1, d)
     return designs, np.array([record.outcome.outputs or [np.nan] * k for record in records], dtype=float).reshape(-1, k)
 
@@ -150,14 +150,15 @@ class RunFolder:
 
     def write_handout(self, number: int, first: int, designs: list[list[float]]) -> None:
         """Store the designs of a round from the place `first` on, where they could not be asked for again."""
-        self._handouts.append([{"round": number, "first": first, "designs": designs}])
+        plain = [[x if math.isfinite(x) else None for x in design] for design in designs]
+        self._handouts.append([{"round": number, "first": first, "designs": plain}])
 
     def handouts(self) -> dict[int, list[list[float]]]:
         rounds: dict[int, list[list[float]]] = {}
         with interpreting(self._handouts.path):
             for row in self._handouts:
                 if row["first"] <= len(designs := rounds.setdefault(row["round"], [])):
-                    designs[row["first"] :] = row["designs"]
+                    designs[row["first"] :] = np.array(row["designs"], dtype=float).tolist()
         return rounds
 
     def keep_copy(self, source: Path, name: str) -> None:

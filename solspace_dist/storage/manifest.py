@@ -1,12 +1,13 @@
 """run.json: what a folder was started with, so that nothing else is ever mixed into it."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..methods.course import budget_of
-from ..study.problem import Problem, describe, from_description, needs_format_2
+from ..study.problem import Problem, describe, format_of, from_description
 from ..study.settings import Settings, plain_start
 from .files import interpreting, write_json
 from .folder import RunFolder
@@ -53,9 +54,9 @@ def _budget_in_force(folder: RunFolder, stored: int | None, settings: Settings) 
 
 
 def _manifest(problem: Problem, settings: Settings, seeds: int | Sequence[int]) -> dict[str, Any]:
-    is_new = needs_format_2(problem) or settings.contains or settings.fixed or settings.reuse
+    has_wishes = settings.contains or settings.fixed or settings.reuse
     return {
-        "format": 2 if is_new else 1,
+        "format": max(format_of(problem), 2 if has_wishes else 1),
         **describe(problem),
         **({"seed": seeds} if isinstance(seeds, int) else {"seeds": list(seeds)}),
         "settings": {**settings.model_dump(exclude={"start"}), "start": plain_start(settings.start)},
@@ -80,12 +81,22 @@ def _changes(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
     ][:3]
 
 
+def _fact(key: str, value: Any) -> Any:
+    if key == "choices":  # in order, since the journal holds places
+        return list(value.items()) if any(value.values()) else list(value)
+    if key == "rows":
+        return f"{len(value):,} values with the checksum {zlib.crc32(repr(list(value)).encode()):08x}"
+    if key == "formula":
+        return "".join(value.split())
+    return Path(value).name if key == "samples" else value
+
+
 def _facts(manifest: Mapping[str, Any]) -> dict[str, Any]:
     facts = {key: manifest[key] for key in ("seed", "seeds", "groups") if key in manifest}
     for kind in ("variables", "requirements"):
         facts[f"the list of {kind}"] = [entry["name"] for entry in manifest[kind]]
         for entry in manifest[kind]:
-            facts |= {f"{key} of {entry['name']!r}": entry[key] for key in entry if key not in _LABELS}
+            facts |= {f"{key} of {entry['name']!r}": _fact(key, entry[key]) for key in entry if key not in _LABELS}
     # A setting that a later version adds has its default in an older folder.
     settings = Settings().model_dump() | manifest["settings"]
     settings["reuse"] = [Path(source).name for source in settings["reuse"]]  # the folder has a copy, so they may move

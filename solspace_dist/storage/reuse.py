@@ -13,11 +13,11 @@ from ..errors import InputError
 from ..methods.evidence import make_evidence
 from ..study.problem import Problem
 from ..study.requirements import Requirement
+from ..study.tables.reading import read_designs
 from ..study.variables import Variable
 from .files import interpreting, read_json, write_json
 from .folder import CHANGED, RunFolder, as_arrays
 from .manifest import stored_problem
-from .tables import read_designs
 
 _FILE = "reused.json"
 _MOST_ROWS = 4000  # of one source; a fit sees fewer still

@@ -1,11 +1,13 @@
 """Checked tables of user input, with Pydantic's findings put into plain words."""
 
 from collections.abc import Collection, Iterable, Mapping
+from os import PathLike
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ..errors import InputError, unknown
+from .formula import parse_formula
 
 
 def _not_a_flag(value: object) -> object:
@@ -14,6 +16,20 @@ def _not_a_flag(value: object) -> object:
     return value
 
 
+def _a_file_name(given: object) -> str:
+    name = str(given) if isinstance(given, str | PathLike) else ""
+    if not name.strip() or not name.isprintable():
+        raise ValueError(f"should be the name of a file, got {given!r:.80}")
+    return name
+
+
+def _a_formula(text: str) -> str:
+    parse_formula(text)
+    return " ".join(text.split()) if "\n" in text else text.strip()
+
+
+FileName = Annotated[str, BeforeValidator(_a_file_name)]
+FormulaText = Annotated[str, AfterValidator(_a_formula)]
 Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
 Count = Annotated[int, BeforeValidator(_not_a_flag)]
 

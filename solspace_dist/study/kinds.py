@@ -1,19 +1,18 @@
-"""The kinds of variables, and how a study writes each."""
+"""The kinds of variables."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 from scipy.special import ndtr, ndtri
 
 from .. import limits
-from ..arrays import Flags, Floats
-from ..errors import InputError, unknown
-from .checked import Number, named
+from ..arrays import Flags, Floats, Ints
+from .checked import FileName, FormulaText, Number
 from .variables import SAME_VALUE, Variable
 
 _SIGMAS = 4  # on each side of a normal variable's mean, where its range is shown to end
@@ -56,7 +55,11 @@ class _Scaled(Variable):
         return self
 
 
-class _Chosen(_Scaled):
+class Weighted(Variable):
+    weight: Annotated[Number, Field(gt=0)] = 1
+
+
+class _Chosen(_Scaled, Weighted):
     min_width: Annotated[Number, Field(ge=0)] = 0
 
     @model_validator(mode="after")
@@ -75,27 +78,27 @@ class _Discrete(_Chosen):
 
     @property
     @abstractmethod
-    def choices(self) -> Floats: ...
+    def levels(self) -> Floats: ...
 
     @property
     def steps(self) -> int:
-        return len(self.choices)
+        return len(self.levels)
 
     def to_unit(self, values: Floats) -> Floats:
-        return np.asarray((np.interp(values, self.choices, np.arange(self.steps)) + 0.5) / self.steps)
+        return np.asarray((np.interp(values, self.levels, np.arange(self.steps)) + 0.5) / self.steps)
 
     def from_unit(self, places: Floats) -> Floats:
-        return np.asarray(self.choices[np.clip((places * self.steps).astype(int), 0, self.steps - 1)])
+        return np.asarray(self.levels[np.clip((places * self.steps).astype(int), 0, self.steps - 1)])
 
     def allows(self, values: Floats) -> Flags:
         nearest = self.from_unit(np.nan_to_num(self.to_unit(values)))
         return np.asarray(np.abs(nearest - values) <= SAME_VALUE * np.abs(nearest))
 
     def span(self, place: float, width: float) -> tuple[float, float]:
-        choices, width = self.choices, width * (1 - SAME_VALUE)
-        low = min(float(self.from_unit(np.array(place))) - width / 2, choices[-1] - width)
-        first = max(int(np.searchsorted(choices, low, "right")) - 1, 0)
-        return first / self.steps, (int(np.searchsorted(choices, choices[first] + width)) + 1) / self.steps
+        levels, width = self.levels, width * (1 - SAME_VALUE)
+        low = min(float(self.from_unit(np.array(place))) - width / 2, levels[-1] - width)
+        first = max(int(np.searchsorted(levels, low, "right")) - 1, 0)
+        return first / self.steps, (int(np.searchsorted(levels, levels[first] + width)) + 1) / self.steps
 
 
 class Integer(_Discrete, _Bounded):
@@ -106,7 +109,7 @@ class Integer(_Discrete, _Bounded):
         return True
 
     @cached_property
-    def choices(self) -> Floats:
+    def levels(self) -> Floats:
         return np.arange(self.lower, self.upper + 1)
 
     @model_validator(mode="after")
@@ -124,7 +127,7 @@ class Catalogue(_Discrete):
     values: tuple[Number, ...]
 
     @cached_property
-    def choices(self) -> Floats:
+    def levels(self) -> Floats:
         return np.array(self.values)
 
     @property
@@ -139,6 +142,113 @@ class Catalogue(_Discrete):
         if not 2 <= len(values) <= limits.COMBINATIONS:
             raise ValueError(f"list 2 to {limits.COMBINATIONS:,} values; a constant is written as name = value")
         return tuple(sorted(values))
+
+
+class Choice(Weighted):
+    """Named options. A value is the option's place in the list, but the cells are in the order of the names.
+
+    So the order of listing changes nothing that a method sees.
+    """
+
+    is_ordered = False
+    choices: Any  # a dictionary of each option's properties
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.choices)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return 0.0, self.steps - 1.0
+
+    @property
+    def steps(self) -> int:
+        return len(self.choices)
+
+    def table(self, name: str) -> dict[str, list[Any]]:
+        """What "material" and each "material.E" are for every option, if the variable has this name."""
+        options = self.choices.values()
+        return {name: list(self.names)} | {f"{name}.{key}": [o[key] for o in options] for key in next(iter(options))}
+
+    def place_of(self, text: str) -> int | None:
+        """Of the option with this name, or of the only one that differs in case or spaces."""
+        if text in self.choices:
+            return self.names.index(text)
+        alike = [k for k, name in enumerate(self.names) if name.casefold().split() == text.casefold().split()]
+        return alike[0] if len(alike) == 1 else None
+
+    def to_unit(self, values: Floats) -> Floats:
+        cells = np.interp(values, np.arange(self.steps), self._by_cell.argsort())
+        return np.asarray((cells + 0.5) / self.steps)
+
+    def from_unit(self, places: Floats) -> Floats:
+        return np.asarray(self._by_cell[self._cells(places)], dtype=float)
+
+    def feature(self, places: Floats) -> Floats:
+        return np.asarray(self._cells(places) / (self.steps - 1))
+
+    def features(self, places: Floats) -> Floats:
+        """A row for each option, 1 where it is chosen; then one for each numeric property that varies, from 0 to 1."""
+        return self._features[:, self._cells(places)]
+
+    def allows(self, values: Floats) -> Flags:
+        return np.isin(values, np.arange(self.steps))
+
+    def span(self, place: float, width: float) -> tuple[float, float]:
+        cell = int(self._cells(np.array(place)))
+        return cell / self.steps, (cell + 1) / self.steps
+
+    def _cells(self, places: Floats) -> Ints:
+        return np.asarray(np.clip((places * self.steps).astype(int), 0, self.steps - 1))
+
+    @cached_property
+    def _by_cell(self) -> Ints:
+        return np.array(sorted(range(self.steps), key=self.names.__getitem__))
+
+    @cached_property
+    def _features(self) -> Floats:
+        columns = (column for _, column in sorted(self.table("").items()) if not isinstance(column[0], str))
+        rows = (np.array(column, dtype=float)[self._by_cell] for column in columns)
+        return np.vstack([np.eye(self.steps), *((row - row.min()) / np.ptp(row) for row in rows if np.ptp(row))])
+
+    @field_validator("choices")
+    @classmethod
+    def _options(cls, given: object) -> dict[str, dict[str, Any]]:
+        if not isinstance(given, Mapping | list | tuple):
+            raise ValueError(f'give names such as ["a", "b"], or a table of their properties, got {given!r:.80}')
+        if not 2 <= len(given) <= limits.CHOICES:
+            raise ValueError(f"list 2 to {limits.CHOICES} options")
+        for name in given:
+            if not _is_text(name):
+                hint = " (write numbers as { values = [...] })" * isinstance(name, int | float)
+                raise ValueError(f"an option's name must be printable text and not blank, got {name!r:.80}{hint}")
+            if [other.strip() for other in given if isinstance(other, str)].count(name.strip()) > 1:
+                raise ValueError(f"{name!r} is listed twice")
+        options = {str(n): _properties(n, given[n] if isinstance(given, Mapping) else {}) for n in given}
+        for key, owner in {key: name for name, own in options.items() for key in own}.items():
+            for name, own in options.items():
+                if key not in own:
+                    raise ValueError(f"{name!r} lacks the property {key!r}, which {owner!r} has")
+                if isinstance(own[key], str) != isinstance(options[owner][key], str):
+                    raise ValueError(f"{key!r} must be a number in both {name!r} and {owner!r}, or text in both")
+        return options
+
+
+def _properties(option: str, given: object) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise ValueError(f"{option!r}: give its properties as a table such as {{ E = 210e9 }}, got {given!r:.80}")
+    own = {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
+    for key, value in own.items():
+        if not _is_text(key):
+            raise ValueError(f"{option!r}: a property's name must be printable text and not blank, got {key!r:.80}")
+        is_number = isinstance(value, int | float) and not isinstance(value, bool) and -1e308 < value < 1e308
+        if not is_number and not (isinstance(value, str) and value.isprintable()):
+            raise ValueError(f"{option!r}: {key} must be a finite number or one line of text, got {value!r:.80}")
+    return own
+
+
+def _is_text(name: object) -> bool:
+    return isinstance(name, str) and bool(name.strip()) and name.isprintable()
 
 
 class Uniform(_Scaled, _Bounded):
@@ -169,6 +279,58 @@ class Normal(Variable):
         return np.asarray(np.isfinite(values))
 
 
+class Sampled(Variable):
+    """Uncertain, with the values of a table's column. Variables of one table are drawn together, a row at a time."""
+
+    is_chosen = False
+    samples: FileName  # the table, as the study names it
+    rows: tuple[Number, ...] = Field(default=(), repr=False)  # read from it, and never a key of the study
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return float(self._levels[0]), float(self._levels[-1])
+
+    def to_unit(self, values: Floats) -> Floats:
+        return super().to_unit(values) if len(self._levels) > 1 else np.full_like(values, 0.5)
+
+    def from_unit(self, places: Floats) -> Floats:
+        """The table's own values come back digit for digit."""
+        values = super().from_unit(places)
+        nearest = self._levels[np.searchsorted((self._levels[1:] + self._levels[:-1]) / 2, values)]
+        return np.where(np.abs(nearest - values) <= SAME_VALUE * self.extent, nearest, values)
+
+    def feature(self, places: Floats) -> Floats:
+        return self.to_unit(super().from_unit(places.astype(float)))
+
+    @cached_property
+    def _levels(self) -> Floats:
+        return np.unique(np.array(self.rows))
+
+
+class Derived(Variable):
+    """Worked out from the others, by `Formulas`. Until then it is NaN; in the unit cube it is like a constant."""
+
+    is_chosen = False
+    formula: FormulaText
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return math.nan, math.nan
+
+    @property
+    def steps(self) -> int:
+        return 1
+
+    def to_unit(self, values: Floats) -> Floats:
+        return np.full_like(values, 0.5)
+
+    def from_unit(self, places: Floats) -> Floats:
+        return np.full(np.shape(places), np.nan)
+
+    def allows(self, values: Floats) -> Flags:
+        return np.ones(np.shape(values), dtype=bool)
+
+
 class Constant(Variable):
     is_chosen = False
     value: Number
@@ -186,52 +348,3 @@ class Constant(Variable):
 
     def allows(self, values: Floats) -> Flags:
         return np.asarray(np.abs(values - self.value) <= SAME_VALUE * abs(self.value))
-
-
-# Each kind is known by a key that only it has.
-_KINDS: dict[str, type[Variable]] = {
-    "values": Catalogue,
-    "mean": Normal,
-    "sd": Normal,
-    "value": Constant,
-    "uncertain": Uniform,
-    "integer": Integer,
-}
-
-
-def parse_variables(table: object) -> dict[str, Variable]:
-    variables = {name: _variable(name, given) for name, given in named("variables", table, limits.VARIABLES)}
-    if not any(variable.is_chosen for variable in variables.values()):
-        raise InputError("variables: all are constant or uncertain; at least one must be a team's to choose")
-    return variables
-
-
-def _variable(name: str, given: object) -> Variable:
-    if isinstance(given, Variable):
-        return given
-    if isinstance(given, list | tuple | np.ndarray) and len(given) == 2:
-        given = {"lower": given[0], "upper": given[1]}
-    elif isinstance(given, int | float | np.number):
-        given = {"value": given}
-    if not isinstance(given, Mapping):
-        listed = isinstance(given, list) and len(given) > 2
-        hint = " (write decimals with a point, and a catalogue as { values = [...] })" if listed else ""
-        hint = " (write a constant as a number, without quotes)" if isinstance(given, str) else hint
-        raise InputError(f"variable {name!r}: give [lower, upper], got {given!r:.80}{hint}")
-    entries = {str(key).strip().lower(): value for key, value in given.items()}
-    if strange := [str(key) for key in given if str(key).strip().lower() not in _ALL_KEYS]:
-        raise InputError(f"variable {name!r}: {unknown('key', strange[0], sorted(_ALL_KEYS))}")
-    idle = [key for key in ("integer", "uncertain") if entries.get(key) is ("mean" in entries and key == "uncertain")]
-    kind = next((kind for key, kind in _KINDS.items() if key in entries and key not in idle), Continuous)
-    if stray := [key for key in entries if key not in (*kind.model_fields, *idle)]:
-        raise InputError(f"variable {name!r}: {stray[0]!r} does not go with {' and '.join(_keys_of(kind))}")
-    return kind.parse(
-        {key: v for key, v in given.items() if str(key).strip().lower() not in idle}, f"variable {name!r}"
-    )
-
-
-def _keys_of(kind: type[Variable]) -> list[str]:
-    return [repr(key) for key, field in kind.model_fields.items() if field.is_required()]
-
-
-_ALL_KEYS = {key for kind in _KINDS.values() for key in kind.model_fields}

@@ -12,7 +12,9 @@ from ..arrays import Flags, Floats
 from ..errors import InputError, unknown
 from .checked import Count, Number, Table
 from .command import Command, check_command
-from .kinds import Continuous, parse_variables
+from .declarations import parse_variables
+from .formulas import Formulas
+from .kinds import Choice, Continuous, Derived, Sampled
 from .requirements import parse_requirements
 from .settings import Settings
 from .variables import Variable
@@ -62,6 +64,8 @@ class Problem:
         self.max_parallel = options.max_parallel
         self.variables = parse_variables(variables)
         self.requirements = parse_requirements(requirements)
+        if len(formulas(self).constraints) == sum(requirement.has_limit for requirement in self.requirements.values()):
+            raise InputError("requirements: no limit needs a simulation; at least one must depend on an output")
         if isinstance(objective, Command):
             check_command(objective, list(self.variables))
         self.groups = _groups(groups, self.variables)
@@ -69,6 +73,10 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem(variables={list(self.variables)}, requirements={list(self.requirements)})"
+
+
+def formulas(problem: Problem) -> Formulas:
+    return Formulas(problem.variables, problem.requirements)
 
 
 def bounds(problem: Problem) -> tuple[Floats, Floats]:
@@ -82,7 +90,8 @@ def to_unit(problem: Problem, designs: Floats) -> Floats:
 
 
 def from_unit(problem: Problem, points: Floats) -> Floats:
-    return np.stack([v.from_unit(points[..., k]) for k, v in enumerate(problem.variables.values())], axis=-1)
+    designs = np.stack([v.from_unit(points[..., k]) for k, v in enumerate(problem.variables.values())], axis=-1)
+    return formulas(problem).completed(designs)
 
 
 def chosen(problem: Problem) -> dict[str, Variable]:
@@ -90,18 +99,20 @@ def chosen(problem: Problem) -> dict[str, Variable]:
     return {name: variable for name, variable in problem.variables.items() if variable.is_chosen}
 
 
-def needs_format_2(problem: Problem) -> bool:
-    """Whether a release that knew only linear ranges and pairs would misread it."""
-    plain = all(isinstance(v, Continuous) and not v.is_log and not v.min_width for v in problem.variables.values())
-    return not plain or any(len(group) > 2 for group in problem.groups if problem.groups != "auto")
+def format_of(problem: Problem) -> int:
+    """The lowest format whose release would not misread it."""
+    kinds = problem.variables.values()
+    if any(isinstance(v, Choice | Derived | Sampled) or getattr(v, "weight", 1) != 1 for v in kinds):
+        return 3
+    if any(requirement.formula for requirement in problem.requirements.values()):
+        return 3
+    plain = all(isinstance(v, Continuous) and not v.is_log and not v.min_width for v in kinds)
+    return 1 if plain and (problem.groups == "auto" or all(len(group) <= 2 for group in problem.groups)) else 2
 
 
-def meets(problem: Problem, outputs: Floats) -> Flags:
-    """Which of the (n, k) outputs meet their requirement. NaN meets no limit."""
-    least = [-np.inf if r.min is None else r.min for r in problem.requirements.values()]
-    most = [np.inf if r.max is None else r.max for r in problem.requirements.values()]
-    unlimited = np.isinf(least) & np.isinf(most)
-    return np.asarray((outputs >= np.array(least)) & (outputs <= np.array(most)) | unlimited)
+def meets(problem: Problem, values: Floats) -> Flags:
+    """Which of the (n, k) values meet their requirement. NaN meets no limit."""
+    return np.stack([r.is_met(values[..., k]) for k, r in enumerate(problem.requirements.values())], axis=-1)
 
 
 def describe(problem: Problem) -> dict[str, Any]:
@@ -121,7 +132,8 @@ def from_description(description: Mapping[str, Any]) -> Problem:
         {entry["name"]: {k: v for k, v in entry.items() if k != "name"} for entry in description[key]}
         for key in ("variables", "requirements")
     )
-    return Problem(None, variables, requirements, description["groups"])
+    sampled = {name: Sampled(**entry) for name, entry in variables.items() if "samples" in entry}
+    return Problem(None, {**variables, **sampled}, requirements, description["groups"])
 
 
 def match_name(name: object, names: Sequence[str], where: str) -> str:
@@ -152,7 +164,7 @@ def _groups(given: object, variables: Mapping[str, Variable]) -> tuple[tuple[str
             if name in seen:
                 raise InputError(f"groups: {name!r} appears twice, but a variable can be in only one group")
             if not variables[name].is_chosen:
-                raise InputError(f"groups: {name!r} is constant or uncertain, so it belongs to no group")
+                raise InputError(f"groups: {name!r} is constant, derived or uncertain, so it belongs to no group")
             seen.add(name)
         if (count := math.prod(variables[name].steps for name in members)) > limits.COMBINATIONS:
             raise InputError(f"groups: {members} has {count:,} combinations, and the limit is {limits.COMBINATIONS:,}")

@@ -1,14 +1,16 @@
-"""The outputs of a simulation, and their limits."""
+"""The outputs of a simulation, what formulas make of them, and their limits."""
 
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from .. import limits
+from ..arrays import Flags, Floats
 from ..errors import InputError
-from .checked import Number, Table, matched_keys, named
+from .checked import FormulaText, Number, Table, matched_keys, named
 from .read import Read
 
 
@@ -16,6 +18,7 @@ class Requirement(Table):
     min: Number | None = None
     max: Number | None = None
     unit: str = ""
+    formula: FormulaText | None = None
     read: Read | None = Field(default=None, exclude=True)  # part of the objective, not of what is asked
 
     @field_validator("read", mode="before")
@@ -29,21 +32,27 @@ class Requirement(Table):
     def _ordered(self) -> Self:
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError(f"min {self.min:g} is above max {self.max:g}")
+        if self.formula and self.read:
+            raise ValueError("give either `formula` or `read`; a formula may use another requirement that is read")
         return self
 
     @property
     def has_limit(self) -> bool:
         return self.min is not None or self.max is not None
 
+    @property
+    def limits(self) -> str:
+        return ", ".join(f"{side} {end:g}" for side, end in (("min", self.min), ("max", self.max)) if end is not None)
+
+    def is_met(self, values: Floats) -> Flags:
+        """NaN meets no limit."""
+        least, most = -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max
+        return np.asarray((values >= least) & (values <= most) | (not self.has_limit))
+
 
 def parse_requirements(table: object) -> dict[str, Requirement]:
     entries = named("requirements", table, limits.REQUIREMENTS)
     requirements = {name: Requirement.parse(given, f"requirement {name!r}") for name, given in entries}
-    if len(recorded(requirements)) == len(requirements):
+    if not any(requirement.has_limit for requirement in requirements.values()):
         raise InputError("requirements: none has a limit; at least one needs a min, a max or both")
     return requirements
-
-
-def recorded(requirements: Mapping[str, Requirement]) -> tuple[str, ...]:
-    """The outputs that have no limit."""
-    return tuple(name for name, requirement in requirements.items() if not requirement.has_limit)

@@ -13,6 +13,7 @@ SAME_VALUE = 1e-9  # relative; a table may hold 0.30000000000000004
 
 class Variable(Table):
     is_chosen: ClassVar[bool] = True  # by a team, so that it belongs to a block
+    is_ordered: ClassVar[bool] = True  # so that neighbours in the unit interval are alike
 
     unit: str = ""
     description: str = ""
@@ -60,6 +61,10 @@ class Variable(Table):
     def feature(self, places: Floats) -> Floats:
         """What models see: from about 0 to 1, and even in the measured value."""
         return Variable.to_unit(self, self.from_unit(places.astype(float)))
+
+    def features(self, places: Floats) -> Floats:
+        """The same as rows: one, unless the values have no order."""
+        return self.feature(places)[None]
 
     def allows(self, values: Floats) -> Flags:
         return np.asarray((self.ends[0] <= values) & (values <= self.ends[1]))

@@ -6,7 +6,7 @@ from solspace_dist.results.page.corners import plain_box, vertices
 from solspace_dist.results.pictures import course_figure, coverage_figure, png
 from solspace_dist.results.sheets import sheets_of
 from solspace_dist.spaces.blocks import Area
-from solspace_dist.study.kinds import parse_variables
+from solspace_dist.study.declarations import parse_variables
 
 from .kinds import every_kind
 

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 import xlsxwriter
 
-from solspace_dist.storage.tables import read_designs
+from solspace_dist.study.tables.reading import read_designs
 
 NAN = float("nan")
 

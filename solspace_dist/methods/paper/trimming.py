@@ -59,7 +59,7 @@ class Trimming:
         bad = (~good).reshape(-1, self._batch).sum(axis=1).tolist()
         most, others = settings.consolidation_steps - done.consolidated, exploring + self._samples / self._batch
         usual = self._task.dimension * _BAD_PER_VARIABLE[settings.method == "polytope"]
-        affordable = (settings.budget or 2**62) - len(evidence) - self._samples
+        affordable = (settings.budget or 2**62) - evidence.spent - self._samples
         likely, late = (
             min(round((exploring + rounds) * self._batch), affordable)
             for rounds in rounds_to_settle(bad, done.clean_batches, usual, most, others)
@@ -70,7 +70,7 @@ class Trimming:
         if not isinstance(start, Space):
             start = self._around(start, self._task.layout)
         progress = _Progress(self._settings.growth_rate)
-        return self._plan(self._shape.adopt(start), progress, len(evidence), grow=False)
+        return self._plan(self._shape.adopt(start), progress, evidence.spent, grow=False)
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
         assert plan.space
@@ -92,19 +92,19 @@ class Trimming:
             progress = replace(progress, clean_batches=0)
         if plan.phase == "consolidate":
             progress = replace(progress, consolidated=progress.consolidated + 1)
-        return self._plan(space, progress, len(evidence), grow=True)
+        return self._plan(space, progress, evidence.spent, grow=True)
 
     def extend(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         assert plan.space
         done, space = _Progress(**plan.memory), self._shape.adopt(plan.space)
-        more = self._plan(space, _Progress(done.growth, done.explored), len(evidence), grow=True)
+        more = self._plan(space, _Progress(done.growth, done.explored), evidence.spent, grow=True)
         return more if more.phase == "explore" else plan
 
     def doubted(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if plan.phase not in ("certify", "done"):
             return plan
         progress = replace(_Progress(**plan.memory), tested=0)
-        if plan.phase == "certify" and (size := self._next_samples(progress, len(evidence))) > 0:
+        if plan.phase == "certify" and (size := self._next_samples(progress, evidence.spent)) > 0:
             return replace(plan, size=size, memory=asdict(progress))
         return replace(plan, phase="done", size=0, certificate=no_certificate(self._settings.confidence))
 
@@ -143,7 +143,7 @@ class Trimming:
         return float(np.clip(factor * progress.growth, *_GROWTH_RANGE))
 
     def _certify(self, space: Space, progress: _Progress, evidence: Evidence) -> Plan:
-        if (size := self._next_samples(progress, len(evidence))) > 0:
+        if (size := self._next_samples(progress, evidence.spent)) > 0:
             return Plan("certify", size, space, asdict(progress))
         bad = int((~evidence.good[-progress.tested :]).sum())
         return Plan("done", 0, space, asdict(progress), certify(progress.tested, bad, self._settings.confidence))

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ...blas import one_thread
 from ...methods.certificate import Certificate
-from ...methods.task import sides_of
+from ...methods.sides import sides_of
 from ...spaces.blocks import Block
 from ...spaces.written import stored_block
 from ...storage.files import interpreting, read_json, write_atomically

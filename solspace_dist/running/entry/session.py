@@ -17,8 +17,7 @@ from ...errors import InputError
 from ...results.result import Result
 from ...solvers.outcome import MISSHAPEN
 from ...solvers.returned import as_outcome
-from ...study.problem import Problem, to_unit
-from ...study.requirements import recorded
+from ...study.problem import Problem, formulas, to_unit
 from ..runs.conclusion import conclude
 from ..runs.job import Job, checked_seed
 
@@ -75,7 +74,8 @@ class Session:
             )
         places = list(waiting)
         nearest = _matched(to_unit(problem, rows), to_unit(problem, np.array(list(waiting.values()))))
-        outcomes = [as_outcome(value, tuple(problem.requirements), recorded(problem.requirements)) for value in outputs]
+        known = formulas(problem)
+        outcomes = [as_outcome(value, known.outputs, known.recorded) for value in outputs]
         for outcome in outcomes:
             if outcome.status == MISSHAPEN:
                 raise InputError(outcome.reason)

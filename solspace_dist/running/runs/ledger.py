@@ -10,21 +10,28 @@ from ...arrays import Floats
 from ...methods.evidence import Evidence, make_evidence
 from ...solvers.outcome import OK, VOID, Outcome
 from ...storage.folder import Key, Record, RunFolder, as_arrays
-from ...study.problem import Problem
+from ...study.formulas import Formulas
+from ...study.problem import Problem, formulas
 from .tally import Tally
+
+_EXCLUDED = Outcome("excluded")
 
 
 class Ledger:
-    """Journalled designs always stand, even where this machine would have rounded them differently."""
+    """Journalled designs always stand, even where this machine would have rounded them differently.
+
+    A design that breaks a constraint arrives as it is handed out. It is no evaluation, so it is never journalled.
+    """
 
     def __init__(self, problem: Problem, folder: RunFolder, numbers: Iterator[int]) -> None:
         """Designs that are out go by one of the `numbers`."""
         self.tally = Tally()
         self.good_share: float | None = None  # of what last joined the evidence
+        self.excluded = 0  # how many designs
         self.out: dict[int, tuple[Key, Floats]] = {}
         self.arrived: dict[Key, Record] = {}  # not evidence yet
         self._folder, self._numbers = folder, numbers
-        self._rows = _Rows(problem)
+        self._formulas, self._rows = formulas(problem), _Rows(problem)
         self._phases: dict[int, str] = {}
         self._unopened: dict[int, dict[Key, Record]] = {}  # what the journal holds for rounds that are not open yet
         for key, record in folder.records().items():
@@ -38,7 +45,11 @@ class Ledger:
 
     @property
     def evaluations(self) -> int:
-        return len(self._rows.evidence) + len(self.arrived)
+        return len(self._rows.evidence) + len(self.arrived) - self.excluded
+
+    def is_excluded(self, key: Key) -> bool:
+        """Of a design that is not evidence yet."""
+        return (record := self.arrived.get(key)) is not None and record.outcome is _EXCLUDED
 
     def outstanding_before(self, number: int) -> int:
         return sum(key[0] < number for key in (*self.arrived, *(key for key, _ in self.out.values())))
@@ -58,6 +69,10 @@ class Ledger:
 
     def hand_out(self, number: int, first: int, designs: Floats) -> dict[int, Floats]:
         """Of these designs of a round, from the place `first` on, those that still need an outcome."""
+        for k in np.flatnonzero(self._formulas.excluded(designs)).tolist() if len(designs) else ():
+            if (number, first + k) not in self.arrived:
+                self.arrived[number, first + k] = Record(designs[k].tolist(), _EXCLUDED, 0.0)
+                self.excluded += 1
         keyed = (((number, first + k), design) for k, design in enumerate(designs))
         new = {next(self._numbers): (key, design) for key, design in keyed if key not in self.arrived}
         self.out |= new
@@ -69,7 +84,10 @@ class Ledger:
 
     def record(self, outcomes: Sequence[tuple[int, Outcome]]) -> None:
         now = time.time()
-        records = {self.out[n][0]: Record(self.out[n][1].tolist(), outcome, now) for n, outcome in outcomes}
+        records = {
+            self.out[n][0]: Record(self.out[n][1].tolist(), judged(self._formulas, self.out[n][1], outcome), now)
+            for n, outcome in outcomes
+        }
         self._journal(records)
         for ticket, _ in outcomes:
             del self.out[ticket]
@@ -83,7 +101,8 @@ class Ledger:
 
     def retract(self, is_false: Callable[[Outcome], bool]) -> dict[int, Floats]:
         """Hand out again those failures that are not evidence yet, and that `is_false` picks."""
-        false = {key: r for key, r in self.arrived.items() if r.outcome.status != OK and is_false(r.outcome)}
+        failed = {key: r for key, r in self.arrived.items() if r.outcome.status != OK and not self.is_excluded(key)}
+        false = {key: record for key, record in failed.items() if is_false(record.outcome)}
         self.void(false)
         for key, record in false.items():
             self.tally.retract(key, self.arrived.pop(key).outcome)
@@ -98,6 +117,13 @@ class Ledger:
         for number in dict.fromkeys(key[0] for key in records):
             entries = [(key[1], record.design, record.outcome) for key, record in records.items() if key[0] == number]
             self._folder.journal(number, self._phases.get(number, ""), entries)
+
+
+def judged(known: Formulas, design: Floats, outcome: Outcome) -> Outcome:
+    """A formula that gives no number fails the design, as it would within the objective. The outputs are kept."""
+    if known.uses_outputs and outcome.status == OK and (why := known.why_undefined(design, np.array(outcome.outputs))):
+        return outcome._replace(status="non-finite", reason=why)
+    return outcome
 
 
 class _Rows:

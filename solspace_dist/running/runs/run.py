@@ -89,7 +89,7 @@ class Run:
         is_quick = self.settings.method != "guided" or self.plan.phase in ("start", "search")
         designs = from_unit(self.problem, ask() if is_quick else self._consulted(ask))
         designs = as_filled(self.problem.objective, designs)
-        if self._overlaps:
+        if self._keeps_handouts:
             self.folder.write_handout(self.round, self._given, designs.tolist())
         return self._hand_out(designs)
 
@@ -140,6 +140,8 @@ class Run:
         if joined:
             self._store(self.round + 1, Step(plan, joined))
         elif plan != self.plan:
+            if self._keeps_handouts and self.plan.phase == "certify":  # what is out belongs to the old plan
+                self.folder.write_handout(self.round, 0, [])
             self.folder.write_step(self.round, self._step._replace(plan=plan))
             self._load()
 
@@ -172,7 +174,8 @@ class Run:
         self.ledger = Ledger(self.problem, self.folder, self._numbers)
         self._handouts = self.folder.handouts()
         self._ahead = self.folder.steps()
-        self._overlaps = self.is_asynchronous or bool(self._handouts)
+        # Excluded designs are not in the journal, so a round can be replayed only from what was handed out.
+        self._keeps_handouts = self.is_asynchronous or bool(self._handouts) or bool(self.task.constraints)
         if not self._ahead:
             self._store(0, Step(self._course.first(self.ledger.evidence())))
             return
@@ -184,7 +187,7 @@ class Run:
         return bool(self._ahead) and self.ledger.have_arrived(_joined(self.round, self.plan, self._ahead[0]))
 
     def _store(self, number: int, step: Step) -> None:
-        if self._overlaps:  # what is left from an earlier plan of this round does not belong to this one
+        if self._keeps_handouts:  # what is left from an earlier plan of this round does not belong to this one
             self.ledger.clear_round(number)
             if self._handouts.pop(number, None):
                 self.folder.write_handout(number, 0, [])
@@ -193,7 +196,7 @@ class Run:
 
     def _open(self, number: int, step: Step) -> None:
         self.round, self.plan, self._step, self._given = number, step.plan, step, 0
-        self.ledger.open_round(number, step.plan.phase, step.plan.size + step.plan.spare * self._overlaps)
+        self.ledger.open_round(number, step.plan.phase, step.plan.size + step.plan.spare * self._keeps_handouts)
         self._hand_out(np.array(self._handouts.pop(number, [])))
 
     def _hand_out(self, designs: Floats) -> dict[int, Floats]:

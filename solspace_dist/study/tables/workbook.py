@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from ..errors import InputError
+from ...errors import InputError
 from .cells import Percentage, Stored, Uncalculated
 
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # in a number format, where a percent sign scales nothing

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
-from ..errors import InputError
-from ..study.units import UNIT
+from ...errors import InputError
+from ..units import UNIT
 from .cells import is_number
 
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]")

@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Floats
-from ..errors import InputError
-from ..study.text import read_text
+from ... import limits
+from ...arrays import Floats
+from ...errors import InputError
+from ..text import read_text
 from .cells import THOUSANDS, Records, Uncalculated, decimal_mark, in_percent, is_number, numbers, text_records
 from .header import Labels
 from .workbook import workbook_records
+
+DECIMAL_ADVICE = "say which mark is the decimal one with --decimal . or --decimal ,"
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 100  # lines
@@ -180,10 +182,7 @@ def _numbers(
 
     if not (mark := decimal or decimal_mark(cells, delimiter)):
         k = next(k for k, cell in enumerate(cells) if type(cell) is str and THOUSANDS.fullmatch(cell))
-        raise InputError(
-            f"{place(k)}: {cells[k]!r} could have a decimal mark or a thousands mark; "
-            "say which mark is the decimal one with --decimal . or --decimal ,"
-        )
+        raise InputError(f"{place(k)}: {cells[k]!r} could have a decimal mark or a thousands mark; {DECIMAL_ADVICE}")
     values = numbers(cells, mark)
     for k in np.flatnonzero(~np.isfinite(values)).tolist():
         unreadable.setdefault(k // len(names), f"{place(k)}: {_why_no_number(cells[k], mark)}")

@@ -10,8 +10,8 @@ from io import StringIO
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ...arrays import Floats
+from ...errors import InputError
 
 Records = Iterator[tuple[int, list[str]]]  # each with its line
 

@@ -1,0 +1,161 @@
+"""A study's formulas together: which names they may use, in which order they are worked out, and what they give."""
+
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..errors import InputError, unknown
+from .formula import CONSTANTS, Formula, parse_formula
+from .kinds import Choice, Derived
+from .requirements import Requirement
+from .variables import Variable
+
+_Key = tuple[str, str]  # "variable" or "requirement", and the name; one of each may share a name
+
+
+class Formulas:
+    """Designs are in the user's units, a row each. `outputs` have a column for each of the objective's outputs."""
+
+    def __init__(self, variables: Mapping[str, Variable], requirements: Mapping[str, Requirement]) -> None:
+        self._variables, self._requirements = dict(variables), dict(requirements)
+        self._texts = {("variable", n): v.formula for n, v in variables.items() if isinstance(v, Derived)}
+        self._texts |= {("requirement", n): r.formula for n, r in requirements.items() if r.formula}
+        self.outputs = tuple(name for name, requirement in requirements.items() if not requirement.formula)
+        self._labels = self._labels_of_choices()
+        self._uses = {key: self._resolved(key, parse_formula(text)) for key, text in self._texts.items()}
+        self._needs: dict[_Key, set[str]] = {("requirement", name): {name} for name in self.outputs}  # outputs
+        self._order = self._sorted()
+        for key in self._order:
+            self._needs[key] = set().union(*(self._needs.get(used, ()) for used in self._uses[key].values()))
+        limited = {name: self._needs["requirement", name] for name, r in requirements.items() if r.has_limit}
+        self.derived = tuple(name for kind, name in self._texts if kind == "variable")
+        self.constraints = tuple(name for name, outputs in limited.items() if not outputs)  # they need no simulation
+        # No limit depends on these outputs, so they may be missing.
+        self.recorded = tuple(name for name in self.outputs if not any(name in needed for needed in limited.values()))
+
+    @property
+    def can_exclude(self) -> bool:
+        return bool(self.derived or self.constraints)
+
+    @property
+    def uses_outputs(self) -> bool:
+        return any(self._needs[key] for key in self._order)
+
+    def names_in_use(self) -> set[str]:
+        """The variables that some formula uses, themselves or by a property."""
+        return {name for uses in self._uses.values() for kind, name in uses.values() if kind == "variable"}
+
+    def completed(self, designs: Floats) -> Floats:
+        """With the derived variables worked out. Any leading shape will do."""
+        if not self.derived:
+            return designs
+        rows = designs.reshape(-1, len(self._variables)).copy()
+        results = self._results(rows, None)
+        for name in self.derived:
+            rows[:, list(self._variables).index(name)] = results["variable", name]
+        return rows.reshape(designs.shape)
+
+    def values(self, designs: Floats, outputs: Floats | None = None) -> Floats:
+        """A column for each requirement. It is NaN where it needs an output that is NaN or not given."""
+        if outputs is not None and not self._texts:
+            return outputs
+        results = self._results(designs, outputs)
+        return np.column_stack([results["requirement", name] for name in self._requirements])
+
+    def excluded(self, designs: Floats) -> Flags:
+        """Which designs are bad whatever their outputs: they break a constraint, or a derived value is no number."""
+        broken = np.zeros(len(designs), dtype=bool)
+        for flags in self._broken(self._results(designs, None)).values() if self.can_exclude else ():
+            broken |= flags
+        return broken
+
+    def why_excluded(self, design: Floats) -> str:
+        """Empty if it is not."""
+        results = self._results(design[None], None)
+        broken = [key for key in self._order if self._broken(results).get(key, False)]
+        if undefined := [key for key in broken if np.isnan(results[key][0])]:
+            return self._undefined(undefined[0], results)
+        return ", ".join(f"{k[1]} = {results[k][0]:.7g} breaks {self._requirements[k[1]].limits}" for k in broken)
+
+    def why_undefined(self, design: Floats, outputs: Floats) -> str:
+        """Empty if every requirement with a limit has a value."""
+        results = self._results(design[None], outputs[None])
+        limited = (key for key in self._order if key[0] == "requirement" and self._requirements[key[1]].has_limit)
+        return next((self._undefined(key, results) for key in limited if np.isnan(results[key][0])), "")
+
+    def _broken(self, results: Mapping[_Key, Any]) -> dict[_Key, Flags]:
+        broken = {("variable", name): np.isnan(results["variable", name]) for name in self.derived}
+        keys = [("requirement", name) for name in self.constraints]
+        return broken | {key: ~self._requirements[key[1]].is_met(results[key]) for key in keys}
+
+    def _undefined(self, key: _Key, results: Mapping[_Key, Any]) -> str:
+        """Blames the first formula of the chain that gave no number."""
+        while causes := [k for k in self._uses[key].values() if k in self._texts and np.isnan(results[k][0])]:
+            key = causes[0]
+        operands = self._operands(key, results).items()
+        given = ", ".join(f"{name} = {v[0]}" if v.dtype.kind == "U" else f"{name} = {v[0]:.7g}" for name, v in operands)
+        return f"{key[1]} = {self._texts[key]:.200} is not a finite number" + f" for {given:.500}" * bool(given)
+
+    def _results(self, designs: Floats, outputs: Floats | None) -> dict[_Key, Any]:
+        given = np.full((len(designs), len(self.outputs)), np.nan) if outputs is None else outputs
+        results = {("variable", name): designs[:, k] for k, name in enumerate(self._variables)}
+        results |= {("requirement", name): given[:, k] for k, name in enumerate(self.outputs)}
+        for key in self._order:
+            results[key] = parse_formula(self._texts[key])(self._operands(key, results), len(designs))
+            for name in self._needs[key]:  # not even a `where` may make a failed design good
+                results[key][np.isnan(results["requirement", name])] = np.nan
+        return results
+
+    def _operands(self, key: _Key, results: Mapping[_Key, Any]) -> dict[str, Any]:
+        return {
+            name: self._labels[name][1][results[used].astype(int)] if name in self._labels else results[used]
+            for name, used in self._uses[key].items()
+        }
+
+    def _labels_of_choices(self) -> dict[str, tuple[str, Any]]:
+        """For "material" and "material.E": the variable, and what each of its options gives."""
+        labels = {}
+        for name, kind in self._variables.items():
+            for label, column in kind.table(name).items() if isinstance(kind, Choice) else ():
+                if label != name and (label in self._variables or label in self._requirements):
+                    raise InputError(f"variable {name!r}: {label!r} names a property of it, and something else too")
+                labels[label] = name, np.array(column)
+        return labels
+
+    def _resolved(self, key: _Key, formula: Formula) -> dict[str, _Key]:
+        where = f"{key[0]} {key[1]!r}: formula"
+        known = {name: ("requirement", name) for name in self._requirements}
+        known |= {name: ("variable", name) for name in self._variables}
+        known |= {label: ("variable", name) for label, (name, _) in self._labels.items()}
+        for name in formula.names:
+            if name not in known and name not in CONSTANTS:
+                raise InputError(f"{where}: {unknown('name', name, [*known, *CONSTANTS])}{_quoting(name, known)}")
+            if key[0] == "variable" and name in known and known[name][0] == "requirement":
+                raise InputError(f"{where}: {name!r} is among the requirements, and a variable comes before them")
+            if key[0] == "requirement" and name in self.outputs and name in self._variables:
+                raise InputError(f"{where}: {name!r} is both a variable and an output; rename one")
+        texts = {label: column.tolist() for label, (_, column) in self._labels.items() if column.dtype.kind == "U"}
+        for name in (name for name in formula.numbers if name in texts):
+            raise InputError(f'{where}: {name} is text; use a property, or compare it: {name} == "{texts[name][0]}"')
+        for test in formula.tests:
+            if test.name not in texts:
+                raise InputError(f"{where}: {test.name} is a number, so it cannot be compared with text")
+            if test.text not in texts[test.name]:
+                raise InputError(f"{where}: {unknown(test.name, test.text, texts[test.name])}")
+        return {name: known[name] for name in formula.names if name in known}
+
+    def _sorted(self) -> list[_Key]:
+        try:
+            order = TopologicalSorter({key: uses.values() for key, uses in self._uses.items()}).static_order()
+            return [key for key in order if key in self._texts]
+        except CycleError as error:
+            circle = " needs ".join(name for _, name in reversed(error.args[1]))
+            raise InputError(f"the formulas form a circle: {circle}") from None
+
+
+def _quoting(word: str, names: Iterable[str]) -> str:
+    longer = [name for name in names if name.startswith(word) and not name.replace(".", "_").isidentifier()]
+    return f" (write `{longer[0]}` in backticks)" if longer else ""

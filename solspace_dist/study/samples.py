@@ -1,0 +1,48 @@
+"""Tables of scatter: the `samples` of uncertain variables."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from .. import limits
+from ..errors import InputError
+from .kinds import Sampled
+from .tables.header import near_miss
+from .tables.reading import DECIMAL_ADVICE, read_designs
+
+
+def path_of(kind: Sampled, folder: Path) -> Path:
+    return (folder / Path(kind.samples.strip().replace("\\", "/")).expanduser()).resolve()
+
+
+def with_rows(kinds: Mapping[str, Sampled], folder: Path) -> dict[str, Sampled]:
+    """Each with its column. Those of one file get the same `samples`, however they spelled it."""
+    by_file: dict[Path, dict[str, Sampled]] = {}
+    for name, kind in kinds.items():
+        by_file.setdefault(path_of(kind, folder), {})[name] = kind
+    filled = {}
+    for path, own in by_file.items():
+        first = next(iter(own))
+        try:
+            columns = _columns(path, {name: kind.unit for name, kind in own.items()})
+        except InputError as error:
+            cause = str(error).replace(DECIMAL_ADVICE, "write one number with a fourth decimal, or save it as .xlsx")
+            raise InputError(f"the samples of {', '.join(own)}: {cause}") from None
+        for name, kind in own.items():
+            filled[name] = kind.model_copy(update={"samples": own[first].samples, "rows": columns[name]})
+    return filled
+
+
+def _columns(path: Path, units: Mapping[str, str]) -> dict[str, tuple[float, ...]]:
+    table = read_designs(path, units)
+    for name in (name for name in units if name not in table.columns):
+        near = near_miss(name, [cell for k, cell in enumerate(table.header) if k not in table.columns.values()])
+        hint = f"is it {near!r}?" if near else f"its columns are {table.header!r:.300}"
+        raise InputError(f"{path} has no column {name!r}; {hint}")
+    if table.unreadable:  # the rows that a logger could not write are often the extreme ones
+        raise InputError(
+            f"{path}: {next(iter(table.unreadable.values()))}. No row is skipped, since that would change the "
+            f"scatter; mend or delete {'it' if len(table.unreadable) == 1 else f'all {len(table.unreadable):,}'}"
+        )
+    if not 1 <= len(table.values) <= limits.SAMPLES:
+        raise InputError(f"{path} has {len(table.values):,} rows; give 1 to {limits.SAMPLES:,}")
+    return dict(zip(table.columns, map(tuple, table.values.T.tolist()), strict=True))

@@ -1,0 +1,1 @@
+"""Tables of designs, as people and spreadsheets save them."""
