@@ -1,6 +1,8 @@
 """Queues that cannot be installed here, as stand-in commands that print the columns of their manuals."""
 
+import asyncio
 import os
+import re
 import resource
 import shlex
 import sys
@@ -15,6 +17,9 @@ from cryptography import x509
 import solspace_dist as ss
 from solspace_dist.dispatch.clusters import core, job_script, keys, queues
 from solspace_dist.dispatch.clusters.config import QUEUES, read_cluster_file
+from solspace_dist.dispatch.clusters.listing import State
+from solspace_dist.dispatch.clusters.submission import Submission, submit
+from solspace_dist.dispatch.clusters.waiting import why_waiting
 
 from ..helpers import ROOT, answer, ball
 
@@ -35,7 +40,10 @@ WAITING = {"slurm": "PENDING Priority", "pbs": "Q", "lsf": "PEND", "sge": "qw", 
 
 @pytest.fixture
 def queue(tmp_path, monkeypatch):
-    """Installs the stand-ins, and returns a cluster file. The shell code `on_submit` sees the job's `$id`."""
+    """Installs the stand-ins, and returns a cluster file.
+
+    The shell code `on_submit` sees the job's `$id`. `on_list` runs before the jobs are listed.
+    """
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
@@ -43,22 +51,23 @@ def queue(tmp_path, monkeypatch):
     monkeypatch.setattr(queues, "_POLL_SECONDS", (0.01, 0.01))
     monkeypatch.setattr(queues, "_STUCK_SECONDS", (0.2, 0.2))
 
-    def install(backend, state, on_submit="", jobs=1):
+    def install(backend, state, on_submit="", jobs=1, on_list="", options=""):
         names, accepted, line = DIALECTS[backend]
         hidden = '[ -z "$SQUEUE_STATES" ] && [ "$1" = --all ] || exit 0' if backend == "slurm" else ""
         scripts = [
             f'id=$(($(wc -l < accepted) + 1))\n{on_submit}\necho $id >> accepted; echo "{accepted}"',
-            f'{hidden}\nstate="{state}"; [ -z "$state" ] || for id in $(cat accepted); do echo "{line}"; done',
-            "echo $1 >> cancelled",
+            f'{hidden}\n{on_list}\nstate="{state}"\n'
+            f'[ -z "$state" ] || for id in $(cat accepted); do echo "{line}"; done',
+            'echo "$*" >> cancelled',
         ]
         for name, script in zip(names.split(), scripts, strict=True):
             Path(name).write_text(f"#!/bin/sh\n{script}\n")
             Path(name).chmod(0o755)
         for name in ("accepted", "cancelled"):
             Path(name).touch()
-        more = {"htcondor": 'disk = "1GB"', "lsf": 'lsf_units = "mb"\nuse_stdin = false'}.get(backend, "")
+        more = {"htcondor": 'disk = "1GB"', "lsf": 'lsf_units = "mb"'}.get(backend, "")
         Path("cluster.toml").write_text(
-            f'backend = "{backend}"\njobs = {jobs}\n[options]\ncores = 1\nmemory = "1GB"\n{more}\n'
+            f'backend = "{backend}"\njobs = {jobs}\n[options]\ncores = 1\nmemory = "1GB"\n{more}\n{options}\n'
             'scheduler_options = { host = "127.0.0.1" }\nworker_extra_args = ["--host", "127.0.0.1"]'
         )
         return "cluster.toml"
@@ -67,7 +76,7 @@ def queue(tmp_path, monkeypatch):
 
 
 def lines(name):
-    return len(Path(name).read_text().split())
+    return len(Path(name).read_text().splitlines())
 
 
 @pytest.mark.slow
@@ -98,6 +107,93 @@ def test_a_refusal_ends_the_run_at_once_unless_it_may_pass(queue, backend):
     with pytest.raises(ss.RunError, match=r"no job can start.*over the limit"):
         ss.solve(ball(), cluster=queue(backend, WAITING[backend], "echo >> tries; echo over the limit >&2; exit 1"))
     assert len(Path("tries").read_text()) > 1
+
+
+def test_bsub_reads_the_script_from_stdin_and_its_errors_are_shown(queue):
+    refusal = 'echo "$# arguments, $(grep -c "^#BSUB -J") name: No such queue" >&2; exit 255'
+    with pytest.raises(ss.RunError, match="0 arguments, 1 name: No such queue"):
+        ss.solve(ball(), cluster=queue("lsf", "PEND", refusal, options="use_stdin = true"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("backend", "state", "options", "accepted", "server", "cancelled"),
+    [
+        (
+            "slurm",
+            "PENDING JobHeldUser",
+            "",
+            "Submitted batch job 1 on cluster far",
+            "--clusters=far",
+            "--clusters=far 1",
+        ),
+        ("slurm", "PENDING JobHeldUser", "", "1;far", "--clusters=far", "--clusters=far 1"),
+        ("pbs", "H", 'queue = "long@far"', "500 hours are left\n1.far", "@far", "1.far@far"),
+        (
+            "htcondor",
+            "5 via condor_hold",
+            'submit_command_extra = ["-remote", "far"]',
+            "1 job(s) submitted to cluster 1.",
+            "-name far",
+            "-name far 1.0",
+        ),
+    ],
+)
+def test_a_job_on_another_server_is_found_and_cancelled_there(
+    queue, backend, state, options, accepted, server, cancelled
+):
+    on_submit = f"echo $id >> accepted; echo '{accepted}'; exit"
+    only_there = f'case "$*" in *"{server}"*) ;; *) exit ;; esac'
+    with pytest.raises(ss.RunError, match="no job can start"):
+        ss.solve(ball(), cluster=queue(backend, state, on_submit, on_list=only_there, options=options))
+    assert Path("cancelled").read_text() == f"{cancelled}\n"
+
+
+@pytest.mark.parametrize("backend", QUEUES)
+def test_a_sites_message_is_not_taken_for_the_id(queue, backend):
+    file = read_cluster_file(Path(queue(backend, "", "echo You have 500 hours left")))
+    with ExitStack() as stack, job_script.make_cluster(file, None, stack) as cluster:
+        assert float(cluster.sync(submit, backend, job_script.make_job(cluster, "name")).id) == 1
+
+
+def answering(option, text):
+    return f"""case " $* " in *" {option} "*) cat <<'END'\n{text}\nEND\nexit ;; esac"""
+
+
+PBS_JOB = (
+    "Job Id: 1.head\n    job_state = Q\n    comment = {}: Insufficient amount of resour\n\tce: ncpus\n    etime = 0"
+)
+LSF_JOB = "JOBID USER STAT QUEUE\n1     me   PEND normal\n Job slot limit reached: 6 hosts;\n {};"
+CONDOR_JOB = """\
+Step    Matched  Condition
+[0]           9  TARGET.Arch == "X86_64"
+[5]           0  TARGET.Memory >= RequestMemory
+
+WARNING:  Be advised:
+   No machines matched the job's constraints"""
+
+
+@pytest.mark.parametrize(
+    ("backend", "option", "text", "state", "reason"),
+    [
+        ("pbs", "-f", PBS_JOB.format("Can Never Run"), State.STUCK, "Can Never Run: .* resource: ncpus"),
+        ("pbs", "-f", PBS_JOB.format("Not Running"), State.WAITING, "Not Running: .* resource: ncpus"),
+        ("lsf", "-p", LSF_JOB.format("Dependency condition invalid or never satisfied"), State.STUCK, "Dependency.*"),
+        ("lsf", "-p", LSF_JOB.format("Closed by LSF administrator"), State.WAITING, "Job slot.*; Closed.*"),
+        ("htcondor", "-better-analyze", CONDOR_JOB, State.UNMATCHED, "No machines.*: TARGET.Memory >= RequestMemory"),
+    ],
+)
+def test_a_queue_says_why_a_job_waits(queue, backend, option, text, state, reason):
+    queue(backend, WAITING[backend], on_list=answering(option, text))
+    entry = asyncio.run(why_waiting(backend, Submission("1", "1", (), "")))
+    assert entry.state == state and re.fullmatch(reason, entry.reason)
+
+
+@pytest.mark.slow
+def test_a_job_that_can_never_run_ends_the_run(queue):
+    with pytest.raises(ss.RunError, match="no job can start: Can Never Run"):
+        ss.solve(ball(), cluster=queue("pbs", "Q", on_list=answering("-f", PBS_JOB.format("Can Never Run"))))
+    assert lines("accepted") == lines("cancelled") == 1
 
 
 @pytest.mark.slow

@@ -34,7 +34,7 @@ def as_files(keys: Keys, shared: Path, stack: ExitStack) -> Keys:
     try:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".solspace-tls-", dir=shared.absolute())))
         for part, text in keys.items():
-            (folder / part).write_text(text)
+            (folder / part).write_text(text, "ascii")
     except OSError as error:
         raise InputError(
             f"cannot put the cluster's keys in {shared}: {error.strerror}. "

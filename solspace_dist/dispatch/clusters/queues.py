@@ -17,6 +17,8 @@ from .config import ClusterFile
 from .core import Cluster, close_quietly, configure, launching, open_client, own_dashboard
 from .job_script import make_cluster, make_job
 from .listing import Entry, State, look_up
+from .submission import Submission, submit
+from .waiting import why_waiting
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +40,9 @@ def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
 
 @dataclass
 class _Job:
-    submitted: Any
-    entry: Entry = field(default=Entry(State.ALIVE))
+    submitted: Any  # by dask-jobqueue
+    submission: Submission
+    entry: Entry = field(default=Entry(State.WAITING))
     has_worked: bool = False
 
 
@@ -54,6 +57,8 @@ class _Queue(Cluster):
         self._any_has_worked = False
         self._hopeful = time.monotonic()  # when there last was a job that could start
         self._pause, self._asked = _POLL_SECONDS[0], -float("inf")
+        self._why_waiting: Entry | None = None  # our jobs are alike, so one answers for all
+        self._asked_why = -float("inf")
         self._tending: asyncio.Task[None] | None = None
         self._submitting = asyncio.Lock()
 
@@ -63,7 +68,7 @@ class _Queue(Cluster):
         return f" ({len(jobs)} job{'s' * (len(jobs) != 1)} in the queue{': ' * bool(reasons)}{', '.join(reasons):.200})"
 
     def is_growing(self) -> bool:
-        return any(not job.has_worked and job.entry.state == State.ALIVE for job in self._jobs.values())
+        return any(not job.has_worked and job.entry.state.may_work for job in self._jobs.values())
 
     async def threads(self) -> dict[str, int]:
         if self._tending and self._tending.done():
@@ -71,7 +76,7 @@ class _Queue(Cluster):
             self._tending = None
         working = self._working()
         for job in (self._jobs[name] for name in working if not self._jobs[name].has_worked):
-            job.has_worked, job.entry, self._any_has_worked = True, Entry(State.ALIVE), True
+            job.has_worked, job.entry, self._any_has_worked = True, Entry(State.RUNNING), True
             self._stillborn, self._pause = 0, _POLL_SECONDS[0]
         if len(working) < self._wanted and not self._tending and time.monotonic() - self._asked > self._pause:
             self._tending = asyncio.create_task(self._tend())
@@ -92,7 +97,7 @@ class _Queue(Cluster):
         await self._review({name: self._jobs[name] for name in self._jobs.keys() - self._working()})
         await self._submit()
         self._pause, self._asked = min(1.2 * self._pause, _POLL_SECONDS[1]), time.monotonic()
-        if self._cluster.scheduler.workers or any(job.entry.state == State.ALIVE for job in self._jobs.values()):
+        if self._cluster.scheduler.workers or any(job.entry.state.may_work for job in self._jobs.values()):
             self._hopeful = time.monotonic()
         elif time.monotonic() - self._hopeful > _STUCK_SECONDS[self._any_has_worked]:
             reasons = {job.entry.reason for job in self._jobs.values()} | {self._refusal}
@@ -100,16 +105,22 @@ class _Queue(Cluster):
 
     async def _review(self, idle: dict[str, _Job]) -> None:
         try:
-            entries = await look_up(self._backend, [job.submitted.job_id for job in idle.values()]) if idle else {}
+            entries = await look_up(self._backend, [job.submission for job in idle.values()])
         except OSError as error:
             self._say_once(f"cannot ask the queue about the jobs: {str(error) or 'it does not answer'}")
             return
+        if waiting := [job for job, entry in entries.items() if entry.state == State.WAITING]:
+            if time.monotonic() - self._asked_why > _POLL_SECONDS[1]:  # it costs the queue more than a listing
+                self._why_waiting, self._asked_why = await why_waiting(self._backend, waiting[0]), time.monotonic()
+            entries |= dict.fromkeys(waiting, self._why_waiting) if self._why_waiting else {}
         over = []
         for name in idle.keys() - self._working():
             job = idle[name]
-            job.entry = entries[job.submitted.job_id]
+            job.entry = entries[job.submission]
             if job.entry.state in (State.STUCK, State.FAILED):
                 self._say_once(f"a job cannot start: {job.entry.reason}")
+            elif job.entry.state == State.UNMATCHED:
+                self._say_once(f"a job cannot start until a machine that fits joins the pool: {job.entry.reason}")
             if job.entry.state in (State.FAILED, State.ENDED):
                 await job.submitted.close()
                 over.append(self._jobs.pop(name))
@@ -124,8 +135,7 @@ class _Queue(Cluster):
             job = make_job(self._cluster, name := f"solspace-{uuid.uuid4().hex[:12]}")
             try:
                 async with self._submitting:
-                    await job.start()
-                    self._jobs[name], self._refusal = _Job(job), ""
+                    self._jobs[name], self._refusal = _Job(job, await submit(self._backend, job)), ""
             except (RuntimeError, ValueError, OSError) as error:
                 words = re.sub(r"(?s).*\nstdout:|\nstderr:", " ", str(error))
                 self._refusal = f"the queue refuses a job: {' '.join(words.split()) or error!s:.500}"
@@ -143,8 +153,8 @@ class _Queue(Cluster):
 def _why(job: _Job) -> str:
     if job.entry.reason:
         return f"the last one was {job.entry.reason}"
-    for file in sorted(Path(job.submitted.log_directory or ".").glob(f"*[-.oe]{job.submitted.job_id}*")):
+    for file in sorted(Path(job.submitted.log_directory or ".").glob(f"*[-.oe]{job.submission.id}*")):
         with suppress(OSError):
-            if lines := file.read_text(errors="replace").strip().splitlines():
+            if lines := file.read_text("utf-8", errors="replace").strip().splitlines():
                 return f"{file} ends with: {' '.join(lines[-2:]):.500}"
     return "their logs (see `log_directory`) say why"
