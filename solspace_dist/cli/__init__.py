@@ -10,7 +10,8 @@ import click
 
 from ..errors import InputError, SolspaceError
 from ..interrupts import termination_as_interrupt
-from .handover import check, export, init, report
+from .handover import check, export, report
+from .init import init
 from .simulating import COMMANDS
 from .trial import try_design
 

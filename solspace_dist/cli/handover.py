@@ -1,13 +1,10 @@
 """The commands that need no simulation."""
 
-import shlex
 import sys
-from importlib.resources import files
 from pathlib import Path
 
 import click
 
-from ..errors import InputError
 from .simulating import FOLDER
 
 
@@ -51,19 +48,3 @@ def export(folder: Path) -> None:
             click.echo(run.path / "blocks.csv")
         write_evaluations(problem, run, run.path / "evaluations.csv")
         click.echo(run.path / "evaluations.csv")
-
-
-@click.command()
-@click.argument("folder", type=FOLDER, metavar="DIR")
-def init(folder: Path) -> None:
-    """Write a small study to edit."""
-    starter = {folder / name: files(__package__) / "starter" / name for name in ("study.toml", "model.py")}
-    for target in starter:
-        if target.exists():
-            raise InputError(f"{target} exists already; nothing was written")
-    folder.mkdir(parents=True, exist_ok=True)
-    for target, source in starter.items():
-        target.write_bytes(source.read_bytes())
-    study = shlex.quote(str(folder / "study.toml"))
-    click.echo(f"Wrote {' and '.join(map(str, starter))}.")
-    click.echo(f"See one design with: solspace try {study}\nThen find the space:  solspace run {study}")
