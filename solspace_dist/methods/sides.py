@@ -44,16 +44,16 @@ class Constraints:
 
     def __init__(self, problem: Problem) -> None:
         self._kinds, self._formulas = tuple(problem.variables.values()), formulas(problem)
-        self._limits = _sides(problem, self._formulas.constraints)
+        self.limits = _sides(problem, self._formulas.constraints)
         names = list(problem.variables)
         self._derived = tuple(_Defined(names.index(name), 1, 0.0, name) for name in self._formulas.derived)
-        self.sides: tuple[Side, ...] = (*self._limits, *self._derived)
+        self.sides: tuple[Side, ...] = (*self.limits, *self._derived)
 
     def margins(self, designs: Floats) -> Floats:
         """A column per side: positive or NaN where it is broken."""
         real = self._formulas.completed(self._real(designs))
         values = self._formulas.values(real)
-        return np.column_stack([*(s.margins(values) for s in self._limits), *(s.margins(real) for s in self._derived)])
+        return np.column_stack([*(s.margins(values) for s in self.limits), *(s.margins(real) for s in self._derived)])
 
     def broken(self, designs: Floats) -> Flags:
         return self._formulas.excluded(self._real(designs))

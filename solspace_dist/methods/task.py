@@ -95,7 +95,7 @@ def _wishes(problem: Problem, settings: Settings, layout: Layout, fixed: list[Bl
     names, wishes = list(problem.variables), []
     for given in _listed(settings.contains):
         values = _values(problem, given, "contains")
-        label = f"`contains` with {', '.join(f'{name} = {value:g}' for name, value in values.items())}"
+        label = f"`contains` with {', '.join(_stated(problem, name, value) for name, value in values.items())}"
         for columns in layout:
             if 0 < len(missing := [names[k] for k in columns if names[k] not in values]) < len(columns):
                 raise InputError(f"contains: give the values of whole blocks; {missing[0]!r} is missing")
@@ -114,11 +114,19 @@ def _wishes(problem: Problem, settings: Settings, layout: Layout, fixed: list[Bl
     return tuple(wishes)
 
 
+def _stated(problem: Problem, name: str, value: float) -> str:
+    written = problem.variables[name].written(value)
+    return f"{name} = {written if isinstance(written, str) else format(written, 'g')}"
+
+
 def _values(problem: Problem, given: object, where: str) -> dict[str, float]:
     """Of the chosen variables in a table by name, or in a whole design as a list."""
     free = chosen(problem)
     if isinstance(given, list) and len(given) in (len(free), len(problem.variables)):
         given = dict(zip(free if len(given) == len(free) else problem.variables, given, strict=True))
+        for name, kind in free.items():  # here a number is a place, even if an option has it as its name
+            if not kind.is_ordered and given[name] in range(kind.steps):
+                given[name] = kind.written(given[name])
     if not isinstance(given, Mapping) or not given:
         raise InputError(f"{where}: give one number for each of {list(free)}, got {given!r:.80}")
     named = {match_name(name, list(problem.variables), where): value for name, value in given.items()}

@@ -20,6 +20,14 @@ class Reuse:
     contradicted: int = 0  # how many of its designs came out differently when simulated again
 
 
+@dataclass(frozen=True)
+class Excluded:
+    """The designs that were bad before any simulation."""
+
+    count: int
+    reason: str  # of the first
+
+
 @dataclass(frozen=True, eq=False)
 class Answer:
     """The facts behind a `Result`, which shows users only some of them."""
@@ -38,6 +46,7 @@ class Answer:
     is_preview: bool = False
     left_its_start: bool = False  # a start design was given, and is outside the space
     warnings: tuple[str, ...] = ()
+    excluded: Excluded | None = None
 
     @property
     def volume(self) -> float:

@@ -14,8 +14,9 @@ from ..spaces.blocks import Block
 from ..study.problem import chosen
 from ..study.tables.header import near_miss
 from ..study.tables.reading import DesignTable, read_designs
+from ..study.variables import Variable
 from .answer import Answer
-from .export import as_text, distinct
+from .export import as_cell, as_text, distinct
 from .words import block_name
 from .words import verdict as verdict_on
 
@@ -24,7 +25,8 @@ log = logging.getLogger(__name__)
 
 def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) -> None:
     """Repeat each row, then say if it is inside, what it violates and by how much, and what was not checked."""
-    table = read_designs(path, {name: v.unit for name, v in chosen(answer.problem).items()}, decimal)
+    kinds = chosen(answer.problem)
+    table = read_designs(path, {name: v.unit for name, v in kinds.items()}, decimal, kinds)
     if not answer.certified:
         log.warning("%s", verdict_on(answer))
     blocks, absent = _covered_blocks(answer, table, path)
@@ -54,14 +56,17 @@ def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) ->
     writer.writerow(map(as_text, titles[len(added) :] + titles[: len(added)]))
     names = [block_name(block) for block in blocks]
     for k, row in enumerate(table.rows()):
-        numbers = dict(zip(variable_in, table.values[k].tolist(), strict=True))
-        repeated = [
-            as_text(cell) if math.isnan(numbers.get(j, math.nan)) else numbers[j] for j, cell in enumerate(row.cells)
-        ]
+        values = zip(variable_in.items(), table.values[k].tolist(), strict=True)
+        read = {j: kinds[name].written(value) for (j, name), value in values if not math.isnan(value)}
+        repeated = [as_cell(read.get(j, cell)) for j, cell in enumerate(row.cells)]
         broken, skipped = (list(compress(names, flags[k].tolist())) for flags in (violated, unknown))
-        amounts = ("" if math.isnan(amount) else f"{amount:.6g}" for amount in excess[k].tolist())
+        amounts = (_amount(kinds[name], amount) for name, amount in zip(order, excess[k].tolist(), strict=True))
         verdict = ["false" if broken else "unknown" if skipped else "true", as_text("; ".join(broken))]
         writer.writerow([*repeated, *verdict, *amounts, as_text("; ".join(skipped + absent)), table.unreadable.get(k)])
+
+
+def _amount(kind: Variable, excess: float) -> str:
+    return "" if math.isnan(excess) else f"{excess:.6g}" if kind.is_ordered or not excess else "not allowed"
 
 
 def _covered_blocks(answer: Answer, table: DesignTable, path: Path) -> tuple[list[Block], list[str]]:

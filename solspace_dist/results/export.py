@@ -10,8 +10,8 @@ import numpy as np
 
 from ..spaces.blocks import Block
 from ..storage.files import write_atomically
-from ..storage.folder import RunFolder
-from ..study.problem import Problem, chosen, meets
+from ..storage.folder import RunFolder, as_arrays
+from ..study.problem import Problem, chosen, formulas, meets
 from ..study.tables.cells import is_number
 from .answer import Answer
 
@@ -20,6 +20,10 @@ def as_text(cell: str) -> str:
     """Keep a spreadsheet from running users' text as a formula. A signed number is none."""
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not is_number(cell)
     return f"'{cell}" if is_formula or cell.startswith(("\t", "\r")) else cell
+
+
+def as_cell(value: object) -> object:
+    return as_text(value) if isinstance(value, str) else value
 
 
 def distinct(names: Iterable[str]) -> list[str]:
@@ -58,10 +62,10 @@ def write_blocks(answer: Answer, path: Path) -> None:
     _write(path, [header[k] for k in kept], ([row[k] for k in kept] for row in rows))
 
 
-def _parts(block: Block) -> list[list[dict[str, float]]]:
+def _parts(block: Block) -> list[list[dict[str, float | str]]]:
     """The corners of each slice, at each of its ends or values; or else those of the whole block."""
     if not block.slices:
-        return [[dict(zip(block.variables, point, strict=True)) for point in block.corners.tolist()]]
+        return [[dict(zip(block.variables, point, strict=True)) for point in block.written_corners()]]
     return [
         [end | corner for end in _parts(along)[0] for corner in part]
         for along, across in block.slices
@@ -72,19 +76,18 @@ def _parts(block: Block) -> list[list[dict[str, float]]]:
 def _evaluations(problem: Problem, folder: RunFolder) -> tuple[list[str], list[list[object]]]:
     facts = ["good", "status", "reason", "duration", "worker", "round", "phase"]
     phases = dict(enumerate(plan.phase for plan in folder.plans()))
-    rows: list[list[object]] = []
-    for (number, _), (design, outcome, _) in sorted(folder.records().items()):
-        outputs = outcome.outputs or (np.nan,) * len(problem.requirements)
-        good = bool(meets(problem, np.array(outputs)).all())
+    records, rows = dict(sorted(folder.records().items())), list[list[object]]()
+    values = formulas(problem).values(*as_arrays(records.values(), problem))
+    verdicts = zip(values.tolist(), np.asarray(meets(problem, values).all(axis=1)).tolist(), strict=True)
+    for ((number, _), (design, outcome, _)), (outputs, good) in zip(records.items(), verdicts, strict=True):
+        written = (kind.written(value) for kind, value in zip(problem.variables.values(), design, strict=True))
         how = [outcome.status, outcome.reason, outcome.duration, outcome.worker, number, phases.get(number)]
-        rows.append([*design, *outputs, good, *how])
+        rows.append([*written, *outputs, good, *how])
     return distinct([*problem.variables, *problem.requirements, *facts]), rows
 
 
 def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     text = StringIO()
-    csv.writer(text).writerows(
-        [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in (header, *rows)
-    )
+    csv.writer(text).writerows(map(as_cell, row) for row in (header, *rows))
     # Excel needs the mark to read anything but ASCII.
     write_atomically(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", "replace"))

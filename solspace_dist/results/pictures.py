@@ -20,8 +20,8 @@ from ..spaces.space import SolutionSpace
 from ..storage.files import write_atomically
 from ..study.problem import Problem
 from .answer import Answer
-from .limits import allowed
-from .numbers import exact, power_of_ten
+from .limits import allowed, shown
+from .numbers import power_of_ten
 from .sheets import Sheet, cell_edges, covered, legal_values, middles, pieces_of, region, rings_of, sheets_of
 from .words import label
 
@@ -51,8 +51,11 @@ def frame(axes: Axes, problem: Problem, variables: Sequence[str]) -> None:
         axes.set(**{f"{letter}scale": "log" if kind.is_log else "linear"})
         axes.set(**{f"{letter}lim": kind.unmeasured(cell_edges(kind, kind.ends))})
         axis.set_label_text(label(problem, name), parse_math=False)
-        if 0 < kind.steps <= _MARKED_VALUES:
-            axis.set_ticks(legal_values(kind), [exact(value) for value in legal_values(kind)])
+        if not kind.is_ordered:
+            names, tilt = [shown(kind, place) for place in legal_values(kind)], 30 * (letter == "x")
+            axis.set_ticks(legal_values(kind), names, parse_math=False, size=8, rotation=tilt, ha="right")
+        elif 0 < kind.steps <= _MARKED_VALUES:
+            axis.set_ticks(legal_values(kind), [shown(kind, value) for value in legal_values(kind)])
             axis.set_ticks([], minor=True)
         elif not kind.is_log:  # more labels would run into each other
             axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=bool(kind.steps)))

@@ -51,8 +51,8 @@ def pieces_of(block: Block) -> list[Piece]:
         return [a * b for along, across in block.slices for a in pieces_of(along) for b in pieces_of(across)]
     if block.interval or block.vertices is not None:
         return [Piece(_bounds(block.variables, block.corners), None if block.interval else block)]
-    # Neighbouring values of the variable that has the most make one piece.
-    steps = [kind.steps for kind in block.kinds.values()]
+    # Neighbouring values of the variable that has the most make one piece. Options have no neighbours.
+    steps = [kind.steps * kind.is_ordered for kind in block.kinds.values()]
     longest = int(np.argmax(steps))
     rows = block.corners[np.lexsort([block.corners[:, longest], *np.delete(block.corners, longest, axis=1).T])]
     places = block.kinds[block.variables[longest]].to_unit(rows[:, longest]) * steps[longest]
@@ -105,6 +105,8 @@ def cell_edges(kind: Variable, span: Range) -> Floats:
     """Where a range is drawn to begin and end. A discrete value reaches halfway to its neighbours."""
     if not kind.steps:
         return kind.measured(np.array(span))
+    if not kind.is_ordered:
+        return np.add(span, (-0.5, 0.5))
     values, (first, last) = kind.measured(np.array(span)), kind.to_unit(np.array(span))
     below, above, after, before = kind.measured(
         kind.from_unit(np.array([first, last, first, last]) + np.array([-1, 1, 1, -1]) / kind.steps)
@@ -115,7 +117,7 @@ def cell_edges(kind: Variable, span: Range) -> Floats:
 
 def legal_values(kind: Variable) -> Floats:
     """None of a continuous variable."""
-    return kind.from_unit((np.arange(kind.steps) + 0.5) / max(kind.steps, 1))
+    return np.sort(kind.from_unit((np.arange(kind.steps) + 0.5) / max(kind.steps, 1)))
 
 
 def _shadow(piece: Piece, plane: Mapping[str, Variable]) -> Any:

@@ -12,7 +12,7 @@ from ..spaces.written import stored_block
 from ..storage.files import interpreting, read_json, write_json
 from ..storage.folder import CHANGED, RunFolder
 from ..study.problem import describe, format_of, from_description
-from .answer import Answer, Reuse
+from .answer import Answer, Excluded, Reuse
 
 
 def write_answer(answer: Answer) -> None:
@@ -34,6 +34,7 @@ def write_answer(answer: Answer) -> None:
         "pairing": [{"variables": [a, b], "gain": gain} for a, b, gain in answer.pairing],
     }
     data |= {"reuse": [vars(reuse) for reuse in answer.reuse]} if answer.reuse else {}
+    data |= {"excluded": vars(answer.excluded)} if answer.excluded else {}
     data |= {
         key: True for key, holds in (("preview", answer.is_preview), ("start_outside", answer.left_its_start)) if holds
     }
@@ -80,4 +81,5 @@ def read_answer(folder: str | PathLike[str]) -> Answer:
             data.get("preview", False),
             data.get("start_outside", False),
             warnings=tuple(map(str, data.get("warnings", ()))),
+            excluded=Excluded(**data["excluded"]) if "excluded" in data else None,
         )

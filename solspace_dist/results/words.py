@@ -108,6 +108,15 @@ def failures(counts: Mapping[str, int]) -> list[str]:
     return [f"Failed evaluations count as bad designs: {kinds}."] if counts else []
 
 
+def excluded(answer: Answer) -> list[str]:
+    if not answer.excluded:
+        return []
+    return [
+        f"{answer.excluded.count:,} further designs were bad by formula, so they were not simulated and cost nothing. "
+        f"In the first, {answer.excluded.reason}."
+    ]
+
+
 def warnings(sentences: Iterable[str]) -> list[str]:
     return [f"Warning: {sentence}" for sentence in sentences]
 
@@ -139,6 +148,7 @@ def summary(answer: Answer) -> str:
             *certificate,
             *warnings(answer.warnings),
             *failures(answer.failures),
+            *excluded(answer),
         ]
     )
 

@@ -19,6 +19,7 @@ from ..study.variables import SAME_VALUE, Variable
 
 # A point this close to a block, as a share of the block's extent, is on its boundary.
 _ON_BOUNDARY = 1e-12
+_OTHER_OPTION = 1e3  # is this far away, so that the nearest point keeps an option that is allowed
 
 
 class Block(ABC):
@@ -26,7 +27,7 @@ class Block(ABC):
 
     interval: tuple[float, float] | None = None
     vertices: Floats | None = None
-    values: tuple[float, ...] | None = None
+    values: tuple[float | str, ...] | None = None  # options go by name here, and by their places in arrays
     combinations: Floats | None = None
     slices: tuple[tuple["Block", "Block"], ...] | None = None
 
@@ -65,6 +66,10 @@ class Block(ABC):
         if len(self.variables) > 2:
             raise InputError("a block of three variables has no Shapely form; each of its `slices` has")
         return shapely.MultiPoint(np.pad(self.corners, [(0, 0), (0, 2 - len(self.variables))]))
+
+    def written_corners(self) -> list[list[float | str]]:
+        kinds = self.kinds.values()
+        return [[kind.written(value) for kind, value in zip(kinds, row, strict=True)] for row in self.corners.tolist()]
 
     def measured(self, points: Floats) -> Floats:
         """In the coordinates in which edges are straight."""
@@ -159,7 +164,7 @@ class Choices(Block):
     def __init__(self, kinds: Mapping[str, Variable], rows: Floats) -> None:
         super().__init__(kinds, np.unique(rows.reshape(-1, len(kinds)), axis=0))
         if len(kinds) == 1:
-            self.values = tuple(self.corners[:, 0].tolist())
+            self.values = tuple(row[0] for row in self.written_corners())
         else:
             self.combinations = self.corners
 
@@ -168,17 +173,25 @@ class Choices(Block):
         return float(len(self.corners))
 
     def nearest(self, points: Floats) -> Floats:
-        ranges = np.ptp(self.measured(np.transpose([kind.ends for kind in self.kinds.values()])), axis=0)
-        places = np.nan_to_num(self.measured(points) / ranges).clip(-1e100, 1e100)
-        nearest = self.corners[KDTree(self.measured(self.corners) / ranges).query(places)[1]]
+        nearest = self.corners[KDTree(self._spread(self.corners)).query(self._spread(points))[1]]
         return np.where(np.abs(nearest - points) <= SAME_VALUE * np.abs(nearest), points, nearest)
+
+    def _spread(self, points: Floats) -> Floats:
+        """In coordinates in which each range is 1 long, and all options are equally far apart."""
+        parts = [
+            np.nan_to_num(kind.measured(column) / np.ptp(kind.measured(np.array(kind.ends)))).clip(-1e100, 1e100)
+            if kind.is_ordered
+            else _OTHER_OPTION * (column[:, None] == np.unique(own))
+            for kind, column, own in zip(self.kinds.values(), points.T, self.corners.T, strict=True)
+        ]
+        return np.column_stack(parts)
 
     def in_unit(self, names: Sequence[str]) -> unit.Block:
         (columns, places), steps = self._unit_corners(names), tuple(kind.steps for kind in self.kinds.values())
         return Cells(columns, steps, cell_of(places, steps), len(places))
 
     def _content(self) -> dict[str, Any]:
-        return {"values": list(self.values)} if self.values else {"combinations": self.corners.tolist()}
+        return {"values": list(self.values)} if self.values else {"combinations": self.written_corners()}
 
 
 class Sliced(Block):
@@ -197,6 +210,7 @@ class Sliced(Block):
     def nearest(self, points: Floats) -> Floats:
         extent = np.ptp(self.measured(self.corners), axis=0) + 1e-300
         best, distance = np.full_like(points, np.nan), np.full(len(points), np.inf)
+        is_ordered = [kind.is_ordered for kind in self.kinds.values()]
         for pair in self._slices:
             rows = np.flatnonzero(distance > 0)
             near = points[rows]
@@ -204,7 +218,7 @@ class Sliced(Block):
                 columns = [self.variables.index(name) for name in part.variables]
                 near[:, columns] = part.nearest(near[:, columns])
             gaps = np.abs(self.measured(near) - self.measured(points[rows])) / extent
-            length = (gaps.clip(max=1e100) ** 2).sum(axis=1)
+            length = (np.where(is_ordered, gaps.clip(max=1e100), _OTHER_OPTION * np.sign(gaps)) ** 2).sum(axis=1)
             nearer = length < distance[rows]
             best[rows[nearer]], distance[rows[nearer]] = near[nearer], length[nearer]
         return best
@@ -214,7 +228,8 @@ class Sliced(Block):
         for along, across in self._slices:
             length, section = along.in_unit(names), across.in_unit(names)
             if isinstance(length, Cells):  # a slice for each run of neighbouring values
-                runs = np.split(length.held, np.flatnonzero(np.diff(length.held) > 1) + 1)
+                cells = np.sort(length.held)
+                runs = np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1)
                 parts += [(run[0] / length.steps[0], (run[-1] + 1) / length.steps[0], section) for run in runs]
             else:
                 parts.append((length.bounding_box[0, 0], length.bounding_box[1, 0], section))

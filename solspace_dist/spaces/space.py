@@ -16,11 +16,11 @@ from ..geometry.rows import Rows
 from ..geometry.space import Space
 from ..geometry.stack import Stack
 from ..study.formulas import Formulas
-from ..study.kinds import Sampled
+from ..study.kinds import Choice, Sampled
 from ..study.problem import Problem
 from ..study.variables import Variable
 from .blocks import Area, Block, Choices, Sliced, Span
-from .written import stored_block
+from .written import stored_block, written_value
 
 
 class SolutionSpace:
@@ -51,7 +51,7 @@ class SolutionSpace:
     def contains(self, designs: ArrayLike | Mapping[str, ArrayLike]) -> Any:
         """Whether one design is inside, or an array that says so for each row. The boundary is inside.
 
-        A mapping or a DataFrame is read by name. Constants and uncertain variables may be left out.
+        A mapping or a DataFrame is read by name. What no team chooses may be left out.
         """
         names, table = self._table(designs)
         rows = np.atleast_2d(table)
@@ -77,11 +77,23 @@ class SolutionSpace:
         if hasattr(designs, "keys"):
             if missing := [name for name in asked if name not in designs]:
                 raise InputError(f"no value is given for {', '.join(map(repr, missing))}")
-            designs = np.transpose(np.broadcast_arrays(*(designs[name] for name in asked)))
-        table = np.asarray(designs, dtype=float)
+            designs = np.transpose(np.broadcast_arrays(*(self._column(name, designs[name]) for name in asked)))
+        try:
+            table = np.asarray(designs, dtype=float)
+        except ValueError as error:
+            has_choice = not all(kind.is_ordered for kind in self.kinds.values())
+            hint = "; in an array, an option is its place in the list" * has_choice
+            raise InputError(f"designs must be rows of numbers, or be given by name: {error}{hint}") from None
         if table.ndim not in (1, 2) or table.shape[-1] not in (len(self.variables), len(asked)):
             raise InputError(f"a design has {len(self.variables)} values, but the shape given is {table.shape}")
         return (asked if table.shape[-1] == len(asked) else self.variables), table
+
+    def _column(self, name: str, given: Any) -> Any:
+        if not isinstance(kind := self.kinds[name], Choice):
+            return given
+        cells = np.asarray(given, dtype=object)
+        places = {cell: written_value(cell, name, kind, "contains") for cell in set(cells.flat)}
+        return np.reshape([places[cell] for cell in cells.flat], cells.shape)
 
 
 def background(kinds: Mapping[str, Variable]) -> list[Held]:

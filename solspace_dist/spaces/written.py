@@ -10,6 +10,7 @@ import shapely
 from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
+from ..study.kinds import Choice
 from ..study.problem import match_name
 from ..study.variables import Variable
 from .blocks import Area, Block, Choices, Sliced, Span
@@ -21,7 +22,9 @@ def stored_block(data: Mapping[str, Any], variables: Mapping[str, Variable]) -> 
         parts = [[stored_block(part[key], variables) for key in ("along", "across")] for part in data["slices"]]
         return Sliced(kinds, [(along, across) for along, across in parts])
     form, key = next(entry for entry in _FORMS if entry[1] in data)
-    return form(kinds, np.array(data[key], dtype=float))
+    if all(kind.is_ordered for kind in kinds.values()):
+        return form(kinds, np.array(data[key], dtype=float))
+    return form(kinds, written_points([[value] for value in data[key]] if key == "values" else data[key], kinds, key))
 
 
 _FORMS = ((Span, "interval"), (Area, "vertices"), (Choices, "values"), (Choices, "combinations"))
@@ -34,12 +37,14 @@ def written_block(data: object, variables: Mapping[str, Variable], where: str) -
     names = [match_name(name, list(variables), where) for name in given]
     kinds = {name: variables[name] for name in names}
     if idle := [name for name, kind in kinds.items() if not kind.is_chosen]:
-        raise InputError(f"{where}: {idle[0]!r} is constant or uncertain, so it belongs to no block")
+        raise InputError(f"{where}: {idle[0]!r} is constant, derived or uncertain, so it belongs to no block")
     lists = {
         key: value for key, value in data.items() if isinstance(value, list) and value and len(kinds) == len(names)
     }
     discrete = [bool(kind.steps) for kind in kinds.values()]
     if len(kinds) == 1 and "interval" in lists:
+        if not kinds[names[0]].is_ordered:
+            raise InputError(f"{where}: the options of {names[0]!r} have no order, so list them as `values`")
         return _interval(kinds, lists["interval"], where)
     if len(kinds) == 2 and "vertices" in lists and not any(discrete):
         area = Area(kinds, ring := written_points(lists["vertices"], kinds, where))
@@ -61,13 +66,20 @@ def written_points(rows: list[Any], kinds: Mapping[str, Variable], where: str) -
     for row in rows:
         if not isinstance(row, list) or len(row) != len(kinds):
             raise InputError(f"{where}: give one number for each of {list(kinds)}, got {row!r:.80}")
-        for (name, kind), value in zip(kinds.items(), row, strict=True):
-            if type(value) not in (int, float) or abs(value) > 1e308 or not kind.allows(np.array(float(value))):
-                wanted = "one of its values, which run" if kind.steps else "a number"
-                raise InputError(
-                    f"{where}: {name!r} must be {wanted} from {kind.ends[0]:g} to {kind.ends[1]:g}, got {value!r}"
-                )
-    return np.array(rows, dtype=float).reshape(-1, len(kinds))
+    points = [[written_value(v, *entry, where) for entry, v in zip(kinds.items(), row, strict=True)] for row in rows]
+    return np.array(points, dtype=float).reshape(-1, len(kinds))
+
+
+def written_value(value: Any, name: str, kind: Variable, where: str) -> float:
+    if isinstance(kind, Choice):
+        try:
+            return kind.place_of(value)
+        except ValueError as error:
+            raise InputError(f"{where}: {name!r}: {error}") from None
+    if type(value) not in (int, float) or abs(value) > 1e308 or not kind.allows(np.array(float(value))):
+        wanted = "one of its values, which run" if kind.steps else "a number"
+        raise InputError(f"{where}: {name!r} must be {wanted} from {kind.ends[0]:g} to {kind.ends[1]:g}, got {value!r}")
+    return float(value)
 
 
 def _interval(kinds: Mapping[str, Variable], given: list[Any], where: str) -> Block:
@@ -92,9 +104,8 @@ def _sliced(kinds: Mapping[str, Variable], given: list[Any], where: str) -> Bloc
     if len(orders) > 1 or len(axis) > 1 or sorted(axis + others) != sorted(kinds):
         raise InputError(f"{where}: all slices of {list(kinds)} need one variable `along`, and the others `across`")
     is_discrete = bool(kinds[axis[0]].steps)
-    ends = sorted(
-        end for along, _ in slices for end in ([(v, v) for v in along.values or ()] or [along.interval or (0, 0)])
-    )
+    ends = [along.interval for along, _ in slices if along.interval]
+    ends = sorted(ends or [(value, value) for along, _ in slices for value in along.corners[:, 0]])
     if any(start < stop or (is_discrete and start == stop) for (_, stop), (start, _) in pairwise(ends)):
         raise InputError(f"{where}: the slices of {list(kinds)} overlap")
     return Sliced(kinds, slices)

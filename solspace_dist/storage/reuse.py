@@ -11,10 +11,11 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints
 from ..errors import InputError
 from ..methods.evidence import make_evidence
-from ..study.problem import Problem
+from ..study.kinds import Choice
+from ..study.problem import Problem, formulas
 from ..study.requirements import Requirement
 from ..study.tables.reading import read_designs
-from ..study.variables import Variable
+from ..study.variables import SAME_VALUE, Variable
 from .files import interpreting, read_json, write_json
 from .folder import CHANGED, RunFolder, as_arrays
 from .manifest import stored_problem
@@ -36,15 +37,16 @@ def read_source(path: Path, problem: Problem) -> Source:
     """What a run folder or a table can teach about the problem. It is only read."""
     units = {name: entry.unit for name, entry in (problem.variables | problem.requirements).items()}
     path = path.parent if path.name == "result.json" else path
-    blocks, skipped = None, Counter[str]()
+    blocks, skipped, known = None, Counter[str](), formulas(problem)
     if path.is_dir():
         columns = _columns_of_runs(RunFolder(path), problem, units)
         blocks = read_json(result)["blocks"] if (result := RunFolder(path).result_path).exists() else None
     else:
-        table = read_designs(path, units)
+        wanted = [*(name for name in problem.variables if name not in known.derived), *known.outputs]
+        table = read_designs(path, {name: units[name] for name in wanted}, kinds=problem.variables)
         columns = dict(zip(table.columns, table.values.T, strict=True))
     needed = [name for name, kind in problem.variables.items() if kind.steps != 1]
-    needed += [name for name, requirement in problem.requirements.items() if requirement.has_limit]
+    needed += [name for name in known.outputs if name not in known.recorded]
     if missing := [name for name in needed if name not in columns]:
         raise InputError(f"reuse: {path} has no values of {missing[0]!r}, so its designs cannot be judged")
     usable = np.ones(count := len(columns[needed[0]]), dtype=bool)
@@ -60,9 +62,16 @@ def read_source(path: Path, problem: Problem) -> Source:
     designs = np.transpose(
         [columns.get(name, np.full(count, kind.ends[0])) for name, kind in problem.variables.items()]
     )
-    outputs = np.transpose([columns.get(name, np.full(count, np.nan)) for name in problem.requirements])
+    outputs = np.transpose([columns.get(name, np.full(count, np.nan)) for name in known.outputs])
     for (name, kind), values in zip(problem.variables.items(), designs.T, strict=True):
         skip(~kind.allows(values), _why_not(name, kind))
+    designs[usable] = known.completed(designs[usable])
+    for name in (name for name in known.derived if name in columns):
+        own = designs[:, list(problem.variables).index(name)]
+        skip(~np.isclose(columns[name], own, rtol=SAME_VALUE, atol=0), f"have another value of {name}")
+    excluded = np.zeros(count, dtype=bool)
+    excluded[usable] = known.excluded(designs[usable])
+    skip(excluded, "are bad before any simulation")
     skip(
         ~np.isin(np.arange(count), np.flatnonzero(usable)[np.unique(designs[usable], axis=0, return_index=True)[1]]),
         "repeat a design",
@@ -97,9 +106,12 @@ def stored_sources(folder: RunFolder) -> list[Source]:
 def _columns_of_runs(folder: RunFolder, problem: Problem, units: Mapping[str, str]) -> dict[str, Floats]:
     earlier = stored_problem(folder)[0]
     folded = {name.strip().casefold(): name for name in units}
-    names = []
+    runs = [run for seed in folder.runs() for run in (seed, *_verifications(seed))]
+    designs, outputs = as_arrays([record for run in runs for record in run.records().values()], earlier)
     entries: list[tuple[str, Variable | Requirement]] = [*earlier.variables.items(), *earlier.requirements.items()]
-    for name, entry in entries:
+    columns: dict[str, Floats] = {}
+    table = np.hstack([designs, formulas(earlier).values(designs, outputs)])
+    for (name, entry), column in zip(entries, table.T, strict=True):
         own = name if name in units else folded.get(name.strip().casefold(), name)
         if isinstance(entry, Variable) and entry.steps != 1 and own not in problem.variables:
             raise InputError(
@@ -107,10 +119,24 @@ def _columns_of_runs(folder: RunFolder, problem: Problem, units: Mapping[str, st
             )
         if entry.unit and units.get(own) and entry.unit != units[own]:
             raise InputError(f"reuse: {folder.path} has {name} in {entry.unit}, but the study has it in {units[own]}")
-        names.append(own)
-    runs = [run for seed in folder.runs() for run in (seed, *_verifications(seed))]
-    records = [record for run in runs for record in run.records().values()]
-    return dict(zip(names, np.hstack(as_arrays(records, earlier)).T, strict=True))
+        if isinstance(entry, Variable) and own in problem.variables:
+            columns[own] = _translated(column, entry, problem.variables[own], f"{folder.path} has {name}")
+        elif own not in problem.variables or own in formulas(problem).outputs:
+            columns[own] = column
+    return columns
+
+
+def _translated(column: Floats, old: Variable, new: Variable, where: str) -> Floats:
+    """Options are matched by name. One that is gone, or has other properties now, becomes NaN."""
+    if old.is_ordered != new.is_ordered:
+        raise InputError(f"reuse: {where} as {'a number' if old.is_ordered else 'a choice'}, unlike this study")
+    if not (isinstance(old, Choice) and isinstance(new, Choice)):
+        return column
+    places = np.full(old.steps, np.nan)
+    for k, (name, own) in enumerate(old.choices.items()):
+        if name in new.choices and all(new.choices[name].get(key, value) == value for key, value in own.items()):
+            places[k] = new.names.index(name)
+    return np.asarray(places[column.astype(int)])
 
 
 def _verifications(run: RunFolder) -> list[RunFolder]:
@@ -120,6 +146,8 @@ def _verifications(run: RunFolder) -> list[RunFolder]:
 
 
 def _why_not(name: str, kind: Variable) -> str:
+    if isinstance(kind, Choice):
+        return f"have an option of {name} that the study lacks, or gives other properties"
     return f"have another value of {name}" if kind.steps else f"lie outside the range of {name}"
 
 

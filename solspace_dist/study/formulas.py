@@ -44,6 +44,12 @@ class Formulas:
     def uses_outputs(self) -> bool:
         return any(self._needs[key] for key in self._order)
 
+    @property
+    def unused(self) -> list[str]:
+        """The requirements that have no limit, and that no formula uses."""
+        used = {key for uses in self._uses.values() for key in uses.values()}
+        return [n for n, r in self._requirements.items() if not r.has_limit and ("requirement", n) not in used]
+
     def names_in_use(self) -> set[str]:
         """The variables that some formula uses, themselves or by a property."""
         return {name for uses in self._uses.values() for kind, name in uses.values() if kind == "variable"}

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from .. import limits
 from ..arrays import Flags, Floats, Ints
+from ..errors import unknown
 from .checked import FileName, FormulaText, Number
 from .variables import SAME_VALUE, Variable
 
@@ -170,12 +171,25 @@ class Choice(Weighted):
         options = self.choices.values()
         return {name: list(self.names)} | {f"{name}.{key}": [o[key] for o in options] for key in next(iter(options))}
 
-    def place_of(self, text: str) -> int | None:
-        """Of the option with this name, or of the only one that differs in case or spaces."""
-        if text in self.choices:
-            return self.names.index(text)
-        alike = [k for k, name in enumerate(self.names) if name.casefold().split() == text.casefold().split()]
-        return alike[0] if len(alike) == 1 else None
+    def written(self, value: float) -> str:
+        return self.names[int(value)]
+
+    def place_of(self, given: object) -> int:
+        """Of the option with this name, whatever its case and spaces; or a place itself. Raises ValueError."""
+        if isinstance(given, str):
+            if given in self.choices:
+                return self.names.index(given)
+            alike = [k for k, name in enumerate(self.names) if name.casefold().split() == given.casefold().split()]
+            if len(alike) != 1:
+                raise ValueError(unknown("option", given[:80], self.names))
+            return alike[0]
+        number = given.item() if isinstance(given, np.generic) else given
+        number = number if isinstance(number, int | float) and abs(number) < 1e308 else math.nan
+        # A table or a study file makes a number of an alloy's name.
+        meant = {k for k, name in enumerate(self.names) if name == f"{number:.15g}" or k == number}
+        if len(meant) != 1 or isinstance(given, bool):
+            raise ValueError(f'give the name of an option in quotes, such as "{self.names[0]}", not {given!r:.80}')
+        return meant.pop()
 
     def to_unit(self, values: Floats) -> Floats:
         cells = np.interp(values, np.arange(self.steps), self._by_cell.argsort())

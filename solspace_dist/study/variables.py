@@ -66,6 +66,10 @@ class Variable(Table):
         """The same as rows: one, unless the values have no order."""
         return self.feature(places)[None]
 
+    def written(self, value: float) -> float | str:
+        """A value as users see it in text, tables and result.json."""
+        return value
+
     def allows(self, values: Floats) -> Flags:
         return np.asarray((self.ends[0] <= values) & (values <= self.ends[1]))
 

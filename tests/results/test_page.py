@@ -18,6 +18,7 @@ from solspace_dist.results.pictures import space_figure, warning
 from ..helpers import QUICK, ROOT, ball, interrupted_after, output_of
 from .kinds import every_kind
 from .test_exchange import fixed_space
+from .test_options import named_space
 
 pytestmark = pytest.mark.xdist_group("browser")
 PHONE = {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False}
@@ -224,3 +225,22 @@ def test_interrupted_runs(browser, tmp_path, evaluations, words, runs):
         ss.solve_many(problem, runs, workers=0, out=tmp_path) if runs else ss.solve(problem, workers=0, out=tmp_path)
     summary = show(browser, tmp_path)("#notice")
     assert "nothing is certified" in summary and words in summary
+
+
+@pytest.mark.slow
+def test_options_are_shown_and_typed_by_name_and_formulas_are_stated(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr("solspace_dist.results.page.writing.relaxations", lambda forecast: [])  # they are slow
+    named_space(tmp_path)
+    text = show(browser, tmp_path)
+    assert not browser.find_elements(By.ID, "x") and "steel, cast iron, 1.4301, =<b id=x>" in text("#overview")
+    assert "is always metal.E * t" in text("#given")
+    assert "stiff at least 0.1\nstiff = stiffness" in text("#requirements")
+    metal, grade, scheme = browser.find_elements(By.CLASS_NAME, "card")
+    assert "stiff too high" in metal.text and "stiff too high (predicted)" not in metal.text
+    inside, outside, blank, unknown = verdicts(metal, [["1.4301", 0.2], ["Steel", 0.7], ["", 0.2], ["0", 0.2]])
+    assert "Inside" in inside and blank == "With t = 0.2, metal may be steel, or 1.4301, or =<b id=x>."
+    assert "metal is not allowed. With t = 0.7, metal may be cast iron." in outside and "t is 0.2 too high" in outside
+    assert unknown.startswith("Type one of steel, cast iron")
+    assert ["Inside" in line for line in verdicts(grade, [["m"], ["A"], ["2"]])] == [True, False, True]
+    assert {row[0] for row in download(metal)[1:]} == {"steel", "cast iron", "1.4301", "'=<b id=x>"}
+    assert [row[:2] for row in download(scheme)[1:]] == [["upwind", "1"], ["upwind", "2"], ["cubic", "3"]]

@@ -48,7 +48,7 @@ def _limits(history: History, space: SolutionSpace) -> list[dict[str, Any]]:
         walls = [
             f"{name} = {exact(bound)}"
             for (name, kind), places in zip(block.kinds.items(), block.measured(block.corners).T, strict=True)
-            for bound in kind.ends
+            for bound in kind.ends * kind.is_ordered
             if np.abs(places - kind.measured(np.array(bound))).min() <= 1e-6 * np.ptp(places)
         ]
         ranked = [(causes[k], int(counts[k]), counts[k] / counts.sum()) for k in np.argsort(-counts) if counts[k]]

@@ -34,7 +34,10 @@ class Backdrop:
 
 
 def colours(forecast: Forecast) -> dict[str, str]:
-    return {c: _FAILURE_COLOUR if c == FAILURE else _COLOURS[k % len(_COLOURS)] for k, c in enumerate(forecast.causes)}
+    """Of each cause: those that models predict, and then the constraints."""
+    limits = forecast.task.constraints.limits if forecast.task.constraints else ()
+    causes = [*forecast.causes, *(f"{side.name} too {'high' if side.sign > 0 else 'low'}" for side in limits)]
+    return {c: _FAILURE_COLOUR if c == FAILURE else _COLOURS[k % len(_COLOURS)] for k, c in enumerate(causes)}
 
 
 class Painter:
@@ -72,9 +75,16 @@ class Painter:
         columns = np.tile(contexts.astype(np.float32), grid[0].size)
         for name, places in zip(sheet.plane, grid, strict=True):
             columns[rows[name]] = places.repeat(contexts.shape[1])
-        odds = self._forecast.log_odds(columns).reshape(-1, *np.atleast_2d(grid[0]).shape, contexts.shape[1])
+        odds = self._breaking(columns).reshape(-1, *np.atleast_2d(grid[0]).shape, contexts.shape[1])
         levels = np.quantile(odds.clip(-1e30, 1e30), [1 - _SOME, 1 - _MOST], axis=-1) @ axes[0][1].T
         return np.asarray(axes[1][1] @ levels if len(axes) > 1 else levels)
+
+    def _breaking(self, columns: Floats) -> Floats:
+        """A row for each cause. A constraint's margin has the sign that log-odds would have."""
+        odds, constraints = self._forecast.log_odds(columns), self._forecast.task.constraints
+        if not constraints:
+            return odds
+        return np.vstack([odds, np.nan_to_num(constraints.margins(columns.T).T[: len(constraints.limits)], nan=1)])
 
 
 def _nodes(kind: Variable, ends: Floats, pixels: int, count: int) -> tuple[Floats, Floats]:

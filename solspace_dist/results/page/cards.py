@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...spaces.blocks import Block
+from ...study.kinds import Choice
 from ...study.problem import Problem
+from ...study.variables import Variable
 from ..limits import allowed
 from ..sheets import Piece, Sheet, common_region, legal_values, region, sheets_of
 from ..words import block_name, label
@@ -84,7 +86,7 @@ def _card(
         plain.area / block.size if plain else 0,
         block_csv(problem, block, corners, warning),
         {
-            "axes": [{"name": n, "log": k.is_log, "values": legal_values(k).tolist()} for n, k in kinds.items()],
+            "axes": [_axis_data(name, kind) for name, kind in kinds.items()],
             "plane": [block.variables.index(name) for name in sheets[0].plane],
             "slices": [span for sheet in sheets for span in sheet.along.values()],
             "pieces": [_piece_data(piece, block.variables) for piece in pieces],
@@ -96,6 +98,11 @@ def _rows(sheet: Sheet, corners: list[dict[str, str]]) -> list[list[str]]:
     if polygon := sheet.pieces[0].polygon:
         return [[corner[name] for name in sheet.plane] for corner in corners[: len(polygon.corners)]]
     return [[allowed(kind, [piece.ranges[n]]) for n, kind in sheet.plane.items()] for piece in sheet.pieces]
+
+
+def _axis_data(name: str, kind: Variable) -> dict[str, Any]:
+    options = kind.names if isinstance(kind, Choice) else None
+    return {"name": name, "log": kind.is_log, "values": legal_values(kind).tolist(), "options": options}
 
 
 def _piece_data(piece: Piece, names: Sequence[str]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from io import StringIO
 from ...spaces.blocks import Block
 from ...study.problem import Problem
 from ..export import as_text, distinct
-from ..numbers import exact
+from ..limits import shown
 from ..sheets import pieces_of
 from ..words import label
 
@@ -18,7 +18,8 @@ def block_csv(problem: Problem, block: Block, parts: Sequence[Part], warning: st
     """Each row says what it means, so that none loses its warning when it is copied."""
     kinds = block.kinds
     if all(kind.steps for kind in kinds.values()):
-        parts, meaning = [[dict(zip(kinds, map(exact, row), strict=True))] for row in block.corners], "allowed"
+        parts = [[dict(zip(kinds, map(shown, kinds.values(), row), strict=True))] for row in block.corners]
+        meaning = "allowed"
     else:
         meaning = "end of the interval" if block.interval else "corner of a part that is allowed as a whole"
     polygon = pieces_of(block)[0].polygon
@@ -26,5 +27,6 @@ def block_csv(problem: Problem, block: Block, parts: Sequence[Part], warning: st
     note = "; ".join(filter(None, [warning, meaning, logs and f"edges are straight in the logarithm of {logs}"]))
     writer = csv.writer(text := StringIO())
     writer.writerow(map(as_text, distinct([*(label(problem, name) for name in kinds), "part", "note"])))
-    writer.writerows([*map(row.get, kinds), k, note] for k, part in enumerate(parts, start=1) for row in part)
+    for k, part in enumerate(parts, start=1):
+        writer.writerows([*(as_text(row[name]) for name in kinds), k, note] for row in part)
     return text.getvalue()

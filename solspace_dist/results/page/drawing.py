@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ...arrays import Floats
 from ...study.variables import Variable
-from ..numbers import exact, last_digit
+from ..limits import shown
+from ..numbers import last_digit
 from ..sheets import Sheet, cell_edges, legal_values, rings_of
 from .backdrop import PIXELS, Backdrop, Painter
 
@@ -21,6 +22,7 @@ _SMALL = (0.1, 0.3)  # of a range: a block of one variable, or more, that spans 
 _MARGIN = 0.3  # of the block's extent, around it in a close-up
 _LETTER = 7  # its width
 _MOST_CELLS = 40  # that are drawn apart
+_LONGEST_OPTION = 14  # letters on an axis
 
 
 @dataclass(frozen=True)
@@ -69,24 +71,30 @@ def drawing(sheet: Sheet, view: Floats, plain: Any, earlier: Any, painter: Paint
 def _cell_borders(kind: Variable, ends: Floats) -> Floats:
     legal = (kind.measured(legal_values(kind)) - ends[0]) / (ends[1] - ends[0])
     borders = (legal[1:] + legal[:-1]) / 2
-    shown = borders[(borders > 0) & (borders < 1)]
-    return np.asarray(shown if len(shown) < _MOST_CELLS else shown[:0])
+    inner = borders[(borders > 0) & (borders < 1)]
+    return np.asarray(inner if len(inner) < _MOST_CELLS else inner[:0])
 
 
 def _ticks(kind: Variable, ends: Floats, length: float, is_upright: bool) -> list[tuple[float, str]]:
     """Every one, every second one, and so on: the most whose texts do not touch."""
     values = np.array(_round_values(kind, *kind.unmeasured(ends)))
     places = length * (kind.measured(values) - ends[0]) / (ends[1] - ends[0])
-    ticks = [(float(at), exact(value)) for at, value in zip(places, values, strict=True) if -0.01 < at < length + 0.01]
+    inside = (places > -0.01) & (places < length + 0.01)
+    ticks = [(float(at), _tick(kind, value)) for at, value in zip(places[inside], values[inside], strict=True)]
     gap = 16 if is_upright else _LETTER * (1 + max((len(text) for _, text in ticks), default=0))
     every = next((n for n in range(1, len(ticks)) if np.diff([at for at, _ in ticks[::n]]).min() >= gap), len(ticks))
     return ticks[:: max(every, 1)]
 
 
+def _tick(kind: Variable, value: float) -> str:
+    text = shown(kind, value)
+    return text if kind.is_ordered or len(text) <= _LONGEST_OPTION else f"{text[: _LONGEST_OPTION - 1]}…"
+
+
 def _round_values(kind: Variable, low: float, high: float) -> list[float]:
     legal = legal_values(kind)
-    if 0 < len(shown := legal[(low <= legal) & (legal <= high)]) < _MOST_CELLS:
-        return [float(value) for value in shown]
+    if 0 < len(inner := legal[(low <= legal) & (legal <= high)]) < _MOST_CELLS or not kind.is_ordered:
+        return [float(value) for value in inner]
     if kind.is_log and high > 8 * low:
         powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
         return [float(f"{m}e{power}") for power in powers for m in ((1,) if high > 200 * low else (1, 2, 5))]

@@ -4,9 +4,10 @@ import base64
 import math
 from collections.abc import Callable
 from functools import partial
+from pathlib import PurePath
 from typing import Any
 
-from ...study.kinds import Integer, Normal
+from ...study.kinds import Derived, Integer, Normal, Sampled
 from ...study.problem import Problem
 from ...study.variables import Variable
 from ..limits import allowed
@@ -38,7 +39,11 @@ def _scope(kind: Variable) -> str:
     """All the values that a variable has in the study."""
     if isinstance(kind, Normal):
         return f"scatters normally about {exact(kind.mean)}, with a standard deviation of {exact(kind.sd)}"
+    if isinstance(kind, Derived):
+        return kind.formula
     ends = " to ".join(map(exact, kind.ends))
+    if isinstance(kind, Sampled):
+        return f"scatters as the {len(kind.rows):,} rows of {PurePath(kind.samples).name} do, from {ends}"
     if kind.steps:
         listed, noun = allowed(kind, [kind.ends]), "whole numbers" if isinstance(kind, Integer) else "values"
         return f"the {kind.steps:,} {noun} from {ends}" if listed == ends else listed

@@ -11,7 +11,7 @@ from ...methods.plan import Plan
 from ...solvers.outcome import OK
 from ...spaces.space import SolutionSpace, in_users_units
 from ...storage.folder import RunFolder, as_arrays
-from ...study.problem import Problem, chosen, meets
+from ...study.problem import Problem, chosen, formulas, meets
 
 _NEAR = 0.25  # of the extent of a block
 
@@ -42,7 +42,7 @@ class History:
             np.array([number for number, _ in records], dtype=int),
             designs,
             outputs,
-            meets(problem, outputs),
+            meets(problem, formulas(problem).values(designs, outputs)),
             np.array([outcome.status != OK for outcome in outcomes], dtype=bool),
             np.array([outcome.duration for outcome in outcomes]),
             np.array([record.finished for record in records.values()]),

@@ -1,5 +1,6 @@
 """report.html: one file that needs no network and no new simulations."""
 
+from contextlib import suppress
 from datetime import date
 from pathlib import Path, PurePath
 from typing import Any
@@ -8,15 +9,16 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ...blas import one_thread
+from ...errors import InputError
 from ...methods.certificate import Certificate
-from ...methods.sides import sides_of
+from ...methods.sides import Constraints, sides_of
 from ...spaces.blocks import Block
 from ...spaces.written import stored_block
 from ...storage.files import interpreting, read_json, write_atomically
 from ...storage.folder import RunFolder
 from ...storage.manifest import stored_problem
 from ...storage.reuse import stored_sources
-from ...study.problem import Problem
+from ...study.problem import Problem, formulas
 from .. import pictures, words
 from ..answer import Answer
 from ..stored import read_answer
@@ -62,6 +64,8 @@ def write_report(path: Path) -> Path:
         forecast=forecast,
         colours=colours(forecast) if forecast else {},
         sides=sides_of(problem),
+        constraints=Constraints(problem).limits,
+        unused=formulas(problem).unused,
         relaxations=easier,
         verifications=_verifications(result),
         seed=seed,
@@ -104,9 +108,12 @@ def _earlier(problem: Problem, run: RunFolder) -> tuple[str, list[Block]]:
     source = next((source for source in reversed(stored_sources(run)) if source.blocks), None)
     if not source or not source.blocks:
         return "", []
+    blocks, names = [], problem.variables.keys() - formulas(problem).derived
     with interpreting(run.path):
-        known = [data for data in source.blocks if problem.variables.keys() >= set(data["variables"])]
-        return PurePath(source.name).name, [_on_its_own_scales(problem, data) for data in known]
+        for data in (data for data in source.blocks if names >= set(data["variables"])):
+            with suppress(InputError):  # it holds an option that is gone
+                blocks.append(_on_its_own_scales(problem, data))
+    return PurePath(source.name).name, blocks
 
 
 def _on_its_own_scales(problem: Problem, data: dict[str, Any]) -> Block:

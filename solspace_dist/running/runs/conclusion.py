@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...results.answer import Answer
+from ...results.answer import Answer, Excluded
 from ...results.stored import write_answer
 from ...spaces.space import in_users_units
 from ...study.problem import describe, from_description
@@ -28,6 +28,7 @@ def conclude(run: Run) -> Answer:
         run.settings.preview,
         isinstance(start, np.ndarray) and not plan.space.contains(start[None])[0],
         warnings=run.warnings.sentences,
+        excluded=Excluded(run.ledger.excluded, run.ledger.first_exclusion) if run.ledger.excluded else None,
     )
     write_answer(answer)
     return answer

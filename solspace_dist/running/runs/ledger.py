@@ -28,6 +28,7 @@ class Ledger:
         self.tally = Tally()
         self.good_share: float | None = None  # of what last joined the evidence
         self.excluded = 0  # how many designs
+        self.first_exclusion = ""  # its reason
         self.out: dict[int, tuple[Key, Floats]] = {}
         self.arrived: dict[Key, Record] = {}  # not evidence yet
         self._folder, self._numbers = folder, numbers
@@ -73,6 +74,7 @@ class Ledger:
             if (number, first + k) not in self.arrived:
                 self.arrived[number, first + k] = Record(designs[k].tolist(), _EXCLUDED, 0.0)
                 self.excluded += 1
+                self.first_exclusion = self.first_exclusion or self._formulas.why_excluded(designs[k])
         keyed = (((number, first + k), design) for k, design in enumerate(designs))
         new = {next(self._numbers): (key, design) for key, design in keyed if key not in self.arrived}
         self.out |= new

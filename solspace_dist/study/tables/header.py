@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 from ...errors import InputError
+from ..kinds import Choice
 from ..units import UNIT
 from .cells import is_number
 
@@ -18,8 +19,9 @@ _LONGEST_LABEL = 300
 class Labels:
     """Recognises the wanted columns, which are the keys of `units`."""
 
-    def __init__(self, units: Mapping[str, str]) -> None:
-        self._units = units
+    def __init__(self, units: Mapping[str, str], choices: Mapping[str, Choice]) -> None:
+        self._units, self.choices = units, choices
+        self._options = {name.casefold() for kind in choices.values() for name in kind.names}
         self._stated: dict[str, str] = {}  # the units in the table, as far as it has been read
         self._alike: dict[str, list[str]] = {}
         for name in units:
@@ -38,6 +40,12 @@ class Labels:
             is_unit = match[2] == self._units[name] or (self._units[name] and UNIT.fullmatch(match[2]))
             return (name, match[2]) if is_unit else None
         return None
+
+    def is_option(self, cell: str) -> bool:
+        return cell.casefold() in self._options and cell not in self._units
+
+    def is_value(self, cell: str) -> bool:
+        return is_number(cell) or self.is_option(cell)
 
     def count(self, cells: Iterable[str]) -> int:
         return len({found[0] for cell in cells if (found := self.named(cell))})

@@ -14,8 +14,10 @@ import numpy as np
 from ... import limits
 from ...arrays import Floats
 from ...errors import InputError
+from ..kinds import Choice
 from ..text import read_text
-from .cells import THOUSANDS, Records, Uncalculated, decimal_mark, in_percent, is_number, numbers, text_records
+from ..variables import Variable
+from .cells import THOUSANDS, Records, Stored, Uncalculated, decimal_mark, in_percent, is_number, numbers, text_records
 from .header import Labels
 from .workbook import workbook_records
 
@@ -40,15 +42,20 @@ class DesignTable:
     rows: Callable[[], Iterator[Row]]  # parses them again, since a million lists would be large
 
 
-def read_designs(path: Path, units: Mapping[str, str], decimal: str | None = None) -> DesignTable:
-    """Read the columns that are named like the keys of `units`. No row that may hold a design is left out."""
+def read_designs(
+    path: Path, units: Mapping[str, str], decimal: str | None = None, kinds: Mapping[str, Variable] | None = None
+) -> DesignTable:
+    """Read the columns that are named like the keys of `units`. No row that may hold a design is left out.
+
+    A column that is a choice among `kinds` holds the names of options, which become their places.
+    """
     sheet = workbook_records(path)
     text = "" if sheet is not None else read_text(path, limits.TABLE_BYTES)
 
     def records(delimiter: str, most: int | None = None) -> Records:
         return iter(sheet) if sheet is not None else text_records(text[:most], delimiter)
 
-    labels = Labels(units)
+    labels = Labels(units, {name: kind for name, kind in (kinds or {}).items() if isinstance(kind, Choice)})
     try:
         delimiter, line, header = _find_header(records, labels, ", ".join(units))
         if len(header) == 1 and delimiter == "," and re.search(r"\d,\d", text[:100_000]):
@@ -69,7 +76,7 @@ def _find_header(records: Callable[[str, int], Records], labels: Labels, names: 
     candidates, downward = [], 0
     for rank, delimiter in enumerate(_DELIMITERS):
         head = list(_head(records(delimiter, 1_000_000)))
-        numeric = [any(map(is_number, cells)) for _, cells in head]
+        numeric = [any(map(labels.is_value, cells)) for _, cells in head]
         for k, (line, cells) in enumerate(head):
             merit = (
                 labels.count(cells),
@@ -121,7 +128,7 @@ def _rows(
         count = len(cells)
         cells = cells + [""] * (width - count) if count < width else cells
         if line <= header_line:
-            filled = sum(is_number(cells[k]) for k in columns.values())
+            filled = sum(labels.is_value(cells[k]) for k in columns.values())
             if 2 * filled > len(columns) + (count < width) or (names_above and any(map(is_number, cells))):
                 yield Row(
                     line, _fitted(cells, width, delimiter), f"it stands above the header, which is line {header_line}"
@@ -129,7 +136,7 @@ def _rows(
             names_above |= labels.count(cells) > 1 and not any(map(is_number, cells))
             below_header = line == header_line
             continue
-        if not cells[probe][-1:].isdigit() or not is_number(cells[probe]):
+        if not (cells[probe][-1:].isdigit() and is_number(cells[probe])) and not labels.is_option(cells[probe]):
             if labels.count(cells) >= min(len(columns), 2) and not any(map(is_number, cells)):
                 order, below_header = _order(_tidy(cells, delimiter), header, labels, line), True
                 continue
@@ -173,8 +180,15 @@ def _numbers(
             unreadable[len(lines)] = f"line {row.line}: {row.flaw}"
         lines.append(row.line)
         cells += [""] * len(places) if row.flaw else [row.cells[k] for k in places]
+    misnamed: dict[int, str] = {}  # why, by the cell
     for k, name in enumerate(names):
-        if labels.is_in_percent(name):
+        if kind := labels.choices.get(name):  # before the decimal mark is sought, since a steel may be called 1.4301
+            for j in range(k, len(cells), len(names)):
+                try:
+                    cells[j] = cells[j] and Stored(kind.place_of(_unguarded(cells[j], kind)))
+                except ValueError as error:
+                    cells[j], misnamed[j] = "", str(error)
+        elif labels.is_in_percent(name):
             cells[k :: len(names)] = map(in_percent, cells[k :: len(names)])
 
     def place(k: int) -> str:
@@ -185,9 +199,14 @@ def _numbers(
         raise InputError(f"{place(k)}: {cells[k]!r} could have a decimal mark or a thousands mark; {DECIMAL_ADVICE}")
     values = numbers(cells, mark)
     for k in np.flatnonzero(~np.isfinite(values)).tolist():
-        unreadable.setdefault(k // len(names), f"{place(k)}: {_why_no_number(cells[k], mark)}")
+        unreadable.setdefault(k // len(names), f"{place(k)}: {misnamed.get(k) or _why_no_number(cells[k], mark)}")
         values[k] = np.nan
     return values.reshape(-1, len(names)), dict(sorted(unreadable.items()))
+
+
+def _unguarded(cell: str, kind: Choice) -> str:
+    """Our exports put an apostrophe before what a spreadsheet would run."""
+    return cell if cell in kind.choices else cell.removeprefix("'")
 
 
 def _why_no_number(cell: str, mark: str) -> str:

@@ -4,6 +4,7 @@
 
 const ON_BOUNDARY = 2e-12; // of a polygon's extent; a little more than `solspace check` allows
 const SAME_VALUE = 1e-9; // relative
+const OTHER_OPTION = 1e3; // is this far away, as in spaces/blocks.py
 
 const measured = (axis, value) => (axis.log ? Math.log10(Math.max(value, 1e-300)) : value);
 const unmeasured = (axis, place) => (axis.log ? 10 ** place : place);
@@ -69,7 +70,8 @@ class Block {
 
   nearest(point) {
     const legal = point.map((value, k) => nearestLegal(this.axes[k], value));
-    const distance = (near) => Math.hypot(...near.map((value, k) => this.share(k, value) - this.share(k, point[k])));
+    const gap = (value, k) => (this.axes[k].options ? OTHER_OPTION * (value !== point[k]) : this.share(k, value) - this.share(k, point[k]));
+    const distance = (near) => Math.hypot(...near.map(gap));
     const nears = this.pieces.map((piece) => this.nearestIn(piece, legal));
     return nears.find((near) => near.every((value, k) => value === point[k])) ?? least(nears, distance);
   }
