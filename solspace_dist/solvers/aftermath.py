@@ -2,21 +2,21 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
-from typing import TextIO
 
-from ..study.command import Command, output_files
+from ..study.command import Command, OutputFiles
 from ..study.read import Read
+from ..study.steps import Step
+from .design_folder import STDERR, STDOUT, DesignFolder
 from .outcome import BUSY, OK, Outcome
+from .readers import Readers
 from .reading import find, outcome_of
-from .reading.found import Absent, Findings, Found, Unreadable, quoted
+from .reading.found import ADVICE, Absent, Findings, Found, Unreadable, quoted
 from .reading.wording import reports_failure
 from .recipe import Recipe
-
-STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
 _LONGEST_GUESSED = 4 << 20  # of a longer file, only the end is searched for names
 _LONGEST_READ = 512 << 20
@@ -26,110 +26,149 @@ _STACK_FRAME = re.compile(r"^(?:#\d+ +0x|\tat ).*\n", re.MULTILINE)
 
 
 class Aftermath:
-    def __init__(self, recipe: Recipe, folder: Path, inputs: Sequence[str]) -> None:
-        """`inputs` are the command line and the filled templates."""
+    """Made once the folder is furnished, and told as each step begins."""
+
+    def __init__(self, recipe: Recipe, folder: DesignFolder, inputs: Sequence[str], readers: Readers) -> None:
+        """`inputs` are the command lines and the filled templates."""
         assert isinstance(recipe.objective, Command)
         self._recipe, self._command = recipe, recipe.objective
-        self._folder, self._inputs = folder, inputs
-        self._written = [STDERR, STDOUT, *output_files(self._command, recipe.reads)]
+        self._folder, self._inputs, self._readers = folder, inputs, readers
+        self._outputs = OutputFiles(self._command, recipe.reads)
+        self._at_first = self._before_step = folder.snapshot(with_endings=bool(self._command.succeed_on))
+
+    def begin(self, step: Step) -> None:
+        if self._command.is_chain:
+            self._before_step = self._folder.snapshot(with_endings=bool(step.succeed_on))
+
+    def rewritten(self) -> tuple[str, ...]:
+        """The copied files that the design has written to, or removed."""
+        stamps = self._folder.stamps() if self._folder.copies else {}
+        return tuple(sorted(name for name in self._folder.copies if stamps.get(name) != self._at_first.stamps[name]))
 
     def busy(self) -> Outcome | None:
-        words = self._line_with(self._command.retry_on)
+        texts = self._command.retry_on
+        words = texts and self._line_with(texts, dict.fromkeys(self._streams_and_outputs(), 0))
         return Outcome(BUSY, reason=words) if words else None
 
     def last_words(self) -> str:
-        """Of a command that exited with an error."""
-        texts = (_STACK_FRAME.sub("", self._text(name, _LAST_WORDS)).strip() for name in (STDERR, STDOUT))
+        """Of a step that exited with an error."""
+        texts = (_STACK_FRAME.sub("", self._of_this_step(name)).strip() for name in (STDERR, STDOUT))
         ending = next(filter(None, texts), "")[-500:]
-        complaint = self._complaint(besides=ending)
+        complaint = self._complaint(map(self._of_this_step, self._streams_and_outputs()), besides=ending)
         return f"{complaint} ... {ending}" if complaint else ending
 
-    def outcome(self) -> Outcome:
-        """Of a command that exited with 0."""
-        if words := self._line_with(self._command.fail_on):
+    def failure_of(self, step: Step) -> Outcome | None:
+        """Of a step whose exit status means success."""
+        if not (self._command.fail_on or step.succeed_on):
+            return None
+        written = self._texts_among(self._folder.written_since(self._before_step))
+        if words := self._line_with(self._command.fail_on, dict.fromkeys(written, 0)):
             return Outcome("reported", reason=words)
+        return self._unless_all(step.succeed_on, written)
+
+    def outcome(self) -> Outcome:
+        """Once all steps have succeeded."""
+        if texts := self._command.succeed_on:
+            written = self._texts_among(self._folder.written_since(self._at_first))
+            if failure := self._unless_all(texts, written):
+                return failure
         reads = {name: read or Read() for name, read in zip(self._recipe.outputs, self._recipe.reads, strict=True)}
-        files = {name: os.path.normpath(read.file or self._command.output or STDOUT) for name, read in reads.items()}
-        findings = Findings()
-        for file in dict.fromkeys(files.values()):
-            findings |= self._findings(file, {name: read for name, read in reads.items() if files[name] == file})
+        findings, files = Findings(), {}
+        for name, read in reads.items():
+            files[name] = os.path.normpath(read.file or self._command.output or STDOUT)
+            try:
+                files[name] = read.python or self._chosen(files[name], read.file_occurrence)
+            except Unreadable as error:
+                findings[name] = error
+        for file in dict.fromkeys(file for name, file in files.items() if not reads[name].python):
+            there = {name: read for name, read in reads.items() if files[name] == file and name not in findings}
+            findings |= self._findings(file, there) if there else {}
+        findings |= self._readers.findings(reads, self._folder.path)
         places = {name: "stdout" if file == STDOUT else file for name, file in files.items()}
         outcome = outcome_of(findings, places, self._recipe.recorded)
         if outcome.status == "unreadable":
             missing = {name: reads[name] for name in reads if isinstance(findings[name], Absent)}
             outcome = outcome._replace(reason=outcome.reason + self._elsewhere(missing, set(files.values())))
-        if complaint := self._complaint(besides=outcome.reason):
+        endings = (self._folder.text(name, _LAST_WORDS) for name in self._streams_and_outputs())
+        if complaint := self._complaint(endings, besides=outcome.reason):
             said = complaint if outcome.status == OK else f"{outcome.reason}. The solver said: {complaint}"
             return outcome._replace(reason=said)
         return outcome
 
+    def _chosen(self, pattern: str, occurrence: int | None) -> str:
+        files = self._folder.matching(pattern)
+        if not files:
+            near = get_close_matches(pattern, list(self._others({pattern})), n=1, cutoff=0.85)
+            hint = f" (did you mean {near[0]!r}?)" if near and Path(near[0]).suffix == Path(pattern).suffix else ""
+            raise Absent(f"the command wrote no file {pattern!r}{hint}")
+        if occurrence is None and len(files) > 1:
+            raise Unreadable(
+                f"{len(files)} files match, from {files[0]} to {files[-1]}; {ADVICE}: file_occurrence = -1 is the last"
+            )
+        if abs(occurrence := occurrence or 1) > len(files):
+            raise Unreadable(f"file_occurrence is {occurrence}, but only {len(files)} such files were written")
+        return files[occurrence - (occurrence > 0)]
+
     def _findings(self, file: str, reads: dict[str, Read]) -> Findings:
-        path = self._folder / file
-        if not path.is_file():
-            near = get_close_matches(file, list(self._others({file})), n=1, cutoff=0.85)
-            hint = f" (did you mean {near[0]!r}?)" if near and Path(near[0]).suffix == Path(file).suffix else ""
-            return dict.fromkeys(reads, Absent(f"the command wrote no file {file!r}{hint}"))
         if all(read.is_guess for read in reads.values()):
-            return find(self._text(file, _LONGEST_GUESSED), reads, self._inputs)
-        if path.stat().st_size > _LONGEST_READ:
+            return find(self._folder.text(file, _LONGEST_GUESSED), reads, self._inputs)
+        if (self._folder.path / file).stat().st_size > _LONGEST_READ:
             return dict.fromkeys(reads, Unreadable(f"it is larger than the limit of {_LONGEST_READ >> 20} MiB"))
-        return find(self._text(file, _LONGEST_READ), reads, self._inputs)
+        return find(self._folder.text(file, _LONGEST_READ), reads, self._inputs)
 
     def _elsewhere(self, missing: dict[str, Read], searched: set[str]) -> str:
         """A hint, if the outputs that are missing stand in another file."""
-        for file in [*self._others(searched), *sorted({STDOUT, STDERR} - searched)] if missing else []:
-            findings = find(self._text(file, _LAST_WORDS), missing, self._inputs)
+        others = islice(filter(self._folder.is_text, self._others(searched)), _OTHER_FILES)
+        for file in [*others, *sorted({STDOUT, STDERR} - searched)] if missing else []:
+            findings = find(self._folder.text(file, _LAST_WORDS), missing, self._inputs)
             if all(isinstance(found, Found) and not found.doubt for found in findings.values()):
                 return f" (did you mean {file!r}? It has {', '.join(missing)})"
         return ""
 
     def _others(self, searched: set[str]) -> Iterator[str]:
-        known = {STDOUT, STDERR, *searched, *self._command.templates, *self._command.files}
-        names = (str(path.relative_to(self._folder)) for path in self._folder.rglob("*") if path.is_file())
-        return islice((name for name in sorted(names) if name not in known), _OTHER_FILES)
+        return (name for name in self._folder.written_since(self._at_first) if name not in (STDOUT, STDERR, *searched))
 
-    def _line_with(self, texts: Sequence[str]) -> str:
-        for name in self._written if texts else ():
-            if (self._folder / name).is_file():
-                with _opened(self._folder / name) as lines:
-                    for line in lines:
-                        if (start := max(map(line.find, texts))) >= 0:
-                            return _with_sequel(line[max(start - 200, 0) :], next(lines, ""))
+    def _streams_and_outputs(self) -> list[str]:
+        outputs = (file for pattern in self._outputs.names for file in self._folder.matching(pattern)[-1:])
+        return [name for name in (STDERR, STDOUT, *outputs) if (self._folder.path / name).is_file()]
+
+    def _texts_among(self, files: Mapping[str, int]) -> dict[str, int]:
+        return {
+            name: start
+            for name, start in files.items()
+            if name in (STDOUT, STDERR) or name in self._outputs or self._folder.is_text(name)
+        }
+
+    def _of_this_step(self, name: str) -> str:
+        before = self._before_step.stamps.get(name)
+        return self._folder.text(name, _LAST_WORDS, before.size if before and name in (STDOUT, STDERR) else 0)
+
+    def _unless_all(self, texts: Sequence[str], files: Mapping[str, int]) -> Outcome | None:
+        for text in texts:
+            if not self._line_with([text], files):
+                ending = f" It ended with: {words}" if (words := " ".join(self.last_words().split())) else ""
+                return Outcome("reported", reason=f"{text!r} of `succeed_on` stands nowhere in what it wrote.{ending}")
+        return None
+
+    def _line_with(self, texts: Sequence[str], files: Mapping[str, int]) -> str:
+        """`files` say where to begin in each."""
+        for name, start in files.items() if texts else ():
+            for line, sequel in self._folder.lines_from(name, start, list(texts)):
+                words = _with_sequel(line[max(max(map(line.find, texts)) - 200, 0) :], sequel)
+                return words if name in (STDOUT, STDERR) or name in self._outputs else f"{words} (in {name})"
         return ""
 
-    def _complaint(self, besides: str) -> str:
+    def _complaint(self, texts: Iterable[str], besides: str) -> str:
         """The first line that sounds like an error, since later ones tend to follow from it."""
-        for name in self._written:
-            lines = self._text(name, _LAST_WORDS).splitlines()
+        for text in texts:
+            lines = text.splitlines()
             for line, sequel in zip(lines, [*lines[1:], ""], strict=False):
                 if reports_failure(line, self._recipe.outputs):
                     return "" if line.strip() in besides or quoted(line) in besides else _with_sequel(line, sequel)
         return ""
-
-    def _text(self, name: str, most: int) -> str:
-        """The last whole lines within `most` bytes."""
-        path = self._folder / name
-        if not path.is_file():
-            return ""
-        with _opened(path) as file:
-            if (skipped := max(path.stat().st_size - most, 0) // 2 * 2) and file.read(1):
-                file.seek(skipped)
-            text = file.read()
-        return text.partition("\n")[2] or text if skipped else text
 
 
 def _with_sequel(line: str, sequel: str) -> str:
     """A message may go on in an indented line."""
     goes_on = len(sequel) - len(sequel.lstrip()) > len(line) - len(line.lstrip()) or line.rstrip().endswith(":")
     return " ".join(f"{line} {sequel if goes_on else ''}"[:1000].split())[:500]
-
-
-def _opened(path: Path) -> TextIO:
-    with path.open("rb") as file:
-        head = file.read(2)
-    wide = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(head)
-    wide = wide or (None if head.count(0) != 1 else "utf-16-be" if head[0] == 0 else "utf-16-le")
-    text = path.open(encoding=wide or "utf-8", errors="replace")
-    if text.read(1) != "\ufeff":
-        text.seek(0)
-    return text

@@ -1,12 +1,12 @@
 """The environment variables that a solver should see."""
 
-import ctypes
 import os
 import re
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from itertools import count, takewhile
+
+from ..system.processes import environment_names
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -45,10 +45,7 @@ def for_a_child() -> dict[str, str]:
 
 def leave_the_mpi_job() -> None:
     """Processes that start from now on are no ranks."""
-    # An MPI library adds some from C, which `os.environ` does not know of.
-    real = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
-    entries = list(takewhile(bool, (real[k] for k in count())))
-    for name in filter(_FROM_A_LAUNCHER.match, (os.fsdecode(entry).partition("=")[0] for entry in entries)):
+    for name in filter(_FROM_A_LAUNCHER.match, environment_names()):
         os.environ.pop(name, None)
         os.unsetenv(name)
 

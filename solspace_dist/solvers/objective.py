@@ -1,6 +1,5 @@
 """An objective of any kind behind one call: designs in, outcomes out. Runs on the worker."""
 
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -13,6 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import NotNow, RunError, explain
 from ..study.command import Command
+from ..system.processes import TEMPFAIL
 from .outcome import BUSY, Outcome
 from .recipe import Recipe
 from .returned import as_outcome, as_outcomes
@@ -108,7 +108,7 @@ class Objective:
 
 def _outcome_of(error: BaseException) -> Outcome:
     # A script that is also a command may leave with the same status.
-    not_now = isinstance(error, NotNow) or (isinstance(error, SystemExit) and error.code == os.EX_TEMPFAIL)
+    not_now = isinstance(error, NotNow) or (isinstance(error, SystemExit) and error.code == TEMPFAIL)
     return Outcome(BUSY if not_now else "exception", reason=explain(error))
 
 

@@ -35,6 +35,8 @@ class Outcome(NamedTuple):
     sources: tuple[str, ...] = ()  # where a command's outputs were read; never journalled
     host: str = ""
     doubts: tuple[Doubt, ...] = ()
+    steps: tuple[tuple[str, float, str], ...] = ()  # of a command: each line, its seconds and its end; never journalled
+    rewritten: tuple[str, ...] = ()  # the copied files that a command wrote to; never journalled
 
 
 def doubts_in(outcome: Outcome) -> tuple[Doubt, ...]:

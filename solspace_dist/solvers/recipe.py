@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from ..errors import InputError, explain
 from ..study.command import Command
 from ..study.read import Read
+from .readers import packed_readers
 from .shipping import Parcel
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class Recipe:
     recorded: tuple[str, ...] = ()  # the outputs on which no limit depends
     integers: tuple[str, ...] = ()  # the variables that a command gets without a decimal point
     kept: Path | None = None  # keeps the folder of a trial, however it ends
+    readers: Parcel | None = None  # the functions of `read.python`
 
     @classmethod
     def of(cls, problem: "Problem", failed: Path | None) -> Self:
@@ -44,7 +46,8 @@ class Recipe:
             raise InputError("requirements: `read` goes with a `command`; a Python objective returns its outputs")
         integers = tuple(name for name, v in problem.variables.items() if v.is_whole)
         options = (problem.vectorized, problem.timeout, problem.cores)
-        return cls(problem.objective, variables, outputs, *options, failed, reads, recorded, integers)
+        readers = packed_readers(problem.objective, reads)
+        return cls(problem.objective, variables, outputs, *options, failed, reads, recorded, integers, readers=readers)
 
     def packed(self) -> "Recipe":
         if isinstance(self.objective, Command | Parcel):

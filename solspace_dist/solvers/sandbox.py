@@ -6,14 +6,13 @@ and its death tells us which design was to blame.
 
 import os
 import sys
-import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 
 from ..arrays import Floats
 from . import per_worker
 from .outcome import Outcome
-from .processes import outcome_of_exit, outcome_of_timeout, python_child
+from .processes import Clock, outcome_of_exit, outcome_of_timeout, python_child
 
 _SET_UP_SECONDS = 3600.0  # for imports and `per_worker`, unless the timeout is longer still
 
@@ -46,16 +45,17 @@ class Sandbox:
 
     def _wait(self, timeout: float | None) -> Outcome | None:
         """The child says True as a set-up begins, and False as it ends or as the design begins."""
-        depth, since = 1, time.monotonic()
-        while timeout is None or time.monotonic() - since < (max(timeout, _SET_UP_SECONDS) if depth else timeout):
+        depth, clock = 1, Clock()
+        while True:
             if self._pipe.poll(0.05):
                 message = self._pipe.recv()
                 if isinstance(message, Outcome):
                     return message
-                depth, since = depth + (1 if message else -1), time.monotonic()
+                depth, clock = depth + (1 if message else -1), Clock()
             elif self._group.process.poll() is not None and not self._pipe.poll():
                 raise EOFError  # its own children may be holding the pipe open
-        return None
+            elif timeout and clock.read(self._group) >= (max(timeout, _SET_UP_SECONDS) if depth else timeout):
+                return None
 
 
 def _serve(pipe: Connection) -> None:

@@ -1,43 +1,45 @@
 """Running a command for one design, on the worker."""
 
-import errno
 import os
 import shutil
-import stat
-import subprocess
 import tempfile
 from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
+from string import Template
 
-from ..study.command import Command, arguments_of, output_files
-from ..study.placeholders import fill
-from .aftermath import STDERR, STDOUT, Aftermath
-from .outcome import BUSY, FAILURES, Outcome
-from .processes import ProcessGroup, outcome_of_exit, outcome_of_timeout
+from ..study.command import Command, OutputFiles, texts_of
+from ..study.placeholders import Placeholder, Value, overflow
+from ..study.steps import Step
+from .aftermath import Aftermath
+from .chain import Chain
+from .design_folder import DesignFolder, Stamp
+from .environment import for_a_child
+from .outcome import FAILURES, MISSHAPEN, Doubt, Outcome
+from .readers import Readers
 from .recipe import Recipe
 
 KEPT = " (files kept in "
-
-_UNSTARTABLE = (errno.ENOENT, errno.EACCES, errno.ENOEXEC)
 
 
 class CommandRunner:
     def __init__(self, recipe: Recipe) -> None:
         assert isinstance(recipe.objective, Command)
         self._recipe, self._command = recipe, recipe.objective
-        self._outputs = output_files(self._command, recipe.reads)
-        self._running: set[ProcessGroup] = set()
+        self._outputs = OutputFiles(self._command, recipe.reads)
+        self._readers = Readers(recipe.readers)
+        self._chain = Chain(self._command, recipe.timeout)
+        self._placeholders: dict[str, set[Placeholder]] | None = None  # by their place
 
-    def run(self, values: Mapping[str, float]) -> Outcome:
+    def run(self, values: Mapping[str, Value]) -> Outcome:
         root = self._command.scratch and Path(os.path.expandvars(self._command.scratch)).expanduser()
         if root:
             root.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix="solspace-design-", dir=root or None))
+        scratch = Path(tempfile.mkdtemp(prefix="solspace-design-", dir=root or None)).resolve()
         try:
-            outcome = self._run_in(scratch, values)
+            outcome = self._run_in(DesignFolder(scratch), self._completed(values))
             if self._recipe.kept:
-                shutil.copytree(scratch, self._recipe.kept, symlinks=True, dirs_exist_ok=True)
+                _copy(scratch, self._recipe.kept)
             elif outcome.status in FAILURES and (kept := self._keep(scratch)):
                 outcome = outcome._replace(reason=f"{outcome.reason}{KEPT}{kept})")
             return outcome
@@ -45,67 +47,60 @@ class CommandRunner:
             shutil.rmtree(scratch, ignore_errors=True)
 
     def close(self) -> None:
-        for group in list(self._running):
-            group.kill()
+        self._chain.close()
 
-    def filled(self, values: Mapping[str, float]) -> tuple[list[str], dict[str, str]]:
-        """The arguments, and the text of each template."""
-        whole = {name: round(values[name]) for name in self._recipe.integers}
-        values = {"cores": self._recipe.cores or 1, **values, **whole}
+    def filled(self, values: Mapping[str, Value]) -> tuple[list[Step], dict[str, str]]:
+        """The steps, and the text of each file that is filled in."""
+        command, values = self._command, self._completed(values)
         texts = {
-            name: fill((template.content or b"").decode(errors="surrogateescape"), values)
-            for name, template in self._command.templates.items()
+            name: command.markers.fill(template.text, values)
+            for name, template in command.templates.items()
+            if name not in command.files or self._placed(values)[name]
         }
-        return [fill(word, values) for word in arguments_of(self._command, self._outputs)], texts
 
-    def _run_in(self, scratch: Path, values: Mapping[str, float]) -> Outcome:
-        arguments, texts = self.filled(values)
-        self._furnish(scratch, texts)
-        with ExitStack() as stack:
-            streams = {"stdout": (STDOUT, "wb"), "stderr": (STDERR, "wb"), "stdin": (self._command.stdin, "rb")}
-            files = {key: stack.enter_context((scratch / n).open(mode)) for key, (n, mode) in streams.items() if n}
-            try:
-                group = ProcessGroup(arguments, cwd=scratch, **files)
-            except OSError as error:
-                if error.errno not in _UNSTARTABLE:
-                    raise
-                return Outcome("exit", reason=f"cannot start {arguments[0]}: {error.strerror}")
-        self._running.add(group)
-        try:
-            status = group.process.wait(self._recipe.timeout)
-        except subprocess.TimeoutExpired:
-            status = None
-        finally:
-            group.kill()
-            self._running.discard(group)
-        only_copies = Path(arguments[0]).name in ("cat", "cp")  # so the echo is what the user asks for
-        aftermath = Aftermath(self._recipe, scratch, [] if only_copies else [" | ".join(arguments), *texts.values()])
-        if busy := aftermath.busy():
-            return busy
-        if status is None:
-            return outcome_of_timeout(self._recipe.timeout or 0)
-        if status:
-            outcome = outcome_of_exit(status, aftermath.last_words())
-            return outcome._replace(status=BUSY) if status == os.EX_TEMPFAIL else outcome
-        return aftermath.outcome()
+        def argument(word: str) -> str:
+            # One that names an output means the design's own, even if a trial left one beside the study.
+            if word in command.spares and (name := os.path.relpath(word, command.folder)) in self._outputs:
+                return os.path.relpath(name, command.cwd)
+            return word if word in command.spares else command.markers.fill(word, values)
 
-    def _furnish(self, scratch: Path, texts: Mapping[str, str]) -> None:
-        """Copies, since a solver may write to its inputs. An old output among them would pass for this design's."""
-        for name, given in (self._command.files | self._command.templates).items():
-            target = scratch / name
-            target.parent.mkdir(parents=True, exist_ok=True)
-            if stat.S_ISDIR(given.mode):
-                target.mkdir(exist_ok=True)
-                continue
-            if name in texts:
-                target.write_bytes(texts[name].encode(errors="surrogateescape"))
-            elif name in self._outputs:
-                continue
-            elif given.content is None:
-                shutil.copyfile(given.source, target)
-            else:
-                target.write_bytes(given.content)
-            target.chmod(stat.S_IMODE(given.mode) | stat.S_IWUSR)
+        return [step._replace(arguments=list(map(argument, step.arguments))) for step in command.steps], texts
+
+    def _completed(self, values: Mapping[str, Value]) -> dict[str, Value]:
+        whole = {name: round(float(values[name])) for name in self._recipe.integers}
+        return {"cores": self._recipe.cores or 1, **values, **whole}
+
+    def _placed(self, values: Mapping[str, Value]) -> dict[str, set[Placeholder]]:
+        if self._placeholders is None:
+            find = self._command.markers.placeholders
+            self._placeholders = {place: find(text, values) for place, text in texts_of(self._command).items()}
+        return self._placeholders
+
+    def _run_in(self, folder: DesignFolder, values: Mapping[str, Value]) -> Outcome:
+        command, doubts = self._command, list[Doubt]()
+        for placeholder in sorted(set().union(*self._placed(values).values())):
+            if too_wide := overflow(placeholder, values[placeholder.name], command.markers):
+                if placeholder.touches:
+                    return Outcome(MISSHAPEN, reason=too_wide)
+                doubts.append(Doubt(f"too wide {placeholder.name}", too_wide))
+        steps, texts = self.filled(values)
+        folder.furnish(command, texts, self._outputs)
+        stand_ins = folder.stand_ins(command)
+        steps = [step._replace(arguments=[stand_ins.get(word, word) for word in step.arguments]) for step in steps]
+        only_copies = all(Path(s.arguments[0]).name in ("cat", "cp") for s in steps)  # so an echo is what is asked for
+        inputs = [] if only_copies else [*(" | ".join(step.arguments) for step in steps), *texts.values()]
+        aftermath = Aftermath(self._recipe, folder, inputs, self._readers)
+        env = for_a_child()
+        env |= {name: command.markers.fill(_expanded(text, env), values) for name, text in command.env.items()}
+        env["PWD"] = str(folder.path / command.cwd)
+        shared = _stamps([*command.spares, *(str(f.source) for f in command.linked.values() if f.is_file)])
+        outcome = self._chain.run(steps, folder, env, aftermath)
+        for path in (path for path, stamp in _stamps(list(shared)).items() if stamp != shared[path]):
+            what = f"{path} changed while a design ran, and all designs share it"
+            if path not in command.spares:
+                return Outcome(MISSHAPEN, reason=f"{what}; a file that is written to belongs in `files`, not in `link`")
+            doubts.append(Doubt(f"shared {path}", f"{what}; if the solver writes to it, list it in `files`"))
+        return outcome._replace(doubts=(*doubts, *outcome.doubts), rewritten=aftermath.rewritten())
 
     def _keep(self, scratch: Path) -> Path | None:
         # Making a numbered folder is atomic, so the limit holds across workers.
@@ -114,6 +109,19 @@ class CommandRunner:
             for number in range(1, self._command.keep_failed + 1):
                 with suppress(FileExistsError):
                     (failed / str(number)).mkdir(parents=True)
-                    shutil.copytree(scratch, failed / str(number), symlinks=True, dirs_exist_ok=True)
+                    _copy(scratch, failed / str(number))
                     return failed / str(number)
         return None
+
+
+def _copy(scratch: Path, target: Path) -> None:
+    with suppress(shutil.Error):  # raised at the end, for pipes and sockets
+        shutil.copytree(scratch, target, symlinks=True, dirs_exist_ok=True)
+
+
+def _expanded(text: str, env: Mapping[str, str]) -> str:
+    return Template(text).safe_substitute(env)
+
+
+def _stamps(paths: list[str]) -> dict[str, Stamp | None]:
+    return {path: Stamp.of(Path(path).stat()) if os.access(path, os.F_OK) else None for path in paths}

@@ -16,6 +16,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..methods.plan import Plan
 from ..solvers.outcome import OK, VOID, Outcome
+from ..study.copying import StudyCopy
 from ..study.problem import Problem, formulas
 from .files import Lines, interpreting, read_json, writing
 from .lock import Lock
@@ -161,9 +162,20 @@ class RunFolder:
                     designs[row["first"] :] = np.array(row["designs"], dtype=float).tolist()
         return rounds
 
-    def keep_copy(self, source: Path, name: str) -> None:
-        target = self.path / STUDY_COPY / name
-        with writing(target):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            if not (target.exists() and target.samefile(source)):
-                shutil.copy(source, target)
+    def keep_copy(self, copy: StudyCopy) -> None:
+        home = self.path / STUDY_COPY
+        if (home / copy.study).exists() and (home / copy.study).samefile(copy.files[copy.study]):
+            return
+        for name in sorted([*copy.files, *copy.links]):
+            target, source = home / name, copy.files.get(name)
+            with writing(target):
+                # A link of an earlier copy must not be written through.
+                for inner in (*reversed(Path(name).parents), Path(name)):
+                    if (home / inner).is_symlink():
+                        (home / inner).unlink()
+                target.parent.mkdir(parents=True, exist_ok=True)
+                if source and source.is_dir():
+                    target.mkdir(exist_ok=True)
+                elif not (source and target.exists() and target.samefile(source)):
+                    shutil.rmtree(target) if target.is_dir() else target.unlink(missing_ok=True)
+                    shutil.copy(source, target) if source else target.symlink_to(copy.links[name])

@@ -1,111 +1,240 @@
 """An external solver as the objective: its description, checked on the client."""
 
+import hashlib
 import os
 import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
-from os import PathLike
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 
 from ..arrays import Floats
 from ..errors import InputError
-from .inputs import Input, copies, place, template_in
+from .inputs import Input, aliases, carried, is_within, place, template_if, template_in, tree
 from .placeholders import check_placeholders, doubts, rounded
-from .read import Read, is_inside
+from .read import Read
+from .steps import Name, Step, inside_scratch, listed, parse_env, parse_markers, parse_steps
 
-Name = str | PathLike[str]
+_SCRIPTS = (
+    ".awk",
+    ".bash",
+    ".bat",
+    ".csh",
+    ".jar",
+    ".jl",
+    ".js",
+    ".lua",
+    ".m",
+    ".pl",
+    ".py",
+    ".r",
+    ".rb",
+    ".sh",
+    ".tcl",
+)
 
 
 class Command:
-    """An executable that runs once per design, without a shell, in a scratch folder of its own.
+    """An executable, or a chain of `steps`, that runs once per design, without a shell, in a folder of its own.
 
-    `{name}` or `{name:.6e}` stands for a variable's value, in `arguments` and in each `template`.
-    Outputs are read from the file `output`, or else from stdout. Arguments that name a file in
-    `folder` are given as absolute paths. docs/study-file.md describes each keyword.
+    `{name}` or `{name:.6e}` stands for a variable's value, in the arguments and in each `template`.
+    Outputs are read from the file `output`, or else from stdout. Paths are relative to `folder`.
+    docs/study-file.md describes each keyword.
     """
 
     def __init__(
         self,
-        arguments: Sequence[Name],
+        arguments: Sequence[Name] | None = None,
         *,
+        steps: Sequence[Sequence[Name] | Mapping[str, Any]] | None = None,
         template: Name | Sequence[Name] | None = None,
         input: str | Sequence[str] | None = None,
         output: str | None = None,
         files: Name | Sequence[Name] = (),
+        link: Name | Sequence[Name] = (),
         stdin: Name | None = None,
+        cwd: Name | None = None,
+        markers: Sequence[str] | None = None,
+        env: Mapping[str, Name | float] | None = None,
         fail_on: str | Sequence[str] = (),
+        succeed_on: str | Sequence[str] = (),
         retry_on: str | Sequence[str] = (),
+        exit_codes: int | Sequence[int] = (0,),
         scratch: Name | None = None,
         keep_failed: int = 10,
         cores: int | None = None,
         max_parallel: int | None = None,
         folder: Name = ".",
     ) -> None:
-        if isinstance(arguments, str) or not arguments:
-            raise InputError('objective: the command must be a list, such as ["./solver", "{width}"]')
+        given = parse_steps(arguments, steps, stdin, exit_codes)
         self.folder = home = Path(folder).resolve()
-        self.files = dict(copies(_listed(files, "files"), home))
-        self.templates: dict[str, Input] = {}  # by the name of the filled copy
-        self._add_templates(template, _listed(input or None, "input"))
-        self.stdin = self._as_stdin(str(stdin)) if stdin else None
-        self.output = _inside_scratch(output, "output") if output else None
-        self.fail_on, self.retry_on = _listed(fail_on, "fail_on"), _listed(retry_on, "retry_on")
+        self.is_chain = steps is not None
+        self.cwd = inside_scratch(cwd or ".", "cwd")
+        self.markers, self.env = parse_markers(markers), parse_env(env)
+        self.output = inside_scratch(output, "output") if output else None
+        self.fail_on, self.succeed_on = listed(fail_on, "fail_on"), listed(succeed_on, "succeed_on")
+        self.retry_on = listed(retry_on, "retry_on")
         # Variables such as $TMPDIR are left for the worker, where they have their meaning.
         self.scratch = str(scratch if str(scratch)[0] in "$~" else home / scratch) if scratch else ""
         self.keep_failed = keep_failed
         self.cores, self.max_parallel = cores, max_parallel
-        program, *rest = map(str, arguments)
-        filled = self._filled_copy(program) if "/" in program or not shutil.which(program) else None
-        self.arguments = [f"./{filled}" if filled else _program(program, home), *map(self._argument, rest)]
+
+        # By name in the design's folder. One in both `files` and `templates` is filled if it has a placeholder.
+        self.linked: dict[str, Input] = {}
+        self.files: dict[str, Input] = {}
+        self.templates: dict[str, Input] = {}
+        self.named: list[Path] = []  # the client's files that the arguments name
+        for key, paths, found in (("link", link, self.linked), ("files", files, self.files)):
+            for path in (Path(path).expanduser() for path in listed(paths, key)):
+                self._add_tree(found, home / path, place(str(path)), key)
+        self._add_templates(listed(template or None, "template"), listed(input or None, "input"))
+        self._check_cwd()
+        self.steps = [self._located(step, is_first=k == 0) for k, step in enumerate(given)]
+        self.aliases = aliases(self.files, self.templates)
+        self.files = carried(self.files)
+        # For workers that cannot see them, by the absolute path that stands in the arguments.
+        words = {word for step in self.steps for word in step.arguments}
+        beside = (path for path in self.named if str(path) in words and path.is_relative_to(home))
+        self.spares = carried({str(path): Input(path, None, path.stat().st_mode) for path in beside})
+
+    @property
+    def arguments(self) -> list[str]:
+        return self.steps[0].arguments
+
+    @property
+    def stdin(self) -> str | None:
+        return self.steps[0].stdin
 
     def __repr__(self) -> str:
-        return f"Command({self.arguments})"
+        return f"Command(steps={[s.arguments for s in self.steps]})" if self.is_chain else f"Command({self.arguments})"
 
-    def _add_templates(self, given: Name | Sequence[Name] | None, names: list[str]) -> None:
-        paths = _listed(given or None, "template")
+    def _add_tree(self, found: dict[str, Input], top: Path, name: str, key: str) -> list[str]:
+        entries = {inner: given for inner, given in tree(top, name, self.folder, key) if inner not in self.linked}
+        for inner, given in entries.items():
+            if (other := found.setdefault(inner, given)).source != given.source:
+                raise InputError(f"objective: {key}: {other.source} and {given.source} would both be {inner!r}")
+        return list(entries)
+
+    def _add_templates(self, paths: list[str], names: list[str]) -> None:
         if names and len(names) != len(paths):
             count = f"there are {len(paths)}" if paths else "none is given"
             raise InputError(f"objective: `input` names the filled copy of each `template`, but {count}")
+        folders = []
         for k, path in enumerate(paths):
-            keeps_folders = len(paths) > 1 or place(path) in self.files
-            self._add_template(path, names[k] if names else place(path) if keeps_folders else Path(path).name)
+            own = place(path)
+            in_cwd = self.cwd != "." and Path(own).parts[:1] == Path(self.cwd).parts[:1]
+            keeps_folders = len(paths) > 1 or own in self.files or own in self.linked or in_cwd
+            name = inside_scratch(names[k], "input") if names else own if keeps_folders else Path(own).name
+            if (self.folder / path).is_dir():
+                folders.append((self.folder / path, name))
+            elif name in self.templates:
+                raise InputError(f"objective: two templates would both be filled in as {name!r}")
+            else:
+                self.templates[name] = template_in(self.folder / path)
+        listed_alone = list(self.templates)
+        for top, name in folders:
+            names = self._add_tree(self.files, top, name, "template")
+            links = aliases(self.files, self.templates)
+            for inner in (n for n in names if n not in self.templates and n not in links and not is_within(n, links)):
+                if found := template_if(self.markers.may_stand_in, self.files[inner]):
+                    self.templates[inner] = found
+        for name in listed_alone:
+            self.files.pop(name, None)
+            self.linked.pop(name, None)
 
-    def _add_template(self, path: str, name: str) -> str:
-        name = _inside_scratch(name, "input")
-        if name in self.templates:
-            raise InputError(f"objective: two templates would both be filled in as {name!r}")
+    def _check_cwd(self) -> None:
+        furnished = self.files | self.templates | self.linked
+        folders = {str(folder) for name in furnished for folder in Path(name).parents}
+        if self.cwd in furnished and furnished[self.cwd].is_file:
+            raise InputError(f"objective: cwd: {self.cwd!r} is a file, not a folder")
+        if self.cwd not in (*folders, *furnished) and (near := get_close_matches(self.cwd, folders, n=1, cutoff=0.7)):
+            raise InputError(f"objective: cwd: a design has no folder {self.cwd!r}; did you mean {near[0]!r}?")
+
+    def _located(self, step: Step, is_first: bool) -> Step:
+        """With arguments that lead to the files that they name. A later step may name what an earlier one makes."""
+        stdin = self._stdin(step.stdin, is_first) if step.stdin else None
+        program, *rest = step.arguments
+        return step._replace(arguments=[self._program(program, is_first), *map(self._argument, rest)], stdin=stdin)
+
+    def _stdin(self, path: str, is_first: bool) -> str:
+        if name := self._own(path) or (place(path) in self.templates | self.files and place(path)):
+            return name
+        if not is_first and not (self.folder / path).exists():
+            return inside_scratch(Path(self.cwd, path), "stdin")
+        name = place(path) if is_first else self._copied(path)
         self.templates[name] = template_in(self.folder / path)
-        self.files.pop(name, None)
         return name
 
-    def _as_stdin(self, path: str) -> str:
-        name = place(path)
-        if name in self.templates or name in self.files:
-            return name
-        return self._filled_copy(path) or self._add_template(path, name)
-
-    def _filled_copy(self, word: str) -> str | None:
-        return next((name for name, given in self.templates.items() if given.source == self.folder / word), None)
+    def _program(self, word: str, is_first: bool) -> str:
+        # A bare name or an absolute path may exist on the workers alone.
+        if Path(word).name == word and shutil.which(word):
+            return word
+        beside, own = self.folder / word, self._own(word)
+        source = (self.linked | self.files | self.templates)[own].source if own else beside
+        if not source.is_file():
+            if is_first and Path(word).name != word and not Path(word).is_absolute():
+                raise InputError(f"objective: there is no program {beside}")
+            return word
+        if not os.access(source, os.X_OK) and not Path(word).is_absolute() and (is_first or not own):
+            raise InputError(f"objective: {source} is not executable; `chmod +x` it, or name its interpreter first")
+        if own not in self.templates:
+            self.named.append(source)
+        return os.path.join(".", os.path.relpath(own, self.cwd)) if own else str(beside)  # noqa: PTH118
 
     def _argument(self, word: str) -> str:
-        if os.path.normpath(word) in (*self.templates, *self.files, self.output):
+        here, beside = os.path.normpath(Path(self.cwd, word)), self.folder / word
+        if here == self.output or any(here in found for found in (self.templates, self.files, self.linked)):
             return word
-        return self._filled_copy(word) or (str(self.folder / word) if os.path.isfile(self.folder / word) else word)  # noqa: PTH113
+        if not os.path.isfile(beside):  # noqa: PTH113  (a word may be too long for a path)
+            own = self._own(word)
+            return os.path.relpath(own, self.cwd) if own in self.templates else word
+        own = self._own(word)
+        # Steps pass files on, so one that a trial by hand left beside the study would be written to.
+        if not own and self.is_chain and not Path(word).is_absolute() and not _is_script(beside):
+            own = self._copied(word)
+        if own not in self.templates:
+            self.named.append(beside)
+        return os.path.relpath(own, self.cwd) if own else str(beside)
+
+    def _own(self, word: str) -> str | None:
+        """The design's file that a word means: as seen from where the steps run, or else from the study."""
+        furnished = self.templates | {n: f for n, f in (self.files | self.linked).items() if n not in self.templates}
+        if (here := os.path.normpath(Path(self.cwd, word))) in furnished:
+            return here
+        source = os.path.normpath(self.folder / word)
+        by_source = (name for name, given in furnished.items() if os.path.normpath(given.source) == source)
+        return next(by_source, os.path.normpath(word) if os.path.normpath(word) in furnished else None)
+
+    def _copied(self, path: str) -> str:
+        name = os.path.normpath(Path(self.cwd, place(path)))
+        self._add_tree(self.files, self.folder / path, name, "steps")
+        return name
 
 
-def check_command(command: Command, names: Sequence[str]) -> None:
-    text = _text(command)
-    for name in names:
-        placeholder = re.compile(rb"\{%b[:}]" % re.escape(name.encode()))
-        for file, copied in command.files.items():
-            if not placeholder.search(text.encode(errors="replace")) and placeholder.search(copied.content or b""):
-                raise InputError(f"objective: {{{name}}} stands in {file}, which is only copied; list it as a template")
-    check_placeholders(text, names)
+def _is_script(path: Path) -> bool:
+    """It runs where it is, since it may need what lies beside it."""
+    with path.open("rb") as file:
+        return path.suffix.lower() in _SCRIPTS or file.read(2) == b"#!"
+
+
+def check_command(command: Command, names: Sequence[str], words: Collection[str] = ()) -> None:
+    """`words` are those of the names whose values are text."""
+    texts, markers = texts_of(command), command.markers
+    used = {placeholder.name for placeholder in markers.placeholders("\n".join(texts.values()), names)}
+    for file, copied in command.files.items() if used != set(names) else ():
+        for placeholder in sorted(markers.placeholders(copied.text, names)):
+            if placeholder.name not in used:
+                shown = markers.around(placeholder.name)
+                raise InputError(f"objective: {shown} stands in {file}, which is only copied; list it as a template")
+    check_placeholders(texts, names, markers, words)
 
 
 def doubts_about(command: Command, names: Sequence[str], designs: Floats) -> list[str]:
-    for_calculix = any(re.search(r"\bccx", word) for word in command.arguments)
-    return list(doubts(_text(command), names, designs, for_calculix))
+    for_calculix = any(re.search(r"\bccx", word) for step in command.steps for word in step.arguments)
+    columns = dict(zip(names, designs.T.tolist(), strict=True))
+    return list(doubts("\n".join(texts_of(command).values()), columns, command.markers, for_calculix))
 
 
 def as_filled(objective: object, designs: Floats) -> Floats:
@@ -117,58 +246,52 @@ def as_filled(objective: object, designs: Floats) -> Floats:
     return rounded(designs) if isinstance(objective, Command) else designs
 
 
-def output_files(command: Command, reads: Iterable[Read | None]) -> list[str]:
-    names = [command.output, *(read and read.file for read in reads)]
-    return list(dict.fromkeys(os.path.normpath(name) for name in names if name))
+def texts_of(command: Command) -> dict[str, str]:
+    """All that is filled in, by the name of its place."""
+    return {
+        **{
+            f"step {number}" if command.is_chain else "the command": " ".join(step.arguments)
+            for number, step in enumerate(command.steps, start=1)
+        },
+        **{f"env.{name}": value for name, value in command.env.items()},
+        **{name: template.text for name, template in command.templates.items()},
+    }
+
+
+class OutputFiles(Container[str]):
+    """The files from which outputs are read. Their names may be patterns."""
+
+    def __init__(self, command: Command, reads: Iterable[Read | None]) -> None:
+        names = [command.output, *(read and read.file for read in reads)]
+        self.names = list(dict.fromkeys(os.path.normpath(name) for name in names if name))
+
+    def __contains__(self, name: object) -> bool:
+        return any(matches(str(name), pattern) for pattern in self.names)
+
+
+def matches(name: str, pattern: str) -> bool:
+    """As in a shell, but `**` stands for any number of folders."""
+
+    def match(parts: Sequence[str], wanted: Sequence[str]) -> bool:
+        if not parts or not wanted:
+            return not parts and not wanted
+        if wanted[0] == "**":
+            return match(parts, wanted[1:]) or match(parts[1:], wanted)
+        return fnmatchcase(parts[0], wanted[0]) and match(parts[1:], wanted[1:])
+
+    return name == pattern or match(Path(name).parts, Path(pattern).parts)
 
 
 def reading_rules(objective: object, reads: Mapping[str, Read | None]) -> dict[str, object]:
     """What turns a solver's words into an outcome, as JSON data. Empty if nothing is given."""
     rules: dict[str, object] = {
-        "read": {name: {k: v for k, v in vars(read).items() if v} for name, read in reads.items() if read},
-        "fail_on": sorted(objective.fail_on) if isinstance(objective, Command) else [],
+        "read": {name: {k: v for k, v in vars(read).items() if v} for name, read in reads.items() if read}
     }
+    if isinstance(objective, Command):
+        rules |= {"fail_on": sorted(objective.fail_on), "succeed_on": sorted(objective.succeed_on)}
+        endings = [[list(step.succeed_on), list(step.exit_codes)] for step in objective.steps]
+        rules["steps"] = endings if any(ending != [[], [0]] for ending in endings) else None
+        scripts = [objective.folder / read.python.rpartition(":")[0] for read in reads.values() if read and read.python]
+        codes = (script.read_bytes().replace(b"\r\n", b"\n") for script in scripts if script.is_file())
+        rules["python"] = [hashlib.sha256(code).hexdigest() for code in codes]
     return {key: rule for key, rule in rules.items() if rule}
-
-
-def arguments_of(command: Command, outputs: Sequence[str]) -> list[str]:
-    """An argument that names an output means the design's own, even if a trial left one beside the study."""
-    own = {str(command.folder / name): name for name in outputs}
-    return [own.get(word, word) for word in command.arguments]
-
-
-def files_of(command: Command, outputs: Sequence[str]) -> list[Path]:
-    words = arguments_of(command, outputs)
-    named = [Path(word) for word in words if word.startswith("/") and os.path.isfile(word)]  # noqa: PTH113
-    copied = [given.source for name, given in command.files.items() if name not in outputs]
-    return [*named, *(given.source for given in command.templates.values()), *filter(Path.is_file, copied)]
-
-
-def _text(command: Command) -> str:
-    contents = ((template.content or b"").decode(errors="replace") for template in command.templates.values())
-    return "\n".join([*command.arguments, *contents])
-
-
-def _listed(given: Name | Sequence[Name] | None, what: str) -> list[str]:
-    items = [given] if isinstance(given, str | PathLike) else given or []
-    if not isinstance(items, Sequence) or not all(isinstance(i, str | PathLike) and str(i).strip() for i in items):
-        raise InputError(f"objective: {what}: give text that is not blank, or a list of such, got {given!r:.80}")
-    return list(map(str, items))
-
-
-def _inside_scratch(name: str, what: str) -> str:
-    if not is_inside(name):
-        raise InputError(f"objective: {what} must name a file inside the scratch folder, got {name!r}")
-    return os.path.normpath(name)
-
-
-def _program(program: str, home: Path) -> str:
-    # A bare name or an absolute path may exist on the workers alone.
-    beside = home / program
-    if Path(program).is_absolute() or ("/" not in program and (shutil.which(program) or not beside.is_file())):
-        return program
-    if not beside.is_file():
-        raise InputError(f"objective: there is no program {beside}")
-    if not os.access(beside, os.X_OK):
-        raise InputError(f"objective: {beside} is not executable; `chmod +x` it, or name its interpreter first")
-    return str(beside)

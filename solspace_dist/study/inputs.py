@@ -1,54 +1,132 @@
 """The files that a command finds in each design's folder."""
 
 import os
-from collections.abc import Iterator
+import stat
+from collections.abc import Callable, Container, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
 from .read import is_inside
 
-_MOST_CARRIED = 32 << 20  # bytes of `files` that travel with the command; workers must see the rest
+HEAD = 4096  # bytes that tell text from other data
+
+_MOST_CARRIED = 32 << 20  # bytes of copied files that travel with the command; workers must see the rest
 
 
 class Input(NamedTuple):
     source: Path
-    content: bytes | None  # None for a folder, or a file that is copied from `source`
+    content: bytes | None  # None for a folder, or a file that is taken from `source`
     mode: int
+
+    @property
+    def is_file(self) -> bool:
+        return stat.S_ISREG(self.mode)
+
+    @property
+    def text(self) -> str:
+        return (self.content or b"").decode(errors="surrogateescape")
 
 
 def place(path: str) -> str:
     """A file keeps its place beside the study. One from elsewhere comes to the top."""
-    return os.path.normpath(path) if is_inside(path) else Path(path).name
+    return os.path.normpath(path) if is_inside(path) else Path(os.path.normpath(path)).name
 
 
-def copies(paths: list[str], home: Path) -> Iterator[tuple[str, Input]]:
-    room, seen = _MOST_CARRIED, dict[str, Path]()
-    for path in paths:
-        top = home / Path(path).expanduser()
-        if not top.exists():
-            raise InputError(f"objective: files: there is no file or folder {top}")
-        if home.is_relative_to(top.resolve()):
-            raise InputError(f"objective: files: {path!r} holds the study and its runs; list what the solver needs")
-        walk = os.walk(top, followlinks=True)
-        for source in [top, *sorted(Path(folder, name) for folder, inner, own in walk for name in inner + own)]:
-            name = str(place(str(Path(path).expanduser())) / source.relative_to(top))
-            if seen.setdefault(name, source) != source:
-                raise InputError(f"objective: files: {seen[name]} and {source} would both be copied to {name!r}")
-            try:
-                facts = source.stat()
-                content = source.read_bytes() if source.is_file() and facts.st_size <= room else None
-            except OSError as error:
-                raise InputError(f"objective: files: cannot read {source}: {error.strerror}") from None
-            room -= len(content or b"")
-            yield name, Input(source, content, facts.st_mode)
+def is_within(name: str, folders: Container[str]) -> bool:
+    return any(str(folder) in folders for folder in Path(name).parents)
+
+
+def tree(top: Path, name: str, home: Path, key: str) -> Iterator[tuple[str, Input]]:
+    """A file, or a folder and all that it holds, not read yet. `key` is the study's key that lists it."""
+    if not top.exists():
+        raise InputError(f"objective: {key}: there is no file or folder {top}")
+    if home.is_relative_to(top.resolve()):
+        raise InputError(f"objective: {key}: {top} holds the study and its runs; list what the solver needs")
+    sources = [top]
+    for folder, inner, own in os.walk(top, followlinks=True):
+        sources += (Path(folder, entry) for entry in inner + own)
+        above = [path.resolve() for path in (Path(folder), *Path(folder).parents)]
+        inner[:] = [entry for entry in inner if Path(folder, entry).resolve() not in above]  # links in a circle
+    for source in sorted(sources):
+        mode = (source.stat() if source.exists() else source.lstat()).st_mode
+        yield str(name / source.relative_to(top)), Input(source, None, mode)
+
+
+def carried(files: Mapping[str, Input]) -> dict[str, Input]:
+    """With the contents of as many as may travel, the smallest first."""
+    loaded, room = dict(files), _MOST_CARRIED
+    sizes = {name: given.source.stat().st_size for name, given in files.items() if given.is_file}
+    for name in sorted(sizes, key=sizes.__getitem__):
+        if (room := room - sizes[name]) >= 0:
+            loaded[name] = files[name]._replace(content=_bytes_of(files[name].source))
+    return loaded
+
+
+def aliases(files: Mapping[str, Input], templates: Mapping[str, Input]) -> dict[str, str]:
+    """The files that are links to others of the design, and the names of those.
+
+    A copy in place of the link would miss what is filled in or written there.
+    """
+    everything = {**files, **templates}
+    linked_folders = {name for name, given in files.items() if not given.is_file and given.source.is_symlink()}
+    originals = {
+        given.source.resolve(): name
+        for name, given in everything.items()
+        if not given.source.is_symlink() and not is_within(name, linked_folders)
+    }
+    filled = {_identity(given.source): name for name, given in templates.items()}
+    found: dict[str, str] = {}
+    for name, (source, _, mode) in files.items():
+        if name in templates or is_within(name, found):
+            continue
+        if stat.S_ISLNK(mode):  # to a file that is yet to be written
+            found[name] = os.path.normpath(Path(name).parent / source.readlink())
+            if not is_inside(found[name]):
+                raise InputError(f"objective: {source} is a link to {source.readlink()}, which does not exist")
+        elif template := filled.get(_identity(source)):
+            if os.path.normpath(templates[template].source) != os.path.normpath(source):
+                found[name] = template
+        elif source.is_symlink() and (original := originals.get(source.resolve())):
+            found[name] = original
+    return found
 
 
 def template_in(source: Path) -> Input:
-    try:
-        data = source.read_bytes()
-    except OSError as error:
-        raise InputError(f"objective: cannot read the template {source}: {error.strerror}") from None
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        data = data.decode("utf-16", errors="replace").encode()
+    data = _bytes_of(source, "the template ")
+    if (encoding := text_encoding(data[:HEAD])) and encoding != "utf-8":
+        data = data.decode(encoding, errors="replace").encode()
     return Input(source, data.removeprefix(b"\xef\xbb\xbf"), source.stat().st_mode)
+
+
+def template_if(is_marked: Callable[[str], bool], given: Input) -> Input | None:
+    """The file as a template, if it is text that may hold a placeholder."""
+    if not given.is_file or not text_encoding(_bytes_of(given.source, most=HEAD)):
+        return None
+    template = template_in(given.source)
+    return template if is_marked(template.text) else None
+
+
+def text_encoding(head: bytes) -> str | None:
+    """How to read a file that begins so, or None if it is no text. UTF-8 stands for all that extend ASCII."""
+    if marked := {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(head[:2]):
+        return marked
+    if 0 not in head:
+        return "utf-8"
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    wide = "utf-16-le" if odd > even else "utf-16-be"
+    is_wide = 4 * abs(odd - even) > len(head) and "\0" not in head.decode(wide, errors="ignore")
+    return wide if is_wide else None
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    facts = path.stat()
+    return facts.st_dev, facts.st_ino or hash(path.resolve())
+
+
+def _bytes_of(source: Path, what: str = "", most: int = -1) -> bytes:
+    try:
+        with source.open("rb") as file:
+            return file.read(most)
+    except OSError as error:
+        raise InputError(f"objective: cannot read {what}{source}: {error.strerror}") from None

@@ -1,32 +1,27 @@
 """Study files and built-in studies."""
 
-import hashlib
-import importlib
 import inspect
 import json
-import sys
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, field, replace
 from importlib.metadata import entry_points
-from importlib.util import module_from_spec, spec_from_file_location
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from ..errors import InputError, explain, unknown
+from ..errors import InputError, unknown
 from .checked import Count, Number, Table
-from .command import Command, files_of, output_files, reading_rules
-from .modules import is_installed, local_sources
+from .command import Command, OutputFiles, reading_rules
+from .copying import StudyCopy, copy_of
+from .fingerprint import command_files, fingerprint, is_unchanged
+from .functions import load_functions
 from .problem import Problem
 from .text import read_toml
 
-_LARGEST_COPY = 20 << 20
-_modules_of_studies: list[str] = []  # those that the latest study brought in
+_LATER_KEYS = ("steps", "cwd", "markers", "env", "link")
 _OF_ANY_OBJECTIVE = {"python", "command", "vectorized", "timeout", "cores", "max_parallel"}
 _Texts = Any  # one or a list, which `Command` checks
 
@@ -34,6 +29,7 @@ _Texts = Any  # one or a list, which `Command` checks
 class _Objective(Table):
     python: str | None = None
     command: list[str] | None = None
+    steps: Any = None
     vectorized: bool = False
     timeout: Number | None = None
     cores: Count | None = None
@@ -42,16 +38,22 @@ class _Objective(Table):
     input: _Texts = None
     output: str | None = None
     files: _Texts = None
+    link: _Texts = None
     stdin: str | None = None
+    cwd: str | None = None
+    markers: Any = None
+    env: Any = None
     fail_on: _Texts = None
+    succeed_on: _Texts = None
+    exit_codes: Any = 0
     scratch: str | None = None
     retry_on: _Texts = None
     keep_failed: Annotated[Count, Field(ge=0)] = 10
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.python is None) == (self.command is None):
-            raise ValueError("give either `python` or `command`")
+        if [self.python, self.command, self.steps].count(None) != 2:
+            raise ValueError("give either `python` or `command` or `steps`")
         if self.python is not None and (stray := self.model_fields_set - _OF_ANY_OBJECTIVE):
             raise ValueError(f"{min(stray)!r} goes with `command`, not with `python`")
         return self
@@ -69,12 +71,25 @@ class _StudyFile(Table):
 class Study:
     problem: Problem
     source: str  # an absolute path, or a built-in with its parameters
-    files: dict[str, Path]  # the study file and the small files that it uses, by relative name
+    copy: StudyCopy | None
     fingerprint: str  # of what decides the objective's outputs
+    contents: Mapping[str, str] = field(default_factory=dict)  # see `fingerprint.py`
 
     def origin(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """What a run folder notes, to find this study again and to see whether it has changed."""
-        return {"source": self.source, "overrides": dict(overrides), "fingerprint": self.fingerprint}
+        origin = {"source": self.source, "overrides": dict(overrides), "fingerprint": self.fingerprint}
+        if self.copy:
+            origin["contents"] = dict(self.contents)
+        if self.copy and self.copy.study != Path(self.source).name:
+            origin["copy"] = self.copy.study
+        return origin
+
+    def as_noted(self, origin: Mapping[str, Any]) -> "Study":
+        """With the fingerprint that a run folder has for it, if it is unchanged."""
+        contents = origin.get("contents", self.contents)
+        if is_unchanged(origin["fingerprint"], contents, self.fingerprint, self.contents):
+            return replace(self, fingerprint=origin["fingerprint"], contents=contents)
+        return self
 
 
 def load_study(study: str | PathLike[str]) -> Problem:
@@ -87,7 +102,7 @@ def open_study(study: str) -> Study:
     name, _, parameters = study.partition(":")
     path = Path(study).expanduser()
     if name in built_ins:
-        return Study(_built_in(name, built_ins[name].load(), parameters), study, {}, parameters.replace(" ", ""))
+        return Study(_built_in(name, built_ins[name].load(), parameters), study, None, parameters.replace(" ", ""))
     if path.is_dir() and (path / "study.toml").is_file():
         path /= "study.toml"
     if not path.exists() and not path.suffix:
@@ -126,9 +141,9 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
     given, folder = study.objective, path.parent
     objective: Command | Callable[..., Any]
     if given.python is not None:
-        objective, used = _python(given.python.strip(), folder)
+        (objective,), code = load_functions([given.python.strip()], folder, "objective")
     else:
-        objective = Command(given.command or [], folder=folder, **given.model_dump(exclude=_OF_ANY_OBJECTIVE))
+        objective = Command(given.command, folder=folder, **given.model_dump(exclude=_OF_ANY_OBJECTIVE))
     problem = Problem(
         objective,
         study.variables,
@@ -143,64 +158,20 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
     if sources := problem.settings.reuse:
         problem.settings = problem.settings.changed(reuse=[folder / Path(source).expanduser() for source in sources])
     reads = {name: requirement.read for name, requirement in problem.requirements.items()}
-    copied = set()
+    used: list[Path] = []
+    named: list[Path] = []
     if isinstance(objective, Command):
-        used = files_of(objective, output_files(objective, reads.values()))
-        copied = {file.source for file in objective.files.values()}
-    files = {
-        str(file.relative_to(folder)): file
-        for file in sorted(used)
-        if file.is_relative_to(folder) and file.stat().st_size <= _LARGEST_COPY
-    }
-    fingerprint = hashlib.sha256(given.model_dump_json(include={"python", "command", "input", "output"}).encode())
+        readers = [read.python for read in reads.values() if read and read.python]
+        code = load_functions(readers, folder, "read")[1] if readers else []
+        used, named = command_files(objective, OutputFiles(objective, reads.values()))
     # Keys that are not given leave no trace, so that older run folders still know their study.
     later = {"stdin": given.stdin, "files": given.files, "reading": reading_rules(objective, reads)}
-    fingerprint.update("".join(json.dumps([key, value]) for key, value in later.items() if value).encode())
-    # A program elsewhere is the machine's own, and may differ from one cluster to the next.
-    for file in sorted(used, key=lambda file: file.name):
-        if given.python or file in copied or file.is_relative_to(folder):
-            small = file.stat().st_size <= _LARGEST_COPY
-            fingerprint.update(file.read_bytes().replace(b"\r\n", b"\n") if small else b"%d" % file.stat().st_size)
-    return Study(problem, str(path), {path.name: path, **files}, fingerprint.hexdigest())
+    later |= {key: getattr(given, key) for key in _LATER_KEYS}
+    keys = given.model_dump_json(include={"python", "command", "input", "output"})
+    keys += "".join(json.dumps([key, value], default=str) for key, value in later.items() if value)
+    copy = copy_of(path, [*named, *used, *code], objective)
+    return Study(problem, str(path), copy, *fingerprint(keys, folder, objective, [*used, *code], named))
 
 
 def _is_groups(value: object) -> bool:
     return value == "auto" or (isinstance(value, list) and any(isinstance(item, list) for item in value))
-
-
-def _python(reference: str, folder: Path) -> tuple[Callable[..., Any], list[Path]]:
-    where, _, name = (part.strip() for part in reference.rpartition(":"))
-    if not where or not name:
-        raise InputError(f'objective: write "model.py:function" or "package.module:function", not {reference!r}')
-    file = (folder / where.replace("\\", "/")).resolve() if where.endswith(".py") else None
-    if file and not file.is_file():
-        raise InputError(f"objective: there is no file {file}")
-    home = str(file.parent if file else folder)
-    sys.path[:] = [home, *(entry for entry in sys.path if entry != home)]
-    importlib.invalidate_caches()
-    for loaded in _modules_of_studies:  # another study may have a helper of the same name, or an edited one
-        sys.modules.pop(loaded, None)
-    before = set(sys.modules)
-    try:
-        module = _run_file(file) if file else importlib.import_module(where)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"objective: cannot import {where}: {explain(error)}") from None
-    try:
-        function: Any = reduce(getattr, name.split("."), module)
-    except AttributeError:
-        functions = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
-        raise InputError(f"objective: {where}: {unknown('function', name, functions)}") from None
-    sources = local_sources([module.__name__])
-    _modules_of_studies[:] = sources.keys() - before
-    return function, [path for source in sources.values() if (path := Path(source.path)).is_file()]
-
-
-def _run_file(file: Path) -> ModuleType:
-    # A model called, say, signal.py must not take the place of the library of that name.
-    usable = file.stem.isidentifier() and not is_installed(file.stem)
-    name = file.stem if usable else f"_model_{hashlib.sha256(file.name.encode()).hexdigest()[:8]}"
-    spec = spec_from_file_location(name, file)
-    assert spec
-    module = sys.modules[name] = module_from_spec(spec)
-    exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(module))  # no stale bytecode
-    return module

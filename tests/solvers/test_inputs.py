@@ -10,7 +10,7 @@ from solspace_dist.solvers.returned import as_outcome
 from solspace_dist.solvers.scratch import CommandRunner
 from solspace_dist.solvers.shipping import Parcel
 from solspace_dist.study.command import as_filled, doubts_about
-from solspace_dist.study.placeholders import fill
+from solspace_dist.study.placeholders import BRACES
 
 from ..helpers import ball
 
@@ -105,12 +105,15 @@ def test_a_plain_placeholder_fits_20_characters_and_is_the_journalled_value():
     designs = as_filled(ss.Command(["echo"]), drawn)
     np.testing.assert_allclose(designs, drawn, rtol=1e-12)
     for (value,) in designs.tolist():
-        assert len(text := fill("{x}", {"x": value})) <= 20 and float(text) == value
+        assert len(text := BRACES.fill("{x}", {"x": value})) <= 20 and float(text) == value
 
 
 def test_placeholders():
     values = {"wing:span": 1.5, "wing": 2.0, "n": 3.7}
-    assert fill("{wing:span} {wing:span:.2f} {wing:.0e} {n:03d} {m} {{n}}", values) == "1.5 1.50 2e+00 004 {m} {3.7}"
+    assert (
+        BRACES.fill("{wing:span} {wing:span:.2f} {wing:.0e} {n:03d} {m} {{n}}", values)
+        == "1.5 1.50 2e+00 004 {m} {3.7}"
+    )
 
 
 def test_variables_that_barely_reach_the_solver_are_pointed_out():

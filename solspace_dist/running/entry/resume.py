@@ -60,9 +60,11 @@ def reopen(folder: RunFolder, moved_to: str | None, accept_changes: bool) -> tup
     with interpreting(folder.manifest_path):
         source, overrides, fingerprint = (manifest["study"][key] for key in ("source", "overrides", "fingerprint"))
         budget = manifest["settings"]["budget"]
-    copies = [home / STUDY_COPY / Path(source).name for home in (folder.path, folder.path.resolve().parent)]
+    name = manifest["study"].get("copy", Path(source).name)
+    copies = [home / STUDY_COPY / name for home in (folder.path, folder.path.resolve().parent)]
     copy = next(filter(Path.is_file, copies), None)
     study = open_study(moved_to or (str(copy) if copy and not Path(source).exists() else source))
+    study = study.as_noted(manifest["study"])
     settings = study.problem.settings.changed(**overrides)
     settings = settings.changed(budget=budget and max(budget, settings.budget or 0))
     try:

@@ -61,10 +61,12 @@ class Trial:
             yield f"  {name} = {value:.15g} {self.problem.variables[name].unit}".rstrip()
         command = self.problem.objective
         if isinstance(command, Command):
-            arguments, texts = CommandRunner(self._recipe).filled(values)
+            steps, texts = CommandRunner(self._recipe).filled(values)
             for name, text in texts.items():
-                yield from _input(name, text, (command.templates[name].content or b"").decode(errors="surrogateescape"))
-            yield f"Command\n  {shlex.join(arguments)}" + (f" < {shlex.quote(command.stdin)}" if command.stdin else "")
+                yield from _input(name, text, command.templates[name].text)
+            yield ("Steps" if command.is_chain else "Command") + f", in {command.cwd}" * (command.cwd != ".")
+            for step in steps:
+                yield f"  {shlex.join(step.arguments)}" + (f" < {shlex.quote(step.stdin)}" if step.stdin else "")
 
     def evaluate(self) -> Outcome:
         objective = Objective(self._recipe)

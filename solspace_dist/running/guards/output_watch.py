@@ -11,6 +11,7 @@ from ...storage.folder import Key
 from ...study.command import Command
 from ..runs.run import Run
 from .misconfiguration import SetUpWatch, doubts_of
+from .products import ProductWatch
 from .sources import SourceWatch
 
 log = logging.getLogger(__name__)
@@ -31,8 +32,9 @@ class OutputWatch:
         self._misshapen: list[str] = []
         self._has_stopped = False
         self._set_up = SetUpWatch(run)
-        self._sources = None
+        self._sources = self._products = None
         if isinstance(run.problem.objective, Command):
+            self._products = ProductWatch(run, run.problem.objective)
             self._sources = SourceWatch(run, evaluator)
             for doubt in doubts_of(run.problem):
                 self._warn(Doubt(doubt, doubt))
@@ -44,13 +46,17 @@ class OutputWatch:
         for index, outcome in [] if self._has_stopped else arrivals:
             if outcome.status == MISSHAPEN:
                 self._misshapen.append(f"{outcome.reason} (design {self._run.ledger.out[index][1].tolist()})")
-            elif vetted := self._sources.vetted(outcome) if self._sources else outcome:
+            elif vetted := self._vetted(outcome):
                 passed.append((index, vetted))
                 for doubt in doubts_in(vetted):
                     self._warn(doubt, self._run.ledger.out[index][0])
                 if vetted.status == OK and vetted.sources:
                     self._introduce(vetted)
         return passed
+
+    def _vetted(self, outcome: Outcome) -> Outcome | None:
+        fresh = self._products.vetted(outcome) if self._products else outcome
+        return self._sources.vetted(fresh) if self._sources and fresh else fresh
 
     def check(self) -> None:
         """Raises if the run must stop."""
@@ -61,6 +67,8 @@ class OutputWatch:
             raise error
         try:
             self._set_up.check()
+            if self._products:
+                self._products.check()
             if self._sources:
                 self._sources.check()
             self._check_steady()

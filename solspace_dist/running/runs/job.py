@@ -103,16 +103,16 @@ class Job:
 
     def _claim(self, folder: RunFolder, settings: Settings, seeds: Seeds) -> Settings:
         notes = {**self.notes, "study": self.study.origin(self.overrides)} if self.study else self.notes
-        if self.study and isinstance(seeds, int) and (old := fingerprint_of(folder)) is not None:
-            notes["study"]["fingerprint"] = old
+        if self.study and isinstance(seeds, int) and fingerprint_of(folder) not in (None, self.study.fingerprint):
+            old = folder.manifest()["study"]  # until `_opened` has given up what rests on it
+            notes["study"].update({key: old[key] for key in ("fingerprint", "contents") if key in old})
         settings = claim(folder, self.problem, settings, seeds, **notes)
         keep_sources(folder, self.sources)
         return settings
 
     def _copy_study(self) -> None:
-        if self.study and fingerprint_of(self.folder) != self.study.fingerprint:
-            for name, file in self.study.files.items():
-                self.folder.keep_copy(file, name)
+        if self.study and self.study.copy and fingerprint_of(self.folder) != self.study.fingerprint:
+            self.folder.keep_copy(self.study.copy)
 
 
 def fingerprint_of(folder: RunFolder) -> str | None:
