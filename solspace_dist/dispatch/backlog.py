@@ -23,8 +23,20 @@ class Item:
     design: Floats
     batch: Batch
     number: int
+    is_sample: bool = False
     workers_lost: int = 0
     kills: int = 0
+    isolated: bool = False  # whether it was last sent to run in a child process
+    was_repeated: bool = False  # after a failure that could not be judged
+    crash: "SharedCrash | None" = None
+
+
+@dataclass(eq=False)
+class SharedCrash:
+    """A worker crashed while it ran several designs. They run again, each in a child process."""
+
+    judge: Callable[[Item], None]  # gives the crash to one of them
+    suspects: set[Item]  # that have not ended yet; none once one has crashed again
 
 
 @dataclass(eq=False)
@@ -34,6 +46,7 @@ class Errand:
     design: Floats
     answer: Callable[[Outcome | None], None]
     kills: int = 0
+    isolated: bool = False
 
 
 class Backlog:

@@ -13,8 +13,10 @@ from distributed import KilledWorker
 
 from ..errors import explain
 from ..solvers.recipe import Recipe
+from .backlog import Item
 from .clusters.core import Cluster
 from .dispatcher import Dispatcher
+from .exits import EXITED
 from .link import Link
 from .worker import CLOSED, READY
 
@@ -24,6 +26,7 @@ _ROLL_CALL_SECONDS = 0.5
 _QUIET_WAIT_SECONDS = 5.0
 _STRAGGLER_SECONDS = 120.0  # how long the first worker's failures wait for a second opinion
 _FAREWELL_SECONDS = 2.0
+_NANNY_SECONDS = 10.0  # how long the samples of a lost worker wait to hear whether one has crashed it
 
 
 class Crew:
@@ -53,27 +56,32 @@ class Crew:
         for link in self._links.values():
             link.release()
         deadline, client = time.monotonic() + _FAREWELL_SECONDS, self._cluster.client
-        while any(link.host for link in self._links.values()) and client.status == "running":
+        while any(link.host and not link.fate for link in self._links.values()) and client.status == "running":
             if time.monotonic() > deadline:
                 break
             await asyncio.sleep(0.01)
+        await self._cluster.ask_for(0)
         if self._first_came:
             client.unsubscribe_topic(self._topic)
 
     def _hear(self, event: tuple[float, Any]) -> None:
-        lease, kind, content = event[1]
+        lease, kind, pickled = event[1]
         try:
             if not (link := self._links.get(lease)) or (link.gone and kind != CLOSED):
                 return
+            content = pickle.loads(pickled)
             if kind == CLOSED:
-                self._drop(link, pickle.loads(content))
+                link.fate = content
+            elif kind == EXITED:
+                link.exit = content
             elif kind == READY and link.host:  # it has begun anew at the same address
-                self._drop(link)
+                link.missed = link.missed or time.monotonic()
             elif kind == READY:
-                link.host = pickle.loads(content)
+                link.greet(content)
+                self.dispatcher.blame.welcome(link)
                 self._count_slots()
             else:
-                self.dispatcher.receive(link, pickle.loads(content))
+                self.dispatcher.receive(link, content)
         except Exception as error:
             self._fail(error)
 
@@ -94,9 +102,20 @@ class Crew:
 
     async def _call_the_roll(self) -> None:
         threads = await self._cluster.threads()
-        for link in list(self._links.values()):
-            if link.address not in threads or not await self._is_sound(link):
+        for link in [link for link in self._links.values() if not link.missed]:
+            if link.fate or link.address not in threads or not await self._is_sound(link):
+                link.missed = time.monotonic()
+        if any(link.is_cut_off for link in self._links.values()):
+            log.warning("the connection to the scheduler was lost and is back; designs that were running begin again")
+        missed = [link for link in self._links.values() if link.missed]
+        if any(link.held for link in missed):  # the scheduler keeps what was reported while we could not hear
+            for event in await self._cluster.events(self._topic):
+                if event[1][1] != READY:
+                    self._hear(event)
+        for link in missed:
+            if not _awaits_nanny(link):
                 self._drop(link)
+        await self._cluster.ask_for(self.dispatcher.wanted * (self._recipe.cores or 1))
         if newcomers := threads.keys() - {link.address for link in self._links.values()}:
             self._cluster.client.subscribe_topic(self._topic, self._hear)  # each time: a reconnection forgets it
         for address in newcomers:
@@ -113,12 +132,15 @@ class Crew:
             self.dispatcher.unfit(link, f"a worker cannot run the objective: {explain(error)}")
             return not link.host
 
-    def _drop(self, link: Link, fate: str = "is gone") -> None:
-        if self._links.pop(link.lease, None) and not link.gone:
+    def _drop(self, link: Link) -> None:
+        del self._links[link.lease]
+        has_died = not link.is_cut_off
+        if has_died and link.held:  # an adaptive cluster retires idle ones all the time
+            fate = link.fate or "is gone"
             log.warning("the worker %s %s; what it was evaluating goes to another", link.address, fate)
-            link.release()
-            self.dispatcher.lose(link)
-            self._count_slots()
+        link.release()
+        self.dispatcher.lose(link, has_died)
+        self._count_slots()
 
     def _count_slots(self) -> None:
         """Workers with fewer threads than a design has cores share their host, unless we sized them ourselves."""
@@ -139,3 +161,9 @@ class Crew:
     def _awaits_more(self) -> bool:
         coming = self._cluster.is_growing() or any(not link.host and not link.aside for link in self._links.values())
         return coming and time.monotonic() - (self._first_came or 0) < _STRAGGLER_SECONDS
+
+
+def _awaits_nanny(link: Link) -> bool:
+    at_stake = any(isinstance(item, Item) and item.is_sample and not item.isolated for item in link.held.values())
+    is_open = link.nanny and not (link.exit or link.fate or link.is_cut_off)
+    return bool(at_stake and is_open and time.monotonic() - (link.missed or 0) < _NANNY_SECONDS)

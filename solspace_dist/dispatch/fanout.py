@@ -12,6 +12,7 @@ from ..solvers.recipe import Recipe
 from .backlog import Item
 from .clusters.core import Cluster
 from .crew import Crew
+from .dask_internals import event_loop
 from .evaluator import Batch, Evaluator
 
 _LOOK_SECONDS = 0.2
@@ -50,7 +51,7 @@ class FanOut(Evaluator):
 
     def submit(self, batch: Batch, designs: Mapping[int, Floats]) -> None:
         super().submit(batch, designs)
-        if items := [Item(design, batch, number) for number, design in designs.items()]:
+        if items := [Item(design, batch, n, batch.is_sample(n)) for n, design in designs.items()]:
             self._launched().client.loop.add_callback(self._crew.dispatcher.add, items)
 
     def collect(self, batch: Batch) -> None:
@@ -58,10 +59,10 @@ class FanOut(Evaluator):
             self._fail(RunError("the Dask scheduler is gone: the client was closed"))
         if self._fatal:
             raise self._fatal
-        arrival = None
+        message = None
         with suppress(Empty):
-            arrival = batch.inbox.get(timeout=_LOOK_SECONDS)
-        batch.deliver([arrival] if arrival else [])
+            message = batch.inbox.get(timeout=_LOOK_SECONDS)
+        batch.deliver([message] if message else [])
 
     def stop(self) -> None:
         self._fail(RunError("the run was stopped"))
@@ -81,7 +82,7 @@ class FanOut(Evaluator):
                 except SolspaceError as error:
                     self._fail(error)
                     raise
-                loop = cluster.client.loop.asyncio_loop
+                loop = event_loop(cluster.client)
                 asyncio.run_coroutine_threadsafe(self._crew.begin(cluster), loop).result()
                 self._resources.callback(self._dismiss, loop)
                 self._cluster = cluster

@@ -14,7 +14,7 @@ from ..solvers.environment import cores_for_solvers
 from ..solvers.objective import Objective
 from ..solvers.outcome import BUSY, LOST, Outcome
 from ..solvers.recipe import Recipe
-from .evaluator import KILLS_TO_BLAME, Batch, Evaluator
+from .evaluator import KILLS_TO_BLAME, Batch, Evaluator, Message
 from .patience import Patience, pause_after
 
 
@@ -34,7 +34,7 @@ class InProcess(Evaluator):
         numbers = list(batch.waiting) if self._objective.takes_many(isolated=False) else [next(iter(batch.waiting))]
         outcomes = self._outcomes(np.array([batch.waiting[number] for number in numbers]))
         named = (outcome._replace(worker=f"{self._host}:{os.getpid()}", host=self._host) for outcome in outcomes)
-        if ended := [(n, outcome) for n, outcome in zip(numbers, named, strict=True) if outcome.status != BUSY]:
+        if ended := [Message(n, outcome) for n, outcome in zip(numbers, named, strict=True) if outcome.status != BUSY]:
             self._patience.progressed()
             batch.deliver(ended)
         else:

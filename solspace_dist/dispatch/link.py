@@ -4,6 +4,8 @@ Tasks are pinned to their worker. So Dask never reruns one that crashed, and we 
 designs a lost worker held.
 """
 
+import os
+import socket
 import time
 import uuid
 from collections import deque
@@ -14,9 +16,14 @@ from typing import Any
 import numpy as np
 from distributed.comm.addressing import get_address_host
 
+from ..solvers.outcome import LOST, Outcome
+from ..solvers.processes import outcome_of_exit
 from ..solvers.recipe import Recipe
 from .backlog import Errand, Item
-from .worker import enrol, evaluate_chunk
+from .exits import Exit
+from .worker import Greeting, enrol, evaluate_chunk
+
+_MOST_CHILDREN = 64  # of one worker; more threads than that do not compute, and their processes would not fit
 
 
 class Link:
@@ -24,6 +31,11 @@ class Link:
         self.address = address
         self.threads = threads
         self.host = ""  # its name, once the worker is ready
+        self.nanny = ""  # its address, if it will report how the worker ends
+        self.hides_crashes = False  # whether a design that crashed it would pass for a kill from outside
+        self.exit: Exit | None = None  # what the nanny has reported
+        self.fate = ""  # why the worker has stopped serving us, in its own words
+        self.missed: float | None = None  # since when it is known to serve us no more
         self.ip = get_address_host(address)
         self.slots = 0
         self.held: dict[int, Item | Errand] = {}
@@ -45,17 +57,36 @@ class Link:
 
     @property
     def usable(self) -> bool:
-        return bool(self.slots) and not self.aside and not self.gone
+        return bool(self.slots) and not (self.aside or self.gone or self.missed or self.fate)
 
     @property
     def answers(self) -> bool:
         """Whether a question put to it now would be answered soon."""
         return self.usable and self.refusals < 2
 
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether Dask has cancelled our tasks, as it does when the client loses its connection."""
+        return bool(self._lease.cancelled())
+
+    def greet(self, greeting: Greeting) -> None:
+        self.host, self.nanny = greeting.host, greeting.nanny
+        is_apart = (greeting.host, greeting.pid) != (socket.gethostname(), os.getpid())
+        self.hides_crashes = is_apart and not self.nanny and self.threads <= _MOST_CHILDREN
+
+    def crash(self) -> tuple[Outcome | None, list[Item | Errand]]:
+        """How it crashed, and what was running then. None if it did not, or was killed from outside."""
+        if not self.exit or not self.exit.status or (outcome := outcome_of_exit(self.exit.status)).status == LOST:
+            return None, []
+        running = [self.held[number] for number in self.exit.running if number in self.held]
+        return outcome._replace(worker=f"{self.address}/0", host=self.host), running
+
     def send(self, items: Sequence[Item | Errand], isolated: bool, patience: float) -> None:
         if not self.held:
             self.heard = time.monotonic()
         numbers = [next(self._numbers) for _ in items]
+        for item in items:
+            item.isolated = isolated
         self.held.update(zip(numbers, items, strict=True))
         designs, key = np.array([item.design for item in items]), f"solspace-designs-{uuid.uuid4().hex}"
         self._tasks[self._submit(evaluate_chunk, key, self.lease, key, numbers, designs, isolated, patience)] = numbers

@@ -13,9 +13,10 @@ import sys
 import threading
 import time
 from collections import deque
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from distributed import Status, get_worker
@@ -25,8 +26,10 @@ from ..arrays import Floats
 from ..solvers import strays
 from ..solvers.environment import cores_for_solvers, leave_the_mpi_job
 from ..solvers.objective import Objective
-from ..solvers.outcome import BUSY, Outcome
+from ..solvers.outcome import BUSY, OK, Outcome
 from ..solvers.recipe import Recipe
+from .dask_internals import event_loop, has_task, run_on_nanny, threads_of
+from .exits import Running, report_exit
 from .slot import Slot
 
 # A design's number, with its outcome, with None if it was not begun, or with why this worker is unfit.
@@ -38,6 +41,12 @@ _LOOK_SECONDS = 0.1
 _PAUSE_SECONDS = 10.0
 _Queue = deque[tuple[int, Floats]]
 _stations: dict[str, "_Station"] = {}
+
+
+class Greeting(NamedTuple):
+    host: str
+    pid: int
+    nanny: str  # its address, if it will report how this process ends
 
 
 def enrol(topic: str, lease: str, recipe: Recipe) -> None:
@@ -63,7 +72,7 @@ class _Station:
         self._topic, self._lease, self._recipe = topic, lease, recipe
         worker: Any = get_worker()
         self._worker = worker
-        size = max(self._worker.state.nthreads // (recipe.cores or 1), 1)
+        size = max(threads_of(worker) // (recipe.cores or 1), 1)
         self._slots = [Slot(self._worker, number, self._set_up_thread) for number in range(size)]
         self._free = asyncio.LifoQueue[Slot]()
         for slot in reversed(self._slots):
@@ -71,14 +80,16 @@ class _Station:
         self._outbox: deque[Report] = deque()
         self._due = float("inf")
         self._closed = threading.Event()
-        self._over: asyncio.Future[None] = self._worker.loop.asyncio_loop.create_future()  # the same, to be awaited
+        self._over: asyncio.Future[None] = event_loop(worker).create_future()  # the same, to be awaited
         with ExitStack() as stack:
             stack.enter_context(cores_for_solvers(recipe.cores))
             self._watch_thread = stack.enter_context(strays.watched())
             self._objective = stack.enter_context(closing(Objective(recipe)))
+            self._running = stack.enter_context(closing(Running(Path(worker.local_directory) / lease, size)))
             self._resources = stack.pop_all()
+        is_watched = run_on_nanny(worker, report_exit, topic, lease, os.getpid(), self._running.path)
         threading.Thread(target=self._close_in_time, name="solspace-lease", daemon=True).start()
-        self._send(READY, socket.gethostname())
+        self._send(READY, Greeting(socket.gethostname(), os.getpid(), worker.nanny if is_watched else ""))
 
     async def evaluate(self, key: str, queue: _Queue, isolated: bool, patience: float) -> None:
         count = min(len(queue), len(self._slots))
@@ -118,7 +129,8 @@ class _Station:
             return False
         numbers = [number for number, _ in taken]
         try:
-            outcomes = self._objective.evaluate(np.array([design for _, design in taken]), isolated)
+            with nullcontext() if isolated else self._running.noted(slot.number, numbers):
+                outcomes = self._objective.evaluate(np.array([design for _, design in taken]), isolated)
         except BaseException as error:
             self._report([(number, RuntimeError(str(error) or repr(error))) for number in numbers], delay=0)
             return True
@@ -126,12 +138,14 @@ class _Station:
         if outcomes[0].status == BUSY:
             reports += _handed_back(queue)
         took = outcomes[0].duration * len(outcomes)
-        if queue and took < _QUICK:
+        if any(outcome.status != OK for outcome in outcomes):  # a kill of the run must not forgive it
+            self._report(reports, delay=0)
+        elif queue and took < _QUICK:
             self._report(reports, _QUICK)
         else:  # slots that are many can share a message
             self._report(reports, min(took / 50, _QUICK) if len(self._slots) > 8 else 0)
-            if queue and took > 2 * _QUICK:  # let it leave: the next design may crash, or hold the GIL
-                time.sleep(min(took / 200, _QUICK))
+        if queue and took > 2 * _QUICK:  # let it leave: the next design may crash, or hold the GIL
+            time.sleep(min(took / 200, _QUICK))
         return True
 
     def _report(self, reports: list[Report], delay: float) -> None:
@@ -155,7 +169,8 @@ class _Station:
             if self._worker.status != Status.paused or self._free.qsize() < len(self._slots):
                 in_use = time.monotonic()
             is_stuck = time.monotonic() - in_use > _PAUSE_SECONDS
-            if is_stuck or self._lease not in self._worker.state.tasks:
+            if is_stuck or not has_task(self._worker, self._lease):
+                self._flush()
                 _stations.pop(self._lease, None)
                 self.close()
                 self._send(CLOSED, "has been paused by Dask for lack of memory" if is_stuck else "is gone")

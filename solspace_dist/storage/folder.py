@@ -26,6 +26,7 @@ from .rounds import Rounds, Step
 STUDY_COPY = "study-copy"
 CHANGED = "changed_objective"  # the fingerprint of an objective that was verified, and is not the run's
 _JOURNALLED = ("status", "reason", "duration", "worker", "host")
+_Entry = tuple[int, list[float], Outcome]  # with the index and the design
 
 
 class Record(NamedTuple):
@@ -50,6 +51,7 @@ class RunFolder:
         self.lock = Lock(path)
         self._handouts = Lines(path / "handouts.jsonl")
         self._journal = Lines(path / "journal.jsonl")
+        self._ahead: dict[Key, Outcome] = {}
         self._rounds = Rounds(path / "rounds.jsonl")
         self._parent = parent  # keeps a temporary parent alive
         self.is_temporary: bool = parent is not None and parent.is_temporary
@@ -99,8 +101,12 @@ class RunFolder:
         self._journal.mend()
         self._rounds.mend()
 
-    def journal(self, number: int, phase: str, entries: Iterable[tuple[int, list[float], Outcome]]) -> None:
+    def journal(self, number: int, phase: str, entries: Iterable[_Entry], ahead: bool = False) -> None:
+        """An outcome that was written `ahead` of its verdict gets no second line when it stands."""
         self.lock.check()
+        entries = [entry for entry in entries if self._ahead.pop((number, entry[0]), None) != entry[2]]
+        if ahead:
+            self._ahead |= {(number, index): outcome for index, _, outcome in entries}
         now = round(time.time(), 4)
         self._journal.append(
             {"round": number, "index": index, "phase": phase, "design": design}

@@ -1,4 +1,3 @@
-import random
 import socket
 import threading
 import time
@@ -26,21 +25,19 @@ def undisturbed():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("sick", "after", "share", "symptom"),
+    ("sick", "after", "symptom"),
     [
-        ({0}, 0, 1, "no solver here"),
-        ({0, 2}, 0, 1, "no solver here"),
-        ({0, 2}, 150, 1, "no solver here"),
-        ({1}, 250, 1, None),  # fails just as some designs do, long after that was believed
-        ({1}, 0, 0.5, "no solver here"),
+        ({0}, 0, "no solver here"),
+        ({0, 2}, 0, "no solver here"),
+        ({0, 2}, 150, "no solver here"),
+        ({1}, 250, None),  # fails just as some designs do
     ],
 )
-def test_sick_workers_leave_no_trace_in_the_result(threads, caplog, undisturbed, sick, after, share, symptom):
-    client, lots = threads(3), random.Random(0)
-    calls = ss.per_worker(count)
+def test_sick_workers_leave_no_trace_in_the_result(threads, caplog, undisturbed, sick, after, symptom):
+    client, calls = threads(3), ss.per_worker(count)
 
     def simulate(x):
-        if next(calls()) >= after and get_worker().name in sick and lots.random() < share:
+        if next(calls()) >= after and get_worker().name in sick:
             if symptom:
                 raise OSError(symptom)
             return np.nan
@@ -55,24 +52,30 @@ def test_sick_workers_leave_no_trace_in_the_result(threads, caplog, undisturbed,
 
 
 @pytest.mark.slow
-def test_designs_that_fail_cost_few_second_opinions(threads, caplog, tmp_path):
+def test_designs_that_fail_cost_few_probes(threads, caplog, tmp_path):
     def simulate(x):
         with (tmp_path / "calls").open("a") as log:
             print(x[2], file=log)
         return np.nan if x[2] > 0.55 else healthy(x)
 
     result = ss.solve(ball(simulate), client=threads(2), batch_size=200)
-    failed = (np.loadtxt(tmp_path / "calls") > 0.55).sum()
-    assert result.failures["non-finite"] > 100 and failed < 1.3 * result.failures["non-finite"]
+    extra = len(np.loadtxt(tmp_path / "calls")) - result.evaluations
+    assert result.failures["non-finite"] > 100 and extra < 0.3 * result.failures["non-finite"]
     assert "set aside" not in caplog.text
 
 
 @pytest.mark.slow
-def test_failures_by_chance_count_against_the_certificate(threads, caplog):
-    lots = ss.per_worker(lambda: random.Random(0))
-    problem = ball(lambda x: np.nan if lots().random() < 0.2 else 0.0)
-    result = ss.solve(problem, client=threads(3), certificate_samples=400)
-    assert result.certificate.bad > 50 and "neither the design nor the worker" in caplog.text
+def test_a_worker_that_fails_far_more_than_the_others_is_set_aside(threads, caplog, tmp_path):
+    client, calls = threads(3), ss.per_worker(count)
+
+    def simulate(x):
+        time.sleep(0.002)
+        return np.nan if get_worker().name == 1 and next(calls()) % 2 else 0.0
+
+    result = ss.solve(ball(simulate), client=client, out=tmp_path, exploration_steps=15)
+    (note,) = (note for note in caplog.messages if "set aside" in note)
+    assert client.cluster.workers[1].address in note and "far more often" in note
+    assert result.certificate.bad == 0
 
 
 @pytest.mark.slow
@@ -131,7 +134,7 @@ def test_a_worker_that_cannot_be_dialled_works_all_the_same(threads, undisturbed
 
 @pytest.mark.slow
 def test_a_worker_that_recovers_is_let_back(threads, tmp_path, monkeypatch, caplog, undisturbed):
-    monkeypatch.setattr(blame, "_FIRST_PAROLE_SECONDS", 0.05)
+    monkeypatch.setattr(blame, "_FIRST_ASIDE_SECONDS", 0.05)
     calls = ss.per_worker(count)
 
     def simulate(x):

@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-import resource
-from collections.abc import Iterator
+import time
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from typing import Any
@@ -12,6 +12,8 @@ import dask.config
 from distributed import Client
 
 from ...errors import InputError, RunError, SolspaceError, explain
+from ...system.files import allow_many_open_files
+from ..dask_internals import http_port, scheduler_options, send_promptly
 
 PRELOAD = "solspace_dist.dispatch.worker"
 LOOPBACK = "127.0.0.1:0"  # Dask's web pages have no password
@@ -29,9 +31,8 @@ WORKER_CONFIG = {
     "distributed.scheduler.active-memory-manager.start": False,
 }
 
-# Dask holds messages back for up to 10 ms, to send them together. A slot would idle meanwhile.
-MESSAGE_DELAY = 0.001
 _SCHEDULER_SILENCE = 120.0
+_AGAIN_SECONDS = 0.1
 
 
 class Cluster:
@@ -45,14 +46,16 @@ class Cluster:
 
     async def threads(self) -> dict[str, int]:
         """The number of threads of each worker, by address. Raises if there will never be any again."""
-        try:
-            if self.client.status != "running":
-                raise OSError("the connection has closed")
-            threads = dict(await asyncio.wait_for(self.client.scheduler.ncores(), _SCHEDULER_SILENCE))
-        except OSError as error:
-            raise RunError(f"the Dask scheduler is gone: {explain(error)}") from None
+        threads = dict(await self._from_scheduler(self.client.nthreads))
         self._present = len(threads)
         return threads
+
+    async def events(self, topic: str) -> list[tuple[float, Any]]:
+        """The latest of them."""
+        return list(await self._from_scheduler(lambda: self.client.get_events(topic)))
+
+    async def ask_for(self, threads: int) -> None:
+        """This many more threads could be given work. A cluster that we launch has the size that the user chose."""
 
     def is_growing(self) -> bool:
         """Whether more workers are on their way."""
@@ -62,11 +65,23 @@ class Cluster:
         """A remark for those who wait for workers, with its leading space."""
         return ""
 
+    async def _from_scheduler(self, ask: Callable[[], Awaitable[Any]]) -> Any:
+        """A client that loses its connection makes a new one, and closes if it cannot."""
+        deadline, cause = time.monotonic() + _SCHEDULER_SILENCE, "the connection has closed"
+        while self.client.status in ("running", "connecting") and (left := deadline - time.monotonic()) > 0:
+            try:
+                if self.client.status == "running":
+                    return await asyncio.wait_for(ask(), left)
+            except OSError as error:
+                cause = explain(error)
+            await asyncio.sleep(_AGAIN_SECONDS)
+        raise RunError(f"the Dask scheduler is gone: {cause}")
+
 
 def open_client(stack: ExitStack, **options: Any) -> Any:
     client: Any = Client(**options, set_as_default=False)
     stack.callback(close_quietly, client)
-    client.scheduler_comm.interval = MESSAGE_DELAY
+    send_promptly(client)
     return client
 
 
@@ -82,11 +97,7 @@ def configure(stack: ExitStack) -> None:
         logger = logging.getLogger(name)
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)
-    # Each worker keeps three sockets to the scheduler. Some systems refuse their own hard limit.
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    for wanted in (10_240, 1 << 17 if hard == resource.RLIM_INFINITY else min(hard, 1 << 17)):
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+    allow_many_open_files()  # each worker keeps three sockets to the scheduler
 
 
 def dashboard_options() -> dict[str, Any]:
@@ -95,11 +106,11 @@ def dashboard_options() -> dict[str, Any]:
 
 def own_dashboard(cluster: Any) -> str:
     """The link for a scheduler in this process."""
-    options = cluster.scheduler_spec["options"]
+    options = scheduler_options(cluster)
     if not options["dashboard"] or not find_spec("bokeh"):
         return ""
     if options["dashboard_address"] == LOOPBACK:
-        return f"http://127.0.0.1:{cluster.scheduler.http_server.port}/status"
+        return f"http://127.0.0.1:{http_port(cluster)}/status"
     return str(cluster.dashboard_link)
 
 

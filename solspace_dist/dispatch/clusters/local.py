@@ -10,12 +10,13 @@ from types import FrameType
 from typing import Any
 
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Status
+from distributed import Client, LocalCluster
 
 from ...errors import InputError
+from ...system import HAS_POSIX
+from ..dask_internals import forget_closed_nannies, send_promptly, worker_names
 from .core import (
     LOOPBACK,
-    MESSAGE_DELAY,
     PRELOAD,
     Cluster,
     close_quietly,
@@ -41,12 +42,11 @@ def launch(workers: int | None, cores: int | None, stack: ExitStack) -> Cluster:
             scheduler_kwargs=dashboard_options(),
             memory_limit=0,  # a worker that paused for memory would wait for ever
             silence_logs=logging.CRITICAL,
-            preload=[_OWN_GROUP, PRELOAD],
+            preload=[_OWN_GROUP, PRELOAD] if HAS_POSIX else [PRELOAD],
         )
         stack.callback(close_quietly, cluster)
         client = open_client(stack, address=cluster)
-        for channel in (*cluster.scheduler.stream_comms.values(), *cluster.scheduler.client_comms.values()):
-            channel.interval = MESSAGE_DELAY
+        send_promptly(client, cluster)
         return _Local(client, cluster)
 
 
@@ -66,11 +66,8 @@ async def revive(cluster: Any) -> None:
     One closes for good if it once fails to restart its worker. By default it is also closed if its worker is
     down 15 s after any earlier death.
     """
-    for name, nanny in list(cluster.workers.items()):
-        if nanny.status in (Status.closed, Status.failed):
-            del cluster.workers[name]
-    if cluster.worker_spec.keys() - cluster.workers.keys():
-        with suppress(Exception) if cluster.scheduler.workers else launching("cannot start a local worker"):
+    if forget_closed_nannies(cluster):
+        with suppress(Exception) if worker_names(cluster) else launching("cannot start a local worker"):
             await cluster
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack
+from copy import copy
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -74,27 +75,24 @@ def _test_of(result: Answer, problem: Problem, samples: int, change: str | None)
         confidence=result.certificate.confidence,
         purity=result.purity_asked,
     )
-    groups = [block.variables for block in result.space.blocks]
-    same = Problem(
-        problem.objective,
-        problem.variables,
-        problem.requirements,
-        groups,
-        vectorized=problem.vectorized,
-        timeout=problem.timeout,
-        cores=problem.cores,
-        max_parallel=problem.max_parallel,
-    )
+    same = copy(problem)
+    same.groups = tuple(tuple(block.variables) for block in result.space.blocks if len(block.variables) > 1)
+    same.settings = Settings()
     for number in count(1):
         folder = result.folder.inner(f"verifications/{number}")
-        if not folder.exists() or _can_continue(folder, settings, change):
+        is_last = not result.folder.inner(f"verifications/{number + 1}").exists()
+        if not folder.exists() or _can_continue(folder, settings, change, result if is_last else None):
             break
     seed = int(np.random.SeedSequence(result.seed, spawn_key=(number,)).generate_state(1)[0]) + 2**32
     return replace(Job.checked(same, settings.model_dump(), seed, folder), notes={CHANGED: change} if change else {})
 
 
-def _can_continue(test: RunFolder, settings: Settings, change: str | None) -> bool:
+def _can_continue(test: RunFolder, settings: Settings, change: str | None, home: Answer | None) -> bool:
+    """If it was cut short, even by a kill just before its certificate reached the result at `home`."""
     stored = test.manifest()
-    return (
-        not test.result_path.exists() and Settings(**stored["settings"]) == settings and stored.get(CHANGED) == change
-    )
+    if Settings(**stored["settings"]) != settings or stored.get(CHANGED) != change:
+        return False
+    if not test.result_path.exists():
+        return True
+    certificate = read_json(test.result_path)["certificate"]
+    return home is not None and certificate not in read_json(home.folder.result_path).get("verifications", [])

@@ -74,7 +74,7 @@ class SetUpWatch:
         if reasons & self._last_time or not (are_results or are_blamed):
             log.warning("%s. The run goes on, in case others work; `solspace try` shows one design in full", what)
             return
-        run.withdraw(run.tally.unanswered)
+        run.withdraw(run.tally.streak)
         error = RunError(
             f"{what} in a way that points to the study, so none of them counts as bad. "
             f"The first one {FAILURES[failures[0].status]}: {failures[0].reason}"

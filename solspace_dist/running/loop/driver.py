@@ -22,6 +22,7 @@ from ..runs.job import Job, Ticket
 from ..runs.run import Run
 from .centre import Centre
 from .overlap import overlap
+from .unjudged import batch_of
 
 _FEWEST_AT_ONCE = 8
 _MOST_AT_ONCE = 256
@@ -58,10 +59,7 @@ def _finish(ticket: Ticket, evaluator: Evaluator, watch: Watch, centre: Centre) 
     with ticket.open() as run, watch.watching(run):
         run.consult = centre.call
         outputs = OutputWatch(run, evaluator)
-        with (
-            OutageWatch(run, evaluator) as outages,
-            evaluator.batch(lambda arrivals: run.ledger.record(outputs.vetted(arrivals))) as batch,
-        ):
+        with OutageWatch(run, evaluator) as outages, batch_of(run, outputs) as batch:
 
             def check() -> None:
                 outputs.check()

@@ -1,13 +1,11 @@
 """What the watches need to know of all evaluations of a run, without reading its journal again."""
 
-from collections import Counter, OrderedDict
+from collections import Counter
 
 import numpy as np
 
 from ...solvers.outcome import OK, Outcome
 from ...storage.folder import Key, Record
-
-_ROUNDING = 1e-3  # of the journal's times
 
 
 class Tally:
@@ -19,8 +17,6 @@ class Tally:
         self.failures: Counter[str] = Counter()
         self.first_reasons: dict[str, str] = {}
         self.streak: dict[Key, Outcome] = {}  # failures since the last success
-        # Failures that may be the beginning of an outage, and when they came.
-        self.unanswered: OrderedDict[Key, float] = OrderedDict()
         self.working_design: list[float] | None = None
         self.seconds = 0.0  # that all evaluations took
         self.count = 0
@@ -30,7 +26,7 @@ class Tally:
         return self.seconds / max(self.count, 1)
 
     def note(self, key: Key, record: Record) -> None:
-        design, outcome, finished = record
+        design, outcome, _ = record
         self.seconds, self.count = self.seconds + outcome.duration, self.count + 1
         if outcome.status == OK:
             self.streak, self.working_design = {}, design
@@ -38,14 +34,8 @@ class Tally:
             if (outputs := outcome.outputs) and self.steady != {}:
                 steady = self.steady or dict(enumerate(outputs))
                 self.steady = {k: v for k, v in steady.items() if np.array_equal(v, outputs[k], equal_nan=True)}
-            # A success speaks only for failures before it began. Its report may be late, but not by a round.
-            while self.unanswered:
-                (number, _), came = next(iter(self.unanswered.items()))
-                if number >= key[0] or came > finished - outcome.duration + _ROUNDING:
-                    break
-                self.unanswered.popitem(last=False)
         else:
-            self.streak[key], self.unanswered[key] = outcome, finished
+            self.streak[key] = outcome
             self.failures[outcome.status] += 1
             self.first_reasons.setdefault(outcome.status, outcome.reason)
 
@@ -53,4 +43,3 @@ class Tally:
         self.successes[key[0]] -= outcome.status == OK
         self.failures -= Counter([outcome.status])
         self.streak.pop(key, None)
-        self.unanswered.pop(key, None)

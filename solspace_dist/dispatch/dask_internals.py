@@ -1,0 +1,106 @@
+"""All that we use of Dask beyond its documented interface. tests/dispatch/test_dask_internals.py checks each part."""
+
+import asyncio
+import pickle
+import re
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+from distributed import Status, threadpoolexecutor
+from distributed.utils import set_thread_state
+
+# What an objective is told if it starts a process in one of Dask's, or looks for Dask in a process of ours.
+NEEDS_A_CHILD = re.compile("daemonic processes are not allowed")
+NEEDS_A_WORKER = re.compile("No worker found|No global client found")
+
+_MESSAGE_DELAY = 0.001
+_NANNY_SECONDS = 10.0
+_dask_threads: Any = threadpoolexecutor
+
+
+def event_loop(client_or_worker: Any) -> asyncio.AbstractEventLoop:
+    loop: asyncio.AbstractEventLoop = client_or_worker.loop.asyncio_loop
+    return loop
+
+
+def send_promptly(client: Any, cluster: Any = None) -> None:
+    """Dask holds messages back for up to 10 ms, to send them together. A slot would idle meanwhile."""
+    streams = [*cluster.scheduler.stream_comms.values(), *cluster.scheduler.client_comms.values()] if cluster else []
+    for stream in [client.scheduler_comm, *streams]:
+        stream.interval = _MESSAGE_DELAY
+
+
+def is_adaptive(cluster: Any) -> bool:
+    return getattr(cluster, "_adaptive", None) is not None
+
+
+def scheduler_options(cluster: Any) -> dict[str, Any]:
+    return dict(cluster.scheduler_spec["options"])
+
+
+def http_port(cluster: Any) -> int:
+    return int(cluster.scheduler.http_server.port)
+
+
+def worker_names(cluster: Any) -> set[str]:
+    """Of the workers that are connected to a scheduler in this process."""
+    return {str(worker.name) for worker in cluster.scheduler.workers.values()}
+
+
+def forget_closed_nannies(cluster: Any) -> bool:
+    """Returns whether any are missing now. Awaiting the cluster then starts those."""
+    for name, nanny in list(cluster.workers.items()):
+        if nanny.status in (Status.closed, Status.failed):
+            del cluster.workers[name]
+    return bool(cluster.worker_spec.keys() - cluster.workers.keys())
+
+
+def threads_of(worker: Any) -> int:
+    return int(worker.state.nthreads)
+
+
+def has_task(worker: Any, key: str) -> bool:
+    return key in worker.state.tasks
+
+
+def run_on_nanny(worker: Any, function: Callable[..., None], *arguments: object) -> bool:
+    """As `Client.run(nanny=True)`, but from a task, since the scheduler may be unable to dial it. True if it ran."""
+
+    async def call() -> bool:
+        answer = await worker.rpc(worker.nanny).run(function=pickle.dumps(function), args=pickle.dumps(arguments))
+        return bool(answer["status"] == "OK")
+
+    try:
+        return bool(worker.nanny) and asyncio.run_coroutine_threadsafe(call(), event_loop(worker)).result(
+            _NANNY_SECONDS
+        )
+    except OSError:
+        return False
+
+
+def thread_that_can_secede(name: str) -> Executor:
+    pool: Executor = _dask_threads.ThreadPoolExecutor(1, thread_name_prefix=name)
+    return pool
+
+
+def rejoin_if_seceded() -> None:
+    if not _dask_threads.thread_state.proceed:
+        _dask_threads.rejoin()
+
+
+@contextmanager
+def as_task(worker: Any, key: str) -> Iterator[None]:
+    """Make `get_worker`, `worker_client` and `secede` work in this thread as they do in the task `key`."""
+    thread = threading.get_ident()
+    with worker.active_threads_lock:
+        worker.active_threads[thread] = key
+    try:
+        with set_thread_state(start_time=time.time(), execution_state=worker.execution_state, key=key):
+            yield
+    finally:
+        with worker.active_threads_lock:
+            del worker.active_threads[thread]
