@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import islice
 
 from ...study.read import Read
-from ..outcome import OK, Outcome
+from ..outcome import OK, Doubt, Outcome
 from ..returned import as_outcome
 from .bare import by_header, in_order
 from .found import Absent, Findings, Found, Source, Unreadable, quoted
 from .hints import with_hints
 from .listing import Listing
+from .mends import offered
 from .named import by_name
 from .rules import by_rule
+
+_REASONS = 6  # of one design
 
 
 def find(text: str, reads: Mapping[str, Read], inputs: Sequence[str] = ()) -> Findings:
@@ -24,7 +28,8 @@ def find(text: str, reads: Mapping[str, Read], inputs: Sequence[str] = ()) -> Fi
             findings[name] = error
     if all(read.is_guess for read in reads.values()):
         findings = _completed(listing, findings, inputs)
-    return findings | with_hints(listing, findings)
+    findings |= with_hints(listing, findings)
+    return {name: _explained(listing, reads[name], finding) for name, finding in findings.items()}
 
 
 def outcome_of(findings: Findings, places: Mapping[str, str], recorded: tuple[str, ...] = ()) -> Outcome:
@@ -35,17 +40,33 @@ def outcome_of(findings: Findings, places: Mapping[str, str], recorded: tuple[st
         outcome = as_outcome([found.value for found in values.values()], tuple(places), recorded)
         lines = dict.fromkeys(quoted(found.text) for found in values.values() if not math.isfinite(found.value))
         reason = "" if outcome.status == OK else f"{outcome.reason}, from {' and '.join(lines)}"
-        return outcome._replace(reason=reason, sources=sources)
+        doubts = (
+            Doubt(f"{rival.topic} of {name}", f"In {places[name]}, {name} {rival.why}")
+            for name, found in values.items()
+            for rival in found.rivals
+        )
+        return outcome._replace(reason=reason, sources=sources, doubts=tuple(doubts))
     causes: dict[tuple[str, str], list[str]] = {}
     for name in places:
         if name not in values:
             causes.setdefault((places[name], str(findings[name])), []).append(name)
     reasons = (f"{place} does not give {', '.join(names)}: {why}" for (place, why), names in causes.items())
-    return Outcome("unreadable", reason="; ".join(reasons)[:1500], sources=sources)
+    return Outcome("unreadable", reason="; ".join(islice(reasons, _REASONS)), sources=sources)
 
 
 def _source(found: Found, place: str) -> str:
-    return Source(found.kind, f"{place}, line {found.line + 1}: {quoted(found.text)}", found.doubt).packed()
+    shown = f"{place}, line {found.line + 1}: {quoted(found.text)}"
+    return Source(found.kind, shown, found.doubt, *found.excerpts).packed()
+
+
+def _explained(listing: Listing, read: Read, finding: Found | Unreadable) -> Found | Unreadable:
+    """With the lines to show, and with each `read` that would settle a doubt."""
+    if isinstance(finding, Unreadable):
+        return type(finding)(f"{finding}{offered(listing, read, finding.mends)}")
+    rivals = [rival._replace(why=rival.why + offered(listing, read, rival.mends)) for rival in finding.rivals]
+    lines = sorted({finding.line, *finding.read})
+    left = sorted(set(finding.left).difference(lines))
+    return finding._replace(rivals=rivals, excerpts=(listing.excerpt(lines, finding.line), listing.excerpt(left)))
 
 
 def _guess(listing: Listing, name: str, inputs: Sequence[str]) -> Found:

@@ -4,30 +4,41 @@ import math
 import re
 from collections.abc import Sequence
 
+from ...study.read import Read
+from .choosing import ROW_OR_TAKE
+from .columns import BRACKETS, best_named, columns_named, read_columns
 from .documents import Pairs, as_number
-from .found import ADVICE, OTHER_ROWS, Absent, Found, Unreadable, quoted
+from .found import ADVICE, OTHER_ROWS, Absent, Found, Mend, Unreadable, quoted
 from .listing import Listing
+from .named import last_of_history
 from .numbers import NUMBER, to_float, words_of
-from .tables import BRACKETS, Table, cell, column_tables, tables
-from .wording import ASIDE, ENUMERATING, FINAL, GIVEN, PROGRESS, gist, mention_of, reports_failure
+from .tables import Table, cell, tables
+from .wording import ENUMERATING, FINAL, GIVEN, PROGRESS, gist, is_aside, mention_of, phrase_in, reports_failure
 
 
 def by_header(listing: Listing, name: str) -> Found:
     """The last row of the column of this name, if the rows are steps toward a result."""
-    if not (columns := list(column_tables(listing.prose, name))):
+    if not (every := columns_named(listing.prose, name, Read())):
         raise Absent
-    labels, column, table = columns[-1]
+    columns = best_named(every)
+    labels, table = columns[-1].header.labels, columns[-1].table
     others = [label for label in labels if label.casefold() not in map(str.casefold, listing.names)]
     if table.torn:
         raise Unreadable(f"{quoted(table.torn)} does not fit the header {quoted(table.heading)}")
     is_history = bool(PROGRESS.fullmatch(labels[0])) or not others
-    values = {row[own] for _, own, each in columns for _, row in each.rows}
-    if len(values) > 1 and not (is_history and all(other == labels for other, _, _ in columns)):
-        raise Unreadable(f"there are several values under {quoted(table.heading)}; {ADVICE}")
+    values = {cells[each.header.column]: k for each in columns for k, cells in each.table.rows}
+    mends = [{"key": name} | more for more in ROW_OR_TAKE]
+    if len(values) > 1 and not (is_history and all(each.header.labels == labels for each in columns)):
+        raise Unreadable(f"there are several values under {quoted(table.heading)}; {ADVICE}", *mends)
     if listing.failed(table.rows[-1][0]) or GIVEN.search(listing.lines[table.rows[-1][0]][:200]):
         raise Unreadable(f"its row is no result: {quoted(listing.lines[table.rows[-1][0]])}")
-    found = cell(listing.lines, table.rows[-1], column, "progress" * bool(PROGRESS.fullmatch(labels[0])))
-    return found._replace(doubt=OTHER_ROWS * (len(values) > 1))
+    found = read_columns(listing.lines, every, Read(key=name, row=-1))
+    rivals = [rival._replace(mends=[{"key": name, "row": -1} | mend for mend in rival.mends]) for rival in found.rivals]
+    if len(values) > 1:
+        other = next(k for k in values.values() if k != found.line)
+        rivals = [last_of_history(found, f"in {quoted(listing.lines[other])}", mends)]
+    kind = "progress" * bool(PROGRESS.fullmatch(labels[0]))
+    return found._replace(kind=kind, doubt=OTHER_ROWS * (len(values) > 1), rivals=rivals)
 
 
 def in_order(listing: Listing, names: Sequence[str], inputs: Sequence[str]) -> list[Found]:
@@ -41,12 +52,12 @@ def in_order(listing: Listing, names: Sequence[str], inputs: Sequence[str]) -> l
     for k in range(last.rows[-1][0] + 1, len(listing.lines)):
         line = listing.lines[k]
         is_broken_row = line == last.torn and len(words_of(line)) == last.width
-        if is_broken_row or (listing.failed(k) and not ASIDE.match(line.lstrip(" *[#"))):
+        if is_broken_row or (listing.failed(k) and not is_aside(line)):
             raise Unreadable(f"the last line of numbers is followed by {quoted(line)}")
     if last.width == len(names):
         _check_is_result(listing, every)
         kind = last.kind + " in the last of several rows" * (len(last.rows) > 1)
-        found = [cell(listing.lines, last.rows[-1], column, kind) for column in _order(last, names)]
+        found = [_last_row(listing, every, column, kind) for column in _order(last, names)]
         doubt = OTHER_ROWS * (len(every) > 1 or len(last.rows) > 1)
         found = [each._replace(doubt=doubt) for each in found]
     else:
@@ -61,6 +72,25 @@ def in_order(listing: Listing, names: Sequence[str], inputs: Sequence[str]) -> l
         if matches and not any(math.isclose(to_float(match[1]), own.value, rel_tol=1e-3) for match in matches):
             raise Unreadable(f"{quoted(own.text)} disagrees with {quoted(matches[-1][0])}; {ADVICE}")
     return found
+
+
+def _last_row(listing: Listing, every: list[Table], column: int, kind: str) -> Found:
+    last = every[-1]
+    found = cell(listing.lines, last.rows[-1], column, kind)
+    rows = [row for table in every if table.kind == last.kind for row in table.rows if len(row[1]) == last.width]
+    other = next((k for k, cells in rows if cells[column] != last.rows[-1][1][column]), None)
+    if other is None:
+        return found
+    pattern = r"^[\s|]*" + r"[-+.\d][^\s,;|]*[ \t,;|]+" * column + r"([-+.\d][^\s,;|]*|(?i:nan|inf))"
+    pattern += r"[ \t,;|]+[^\s,;|]+" * (last.width - column - 1) + r"[ \t,;|]*$"
+    mends = [_place(last, column + 1) | more for more in ROW_OR_TAKE]
+    if len(rows) > len(last.rows):
+        mends = [{"pattern": pattern} | more for more in ({"take": "max"}, {"take": "min"}, {"occurrence": -1})]
+    return found.beside([last_of_history(found, f"in {quoted(listing.lines[other])}", mends)], [k for k, _ in rows])
+
+
+def _place(table: Table, column: int) -> Mend:
+    return {"after": phrase_in(table.heading) or None, "column": column}
 
 
 def _json_list(listing: Listing, count: int) -> list[Found]:
@@ -101,19 +131,23 @@ def _check_is_result(listing: Listing, every: list[Table]) -> None:
         raise Unreadable(f"{line} stands under {quoted(heading)}")
     is_title = len(heading.split()) <= len(listing.names) + 2 and not re.match(r"\W*+\w+ing\b", heading)
     if is_title and GIVEN.search(heading) and not FINAL.search(heading):
-        raise Unreadable(f"{line} stands under {quoted(heading)}; {ADVICE}")
+        raise Unreadable(f"{line} stands under {quoted(heading)}; {ADVICE}", _place(last, -1))
     if _counts(last):
         raise Absent
     if len(last.rows) > 1 and ENUMERATING.search(heading) and not PROGRESS.match(heading.strip()):
-        raise Unreadable(f"there are {len(last.rows)} rows under {quoted(heading)}; {ADVICE}")
+        raise Unreadable(
+            f"there are {len(last.rows)} rows under {quoted(heading)}; {ADVICE}",
+            *(_place(last, -1) | more for more in ROW_OR_TAKE),
+        )
     for table in earlier:
         is_rival = gist(table.heading) != gist(heading) and not _is_log(table) and bool(table.heading)
         if is_rival and (
             any(mention_of(n).search(table.heading) for n in listing.names) or not (is_named or FINAL.search(heading))
         ):
             raise Unreadable(
-                f"there are numbers under {quoted(table.heading)} and under {quoted(heading)}; "
-                f'{ADVICE}, such as read = {{ after = "{table.heading.split()[0]:.40}", row = 1, column = -1 }}'
+                f"there are numbers under {quoted(table.heading)} and under {quoted(heading)}; {ADVICE}",
+                _place(table, -1),
+                _place(last, -1),
             )
 
 
@@ -147,7 +181,9 @@ def _order(table: Table, names: Sequence[str]) -> list[int]:
         alike = [[k for k, label in enumerate(header) if _resembles(label, name)] for name in names]
         is_delimited = len(names) > 1 and any(heading.count(mark) == len(names) - 1 for mark in ",;\t")
         if any(own and k not in own for k, own in enumerate(alike)) or (is_delimited and not any(alike)):
-            raise Unreadable(f"the header {quoted(heading)} names other columns; {ADVICE}")
+            raise Unreadable(
+                f"the header {quoted(heading)} names other columns; {ADVICE}", *({"key": label} for label in header)
+            )
     return list(range(len(names)))
 
 

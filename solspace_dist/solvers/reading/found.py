@@ -1,10 +1,21 @@
 """A value and where it stood, or the reason why there is none."""
 
-from typing import NamedTuple, Self
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 ADVICE = "say where with `read`"  # the text is ambiguous
 HINT = "if it is there, give it a `read`"  # the text lacks the output
 OTHER_ROWS = "there are other lines of numbers"
+
+Mend = dict[str, Any]  # keys to set in an output's `read`
+
+
+class Excerpt(NamedTuple):
+    """Lines of an output, of which only the first, the last and the decisive one are kept if they are many."""
+
+    total: int = 0
+    lines: Sequence[tuple[int, str]] = ()  # counted from 1
 
 
 class Source(NamedTuple):
@@ -13,13 +24,24 @@ class Source(NamedTuple):
     kind: str  # equal for lines that mean the same; empty if the line leaves no doubt
     shown: str  # the file, the line's number and its text
     doubt: str = ""  # why this may be a limit or an input, should it never vary
+    read: Excerpt = Excerpt()
+    left: Excerpt = Excerpt()
 
     def packed(self) -> str:
-        return "\n".join(self)
+        return json.dumps(self)
 
     @classmethod
     def unpacked(cls, text: str) -> Self:
-        return cls(*text.split("\n"))
+        kind, shown, doubt, read, left = json.loads(text)
+        return cls(kind, shown, doubt, Excerpt(*read), Excerpt(*left))
+
+
+class Rival(NamedTuple):
+    """Something else in the text that would give another number."""
+
+    topic: str
+    why: str  # continues a sentence that begins with the output's name
+    mends: Sequence[Mend] = ()
 
 
 class Found(NamedTuple):
@@ -28,14 +50,32 @@ class Found(NamedTuple):
     text: str
     kind: str = ""
     doubt: str = ""
+    read: Sequence[int] = ()  # the lines among which it was chosen
+    left: Sequence[int] = ()  # lines like them that were not
+    rivals: Sequence[Rival] = ()
+    excerpts: tuple[Excerpt, Excerpt] = (Excerpt(), Excerpt())  # of `read` and `left`
+
+    def differs_from(self, other: "Found") -> bool:
+        return self.value != other.value and repr(self.value) != repr(other.value)  # NaN equals NaN
+
+    def beside(self, rivals: Sequence[Rival], left: Sequence[int] = ()) -> Self:
+        return self._replace(rivals=[*self.rivals, *rivals], left=[*self.left, *left])
 
 
 class Unreadable(Exception):
     """Its text continues a sentence that begins with the output's name."""
 
+    def __init__(self, why: str = "", *mends: Mend) -> None:
+        super().__init__(why)
+        self.mends = mends
+
 
 class Absent(Unreadable):
     """There is no trace of the output."""
+
+
+class Spoilt(Unreadable):
+    """The output's place is there, and holds no number."""
 
 
 Findings = dict[str, Found | Unreadable]

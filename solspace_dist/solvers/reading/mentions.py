@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from ...study.units import UNIT
 from .documents import Document, Path, as_number, failure_in, objects, shown
+from .found import Mend
 from .listing import Listing
-from .numbers import leading_number, row_of
+from .numbers import NUMBER, leading_number, row_of
 from .wording import ENUMERATING, FINAL, GIVEN, PROGRESS, SECONDARY, gist
 
 _CONTEXT = 200  # characters on either side, which keeps a long line linear
@@ -16,6 +17,8 @@ _QUALIFIER = re.compile(r"(?<![\w.+-])(?:[^\W\d][\w.-]*+ ++){1,3}$")
 _EARLIER_VALUE = re.compile(r"[\w\"']++ *+[=:] *+[-+]?\.?\d[\w.+-]*+(?: [\w/%^]++(?= *+[,;]))?")
 _HEADING = re.compile(r"\W*+(?:[^\W\d]++\W++){0,3}\w++\W*+")
 _FEW = 20
+_PATTERN_WORDS = 6
+_VARYING = re.compile(r"(?<![^\W\d])\d|/\S*/")  # numbers and paths
 _NO_DIGITS = str.maketrans("", "", "0123456789+-. ")
 _Match = tuple[int, re.Match[str], str]  # with its line and its heading
 _TAGS = ("type", "kind", "name", "label", "id", "event", "stage", "phase")
@@ -42,6 +45,7 @@ class Mention(NamedTuple):
     is_progress: bool
     is_final: bool
     failed: bool
+    where: Mend  # a `read` that finds it, and the others like it
 
 
 def mentions_of(listing: Listing, name: str) -> list[Mention]:
@@ -49,8 +53,22 @@ def mentions_of(listing: Listing, name: str) -> list[Mention]:
     return sorted([*keys, *_assignments(listing, name)], key=lambda mention: mention.line)
 
 
+def pattern_for(lead: str, begins_a_line: bool = True) -> str:
+    """A `pattern` for the number that follows this text. Of a long text, the last words serve."""
+    words = lead.split()
+    kept = (re.sub(r"[\\.^$*+?()\[\]|]", r"\\\g<0>", word) for word in words[-_PATTERN_WORDS:])
+    parts = (re.sub(r"[{}]", ".", part) for part in kept)
+    general = (r"\S+" if _VARYING.search(w) else p for w, p in zip(words[-_PATTERN_WORDS:], parts, strict=True))
+    *before, last = general
+    if last == r"\S+":  # the label is glued to an earlier value, or has digits itself
+        glued = re.split(r"[,;]", words[-1])
+        last = r"\S*[,;]" * (len(glued) > 1) + re.sub(r"[{}]", ".", re.escape(glued[-1]))
+    start = r"^\s*" if begins_a_line and len(words) <= _PATTERN_WORDS else r"(?<!\S)"
+    return start + r"\s+".join([*before, last]) + r"\s*([^\s,;]+)"
+
+
 def _assignments(listing: Listing, name: str) -> Iterator[Mention]:
-    label = re.compile(rf"(?<![\w.-])({re.escape(name)})([\"']?)[ \t]*+([=:])[ \t]*+", re.IGNORECASE)
+    label = re.compile(rf"(?<![\w./-])({re.escape(name)})([\"']?)[ \t]*+([=:])[ \t]*+", re.IGNORECASE)
     heading, found = "", list[_Match]()
     for k, line in enumerate(listing.prose):
         if "=" not in line.strip("= ") and ":" not in line.rstrip(": "):
@@ -95,6 +113,7 @@ def _assignment(listing: Listing, name: str, k: int, match: re.Match[str], headi
         is_progress=is_progress,
         is_final=is_final,
         failed=listing.failed(k),
+        where={"pattern": pattern_for(line[max(start - _CONTEXT, 0) : end], start < _CONTEXT)},
     )
 
 
@@ -127,6 +146,7 @@ def _keys(document: Document, name: str, names: Sequence[str]) -> Iterator[Menti
                     is_progress=is_progress,
                     is_final=bool(FINAL.search(context)),
                     failed=bool(failures[path]),
+                    where={"key": ".".join(map(str, (*path, key)))},
                 )
 
 
@@ -138,12 +158,18 @@ def _unit_and_remark(rest: str) -> tuple[str, str]:
 
 
 def _thinned(found: list[_Match]) -> list[_Match]:
-    """Of a long log, the first and the last few assignments of each shape tell all."""
+    """Of a long log, these tell all: of each shape the first, one that differs from it, and the last few."""
     shapes: dict[str, list[int]] = {}
     for k, (_, match, heading) in enumerate(found):
         shape = match.string[max(match.start() - _CONTEXT, 0) : match.end()].translate(_NO_DIGITS)
         shapes.setdefault(heading + shape, []).append(k)
-    return [found[k] for k in sorted({k for same in shapes.values() for k in same[:1] + same[-_FEW:]})]
+
+    def value(k: int) -> str:
+        match = found[k][1]
+        return number[0] if (number := NUMBER.match(match.string, match.end())) else ""
+
+    others = (next((k for k in same if value(k) != value(same[0])), same[0]) for same in shapes.values())
+    return [found[k] for k in sorted({*others, *(k for same in shapes.values() for k in same[:1] + same[-_FEW:])})]
 
 
 def _place(text: str) -> str:

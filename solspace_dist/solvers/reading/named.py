@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from .found import ADVICE, Absent, Found, Unreadable, quoted
+from .found import ADVICE, Absent, Found, Mend, Rival, Unreadable, quoted
 from .listing import Listing
 from .mentions import Mention, mentions_of
 from .wording import ENUMERATING, mention_of
@@ -29,10 +29,40 @@ def by_name(listing: Listing, name: str, inputs: Sequence[str]) -> Found:
     rivals = [mention for mention in earlier if mention.value is not None and repr(mention.value) != repr(last.value)]
     for rival in rivals:
         if not _leads_up_to(rival, last):
-            raise Unreadable(f"there are two values, in {quoted(rival.text)} and {quoted(last.text)}; {ADVICE}")
+            why = f"there are two values, in {quoted(rival.text)} and {quoted(last.text)}; {ADVICE}"
+            raise Unreadable(why, *_either(rival, last))
     others = [other for other in results if other.value not in (None, last.value) and not other.is_progress]
     doubt = f"there is also {quoted(others[0].text)}" if others else "it may be a limit" * last.rank.is_secondary
-    return Found(last.value, last.line, last.text, last.kind, doubt)
+    found = Found(last.value, last.line, last.text, last.kind, doubt, left=[mention.line for mention in mentions])
+    history = [rival for rival in rivals if not rival.failed and rival.is_final == last.is_final]
+    if steps := [step for step in history if step.is_progress == last.is_progress]:
+        found = found.beside([last_of_history(found, quoted(steps[0].text), _over_history(last))])
+    if last.rank.is_inside_a_line and (peers := [other for other in others if not other.rank.is_secondary]):
+        peers = [peer for peer in peers if peer.place != last.place and not peer.failed and not last.is_final]
+        for peer in peers[:1]:
+            why = f"is {last.value:.7g} in {quoted(last.text)}, but there is also {quoted(peer.text)}"
+            found = found.beside([Rival("label", f"{why}. Say which one counts", _either(last, peer))])
+    return found
+
+
+def last_of_history(found: Found, other: str, mends: Sequence[Mend]) -> Rival:
+    why = (
+        f"is {found.value:.7g}, the last of several values, of which another is {other}. "
+        "Say whether the last one counts, or give `take` for the highest or the lowest"
+    )
+    return Rival("history", why, mends)
+
+
+def _over_history(last: Mention) -> list[Mend]:
+    if "key" in last.where and (path := re.sub(r"(?<![^.])\d+(?=\.)", "-1", last.where["key"])) != last.where["key"]:
+        return [{"key": path}]
+    return [last.where | more for more in ({"take": "max"}, {"take": "min"}, {"occurrence": -1})]
+
+
+def _either(one: Mention, other: Mention) -> list[Mend]:
+    if one.where != other.where:
+        return [one.where, other.where]
+    return [one.where | more for more in ({"take": "max"}, {"occurrence": 1}, {"occurrence": -1})]
 
 
 def _leads_up_to(earlier: Mention, last: Mention) -> bool:

@@ -19,6 +19,7 @@ FINAL = _any_of("final converged result output computed calculated solution summ
 PROGRESS = _any_of("iter iteration it step time t cycle inc increment epoch pass loop sweep level history progress")
 ENUMERATING = _any_of("case loadcase lc mode node element elem point set part layer ply station probe sensor zone")
 ASIDE = _any_of("warning warn note notice info debug trace")
+PAGE = re.compile(r"\f|\b(?:page|PAGE|Page)\b\W{0,9}\d")
 
 _TROUBLE = re.compile(
     r"""(?<![\w/.-])(?<!\bno\ )(?<!(?<![=:.-])(?<![=:]\ )\b0\ )(?<!\bwithout\ )(?:
@@ -41,7 +42,23 @@ _TROUBLE = re.compile(
 _HINTS = re.compile(
     "fail|fatal|abort|verg|valid|crash|trace|singular|not|n't|unable|success|ok|error|exception|timed|unrel|unav"
 )
+_ASIDE_LINE = re.compile(rf"[ *\[#]*+(?:{ASIDE.pattern})|[^\d\n]{{0,20}}?\bwarning\b", re.IGNORECASE)
 _LONGEST_LINE = 2000
+
+
+def has_words(line: str) -> bool:
+    return any(map(str.isalpha, line[:200]))
+
+
+def is_aside(line: str) -> bool:
+    """Whether it is a message, such as `*** USER WARNING 12`."""
+    return bool(_ASIDE_LINE.match(line))
+
+
+def phrase_in(line: str) -> str:
+    """The first words of a line, which unlike its numbers are the same for every design."""
+    match = re.search(r"(?<!\w)[^\W\d]++(?: ++[^\W\d]++\b(?! *+[-+]?\d)){0,20}(?<=[\w ]{3})\b", line[:200])
+    return match[0] if match else ""
 
 
 def mention_of(name: str) -> re.Pattern[str]:

@@ -1,0 +1,124 @@
+"""What a reader takes for one table, and what it says of the rest."""
+
+import pytest
+
+from solspace_dist.study.read import Read
+
+from .test_layouts import HINT, pasted, read_stress
+
+PEAK = {"after": "STRESSES", "column": -1, "take": "max"}
+PAGE = "1   WING    DEC 1, 2026   PAGE 8\n\n0       SUBCASE 1\n\n0   STRESSES\n  ID  MISES\n"
+CASES = "STRESSES\n1 5.0\n2 6.0\nFORCES\n1 70.0\n2 80.0\nSTRESSES\n1 9.0\n2 4.0\nFORCES\n1 1.0\n2 2.0\n"
+ITERATIONS = "".join(f"Iteration {k}\n peak stress\n {value}\n" for k, value in enumerate([1.5, 3.5, 9.5], 1))
+HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "value"),
+    [
+        (f"0  STRESSES\n  ID  MISES\n1 5.0\n2 6.0\n{PAGE}3 9.0\n4 1.0", PEAK, 9),
+        (f"0  STRESSES\n  ID  MISES\n1 G 5.0\n2 G 6.0\n{PAGE}3 G 9.0", PEAK | {"take": "min"}, 5),
+        ("STRESSES\n7 5.0\n3 6.0\n\f\nSTRESSES\n5 9.0", PEAK, 9),
+        ("STRESSES\n1 5\n2 6\nWARNING: element 3 is distorted\n3 9", PEAK, 9),
+        ("STRESSES\n1 5\n2 6\nneighbour lists rebuilt\n3 9", PEAK, 9),
+        ("STRESSES\n1 5\n2 6\n\n2 9\n3 1\n", PEAK, 9),
+        ("STRESSES\n1 G 5\n2 G 9\n3 S 6", PEAK | {"column": 3}, 9),
+        ("STRESSES\nweb 5.0\nflange 9.0\n\nrib 2.0", PEAK, 9),
+        ("# Time  f(x y z)\n1\t(4 0 1)\n2\t(9 0 1)", {"after": "# Time", "row": -1, "column": 2}, 9),
+        ("# Time\n1 ((4 0 1) (2 3 9))", {"after": "# Time", "column": -1}, 9),
+        ("STRESSES\n (1) (2)\n1 9.0\n2 3.0", {"after": "STRESSES", "row": 1, "column": 2}, 9),
+        ("STRESSES\n1 5.0\n2 9.0\nTotal 14.0", PEAK | {"until": "Total"}, 9),
+        ("peak stress = 9.0\n 12 0.001", {"after": "peak stress =", "column": -1}, 9),
+        ("!  total energy   =  -9.0 Ry\n 12", {"after": "total energy"}, -9),
+        ("peak stress 9\n 12 0.001", {"after": "peak stress"}, 9),
+        ("force : (1.0 9.0 3.0)\n 4 5 6", {"after": "force", "column": 2}, 9),
+        ("f = 1.5\nf = 9.0\nf = 2.0", {"after": "f =", "take": "max"}, 9),
+        ("stress for set A and time 0.1\n\n 9.0", {"after": "stress"}, 9),
+        ("LOAD CASE 2\n1 5.0\n2 9.0", PEAK | {"after": "LOAD CASE"}, 9),
+        ("CASE 12\n9.0", {"after": "CASE 1"}, 9),
+        ("Total stress: 9 | Pressure (97%): 8\nTotal strain/stress: 0.1", {}, 9),
+        ("peak 9.0e+00 -3.0e-01", {"pattern": r"^peak\s+(\S+)"}, 9),
+        ("peak 9.0e+00-3.0e-01", {"pattern": r"^peak\s+(\S+)"}, 9),
+        ("# Time\tstress(f)\tstress\tstress(r)\n1\t4\t9\t3", {"key": "stress", "row": -1}, 9),
+        ("id type stress\n1 G 5.0\nWARNING: stress high\n2 G 9.0", {"key": "stress", "take": "max"}, 9),
+        (CASES, PEAK | {"occurrence": 1}, 6),
+        (CASES, PEAK | {"occurrence": -1, "until": "FORCES"}, 9),
+        (CASES, PEAK | {"occurrence": 2, "until": "STRESSES"}, 9),
+        ("STRESSES\npart A\n1 5.0\npart B\n1 9.0\nFORCES\n1 70.0", PEAK | {"until": "FORCES"}, 9),
+        (ITERATIONS, {"after": "peak stress", "occurrence": 1}, 1.5),
+        (ITERATIONS, {"after": "peak stress", "occurrence": -1}, 9.5),
+        ("f\n1 5.0\nf\n2 9.0", {"after": "f", "occurrence": 1, "column": 2}, 5),
+        ("mass\n5.0\n\nvolume\n7.0", {"after": "mass"}, 5),
+        ("iter 1: stress = 3\nstress = 9", {}, 9),
+        (HISTORY, {"key": "stress", "row": -1}, 1),
+        (HISTORY, {"key": "stress", "take": "mean"}, 3.25),
+        (HISTORY, {"key": "stress", "rows": (2, 3), "take": "mean"}, 6),
+        (HISTORY, {"key": "stress", "rows": (-2, -1), "take": "max"}, 3),
+        (HISTORY, {"key": "stress", "rows": (2, -1), "take": "min"}, 1),
+        (HISTORY + "end\n" + HISTORY.replace("9", "7"), {"key": "stress", "occurrence": 2, "take": "max"}, 7),
+        ('{"s": [1, 2, 6]}', {"key": "s", "rows": (-2, -1), "take": "mean"}, 4),
+        ('{"s": 9}\n{"s": 2}', {"key": "s", "take": "max"}, 9),
+        ("f=1\nf=3\nend\nf=8", {"pattern": r"f=(\S+)", "take": "mean", "until": "end"}, 2),
+    ],
+)
+def test_a_reading_beyond_doubt(text, keys, value):
+    outcome = read_stress(text, Read(**keys))
+    assert (outcome.outputs, outcome.doubts) == ((value,), ())
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "value", "key", "meant"),
+    [
+        (ITERATIONS, {"after": "peak stress"}, 1.5, "occurrence", 9.5),
+        ("f = 1.5\nf = 9.0", {"after": "f ="}, 1.5, "occurrence", 9),
+        (CASES, PEAK | {"until": "FORCES"}, 6, "occurrence", 9),
+        ("STRESSES\n1 5.0\n2 6.0\nFORCES\n1 70.0", PEAK, 6, "until", 6),
+        ("STRESSES\n1 5.0\n2 6.0\n\nFORCES\n\n21 70.0", PEAK, 70, "until", 6),
+        ("STRESSES\n7 5.0\n3 6.0\nWARNING\n5 9.0\nEnd of run", PEAK | {"occurrence": 1}, 6, "until", 9),
+        ("STRESSES\n1 5.0\n2 9.0\n\f\nSTRESSES\n3 6.0", PEAK | {"occurrence": -1}, 6, "occurrence", 9),
+        ('{"s": 9}\n{"s": 2}', {"key": "s"}, 2, "occurrence", 9),
+        (HISTORY, {}, 1, "take", 9),
+        ("t = 0.1 stress = 9 MPa\nt = 0.2 stress = 1 MPa", {}, 1, "take", 9),
+        ("stress = 0\n" * 30 + "stress = 9\n" + "stress = 0\n" * 30, {}, 0, "take", 9),
+        ("results\n9.0\n1.0", {}, 1, "take", 9),
+        ("9.0\n\n1.0", {}, 1, "take", 9),
+    ],
+)
+def test_a_warning_names_the_key_that_settles_it_and_offers_a_read(text, keys, value, key, meant):
+    outcome = read_stress(text, Read(**keys))
+    (doubt,) = outcome.doubts
+    assert outcome.outputs == (value,) and f"`{key}`" in doubt.text
+    mended = [read_stress(text, pasted(hint)) for hint, _ in HINT.findall(doubt.text)]
+    assert (meant,) in [each.outputs for each in mended] and not any(each.doubts for each in mended)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "STRESSES\n1 5.0\n2 900.0 <-- above the limit\n3 6.0",
+        "STRESSES\n1 900.0 <-- above the limit\n2 5.0\n3 6.0",
+        "STRESSES\n1 5\n2 n/a\n3 6",
+        "STRESSES\n1 5.0\n2 6.0\nTRIANGLES\n3 1.0 900.0",
+        "STRESSES\nweb 900.0\nflange 5.0\nFORCES\n1 6.0",
+    ],
+)
+def test_a_line_that_may_be_a_row_is_not_left_in_silence(text):
+    assert read_stress(text, Read(**PEAK)).doubts
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "cause"),
+    [
+        ("STRESSES\n1 5.0\n2 6.0", PEAK | {"until": "FORCES"}, "has 'FORCES', the text of `until`"),
+        (HISTORY, {"key": "stress", "rows": (-50, -1), "take": "mean"}, "only 4 rows"),
+        (HISTORY, {"key": "stress", "rows": (4, -2), "take": "mean"}, "leaves none"),
+        (HISTORY.replace("9", "nan"), {"key": "stress", "take": "mean"}, "[nan]"),
+        ("peak = ******\n 12 0.001", {"after": "peak =", "column": -1}, "not one whole number"),
+        ("peak = 1,5\n 12 0.001", {"after": "peak =", "column": -1}, "not one whole number"),
+        ("peak 3 - 4", {"pattern": r"^peak\s+(\S+)"}, "not a whole number"),
+        ("strain/stress = 0.1", {}, "does not give stress"),
+    ],
+)
+def test_a_refusal_names_its_cause(text, keys, cause):
+    outcome = read_stress(text, Read(**keys))
+    assert outcome.outputs is None and cause in outcome.reason
