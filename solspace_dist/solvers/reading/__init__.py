@@ -63,7 +63,8 @@ def _explained(listing: Listing, read: Read, finding: Found | Unreadable) -> Fou
     """With the lines to show, and with each `read` that would settle a doubt."""
     if isinstance(finding, Unreadable):
         return type(finding)(f"{finding}{offered(listing, read, finding.mends)}")
-    rivals = [rival._replace(why=rival.why + offered(listing, read, rival.mends)) for rival in finding.rivals]
+    firsts = {rival.topic: rival for rival in reversed(finding.rivals)}.values()
+    rivals = [rival._replace(why=rival.why + offered(listing, read, rival.mends)) for rival in firsts]
     lines = sorted({finding.line, *finding.read})
     left = sorted(set(finding.left).difference(lines))
     return finding._replace(rivals=rivals, excerpts=(listing.excerpt(lines, finding.line), listing.excerpt(left)))
