@@ -27,6 +27,8 @@ def try_design(study: str, assignments: tuple[str, ...]) -> None:
     for doubt in trial.doubts():
         logging.getLogger(__name__).warning("%s", doubt)
     click.echo("\n".join(trial.before()))
+    if trial.exclusion:
+        return
     with redirect_stdout(sys.stderr):
         outcome = trial.evaluate()
     click.echo("\n".join(trial.after(outcome)))

@@ -1,10 +1,14 @@
 """An objective of any kind behind one call: designs in, outcomes out. Runs on the worker."""
 
+import shutil
+import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,6 +31,12 @@ class Objective:
     """Safe to call from several threads."""
 
     def __init__(self, recipe: Recipe) -> None:
+        self._copy = None  # of the data, if this machine lacks them. Its helper processes share it.
+        if recipe.data and not recipe.data.root and not recipe.data.is_here():
+            self._copy = Path(tempfile.mkdtemp(prefix="solspace-files-")).resolve()
+            recipe = replace(recipe, data=recipe.data.copied_to(self._copy))
+        elif recipe.data:
+            recipe = replace(recipe, data=replace(recipe.data, inputs={}))
         self._recipe = recipe
         self._function = recipe.objective if callable(recipe.objective) else None
         self._runner = None
@@ -55,11 +65,13 @@ class Objective:
             sandbox.close()
         if self._runner:
             self._runner.close()
+        if self._copy:
+            shutil.rmtree(self._copy, ignore_errors=True)
 
     def evaluate_one(self, design: Floats, isolated: bool) -> Outcome:
         try:
             if self._runner:
-                return self._runner.run(dict(zip(self._recipe.variables, design.tolist(), strict=True)))
+                return self._runner.run(self._recipe.naming.values(design))
             if isolated:
                 return self._in_sandbox(design)
         except OSError as error:  # a full scratch disk is not the design's fault
@@ -83,13 +95,22 @@ class Objective:
         return [outcome._replace(duration=duration) for outcome in outcomes]
 
     def _call(self, designs: Floats) -> Any:
-        return self.function()(np.array(designs, order="C"))  # a copy, which the objective may change
+        given: Any = np.array(designs, order="C")  # a copy, which the objective may change
+        if self._recipe.named:
+            given = self._recipe.naming.values(given) if given.ndim == 1 else self._recipe.naming.columns(given)
+        function = self.function()
+        with self._beside_its_files():
+            return function(given)
+
+    def _beside_its_files(self) -> AbstractContextManager[None]:
+        return self._recipe.data.entered() if self._recipe.data else nullcontext()
 
     def function(self) -> Callable[..., Any]:
         with _opening:
             if self._function is None:
                 assert isinstance(self._recipe.objective, Parcel)
-                self._function = self._recipe.objective.open()
+                with self._beside_its_files():
+                    self._function = self._recipe.objective.open(self._recipe.data)
             return self._function
 
     def _in_sandbox(self, design: Floats) -> Outcome:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ..errors import InputError, explain
 from ..study.command import Command
+from ..study.data_files import DataFiles
+from ..study.naming import Naming
 from ..study.read import Read
 from .readers import packed_readers
 from .shipping import Parcel
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Recipe:
     objective: Callable[..., Any] | Command | Parcel
-    variables: tuple[str, ...]
+    naming: Naming
     outputs: tuple[str, ...]
     vectorized: bool
     timeout: float | None
@@ -28,26 +30,27 @@ class Recipe:
     failed: Path  # keeps the scratch folders of failed commands
     reads: tuple[Read | None, ...] = ()  # of each output
     recorded: tuple[str, ...] = ()  # the outputs on which no limit depends
-    integers: tuple[str, ...] = ()  # the variables that a command gets without a decimal point
     kept: Path | None = None  # keeps the folder of a trial, however it ends
     readers: Parcel | None = None  # the functions of `read.python`
+    named: bool = False
+    data: DataFiles | None = None  # the `files` of a Python objective
 
     @classmethod
     def of(cls, problem: "Problem", failed: Path | None) -> Self:
         if problem.objective is None:
             raise InputError("the problem has no objective; give it one, or use a Session to tell the outputs")
-        from ..study.problem import formulas  # late, since workers import this module
+        from ..study.problem import formulas, naming  # late, since workers import this module
 
         known = formulas(problem)
-        variables, outputs, recorded = tuple(problem.variables), known.outputs, known.recorded
+        outputs, recorded = known.outputs, known.recorded
         failed = failed or Path(tempfile.gettempdir()) / f"solspace-failed-{uuid.uuid4().hex[:8]}"
         reads = tuple(problem.requirements[name].read for name in outputs)
         if any(reads) and not isinstance(problem.objective, Command):
             raise InputError("requirements: `read` goes with a `command`; a Python objective returns its outputs")
-        integers = tuple(name for name, v in problem.variables.items() if v.is_whole)
         options = (problem.vectorized, problem.timeout, problem.cores)
         readers = packed_readers(problem.objective, reads)
-        return cls(problem.objective, variables, outputs, *options, failed, reads, recorded, integers, readers=readers)
+        recipe = cls(problem.objective, naming(problem), outputs, *options, failed, reads, recorded, readers=readers)
+        return replace(recipe, named=problem.named, data=problem.files)
 
     def packed(self) -> "Recipe":
         if isinstance(self.objective, Command | Parcel):

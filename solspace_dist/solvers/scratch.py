@@ -67,8 +67,7 @@ class CommandRunner:
         return [step._replace(arguments=list(map(argument, step.arguments))) for step in command.steps], texts
 
     def _completed(self, values: Mapping[str, Value]) -> dict[str, Value]:
-        whole = {name: round(float(values[name])) for name in self._recipe.integers}
-        return {"cores": self._recipe.cores or 1, **values, **whole}
+        return {"cores": self._recipe.cores or 1, **values}
 
     def _placed(self, values: Mapping[str, Value]) -> dict[str, set[Placeholder]]:
         if self._placeholders is None:

@@ -23,6 +23,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from ..study.data_files import DataFiles
 from ..study.modules import Source, local_sources
 
 _THIS_PROCESS = uuid.uuid4().hex
@@ -48,10 +49,20 @@ class Parcel:
             )
         return cls(buffer.getvalue(), sources, _THIS_PROCESS)
 
-    def open(self) -> Any:
+    def open(self, data: DataFiles | None = None) -> Any:
+        """The modules are imported as if they lay beside this process's `data`."""
         if self.sender != _THIS_PROCESS:
-            _importer.serve(self.sources)
+            _importer.serve({name: _beside(data, source) for name, source in self.sources.items()})
         return pickle.loads(self.pickled)
+
+
+def _beside(data: DataFiles | None, source: Source) -> Source:
+    if not data:
+        return source
+    path = data.local(Path(source.path))
+    if data.root:  # so that a path which leaves the module's folder by ".." can be followed
+        path.parent.mkdir(parents=True, exist_ok=True)
+    return source._replace(path=str(path), data=data.digest)
 
 
 class _NotingPickler(cloudpickle.Pickler):  # type: ignore[misc]

@@ -1,11 +1,12 @@
 """A solution space, and how it follows from one in the unit cube."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from ..arrays import Floats
 from ..errors import InputError
@@ -107,6 +108,15 @@ def background(kinds: Mapping[str, Variable]) -> list[Held]:
             blocks.append(unit.Interval.between(k, 0, 1))
     blocks += [Rows.of(tuple(table), np.column_stack([*table.values()])) for table in tables.values()]
     return [Held(block.columns, block) for block in blocks]
+
+
+def on_whole_rows(held: Iterable[Held], designs: Floats) -> Floats:
+    """With the nearest row of each table of samples, wherever a method has made up values of its own."""
+    for block in held:
+        if isinstance(block.shape, Rows) and (table := block.shape.table) is not None:
+            designs = designs.copy()
+            designs[:, block.columns] = table[KDTree(table).query(designs[:, block.columns])[1]]
+    return designs
 
 
 def middle(kinds: Mapping[str, Variable]) -> Floats:

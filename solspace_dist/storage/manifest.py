@@ -58,6 +58,7 @@ def _manifest(problem: Problem, settings: Settings, seeds: int | Sequence[int]) 
     return {
         "format": max(format_of(problem), 2 if has_wishes else 1),
         **describe(problem),
+        **({"files": problem.files.digest} if problem.files else {}),
         **({"seed": seeds} if isinstance(seeds, int) else {"seeds": list(seeds)}),
         "settings": {**settings.model_dump(exclude={"start"}), "start": plain_start(settings.start)},
     }
@@ -72,6 +73,8 @@ def stored_problem(folder: RunFolder) -> tuple[Problem, Settings]:
 
 def _changes(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
     old, new = _facts(stored), _facts(wanted)
+    if "study" not in stored and "files" in stored.keys() & wanted.keys():  # a study's fingerprint covers its files
+        old["the checksum of `files`"], new["the checksum of `files`"] = stored["files"], wanted["files"]
     if "seeds" in old and "seeds" in new and set(old["seeds"]) <= set(new["seeds"]):
         old["seeds"] = new["seeds"]
     return [

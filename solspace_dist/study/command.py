@@ -13,7 +13,7 @@ from typing import Any
 from ..arrays import Floats
 from ..errors import InputError
 from .inputs import Input, aliases, carried, is_within, place, template_if, template_in, tree
-from .placeholders import check_placeholders, doubts, rounded
+from .placeholders import Value, check_placeholders, doubts, rounded
 from .read import Read
 from .steps import Name, Step, inside_scratch, listed, parse_env, parse_markers, parse_steps
 
@@ -219,22 +219,31 @@ def _is_script(path: Path) -> bool:
         return path.suffix.lower() in _SCRIPTS or file.read(2) == b"#!"
 
 
-def check_command(command: Command, names: Sequence[str], words: Collection[str] = ()) -> None:
-    """`words` are those of the names whose values are text."""
-    texts, markers = texts_of(command), command.markers
-    used = {placeholder.name for placeholder in markers.placeholders("\n".join(texts.values()), names)}
+def placed_names(command: Command, names: Sequence[str]) -> set[str]:
+    """Those that have a placeholder."""
+    return {found.name for found in command.markers.placeholders("\n".join(texts_of(command).values()), names)}
+
+
+def check_command(
+    command: Command, names: Sequence[str], words: Collection[str] = (), served: Container[str] = ()
+) -> None:
+    """`words` are those of the names whose values are text. Those that are `served` need no placeholder."""
+    texts, markers, used = texts_of(command), command.markers, placed_names(command, names)
     for file, copied in command.files.items() if used != set(names) else ():
         for placeholder in sorted(markers.placeholders(copied.text, names)):
             if placeholder.name not in used:
                 shown = markers.around(placeholder.name)
                 raise InputError(f"objective: {shown} stands in {file}, which is only copied; list it as a template")
-    check_placeholders(texts, names, markers, words)
+    check_placeholders(texts, names, markers, words, served)
 
 
-def doubts_about(command: Command, names: Sequence[str], designs: Floats) -> list[str]:
+def doubts_about(
+    command: Command, names: Sequence[str], designs: Iterable[Iterable[Value]], served: Container[str] = ()
+) -> list[str]:
+    """`designs` have a column for each name."""
     for_calculix = any(re.search(r"\bccx", word) for step in command.steps for word in step.arguments)
-    columns = dict(zip(names, designs.T.tolist(), strict=True))
-    return list(doubts("\n".join(texts_of(command).values()), columns, command.markers, for_calculix))
+    columns = dict(zip(names, zip(*designs, strict=True), strict=True))
+    return list(doubts("\n".join(texts_of(command).values()), columns, command.markers, for_calculix, served))
 
 
 def as_filled(objective: object, designs: Floats) -> Floats:

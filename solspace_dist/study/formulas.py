@@ -13,6 +13,8 @@ from .kinds import Choice, Derived
 from .requirements import Requirement
 from .variables import Variable
 
+_ROUNDING = 1e-12  # relative; catalogue values of 0.1 and 0.2 must meet a constraint of at most 0.3
+
 _Key = tuple[str, str]  # "variable" or "requirement", and the name; one of each may share a name
 
 
@@ -50,9 +52,19 @@ class Formulas:
         used = {key for uses in self._uses.values() for key in uses.values()}
         return [n for n, r in self._requirements.items() if not r.has_limit and ("requirement", n) not in used]
 
-    def names_in_use(self) -> set[str]:
-        """The variables that some formula uses, themselves or by a property."""
-        return {name for uses in self._uses.values() for kind, name in uses.values() if kind == "variable"}
+    def served(self, placed: Iterable[str]) -> set[str]:
+        """The names that need no placeholder, if these have one: they act through a property or a formula.
+
+        A derived variable that only a constraint uses serves none of its own operands. Its placeholder may be missing.
+        """
+        acting = {("variable", self._labels.get(name, (name,))[0]) for name in placed}
+        acting |= {key for key in self._order if self._needs[key]}
+        for key in reversed(self._order):
+            if key in acting:
+                acting |= set(self._uses[key].values())
+        constrained = {used for key, uses in self._uses.items() if key[0] == "requirement" for used in uses.values()}
+        served = {name for kind, name in acting | constrained - self._texts.keys() if kind == "variable"}
+        return served | {label for label, (name, _) in self._labels.items() if label != name}
 
     def completed(self, designs: Floats) -> Floats:
         """With the derived variables worked out. Any leading shape will do."""
@@ -113,6 +125,9 @@ class Formulas:
             results[key] = parse_formula(self._texts[key])(self._operands(key, results), len(designs))
             for name in self._needs[key]:  # not even a `where` may make a failed design good
                 results[key][np.isnan(results["requirement", name])] = np.nan
+            if key[0] == "requirement" and key[1] in self.constraints:
+                for limit in filter(None, (self._requirements[key[1]].min, self._requirements[key[1]].max)):
+                    results[key][np.abs(results[key] - limit) <= _ROUNDING * abs(limit)] = limit
         return results
 
     def _operands(self, key: _Key, results: Mapping[_Key, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The kinds of variables."""
 
 import math
+import unicodedata
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
@@ -179,7 +180,7 @@ class Choice(Weighted):
         if isinstance(given, str):
             if given in self.choices:
                 return self.names.index(given)
-            alike = [k for k, name in enumerate(self.names) if name.casefold().split() == given.casefold().split()]
+            alike = [k for k, name in enumerate(self.names) if _folded(name) == _folded(given)]
             if len(alike) != 1:
                 raise ValueError(unknown("option", given[:80], self.names))
             return alike[0]
@@ -259,6 +260,10 @@ def _properties(option: str, given: object) -> dict[str, Any]:
         if not is_number and not (isinstance(value, str) and value.isprintable()):
             raise ValueError(f"{option!r}: {key} must be a finite number or one line of text, got {value!r:.80}")
     return own
+
+
+def _folded(name: str) -> list[str]:
+    return unicodedata.normalize("NFKC", name).casefold().split()
 
 
 def _is_text(name: object) -> bool:

@@ -20,6 +20,7 @@ class Source(NamedTuple):
     path: str
     code: bytes
     is_package: bool
+    data: str = ""  # a digest of the files that it may read as it is imported
 
 
 def is_installed(name: str) -> bool:

@@ -4,6 +4,7 @@ import inspect
 import json
 import tomllib
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from importlib.metadata import entry_points
 from os import PathLike
@@ -16,13 +17,17 @@ from ..errors import InputError, unknown
 from .checked import Count, Number, Table
 from .command import Command, OutputFiles, reading_rules
 from .copying import StudyCopy, copy_of
+from .data_files import DataFiles
+from .declarations import parse_variables
 from .fingerprint import command_files, fingerprint, is_unchanged
 from .functions import load_functions
+from .kinds import Sampled
 from .problem import Problem
+from .samples import path_of
 from .text import read_toml
 
-_LATER_KEYS = ("steps", "cwd", "markers", "env", "link")
-_OF_ANY_OBJECTIVE = {"python", "command", "vectorized", "timeout", "cores", "max_parallel"}
+_LATER_KEYS = ("steps", "cwd", "markers", "env", "link", "named")
+_OF_ANY_OBJECTIVE = {"python", "command", "vectorized", "named", "timeout", "cores", "max_parallel"}
 _Texts = Any  # one or a list, which `Command` checks
 
 
@@ -31,6 +36,7 @@ class _Objective(Table):
     command: list[str] | None = None
     steps: Any = None
     vectorized: bool = False
+    named: bool = False
     timeout: Number | None = None
     cores: Count | None = None
     max_parallel: Count | None = None
@@ -54,7 +60,7 @@ class _Objective(Table):
     def _one_kind(self) -> Self:
         if [self.python, self.command, self.steps].count(None) != 2:
             raise ValueError("give either `python` or `command` or `steps`")
-        if self.python is not None and (stray := self.model_fields_set - _OF_ANY_OBJECTIVE):
+        if self.python is not None and (stray := self.model_fields_set - _OF_ANY_OBJECTIVE - {"files"}):
             raise ValueError(f"{min(stray)!r} goes with `command`, not with `python`")
         return self
 
@@ -140,16 +146,21 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
     study = _StudyFile.parse(data, "")
     given, folder = study.objective, path.parent
     objective: Command | Callable[..., Any]
+    files = None
     if given.python is not None:
-        (objective,), code = load_functions([given.python.strip()], folder, "objective")
+        files = DataFiles.of(given.files, folder)
+        with files.entered() if files else nullcontext():
+            (objective,), code = load_functions([given.python.strip()], folder, "objective")
     else:
         objective = Command(given.command, folder=folder, **given.model_dump(exclude=_OF_ANY_OBJECTIVE))
     problem = Problem(
         objective,
-        study.variables,
+        parse_variables(study.variables, folder),
         study.requirements,
         study.groups,
         vectorized=given.vectorized,
+        named=given.named,
+        files=files,
         timeout=given.timeout,
         cores=given.cores,
         max_parallel=given.max_parallel,
@@ -158,7 +169,7 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
     if sources := problem.settings.reuse:
         problem.settings = problem.settings.changed(reuse=[folder / Path(source).expanduser() for source in sources])
     reads = {name: requirement.read for name, requirement in problem.requirements.items()}
-    used: list[Path] = []
+    used = files.sources if files else []
     named: list[Path] = []
     if isinstance(objective, Command):
         readers = [read.python for read in reads.values() if read and read.python]
@@ -167,9 +178,11 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
     # Keys that are not given leave no trace, so that older run folders still know their study.
     later = {"stdin": given.stdin, "files": given.files, "reading": reading_rules(objective, reads)}
     later |= {key: getattr(given, key) for key in _LATER_KEYS}
+    sampled = [kind for kind in problem.variables.values() if isinstance(kind, Sampled)]
+    later["samples"] = [kind.rows for kind in sampled]
     keys = given.model_dump_json(include={"python", "command", "input", "output"})
     keys += "".join(json.dumps([key, value], default=str) for key, value in later.items() if value)
-    copy = copy_of(path, [*named, *used, *code], objective)
+    copy = copy_of(path, [*named, *used, *code, *(path_of(kind, folder) for kind in sampled)], objective)
     return Study(problem, str(path), copy, *fingerprint(keys, folder, objective, [*used, *code], named))
 
 

@@ -1,7 +1,7 @@
 """`{name}` and `{name:format}` in a command's arguments and templates."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, unknown
 
 Value = float | str
 
@@ -75,11 +75,12 @@ def rounded(designs: Floats) -> Floats:
 
 
 def check_placeholders(
-    texts: Mapping[str, str], names: Sequence[str], markers: Markers, words: Collection[str]
+    texts: Mapping[str, str], names: Sequence[str], markers: Markers, words: Collection[str], served: Container[str]
 ) -> None:
     """Refuses a command in which a variable was evidently meant to be filled in, but is not.
 
     `texts` are all that is filled in, by the name of their place. `words` are the names whose values are text.
+    Those that are `served` need no placeholder.
     """
     known = (*names, "cores")
     for place, text in texts.items():
@@ -88,8 +89,11 @@ def check_placeholders(
     found = markers.placeholders(text, known)
     used = {placeholder.name for placeholder in found}
     others = sorted(set(markers.enclosed(_pattern(markers, known).sub("\n", text))))
+    for name in (inside.partition(":")[0] for inside in others):
+        if name not in names and name.startswith(tuple(f"{word}." for word in words)):
+            raise InputError(f"objective: {markers.around(name)}: {unknown('name', name, names)}")
     # Braces have many other uses, so they are suspect only if a variable is missing.
-    for name in (name for name in names if name not in used or markers != BRACES):
+    for name in (name for name in names if (name not in used and name not in served) or markers != BRACES):
         _refuse_near_misses(name, name in used, others, markers)
     if not used.intersection(names):
         raise InputError(
@@ -129,8 +133,9 @@ def _refuse_near_misses(name: str, is_used: bool, others: Sequence[str], markers
         if inside.startswith((f"{name}:", f"{name}!")):
             raise InputError(f"objective: {shown} has a bad number format; write it like {markers.around(name, '.6e')}")
         if _ARITHMETIC.fullmatch(inside) and word.search(inside) and not re.search(r"\w\s+\w", inside):
+            effect = "" if is_used else f"{name} reaches the solver nowhere, since "
             raise InputError(
-                f"objective: {'' if is_used else f'{name} reaches the solver nowhere, since '}{shown} is not filled in: "
+                f"objective: {effect}{shown} is not filled in: "
                 f"only {markers.around(name)} itself is, with no arithmetic, spaces or change of case"
             )
     if near := get_close_matches(name, {inside.partition(":")[0] for inside in others}, n=1):
@@ -139,14 +144,16 @@ def _refuse_near_misses(name: str, is_used: bool, others: Sequence[str], markers
         )
 
 
-def doubts(text: str, columns: Mapping[str, Collection[Value]], markers: Markers, for_calculix: bool) -> Iterator[str]:
+def doubts(
+    text: str, columns: Mapping[str, Collection[Value]], markers: Markers, for_calculix: bool, served: Container[str]
+) -> Iterator[str]:
     """How variables fail to reach the solver, judged on values that cover their ranges."""
     found = markers.placeholders(text, [*columns, "cores"])
     for name, column in columns.items():
         values = set(column)
         # Of those with one format, one that touches comes last and stays.
         own = {placeholder.form: placeholder for placeholder in sorted(found) if placeholder.name == name}
-        if not own and len(values) > 1:
+        if not own and len(values) > 1 and name not in served:
             plain = markers.around(name)
             yield f"{name} reaches the solver nowhere: there is no {plain} in the command or its templates"
         for form, placeholder in own.items():

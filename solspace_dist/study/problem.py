@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -11,17 +12,21 @@ from .. import limits
 from ..arrays import Flags, Floats
 from ..errors import InputError, unknown
 from .checked import Count, Number, Table
-from .command import Command, check_command
+from .command import Command, check_command, placed_names
+from .data_files import DataFiles
 from .declarations import parse_variables
 from .formulas import Formulas
 from .kinds import Choice, Continuous, Derived, Sampled
+from .naming import Naming
 from .requirements import parse_requirements
 from .settings import Settings
+from .steps import Name
 from .variables import Variable
 
 
 class _Options(Table):
     vectorized: bool
+    named: bool
     timeout: Annotated[Number, Field(gt=0)] | None
     cores: Annotated[Count, Field(ge=1)] | None
     max_parallel: Annotated[Count, Field(ge=1)] | None
@@ -31,8 +36,8 @@ class Problem:
     """A simulation, the ranges of its inputs and the requirements on its outputs.
 
     The arguments mirror a study file. `objective` takes a design as a 1-D array in the order of
-    `variables`; it may be None when a `Session` is told the outputs. `settings` are defaults that
-    `solve` can override.
+    `variables`, or as a dictionary if `named`; it may be None when a `Session` is told the outputs.
+    `settings` are defaults that `solve` can override.
     """
 
     def __init__(
@@ -43,6 +48,8 @@ class Problem:
         groups: Iterable[Sequence[str]] | Literal["auto"] = (),
         *,
         vectorized: bool = False,
+        named: bool = False,
+        files: Name | Sequence[Name] | DataFiles | None = (),
         timeout: float | None = None,
         cores: int | None = None,
         max_parallel: int | None = None,
@@ -53,11 +60,15 @@ class Problem:
         if isinstance(objective, Command):
             cores = objective.cores if cores is None else cores
             max_parallel = objective.max_parallel if max_parallel is None else max_parallel
-        given = {"vectorized": vectorized, "timeout": timeout, "cores": cores, "max_parallel": max_parallel}
-        options = _Options.parse(given, "objective")
+        given = {"timeout": timeout, "cores": cores, "max_parallel": max_parallel}
+        options = _Options.parse(given | {"vectorized": vectorized, "named": named}, "objective")
         if options.vectorized and isinstance(objective, Command):
             raise InputError("objective: a command takes one design at a time, so it cannot be vectorized")
+        if isinstance(objective, Command) and (options.named or files):
+            raise InputError("objective: a command gets values by its placeholders, and has `files` of its own")
         self.objective = objective
+        self.named = options.named
+        self.files = files if isinstance(files, DataFiles) else DataFiles.of(files, Path())
         self.vectorized = options.vectorized
         self.timeout = options.timeout
         self.cores = options.cores  # per design; None leaves the thread variables alone
@@ -67,7 +78,9 @@ class Problem:
         if len(formulas(self).constraints) == sum(requirement.has_limit for requirement in self.requirements.values()):
             raise InputError("requirements: no limit needs a simulation; at least one must depend on an output")
         if isinstance(objective, Command):
-            check_command(objective, list(self.variables))
+            names = naming(self)
+            served = formulas(self).served(placed_names(objective, names.names))
+            check_command(objective, names.names, names.words, served)
         self.groups = _groups(groups, self.variables)
         self.settings = Settings.parse(settings or {}, "settings")
 
@@ -77,6 +90,19 @@ class Problem:
 
 def formulas(problem: Problem) -> Formulas:
     return Formulas(problem.variables, problem.requirements)
+
+
+def naming(problem: Problem) -> Naming:
+    kinds = problem.variables
+    choices = {name: kind.table(name) for name, kind in kinds.items() if isinstance(kind, Choice)}
+    return Naming(tuple(kinds), tuple(name for name, kind in kinds.items() if kind.is_whole), choices)
+
+
+def allowed_designs(problem: Problem, draws: int) -> Floats:
+    """Of so many points that cover the unit cube, and each range to its ends, those that no constraint excludes."""
+    steps = np.tile(np.linspace(0, 1, draws)[:, None], len(problem.variables))
+    points = np.random.default_rng(0).permuted(steps, axis=0)
+    return points[~formulas(problem).excluded(from_unit(problem, points))]
 
 
 def bounds(problem: Problem) -> tuple[Floats, Floats]:
@@ -104,7 +130,7 @@ def format_of(problem: Problem) -> int:
     kinds = problem.variables.values()
     if any(isinstance(v, Choice | Derived | Sampled) or getattr(v, "weight", 1) != 1 for v in kinds):
         return 3
-    if any(requirement.formula for requirement in problem.requirements.values()):
+    if problem.named or problem.files or any(requirement.formula for requirement in problem.requirements.values()):
         return 3
     plain = all(isinstance(v, Continuous) and not v.is_log and not v.min_width for v in kinds)
     return 1 if plain and (problem.groups == "auto" or all(len(group) <= 2 for group in problem.groups)) else 2

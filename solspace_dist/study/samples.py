@@ -3,22 +3,26 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
+
 from .. import limits
 from ..errors import InputError
 from .kinds import Sampled
 from .tables.header import near_miss
-from .tables.reading import DECIMAL_ADVICE, read_designs
+from .tables.reading import DECIMAL_ADVICE, DesignTable, read_designs
+
+_LONG = 6  # rows; in a shorter table, such as 1, 2, 3, the last may be the sum of the others by chance
 
 
 def path_of(kind: Sampled, folder: Path) -> Path:
-    return (folder / Path(kind.samples.strip().replace("\\", "/")).expanduser()).resolve()
+    return folder / Path(kind.samples.strip().replace("\\", "/")).expanduser()
 
 
 def with_rows(kinds: Mapping[str, Sampled], folder: Path) -> dict[str, Sampled]:
     """Each with its column. Those of one file get the same `samples`, however they spelled it."""
     by_file: dict[Path, dict[str, Sampled]] = {}
     for name, kind in kinds.items():
-        by_file.setdefault(path_of(kind, folder), {})[name] = kind
+        by_file.setdefault(path_of(kind, folder).resolve(), {})[name] = kind
     filled = {}
     for path, own in by_file.items():
         first = next(iter(own))
@@ -45,4 +49,15 @@ def _columns(path: Path, units: Mapping[str, str]) -> dict[str, tuple[float, ...
         )
     if not 1 <= len(table.values) <= limits.SAMPLES:
         raise InputError(f"{path} has {len(table.values):,} rows; give 1 to {limits.SAMPLES:,}")
+    if line := _line_of_totals(table):
+        raise InputError(f"{path}: line {line} holds the totals of the rows above it, which are no sample; delete it")
     return dict(zip(table.columns, map(tuple, table.values.T.tolist()), strict=True))
+
+
+def _line_of_totals(table: DesignTable) -> int | None:
+    values = table.values
+    if not values[-1].any() or not np.allclose(values[-1], values[:-1].sum(axis=0), rtol=1e-6, atol=0):
+        return None
+    *_, last = table.rows()
+    is_labelled = any(word in cell.casefold() for cell in last.cells for word in ("total", "sum"))
+    return last.line if is_labelled or len(values) >= _LONG else None

@@ -51,8 +51,8 @@ def test_an_echo_counts_only_if_the_command_is_there_to_echo(tmp_path, arguments
     (tmp_path / "deck").write_text("f = {n}\n")
     command = ss.Command(arguments, template="deck", folder=tmp_path, keep_failed=0)
     recipe = Recipe.of(ss.Problem(command, {"n": {"lower": 1, "upper": 9, "integer": True}}, {"f": {"max": 1}}), None)
-    assert CommandRunner(recipe).filled({"n": 3.0})[1] == {"deck": "f = 3\n"}
-    assert CommandRunner(recipe).run({"n": 3.0}).outputs == outputs
+    assert CommandRunner(recipe).filled(recipe.naming.values(np.array([3.0])))[1] == {"deck": "f = 3\n"}
+    assert CommandRunner(recipe).run(recipe.naming.values(np.array([3.0]))).outputs == outputs
 
 
 def test_an_old_output_beside_the_study_is_never_read(evaluated):

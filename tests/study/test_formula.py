@@ -152,3 +152,8 @@ def test_the_first_formula_without_a_number_is_blamed():
     known = formulas(problem({"y": {"formula": "x + 1"}, "x": {"formula": "sqrt(a - m.E)"}}))
     reason = known.why_excluded(np.array([0.5, 1, 0, 0]))
     assert reason == "x = sqrt(a - m.E) is not a finite number for a = 0.5, m.E = 110"
+
+
+def test_rounding_does_not_break_a_constraint():
+    known = formulas(problem({}, {"sum": {"max": 0.3, "formula": "a + 0.2"}}))
+    assert known.excluded(np.array([[0.1, 0], [0.1 + 1e-9, 0]])).tolist() == [False, True]

@@ -52,6 +52,7 @@ def test_whole_rows_are_drawn_digit_for_digit_also_from_a_stored_space_in_anothe
         ("wind,snow\n1,2\n3,\n", "line 3, column 'snow': the cell is empty"),
         ("wind,snow\n1,2\nnan,4\n", "line 3, column 'wind'"),
         ("wind;snow\n1,250;2\n", "fourth decimal"),
+        ("id,wind,snow\na,1,2\nb,3,4\nTotal,4,6\n", "line 4 holds the totals"),
         (None, "cannot read"),
     ],
 )
@@ -82,3 +83,10 @@ def test_a_folder_refuses_other_samples(table, tmp_path):
     table.write_text("wind,snow\n1,2\n")
     with pytest.raises(ss.InputError, match="rows of 'wind' was '50 values"):
         ss.Session(loaded(table), out=tmp_path / "run")
+
+
+def test_the_objective_sees_only_whole_rows_whatever_a_method_asks_for(table, monkeypatch):
+    monkeypatch.setattr("solspace_dist.methods.course.Course.ask", lambda _, plan, own: rng.random((plan.size, 3)))
+    rng = np.random.default_rng(0)
+    with ss.Session(loaded(table)) as session:
+        assert are_rows(session.ask())

@@ -18,11 +18,17 @@ from ...solvers.outcome import BUSY, FAILURES, MISSHAPEN, OK, Outcome
 from ...solvers.reading.found import Source
 from ...solvers.recipe import Recipe
 from ...solvers.scratch import CommandRunner
+from ...spaces.space import middle
+from ...spaces.written import written_value
 from ...study.command import Command, as_filled
-from ...study.problem import Problem, from_unit, match_name, meets
+from ...study.kinds import Choice, Derived
+from ...study.problem import Problem, allowed_designs, formulas, from_unit, match_name, naming
 from ...study.requirements import Requirement
+from ...study.variables import Variable
 from ..guards.misconfiguration import doubts_of
+from ..runs.ledger import judged
 
+_DRAWS = 20_000  # among which an allowed design is sought
 _SHORT_INPUT = 60  # lines; of a longer one only those that were filled in are shown
 
 
@@ -36,16 +42,25 @@ class Trial:
     def of(cls, problem: Problem, assignments: Sequence[str], folder: Path) -> "Trial":
         """The start, or else the centre, with the values of `assignments`."""
         start, names = make_task(problem, problem.settings).start, list(problem.variables)
-        if start is not None and not isinstance(start, np.ndarray):
+        if start is None:
+            start = _centre(problem) if assignments else _allowed_centre(problem)
+        elif not isinstance(start, np.ndarray):
             start = start.sample(1, np.random.default_rng(0))[0]
-        design = from_unit(problem, np.full((1, len(names)), 0.5) if start is None else start[None])[0]
-        design = np.array([float(f"{value:.14g}") for value in design])  # 0.08, not 0.07999999999999999
+        design = np.array([float(f"{value:.14g}") for value in from_unit(problem, start)])  # not 0.07999999999999999
         for assignment in assignments:
-            name, equals, text = assignment.rpartition("=")
+            # A name may hold an equals sign, and so may an option.
+            own = [name for name in names if assignment.startswith(f"{name}=")]
+            name, equals, _ = (max(own, key=len), "=", "") if own else assignment.rpartition("=")
             if not equals:
                 raise InputError(f"{assignment!r} should be written as NAME=VALUE")
-            design[names.index(match_name(name, names, "try"))] = _number(name, text)
-        return cls(problem, as_filled(problem.objective, design), folder)
+            text, name = assignment[len(name) + 1 :], match_name(name, names, "try")
+            design[names.index(name)] = _value(name, problem.variables[name], text)
+        return cls(problem, as_filled(problem.objective, formulas(problem).completed(design)), folder)
+
+    @property
+    def exclusion(self) -> str:
+        """Why the design is bad before any simulation. Empty if it is not."""
+        return formulas(self.problem).why_excluded(self.design)
 
     def doubts(self) -> Iterator[str]:
         yield from doubts_of(self.problem)
@@ -54,11 +69,20 @@ class Trial:
                 yield f"{name} = {value:g} is not among the values that the study gives it"
 
     def before(self) -> Iterator[str]:
-        """The design, and what a command is given."""
-        values = dict(zip(self.problem.variables, self.design.tolist(), strict=True))
+        """The design, its constraints, and what a command is given."""
+        values, known = naming(self.problem).values(self.design), formulas(self.problem)
         yield "Design"
         for name, value in values.items():
-            yield f"  {name} = {value:.15g} {self.problem.variables[name].unit}".rstrip()
+            kind = self.problem.variables.get(name)
+            text = f"{value if isinstance(value, str) else format(value, '.15g')} {kind.unit if kind else ''}".rstrip()
+            yield f"  {name} = {text}" + (f", from {kind.formula}" if isinstance(kind, Derived) else "")
+        if known.constraints:
+            yield "Constraints"
+            results = dict(zip(self.problem.requirements, known.values(self.design[None])[0], strict=True))
+            yield from (_judged(name, self.problem.requirements[name], results[name]) for name in known.constraints)
+        if self.exclusion:
+            yield f"The design is bad, and is not simulated: {self.exclusion}."
+            return
         command = self.problem.objective
         if isinstance(command, Command):
             steps, texts = CommandRunner(self._recipe).filled(values)
@@ -76,25 +100,24 @@ class Trial:
             objective.close()
         if outcome.status == MISSHAPEN:
             raise InputError(outcome.reason)
-        return outcome
+        return judged(formulas(self.problem), self.design, outcome)
 
     def after(self, outcome: Outcome) -> Iterator[str]:
         yield f"Time\n  {_duration(outcome.duration)}"
-        requirements = self.problem.requirements
-        sources = [Source.unpacked(text).shown if text else "" for text in outcome.sources] or [""] * len(requirements)
-        met = meets(self.problem, np.array(outcome.outputs or [np.nan] * len(requirements))).tolist()
-        if outcome.outputs or any(sources):
+        requirements, known = self.problem.requirements, formulas(self.problem)
+        texts = zip(known.outputs, outcome.sources, strict=False)
+        sources = {name: Source.unpacked(text).shown for name, text in texts if text}
+        values = known.values(self.design[None], np.array([outcome.outputs]) if outcome.outputs else None)[0]
+        if outcome.outputs or sources:
             yield "Outputs"
-        for k, (name, requirement) in enumerate(requirements.items()):
+        results = dict(zip(requirements, values, strict=True))
+        for name in (name for name in requirements if name not in known.constraints):
             if outcome.outputs:
-                value = f"{outcome.outputs[k]:.7g} {requirement.unit}".rstrip()
-                yield f"  {name} = {value}: {_verdict(requirement, met[k])}"
-            if sources[k]:
-                yield f"  {' ' if outcome.outputs else name + ' comes'} from {sources[k]}"
+                yield _judged(name, requirements[name], results[name])
+            if source := sources.get(name) or (outcome.outputs and requirements[name].formula):
+                yield f"  {' ' if outcome.outputs else name + ' comes'} from {source}"
         if outcome.status == OK:
-            broken = [
-                name for name, ok in zip(requirements, met, strict=True) if not ok and requirements[name].has_limit
-            ]
+            broken = [name for name, value in results.items() if not requirements[name].is_met(np.array(value))]
             yield f"The design is bad, because of {', '.join(broken)}." if broken else "The design is good."
             if outcome.reason:
                 yield f"The solver said: {outcome.reason}. If that makes a design bad, list its words in `fail_on`."
@@ -120,7 +143,26 @@ class Trial:
         return f"{budget} of {count:,} simulations will take about {_duration(count * seconds)} one by one{together}."
 
 
-def _number(name: str, text: str) -> float:
+def _centre(problem: Problem) -> Floats:
+    """Options have no middle, so the first is taken."""
+    places = zip(problem.variables.values(), middle(problem.variables), strict=True)
+    return np.array([place if kind.is_ordered else kind.to_unit(np.zeros(())) for kind, place in places])
+
+
+def _allowed_centre(problem: Problem) -> Floats:
+    """The centre or, if that is excluded, a design near it that is not."""
+    centre = _centre(problem)
+    if not formulas(problem).why_excluded(from_unit(problem, centre)):
+        return centre
+    points = allowed_designs(problem, _DRAWS)
+    return np.asarray(points[np.linalg.norm(points - centre, axis=1).argmin()]) if len(points) else centre
+
+
+def _value(name: str, kind: Variable, text: str) -> float:
+    if isinstance(kind, Derived):
+        raise InputError(f"try: {name} is derived from {kind.formula}; give values to what that uses")
+    if isinstance(kind, Choice):
+        return written_value(text, name, kind, "try")
     try:
         value = float(text)
     except ValueError:
@@ -140,11 +182,10 @@ def _input(name: str, filled: str, template: str) -> Iterator[str]:
             yield f"{'>' if line != original else ' '}{number:>4}  {printable}".rstrip()
 
 
-def _verdict(requirement: Requirement, is_met: bool) -> str:
-    limits = [
-        f"{side} {limit:g}" for side, limit in (("min", requirement.min), ("max", requirement.max)) if limit is not None
-    ]
-    return f"{'meets' if is_met else 'BREAKS'} {', '.join(limits)}" if limits else "recorded, with no limit"
+def _judged(name: str, requirement: Requirement, value: float) -> str:
+    verdict = f"{'meets' if requirement.is_met(np.array(value)) else 'BREAKS'} {requirement.limits}"
+    stated = f"{value:.7g} {requirement.unit}".rstrip()
+    return f"  {name} = {stated}: {verdict if requirement.has_limit else 'recorded, with no limit'}"
 
 
 def _duration(seconds: float) -> str:

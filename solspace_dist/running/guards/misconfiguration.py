@@ -4,21 +4,20 @@ import logging
 import re
 from pathlib import Path
 
-import numpy as np
-
 from ...errors import RunError
 from ...solvers.outcome import FAILURES
 from ...solvers.reading.found import ADVICE, HINT
 from ...solvers.reading.wording import mention_of
 from ...solvers.scratch import KEPT
-from ...study.command import Command, doubts_about
-from ...study.problem import Problem, from_unit
+from ...study.command import Command, doubts_about, placed_names
+from ...study.problem import Problem, allowed_designs, formulas, from_unit, naming
 from ..runs.run import Run
 
 log = logging.getLogger(__name__)
 
 _HANDFUL = 5
 _PROBES = 400  # values of each variable on which its formats are tried
+_MORE_PROBES = 50  # times as many are drawn where constraints exclude most
 
 # Words that blame the installation, the command line or the deck, and not the design.
 _SET_UP = re.compile(
@@ -42,8 +41,13 @@ def doubts_of(problem: Problem) -> list[str]:
     """How variables fail to reach a command."""
     if not isinstance(problem.objective, Command):
         return []
-    steps = np.linspace(np.zeros(len(problem.variables)), 1, _PROBES)
-    return doubts_about(problem.objective, list(problem.variables), from_unit(problem, steps))
+    points = allowed_designs(problem, _PROBES)
+    if len(points) < _PROBES / 2:
+        points = allowed_designs(problem, _PROBES * _MORE_PROBES)[:_PROBES]
+    names, known = naming(problem), formulas(problem)
+    rows = [list(names.values(design).values()) for design in from_unit(problem, points)]
+    served = {*known.served(placed_names(problem.objective, names.names)), *known.derived}
+    return doubts_about(problem.objective, names.names, rows, served) if rows else []
 
 
 class SetUpWatch:

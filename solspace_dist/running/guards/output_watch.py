@@ -9,6 +9,7 @@ from ...solvers.outcome import MISSHAPEN, OK, Doubt, Outcome, doubts_in
 from ...solvers.reading.found import ADVICE, OTHER_ROWS, Source
 from ...storage.folder import Key
 from ...study.command import Command
+from ...study.problem import formulas
 from ..runs.run import Run
 from .misconfiguration import SetUpWatch, doubts_of
 from .products import ProductWatch
@@ -28,7 +29,7 @@ class OutputWatch:
     def __init__(self, run: Run, evaluator: Evaluator) -> None:
         self._run = run
         self._said = _said.setdefault(evaluator, set())
-        self._names = list(run.problem.requirements)
+        self._names = formulas(run.problem).outputs
         self._misshapen: list[str] = []
         self._has_stopped = False
         self._set_up = SetUpWatch(run)

@@ -13,6 +13,7 @@ from ...solvers.reading.found import ADVICE, Source
 from ...storage.files import interpreting, read_json, write_json
 from ...storage.folder import Record
 from ...study.command import reading_rules
+from ...study.problem import formulas
 from ..runs.run import Run
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ class SourceWatch:
     def __init__(self, run: Run, evaluator: Evaluator) -> None:
         self._run = run
         self._path = run.folder.path / _FILE
+        self._names = formulas(run.problem).outputs
         self._conflict = ""
         self._settled = (-1, False)  # as of a round
         problem, study = run.problem, run.folder.manifest().get("study", {})
@@ -55,7 +57,7 @@ class SourceWatch:
         if not self._usual:
             self._usual = sources
             self._store()
-        for name, usual, source in zip(self._run.problem.requirements, self._usual, sources, strict=True):
+        for name, usual, source in zip(self._names, self._usual, sources, strict=True):
             if source.kind != usual.kind:
                 both = f"{name} came from {usual.shown} for one design, but from {source.shown} for another"
                 if usual.kind or not self._is_settled():

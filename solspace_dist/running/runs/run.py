@@ -17,6 +17,7 @@ from ...methods.plan import Plan, Remaining
 from ...methods.task import Task
 from ...results import words
 from ...results.answer import Reuse
+from ...spaces.space import on_whole_rows
 from ...storage.folder import Key, RunFolder
 from ...storage.reuse import Source
 from ...storage.rounds import Step
@@ -87,8 +88,10 @@ class Run:
         ask = partial(self._course.ask, replace(self.plan, size=size), evidence)
         # Only the models make asking expensive. A search would have to replay its course in another process.
         is_quick = self.settings.method != "guided" or self.plan.phase in ("start", "search")
-        designs = from_unit(self.problem, ask() if is_quick else self._consulted(ask))
-        designs = as_filled(self.problem.objective, designs)
+        points = ask() if is_quick else self._consulted(ask)
+        if self.plan.phase != "audit":  # which repeats designs from elsewhere as they were
+            points = on_whole_rows(self.task.room.held, points)
+        designs = as_filled(self.problem.objective, from_unit(self.problem, points))
         if self._keeps_handouts:
             self.folder.write_handout(self.round, self._given, designs.tolist())
         return self._hand_out(designs)

@@ -18,7 +18,7 @@ function parse(text) {
 // An option is typed and shown by its name, and is its place in the list otherwise.
 function read({ options }, text) {
   if (!options) return parse(text);
-  const folded = (name) => name.trim().toLowerCase().replace(/\s+/g, " ");
+  const folded = (name) => name.normalize("NFKC").trim().toLowerCase().replace(/\s+/g, " ");
   const places = options.includes(text) ? [options.indexOf(text)] : [...options.keys()].filter((k) => folded(options[k]) === folded(text));
   return places.length === 1 ? places[0] : NaN;
 }
