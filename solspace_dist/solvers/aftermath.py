@@ -7,7 +7,8 @@ from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 
-from ..study.command import Command, OutputFiles
+from ..study.command import Command
+from ..study.output_files import OutputFiles
 from ..study.read import Read
 from ..study.steps import Step
 from .design_folder import STDERR, STDOUT, DesignFolder
@@ -34,7 +35,10 @@ class Aftermath:
         self._recipe, self._command = recipe, recipe.objective
         self._folder, self._inputs, self._readers = folder, inputs, readers
         self._outputs = OutputFiles(self._command, recipe.reads)
-        self._at_first = self._before_step = folder.snapshot(with_endings=bool(self._command.succeed_on))
+        self._old_outputs = {name for name in folder.copies if name in self._outputs.all}
+        self._at_first = self._before_step = folder.snapshot(
+            with_endings=bool(self._command.succeed_on or self._old_outputs)
+        )
 
     def begin(self, step: Step) -> None:
         if self._command.is_chain:
@@ -42,8 +46,9 @@ class Aftermath:
 
     def rewritten(self) -> tuple[str, ...]:
         """The copied files that the design has written to, or removed."""
-        stamps = self._folder.stamps() if self._folder.copies else {}
-        return tuple(sorted(name for name in self._folder.copies if stamps.get(name) != self._at_first.stamps[name]))
+        copies = self._folder.copies - self._old_outputs  # those are never read unless they are written
+        stamps = self._folder.stamps() if copies else {}
+        return tuple(sorted(name for name in copies if stamps.get(name) != self._at_first.stamps[name]))
 
     def busy(self) -> Outcome | None:
         texts = self._command.retry_on
@@ -96,7 +101,7 @@ class Aftermath:
         return outcome
 
     def _chosen(self, pattern: str, occurrence: int | None) -> str:
-        files = self._folder.matching(pattern)
+        files = self._matching(pattern)
         if not files:
             near = get_close_matches(pattern, list(self._others({pattern})), n=1, cutoff=0.85)
             hint = f" (did you mean {near[0]!r}?)" if near and Path(near[0]).suffix == Path(pattern).suffix else ""
@@ -107,7 +112,18 @@ class Aftermath:
             )
         if abs(occurrence := occurrence or 1) > len(files):
             raise Unreadable(f"file_occurrence is {occurrence}, but only {len(files)} such files were written")
-        return files[occurrence - (occurrence > 0)]
+        file = files[occurrence - (occurrence > 0)]
+        if file in self._old_outputs and self._folder.written_since(self._at_first)[file]:
+            raise Unreadable(f"{file} was copied with old results and then added to; remove it from the study")
+        return file
+
+    def _matching(self, pattern: str) -> list[str]:
+        """A pattern may fit inputs too, as case/*/U fits case/0/U. Only what the design wrote counts."""
+        files = self._folder.matching(pattern)
+        if files == [pattern] or self._at_first.stamps.keys().isdisjoint(files):
+            return files
+        written = self._folder.written_since(self._at_first)
+        return [file for file in files if file in written or file not in self._at_first.stamps]
 
     def _findings(self, file: str, reads: dict[str, Read]) -> Findings:
         if all(read.is_guess for read in reads.values()):
@@ -129,14 +145,14 @@ class Aftermath:
         return (name for name in self._folder.written_since(self._at_first) if name not in (STDOUT, STDERR, *searched))
 
     def _streams_and_outputs(self) -> list[str]:
-        outputs = (file for pattern in self._outputs.names for file in self._folder.matching(pattern)[-1:])
+        outputs = (file for pattern in self._outputs.names for file in self._matching(pattern)[-1:])
         return [name for name in (STDERR, STDOUT, *outputs) if (self._folder.path / name).is_file()]
 
     def _texts_among(self, files: Mapping[str, int]) -> dict[str, int]:
         return {
             name: start
             for name, start in files.items()
-            if name in (STDOUT, STDERR) or name in self._outputs or self._folder.is_text(name)
+            if name in (STDOUT, STDERR) or name in self._outputs.all or self._folder.is_text(name)
         }
 
     def _of_this_step(self, name: str) -> str:
@@ -155,7 +171,7 @@ class Aftermath:
         for name, start in files.items() if texts else ():
             for line, sequel in self._folder.lines_from(name, start, list(texts)):
                 words = _with_sequel(line[max(max(map(line.find, texts)) - 200, 0) :], sequel)
-                return words if name in (STDOUT, STDERR) or name in self._outputs else f"{words} (in {name})"
+                return words if name in (STDOUT, STDERR) or name in self._outputs.all else f"{words} (in {name})"
         return ""
 
     def _complaint(self, texts: Iterable[str], besides: str) -> str:

@@ -32,17 +32,23 @@ class Chain:
     def run(self, steps: list[Step], folder: DesignFolder, env: Mapping[str, str], aftermath: Aftermath) -> Outcome:
         """The first step that fails ends the design."""
         clock, reports, doubts = Clock(), [], list[Doubt]()
-        for number, (step, leftovers) in enumerate(zip(steps, self._leftovers, strict=True), start=1):
-            began = time.perf_counter()
-            aftermath.begin(step)
-            ending = self._ending(step, folder, env, clock, leftovers, aftermath)
-            doubts += ending.doubts
-            ending = aftermath.busy() or (ending.status == OK and aftermath.failure_of(step)) or ending
-            status = OK if ending.status == OK else FAILURES.get(ending.status, "did not finish")
-            reports.append((shlex.join(step.arguments), time.perf_counter() - began, status))
-            if ending.status != OK:
-                which = f"step {number} ({Path(step.arguments[0]).name}): " * self._names_steps
-                return ending._replace(reason=which + ending.reason, steps=tuple(reports), doubts=tuple(doubts))
+        with ExitStack() as helpers:  # one step may leave a server for the next
+            for number, (step, leftovers) in enumerate(zip(steps, self._leftovers, strict=True), start=1):
+                began = time.perf_counter()
+                aftermath.begin(step)
+                started = self._started(step, folder, env)
+                if isinstance(started, ProcessGroup):
+                    helpers.callback(self._end, started)
+                    ending = self._ending(step, started, folder, clock, leftovers, aftermath)
+                else:
+                    ending = started
+                doubts += ending.doubts
+                ending = aftermath.busy() or (ending.status == OK and aftermath.failure_of(step)) or ending
+                status = OK if ending.status == OK else FAILURES.get(ending.status, "did not finish")
+                reports.append((shlex.join(step.arguments), time.perf_counter() - began, status))
+                if ending.status != OK:
+                    which = f"step {number} ({Path(step.arguments[0]).name}): " * self._names_steps
+                    return ending._replace(reason=which + ending.reason, steps=tuple(reports), doubts=tuple(doubts))
         outcome = aftermath.outcome()
         return outcome._replace(steps=tuple(reports), doubts=(*doubts, *outcome.doubts))
 
@@ -51,16 +57,7 @@ class Chain:
         for group in list(self._running):
             group.kill()
 
-    def _ending(
-        self,
-        step: Step,
-        folder: DesignFolder,
-        env: Mapping[str, str],
-        clock: Clock,
-        leftovers: Leftovers,
-        aftermath: Aftermath,
-    ) -> Outcome:
-        """How the processes of a step ended."""
+    def _started(self, step: Step, folder: DesignFolder, env: Mapping[str, str]) -> ProcessGroup | Outcome:
         program = step.arguments[0]
         if step.stdin and not (folder.path / step.stdin).is_file():
             return Outcome("exit", reason=f"cannot start {program}: there is no file {step.stdin!r} for its stdin")
@@ -74,14 +71,28 @@ class Chain:
                     raise
                 return Outcome("exit", reason=f"cannot start {program}: {error.strerror}")
         self._running.add(group)
-        try:
-            if self._is_closed:  # since the step before
-                group.kill()
-            status = exit_status(group, clock, self._timeout)
-            left = leftovers.wait(group, folder, clock, self._timeout) if status in step.exit_codes else None
-        finally:
+        if self._is_closed:  # since the step before
             group.kill()
-            self._running.discard(group)
+        return group
+
+    def _end(self, group: ProcessGroup) -> None:
+        group.kill()
+        self._running.discard(group)
+
+    def _ending(
+        self,
+        step: Step,
+        group: ProcessGroup,
+        folder: DesignFolder,
+        clock: Clock,
+        leftovers: Leftovers,
+        aftermath: Aftermath,
+    ) -> Outcome:
+        """How the processes of a step ended."""
+        status = exit_status(group, clock, self._timeout)
+        left = leftovers.wait(group, folder, clock, self._timeout) if status in step.exit_codes else None
+        if not left or left.is_working:
+            group.kill()
         if status is None:
             return outcome_of_timeout(self._timeout or 0)
         if status not in step.exit_codes:
@@ -89,7 +100,7 @@ class Chain:
             return outcome._replace(status=BUSY) if status == TEMPFAIL else outcome
         if self._is_closed:  # what it left running may have been killed at work
             return Outcome(LOST, reason="its run has ended")
-        return self._with_leftovers(Path(program).name, left) if left else Outcome(OK)
+        return self._with_leftovers(Path(step.arguments[0]).name, left) if left else Outcome(OK)
 
     def _with_leftovers(self, program: str, left: Left) -> Outcome:
         what = f"{program} returned but left {left.names} running"

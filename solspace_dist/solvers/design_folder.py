@@ -9,8 +9,9 @@ from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
-from ..study.command import Command, matches
+from ..study.command import Command
 from ..study.inputs import HEAD, Input, is_within, text_encoding
+from ..study.output_files import matches
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
@@ -165,6 +166,8 @@ def natural_order(name: str) -> list[list[str | float]]:
 
 def _write(target: Path, given: Input) -> None:
     if given.content is None:
+        if not given.source.exists():
+            raise FileNotFoundError(f"it cannot see {given.source}, which is too large to travel with the command")
         shutil.copyfile(given.source, target)
     else:
         target.write_bytes(given.content)

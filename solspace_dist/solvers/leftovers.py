@@ -65,5 +65,5 @@ def _cpu_times(processes: list[psutil.Process]) -> dict[int, float]:
     times = {}
     for process in processes:
         with suppress(psutil.Error):
-            times[process.pid] = sum(process.cpu_times()[:2])
+            times[process.pid] = sum(process.cpu_times()[:4])  # with the children that have ended
     return times

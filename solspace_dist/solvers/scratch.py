@@ -8,7 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from string import Template
 
-from ..study.command import Command, OutputFiles, texts_of
+from ..study.command import Command, texts_of
+from ..study.output_files import OutputFiles
 from ..study.placeholders import Placeholder, Value, overflow
 from ..study.steps import Step
 from .aftermath import Aftermath
@@ -26,7 +27,7 @@ class CommandRunner:
     def __init__(self, recipe: Recipe) -> None:
         assert isinstance(recipe.objective, Command)
         self._recipe, self._command = recipe, recipe.objective
-        self._outputs = OutputFiles(self._command, recipe.reads)
+        self._outputs = OutputFiles(self._command, recipe.reads).never_copied
         self._readers = Readers(recipe.readers)
         self._chain = Chain(self._command, recipe.timeout)
         self._placeholders: dict[str, set[Placeholder]] | None = None  # by their place
@@ -94,11 +95,14 @@ class CommandRunner:
         env["PWD"] = str(folder.path / command.cwd)
         shared = _stamps([*command.spares, *(str(f.source) for f in command.linked.values() if f.is_file)])
         outcome = self._chain.run(steps, folder, env, aftermath)
-        for path in (path for path, stamp in _stamps(list(shared)).items() if stamp != shared[path]):
-            what = f"{path} changed while a design ran, and all designs share it"
-            if path not in command.spares:
-                return Outcome(MISSHAPEN, reason=f"{what}; a file that is written to belongs in `files`, not in `link`")
-            doubts.append(Doubt(f"shared {path}", f"{what}; if the solver writes to it, list it in `files`"))
+        for path, now in _stamps(list(shared)).items():
+            if now != (before := shared[path]):
+                what = f"{path} changed while a design ran, and all designs share it"
+                advice = "if the solver writes to it, list it in `files`, so that each gets a copy"
+                is_a_log = path in command.spares and before and now and now.size > before.size
+                if not is_a_log:
+                    return Outcome(MISSHAPEN, reason=f"{what}; {advice}")
+                doubts.append(Doubt(f"shared {path}", f"{what}; unless it is only a log, {advice}"))
         return outcome._replace(doubts=(*doubts, *outcome.doubts), rewritten=aftermath.rewritten())
 
     def _keep(self, scratch: Path) -> Path | None:

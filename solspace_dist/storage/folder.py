@@ -182,6 +182,15 @@ class RunFolder:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 if source and source.is_dir():
                     target.mkdir(exist_ok=True)
-                elif not (source and target.exists() and target.samefile(source)):
-                    shutil.rmtree(target) if target.is_dir() else target.unlink(missing_ok=True)
-                    shutil.copy(source, target) if source else target.symlink_to(copy.links[name])
+                elif not source:
+                    _remove(target)
+                    target.symlink_to(copy.links[name])
+                elif not (target.exists() and target.samefile(source)):
+                    _remove(target)
+                    shutil.copy(source, target)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    path.unlink(missing_ok=True)

@@ -6,7 +6,6 @@ import re
 import shutil
 from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from difflib import get_close_matches
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -265,30 +264,6 @@ def texts_of(command: Command) -> dict[str, str]:
         **{f"env.{name}": value for name, value in command.env.items()},
         **{name: template.text for name, template in command.templates.items()},
     }
-
-
-class OutputFiles(Container[str]):
-    """The files from which outputs are read. Their names may be patterns."""
-
-    def __init__(self, command: Command, reads: Iterable[Read | None]) -> None:
-        names = [command.output, *(read and read.file for read in reads)]
-        self.names = list(dict.fromkeys(os.path.normpath(name) for name in names if name))
-
-    def __contains__(self, name: object) -> bool:
-        return any(matches(str(name), pattern) for pattern in self.names)
-
-
-def matches(name: str, pattern: str) -> bool:
-    """As in a shell, but `**` stands for any number of folders."""
-
-    def match(parts: Sequence[str], wanted: Sequence[str]) -> bool:
-        if not parts or not wanted:
-            return not parts and not wanted
-        if wanted[0] == "**":
-            return match(parts, wanted[1:]) or match(parts[1:], wanted)
-        return fnmatchcase(parts[0], wanted[0]) and match(parts[1:], wanted[1:])
-
-    return name == pattern or match(Path(name).parts, Path(pattern).parts)
 
 
 def reading_rules(objective: object, reads: Mapping[str, Read | None]) -> dict[str, object]:

@@ -15,13 +15,14 @@ from pydantic import Field, model_validator
 
 from ..errors import InputError, unknown
 from .checked import Count, Number, Table
-from .command import Command, OutputFiles, reading_rules
+from .command import Command, reading_rules
 from .copying import StudyCopy, copy_of
 from .data_files import DataFiles
 from .declarations import parse_variables
 from .fingerprint import command_files, fingerprint, is_unchanged
 from .functions import load_functions
 from .kinds import Sampled
+from .output_files import OutputFiles
 from .problem import Problem
 from .samples import path_of
 from .text import read_toml
@@ -174,7 +175,7 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
     if isinstance(objective, Command):
         readers = [read.python for read in reads.values() if read and read.python]
         code = load_functions(readers, folder, "read")[1] if readers else []
-        used, named = command_files(objective, OutputFiles(objective, reads.values()))
+        used, named = command_files(objective, OutputFiles(objective, reads.values()).never_copied)
     # Keys that are not given leave no trace, so that older run folders still know their study.
     later = {"stdin": given.stdin, "files": given.files, "reading": reading_rules(objective, reads)}
     later |= {key: getattr(given, key) for key in _LATER_KEYS}

@@ -108,9 +108,15 @@ def test_a_file_that_a_trial_left_beside_the_study_is_not_written_to(chain, tmp_
     assert run().outputs == (5,) and (tmp_path / "mesh").read_text() == "1"
 
 
+@pytest.mark.parametrize(("redirection", "status"), [(">>", "ok"), (">", "misshapen")])
+def test_a_file_beside_the_study_may_be_a_log_but_not_a_mesh(chain, redirection, status):
+    outcome = chain(sh(f'echo {{a}} {redirection} "$0"; echo f = 1', "shared"), {"shared": "old mesh"})()
+    assert outcome.status == status and "`files`" in str(outcome)
+
+
 def test_a_design_that_writes_to_a_linked_file_stops_the_run(chain):
     outcome = chain(sh("echo {a} >> terrain; echo f = 1"), {"terrain": ""}, link="terrain")()
-    assert outcome.status == "misshapen" and "belongs in `files`" in outcome.reason
+    assert outcome.status == "misshapen" and "list it in `files`" in outcome.reason
 
 
 @pytest.mark.parametrize(
@@ -122,6 +128,17 @@ def test_a_pattern_chooses_among_the_files_that_the_design_wrote(chain, occurren
     read = {"file": "post/*/f.dat", "file_occurrence": occurrence}
     outcome = chain(sh(script), {"post/500/f.dat": "f = 0"}, {"f": read}, files="post")()
     assert outcome.outputs == expected or expected in outcome.reason
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [("cp 0/U 1/U", (3,)), ("true", "wrote no file"), ("echo f = 4 >> 9/U", "old results"), ("cp 0/U 9/U", (3,))],
+)
+def test_inputs_that_fit_the_pattern_of_an_output_are_there_but_are_not_read(chain, script, expected):
+    beside = {"case/deck": "{a}", "case/0/U": "f = 3\n", "case/9/U": "f = 0\n"}
+    read = {"file": "case/*/U", "file_occurrence": -1}
+    outcome = chain(sh(f"mkdir 1; {script}"), beside, {"f": read}, template="case", cwd="case")()
+    assert (outcome.outputs == expected or expected in outcome.reason) and not outcome.rewritten
 
 
 def test_natural_order():

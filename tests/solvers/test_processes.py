@@ -32,7 +32,7 @@ print(Objective(Recipe.of(problem, None)).evaluate(numpy.array([[0.5]]), False)[
 
 @pytest.mark.parametrize("detached", ["", "setsid", "env -i"])
 def test_a_design_waits_for_the_job_that_its_launcher_left(chain, detached):
-    launcher = f"echo f = 0 > out; {detached} sh -c 'sleep 0.2; echo f = 1{{a}} >> out' > /dev/null 2>&1 &"
+    launcher = f"echo f = 0 > out; {detached} sh -c 'sleep 0.2; echo f = 1{{a}} > out' > /dev/null 2>&1 &"
     outcome = chain(sh(launcher), output="out")()
     assert outcome.outputs == (12.5,) and not outcome.doubts
 
@@ -52,6 +52,15 @@ def test_an_idle_helper_is_killed_and_waited_for_only_once(chain, tmp_path, monk
         assert outcome.outputs == (12.5,) and "idle" in outcome.doubts[0].text
         wait_until(lambda: is_gone((tmp_path / "pid").read_text()))
         monkeypatch.setattr(leftovers, "IDLE_SECONDS", 10_000)
+
+
+def test_a_helper_of_one_step_lives_until_the_last_has_ended(chain, monkeypatch):
+    monkeypatch.setattr(leftovers, "IDLE_SECONDS", 0.1)
+    steps = [
+        sh("mkfifo ask; (read a < ask; echo $a > told) &"),
+        sh("echo f = 1{a} > ask; until [ -s told ]; do sleep 0.01; done; cat told"),
+    ]
+    assert chain(steps=steps, timeout=30)().outputs == (12.5,)
 
 
 @pytest.mark.slow
