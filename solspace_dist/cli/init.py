@@ -1,11 +1,11 @@
 """`solspace init`: files to start from."""
 
-import shlex
 from pathlib import Path
 
 import click
 
 from ..errors import InputError
+from ..system import as_typed
 from .simulating import FOLDER
 
 _HERE = Path(__file__).parent
@@ -30,7 +30,7 @@ def init(folder: Path, example: str | None) -> None:
 
     click.echo(f"Wrote {', '.join(name.as_posix() for name in names)} into {folder}.")
     if (source / "study.toml").exists():
-        study = shlex.quote(str(folder / "study.toml"))
+        study = as_typed(folder / "study.toml")
         click.echo(f"See one design with: solspace try {study}\nThen find the space:  solspace run {study}")
 
 

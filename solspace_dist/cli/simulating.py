@@ -1,7 +1,6 @@
 """The commands that evaluate designs."""
 
 import functools
-import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -13,6 +12,7 @@ import click
 
 from .. import limits
 from ..errors import Conflict, InputError, NoSolutionSpace, RunError
+from ..system import as_typed
 
 if TYPE_CHECKING:
     from ..dispatch.resources import Resources
@@ -76,7 +76,7 @@ def run(
 
     reused = [str(Path(path).expanduser().absolute()) for path in reuse]
     overrides = _overrides(assignments, method=method, budget=budget, reuse=reused or None, preview=preview or None)
-    folder = out or _unused_folder(Path(study.partition(":")[0]).stem)
+    folder = out or _unused_folder(Path(Path(study).name.partition(":")[0]).stem)
     with _resumable(folder):
         results = start(study, overrides, seed if runs is None else range(seed, seed + runs), folder, resources)
     _present(results, folder)
@@ -201,7 +201,7 @@ def _resumable(folder: Path) -> Iterator[None]:
     except (KeyboardInterrupt, RunError) as error:
         if folder.is_dir() and not isinstance(error, Conflict):
             more = " --budget N" if isinstance(error, NoSolutionSpace) else ""
-            error.add_note(f"Finished evaluations are kept. To go on: solspace resume {shlex.quote(str(folder))}{more}")
+            error.add_note(f"Finished evaluations are kept. To go on: solspace resume {as_typed(folder)}{more}")
         raise
 
 
@@ -217,4 +217,4 @@ def _present(results: "list[Answer]", folder: Path) -> None:
     else:
         save_figure(coverage_figure(results[0].problem, [result.space for result in results]), folder / "spaces.png")
         click.echo(f"Saved {folder / 'seed-*' / 'result.json'} and {folder / 'spaces.png'}.")
-    click.echo(f"For a page to hand to the teams: solspace report {shlex.quote(str(folder))}")
+    click.echo(f"For a page to hand to the teams: solspace report {as_typed(folder)}")

@@ -12,6 +12,7 @@ from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError
+from ..system.files import relative_name
 from .command import Command
 from .inputs import HEAD, text_encoding
 
@@ -23,7 +24,7 @@ def command_files(command: Command, outputs: Container[str]) -> tuple[list[Path]
     copied = (given for name, given in command.files.items() if name not in outputs and name not in command.templates)
     filled = (given for name, given in command.templates.items() if name not in outputs or name not in command.files)
     given = [file.source for file in (*filled, *copied, *command.linked.values()) if file.is_file]
-    return given, [path for path in command.named if os.path.relpath(path, command.folder) not in outputs]
+    return given, [path for path in command.named if relative_name(path, command.folder) not in outputs]
 
 
 def fingerprint(
@@ -44,7 +45,7 @@ def fingerprint(
             elif _is_compiled(file):  # it is the machine's own, and may differ from one cluster to the next
                 continue
             if size > LARGE or file in far:
-                name = str(file.relative_to(folder) if file.is_relative_to(folder) else file)
+                name = (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
                 contents[name] = contents.get(name) or _hash(file, size)
     except OSError as error:
         raise InputError(f"objective: cannot read {error.filename}: {error.strerror}") from None

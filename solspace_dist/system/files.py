@@ -1,9 +1,11 @@
-"""Locking, renaming and opening files."""
+"""Locking, naming, replacing and opening files."""
 
+import os
 import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from . import HAS_POSIX
@@ -40,6 +42,11 @@ def once_it_is_free(action: Callable[[], T]) -> T:
         if not HAS_POSIX:
             error.strerror = f"{(error.strerror or 'refused').rstrip('.')}; is it open in another program?"
         raise
+
+
+def relative_name(path: Path, folder: Path) -> str:
+    """On Windows, one on another drive can only be absolute."""
+    return os.path.relpath(path, folder) if path.drive.lower() == folder.drive.lower() else str(path)
 
 
 def allow_many_open_files() -> None:

@@ -188,7 +188,7 @@ class Watchdog:
 def children_of(thread: int) -> set[int] | None:
     """Of a thread of this process. None where the system cannot tell."""
     try:
-        return set(map(int, Path(f"/proc/self/task/{thread}/children").read_text().split()))
+        return set(map(int, Path(f"/proc/self/task/{thread}/children").read_bytes().split()))
     except OSError:
         return set() if Path(f"/proc/self/task/{threading.get_native_id()}/children").exists() else None
 

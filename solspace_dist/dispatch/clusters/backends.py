@@ -2,6 +2,8 @@
 
 from contextlib import ExitStack
 
+from ...errors import InputError
+from ...system import HAS_POSIX
 from . import launched, mpi, queues
 from .config import QUEUES, ClusterFile
 from .core import Cluster
@@ -10,4 +12,6 @@ _LAUNCH = {**dict.fromkeys(QUEUES, queues.launch), "ssh": launched.launch, "srun
 
 
 def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
+    if file.backend in (*QUEUES, "srun") and not HAS_POSIX:
+        raise InputError(f"the {file.backend} back end does not work on Windows; start the run on a login node")
     return _LAUNCH[file.backend](file, cores, stack)

@@ -13,6 +13,7 @@ from typing import Any
 from distributed import Client
 
 from ...errors import RunError
+from ..dask_internals import worker_names
 from .config import ClusterFile
 from .core import Cluster, close_quietly, configure, launching, open_client, own_dashboard
 from .job_script import make_cluster, make_job
@@ -90,14 +91,14 @@ class _Queue(Cluster):
             await asyncio.gather(*(job.submitted.close() for job in self._jobs.values()), return_exceptions=True)
 
     def _working(self) -> set[str]:
-        names = {str(worker.name) for worker in self._cluster.scheduler.workers.values()}
+        names = worker_names(self._cluster)
         return self._jobs.keys() & (names | {name.rpartition("-")[0] for name in names})
 
     async def _tend(self) -> None:
         await self._review({name: self._jobs[name] for name in self._jobs.keys() - self._working()})
         await self._submit()
         self._pause, self._asked = min(1.2 * self._pause, _POLL_SECONDS[1]), time.monotonic()
-        if self._cluster.scheduler.workers or any(job.entry.state.may_work for job in self._jobs.values()):
+        if worker_names(self._cluster) or any(job.entry.state.may_work for job in self._jobs.values()):
             self._hopeful = time.monotonic()
         elif time.monotonic() - self._hopeful > _STUCK_SECONDS[self._any_has_worked]:
             reasons = {job.entry.reason for job in self._jobs.values()} | {self._refusal}
@@ -125,7 +126,7 @@ class _Queue(Cluster):
                 await job.submitted.close()
                 over.append(self._jobs.pop(name))
         self._stillborn += len(stillborn := [job for job in over if not job.has_worked])
-        if stillborn and self._stillborn >= _STILLBORN_TO_STOP * self._wanted and not self._cluster.scheduler.workers:
+        if stillborn and self._stillborn >= _STILLBORN_TO_STOP * self._wanted and not worker_names(self._cluster):
             raise RunError(f"{self._stillborn} jobs ended before a worker connected; {_why(stillborn[-1])}")
         if over:
             log.warning("%d of %d jobs left the queue; submitting again", len(over), self._wanted)
