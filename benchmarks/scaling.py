@@ -1,12 +1,16 @@
 """How well workers are used. Efficiency is ideal time over measured time."""
 
 import random
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -72,6 +76,43 @@ def cheap() -> None:
     print(f"ours {ours:.2f} s, client.map {plain:.2f} s: {plain / ours:.1f} times faster")
 
 
+_FROM_THE_START = """\
+import sys, time
+
+def burn(design):
+    until = time.thread_time() + 0.05
+    while time.thread_time() < until:
+        pass
+    return float(((design - 0.5) ** 2).sum())
+
+if __name__ == "__main__" and sys.argv[1] == "pool":
+    from concurrent.futures import ProcessPoolExecutor
+    import numpy as np
+    with ProcessPoolExecutor(2) as pool:
+        print(len(list(pool.map(burn, np.random.default_rng(0).random((int(sys.argv[2]), 4))))))
+elif __name__ == "__main__":
+    import solspace_dist as ss
+    problem = ss.Problem(burn, dict.fromkeys("abcd", [0, 1]), {"f": {"max": 0.1}}, [["a", "b"], ["c", "d"]])
+    steps = {"exploration_steps": int(sys.argv[2]) // 100 - 1, "consolidation_steps": 0, "certificate_samples": 100}
+    print(ss.solve(problem, workers=2, method="polytope", start=[0.5] * 4, **steps).evaluations)
+"""
+
+
+def pool(designs: int = 2000) -> None:
+    """2,000 CPU-bound designs of 50 ms on two workers, each rival from the start of its interpreter to its end"""
+    speeds = {}
+    with tempfile.TemporaryDirectory() as home:
+        (script := Path(home) / "rival.py").write_text(_FROM_THE_START)
+        subprocess.run([sys.executable, script, "ours", "200"], check=True, capture_output=True)  # Numba compiles once
+        for rival in ("pool", "ours"):
+            done, took, _ = _timed(partial(subprocess.check_output, [sys.executable, script, rival, str(designs)]))
+            speeds[rival] = int(done) / took
+            print(
+                f"{rival}: {int(done)} designs in {took:.1f} s, {speeds[rival] * 0.05 / 2:.1%} of the ideal", flush=True
+            )
+    print(f"ours has {speeds['ours'] / speeds['pool']:.1%} of the speed of ProcessPoolExecutor")
+
+
 def busy() -> None:
     """6 batches of 100 CPU-bound designs at 50 ms on two workers, three times in turn; ours is a whole run"""
     objective, batches = partial(burn, 0.05), np.random.default_rng(0).random((6, 100, 4))
@@ -113,24 +154,36 @@ def _work_of(results: list[ss.Result]) -> float:
     return sum(result.to_dataframe()["duration"].sum() for result in results)
 
 
+def _many_runs(count: int, runs: int, steps: int) -> None:
+    with _sleepers(count) as client:
+        problem = _problem(partial(doze, 1, 0.5))
+        results, took, cpu = _timed(partial(ss.solve_many, problem, runs, client=client, **_steps(steps)))
+    designs = sum(result.evaluations for result in results)
+    print(
+        f"{count} slots, {runs} runs: {_work_of(results) / count / took:.1%} busy for {took:.0f} s, "
+        f"{designs / took:.0f} designs/s, {1e3 * cpu / designs:.2f} ms a design in client and scheduler",
+        flush=True,
+    )
+
+
 def slots() -> None:
-    """a simulated load: many runs whose designs sleep for a log-normal time (median 1 s, sigma 0.5)"""
-    objective = partial(doze, 1, 0.5)
-    for count, runs, steps in [(256, 32, 4), (1024, 128, 3)]:
+    """a simulated load on 256 slots: many runs whose designs sleep for a log-normal time (median 1 s, sigma 0.5)"""
+    _many_runs(256, 32, 4)
+
+
+def thousand_slots() -> None:
+    """the same on 1,024 slots"""
+    _many_runs(1024, 128, 3)
+
+
+def one_map() -> None:
+    """12,000 such designs in one `client.map`, with no rounds and no journal"""
+    batch = np.random.default_rng(0).random((1, 12_000, 4))
+    for count in (256, 1024):
         with _sleepers(count) as client:
-            results, took, cpu = _timed(
-                partial(ss.solve_many, _problem(objective), runs, client=client, **_steps(steps))
-            )
-            designs = sum(result.evaluations for result in results)
-            print(
-                f"{count} slots, {runs} runs: {_work_of(results) / count / took:.1%} in {took:.0f} s, "
-                f"{designs / took:.0f} designs/s, {1e3 * cpu / designs:.2f} ms a design in client and scheduler",
-                flush=True,
-            )
-            batch = np.random.default_rng(0).random((1, 12_000, 4))
-            _, took, cpu = _timed(partial(_one_task_each, client, objective, batch))
-            work, cost = batch.shape[1] * np.exp(0.5**2 / 2), 1e3 * cpu / batch.shape[1]
-            print(f"  one client.map: {work / count / took:.1%} in {took:.0f} s, {cost:.2f} ms a design", flush=True)
+            _, took, cpu = _timed(partial(_one_task_each, client, partial(doze, 1, 0.5), batch))
+        work, cost = batch.shape[1] * np.exp(0.5**2 / 2), 1e3 * cpu / batch.shape[1]
+        print(f"{count} slots: {work / count / took:.1%} busy for {took:.0f} s, {cost:.2f} ms a design", flush=True)
 
 
 def _cost_through(scheduler: str) -> None:
@@ -224,4 +277,4 @@ def fine_heat() -> None:
 
 
 if __name__ == "__main__":
-    main(cheap, busy, slots, client_cost, asynchronous, estimate, bracket, fine_heat)
+    main(cheap, pool, busy, slots, thousand_slots, one_map, client_cost, asynchronous, estimate, bracket, fine_heat)

@@ -7,7 +7,7 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
 
 from distributed import KilledWorker
 
@@ -18,11 +18,11 @@ from .clusters.core import Cluster
 from .dispatcher import Dispatcher
 from .exits import EXITED
 from .link import Link
-from .worker import CLOSED, READY
+from .reports import CLOSED, READY, Shortcut, open_shortcut
 
 log = logging.getLogger(__name__)
 
-_ROLL_CALL_SECONDS = 0.5
+_ROLL_CALL_SECONDS = 1.0
 _QUIET_WAIT_SECONDS = 5.0
 _STRAGGLER_SECONDS = 120.0  # how long the first worker's failures wait for a second opinion
 _FAREWELL_SECONDS = 2.0
@@ -32,16 +32,21 @@ _NANNY_SECONDS = 10.0  # how long the samples of a lost worker wait to hear whet
 class Crew:
     _cluster: Cluster
     _manager: asyncio.Task[None]
+    _server: asyncio.Server | None = None
+    _shortcut: Shortcut | None = None
 
     def __init__(self, recipe: Recipe, max_parallel: int | None, fail: Callable[[Exception], None]) -> None:
         self._recipe, self._fail = recipe, fail
         self._topic = f"solspace-{uuid.uuid4().hex}"
         self._links: dict[str, Link] = {}  # by lease
         self._first_came: float | None = None
+        self._news = asyncio.Event()  # of a worker that has stopped
         self.dispatcher = Dispatcher(self._links.values(), max_parallel, self._awaits_more, fail)
 
     async def begin(self, cluster: Cluster) -> None:
         self._cluster = cluster
+        if cluster.is_local:
+            self._server, self._shortcut = await open_shortcut(self._hear)
         self._manager = asyncio.create_task(self._manage())
 
     @property
@@ -53,6 +58,8 @@ class Crew:
         """Returns once the workers have ended what they ran."""
         self._manager.cancel()
         self.dispatcher.close()
+        if self._server:
+            self._server.close()
         for link in self._links.values():
             link.release()
         deadline, client = time.monotonic() + _FAREWELL_SECONDS, self._cluster.client
@@ -64,16 +71,17 @@ class Crew:
         if self._first_came:
             client.unsubscribe_topic(self._topic)
 
-    def _hear(self, event: tuple[float, Any]) -> None:
-        lease, kind, pickled = event[1]
+    def _hear(self, lease: str, kind: str, pickled: bytes) -> None:
         try:
             if not (link := self._links.get(lease)) or (link.gone and kind != CLOSED):
                 return
             content = pickle.loads(pickled)
             if kind == CLOSED:
                 link.fate = content
+                self._news.set()
             elif kind == EXITED:
                 link.exit = content
+                self._news.set()
             elif kind == READY and link.host:  # it has begun anew at the same address
                 link.missed = link.missed or time.monotonic()
             elif kind == READY:
@@ -96,32 +104,45 @@ class Crew:
                     why = "no worker is ready" if self._links else "there are no workers"
                     log.warning("%s; waiting for workers%s", why, self._cluster.status())
                     alone_since = None
-                await asyncio.sleep(_ROLL_CALL_SECONDS if self.dispatcher.slots else 0.1)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_ROLL_CALL_SECONDS if self.dispatcher.slots else 0.1):
+                        await self._news.wait()
+                self._news.clear()
         except Exception as error:
             self._fail(error)
 
     async def _call_the_roll(self) -> None:
         threads = await self._cluster.threads()
         for link in [link for link in self._links.values() if not link.missed]:
-            if link.fate or link.address not in threads or not await self._is_sound(link):
+            if link.fate or link.exit or link.address not in threads or not await self._is_sound(link):
                 link.missed = time.monotonic()
         if any(link.is_cut_off for link in self._links.values()):
             log.warning("the connection to the scheduler was lost and is back; designs that were running begin again")
         missed = [link for link in self._links.values() if link.missed]
         if any(link.held for link in missed):  # the scheduler keeps what was reported while we could not hear
-            for event in await self._cluster.events(self._topic):
-                if event[1][1] != READY:
-                    self._hear(event)
+            for _, (lease, kind, pickled) in await self._cluster.events(self._topic):
+                if kind != READY:
+                    self._hear(lease, kind, pickled)
         for link in missed:
             if not _awaits_nanny(link):
                 self._drop(link)
-        await self._cluster.ask_for(self.dispatcher.wanted * (self._recipe.cores or 1))
+        await self._cluster.ask_for(self._missing_tasks(threads))
         if newcomers := threads.keys() - {link.address for link in self._links.values()}:
-            self._cluster.client.subscribe_topic(self._topic, self._hear)  # each time: a reconnection forgets it
+            # Each time, since a reconnection forgets it.
+            self._cluster.client.subscribe_topic(self._topic, lambda event: self._hear(*event[1]))
         for address in newcomers:
-            link = Link(self._cluster.client, address, threads[address], self._topic, self._recipe)
+            link = Link(self._cluster.client, address, threads[address], self._topic, self._recipe, self._shortcut)
             self._links[link.lease] = link
             self._first_came = self._first_came or time.monotonic()
+
+    def _missing_tasks(self, threads: dict[str, int]) -> int:
+        """Dask wants a thread for each task that it sees, but ours carry several designs, of several cores."""
+        links = {link.address: link for link in self._links.values()}
+        fit = [address for address in threads if address not in links or not links[address].aside]
+        wanted = self.dispatcher.wanted * ((self._recipe.cores or 1) if threads else 1)
+        if wanted <= sum(threads[address] for address in fit):
+            return 0
+        return max(wanted - sum(max(links[address].tasks, 1) if address in links else 1 for address in fit), 0)
 
     async def _is_sound(self, link: Link) -> bool:
         try:

@@ -18,6 +18,7 @@ NEEDS_A_CHILD = re.compile("daemonic processes are not allowed")
 NEEDS_A_WORKER = re.compile("No worker found|No global client found")
 
 _MESSAGE_DELAY = 0.001
+_HEARTBEAT_SECONDS = 2.0  # Dask waits at least 5 s for one
 _NANNY_SECONDS = 10.0
 _dask_threads: Any = threadpoolexecutor
 
@@ -32,6 +33,18 @@ def send_promptly(client: Any, cluster: Any = None) -> None:
     streams = [*cluster.scheduler.stream_comms.values(), *cluster.scheduler.client_comms.values()] if cluster else []
     for stream in [client.scheduler_comm, *streams]:
         stream.interval = _MESSAGE_DELAY
+
+
+def slow_heartbeats(cluster: Any) -> None:
+    """Those of a few workers come twice a second, and take a hundredth of two cores."""
+    handlers = cluster.scheduler.handlers
+    usual = handlers["heartbeat_worker"]
+
+    def handle(**heartbeat: object) -> dict[str, Any]:
+        answer = dict(usual(**heartbeat))
+        return answer | {"heartbeat-interval": max(answer.get("heartbeat-interval", 0), _HEARTBEAT_SECONDS)}
+
+    handlers["heartbeat_worker"] = handle
 
 
 def is_adaptive(cluster: Any) -> bool:

@@ -13,7 +13,7 @@ from .dask_internals import NEEDS_A_CHILD, NEEDS_A_WORKER
 from .evaluator import KILLS_TO_BLAME, Message
 from .link import Link
 from .patience import Patience, pause_after
-from .worker import Report
+from .reports import Report
 
 _LOST_WORKERS_TO_STOP = 10
 _PAUSE_PER_WORKER = 1e-5  # a look at all workers takes about a tenth of this
@@ -50,10 +50,10 @@ class Dispatcher:
 
     @property
     def wanted(self) -> int:
-        """How many more slots could be given work at once."""
+        """How many slots could be given work just now."""
         designs = len(self._backlog) + sum(len(link.held) for link in self._links)
         worth = math.ceil(designs * (self._backlog.cost or _WORTH_A_SLOT) / _WORTH_A_SLOT)
-        return max(min(designs, worth, self._max_parallel or designs) - self.busy, 0)
+        return min(designs, worth, self._max_parallel or designs)
 
     def add(self, items: list[Item]) -> None:
         self._backlog.add(items)
@@ -83,7 +83,8 @@ class Dispatcher:
         self._backlog.put_back(again)
         if durations := [o.duration for _, o in reports if isinstance(o, Outcome) and o.status == OK]:
             self._backlog.time(durations)
-        self.wake()
+        if again or len(link.held) < link.slots:
+            self.wake()
 
     def unfit(self, link: Link, error: str) -> None:
         """The worker cannot evaluate at all."""
@@ -139,35 +140,36 @@ class Dispatcher:
         hungry.sort(key=lambda link: (not link.errands, link.refusals, link.heard))
         free, slots = sum(link.slots - link.running for link in hungry), self.slots
         allowed = self._max_parallel - self.busy if self._max_parallel else free
+        depth = self._backlog.depth(free, slots)
         try:
             for link in hungry:
                 own, running = link.slots - link.running, link.running
                 if allowed > 0:
-                    self._feed(link, min(own, allowed), free, slots)
+                    self._feed(link, min(own, allowed), free, depth)
                 free, allowed = free - own, allowed - (link.running - running)
         except Exception as error:
             self._fail(error)
 
-    def _feed(self, link: Link, room: int, free: int, slots: int) -> None:
-        """Fill `room` slots of a worker. `free` slots wait for work in all, of `slots`."""
+    def _feed(self, link: Link, room: int, free: int, depth: float) -> None:
+        """Fill `room` slots of a worker, and queue `depth` designs behind each. `free` slots wait for work in all."""
         if (suspect := self.blame.is_suspect(link)) or not self._backlog:
             self.blame.probe(link)
         if link.errands:
-            errands = [link.errands.popleft() for _ in range(min(len(link.errands), self._portion(link, room, 0, 1)))]
+            errands = [link.errands.popleft() for _ in range(min(len(link.errands), room))]
             self._send(link, errands)
             room -= len(errands)
         while room > 0 and self._backlog and not suspect:
             fair = math.ceil(len(self._backlog) * room / max(free, room))
-            items = self._backlog.take(min(self._portion(link, room, free, slots), max(fair, 1)))
+            items = self._backlog.take(min(self._portion(link, room, depth), max(fair, 1)))
             # In a child process, a crash can be told from a kill, and it is clear which design caused it.
             hidden = link.hides_crashes and any(item.is_sample for item in items)
             self._send(link, items, isolated=hidden or items[0].workers_lost > 0)
             room = room - len(items) if items[0].workers_lost else 0
 
-    def _portion(self, link: Link, room: int, free: int, slots: int) -> int:
+    def _portion(self, link: Link, room: int, depth: float) -> int:
         # Designs can queue only where no slot is left that they could take.
         may_queue = link.running + room == link.slots and not link.refusals
-        return room + may_queue * int(link.slots * self._backlog.depth(free, slots))
+        return room + may_queue * int(link.slots * depth)
 
     def _patience_for(self, link: Link, designs: int) -> float:
         return max((self._backlog.cost or 0) * (designs / link.slots + 1), _LEAST_PATIENCE)

@@ -32,9 +32,13 @@ class Running:
     """What each slot evaluates, in a mapped file that outlives this process."""
 
     def __init__(self, path: Path, slots: int) -> None:
-        self.path = path
-        path.write_bytes(bytes(len(_CLOSED) + slots * _SPAN.size))
-        self._memory = _mapped(path)
+        self.path: Path | None = path
+        size = len(_CLOSED) + slots * _SPAN.size
+        try:
+            path.write_bytes(bytes(size))
+            self._memory = _mapped(path)
+        except OSError:  # the worker can still work
+            self.path, self._memory = None, mmap.mmap(-1, size)
 
     @contextmanager
     def noted(self, slot: int, numbers: list[int]) -> Iterator[None]:
@@ -47,8 +51,9 @@ class Running:
 
     def close(self) -> None:
         self._memory[: len(_CLOSED)] = _CLOSED
-        with suppress(OSError):  # Windows keeps a mapped file, and Dask then removes it with the worker's folder
-            self.path.unlink()
+        if self.path:
+            with suppress(OSError):  # Windows keeps a mapped file, and Dask then removes it with the worker's folder
+                self.path.unlink()
 
 
 def report_exit(topic: str, lease: str, pid: int, path: Path, dask_worker: Any) -> None:

@@ -21,13 +21,16 @@ from ..solvers.processes import outcome_of_exit
 from ..solvers.recipe import Recipe
 from .backlog import Errand, Item
 from .exits import Exit
+from .reports import Shortcut
 from .worker import Greeting, enrol, evaluate_chunk
 
 _MOST_CHILDREN = 64  # of one worker; more threads than that do not compute, and their processes would not fit
 
 
 class Link:
-    def __init__(self, client: Any, address: str, threads: int, topic: str, recipe: Recipe) -> None:
+    def __init__(
+        self, client: Any, address: str, threads: int, topic: str, recipe: Recipe, shortcut: Shortcut | None
+    ) -> None:
         self.address = address
         self.threads = threads
         self.host = ""  # its name, once the worker is ready
@@ -49,11 +52,17 @@ class Link:
         self._client = client
         self._numbers = count()
         self._tasks: dict[Any, list[int]] = {}  # with the numbers of their designs
-        self._lease = self._submit(enrol, self.lease, topic, self.lease, recipe)
+        self._ended: list[int] = []  # those of the tasks that were found to have ended last time
+        self._lease = self._submit(enrol, self.lease, topic, self.lease, recipe, shortcut)
 
     @property
     def running(self) -> int:
         return min(len(self.held), self.slots)
+
+    @property
+    def tasks(self) -> int:
+        """How many Dask sees at work."""
+        return sum(task.status == "pending" for task in self._tasks)
 
     @property
     def usable(self) -> bool:
@@ -94,8 +103,11 @@ class Link:
     async def is_sound(self) -> bool:
         """Let Dask forget the tasks that are done. Raises what one has raised.
 
-        False if one was taken from us, or has ended unheard: its reports travel ahead of the news of its end.
+        False if one was taken from us, or if one that had ended last time is still unheard.
         """
+        if not self.held.keys().isdisjoint(self._ended):
+            return False
+        self._ended = []
         for task in [self._lease, *self._tasks]:
             if task.status == "error":
                 await task
@@ -103,8 +115,7 @@ class Link:
                 return False
             elif task.status == "finished" and task is not self._lease:
                 task.release()
-                if not self.held.keys().isdisjoint(self._tasks.pop(task)):
-                    return False
+                self._ended += self._tasks.pop(task)
         return bool(self.host) or self._lease.status != "finished"
 
     def release(self) -> None:

@@ -1,12 +1,11 @@
 """What Dask runs on a worker. Also the preload script of the workers that we launch.
 
-A task carries several designs, and reports each as it ends: as an event, on the stream that the
-worker has to the scheduler anyway. So nobody ever needs to dial a worker.
+A task carries several designs, and reports each as it ends.
 """
 
 import asyncio
+import gc
 import os
-import pickle
 import signal
 import socket
 import sys
@@ -26,15 +25,12 @@ from ..arrays import Floats
 from ..solvers import strays
 from ..solvers.environment import cores_for_solvers, leave_the_mpi_job
 from ..solvers.objective import Objective
-from ..solvers.outcome import BUSY, OK, Outcome
+from ..solvers.outcome import BUSY, OK
 from ..solvers.recipe import Recipe
 from .dask_internals import event_loop, has_task, run_on_nanny, threads_of
 from .exits import Running, report_exit
+from .reports import CLOSED, READY, Outbox, Report, Shortcut
 from .slot import Slot
-
-# A design's number, with its outcome, with None if it was not begun, or with why this worker is unfit.
-Report = tuple[int, Outcome | Exception | None]
-READY, REPORTS, CLOSED = "ready", "reports", "closed"
 
 _QUICK = 0.05  # seconds; quicker designs are reported together, this often
 _LOOK_SECONDS = 0.1
@@ -49,11 +45,11 @@ class Greeting(NamedTuple):
     nanny: str  # its address, if it will report how this process ends
 
 
-def enrol(topic: str, lease: str, recipe: Recipe) -> None:
+def enrol(topic: str, lease: str, recipe: Recipe, shortcut: Shortcut | None) -> None:
     """Serve a run while Dask keeps this task, whose key is `lease`: until the client lets go of it, or dies."""
     if earlier := _stations.pop(lease, None):
         earlier.close()
-    _stations[lease] = _Station(topic, lease, recipe)
+    _stations[lease] = _Station(topic, lease, recipe, shortcut)
 
 
 async def evaluate_chunk(
@@ -68,8 +64,8 @@ async def evaluate_chunk(
 
 
 class _Station:
-    def __init__(self, topic: str, lease: str, recipe: Recipe) -> None:
-        self._topic, self._lease, self._recipe = topic, lease, recipe
+    def __init__(self, topic: str, lease: str, recipe: Recipe, shortcut: Shortcut | None) -> None:
+        self._lease, self._recipe = lease, recipe
         worker: Any = get_worker()
         self._worker = worker
         size = max(threads_of(worker) // (recipe.cores or 1), 1)
@@ -77,8 +73,6 @@ class _Station:
         self._free = asyncio.LifoQueue[Slot]()
         for slot in reversed(self._slots):
             self._free.put_nowait(slot)
-        self._outbox: deque[Report] = deque()
-        self._due = float("inf")
         self._closed = threading.Event()
         self._over: asyncio.Future[None] = event_loop(worker).create_future()  # the same, to be awaited
         with ExitStack() as stack:
@@ -86,10 +80,13 @@ class _Station:
             self._watch_thread = stack.enter_context(strays.watched())
             self._objective = stack.enter_context(closing(Objective(recipe)))
             self._running = stack.enter_context(closing(Running(Path(worker.local_directory) / lease, size)))
+            self._outbox = stack.enter_context(closing(Outbox(worker, topic, lease, shortcut)))  # closed first
             self._resources = stack.pop_all()
-        is_watched = run_on_nanny(worker, report_exit, topic, lease, os.getpid(), self._running.path)
+        is_watched = self._running.path and run_on_nanny(
+            worker, report_exit, topic, lease, os.getpid(), self._running.path
+        )
         threading.Thread(target=self._close_in_time, name="solspace-lease", daemon=True).start()
-        self._send(READY, Greeting(socket.gethostname(), os.getpid(), worker.nanny if is_watched else ""))
+        self._outbox.announce(READY, Greeting(socket.gethostname(), os.getpid(), worker.nanny if is_watched else ""))
 
     async def evaluate(self, key: str, queue: _Queue, isolated: bool, patience: float) -> None:
         count = min(len(queue), len(self._slots))
@@ -103,11 +100,11 @@ class _Station:
             finally:
                 self._free.put_nowait(slot)
 
-        timer = asyncio.get_running_loop().call_later(patience, lambda: self._report(_handed_back(queue), delay=0))
+        timer = asyncio.get_running_loop().call_later(patience, lambda: self._outbox.put(_handed_back(queue), delay=0))
         lanes: asyncio.Future[Any] = asyncio.gather(*(lane() for _ in range(count)))
         await asyncio.wait([lanes, self._over], return_when=asyncio.FIRST_COMPLETED)
         timer.cancel()
-        self._flush()  # so the client has heard of every design when it hears that the task has ended
+        self._outbox.flush()  # so the client has heard of every design when it hears that the task has ended
         if lanes.done() and not self._closed.is_set():
             lanes.result()
 
@@ -132,35 +129,21 @@ class _Station:
             with nullcontext() if isolated else self._running.noted(slot.number, numbers):
                 outcomes = self._objective.evaluate(np.array([design for _, design in taken]), isolated)
         except BaseException as error:
-            self._report([(number, RuntimeError(str(error) or repr(error))) for number in numbers], delay=0)
+            self._outbox.put([(number, RuntimeError(str(error) or repr(error))) for number in numbers], delay=0)
             return True
         reports: list[Report] = [(n, o._replace(worker=slot.name)) for n, o in zip(numbers, outcomes, strict=True)]
         if outcomes[0].status == BUSY:
             reports += _handed_back(queue)
         took = outcomes[0].duration * len(outcomes)
         if any(outcome.status != OK for outcome in outcomes):  # a kill of the run must not forgive it
-            self._report(reports, delay=0)
+            self._outbox.put(reports, delay=0)
         elif queue and took < _QUICK:
-            self._report(reports, _QUICK)
+            self._outbox.put(reports, _QUICK)
         else:  # slots that are many can share a message
-            self._report(reports, min(took / 50, _QUICK) if len(self._slots) > 8 else 0)
-        if queue and took > 2 * _QUICK:  # let it leave: the next design may crash, or hold the GIL
-            time.sleep(min(took / 200, _QUICK))
+            self._outbox.put(reports, min(took / 50, _QUICK) if len(self._slots) > 8 else 0)
+        if queue and took > 2 * _QUICK:
+            self._outbox.let_leave(min(took / 200, _QUICK))
         return True
-
-    def _report(self, reports: list[Report], delay: float) -> None:
-        self._outbox.extend(reports)
-        if reports and (due := time.monotonic() + delay) < self._due:
-            self._due = due
-            self._worker.loop.add_callback(self._worker.loop.call_later, delay, self._flush)
-
-    def _flush(self) -> None:
-        self._due = float("inf")
-        if (reports := _taken(self._outbox, len(self._outbox))) and not self._closed.is_set():
-            self._send(REPORTS, reports)
-
-    def _send(self, kind: str, content: object) -> None:
-        self._worker.log_event(self._topic, [self._lease, kind, pickle.dumps(content)])
 
     def _close_in_time(self) -> None:
         """With the lease, or once Dask has long let no task begin here: the designs of those can go elsewhere."""
@@ -170,10 +153,9 @@ class _Station:
                 in_use = time.monotonic()
             is_stuck = time.monotonic() - in_use > _PAUSE_SECONDS
             if is_stuck or not has_task(self._worker, self._lease):
-                self._flush()
                 _stations.pop(self._lease, None)
                 self.close()
-                self._send(CLOSED, "has been paused by Dask for lack of memory" if is_stuck else "is gone")
+                self._outbox.announce(CLOSED, "has been paused by Dask for lack of memory" if is_stuck else "is gone")
 
 
 def _handed_back(queue: _Queue) -> list[Report]:
@@ -196,3 +178,4 @@ def dask_setup(worker: object) -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # stdout is for results
     leave_the_mpi_job()
     strays.watch_for_life()
+    gc.freeze()  # what is imported stays anyway, and looking through it would slow the exit

@@ -1,12 +1,16 @@
 """The search for a first good design: CMA-ES on the worst violation, with restarts."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from cmaes import CMA
 
 from ..arrays import Floats
 from .evidence import Evidence
 from .plan import Plan
 from .task import Task
+
+if TYPE_CHECKING:
+    from cmaes import CMA
 
 _SMALLEST_GENERATION = 20
 _FIRST_STEP = 0.2
@@ -50,6 +54,8 @@ class StartSearch:
             return
         best = generation[[violation.argmin()]]
         if self._strategy is None or self._best is None:
+            from cmaes import CMA  # late, since it brings all of scipy.stats
+
             self._strategy = CMA(best.designs[0], _FIRST_STEP, population_size=self._generation)
             self._best, self._stalled = best, 0
             return

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster, get_client, get_task_stream, get_w
 import solspace_dist as ss
 from solspace_dist.dispatch import crew
 from solspace_dist.dispatch.backlog import Backlog, Item
-from solspace_dist.dispatch.clusters import local
+from solspace_dist.dispatch.clusters import borrowed, local
 from solspace_dist.dispatch.evaluator import Batch
 
 from ..helpers import OWN_CLUSTER, STUDY, answer, ball, journal, solspace, wait_until, write_study
@@ -198,6 +198,7 @@ def test_an_objective_that_holds_the_gil_past_the_workers_time_to_live_still_fin
 @pytest.mark.slow
 def test_a_run_without_workers_says_so_and_a_lost_scheduler_ends_it(caplog, monkeypatch):
     monkeypatch.setattr(crew, "_QUIET_WAIT_SECONDS", 0.1)
+    monkeypatch.setattr(borrowed, "_CONNECT_SECONDS", 3)
     with LocalCluster(n_workers=0, **OWN_CLUSTER) as cluster:
         threading.Thread(
             target=lambda: wait_until(lambda: "there are no workers" in caplog.text) and cluster.close()

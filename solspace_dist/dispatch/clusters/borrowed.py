@@ -13,6 +13,7 @@ from ..dask_internals import is_adaptive
 from .core import Cluster, launching, open_client
 from .local import revive
 
+_CONNECT_SECONDS = 15  # also after a connection was lost
 _DEMAND = "solspace-demand"
 _MOST_DEMAND = 256  # tasks at a time; a larger cluster grows in steps
 
@@ -37,14 +38,14 @@ class Borrowed(Cluster):
             await revive(owner)
         return threads
 
-    async def ask_for(self, threads: int) -> None:
+    async def ask_for(self, tasks: int) -> None:
         """An adaptive cluster grows by the tasks that wait, but our designs wait in the client.
 
-        So a task stands in for each thread that is wanted. No worker can run it, and it is said to be long, since
-        Dask would otherwise plan several for each thread.
+        So tasks stand in for them. No worker can run those, and they are said to be long, since Dask would
+        otherwise plan several for each thread.
         """
         may_adapt = self.client.cluster is None or is_adaptive(self.client.cluster)
-        wanted = min(threads, _MOST_DEMAND) * may_adapt
+        wanted = min(tasks, _MOST_DEMAND) * may_adapt
         if wanted and not self._has_asked:
             self._has_asked = True
             with suppress(Exception):  # the cluster then grows more slowly
@@ -60,4 +61,4 @@ def connect(scheduler: str, stack: ExitStack) -> Cluster:
     """Join a running scheduler, given by its address or its scheduler file."""
     with launching(f"cannot reach the scheduler {scheduler}"):
         where = {"scheduler_file" if Path(scheduler).is_file() else "address": scheduler}
-        return Borrowed(open_client(stack, **where, timeout=15))
+        return Borrowed(open_client(stack, **where, timeout=_CONNECT_SECONDS))

@@ -24,7 +24,8 @@ WORKER_CONFIG = {
     "distributed.scheduler.work-stealing": False,  # our tasks are pinned
     "distributed.deploy.lost-worker-timeout": "1000d",  # or a worker that is slow to restart would be given up
     # Idle upkeep would take a twentieth of a small machine.
-    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.client.scheduler-info-interval": "60s",
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.system-monitor.log-length": 10,
     "distributed.admin.low-level-log-length": 100,
@@ -37,6 +38,8 @@ _AGAIN_SECONDS = 0.1
 
 class Cluster:
     """A client, and whatever its back end knows about the workers."""
+
+    is_local = False  # whether we have launched it on this machine
 
     def __init__(self, client: Client, dashboard: str, expected: int = 0, is_sized: bool = True) -> None:
         self.client: Any = client
@@ -54,8 +57,8 @@ class Cluster:
         """The latest of them."""
         return list(await self._from_scheduler(lambda: self.client.get_events(topic)))
 
-    async def ask_for(self, threads: int) -> None:
-        """This many more threads could be given work. A cluster that we launch has the size that the user chose."""
+    async def ask_for(self, tasks: int) -> None:
+        """There is work for this many more tasks. A cluster that we launch has the size that the user chose."""
 
     def is_growing(self) -> bool:
         """Whether more workers are on their way."""

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 from ...errors import InputError
 from ...system import HAS_POSIX
-from ..dask_internals import forget_closed_nannies, send_promptly, worker_names
+from ..dask_internals import forget_closed_nannies, send_promptly, slow_heartbeats, worker_names
 from .core import (
     LOOPBACK,
     PRELOAD,
@@ -40,6 +40,7 @@ def launch(workers: int | None, cores: int | None, stack: ExitStack) -> Cluster:
             dashboard_address=LOOPBACK,
             worker_dashboard_address=None,
             scheduler_kwargs=dashboard_options(),
+            scheduler_sync_interval=60,
             memory_limit=0,  # a worker that paused for memory would wait for ever
             silence_logs=logging.CRITICAL,
             preload=[_OWN_GROUP, PRELOAD] if HAS_POSIX else [PRELOAD],
@@ -47,10 +48,13 @@ def launch(workers: int | None, cores: int | None, stack: ExitStack) -> Cluster:
         stack.callback(close_quietly, cluster)
         client = open_client(stack, address=cluster)
         send_promptly(client, cluster)
+        slow_heartbeats(cluster)
         return _Local(client, cluster)
 
 
 class _Local(Cluster):
+    is_local = True
+
     def __init__(self, client: Client, cluster: Any) -> None:
         super().__init__(client, own_dashboard(cluster))
         self._cluster = cluster

@@ -16,7 +16,7 @@ from .standing import Watch
 
 log = logging.getLogger(__name__)
 
-_LOOK_SECONDS = 0.1
+_LOOK_SECONDS = (0.1, 0.5)  # at first and at most
 _RUNS_PER_LOOK = 10  # a look costs the more, the more runs are active
 _SECONDS_BETWEEN_LINES = (2.0, 60.0)  # at first and at most; a log of a week's run must stay short
 _STATUS_SECONDS = 1.0
@@ -41,7 +41,9 @@ def reporting(watch: Watch, folder: RunFolder | None, shown: bool) -> Iterator[N
 
 def _report(watch: Watch, path: Path | None, over: threading.Event, with_link: bool, with_lines: bool) -> None:
     phase, printed, stored, pause = "", 0.0, 0.0, _SECONDS_BETWEEN_LINES[0]
-    while not over.wait(_LOOK_SECONDS * (1 + watch.active / _RUNS_PER_LOOK)):
+    between_looks = _LOOK_SECONDS[0]
+    while not over.wait(between_looks * (1 + watch.active / _RUNS_PER_LOOK)):
+        between_looks = min(1.03 * between_looks, _LOOK_SECONDS[1])
         now, standing = time.monotonic(), watch.look()
         if not standing:
             continue

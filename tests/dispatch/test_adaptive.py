@@ -1,0 +1,85 @@
+"""Clusters that Dask sizes by their load."""
+
+import subprocess
+import threading
+import time
+from contextlib import ExitStack
+
+import pytest
+from distributed import Client
+
+import solspace_dist as ss
+from solspace_dist.dispatch.clusters.job_script import import_jobqueue
+
+from ..helpers import answer, ball, journal, wait_until
+from .test_clusters import on_slurm
+
+ONE_ROUND = {"method": "box", "exploration_steps": 0, "consolidation_steps": 0}
+ONE_ROUND |= {"start": [{"variables": ["a"], "interval": [0, 1]}]}
+
+
+def meeting(folder, size, **options):
+    """No design ends until `size` of them have begun."""
+
+    def simulate(x):
+        (folder / f"began-{x[0]}").touch()
+        deadline = time.monotonic() + 90
+        while len(list(folder.glob("began-*"))) < size:
+            assert time.monotonic() < deadline, "the cluster has not grown"
+            time.sleep(0.05)
+        return 0.0
+
+    return ss.Problem(simulate, {"a": [0, 1]}, {"f": {"max": 1}}, settings=ONE_ROUND, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("way", "max_parallel", "size"), [("client", None, 5), ("scheduler", 3, 3)])
+def test_it_grows_to_what_the_round_can_use(threads, tmp_path, way, max_parallel, size):
+    client = threads(0)
+    client.cluster.adapt(minimum=0, maximum=50, interval="100ms", wait_count=1000)
+    place = {way: client if way == "client" else client.scheduler.address}
+    result = ss.solve(meeting(tmp_path, size, max_parallel=max_parallel), certificate_samples=5, **place)
+    assert not result.failures and size <= len(client.nthreads()) < 2 * size
+    wait_until(lambda: not client.cluster.scheduler.tasks)
+
+
+@pytest.mark.slow
+def test_nothing_is_lost_when_it_shrinks(threads, tmp_path, undisturbed):
+    client = threads(3)
+
+    def shrink():
+        wait_until(lambda: len(journal(tmp_path)) > 30)
+        client.cluster.adapt(minimum=1, maximum=1, interval="50ms", wait_count=1)
+        wait_until(lambda: len(client.nthreads()) == 1)
+        (tmp_path / "shrunk").touch()
+
+    def simulate(x):
+        time.sleep(0.02 * (not (tmp_path / "shrunk").exists()))
+        with (tmp_path / "ended").open("a") as log:
+            print(x[0], file=log)
+        return sum((x - 0.5) ** 2)
+
+    threading.Thread(target=shrink).start()
+    result = ss.solve(ball(simulate), client=client, out=tmp_path)
+    assert answer(result) == undisturbed
+    assert len((tmp_path / "ended").read_text().split()) <= result.evaluations + 2  # those that were running
+
+
+@pytest.mark.slow
+@on_slurm
+def test_a_slurm_cluster_grows_and_then_gives_its_jobs_back(tmp_path):
+    with ExitStack() as stack:
+        cluster = import_jobqueue().SLURMCluster(
+            cores=1,
+            memory="1GB",
+            walltime="00:05:00",
+            job_name="solspace-adaptive",
+            log_directory=str(tmp_path),
+            scheduler_options={"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
+            worker_extra_args=["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+        )
+        client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        cluster.adapt(minimum=0, maximum=2, interval="200ms")
+        result = ss.solve(meeting(tmp_path, 2), certificate_samples=6, client=client, out=tmp_path / "run")
+        assert not result.failures and len({row["worker"] for row in journal(tmp_path / "run")}) == 2
+        wait_until(lambda: not subprocess.check_output(["squeue", "--noheader", "--name=solspace-adaptive"]))
