@@ -45,7 +45,8 @@ class Leftovers:
             last_work = now if has_worked else last_work
             if has_worked and now >= (timeout - began if timeout else WORKING_SECONDS):
                 return Left(", ".join(sorted(names)), is_working=True)
-            if now - last_work >= IDLE_SECONDS or (names <= self._helpers and not self._launches and not last_work):
+            are_known = names and names <= self._helpers and not self._launches and not last_work
+            if are_known or now - last_work >= IDLE_SECONDS:
                 self._helpers |= Counter() if last_work else names
                 return Left(", ".join(sorted(names)), is_working=False)
             time.sleep(min(0.005 + now / 10, 0.25))
