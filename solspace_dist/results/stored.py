@@ -62,6 +62,15 @@ def read_answer(folder: str | PathLike[str]) -> Answer:
         if (first := run.runs()[0]) is not run:
             raise InputError(f"{path} holds several runs; name one of them, such as {first.path}")
         raise InputError(f"the run in {path} has not finished; continue it with `solspace resume`")
+    try:
+        return _answer_in(run)
+    except InputError as error:
+        if run.exists() and " is damaged: " in str(error):
+            raise InputError(f"{error}. `solspace resume {run.path}` writes it anew from the journal") from None
+        raise
+
+
+def _answer_in(run: RunFolder) -> Answer:
     data = read_json(run.result_path)
     with interpreting(run.result_path):
         problem = from_description(data)

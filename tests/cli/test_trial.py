@@ -1,3 +1,4 @@
+import re
 from functools import partial
 
 import pytest
@@ -37,3 +38,47 @@ def test_try_begins_at_the_start_of_a_python_study(tried, tmp_path):
 def test_a_bad_assignment_is_refused(tried, given, cause):
     with pytest.raises(ss.InputError, match=cause):
         tried(SPRING, given)
+
+
+def printing(folder, text, read="", steps='["cat", "out.txt"]'):
+    (folder / "out.txt").write_text(text)
+    (folder / "study.toml").write_text(
+        f"[variables]\na = [0, 1]\n[requirements]\nstress = {{ max = 400{read and ', ' + read} }}\n"
+        f'[objective]\nsteps = [["true", "{{a}}"], {steps}]\nfiles = ["out.txt"]\n'
+    )
+    return str(folder / "study.toml")
+
+
+def test_try_shows_each_step_with_its_time_and_status(tried, tmp_path):
+    shown = tried(printing(tmp_path, "", steps='["false"], ["true"]'), status=1)
+    assert re.search(r"step 1: \S+ m?s, ok: true 0.5\n  step 2: \S+ m?s, exited.*: false\n  step 3: not run", shown)
+
+
+def test_try_shows_the_rows_that_were_read_and_left(tried, tmp_path):
+    text = "STRESSES\n1 5.0\nWARNING: odd\n2 6.0\nFORCES\n1 70.0\n"
+    shown = tried(printing(tmp_path, text, 'read = { after = "STRESSES", column = 2, take = "max" }'))
+    assert re.search(r"rows read: 2\s+\d+  1 5.0\s+\d+  2 6.0\s+rows left: 1\s+\d+  1 70.0", shown)
+    assert "Warning: " in shown and 'until = "FORCES"' in shown
+
+
+@pytest.mark.parametrize(
+    ("text", "read", "status"),
+    [
+        ("time,stress\n0,9\n1,3\n", "", 0),
+        ('t = 1 s, "peak" stress: 9\nt = 2 s, "peak" stress: 3\n', "", 0),
+        ("stres = 9\n", "", 1),
+        ("sigma [MPa]\n1 9.0 2.0\n", "", 1),
+        ("max stress = 9\nmin stress = 3\n", "", 1),
+        ('{"web": {"stress": 9}, "rib": {"stress": 3}}\n', "", 1),
+        ("forces on A\n5\nmoments on B\n7\n", "", 1),
+        ("STRESSES\n1 9.0\n2 3.0\n", 'read = { file = "stdout.txt", after = "STRESSES" }', 1),
+        ("VON  MISES\n9.0\n", 'read = { after = "von mises" }', 1),
+        ("s = 9\ns = 3\n", r"read = { pattern = 's = (\S+)' }", 1),
+    ],
+)
+def test_hints_work_when_pasted_into_the_study(tried, tmp_path, text, read, status):
+    hints = re.findall(r"(read = \{ .*? \}) gives ([-\d.]*\d)", tried(printing(tmp_path, text, read), status=status))
+    assert hints
+    for hint, value in hints:
+        shown = tried(printing(tmp_path, text, hint))
+        assert f"stress = {value}: meets" in shown and "Warning" not in shown

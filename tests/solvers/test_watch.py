@@ -32,6 +32,7 @@ def test_a_run_says_where_outputs_come_from_and_journals_what_the_solver_saw(tmp
     problem = ss.Problem(command, {"a": [1e-5, 2e-5], "b": [0, 1]}, {"f": {"max": 1}, "g": {}}, settings=SMALL)
     ss.solve_many(problem, 2, workers=0, out=tmp_path, exploration_steps=0)
     unused, sources, steady = caplog.messages
+    assert ss.load(tmp_path / "seed-1").warnings == sorted([f"{unused}.", f"{steady}."])
     assert "b reaches the solver nowhere" in unused and "g is 7 for each" in steady
     assert 'g = 7 from stdout, line 3: "g = 7"' in sources
     assert all(row["design"][0] == row["outputs"][0] for row in journal(tmp_path / "seed-0"))
@@ -50,10 +51,10 @@ def test_two_kinds_of_line_stop_the_run_whichever_comes_first_and_a_read_mends_i
 def study_with_a_switch(folder, usual, requirement=""):
     """Once the file `switch` exists, designs above 0.5 print another kind of line."""
     script = (
-        f"case $0 in 0.[5-9]*) [ -e {folder}/switch ] && exec echo rough sag = 0;; esac; echo {usual} = $0; echo x = 2"
+        f"case $0 in 0.[5-9]*) [ -e {folder}/switch ] && exec echo rough sag = 0;; esac; echo {usual} = $0; echo x=1$0"
     )
     (folder / "study.toml").write_text(
-        f"[variables]\na = [0, 1]\n[requirements]\nsag = {{ max = 2{requirement} }}\n"
+        f"[variables]\na = [0, 1]\n[requirements]\nsag = {{ max = 20{requirement} }}\n"
         f'[objective]\ncommand = ["sh", "-c", "{script}", "{{a}}"]\n'
     )
     return str(folder / "study.toml")
@@ -86,9 +87,9 @@ def test_a_changed_read_keeps_confirmed_evaluations_but_never_a_certificate(tmp_
     assert [(row["phase"], row["status"]) for row in journal(run)[before:]] == [
         ("certify", status) for status in ("void", "ok") for _ in range(10)
     ]
-    study_with_a_switch(tmp_path, "sag", ", read = { pattern = 'x = (.+)' }")
+    study_with_a_switch(tmp_path, "sag", ", read = { pattern = 'x=(.+)' }")
     carry_on(run, HERE, None, None, True)
-    assert {row["outputs"][0] for row in standing(run)} == {2}
+    assert all(row["outputs"][0] != row["design"][0] for row in standing(run))
 
 
 @pytest.mark.slow

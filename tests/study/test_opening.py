@@ -58,7 +58,7 @@ BAD_STUDIES = [
     ("max = 0.16", "max = 1, read = { row = 0 }", "counts from 1"),
     ("max = 0.16", "max = 1, read = { key = 'a', after = 'b' }", "does not go with"),
     ("max = 0.16", "max = 1, read = { pattern = '(' }", "not a regular expression"),
-    ("max = 0.16", "max = 1, read = { take = 'mean' }", "'max', 'min' or 'max-abs'"),
+    ("max = 0.16", "max = 1, read = { take = 'sum' }", "'max-abs' or 'mean'"),
     ("max = 0.16", "max = 1, read = { file = '../x' }", "inside the scratch folder"),
     ("max = 0.16", "max = 1, read = { key = 'f' }", "goes with a `command`"),
     ('python = "model.py:simulate"', 'command = ["echo", "{a}", "{2*b}"]', "b reaches the solver nowhere"),

@@ -41,13 +41,21 @@ def carry_on(
     study, settings = reopen(folder, moved_to, accept_changes)
     mode = {} if asynchronous is None else {"asynchronous": asynchronous}
     job = Job.checked(study.problem, settings.changed(budget=budget, **mode).model_dump(), folder.seeds(), folder)
-    before = [run.result_path.exists() and read_answer(run.path).evaluations for run in folder.runs()]
+    before = list(map(_evaluations_of, folder.runs()))
     answers = finish(
         replace(job, study=study, overrides=folder.manifest()["study"]["overrides"] | mode), resources, shown=True
     )
     if before == [answer.evaluations for answer in answers]:
         log.warning("the run had finished already, and %s", "has no use for this budget" if budget else "is unchanged")
     return answers
+
+
+def _evaluations_of(run: RunFolder) -> int | None:
+    """None if it has no result, or a damaged one, which is then written anew."""
+    try:
+        return read_answer(run.path).evaluations
+    except InputError:
+        return None
 
 
 def reopen(folder: RunFolder, moved_to: str | None, accept_changes: bool) -> tuple[Study, Settings]:

@@ -14,8 +14,8 @@ from ...methods.course import Course
 from ...methods.task import make_task
 from ...solvers.environment import usable_cores
 from ...solvers.objective import Objective
-from ...solvers.outcome import BUSY, FAILURES, MISSHAPEN, OK, Outcome
-from ...solvers.reading.found import Source
+from ...solvers.outcome import BUSY, FAILURES, MISSHAPEN, OK, Outcome, doubts_in
+from ...solvers.reading.found import Excerpt, Source
 from ...solvers.recipe import Recipe
 from ...solvers.scratch import CommandRunner
 from ...spaces.space import middle
@@ -104,9 +104,10 @@ class Trial:
 
     def after(self, outcome: Outcome) -> Iterator[str]:
         yield f"Time\n  {_duration(outcome.duration)}"
+        yield from self._steps(outcome)
         requirements, known = self.problem.requirements, formulas(self.problem)
         texts = zip(known.outputs, outcome.sources, strict=False)
-        sources = {name: Source.unpacked(text).shown for name, text in texts if text}
+        sources = {name: Source.unpacked(text) for name, text in texts if text}
         values = known.values(self.design[None], np.array([outcome.outputs]) if outcome.outputs else None)[0]
         if outcome.outputs or sources:
             yield "Outputs"
@@ -114,20 +115,31 @@ class Trial:
         for name in (name for name in requirements if name not in known.constraints):
             if outcome.outputs:
                 yield _judged(name, requirements[name], results[name])
-            if source := sources.get(name) or (outcome.outputs and requirements[name].formula):
-                yield f"  {' ' if outcome.outputs else name + ' comes'} from {source}"
+            source = sources.get(name)
+            if origin := source.shown if source else outcome.outputs and requirements[name].formula:
+                yield f"  {' ' if outcome.outputs else name + ' comes'} from {origin}"
+            if source and (source.read.total > 1 or source.left.total):
+                yield from (*_excerpt("read", source.read), *_excerpt("left", source.left))
         if outcome.status == OK:
             broken = [name for name, value in results.items() if not requirements[name].is_met(np.array(value))]
             yield f"The design is bad, because of {', '.join(broken)}." if broken else "The design is good."
-            if outcome.reason:
-                yield f"The solver said: {outcome.reason}. If that makes a design bad, list its words in `fail_on`."
             yield self._cost(outcome.duration)
         elif outcome.status == BUSY:
             yield f"The solver is busy, so a run would wait and try again: {outcome.reason}"
         else:
             yield f"The design {FAILURES.get(outcome.status, 'was lost')}: {outcome.reason}"
+        yield from (f"Warning: {doubt.text}" for doubt in doubts_in(outcome))
         if self.folder.is_dir():
             yield f"Its files are kept in {self.folder}."
+
+    def _steps(self, outcome: Outcome) -> Iterator[str]:
+        command = self.problem.objective
+        for number in range(len(command.steps) if isinstance(command, Command) else 0):
+            if number < len(outcome.steps):
+                line, seconds, status = outcome.steps[number]
+                yield f"  step {number + 1}: {_duration(seconds)}, {status}: {line}"
+            else:
+                yield f"  step {number + 1}: not run"
 
     @property
     def _recipe(self) -> Recipe:
@@ -186,6 +198,12 @@ def _judged(name: str, requirement: Requirement, value: float) -> str:
     verdict = f"{'meets' if requirement.is_met(np.array(value)) else 'BREAKS'} {requirement.limits}"
     stated = f"{value:.7g} {requirement.unit}".rstrip()
     return f"  {name} = {stated}: {verdict if requirement.has_limit else 'recorded, with no limit'}"
+
+
+def _excerpt(what: str, excerpt: Excerpt) -> Iterator[str]:
+    total, shown = excerpt.total, len(excerpt.lines)
+    yield f"    rows {what}: {total:,}" + (f", of which {shown} are shown" if shown < total else "")
+    yield from (f"    {number:>7}  {text}" for number, text in excerpt.lines)
 
 
 def _duration(seconds: float) -> str:

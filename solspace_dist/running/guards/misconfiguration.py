@@ -91,7 +91,7 @@ class SetUpWatch:
         command = self._run.problem.objective
         if not isinstance(command, Command) or "`read`" in reason:
             return ""
-        line = " ".join([*command.arguments, command.stdin or ""])
+        line = " ".join(word for step in command.steps for word in (*step.arguments, step.stdin or ""))
         if command.templates and not any(mention_of(Path(name).stem).search(line) for name in command.templates):
             name = next(iter(command.templates))
             return f"The command does not name {name}; if it should be typed in, give it as `stdin`. "

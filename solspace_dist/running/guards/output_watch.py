@@ -3,10 +3,11 @@
 import logging
 import weakref
 
+from ...arrays import Floats
 from ...dispatch.evaluator import Arrivals, Evaluator
 from ...errors import InputError, SolspaceError
 from ...solvers.outcome import MISSHAPEN, OK, Doubt, Outcome, doubts_in
-from ...solvers.reading.found import ADVICE, OTHER_ROWS, Source
+from ...solvers.reading.found import Source
 from ...storage.folder import Key
 from ...study.command import Command
 from ...study.problem import formulas
@@ -14,11 +15,9 @@ from ..runs.run import Run
 from .misconfiguration import SetUpWatch, doubts_of
 from .products import ProductWatch
 from .sources import SourceWatch
+from .steady import SteadyWatch
 
 log = logging.getLogger(__name__)
-
-_STEADY = 20  # designs with one value, after which an output is said never to vary
-_STEADY_IF_DOUBTED = 8
 
 _said: "weakref.WeakKeyDictionary[Evaluator, set[str]]" = weakref.WeakKeyDictionary()  # by the seeds of one call
 
@@ -39,7 +38,7 @@ class OutputWatch:
             self._sources = SourceWatch(run, evaluator)
             for doubt in doubts_of(run.problem):
                 self._warn(Doubt(doubt, doubt))
-        self._doubts: dict[int, Source] = {}
+        self._steady = SteadyWatch(run, self._names, self._sources, self._note)
 
     def vetted(self, arrivals: Arrivals) -> Arrivals:
         """What may be journalled."""
@@ -47,17 +46,18 @@ class OutputWatch:
         for index, outcome in [] if self._has_stopped else arrivals:
             if outcome.status == MISSHAPEN:
                 self._misshapen.append(f"{outcome.reason} (design {self._run.ledger.out[index][1].tolist()})")
-            elif vetted := self._vetted(outcome):
+            elif vetted := self._vetted(outcome, self._run.ledger.out[index][1]):
                 passed.append((index, vetted))
                 for doubt in doubts_in(vetted):
                     self._warn(doubt, self._run.ledger.out[index][0])
                 if vetted.status == OK and vetted.sources:
+                    self._steady.note(vetted)
                     self._introduce(vetted)
         return passed
 
-    def _vetted(self, outcome: Outcome) -> Outcome | None:
+    def _vetted(self, outcome: Outcome, design: Floats) -> Outcome | None:
         fresh = self._products.vetted(outcome) if self._products else outcome
-        return self._sources.vetted(fresh) if self._sources and fresh else fresh
+        return self._sources.vetted(fresh, design) if self._sources and fresh else fresh
 
     def check(self) -> None:
         """Raises if the run must stop."""
@@ -72,34 +72,16 @@ class OutputWatch:
                 self._products.check()
             if self._sources:
                 self._sources.check()
-            self._check_steady()
+            self._steady.check()
         except SolspaceError:
             self._has_stopped = True  # what is still in flight shares the fault
             raise
 
-    def _check_steady(self) -> None:
-        if not (values := self._run.tally.steady):
-            return
-        successes = self._run.tally.successes.total()
-        for k, value in values.items():
-            name, source = self._names[k], self._doubts.get(k)
-            if source and source.doubt == OTHER_ROWS and len(values) < len(self._names):
-                source = None  # its row holds results, since others in it vary
-            steady = f"{name} is {value:g} for each of the first {successes} designs"
-            if source and self._sources and successes >= _STEADY_IF_DOUBTED:
-                self._sources.stop(f"{steady}. It came from {source.shown}, but {source.doubt}; {ADVICE}")
-            if successes >= _STEADY or (self._run.done and successes > 1):
-                self._note(f"steady {name}", f"{steady}; if it should vary, check that it is the right quantity")
-
     def _introduce(self, outcome: Outcome) -> None:
-        if self._run.tally.steady != {} or "sources" not in self._said:
-            sources = list(map(Source.unpacked, outcome.sources))
-            self._doubts |= {k: source for k, source in enumerate(sources) if source.doubt}
-            lines = zip(self._names, outcome.outputs or (), sources, strict=True)
-            self._note(
-                "sources",
-                "\n".join(["outputs are read as in:", *(f"  {n} = {v:g} from {s.shown}" for n, v, s in lines)]),
-            )
+        if "sources" not in self._said:
+            lines = zip(self._names, outcome.outputs or (), map(Source.unpacked, outcome.sources), strict=True)
+            shown = (f"  {name} = {value:g} from {source.shown}" for name, value, source in lines)
+            self._note("sources", "\n".join(["outputs are read as in:", *shown]))
 
     def _warn(self, doubt: Doubt, *design: Key) -> None:
         self._run.warnings.add(doubt.topic, doubt.text, *design)
