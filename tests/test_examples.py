@@ -11,9 +11,9 @@ from solspace_dist.study.problem import meets
 from .helpers import ROOT
 
 
-def boom(height, width, wall, load):
+def boom(height, width, wall, load, modulus=70e9, density=2700):
     """A cantilever after Euler and Bernoulli, which vibrates first about its weaker axis."""
-    length, modulus, density = 2, 70e9, 2700
+    length = 2
     inner_height, inner_width = height - 2 * wall, width - 2 * wall
     area = height * width - inner_height * inner_width
     upright = (width * height**3 - inner_width * inner_height**3) / 12
@@ -55,3 +55,24 @@ def test_an_example_certifies_and_a_closed_form_confirms_it(example, solver, clo
     np.testing.assert_allclose(outputs, closed_form(*designs.T), **tolerance)
     purity = meets(problem, closed_form(*result.space.sample(20_000, seed=0).T)).all(axis=1).mean()
     assert result.certified and purity >= result.certificate.purity_at_least
+
+
+@pytest.mark.slow
+def test_the_boom_takes_its_material_by_name_and_simulates_only_what_can_be_built():
+    if not shutil.which("ccx"):
+        pytest.skip("ccx is not installed")
+    metals = {"aluminium": (70e9, 2700), "steel": (210e9, 7850), "titanium": (114e9, 4430)}
+    widths = {"variables": ["width"], "interval": [0.04, 0.07]}
+    slices = [{"along": {"variables": ["material"], "values": list(metals)}, "across": widths}]
+    start = [
+        {"variables": ["height", "inner_height"], "vertices": [[0.06, 0.06], [0.06, 0.052], [0.1, 0.092], [0.1, 0.1]]},
+        {"variables": ["material", "width"], "slices": slices},
+    ]
+    only_test = {"method": "polytope", "exploration_steps": 0, "consolidation_steps": 0, "certificate_samples": 25}
+    problem = ss.load_study(ROOT / "examples/calculix-boom/materials.toml")
+    result = ss.solve(problem, workers=0, start=start, **only_test)
+    frame = result.to_dataframe()
+    assert 0 < len(frame) < result.certificate.samples and frame["wall"].min() >= 0.0015 and not result.warnings
+    properties = np.array([metals[name] for name in frame["material"]]).T
+    expected = boom(frame["height"], frame["width"], (frame["height"] - frame["inner_height"]) / 2, 200, *properties)
+    np.testing.assert_allclose(frame[["deflection", "frequency", "mass"]], expected, rtol=0.02)
