@@ -172,7 +172,7 @@ class Command:
             return word
         beside, own = self.folder / word, self._own(word)
         source = (self.linked | self.files | self.templates)[own].source if own else beside
-        if not source.is_file():
+        if not os.path.isfile(source):  # noqa: PTH113
             if is_first and Path(word).name != word and not Path(word).is_absolute():
                 raise InputError(f"objective: there is no program {beside}")
             return word

@@ -115,7 +115,7 @@ def text_encoding(head: bytes) -> str | None:
         return "utf-8"
     even, odd = head[::2].count(0), head[1::2].count(0)
     wide = "utf-16-le" if odd > even else "utf-16-be"
-    is_wide = 4 * abs(odd - even) > len(head) and "\0" not in head.decode(wide, errors="ignore")
+    is_wide = 16 * abs(odd - even) > len(head) and "\0" not in head.decode(wide, errors="ignore")
     return wide if is_wide else None
 
 

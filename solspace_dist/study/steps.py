@@ -88,9 +88,13 @@ def parse_env(given: object) -> dict[str, str]:
 
 def listed(given: object, what: str) -> list[str]:
     items = [given] if isinstance(given, str | PathLike) else given or []
-    if not isinstance(items, Sequence) or not all(isinstance(i, str | PathLike) and str(i).strip() for i in items):
+    if not isinstance(items, Sequence) or not all(map(_is_text, items)):
         raise InputError(f"objective: {what}: give text that is not blank, or a list of such, got {given!r:.80}")
     return list(map(str, items))
+
+
+def _is_text(item: object) -> bool:
+    return isinstance(item, str | PathLike) and bool(str(item).strip()) and "\0" not in str(item)
 
 
 def inside_scratch(name: Name, what: str) -> str:

@@ -103,6 +103,12 @@ def test_a_design_lives_in_its_own_folder(chain, tmp_path, monkeypatch, options,
     assert chain([word.replace("/study/", f"/{tmp_path.name}/") for word in arguments], **options)().outputs == (5,)
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-16", "utf-8-sig"])
+def test_a_template_may_be_in_any_form_of_unicode(chain, encoding):
+    deck = "{a} 板の厚さをここに入れてください\r\n".encode(encoding)
+    assert chain(sh(f"{TWICE} deck"), {"deck": deck}, template="deck")().outputs == (5,)
+
+
 def test_a_file_that_a_trial_left_beside_the_study_is_not_written_to(chain, tmp_path):
     run = chain(beside={"mesh": "1"}, steps=[sh('echo {a} > "$0"', "mesh"), sh(f'{TWICE} "$0"', "mesh")])
     assert run().outputs == (5,) and (tmp_path / "mesh").read_text() == "1"

@@ -2,12 +2,12 @@
 
 import os
 import pty
-import shutil
 import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -97,12 +97,21 @@ def test_time_spent_suspended_does_not_count_toward_the_timeout(tmp_path):
     assert [worker.communicate()[0] for worker in runs.values()] == [b"ok\n"] * 4
 
 
-@pytest.mark.slow
-def test_a_copied_program_is_never_busy_on_a_worker_with_threads(chain, tmp_path):
-    shutil.copy(shutil.which("expr"), tmp_path / "solver")
-    run = chain(["./solver", "{a:d}", "+", "1"], files="solver")
-    with ThreadPoolExecutor(8) as pool:
-        assert {outcome.outputs for outcome in pool.map(run, [2] * 100)} == {(3,)}
+def test_a_copied_program_is_not_busy_because_another_thread_started_a_process(tmp_path):
+    program, forked = tmp_path / "solver", tmp_path / "forked"
+    slow_start = partial(
+        processes.ProcessGroup, ["true"], os.environ, preexec_fn=lambda: forked.touch() or time.sleep(0.3)
+    )
+    with ThreadPoolExecutor(1) as other_thread:
+        with program.open("wb") as file:
+            file.write(b"#!/bin/sh\n")
+            other = other_thread.submit(slow_start)
+            wait_until(forked.exists)
+        program.chmod(0o755)
+        group = processes.ProcessGroup([program], os.environ)
+    assert group.process.wait() == 0
+    group.kill()
+    other.result().kill()
 
 
 def test_what_an_objective_left_running_ends_without_proc(monkeypatch):
