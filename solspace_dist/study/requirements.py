@@ -26,7 +26,11 @@ class Requirement(Table):
     def _known_keys(cls, given: object) -> object:
         if not isinstance(given, Mapping | Read | None):
             raise ValueError(f'give a table such as {{ after = "text", column = 2 }}, got {given!r:.80}')
-        return matched_keys(given, [field.name for field in fields(Read)])
+        keys = matched_keys(given, [field.name for field in fields(Read)])
+        rows = keys.get("rows") if isinstance(keys, Mapping) else None
+        if rows is not None and not (isinstance(rows, list | tuple) and [*map(type, rows)] == [int, int]):
+            raise ValueError(f"`rows` gives the first and the last row, such as [-50, -1], got {rows!r:.80}")
+        return keys
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from solspace_dist import InputError
 from solspace_dist.study.read import Read
 
 from .test_layouts import HINT, pasted, read_stress
@@ -21,6 +22,11 @@ HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
         ("STRESSES\n7 5.0\n3 6.0\n\f\nSTRESSES\n5 9.0", PEAK, 9),
         ("STRESSES\n1 5\n2 6\nWARNING: element 3 is distorted\n3 9", PEAK, 9),
         ("STRESSES\n1 5\n2 6\nneighbour lists rebuilt\n3 9", PEAK, 9),
+        ("STRESSES\n101 5\n105 6\nElement 107 skipped\n110 9", PEAK, 9),
+        ("STRESSES\n1 5.0\n2 6.0\n\n Part 2\n3 9.0", PEAK, 9),
+        ("STRESSES\n0.1 5.0\n0.2 6.0\ntime step reduced\n0.25 9.0", PEAK, 9),
+        ("STRESSES\nQUAD4 1 5.0\nTRIA3 2 6.0\nremeshing\nQUAD4 3 9.0", PEAK, 9),
+        ("# Probe 0 (0.1 0.2)\n# Probe 1 (0.3 0.2)\n1 2.0 3.0\n2 9.0 4.0", {"row": -1, "column": 2}, 9),
         ("STRESSES\n1 5\n2 6\n\n2 9\n3 1\n", PEAK, 9),
         ("STRESSES\n1 G 5\n2 G 9\n3 S 6", PEAK | {"column": 3}, 9),
         ("STRESSES\nweb 5.0\nflange 9.0\n\nrib 2.0", PEAK, 9),
@@ -74,6 +80,7 @@ def test_a_reading_beyond_doubt(text, keys, value):
         (CASES, PEAK | {"until": "FORCES"}, 6, "occurrence", 9),
         ("STRESSES\n1 5.0\n2 6.0\nFORCES\n1 70.0", PEAK, 6, "until", 6),
         ("STRESSES\n1 5.0\n2 6.0\n\nFORCES\n\n21 70.0", PEAK, 70, "until", 6),
+        ("ROD STRESSES\n1 5.0\n2 6.0\nROD FORCES\n3 70.0", PEAK, 70, "until", 6),
         ("STRESSES\n7 5.0\n3 6.0\nWARNING\n5 9.0\nEnd of run", PEAK | {"occurrence": 1}, 6, "until", 9),
         ("STRESSES\n1 5.0\n2 9.0\n\f\nSTRESSES\n3 6.0", PEAK | {"occurrence": -1}, 6, "occurrence", 9),
         ('{"s": 9}\n{"s": 2}', {"key": "s"}, 2, "occurrence", 9),
@@ -122,3 +129,20 @@ def test_a_line_that_may_be_a_row_is_not_left_in_silence(text):
 def test_a_refusal_names_its_cause(text, keys, cause):
     outcome = read_stress(text, Read(**keys))
     assert outcome.outputs is None and cause in outcome.reason
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ('rows = -50, take = "mean"', "the first and the last row"),
+        ('rows = [0, 3], take = "max"', "counts from 1"),
+        ('rows = [5, 2], take = "max"', r"as in \[2, 5\]"),
+        ("rows = [1, 2]", "goes with `take`"),
+        ("file_occurrence = -1", "goes with a pattern in `file`"),
+        ('python = "post.py"', "post.py:function"),
+        ('python = "post.py:f", column = 2', "does not go with `column`"),
+    ],
+)
+def test_a_read_that_makes_no_sense_is_refused(keys, cause):
+    with pytest.raises(InputError, match=cause):
+        pasted(f"read = {{ {keys} }}")

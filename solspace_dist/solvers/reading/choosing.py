@@ -112,6 +112,7 @@ def accounted(found: Found, extent: Extent, table: Table, end: int, read: Read, 
     is_named = bool(read.after and read.after in table.heading)
     alike = [t.rows for t in counted if t.heading is table.heading or (not is_named and _is_alike(t, table))]
     more = [row for each in counted for row in each.rows]
+    fitting += [row for each in counted for row in each.strays if len(row[1]) == table.width]
     together = with_rows(more) + with_rows(more + fitting) if more and not is_single else []
     if other := other_number(found, pick, together + alike * (not read.occurrence)):
         why = (

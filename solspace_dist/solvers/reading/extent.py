@@ -14,6 +14,7 @@ from .wording import PAGE, gist, has_words, is_aside
 _NUMBERS = re.compile(rf"(?<![\w.]){NUMBER.pattern}(?![\w.])", re.IGNORECASE | re.ASCII)
 _DIGIT = re.compile(r"\d")
 _SORTED_BY_DESIGN = 5  # rows; fewer may rise by chance
+_FAR = 10  # steps of the first column, beyond which a message may be a heading
 _TITLE = 8  # lines above a table that each page may repeat
 
 
@@ -39,7 +40,8 @@ class Layout:
         if all(self.shape):
             return cells if len(cells) > 1 or row_of(cells[0]) else None
         self._labels.add(labels_of(self.model))
-        if labels_of(cells) not in self._labels and (is_aside(line) or not self._may_have_new_words(cells, rows)):
+        is_new = labels_of(cells) not in self._labels
+        if is_new and (is_aside(line) or PAGE.search(line.strip()) or not self._may_have_new_words(cells, rows)):
             return None
         self._labels.add(labels_of(cells))
         return cells
@@ -104,7 +106,10 @@ class Extent:
     def _continues(self, table: Table, index: "_Index", gap: range, cells: list[str]) -> bool:
         index.update()
         first, lines = index_of(cells), [self.lines[k] for k in gap]
-        if not self.layout.shape[0] and len(index.names | {cells[0]}) > 1:  # rows that have names instead of numbers
+        # A lone column holds the values themselves, which may rise by chance.
+        has_index = sum(self.layout.shape) > 1
+        is_named = not self.layout.shape[0] and len(index.names | {cells[0]}) > 1
+        if is_named and not (has_index and index.is_whole and index.is_sorted and first > index.highest):
             return cells[0] not in index.names and not self._foreign(table, gap)
         if not any(map(has_words, lines)) and first >= index.last:
             return True
@@ -112,27 +117,40 @@ class Extent:
             return first not in index.seen  # a new page of a table that need not be sorted
         if not first > index.highest:
             return False
-        is_plain = not self._foreign(table, gap) and not any(self.title and self.title in line for line in lines)
-        # A lone column holds the values themselves, which may rise by chance.
-        return is_plain or (sum(self.layout.shape) > 1 and (index.counts or index.is_in_step(first)))
+        if self._last_title(gap) is None:
+            return has_index or not self._foreign(table, gap)
+        return has_index and (index.counts(first) or (index.is_sorted and len(table.rows) > 1))
 
     def _is_surely_a_break(self, table: Table, index: "_Index", gap: range, cells: list[str]) -> bool:
         """Otherwise the gap may hold the heading of another quantity, for nodes that happen to have higher numbers."""
-        lines = [self.lines[k] for k in gap]
-        title = max((k for k in gap if self.title and self.title in self.lines[k]), default=gap.start - 1)
-        if not self._foreign(table, range(title + 1, gap.stop)):
+        title, first = self._last_title(gap), index_of(cells)
+        if title is not None and not index.counts(first) and not index.names and sum(self.layout.shape) > 1:
+            return any(PAGE.search(self.lines[k]) for k in gap)
+        foreign = self._foreign(table, range(gap.start if title is None else title + 1, gap.stop))
+        if not foreign:
             return True
-        return index.is_in_step(index_of(cells)) and (all(map(str.strip, lines)) or any(map(is_aside, lines)))
+        is_set_off = not all(self.lines[k].strip() for k in gap)
+        is_near = index.is_sorted and index.steps_to(first) <= (1.001 if is_set_off else _FAR)
+        return is_near and not any(self._is_like_the_title(table, line) for line in foreign)
 
-    def _foreign(self, table: Table, gap: range) -> bool:
-        """Whether it has words that are neither a message nor a part of each page."""
+    def _last_title(self, gap: range) -> int | None:
+        return max((k for k in gap if self.title and self.title in self.lines[k]), default=None)
+
+    def _is_like_the_title(self, table: Table, line: str) -> bool:
+        """As `ELEMENT FORCES` is like `ELEMENT STRESSES`."""
+        title = self._last_title(range(max(table.rows[0][0] - _TITLE, 0), table.rows[0][0]))
+        own, words = set(gist(line).split()), set() if title is None else set(gist(self.lines[title]).split())
+        return 2 * len(own & words) >= max(len(own), len(words))
+
+    def _foreign(self, table: Table, gap: range) -> list[str]:
+        """Its lines of words that are neither a message nor a part of each page."""
         first, title = table.rows[0][0], set[str]()
         for line in reversed(self.lines[max(first - _TITLE, 0) : first]):
             if row_of(line):
                 break
             title.add(" ".join(line.split()))
         lines = (self.lines[k] for k in gap)
-        return any(is_heading(x) and " ".join(x.split()) not in title and gist(x) for x in lines)
+        return [line for line in lines if is_heading(line) and " ".join(line.split()) not in title and gist(line)]
 
     def _account_for(self, table: Table, gap: range, following: float | None) -> None:
         """Notes the lines of a gap that may be rows. `following` is the index after it, unless the table is over."""
@@ -204,25 +222,23 @@ class _Index:
         self.names: set[str] = set()
         self.last = self.highest = -math.inf
         self._step = 0.0  # the longest so far
-        self._is_whole = self._is_sorted = True
+        self.is_whole = self.is_sorted = True
 
-    @property
-    def counts(self) -> bool:
-        """Whether it looks like numbers of nodes or like times, and not like results."""
-        return self._is_whole or (self._is_sorted and self._known >= _SORTED_BY_DESIGN)
+    def counts(self, following: float) -> bool:
+        """Whether with this it looks like numbers of nodes or like times, and not like results."""
+        is_regular = self._known >= _SORTED_BY_DESIGN or math.isclose(self.steps_to(following), 1, rel_tol=1e-3)
+        return self.is_whole or (self.is_sorted and is_regular)
 
-    def is_in_step(self, following: float) -> bool:
-        step = following - self.last
-        if self.counts:
-            return 0 < step <= 1.001 * (self._step or 1)
-        return self._is_sorted and math.isclose(step, self._step or self.last, rel_tol=1e-3)
+    def steps_to(self, following: float) -> float:
+        """In units of its longest step."""
+        return (following - self.last) / (self._step or (1.0 if self.is_whole else abs(self.last) or 1.0))
 
     def update(self) -> None:
         new = [cells for _, cells in self._rows[self._known :]]
         values = list(map(index_of, new))
         steps = [b - a for a, b in pairwise([self.last] * bool(self._known) + values)]
-        self._is_whole &= not has_real([next(filter(is_field, cells), "") for cells in new])
-        self._is_sorted &= all(step >= 0 for step in steps)
+        self.is_whole &= not has_real([next(filter(is_field, cells), "") for cells in new])
+        self.is_sorted &= all(step >= 0 for step in steps)
         self._step = max([self._step, *steps])
         self.seen.update(values)
         self.names.update(cells[0] for cells in new if not is_field(cells[0]))

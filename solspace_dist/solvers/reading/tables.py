@@ -63,7 +63,7 @@ def first_rows(lines: Sequence[str], start: int, end: int) -> tuple[int | None, 
         shape = shape_of(cells)
         if cells and all(shape) and row_of(" ".join(cells)):
             return k, labelled
-        if not any(map(NUMBER.fullmatch, cells)) or is_aside(line) or PAGE.search(line):
+        if not any(map(NUMBER.fullmatch, cells)) or _is_remark(line):
             continue
         first, earlier = earliest.setdefault(shape, (k, cells))
         is_like_earlier = first < k and (has_real(earlier) or labels_of(earlier) == labels_of(cells))
@@ -82,7 +82,7 @@ def is_lone_row(lines: Sequence[str], k: int, end: int) -> bool:
     """Whether a line of words and numbers may be a row, since its shape recurs after a gap."""
     cells = cells_of(lines[k])
     shape = shape_of(cells)
-    is_remark = is_aside(lines[k]) or PAGE.search(lines[k]) or re.search("[=:]", lines[k])
+    is_remark = _is_remark(lines[k]) or re.search("[=:]", lines[k])
     if is_remark or not any(shape[-1:]) or not index_of(cells) or not (has_real(cells) or len(cells) > 2):
         return False
     below = (cells_of(line)[: len(cells)] for line in lines[k + 1 : min(k + _LONGEST_BREAK, end)])
@@ -128,6 +128,10 @@ def cell(lines: Sequence[str], row: Row, column: int, kind: str = "") -> Found:
     if "," in lines[k] and has_decimal_commas(lines[k]):
         raise Unreadable(f"the commas may be decimal marks in {quoted(lines[k])}")
     return Found(to_float(cells[column]), k, lines[k], kind)
+
+
+def _is_remark(line: str) -> bool:
+    return line.startswith("#") or is_aside(line) or bool(PAGE.search(line))
 
 
 def _is_cut_off(cells: Sequence[str]) -> bool:
