@@ -55,6 +55,14 @@ def scheduler_options(cluster: Any) -> dict[str, Any]:
     return dict(cluster.scheduler_spec["options"])
 
 
+def worker_options(cluster: Any) -> dict[str, Any]:
+    return dict(cluster.new_spec["options"])
+
+
+def address_for_workers(cluster: Any) -> str:
+    return str(cluster.scheduler.contact_address or cluster.scheduler.address)
+
+
 def http_port(cluster: Any) -> int:
     return int(cluster.scheduler.http_server.port)
 

@@ -50,10 +50,6 @@ def leave_the_mpi_job() -> None:
         os.unsetenv(name)
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def threads(cores: int) -> dict[str, str]:
     return dict.fromkeys(THREAD_VARIABLES, str(cores))
 

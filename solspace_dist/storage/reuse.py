@@ -38,6 +38,7 @@ def read_source(path: Path, problem: Problem) -> Source:
     units = {name: entry.unit for name, entry in (problem.variables | problem.requirements).items()}
     path = path.parent if path.name == "result.json" else path
     blocks, skipped, known = None, Counter[str](), formulas(problem)
+    first_flaw = ""
     if path.is_dir():
         columns = _columns_of_runs(RunFolder(path), problem, units)
         blocks = read_json(result)["blocks"] if (result := RunFolder(path).result_path).exists() else None
@@ -45,6 +46,7 @@ def read_source(path: Path, problem: Problem) -> Source:
         wanted = [*(name for name in problem.variables if name not in known.derived), *known.outputs]
         table = read_designs(path, {name: units[name] for name in wanted}, kinds=problem.variables)
         columns = dict(zip(table.columns, table.values.T, strict=True))
+        first_flaw = next((f" ({flaw})" for flaw in table.unreadable.values()), "")
     needed = [name for name, kind in problem.variables.items() if kind.steps != 1]
     needed += [name for name in known.outputs if name not in known.recorded]
     if missing := [name for name in needed if name not in columns]:
@@ -81,7 +83,7 @@ def read_source(path: Path, problem: Problem) -> Source:
     skipped[f"would teach less than the {_MOST_ROWS:,} that were kept"] = int(usable.sum()) - len(rows)
     if not len(rows):
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in (+skipped).items()) or "it has none"
-        raise InputError(f"reuse: no row of {path} can be used: {reasons}")
+        raise InputError(f"reuse: no row of {path} can be used: {reasons}{first_flaw}")
     return Source(str(path), designs[rows], outputs[rows], dict(+skipped), blocks)
 
 

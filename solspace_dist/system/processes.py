@@ -193,6 +193,10 @@ def children_of(thread: int) -> set[int] | None:
         return set() if Path(f"/proc/self/task/{threading.get_native_id()}/children").exists() else None
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def environment_names() -> list[str]:
     """With those that a library has added from C, which `os.environ` does not know of."""
     if not HAS_POSIX:

@@ -29,6 +29,14 @@ def test_event_loop(own):
     assert dask_internals.event_loop(own) is own.sync(running)
 
 
+def test_worker_options(own):
+    assert dask_internals.worker_options(own.cluster)["nthreads"] == 1
+
+
+def test_address_for_workers(own):
+    assert dask_internals.address_for_workers(own.cluster) == own.cluster.scheduler_address
+
+
 def test_send_promptly(threads):
     client = threads(1)
     scheduler = client.cluster.scheduler

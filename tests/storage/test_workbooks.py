@@ -8,6 +8,7 @@ import openpyxl
 import pytest
 import xlsxwriter
 
+import solspace_dist as ss
 from solspace_dist.study.tables.reading import read_designs
 
 NAN = float("nan")
@@ -101,3 +102,9 @@ def test_a_sheet_saved_as_text_keeps_its_percent_signs(tmp_path):
     (tmp_path / "t.csv").write_text("a [%];b\n35,5%;1\n7 %;2%\n")
     table = read_designs(tmp_path / "t.csv", {"a": "", "b": ""})
     np.testing.assert_array_equal(table.values, [[35.5, 1], [7, NAN]])
+
+
+def test_reuse_says_why_a_workbook_of_formulas_is_of_no_use(tmp_path):
+    path = by_xlsxwriter(tmp_path / "t.xlsx", [["a", "f"], [0.5, "=2*A2"]])
+    with pytest.raises(ss.InputError, match=r"no row.*column 'f'.*has not been calculated"):
+        ss.solve(ss.Problem(sum, {"a": [0, 1]}, {"f": {"max": 1}}), reuse=[str(path)], workers=0)

@@ -18,6 +18,7 @@ from distributed import Security
 
 from ...errors import InputError
 from ...solvers.environment import threads
+from ..dask_internals import address_for_workers, worker_options
 from .config import ClusterFile
 from .core import LOOPBACK, PRELOAD, dashboard_options, needing
 from .keys import as_files, new_keys, security_of
@@ -68,11 +69,11 @@ def make_cluster(file: ClusterFile, cores: int | None, stack: ExitStack) -> Any:
 
 def make_job(cluster: Any, name: str) -> Any:
     """dask-jobqueue puts paths into the script as they are, so those that need quotes get them here."""
-    options = dict(cluster.new_spec["options"])
+    options = worker_options(cluster)
     if security := options["security"]:
         paths = security.get_tls_config_for_role("worker")
         options["security"] = security_of({part: shlex.quote(str(path)) for part, path in paths.items()})
-    job = cluster.job_cls(cluster.scheduler.contact_address or cluster.scheduler.address, name=name, **options)
+    job = cluster.job_cls(address_for_workers(cluster), name=name, **options)
     if job.job_header and " " in (job.log_directory or ""):
         job.job_header = re.sub(r"(?m)^(#\S+ -[eo] )(.*)", r'\1"\2"', job.job_header)
     return job

@@ -12,7 +12,6 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...methods.course import Course
 from ...methods.task import make_task
-from ...solvers.environment import usable_cores
 from ...solvers.objective import Objective
 from ...solvers.outcome import BUSY, FAILURES, MISSHAPEN, OK, Outcome, doubts_in
 from ...solvers.reading.found import Excerpt, Source
@@ -25,6 +24,7 @@ from ...study.kinds import Choice, Derived
 from ...study.problem import Problem, allowed_designs, formulas, from_unit, match_name, naming
 from ...study.requirements import Requirement
 from ...study.variables import Variable
+from ...system.processes import usable_cores
 from ..guards.misconfiguration import doubts_of
 from ..runs.ledger import judged
 

@@ -11,8 +11,8 @@ from ...dispatch.evaluator import Batch, Evaluator
 from ...dispatch.resources import Resources
 from ...errors import NoSolutionSpace
 from ...results.answer import Answer
-from ...solvers.environment import usable_cores
 from ...storage.folder import RunFolder
+from ...system.processes import usable_cores
 from ..guards.outage import OutageWatch
 from ..guards.output_watch import OutputWatch
 from ..progress.display import reporting
