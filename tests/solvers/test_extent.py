@@ -113,6 +113,12 @@ def test_a_line_that_may_be_a_row_is_not_left_in_silence(text):
     assert read_stress(text, Read(**PEAK)).doubts
 
 
+def test_rows_left_on_an_earlier_page_of_a_column_count_against_all_its_pages():
+    text = "id stress\n7 1.0\n8 2.0\nremeshing\n3 3.0\nid stress\n1 4.0\n2 5.0"
+    outcome = read_stress(text, Read(key="stress", row=3))
+    assert outcome.outputs == (4,) and "would give 3" in outcome.doubts[0].text
+
+
 @pytest.mark.parametrize(
     ("text", "keys", "cause"),
     [

@@ -41,6 +41,17 @@ def test_no_other_number_is_read_in_silence(make):
     assert true > 150  # a reader that always refused would never be wrong
 
 
+def test_outputs_that_are_mixed_up_and_cut_off_give_a_number_or_a_reason():
+    for seed in range(300):
+        rng = random.Random(seed)
+        samples = [rng.choice(MAKERS)(rng) for _ in range(3)]
+        lines = [line[: rng.choice([999, 999, 999, 9])] for each in samples for line in each.text.split("\n")]
+        text = "\n".join(line for line in lines if rng.random() < 0.8)
+        for sample in samples:
+            outcome = read_stress(text, sample.read)
+            assert outcome.outputs or "stress" in outcome.reason, f"seed {seed}"
+
+
 @pytest.mark.parametrize("make", MAKERS)
 def test_every_hint_gives_its_number_with_no_warning_when_pasted(make):
     hints = 0

@@ -3,13 +3,12 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...study.read import Read
 from .choosing import (
     FIRST_OR_LAST,
-    Pick,
     accounted,
     chosen_rows,
     end_of,
@@ -79,26 +78,17 @@ def read_columns(lines: Sequence[str], every: Sequence[Column], read: Read) -> F
     if read.occurrence:
         columns = [nth(named, read.occurrence, f"tables with {read.key!r}", "occurrence")]
 
-    places = {k: column.header.column for column in every for k, _ in column.table.rows}
+    whole, last = _as_one(columns), columns[-1]
+    places = {k: column.header.column for column in every for k in range(column.header.line, column.end)}
 
-    def picker(column: Column) -> Pick:
-        """Rows that were left count as this column's."""
+    def pick(rows: Sequence[Row]) -> Found:
+        cells = (cell(lines, row, places.get(row[0], last.header.column)) for row in chosen_rows(rows, read, lines))
+        return taken(list(cells), read)
 
-        def pick(rows: Sequence[Row]) -> Found:
-            rows = chosen_rows(rows, read, lines)
-            return taken([cell(lines, row, places.get(row[0], column.header.column)) for row in rows], read)
-
-        return pick
-
-    pick, rows = picker(columns[-1]), [row for column in columns for row in column.table.rows]
-    found = pick(rows)
-    for column in columns:
-        table = column.table
-        if table.torn or table.strays or table.unsure or table.stop < column.end:
-            own = replace(table, rows=rows) if column is columns[-1] else table
-            start = found if own.rows is rows else _or(found, pick, own.rows)
-            more = accounted(start._replace(rivals=(), left=()), column.extent, own, column.end, read, picker(column))
-            found = found.beside(more.rivals, more.left)
+    rows = whole.rows
+    if whole.torn:
+        raise Unreadable(f"its table is broken by {quoted(whole.torn)}")
+    found = accounted(pick(rows), last.extent, whole, last.end, read, pick)
     if read.occurrence:
         tables = [column.table for column in named]
         found = found.beside(other_pages(found, columns[0].extent, tables, named.index(columns[0]), pick))
@@ -116,11 +106,18 @@ def read_columns(lines: Sequence[str], every: Sequence[Column], read: Read) -> F
     return found.beside([], [k for column in every for k, _ in column.table.rows])
 
 
-def _or(found: Found, pick: Pick, rows: Sequence[Row]) -> Found:
-    try:
-        return pick(rows)
-    except Unreadable:
-        return found
+def _as_one(columns: Sequence[Column]) -> Table:
+    """Rows that were left between the tables become its strays."""
+    whole = Table(columns[-1].table.heading, stop=columns[-1].table.stop)
+    for column in columns:
+        table = column.table
+        whole.unsure += [len(whole.rows) + place for place in table.unsure]
+        whole.rows += table.rows
+        whole.torn = whole.torn or table.torn
+        whole.strays += [row for row in table.strays if len(row[1]) == table.width]
+        if column is not columns[-1]:
+            whole.strays += [row for later in column.extent.later(table, column.end) for row in later.rows]
+    return whole
 
 
 @dataclass
