@@ -157,8 +157,11 @@ class Crew:
         del self._links[link.lease]
         has_died = not link.is_cut_off
         if has_died and link.held:  # an adaptive cluster retires idle ones all the time
-            fate = link.fate or "is gone"
-            log.warning("the worker %s %s; what it was evaluating goes to another", link.address, fate)
+            if crash := link.crash()[0]:
+                log.warning("the worker %s has crashed: %s", link.address, crash.reason)
+            else:
+                fate = link.fate or "is gone"
+                log.warning("the worker %s %s; what it was evaluating goes to another", link.address, fate)
         link.release()
         self.dispatcher.lose(link, has_died)
         self._count_slots()
