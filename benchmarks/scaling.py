@@ -80,7 +80,7 @@ _FROM_THE_START = """\
 import sys, time
 
 def burn(design):
-    until = time.thread_time() + 0.05
+    until = time.thread_time() + float(sys.argv[3])
     while time.thread_time() < until:
         pass
     return float(((design - 0.5) ** 2).sum())
@@ -103,9 +103,12 @@ def pool(designs: int = 2000) -> None:
     speeds = {}
     with tempfile.TemporaryDirectory() as home:
         (script := Path(home) / "rival.py").write_text(_FROM_THE_START)
-        subprocess.run([sys.executable, script, "ours", "200"], check=True, capture_output=True)  # Numba compiles once
+        subprocess.run(
+            [sys.executable, script, "ours", "200", "0"], check=True, capture_output=True
+        )  # Numba compiles once
         for rival in ("pool", "ours"):
-            done, took, _ = _timed(partial(subprocess.check_output, [sys.executable, script, rival, str(designs)]))
+            command = [sys.executable, script, rival, str(designs), "0.05"]
+            done, took, _ = _timed(partial(subprocess.check_output, command))
             speeds[rival] = int(done) / took
             print(
                 f"{rival}: {int(done)} designs in {took:.1f} s, {speeds[rival] * 0.05 / 2:.1%} of the ideal", flush=True

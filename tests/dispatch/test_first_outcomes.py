@@ -80,10 +80,11 @@ def test_the_failures_of_a_sick_worker_are_withdrawn(threads, tmp_path, caplog, 
     calls = ss.per_worker(count)
 
     def simulate(x):
-        if next(calls()) >= after and get_worker().name == 0:
+        if (call := next(calls())) >= after and get_worker().name == 0:
             (tmp_path / "ill").touch()
             in_changing_words(x)
-        time.sleep(0.03 * (not (tmp_path / "ill").exists()))
+        if call >= after:
+            wait_until((tmp_path / "ill").exists)
         return 2.0 * (x[0] > 0.9)
 
     expected = answer(certified(lambda x: 2.0 * (x[0] > 0.9), workers=0))
@@ -92,16 +93,15 @@ def test_the_failures_of_a_sick_worker_are_withdrawn(threads, tmp_path, caplog, 
     assert answer(certified(lambda x: 1 / 0, workers=0, out=tmp_path)) == expected
 
 
-@pytest.mark.parametrize("workers", [0, 2])
+@pytest.mark.parametrize("workers", [0, 1])
 def test_an_outage_forgives_no_earlier_failure(threads, tmp_path, workers):
     calls = ss.per_worker(count)
 
     def simulate(x):
         if (call := next(calls())) == 3:
             raise OSError("by chance")
-        if call > 25 and wait_until(lambda: len(journal(tmp_path)) > 20):
+        if call > 25:
             raise OSError("licence server down")
-        time.sleep(0.02)
         return 0.0
 
     with pytest.raises(ss.RunError, match=r"none of them counts as bad.*licence server down"):
@@ -109,15 +109,16 @@ def test_an_outage_forgives_no_earlier_failure(threads, tmp_path, workers):
     assert certified(lambda x: 0.0, workers=0, out=tmp_path).certificate.bad == 1
 
 
-@pytest.mark.parametrize("running", [29, 30])
-def test_an_outage_is_a_good_design_that_fails_ten_times_running(running):
+def failing_from_the_30th(running):
     calls = count()
-    problem = lambda x: 1 / (not 30 <= next(calls) < 30 + running)  # noqa: E731
-    if running == 29:
-        assert certified(problem, workers=0).certificate.bad == 20
-    else:
-        with pytest.raises(ss.RunError, match="so does a design that worked"):
-            certified(problem, workers=0)
+    return lambda x: 1 / (not 30 <= next(calls) < 30 + running)
+
+
+def test_an_outage_is_a_good_design_that_fails_ten_times_running():
+    """It is suspected after 20 failures."""
+    assert certified(failing_from_the_30th(20 + 9), workers=0).certificate.bad == 20
+    with pytest.raises(ss.RunError, match="so does a design that worked"):
+        certified(failing_from_the_30th(20 + 10), workers=0)
 
 
 # The objectives below use nothing of this module, or else each new process would import it.
