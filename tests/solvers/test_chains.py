@@ -265,8 +265,9 @@ def test_a_value_that_is_too_wide_for_its_field(chain, field, stops, warns):
 @pytest.mark.parametrize("first", [0.1, 0.9])
 def test_a_design_that_leaves_an_old_mesh_untouched_fails(tmp_path, first):
     write_files(tmp_path, {"case/mesh": "0.2"})
-    script = f"case {{a}} in 0.[0-4]*) echo {{a}} > case/mesh;; esac; {TWICE} case/mesh"
-    problem = ss.Problem(ss.Command(sh(script), template="case", folder=tmp_path), {"a": [0, 1]}, {"f": {"max": 1}})
+    script = f"case {{a}} in 0.[0-4]*) echo {{a}} > case/mesh;; esac; {TWICE} case/mesh; echo mass = 1{{a}}"
+    command = ss.Command(sh(script), template="case", folder=tmp_path)
+    problem = ss.Problem(command, {"a": [0, 1]}, {"f": {"max": 1}, "mass": {}})
     options = {"method": "box", "batch_size": 12, "exploration_steps": 4, "certificate_samples": 5, "growth_rate": 0.5}
     options |= {"start": [first], "consolidation_steps": 1, "workers": 0, "out": tmp_path / "run"}
     if first > 0.5:

@@ -36,6 +36,8 @@ class ProductWatch:
             if stored["late"] and not is_inherited:
                 self._withdraw_successes()
                 self._store()
+        if not (self._products or is_inherited or run.tally.successes.total()):  # another guard has withdrawn them
+            self._products = None
 
     def vetted(self, outcome: Outcome) -> Outcome | None:
         """None if the outcome must not be journalled; `check` then raises."""
