@@ -140,8 +140,8 @@ class Dispatcher:
         hungry.sort(key=lambda link: (not link.errands, link.refusals, link.heard))
         free, slots = sum(link.slots - link.running for link in hungry), self.slots
         allowed = self._max_parallel - self.busy if self._max_parallel else free
-        depth = self._backlog.depth(free, slots)
         try:
+            depth = self._backlog.depth(free, max(slots, 1))
             for link in hungry:
                 own, running = link.slots - link.running, link.running
                 if allowed > 0:

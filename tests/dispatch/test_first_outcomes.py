@@ -136,9 +136,10 @@ def test_a_crash_stands_and_a_kill_from_outside_is_repeated(client, tmp_path, nu
 def test_a_crash_among_several_threads_counts_once(tmp_path):
     def simulate(x):
         time.sleep(0.02)
-        with suppress(FileExistsError):
-            (tmp_path / "crashed").touch(exist_ok=False)
-            ctypes.string_at(0)
+        if x[0] > 0.975:
+            with suppress(FileExistsError):
+                (tmp_path / "crashed").touch(exist_ok=False)
+                ctypes.string_at(0)
         return 0.0
 
     options = OWN_CLUSTER | {"n_workers": 1, "threads_per_worker": 2}
