@@ -9,6 +9,7 @@ from typing import TextIO
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
 from ..spaces.blocks import Block
 from ..study.problem import chosen
@@ -21,6 +22,8 @@ from .words import block_name
 from .words import verdict as verdict_on
 
 log = logging.getLogger(__name__)
+
+_DIGITS, _ALL_DIGITS = 6, 15
 
 
 def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) -> None:
@@ -37,7 +40,7 @@ def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) ->
         columns = [order.index(name) for name in block.variables]
         unknown[:, k] = np.isnan(table.values[:, columns]).any(axis=1)
         cells = np.ix_(~unknown[:, k], np.array(columns))
-        excess[cells] = 0.0 - block.way_in(table.values[cells])
+        excess[cells] = _excess(block, table.values[cells])
         violated[~unknown[:, k], k] = excess[cells].any(axis=1)
     if unknown.all():
         cause = next(iter(table.unreadable.values()), "there is no row below the header")
@@ -65,8 +68,21 @@ def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) ->
         writer.writerow([*repeated, *verdict, *amounts, as_text("; ".join(skipped + absent)), table.unreadable.get(k)])
 
 
+def _excess(block: Block, points: Floats) -> Floats:
+    """What to subtract from each point to be inside. It has few digits wherever that is enough."""
+    excess = 0.0 - block.way_in(points)
+    rows = np.flatnonzero(excess.any(axis=1) & np.isfinite(excess).all(axis=1))
+    for whole in (np.round, np.ceil):
+        size = np.abs(excess[rows])
+        step = 10 ** (np.floor(np.log10(size.clip(min=1e-290))) + 1 - _DIGITS)
+        short = np.copysign(whole(size / step) * step, excess[rows])
+        is_enough = ~block.way_in(points[rows] - short).any(axis=1)
+        excess[rows[is_enough]], rows = short[is_enough], rows[~is_enough]
+    return excess
+
+
 def _amount(kind: Variable, excess: float) -> str:
-    return "" if math.isnan(excess) else f"{excess:.6g}" if kind.is_ordered or not excess else "not allowed"
+    return "" if math.isnan(excess) else f"{excess:.{_ALL_DIGITS}g}" if kind.is_ordered or not excess else "not allowed"
 
 
 def _covered_blocks(answer: Answer, table: DesignTable, path: Path) -> tuple[list[Block], list[str]]:

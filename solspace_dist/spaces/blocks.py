@@ -100,7 +100,9 @@ class Span(Block):
         return float(np.ptp(self.measured(self.corners)))
 
     def nearest(self, points: Floats) -> Floats:
-        return np.asarray(np.clip(points, *self.corners))
+        nearest = np.clip(points, *self.corners)
+        is_on_it = np.abs(self.measured(nearest) - self.measured(points)) < _ON_BOUNDARY * self.size
+        return np.where(is_on_it, points, nearest)
 
     def in_unit(self, names: Sequence[str]) -> unit.Block:
         return unit.Interval(*self._unit_corners(names))

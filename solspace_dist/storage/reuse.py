@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ class Source:
     outputs: Floats  # NaN where the evaluation failed
     skipped: Mapping[str, int]  # how many rows were left out, by reason
     blocks: list[dict[str, Any]] | None = None  # of the earlier run's space, if it had one
+    requirements: dict[str, dict[str, Any]] | None = None  # of the earlier run
 
 
 def read_source(path: Path, problem: Problem) -> Source:
@@ -38,9 +40,11 @@ def read_source(path: Path, problem: Problem) -> Source:
     units = {name: entry.unit for name, entry in (problem.variables | problem.requirements).items()}
     path = path.parent if path.name == "result.json" else path
     blocks, skipped, known = None, Counter[str](), formulas(problem)
-    first_flaw = ""
+    first_flaw, requirements = "", None
     if path.is_dir():
-        columns = _columns_of_runs(RunFolder(path), problem, units)
+        earlier = stored_problem(RunFolder(path))[0]
+        columns = _columns_of_runs(RunFolder(path), earlier, problem, units)
+        requirements = {name: entry.model_dump(exclude_defaults=True) for name, entry in earlier.requirements.items()}
         blocks = read_json(result)["blocks"] if (result := RunFolder(path).result_path).exists() else None
     else:
         wanted = [*(name for name in problem.variables if name not in known.derived), *known.outputs]
@@ -84,7 +88,7 @@ def read_source(path: Path, problem: Problem) -> Source:
     if not len(rows):
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in (+skipped).items()) or "it has none"
         raise InputError(f"reuse: no row of {path} can be used: {reasons}{first_flaw}")
-    return Source(str(path), designs[rows], outputs[rows], dict(+skipped), blocks)
+    return Source(str(path), designs[rows], outputs[rows], dict(+skipped), blocks, requirements)
 
 
 def keep_sources(folder: RunFolder, sources: Sequence[Source]) -> None:
@@ -94,19 +98,25 @@ def keep_sources(folder: RunFolder, sources: Sequence[Source]) -> None:
             | {"designs": s.designs.tolist(), "outputs": np.where(np.isfinite(s.outputs), s.outputs, None).tolist()}  # type: ignore[call-overload]
             for s in sources
         ]
-        write_json(folder.path / _FILE, {"format": 2, "sources": entries})
+        # Beside the sources, since a reader of format 2 refuses other keys in them.
+        requirements = [entry.pop("requirements") for entry in entries]
+        write_json(folder.path / _FILE, {"format": 2, "sources": entries, "requirements": requirements})
 
 
 def stored_sources(folder: RunFolder) -> list[Source]:
     if not (path := folder.path / _FILE).exists():
         return []
     with interpreting(path):
-        entries = read_json(path)["sources"]
-        return [Source(**e | {key: np.array(e[key], dtype=float) for key in ("designs", "outputs")}) for e in entries]
+        stored = read_json(path)
+        return [
+            Source(**entry | {key: np.array(entry[key], dtype=float) for key in ("designs", "outputs")}, requirements=r)
+            for entry, r in zip_longest(stored["sources"], stored.get("requirements", ()))
+        ]
 
 
-def _columns_of_runs(folder: RunFolder, problem: Problem, units: Mapping[str, str]) -> dict[str, Floats]:
-    earlier = stored_problem(folder)[0]
+def _columns_of_runs(
+    folder: RunFolder, earlier: Problem, problem: Problem, units: Mapping[str, str]
+) -> dict[str, Floats]:
     folded = {name.strip().casefold(): name for name in units}
     runs = [run for seed in folder.runs() for run in (seed, *_verifications(seed))]
     designs, outputs = as_arrays([record for run in runs for record in run.records().values()], earlier)

@@ -46,7 +46,11 @@ BLOCKS = [
 ]
 
 
+def given_space(folder, variables, blocks, objective=lambda x: 0):
+    groups = [own["variables"] for own in blocks]
+    problem = ss.Problem(objective, variables, {"f": {"max": 2.1}}, groups, settings=QUICK)
+    return ss.solve(problem, workers=0, out=folder, start=blocks, exploration_steps=0, consolidation_steps=0)
+
+
 def every_kind(folder=None):
-    groups = [own["variables"] for own in BLOCKS]
-    problem = ss.Problem(lambda x: x[2] + x[3], VARIABLES, {"f": {"max": 2.1}}, groups, settings=QUICK)
-    return ss.solve(problem, workers=0, out=folder, start=BLOCKS, exploration_steps=0, consolidation_steps=0)
+    return given_space(folder, VARIABLES, BLOCKS, lambda x: x[2] + x[3])

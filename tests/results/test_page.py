@@ -1,6 +1,6 @@
 import base64
 import csv
-import os
+import json
 import re
 import shutil
 from io import BytesIO
@@ -12,64 +12,37 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 import solspace_dist as ss
+from solspace_dist.results.page.changes import Earlier
 from solspace_dist.results.page.writing import write_report
 from solspace_dist.results.pictures import space_figure, warning
+from solspace_dist.storage.folder import RunFolder
+from solspace_dist.storage.reuse import keep_sources, read_source
+from solspace_dist.storage.warnings import Warnings
 
 from ..helpers import QUICK, ROOT, ball, interrupted_after, output_of
-from .kinds import every_kind
+from .kinds import GAUGE, block, every_kind, given_space, sliced
+from .reading import PHONE, download, on_a_phone, on_paper, show, verdict, verdicts
 from .test_exchange import fixed_space
 from .test_options import named_space
 
 pytestmark = pytest.mark.xdist_group("browser")
-PHONE = {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
-        pytest.skip("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    flags = "headless disable-gpu disable-quic no-first-run disable-sync"
-    flags += " disable-background-networking disable-component-update"
-    for flag in [*flags.split(), "window-size=1200,1400", *["no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        yield driver
-
-
-def show(browser, folder):
-    browser.get(write_report(folder).as_uri())
-    assert not browser.get_log("browser")
-    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
-    assert browser.execute_script("return [...document.images].every(image => image.naturalWidth > 0)")
-    assert not browser.find_element(By.ID, "appendix").get_attribute("open")
-    browser.execute_script("document.querySelectorAll('details').forEach(details => details.open = true)")
-    return lambda selector: browser.find_element(By.CSS_SELECTOR, selector).text
-
-
-def verdict(card, *values):
-    for field, value in zip(card.find_elements(By.CSS_SELECTOR, ".fields input"), values, strict=False):
-        field.clear()
-        field.send_keys(value or " ")
-    return card.find_element(By.TAG_NAME, "output").text
-
-
-def verdicts(card, points):
-    """As if each point were typed, but far quicker."""
-    script = """const [card, points] = arguments, fields = card.querySelectorAll(".fields input");
-    return points.map(point => {
-        point.forEach((text, k) => fields[k].value = text);
-        fields[0].dispatchEvent(new Event("input"));
-        return card.querySelector("output").innerText;
-    })"""
-    return card.parent.execute_script(script, card, [[str(value) for value in point] for point in points])
-
-
-def download(card):
-    data = card.find_element(By.CLASS_NAME, "download").get_attribute("href").partition(",")[2]
-    return list(csv.reader(base64.b64decode(data).decode("utf-8-sig").splitlines()))
+READ_STUDY = """\
+[variables]
+a = [0, 1]
+[requirements]
+stress = { max = 0.9, unit = "MPa", read = { after = "node stress", column = 2, take = "max" } }
+mass = {}
+[objective]
+command = ["sh", "solver.sh", "{{a}}"]
+copy = ["solver.sh"]
+[settings]
+method = "box"
+start = [0.75]
+batch_size = 3
+exploration_steps = 1
+consolidation_steps = 0
+certificate_samples = 3
+"""
 
 
 def colour_at(card, x, y):
@@ -81,21 +54,34 @@ def colour_at(card, x, y):
 
 @pytest.mark.slow
 def test_a_reader_can_type_or_click(browser, tmp_path):
-    fixed_space(tmp_path)
-    text = show(browser, tmp_path)
+    fixed_space(tmp_path / "wing rib")
+    text = show(browser, tmp_path / "wing rib", models=False)
     assert "not about every point" in text("#summary") and "at least 95.12 %" in text("#summary")
     polygon, interval = browser.find_elements(By.CLASS_NAME, "card")
     assert "b [m]: 0 to 2" in polygon.text and "keep 50 %" in polygon.text
     assert "Inside" in verdict(polygon, "1,5", "2")
     assert verdict(polygon, "2.1", "2").splitlines() == [
         "\u2717 Outside",
-        "Größe is 0.1 too high. With b = 2, Größe may be 0 to 2.",
-        "b is 0.1 too high. With Größe = 2.1, b may be 0 to 1.9.",
+        "One of these changes is enough.",
+        "Either Größe is 0.1 too high. With b = 2, Größe may be 0 to 2.",
+        "Or b is 0.1 too high. With Größe = 2.1, b may be 0 to 1.9.",
     ]
     assert "nearest allowed point is Größe = 2 and b = 2" in verdict(polygon, "5", "5")
     assert verdict(polygon, "1", "") == "With Größe = 1, b may be 0 to 3."
     assert "Inside" in verdict(interval, "3000") and "Outside" in verdict(interval, "3001")
-    assert "Type a number" in verdict(interval, "1,500")
+    assert "Leave one field empty" in polygon.text and "a range: Größe = 0, Größe = 4, b = 0, b = 4" in polygon.text
+    assert verdict(polygon, "4.5", "").splitlines() == [
+        "No value of b goes with Größe = 4.5.",
+        "At best, Größe may be 0 to 4.",
+    ]
+    assert verdict(interval, "1,500").startswith("1,500 could mean 1.5 or 1500.")
+    assert all(
+        "Inside" in said for said in verdicts(interval, [["1,500.5"], ["1.500,5"], ["1 500"], ["1500,5"], ["1,5e3"]])
+    )
+    assert all("type a number" in said for said in verdicts(interval, [["0x7d0"], ["1,500,5"], ["2e999"], ["2 m"]]))
+    assert "998.5 too low" in verdict(interval, "1.500")
+    name = polygon.find_element(By.CLASS_NAME, "download").get_attribute("download")
+    assert name == "wing-rib-block-1-Größe-b-uncertified.csv"
     for offset, expected in [((-40, 40), "Inside"), ((40, -40), "Outside")]:
         plane = polygon.find_element(By.CLASS_NAME, "plane")
         browser.execute_script("arguments[0].scrollIntoView()", plane)
@@ -128,10 +114,11 @@ def test_each_block_is_matched_with_the_requirement_that_limits_it(browser, tmp_
     problem = ss.Problem(lambda x: [x[0] + x[1], x[2], x[0], x[1]], variables, limits, [["a", "b"]], settings=QUICK)
     ss.solve(problem, workers=0, out=tmp_path, exploration_steps=30)
     text = show(browser, tmp_path)
-    assert text("#limits tr:nth-child(2) div").startswith("sum") and text("#limits tr:nth-child(3) div").startswith(
-        "third"
+    assert text("#block-1 .causes").splitlines()[0] == "sum at most 1 (predicted)" and "third" not in text(
+        "#block-1 .causes"
     )
-    assert "a = 0" in text("#limits tr:nth-child(2)") and "%" in text("#workers")
+    assert "third at most 0.5 (predicted)" in text("#block-2 .causes") and "sum" not in text("#block-2 .causes")
+    assert "%" in text("#workers") and not browser.find_elements(By.ID, "readings")
 
     pair, single = browser.find_elements(By.CLASS_NAME, "card")
     assert "sum too high (predicted)" in pair.text and "third too high (predicted)" in single.text
@@ -144,59 +131,123 @@ def test_each_block_is_matched_with_the_requirement_that_limits_it(browser, tmp_
     for row, old, power in (sum_row, 1, 2), (third_row, 0.5, 1):
         limit, gain = map(float, re.search(r"At (\S+): about (\d+) % more room", row).groups())
         assert gain / 100 == pytest.approx((limit / old) ** power - 1, rel=0.4)
-    assert "Does not bind" in idle and "only recorded" in mass
+    assert sum_row.startswith("sum at most 1 a & b At") and third_row.startswith("third at most 0.5 c At")
+    assert "no team Does not bind" in idle and "only recorded" in mass
 
 
 @pytest.mark.slow
-def test_every_kind_of_block_is_judged_as_in_python(browser, tmp_path):
-    space, rng = every_kind(tmp_path).space, np.random.default_rng(0)
+def test_every_kind_of_block_has_its_card(browser, tmp_path):
+    space = every_kind(tmp_path).space
     text = show(browser, tmp_path)
     assert "Resistor" in text("#overview") and "is always 7850" in text("#given") and "about 500" in text("#given")
-    for block, card in zip(space.blocks, browser.find_elements(By.CLASS_NAME, "card"), strict=True):
+    for own, card in zip(space.blocks, browser.find_elements(By.CLASS_NAME, "card"), strict=True):
         header, *rows = download(card)
         printed = [row[:-2] for row in rows]
-        assert not block.way_in(np.array(printed, dtype=float)).any()
+        assert not own.way_in(np.array(printed, dtype=float)).any()
         assert all("Inside" in said for said in verdicts(card, printed))
         (tmp_path / "block.csv").write_text("\n".join(map(",".join, [header, *rows])))
         checked = csv.DictReader(output_of("check", tmp_path, tmp_path / "block.csv").splitlines())
         assert [row["inside"] for row in checked] == len(rows) * ["true"]
-        assert ("straight in the logarithm of R and C" in rows[0][-1]) == (block.variables == ("R", "C"))
+        assert ("straight in the logarithm of R and C" in rows[0][-1]) == (own.variables == ("R", "C"))
 
-        points = np.column_stack([kind.from_unit(rng.random(40)) for kind in block.kinds.values()])
-        points[:15] = space.sample(15, rng)[:, [space.variables.index(name) for name in block.variables]]
-        points[:5] *= 1.001  # no legal value of a discrete variable
-        for point, way_in, said in zip(points, block.way_in(points), verdicts(card, points), strict=True):
-            assert ("Outside" in said and "too" in said) == way_in.any() != ("Inside" in said), said
-            for name, values in re.findall(r"(\w+) may be (.*)\.", said):
-                for value in re.split(r" to |, or |, ", values):
-                    moved = np.where(np.array(block.variables) == name, float(value), point)
-                    assert not block.way_in(moved[None]).any(), said
-
-    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", PHONE)
-    width = browser.execute_script("return document.documentElement.scrollWidth")
-    browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
-    assert width <= PHONE["width"]
+    with on_a_phone(browser):
+        assert browser.execute_script("return document.documentElement.scrollWidth") <= PHONE["width"]
+        numbers = "[...document.querySelectorAll('.number')]"
+        assert "1e-6" in browser.execute_script(f"return {numbers}.map(number => number.textContent)")
+        assert browser.execute_script(f"return {numbers}.every(number => number.getClientRects().length < 2)")
 
     triple = browser.find_element(By.CLASS_NAME, "triple")
-    assert "Inside" in verdict(triple, "0.3", "0.3", "0.2") and "z: 0.1 to 0.4" in triple.text
-    triple.find_element(By.CSS_SELECTOR, ".slider input").send_keys(webdriver.Keys.RIGHT)
+    slider = triple.find_element(By.CSS_SELECTOR, ".slider input")
+
+    def colours():
+        parts = (triple.find_element(By.CSS_SELECTOR, f".leaf:not(.away) {part}") for part in (".marker", "path.block"))
+        return np.array([part.value_of_css_property("fill") for part in parts])
+
+    assert "Inside" in verdict(triple, "0.7", "0.7", "0.9")
+    allowed = colours()
+    assert "z is 0.05 too high" in verdict(triple, "0.7", "0.7", "0.95") and (colours() != allowed).all()
+    assert "Inside" in verdict(triple, "0.3", "0.3", "0.4") and "z: 0.1 to 0.4" in triple.text
+    slider.send_keys(webdriver.Keys.RIGHT)
     assert "z: 0.4 to 0.9" in triple.text and "z: 0.1" not in triple.text and "Outside" in triple.text
-    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
-    on_paper = triple.text
-    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
-    assert "z: 0.1 to 0.4" in on_paper and "z: 0.4 to 0.9" in on_paper
+    assert slider.get_attribute("aria-valuetext") == "z: 0.4 to 0.9"
+    with on_paper(browser):
+        assert "z: 0.1 to 0.4" in triple.text and "z: 0.4 to 0.9" in triple.text
+
+    slider.send_keys(webdriver.Keys.LEFT)
+    browser.get("about:blank")
+    browser.back()
+    place = int(browser.find_element(By.CSS_SELECTOR, ".triple .slider input").get_property("value"))
+    assert text(".triple .leaf:not(.away) h4") == ["z: 0.1 to 0.4", "z: 0.4 to 0.9"][place]
 
 
 @pytest.mark.slow
-def test_a_preview_is_marked_everywhere_beside_the_old_outline(browser, tmp_path):
+def test_the_overview_says_depending_on_only_where_it_does(browser, tmp_path):
+    square, triangle = [[0, 0], [0.5, 0], [0.5, 0.5], [0, 0.5]], [[0, 0], [0.5, 0], [0, 0.5]]
+    halves = [block("z", interval=[0, 0.5]), block("z", interval=[0.5, 0.7])]
+    blocks = [
+        block("a b", vertices=square),
+        block("c d", vertices=[[0, 0], [0.5, 0], [0.5, 0.4999], [0, 0.5]]),
+        block("g h", combinations=[[g, h] for g in (1, 2) for h in (0.8, 1)]),
+        block("m n", combinations=[[1, 1], [1, 2], [2, 1]]),
+        sliced("x y z", *((half, block("x y", vertices=triangle)) for half in halves)),
+    ]
+    given_space(tmp_path, {name: [0, 1] for name in "abcdxyz"} | dict.fromkeys("ghmn", GAUGE), blocks)
+    overview = show(browser, tmp_path, models=False)("#overview")
+    assert dict(re.findall(r"^(\w) .*depending on (\w(?: and \w)?)", overview, re.M)) == dict(
+        zip("mnxy", "nmyx", strict=True)
+    )
+    assert "d 0 to 0.4999" in overview
+
+
+@pytest.mark.slow
+def test_a_preview_is_marked_everywhere_and_says_what_changed(browser, tmp_path):
     ss.solve(ball(), workers=0, out=tmp_path / "first")
     guided = ss.Problem(sum, ball().variables, {"f": {"max": 0.12}}, [["a", "c"]])
     preview = ss.solve(guided, workers=0, out=tmp_path / "second", reuse=[tmp_path / "first"], preview=True)
-    assert "UNCERTIFIED preview" in show(browser, tmp_path / "second")("#notice")
+    text = show(browser, tmp_path / "second")
+    assert "UNCERTIFIED preview" in text("#notice") and "f at most 0.16 at most 0.12" in text("#changed-limits")
+    assert text("#changed-blocks").count("cannot be compared") == 2
     for card in browser.find_elements(By.CLASS_NAME, "card"):
         assert "UNCERTIFIED" in card.text and all("UNCERTIFIED" in row[-1] for row in download(card)[1:])
         assert "the earlier run, first" in card.text and card.find_elements(By.CSS_SELECTOR, "path.earlier")
     assert space_figure(guided, preview.space, warning(preview._answer)).get_suptitle() == "UNCERTIFIED preview"
+    with on_paper(browser):
+        flag = browser.find_element(By.ID, "margin-flag")
+        assert "UNCERTIFIED preview" in flag.text and flag.value_of_css_property("position") == "fixed"
+
+
+def test_what_a_team_lost_and_gained(tmp_path):
+    variables = {"a": [0, 1], "b": [0, 1], "R": {"lower": 1, "upper": 1e4, "scale": "log"}, "g": GAUGE}
+    before = [block("a", interval=[0, 0.5]), block("b", interval=[0, 1]), block("R", interval=[1, 100])]
+    now = [block("b a", vertices=[[0, 0], [1, 0], [0, 1]]), block("R", interval=[10, 1e4]), block("g", values=[1, 2])]
+    given_space(tmp_path / "old", variables, [*before, block("g", values=[0.8, 1, 1.5, 2])])
+    new = given_space(tmp_path / "new", variables, now)
+    problem, folder = new._answer.problem, new._answer.folder
+    keep_sources(folder, [read_source(tmp_path / "old", problem)])
+    earlier = Earlier.of(problem, folder)
+    shares = {own.variables[0]: earlier.change_of(own).shares for own in new.space.blocks}
+    assert np.allclose([shares[name] for name in "bRg"], [(0.25, 0.25), (0.5, 1), (0.5, 0)], atol=0.02)
+    assert earlier.requirements and not earlier.changed_limits(problem)
+
+    stored = json.loads((folder.path / "reused.json").read_text())
+    (folder.path / "reused.json").write_text(json.dumps({key: stored[key] for key in ("format", "sources")}))
+    assert Earlier.of(problem, folder).requirements is None
+
+
+@pytest.mark.slow
+def test_a_reviewer_sees_the_lines_that_were_read_and_the_warnings(browser, tmp_path):
+    (tmp_path / "solver.sh").write_text('printf "node stress\\n1 0.25\\n2 $1\\n3 0.125\\n\\n<b id=x> mass = 7.5\\n"\n')
+    (tmp_path / "study.toml").write_text(READ_STUDY)
+    output_of("run", tmp_path, "--workers", 0, "--out", tmp_path / "run")
+    Warnings(RunFolder(tmp_path / "run")).add("topic", "A doubt about <b id=x>")
+    (tmp_path / "run/result.json").unlink()
+    text = show(browser, tmp_path / "run")
+    assert "A doubt about <b id=x>." in text("#notice") and not browser.find_elements(By.ID, "x")
+    lines = [" ".join(line.split()) for line in text("#readings").splitlines()]
+    assert {"a = 0.75", "stress = 0.75 MPa", "Rows that were read: 3", "2 1 0.25", "4 3 0.125", "mass = 7.5"} <= set(
+        lines
+    )
+    assert 'line 6: "<b id=x> mass = 7.5"' in lines[-1]
 
 
 @pytest.mark.slow
@@ -234,13 +285,15 @@ def test_options_are_shown_and_typed_by_name_and_formulas_are_stated(browser, tm
     text = show(browser, tmp_path)
     assert not browser.find_elements(By.ID, "x") and "steel, cast iron, 1.4301, =<b id=x>" in text("#overview")
     assert "is always metal.E * t" in text("#given")
-    assert "stiff at least 0.1\nstiff = stiffness" in text("#requirements")
+    assert "stiff at least 0.1\nstiff = stiffness\nstiffness = metal.E * t" in text("#requirements")
+    assert "stiff at most 150\nstiff = stiffness\nstiffness = metal.E * t" in text("#block-1 .causes")
+    assert "stiff" not in text("#block-2 .beside").partition("What limits")[2] + text("#block-3 .causes")
     metal, grade, scheme = browser.find_elements(By.CLASS_NAME, "card")
     assert "stiff too high" in metal.text and "stiff too high (predicted)" not in metal.text
     inside, outside, blank, unknown = verdicts(metal, [["1.4301", 0.2], ["Steel", 0.7], ["", 0.2], ["0", 0.2]])
     assert "Inside" in inside and blank == "With t = 0.2, metal may be steel, or 1.4301, or =<b id=x>."
     assert "metal is not allowed. With t = 0.7, metal may be cast iron." in outside and "t is 0.2 too high" in outside
-    assert unknown.startswith("Type one of steel, cast iron")
+    assert unknown.startswith("For metal, type one of steel, cast iron")
     assert ["Inside" in line for line in verdicts(grade, [["m"], ["A"], ["2"]])] == [True, False, True]
     assert {row[0] for row in download(metal)[1:]} == {"steel", "cast iron", "1.4301", "'=<b id=x>"}
     assert [row[:2] for row in download(scheme)[1:]] == [["upwind", "1"], ["upwind", "2"], ["cubic", "3"]]

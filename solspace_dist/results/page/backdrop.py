@@ -1,6 +1,5 @@
 """What lies behind a block: where each requirement would break, while the other blocks stay inside."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from io import BytesIO
 
@@ -10,9 +9,10 @@ from matplotlib.image import imsave
 from scipy.ndimage import distance_transform_edt, minimum_filter
 
 from ...arrays import Flags, Floats, Ints
+from ...spaces.space import SolutionSpace
 from ...study.variables import Variable
 from ..sheets import Sheet, covered, legal_values, middles
-from .forecast import FAILURE, Forecast
+from .causes import Causes
 
 # Okabe and Ito's, with a brown for the blues of the blocks. Regions carry their names too, where those fit.
 _COLOURS = ("#e69f00", "#cc79a7", "#009e73", "#6b4f2a", "#e0d220", "#d55e00")
@@ -33,18 +33,16 @@ class Backdrop:
     names: list[tuple[str, float, float]]  # each with its place, as shares of the width and the height
 
 
-def colours(forecast: Forecast) -> dict[str, str]:
-    """Of each cause: those that models predict, and then the constraints."""
-    limits = forecast.task.constraints.limits if forecast.task.constraints else ()
-    causes = [*forecast.causes, *(f"{side.name} too {'high' if side.sign > 0 else 'low'}" for side in limits)]
-    return {c: _FAILURE_COLOUR if c == FAILURE else _COLOURS[k % len(_COLOURS)] for k, c in enumerate(causes)}
+def colours(causes: Causes) -> dict[str, str]:
+    """By the wording of each cause."""
+    return {c.wording: _COLOURS[k % len(_COLOURS)] if c.side else _FAILURE_COLOUR for k, c in enumerate(causes.all)}
 
 
 class Painter:
-    def __init__(self, forecast: Forecast, kinds: Mapping[str, Variable], pictures: int) -> None:
-        self._forecast, self._kinds = forecast, kinds
-        self._predictions = _WORK / forecast.cost / pictures  # for each picture
-        self._contexts = forecast.space.sample(_CONTEXTS[1], np.random.default_rng(0)).T
+    def __init__(self, causes: Causes, space: SolutionSpace, pictures: int) -> None:
+        self._causes, self._kinds = causes, space.kinds
+        self._predictions = _WORK / causes.cost / pictures  # for each picture
+        self._contexts = space.in_unit().sample(_CONTEXTS[1], np.random.default_rng(0)).T
 
     def painted(self, sheet: Sheet, view: Floats) -> Backdrop:
         """`view` has a row for each variable of the plane: its ends, in the coordinates in which edges are straight."""
@@ -52,7 +50,7 @@ class Painter:
         is_block = covered(sheet.region, [middles(*axis) for axis in zip(view, PIXELS, strict=False)])
         first = np.where(is_block, -1, _first_to_break(some, most))
         strength = np.where(most.any(axis=0), _STRENGTHS[1], _STRENGTHS[0]) * (first >= 0)
-        palette = colours(self._forecast)
+        palette = colours(self._causes)
         tints = 1 - np.array([to_rgb(colour) for colour in palette.values()])
         pixels = (255 * (1 - strength[..., None] * tints[first])).astype(np.uint8)
         imsave(picture := BytesIO(), pixels, format="png", origin="lower")
@@ -75,16 +73,9 @@ class Painter:
         columns = np.tile(contexts.astype(np.float32), grid[0].size)
         for name, places in zip(sheet.plane, grid, strict=True):
             columns[rows[name]] = places.repeat(contexts.shape[1])
-        odds = self._breaking(columns).reshape(-1, *np.atleast_2d(grid[0]).shape, contexts.shape[1])
-        levels = np.quantile(odds.clip(-1e30, 1e30), [1 - _SOME, 1 - _MOST], axis=-1) @ axes[0][1].T
+        odds = self._causes.scores(columns).reshape(-1, *np.atleast_2d(grid[0]).shape, contexts.shape[1])
+        levels = np.quantile(odds, [1 - _SOME, 1 - _MOST], axis=-1) @ axes[0][1].T
         return np.asarray(axes[1][1] @ levels if len(axes) > 1 else levels)
-
-    def _breaking(self, columns: Floats) -> Floats:
-        """A row for each cause. A constraint's margin has the sign that log-odds would have."""
-        odds, constraints = self._forecast.log_odds(columns), self._forecast.task.constraints
-        if not constraints:
-            return odds
-        return np.vstack([odds, np.nan_to_num(constraints.margins(columns.T).T[: len(constraints.limits)], nan=1)])
 
 
 def _nodes(kind: Variable, ends: Floats, pixels: int, count: int) -> tuple[Floats, Floats]:

@@ -2,19 +2,25 @@
 
 import base64
 import math
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import PurePath
 from typing import Any
 
+from ...methods.sides import Side
+from ...study.formula import parse_formula
 from ...study.kinds import Derived, Integer, Normal, Sampled
 from ...study.problem import Problem
+from ...study.requirements import Requirement
 from ...study.variables import Variable
 from ..limits import allowed
-from ..numbers import exact, power_of_ten
+from ..numbers import exact, power_of_ten, readable
 from ..words import label
 
 _NOISE = 0.02  # of a predicted gain
+_ROUNDING = 1e-9
+_LONGEST_FILE_NAME = 40  # letters of each name in it
 
 
 def filters_for(problem: Problem) -> dict[str, Callable[..., Any]]:
@@ -22,7 +28,12 @@ def filters_for(problem: Problem) -> dict[str, Callable[..., Any]]:
         "label": partial(label, problem),
         "axis_label": lambda name: label(problem, name) + ", log scale" * problem.variables[name].is_log,
         "scope": _scope,
+        "limit": partial(_limit, problem),
+        "demand": _demand,
+        "formulas": partial(_formulas, problem),
         "gain": _gain,
+        "share": _share,
+        "file_name": lambda text: "-".join(re.findall(r"\w+", text))[:_LONGEST_FILE_NAME],
         "exact": exact,
         "power_of_ten": power_of_ten,
         "embedded": embedded,
@@ -48,6 +59,33 @@ def _scope(kind: Variable) -> str:
         listed, noun = allowed(kind, [kind.ends]), "whole numbers" if isinstance(kind, Integer) else "values"
         return f"the {kind.steps:,} {noun} from {ends}" if listed == ends else listed
     return ends if kind.is_chosen else f"scatters evenly{' in the logarithm' * kind.is_log} from {ends}"
+
+
+def _limit(problem: Problem, side: Side) -> str:
+    unit = problem.requirements[side.name].unit
+    return f"{side.name} {'at most' if side.sign > 0 else 'at least'} {exact(side.limit)} {unit}".rstrip()
+
+
+def _demand(requirement: Requirement) -> str:
+    ends = (("at least", requirement.min), ("at most", requirement.max))
+    texts = [f"{words} {exact(end)} {requirement.unit}".rstrip() for words, end in ends if end is not None]
+    return " and ".join(texts) or "no limit"
+
+
+def _formulas(problem: Problem, name: str) -> list[str]:
+    """That of the requirement, if it has one, and then all that it rests on."""
+    texts = {n: requirement.formula for n, requirement in problem.requirements.items()}
+    texts |= {n: kind.formula if isinstance(kind, Derived) else None for n, kind in problem.variables.items()}
+    found = [(name, own)] if (own := problem.requirements[name].formula) else []
+    for _, text in found:
+        found += [(n, used) for n in parse_formula(text).names if (used := texts.get(n)) and (n, used) not in found]
+    return [f"{n} = {text}" for n, text in found]
+
+
+def _share(share: float) -> str:
+    if share > 2:
+        return f"{readable(share, 2)} times as much"
+    return f"{100 * share:.0f} %" if share >= 0.01 else "under 1 %" if share > _ROUNDING else "nothing"
 
 
 def _gain(log_gain: float) -> str:

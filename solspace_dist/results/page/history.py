@@ -13,8 +13,6 @@ from ...spaces.space import SolutionSpace, in_users_units
 from ...storage.folder import RunFolder, as_arrays
 from ...study.problem import Problem, chosen, formulas, meets
 
-_NEAR = 0.25  # of the extent of a block
-
 
 @dataclass(frozen=True)
 class History:
@@ -63,27 +61,6 @@ class History:
         volumes = np.array([whole + p.space.log_volume / np.log(10) if p.space else np.nan for p in self.plans])
         seen = counts > 0
         return counts.cumsum()[seen].astype(float), volumes[seen], good[seen] / counts[seen]
-
-    def limits(self, space: SolutionSpace) -> Ints:
-        """For each block, how often each requirement (and last, a failure) stopped a design just beyond it.
-
-        A bad design near the space counts for the block that it is farthest outside of.
-        """
-        bad = ~self.met.all(axis=1)
-        designs, broken = (self.designs[bad], np.column_stack([~self.met & ~self.failed[:, None], self.failed])[bad])
-        beyond = np.empty((len(designs), len(space.blocks)))
-        for k, block in enumerate(space.blocks):
-            points = designs[:, [space.variables.index(name) for name in block.variables]]
-            gaps = np.abs(block.measured(block.nearest(points)) - block.measured(points))
-            # The next legal value is as near as a discrete variable can come.
-            steps = [
-                np.ptp(kind.measured(np.array(kind.ends))) / (kind.steps or np.inf) for kind in block.kinds.values()
-            ]
-            extents = np.maximum(np.ptp(block.measured(block.corners), axis=0), 2 * np.array(steps) / _NEAR)
-            beyond[:, k] = np.linalg.norm(gaps / extents, axis=1)
-        near = (beyond.max(axis=1) > 0) & (beyond.max(axis=1) < _NEAR)
-        blamed = beyond.argmax(axis=1)
-        return np.array([broken[near & (blamed == k)].sum(axis=0) for k in range(len(space.blocks))])
 
 
 def utilisation(histories: list[History]) -> list[tuple[str, int, float, float]]:

@@ -1,6 +1,5 @@
 """report.html: one file that needs no network and no new simulations."""
 
-from contextlib import suppress
 from datetime import date
 from pathlib import Path, PurePath
 from typing import Any
@@ -9,25 +8,25 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ...blas import one_thread
-from ...errors import InputError
 from ...methods.certificate import Certificate
 from ...methods.sides import Constraints, sides_of
-from ...spaces.blocks import Block
-from ...spaces.written import stored_block
-from ...storage.files import interpreting, read_json, write_atomically
+from ...storage.files import read_json, write_atomically
 from ...storage.folder import RunFolder
 from ...storage.manifest import stored_problem
-from ...storage.reuse import stored_sources
+from ...storage.warnings import Warnings
 from ...study.problem import Problem, formulas
 from .. import pictures, words
 from ..answer import Answer
 from ..stored import read_answer
 from .appendix import appendix
 from .backdrop import colours
-from .cards import cards_of
+from .cards import Card, cards_of
+from .causes import Cause, Causes
+from .changes import Earlier
 from .filters import filters_for
 from .forecast import Forecast
 from .history import History
+from .readings import Readings
 from .relaxation import relaxations
 
 
@@ -44,10 +43,11 @@ def write_report(path: Path) -> Path:
     history, run = (None, folder) if seed is None else (histories[seed], runs[seed])
     space = result.space if result else history.latest_space() if history else None
     warning = pictures.warning(result) if result else "UNCERTIFIED work in progress"
-    earlier_name, earlier = _earlier(problem, run)
+    earlier = Earlier.of(problem, run)
     with one_thread(), np.errstate(all="ignore"):  # far from their data, models may overflow
         forecast = Forecast.of(history, settings, space) if history and space else None
-        cards = cards_of(problem, space.blocks, forecast, earlier, warning) if space else []
+        causes = Causes(problem, forecast)
+        cards = cards_of(problem, space, causes, earlier, warning) if space else []
         easier = relaxations(forecast) if forecast and result else []
 
     page = _render(
@@ -56,20 +56,24 @@ def write_report(path: Path) -> Path:
         run_name=path.resolve().name,
         date=date.fromtimestamp(_last_change(run, history)).isoformat(),
         warning=warning,
+        doubts=result.warnings if result else Warnings(run).sentences,
         result=result,
         evaluations=len(history.designs) if history else 0,
         given={name: kind for name, kind in problem.variables.items() if not kind.is_chosen},
         cards=cards,
-        earlier=earlier_name,
+        earlier=earlier,
         forecast=forecast,
-        colours=colours(forecast) if forecast else {},
+        causes=causes.all,
+        colours=colours(causes),
         sides=sides_of(problem),
+        teams={cause.side: _limited_by(cause, cards) for cause in causes.all} if cards else {},
         constraints=Constraints(problem).limits,
         unused=formulas(problem).unused,
-        relaxations=easier,
+        relaxations={relaxation.side: relaxation for relaxation in easier},
+        readings=Readings.of(run, history) if history else None,
         verifications=_verifications(result),
         seed=seed,
-        **appendix(folder, histories, results, history, space),
+        **appendix(folder, histories, results, history),
     )
     write_atomically(path / "report.html", page.encode(errors="replace"))
     return path / "report.html"
@@ -103,22 +107,9 @@ def _last_change(run: RunFolder, history: History | None) -> float:
     return float(history.finished.max()) if history and len(history.finished) else run.manifest_path.stat().st_mtime
 
 
-def _earlier(problem: Problem, run: RunFolder) -> tuple[str, list[Block]]:
-    """The name and the blocks of the last reused run that had a space."""
-    source = next((source for source in reversed(stored_sources(run)) if source.blocks), None)
-    if not source or not source.blocks:
-        return "", []
-    blocks, names = [], problem.variables.keys() - formulas(problem).derived
-    with interpreting(run.path):
-        for data in (data for data in source.blocks if names >= set(data["variables"])):
-            with suppress(InputError):  # it holds an option that is gone
-                blocks.append(_on_its_own_scales(problem, data))
-    return PurePath(source.name).name, blocks
-
-
-def _on_its_own_scales(problem: Problem, data: dict[str, Any]) -> Block:
-    scales = zip(data["variables"], data.get("scale", 3 * ["linear"]), strict=False)
-    return stored_block(data, {name: problem.variables[name].model_copy(update={"scale": s}) for name, s in scales})
+def _limited_by(cause: Cause, cards: list[Card]) -> list[tuple[int, Card]]:
+    """Each with its number."""
+    return [(number, card) for number, card in enumerate(cards, start=1) if cause in card.limits]
 
 
 def _verifications(result: Answer | None) -> list[Certificate]:
