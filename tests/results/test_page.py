@@ -34,7 +34,7 @@ stress = { max = 0.9, unit = "MPa", read = { after = "node stress", column = 2, 
 mass = {}
 [objective]
 command = ["sh", "solver.sh", "{{a}}"]
-copy = ["solver.sh"]
+files = ["solver.sh"]
 [settings]
 method = "box"
 start = [0.75]
@@ -62,9 +62,9 @@ def test_a_reader_can_type_or_click(browser, tmp_path):
     assert "Inside" in verdict(polygon, "1,5", "2")
     assert verdict(polygon, "2.1", "2").splitlines() == [
         "\u2717 Outside",
-        "One of these changes is enough.",
-        "Either Größe is 0.1 too high. With b = 2, Größe may be 0 to 2.",
-        "Or b is 0.1 too high. With Größe = 2.1, b may be 0 to 1.9.",
+        "Change just one of these.",
+        "Either: Größe is 0.1 too high. With b = 2, Größe may be 0 to 2.",
+        "Or: b is 0.1 too high. With Größe = 2.1, b may be 0 to 1.9.",
     ]
     assert "nearest allowed point is Größe = 2 and b = 2" in verdict(polygon, "5", "5")
     assert verdict(polygon, "1", "") == "With Größe = 1, b may be 0 to 3."
@@ -287,7 +287,7 @@ def test_options_are_shown_and_typed_by_name_and_formulas_are_stated(browser, tm
     assert "is always metal.E * t" in text("#given")
     assert "stiff at least 0.1\nstiff = stiffness\nstiffness = metal.E * t" in text("#requirements")
     assert "stiff at most 150\nstiff = stiffness\nstiffness = metal.E * t" in text("#block-1 .causes")
-    assert "stiff" not in text("#block-2 .beside").partition("What limits")[2] + text("#block-3 .causes")
+    assert "stiff" not in text("#block-2") + text("#block-3")  # though it breaks in the first block
     metal, grade, scheme = browser.find_elements(By.CLASS_NAME, "card")
     assert "stiff too high" in metal.text and "stiff too high (predicted)" not in metal.text
     inside, outside, blank, unknown = verdicts(metal, [["1.4301", 0.2], ["Steel", 0.7], ["", 0.2], ["0", 0.2]])

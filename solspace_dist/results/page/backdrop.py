@@ -46,7 +46,9 @@ class Painter:
 
     def painted(self, sheet: Sheet, view: Floats) -> Backdrop:
         """`view` has a row for each variable of the plane: its ends, in the coordinates in which edges are straight."""
-        some, most = self._odds(sheet, view) > 0
+        broken = self._odds(sheet, view) > 0
+        # What is alike all over the picture is the other teams' doing.
+        some, most = broken & (broken != broken[:, :, :1, :1]).any(axis=(0, 2, 3))[:, None, None]
         is_block = covered(sheet.region, [middles(*axis) for axis in zip(view, PIXELS, strict=False)])
         first = np.where(is_block, -1, _first_to_break(some, most))
         strength = np.where(most.any(axis=0), _STRENGTHS[1], _STRENGTHS[0]) * (first >= 0)

@@ -91,7 +91,7 @@ function corrections(block, point) {
     const target = least(ranges.map((range) => clamp(legal, range)), (near) => block.distance(changed(point, k, near), point));
     return [`${fault(block, k, value, target)}. ${mayBe(block, point, k, ranges)}`];
   });
-  if (alone.length > 1) return ["One of these changes is enough.", ...alone.map((line, n) => `${n ? "Or" : "Either"} ${line}`)];
+  if (alone.length > 1) return ["Change just one of these.", ...alone.map((line, n) => `${n ? "Or" : "Either"}: ${line}`)];
   if (alone.length) return alone;
   const near = block.nearest(point);
   const faults = point.flatMap((value, k) => (near[k] === value ? [] : [fault(block, k, value, near[k])]));
