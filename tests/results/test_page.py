@@ -33,7 +33,7 @@ a = [0, 1]
 stress = { max = 0.9, unit = "MPa", read = { after = "node stress", column = 2, take = "max" } }
 mass = {}
 [objective]
-command = ["sh", "solver.sh", "{{a}}"]
+command = ["sh", "solver.sh", "{a}"]
 files = ["solver.sh"]
 [settings]
 method = "box"
@@ -244,7 +244,7 @@ def test_a_reviewer_sees_the_lines_that_were_read_and_the_warnings(browser, tmp_
     text = show(browser, tmp_path / "run")
     assert "A doubt about <b id=x>." in text("#notice") and not browser.find_elements(By.ID, "x")
     lines = [" ".join(line.split()) for line in text("#readings").splitlines()]
-    assert {"a = 0.75", "stress = 0.75 MPa", "Rows that were read: 3", "2 1 0.25", "4 3 0.125", "mass = 7.5"} <= set(
+    assert {"a = 0.75", "stress = 0.75 MPa", "Rows that were read: 3", "2: 1 0.25", "3: 2 0.75", "mass = 7.5"} <= set(
         lines
     )
     assert 'line 6: "<b id=x> mass = 7.5"' in lines[-1]
