@@ -3,7 +3,7 @@
 import csv
 import logging
 import math
-from itertools import compress
+from itertools import compress, product
 from pathlib import Path
 from typing import TextIO
 
@@ -23,7 +23,7 @@ from .words import verdict as verdict_on
 
 log = logging.getLogger(__name__)
 
-_DIGITS, _ALL_DIGITS = 6, 15
+_DIGITS = (6, 9, 12, 15)  # of an excess; the fewest that lead inside are used
 
 
 def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) -> None:
@@ -72,9 +72,9 @@ def _excess(block: Block, points: Floats) -> Floats:
     """What to subtract from each point to be inside. It has few digits wherever that is enough."""
     excess = 0.0 - block.way_in(points)
     rows = np.flatnonzero(excess.any(axis=1) & np.isfinite(excess).all(axis=1))
-    for whole in (np.round, np.ceil):
+    for digits, whole in product(_DIGITS, (np.round, np.ceil)):
         size = np.abs(excess[rows])
-        step = 10 ** (np.floor(np.log10(size.clip(min=1e-290))) + 1 - _DIGITS)
+        step = 10 ** (np.floor(np.log10(size.clip(min=1e-290))) + 1 - digits)
         short = np.copysign(whole(size / step) * step, excess[rows])
         is_enough = ~block.way_in(points[rows] - short).any(axis=1)
         excess[rows[is_enough]], rows = short[is_enough], rows[~is_enough]
@@ -82,7 +82,7 @@ def _excess(block: Block, points: Floats) -> Floats:
 
 
 def _amount(kind: Variable, excess: float) -> str:
-    return "" if math.isnan(excess) else f"{excess:.{_ALL_DIGITS}g}" if kind.is_ordered or not excess else "not allowed"
+    return "" if math.isnan(excess) else f"{excess:.{_DIGITS[-1]}g}" if kind.is_ordered or not excess else "not allowed"
 
 
 def _covered_blocks(answer: Answer, table: DesignTable, path: Path) -> tuple[list[Block], list[str]]:
