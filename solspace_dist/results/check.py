@@ -72,10 +72,10 @@ def _excess(block: Block, points: Floats) -> Floats:
     """What to subtract from each point to be inside. It has few digits wherever that is enough."""
     excess = 0.0 - block.way_in(points)
     rows = np.flatnonzero(excess.any(axis=1) & np.isfinite(excess).all(axis=1))
-    for digits, whole in product(_DIGITS, (np.round, np.ceil)):
+    for digits, rounds_up in product(_DIGITS, (False, True)):
         size = np.abs(excess[rows])
         step = 10 ** (np.floor(np.log10(size.clip(min=1e-290))) + 1 - digits)
-        short = np.copysign(whole(size / step) * step, excess[rows])
+        short = np.copysign((np.ceil(size / step) if rounds_up else np.round(size / step)) * step, excess[rows])
         is_enough = ~block.way_in(points[rows] - short).any(axis=1)
         excess[rows[is_enough]], rows = short[is_enough], rows[~is_enough]
     return excess
