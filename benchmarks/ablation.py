@@ -8,11 +8,11 @@ from unittest.mock import patch
 
 import numpy as np
 from scipy.stats import sem
+from solspace_dist.methods.guided.ladder import Ladder
+from solspace_dist.methods.guided.looks import chance_to_pass
 
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
-from solspace_dist.methods.guided.ladder import Ladder
-from solspace_dist.methods.guided.looks import chance_to_pass
 from solspace_dist.models.families import FAMILIES
 from solspace_dist.study.problem import from_unit
 

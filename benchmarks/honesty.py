@@ -1,9 +1,11 @@
 """How often a stated bound is above the true purity, where that is known exactly and models may be anything."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from tempfile import TemporaryDirectory
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,9 +13,17 @@ import solspace_dist as ss
 from solspace_dist.arrays import Floats
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
-from solspace_dist.methods.guided.try_design import design_try
+from solspace_dist.methods.evidence import make_evidence
+from solspace_dist.methods.guided.belief import Belief
+from solspace_dist.methods.guided.ladder_plan import LadderPlanner
+from solspace_dist.methods.guided.memory import Memory
+from solspace_dist.methods.guided.optimise.optimiser import Optimiser
+from solspace_dist.methods.guided.strategy import Strategy
+from solspace_dist.methods.guided.tries import Tries
+from solspace_dist.methods.plan import Plan
+from solspace_dist.methods.task import make_task
+from solspace_dist.models.failure_model import FailureModel
 
-from .climbing import climbed
 from .common import main, pool
 
 # Log-odds from a design's place in its stripe, of which the first `share` is bad.
@@ -26,29 +36,66 @@ MODELS: dict[str, Callable[[Floats, float], Floats]] = {
 }
 
 
-def certified_strip(
-    model: str, seed: int, bad_share: float, risk: float, samples: int, purity: float
-) -> tuple[float, float]:
-    """The true purity and the stated bound of one try. Stripes run across all rungs, so every rung is as impure."""
-    rng = np.random.default_rng(seed)
-    rungs = [Space((Interval.between(0, 0, high), Interval.between(1, 0, 1))) for high in np.geomspace(0.4, 1, 8)]
+@dataclass(frozen=True)
+class _Given(FailureModel):
+    """A model that believes a formula, whatever it is shown."""
+
+    formula: Callable[[Floats], Floats] = np.zeros_like
+
+    def log_odds(self, features: Floats) -> Floats:
+        return self.formula(features)
+
+    def fit(self, *_: Any) -> Self:
+        return self
+
+    def restored(self, *_: Any) -> Self:
+        return self
+
+
+def certified(
+    log_odds: Callable[[Floats], Floats], is_bad: Callable[[Floats], Floats], samples: int, seed: int, **settings: Any
+) -> Plan:
+    """What the guided method's own tries make of the space [0, 0.5] x [0, 1], with a given model and so many
+    samples.
+    """
+    problem = ss.Problem(None, {"a": [0, 1], "b": [0, 1]}, {"bad": {"max": 0.5}}, settings=settings)
+    task, rng = make_task(problem, problem.settings), np.random.default_rng(seed)
+    planner = LadderPlanner(pilot=20_000, stream=30_000, scenarios=100)
+    strategy = Strategy(
+        _Given(formula=log_odds), optimiser=Optimiser(iterations=0, final_iterations=0), planner=planner
+    )
+    tries, designs = Tries(task, strategy, samples), np.empty((0, 2))
+    belief = Belief.restored(strategy, task, make_evidence(problem, designs, np.empty((0, 1))), {})
+    space = Space((Interval.between(0, 0, 0.5), Interval.between(1, 0, 1)))
+    plan, evidence = tries.begin(space, Memory(0, 1 - task.settings.confidence), belief, rng), belief.surrogate.evidence
+    while plan.phase != "done":
+        designs = np.vstack([designs, tries.ask(plan, evidence, rng)])
+        evidence = make_evidence(problem, designs, 1.0 * is_bad(designs)[:, None])
+        plan = tries.tell(plan, evidence, rng)
+    return plan
+
+
+def striped(model: str, seed: int, bad_share: float, samples: int, purity: float, confidence: float) -> float:
+    """The stated bound. A stripe runs across all rungs, so every rung is as impure."""
     believed = min(bad_share, 0.5 * (1 - purity))  # no ladder is built where the models expect it to fail
-
-    def log_odds(columns: Floats) -> Floats:
-        return MODELS[model](columns[1], believed)
-
-    ladder = design_try(rungs, log_odds, samples, purity, risk, 3.0, rng)
-    climb = climbed(ladder, samples, lambda designs: designs[:, 1] < bad_share)
-    return 1 - bad_share, climb.certificate(1 - risk).purity_at_least
+    plan = certified(
+        lambda columns: MODELS[model](columns[1], believed),
+        lambda designs: designs[:, 1] < bad_share,
+        samples,
+        seed,
+        purity=purity,
+        confidence=confidence,
+    )
+    assert plan.certificate
+    return plan.certificate.purity_at_least
 
 
 def ladders() -> None:
-    """single tries at 95 %, each with a risk of 4.5 %, on spaces of 94.99 % purity"""
+    """certificates at 95 % and a risk of 5 %, on spaces of 94.99 % purity"""
     for number, (model, samples) in enumerate(product(MODELS, (107, 400))):
-        attempt = partial(certified_strip, model, bad_share=0.0501, risk=0.045, samples=samples, purity=0.95)
-        tries = np.array(list(pool().map(attempt, range(1000 * number, 1000 * number + 150), chunksize=15)))
-        too_high = (tries[:, 1] > tries[:, 0]).sum()
-        print(f"{model:<12} {samples} samples: {too_high} of {len(tries)} bounds too high", flush=True)
+        attempt = partial(striped, model, bad_share=0.0501, samples=samples, purity=0.95, confidence=0.95)
+        bounds = np.array(list(pool().map(attempt, range(1000 * number, 1000 * number + 50), chunksize=10)))
+        print(f"{model:<12} {samples} samples: {(bounds > 0.9499).sum()} of {len(bounds)} bounds too high", flush=True)
 
 
 def _raised_twice(seed: int) -> list[float]:

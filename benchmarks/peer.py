@@ -12,13 +12,13 @@ import numpy as np
 from scipy.stats import qmc
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
+from solspace_dist.methods.guided.ascent import ascend, settle
+from solspace_dist.methods.guided.race import roomiest
+from solspace_dist.methods.guided.try_design import candidates_around, design_try
 
 from solspace_dist.arrays import Floats
 from solspace_dist.methods.evidence import Evidence, make_evidence
 from solspace_dist.methods.guided import budget
-from solspace_dist.methods.guided.ascent import ascend, settle
-from solspace_dist.methods.guided.race import roomiest
-from solspace_dist.methods.guided.try_design import candidates_around, design_try
 from solspace_dist.methods.task import make_task
 from solspace_dist.spaces.space import in_users_units
 from solspace_dist.study.problem import from_unit
@@ -80,7 +80,7 @@ def _peer(name: str, total: int, purity: float, seed: int) -> float:
             / blur
         )
 
-    samples, room = total - len(evidence), task.room
+    samples, room = total - len(evidence), task.domain
     bad_share = budget.affordable_bad_share(samples, purity, risk)
     space = roomiest(room.around(evidence.best_design(), 0.02, task.layout), room, good, lambda c: 3 * log_odds(c), rng)
     space = settle(ascend(space, room, log_odds, bad_share, 100, rng), log_odds, bad_share, rng)

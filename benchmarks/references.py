@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from solspace_dist.methods.guided.ascent import ascend, settle
+from solspace_dist.methods.guided.gliding import glided
+from solspace_dist.methods.guided.race import roomiest, seedling
 
 from solspace_dist.arrays import Floats
 from solspace_dist.geometry.space import Space
 from solspace_dist.methods.evidence import make_evidence
-from solspace_dist.methods.guided.ascent import ascend, settle
-from solspace_dist.methods.guided.gliding import glided
-from solspace_dist.methods.guided.race import roomiest, seedling
 from solspace_dist.methods.task import make_task
 from solspace_dist.study.problem import bounds, from_unit, to_unit
 
@@ -48,15 +48,15 @@ def _best(name: str) -> dict[float, float]:
 
     inside, uniform = to_unit(problem, np.array(SUITE[name].inside)), rng.random((200_000, task.dimension))
     good = np.vstack([inside, uniform[log_odds(uniform.T) < 0]])
-    given = seedling(inside, task.layout, task.room, log_odds, rng)
-    starts = [given, *(roomiest(given, task.room, good, log_odds, rng) for _ in range(_RACES))]
+    given = seedling(inside, task.layout, task.domain, log_odds, rng)
+    starts = [given, *(roomiest(given, task.domain, good, log_odds, rng) for _ in range(_RACES))]
 
     def glide(space: Space) -> Space:
-        return ascend(glided(space, task.room, log_odds, rng), task.room, log_odds, 0.02, 120, rng)
+        return ascend(glided(space, task.domain, log_odds, rng), task.domain, log_odds, 0.02, 120, rng)
 
     spaces, best = [_at_rest(glide, start) for start in starts], {}
     for purity in _PURITIES:
-        climb = partial(ascend, room=task.room, log_odds=log_odds, bad_share=1 - purity, iterations=150, rng=rng)
+        climb = partial(ascend, room=task.domain, log_odds=log_odds, bad_share=1 - purity, iterations=150, rng=rng)
         finalists = sorted(spaces, key=lambda space: space.log_volume)[-2:]
         volumes = [settle(_at_rest(climb, space), log_odds, 1 - purity, rng).volume for space in finalists]
         best[purity] = float(f"{max(volumes) * np.prod(upper - lower):.4g}")

@@ -7,6 +7,7 @@ The methods themselves get no start.
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -150,6 +151,48 @@ def ridge(x: Floats) -> Floats:
     r1, c1, r2, c2 = x.T
     return np.column_stack([1 / np.sqrt(r1 * c1 * r2 * c2), np.sqrt(r1 * c1**2 / (r2 * c2**2)) * (c2 / c1) ** 0.5])
 
+
+def cantilever(bays: int) -> Case:
+    """A tapered plane truss with a load at its tip. Each team places one node, and far from its drawn place the truss
+    is nearly a mechanism. The total length and the compliance may exceed those of the drawing by 5 %.
+    """
+    stations = np.arange(bays + 1)
+    half_depths = 0.5 - 0.2 * stations / bays
+    drawn = np.append(np.column_stack([stations - 1j * half_depths, stations + 1j * half_depths]), bays + 1)
+    lower, tip = 2 * stations[:-1], len(drawn) - 1  # the lower node at the start of each bay
+    starts = np.concatenate([lower, lower + 1, lower + 2, lower + 1, [tip - 2, tip - 1]])
+    ends = np.concatenate([lower + 2, lower + 3, lower + 3, lower + 2, [tip, tip]])
+    incidence = np.eye(len(drawn))[:, ends] - np.eye(len(drawn))[:, starts]
+
+    def respond(x: Floats) -> Floats:
+        nodes = np.tile(drawn, (len(x), 1))
+        nodes[:, 2:tip] = x[:, 0::2] + 1j * x[:, 1::2]
+        bars = nodes @ incidence
+        lengths = np.maximum(np.abs(bars), 1e-6)
+        # The truss is statically determinate, so the equilibrium of its free nodes gives the bars' forces.
+        pulls = incidence[2:] * (bars / lengths)[:, None]
+        equilibrium = np.concatenate([pulls.real, pulls.imag], axis=1) + 1e-12 * np.eye(len(starts))
+        forces = np.linalg.solve(equilibrium, -np.eye(len(starts))[-1])
+        return np.column_stack([lengths.sum(axis=1), (forces**2 * lengths).sum(axis=1)])
+
+    start = np.column_stack([drawn.real, drawn.imag])[2:tip].ravel()
+    limits = [{"max": float(1.05 * value)} for value in respond(start[None])[0]]
+    case = _case("a truss", respond, [(x - 1, x + 1) for x in start], limits, 2 * bays, tuple(start))
+    case.problem.settings = case.problem.settings.changed(start=start)
+    return case
+
+
+def tolerance_chain(parts: int = 40) -> Case:
+    """Three gaps, each a linear function of all dimensions, must lie in a band."""
+    sensitivities = np.random.default_rng(1).normal(size=(parts, 3))
+    inside = np.linalg.lstsq(sensitivities.T, np.full(3, 3.5))[0]
+    gaps = partial(np.tensordot, b=sensitivities, axes=1)
+    return _case(
+        "a tolerance chain", gaps, [(-1, 1)] * parts, [{"min": 1.5, "max": 5.5}] * 3, parts // 2, tuple(inside)
+    )
+
+
+LARGE = {"cantilever": cantilever(4), "long-cantilever": cantilever(9), "chain": tolerance_chain()}
 
 _UNIT = (0.0, 1.0)
 SUITE = {

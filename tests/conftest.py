@@ -9,6 +9,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 import solspace_dist as ss
+from solspace_dist.methods.guided.ladder_plan import LadderPlanner
+from solspace_dist.methods.guided.optimise.optimiser import Optimiser
+from solspace_dist.methods.guided.optimise.starts import Starts
+from solspace_dist.methods.guided.strategy import Strategy
 
 from .helpers import answer, ball
 
@@ -52,16 +56,9 @@ def undisturbed():
 @pytest.fixture
 def hasty(monkeypatch):
     """Shortens the guided method's searches on its models, in this process. For tests that need no large volume."""
-    efforts = {
-        "learning._ITERATIONS": 12,
-        "learning._MORE_ASCENTS": 1,
-        "learning._FINAL_ITERATIONS": 40,
-        "gliding._GENERATIONS": 5,
-        "race._RUNNERS": 2,
-        "race._SCOUTING": 0,
-    }
-    for name, effort in efforts.items():
-        monkeypatch.setattr(f"solspace_dist.methods.guided.{name}", effort)
+    optimiser = Optimiser(starts=Starts(count=2, work=0), iterations=10, final_iterations=30, restarts=2)
+    quick = Strategy(optimiser=optimiser, planner=LadderPlanner(pilot=20_000, stream=100_000, scenarios=100), rounds=8)
+    monkeypatch.setattr("solspace_dist.methods.course.Strategy", lambda: quick)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -47,6 +47,9 @@ class Space:
     def log_volume(self) -> float:
         return sum(math.log(block.size) for block in self.blocks)
 
+    def volume_over(self, other: "Space") -> float:
+        return math.exp(self.log_volume - other.log_volume)
+
     @property
     def bounding_box(self) -> Floats:
         """The lowest and the highest value of each variable, as two rows."""

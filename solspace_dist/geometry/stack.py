@@ -2,20 +2,17 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from . import rings
-from .blocks import Block, CutRule, Interval, Polygon
+from .blocks import Block, CutRule, Interval
 from .kernels import Harm
 
 SLICES = 12  # at first
-_MOST_SLICES = 64
-_STEEP = 0.11  # by how much of its width a cross-section may shift or taper within one slice
 # Thinner toward the ends, where a round body changes most.
 _EDGES = (np.linspace(0, 1, SLICES + 1) + (1 - np.cos(np.linspace(0, np.pi, SLICES + 1))) / 2) / 2
 
@@ -80,14 +77,12 @@ class Stack(Block):
     def covering(self, box: Floats) -> "Stack":
         if self.covers(box):
             return self
-        longer = self._ending(self.length.covering(box[:, -1:]))
+        longer = self._with_cells(box[:, -1]) if self.steps else self._ending(self.length.covering(box[:, -1:]))
         pairs = zip(longer.sections, _crossed(longer.spans, box), strict=True)
         return replace(longer, sections=tuple(s.covering(box[:, :-1]) if crossed else s for s, crossed in pairs))
 
     def grown(self, distance: float) -> "Stack":
-        return self._mapped(
-            lambda section: section.grown(distance), self.length.grown(1 / self.steps if self.steps else distance)
-        )
+        return self._mapped(lambda section: section.grown(distance), self.length.grown(distance * (not self.steps)))
 
     def inset(self, share: float) -> "Stack":
         return self._mapped(lambda section: section.inset(share), self.length.inset(share * (not self.steps)))
@@ -109,26 +104,6 @@ class Stack(Block):
             anchors = self.sections[k].sample(20, np.random.default_rng(0))
         harm, section = self.sections[k].cut(bad[:-1], anchors, rule, best)
         return harm, replace(self, sections=(*self.sections[:k], section, *self.sections[k + 1 :]))
-
-    def refined(self) -> "Stack":
-        """With those slices halved across which the outline changes much: the steps between them waste room."""
-        if self.steps or len(self.sections) < 3 or not isinstance(self.sections[0], Polygon):
-            return self
-        boxes, middles = np.array([section.bounding_box for section in self.sections]), self.spans.mean(axis=1)
-        changes = np.gradient(boxes, middles, axis=0) * np.diff(self.spans)[:, :, None]
-        steepness = (np.abs(changes).mean(axis=1) / np.ptp(boxes, axis=1)).sum(axis=1)
-        worst = np.argsort(-steepness * self.sizes, kind="stable")[: _MOST_SLICES - len(boxes)]
-        spans, sections = [], []
-        for k, ((low, high), section) in enumerate(zip(self.spans, self.sections, strict=True)):
-            if k in worst and steepness[k] > _STEEP and self.sizes[k] > 0.1 * self.sizes.mean():
-                spans += [(low, middles[k]), (middles[k], high)]
-                sections += [
-                    section.reshaped(partial(_shifted, side * changes[k].mean(axis=0) / 4)) for side in (-1, 1)
-                ]
-            else:
-                spans.append((low, high))
-                sections.append(section)
-        return replace(self, spans=np.array(spans), sections=tuple(sections))
 
     def snapped(self, steps: list[int]) -> "Stack":
         """With whole cells along each variable that has `steps`: those whose middles are in the block."""
@@ -157,6 +132,15 @@ class Stack(Block):
         ended = self._ending(length)
         return replace(ended, sections=tuple(map(change, ended.sections)))
 
+    def _with_cells(self, ends: Floats) -> "Stack":
+        """With a slice for each value between the ends that had none, like the nearest below it."""
+        middles = (np.arange(*np.rint(ends * self.steps)) + 0.5) / self.steps
+        low, high = self.spans[self.slice_at(middles)].T
+        new = middles[(middles < low) | (middles > high)]
+        spans = np.vstack([self.spans, np.rint(new[:, None] * self.steps + [-0.5, 0.5]) / self.steps])
+        sections, order = [*self.sections, *(self.sections[k] for k in self.slice_at(new))], spans[:, 0].argsort()
+        return replace(self, spans=spans[order], sections=tuple(sections[k] for k in order))
+
     def _ending(self, length: Interval) -> "Stack":
         """With the outer slices lengthened or cut off."""
         kept = np.flatnonzero(_crossed(self.spans, length.corners))
@@ -167,7 +151,3 @@ class Stack(Block):
 
 def _crossed(spans: Floats, box: Floats) -> Flags:
     return np.asarray((spans[:, 0] < box[1, -1]) & (box[0, -1] < spans[:, 1]))
-
-
-def _shifted(offset: Floats, ring: Floats) -> Floats:
-    return rings.repaired((ring + offset).clip(0, 1), len(ring))

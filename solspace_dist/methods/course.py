@@ -11,12 +11,13 @@ from ..study.problem import Problem
 from ..study.settings import Settings
 from .audit import Audit
 from .evidence import Evidence
-from .guided.budget import default_budget, highest_purity
+from .guided.budget import default_budget
 from .guided.conflicts import refuse_bad_wishes
 from .guided.method import Guided
 from .guided.preview import preview
 from .guided.repeats import unseen
 from .guided.search import ModelSearch
+from .guided.strategy import Strategy
 from .pairs_first import PairsFirst
 from .paper.trimming import Trimming
 from .plan import Method, Plan, Remaining
@@ -34,15 +35,18 @@ class Course:
     It is given the run's own evidence, and adds what is `reused`.
     """
 
-    def __init__(self, task: Task, seed: int, reused: Sequence[Evidence] = ()) -> None:
-        self._task = task
+    def __init__(
+        self, task: Task, seed: int, reused: Sequence[Evidence] = (), strategy: Strategy | None = None
+    ) -> None:
+        self._task, self._strategy = task, strategy or Strategy()
         self._seed = seed
-        self._method = _method(task)
+        self._method = _method(task, self._strategy)
         self.audit = Audit(reused, task.sides)
         budget = self._method.budget if task.settings.method == "guided" else task.settings.budget
-        search = ModelSearch if task.settings.method == "guided" else StartSearch
-        self._search = search(task, budget or _SEARCH_WITHOUT_BUDGET)
-        self._starts = [start for start in (task.start,) if isinstance(start, np.ndarray)] + task.room.whole_designs()
+        self._search = StartSearch(task, budget or _SEARCH_WITHOUT_BUDGET)
+        if task.settings.method == "guided":
+            self._search = ModelSearch(task, self._strategy, self._method.budget)
+        self._starts = [start for start in (task.start,) if isinstance(start, np.ndarray)] + task.domain.whole_designs()
         needed = self._method.least_evaluations + (
             self.audit.size + len(self._starts) or (1 if task.start else _LEAST_SEARCH)
         )
@@ -66,7 +70,7 @@ class Course:
 
     def first(self, own: Evidence) -> Plan:
         if self._task.settings.preview:
-            return preview(self._task, self.audit.known(own), self._rng(own, 1))
+            return preview(self._task, self._strategy, self.audit.known(own), self._rng(own, 1))
         return Plan("audit", self.audit.size) if self.audit.size else self._starting(self.audit.known(own))
 
     def ask(self, plan: Plan, own: Evidence) -> Floats:
@@ -111,7 +115,7 @@ class Course:
         if evidence.good.any():
             return self._method.begin(evidence.best_design(), evidence, self._rng(evidence, 1))
         is_stuck = evidence.excluded[-_MOST_EXCLUDED:].sum() == _MOST_EXCLUDED
-        if (left := min(self._search_limit - evidence.spent, unseen(self._task.room, evidence))) > 0 and not is_stuck:
+        if (left := min(self._search_limit - evidence.spent, unseen(self._task.domain, evidence))) > 0 and not is_stuck:
             return self._search.plan(last, evidence, int(left), self._rng(evidence, 1))
         if (constraints := self._task.constraints) and len(evidence) and (is_stuck or evidence.excluded.all()):
             tried = evidence.designs[evidence.excluded]
@@ -121,7 +125,7 @@ class Course:
                 f"{constraints.reason(nearest)}. Relax the requirements, widen the bounds, or give a start"
             )
         kept = f", and a space needs {self._method.least_evaluations:,} more of the budget" * self._has_budget
-        fixed = "".join(f" with {label}" for label in self._task.room.fixed_labels.values())
+        fixed = "".join(f" with {label}" for label in self._task.domain.fixed_labels.values())
         raise NoSolutionSpace(
             f"no good design was found{fixed} in {evidence.spent - evidence.outstanding:,} evaluations{kept}. "
             f"{self._nearest_miss(evidence)}. "
@@ -147,7 +151,7 @@ def budget_of(problem: Problem, settings: Settings) -> int | None:
 
 
 def _lower_aim(settings: Settings) -> str:
-    purity = highest_purity((settings.budget or 0) - _LEAST_SEARCH, 1 - settings.confidence)
+    purity = Strategy().budgeting.highest_purity((settings.budget or 0) - _LEAST_SEARCH, 1 - settings.confidence)
     if settings.method != "guided" or purity is None:
         return ""
     return (
@@ -156,9 +160,9 @@ def _lower_aim(settings: Settings) -> str:
     )
 
 
-def _method(task: Task) -> Method:
+def _method(task: Task, strategy: Strategy) -> Method:
     if task.settings.method == "guided":
-        return Guided(task)
+        return Guided(task, strategy)
     if task.choose_pairs and task.settings.method != "box":
         return PairsFirst(task)
     return Trimming(task)

@@ -10,6 +10,7 @@ from ..study.settings import Settings
 from .evidence import Evidence
 from .guided.budget import default_budget
 from .guided.method import Guided
+from .guided.strategy import Strategy
 from .paper.trimming import Trimming
 from .plan import Plan
 
@@ -57,9 +58,10 @@ class PairsFirst(Trimming):
         return Guided(
             replace(
                 self._task,
-                room=replace(self._task.room, vertices=20),
+                domain=replace(self._task.domain, vertices=20),
                 settings=Settings(budget=budget, batch_size=self._settings.batch_size),
-            )
+            ),
+            Strategy(),
         )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..geometry.space import Space
-from .certificate import Certificate
+from .certify.bounds import Certificate
 from .evidence import Evidence
 
 Pairing = Sequence[tuple[int, int, float]]  # pairs that were chosen, each with its gain

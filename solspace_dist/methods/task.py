@@ -15,7 +15,7 @@ from ..spaces.space import background, middle
 from ..spaces.written import written_block, written_points
 from ..study.problem import Problem, chosen, formulas, from_unit, match_name, to_unit
 from ..study.settings import Settings, plain_start
-from .room import Room
+from .domain import Domain
 from .sides import Constraints, sides_of
 from .sides import Side as Side
 from .wishes import Wish
@@ -25,7 +25,7 @@ from .wishes import Wish
 class Task:
     layout: Layout
     choose_pairs: bool
-    room: Room
+    domain: Domain
     sides: tuple[Side, ...]  # those that need a simulation
     start: Floats | Space | None
     settings: Settings
@@ -34,7 +34,7 @@ class Task:
 
     @property
     def dimension(self) -> int:
-        return len(self.room.kinds)
+        return len(self.domain.kinds)
 
 
 def make_task(problem: Problem, settings: Settings) -> Task:
@@ -56,20 +56,20 @@ def make_task(problem: Problem, settings: Settings) -> Task:
         raise InputError("fixed: no block is left to find; `solspace verify` tests a space as it is")
     wishes = _wishes(problem, settings, layout, fixed)
     vertices = settings.vertices or (20 if settings.method == "guided" else 10)
-    room = Room(tuple(problem.variables.values()), (*held, *scatter), wishes, vertices, middle(problem.variables))
-    _refuse_what_the_method_cannot_do(problem, settings, room)
-    start = _start(problem, settings.start, layout, room)
-    choose_pairs = is_auto and len(names) - len(room.held_columns) > 1 and not isinstance(start, Space)
-    weights = np.array([getattr(kind, "weight", 1.0) for kind in room.kinds], dtype=float)
+    domain = Domain(tuple(problem.variables.values()), (*held, *scatter), wishes, vertices, middle(problem.variables))
+    _refuse_what_the_method_cannot_do(problem, settings, domain)
+    start = _start(problem, settings.start, layout, domain)
+    choose_pairs = is_auto and len(names) - len(domain.held_columns) > 1 and not isinstance(start, Space)
+    weights = np.array([getattr(kind, "weight", 1.0) for kind in domain.kinds], dtype=float)
     constraints = Constraints(problem) if formulas(problem).can_exclude else None
-    for label, design in room.labelled_designs():
+    for label, design in domain.labelled_designs():
         if constraints and (reason := constraints.reason(design)):
             raise InputError(f"{label}: that design is bad whatever its outputs: {reason}")
     blocks = start.layout if isinstance(start, Space) else layout
-    return Task(blocks, choose_pairs, room, sides_of(problem), start, settings, weights, constraints)
+    return Task(blocks, choose_pairs, domain, sides_of(problem), start, settings, weights, constraints)
 
 
-def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, room: Room) -> None:
+def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, domain: Domain) -> None:
     only_tests = not settings.exploration_steps + settings.consolidation_steps and _is_space(
         plain_start(settings.start)
     )
@@ -78,7 +78,7 @@ def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, room
         "`contains`": settings.contains,
         "`fixed`": settings.fixed,
         "`reuse`": settings.reuse or settings.preview,
-        "`min_width`": not only_tests and room.wishes,
+        "`min_width`": not only_tests and domain.wishes,
         "groups of three": not only_tests and any(len(g) == 3 for g in problem.groups if problem.groups != "auto"),
         "`weight`": not only_tests and any(getattr(kind, "weight", 1) != 1 for kind in kinds),
         "`choices`": not only_tests and not all(kind.is_ordered for kind in kinds),
@@ -136,7 +136,7 @@ def _values(problem: Problem, given: object, where: str) -> dict[str, float]:
     return dict(zip(kinds, written_points([[named[name] for name in kinds]], kinds, where)[0].tolist(), strict=True))
 
 
-def _start(problem: Problem, given: object, layout: Layout, room: Room) -> Floats | Space | None:
+def _start(problem: Problem, given: object, layout: Layout, domain: Domain) -> Floats | Space | None:
     start, names = plain_start(given), list(problem.variables)
     if start is None:
         return None
@@ -145,7 +145,7 @@ def _start(problem: Problem, given: object, layout: Layout, room: Room) -> Float
         space = Space.of([*blocks, *background(problem.variables)])
         covered = sorted(column for columns in space.layout for column in columns) == list(range(len(names)))
         is_grouped = problem.groups == "auto" or _fits(space.layout, layout)
-        if not covered or not is_grouped or not _fits([block.columns for block in room.held], space.layout):
+        if not covered or not is_grouped or not _fits([block.columns for block in domain.held], space.layout):
             raise InputError("start: give one polygon for each group and one interval for each other variable")
         return space
     values = _values(problem, start, "start")

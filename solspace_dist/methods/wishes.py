@@ -28,7 +28,7 @@ class Wish:
         return any(np.isfinite(self.point[k]) or self.widths[k] for k in columns)
 
 
-class Core:
+class WishBox:
     """The box that one wish demands of one block. Where it is free to, it moves to where the block has room."""
 
     def __init__(self, wish: Wish, columns: tuple[int, ...], kinds: Sequence[Variable]) -> None:
@@ -64,7 +64,7 @@ class Core:
 
 
 @dataclass(frozen=True)
-class Keeper:
+class FixedBoxes:
     boxes: Sequence[tuple[int, Floats]]  # each with the number of the block that must cover it
 
     def approves(self, space: Space) -> bool:

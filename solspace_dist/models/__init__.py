@@ -1,1 +1,1 @@
-"""Fitted models of the outputs, and their contest. They know nothing of spaces, budgets or runs."""
+"""The chance that a design is bad, learned from simulations. `failure_model.FailureModel` is the way in."""

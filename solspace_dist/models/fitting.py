@@ -1,35 +1,36 @@
 """What models are fitted to, and the one optimiser that fits those which are not linear."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
 from scipy.special import expit
 
 from ..arrays import Floats, Ints
-
-Layout = Sequence[tuple[int, ...]]  # which variables belong together
-
-_EVIDENCE_EVERY = 6  # steps between updates of the decay, each of which costs as much as a step
-_WORTH_A_STEP = 0.002  # the share of the cost that a step must remove for another to follow
+from .observations import Layout
 
 
 @dataclass(frozen=True)
-class Lesson:
-    """Training data. Inputs have a row per variable, which is the quick way round for models."""
+class TrainingSet:
+    """Scaled data, with a row per input.
+
+    The loss is the weighted deviance of verdicts, or the weighted squared error of typical * asinh(margin / typical):
+    far from the limit, only relative errors matter.
+    """
 
     inputs: Floats
-    answers: Floats  # margins; or 1 for bad and 0 for good, if `binary`
+    targets: Floats  # margins; or 1 for bad and 0 for good, if `is_binary`
     weights: Floats
-    binary: bool
-    knee: float  # beyond this margin, only relative errors matter
+    is_binary: bool
+    typical: float  # margin
     layout: Layout
 
     def losses(self, predicted: Floats) -> Floats:
-        if self.binary:
-            return np.asarray(2 * (np.logaddexp(0, predicted) - self.answers * predicted))
-        return np.asarray((self.squashed(self.answers) - self.squashed(predicted)) ** 2)
+        if self.is_binary:
+            return np.asarray(2 * (np.logaddexp(0, predicted) - self.targets * predicted))
+        return np.asarray((self.squashed(self.targets) - self.squashed(predicted)) ** 2)
 
     def loss(self, predicted: Floats) -> float:
         return float(self.weights @ self.losses(predicted))
@@ -37,58 +38,67 @@ class Lesson:
     def linearised(self, predicted: Floats) -> tuple[Floats, Floats]:
         """The row scales and right-hand side of the least-squares problem for a Gauss-Newton step."""
         root = np.sqrt(self.weights)
-        if self.binary:
+        if self.is_binary:
             chance = expit(predicted)
             slope = np.sqrt(chance * (1 - chance) + 1e-5)
-            return root * slope, root * (self.answers - chance) / slope
-        slope = 1 / np.hypot(1, predicted / self.knee)
-        return root * slope, root * (self.squashed(self.answers) - self.squashed(predicted))
+            return root * slope, root * (self.targets - chance) / slope
+        slope = 1 / np.hypot(1, predicted / self.typical)
+        return root * slope, root * (self.squashed(self.targets) - self.squashed(predicted))
 
     def first_guess(self) -> Floats:
-        return 2 * self.answers - 1 if self.binary else self.answers
-
-    def slopes(self) -> Floats:
-        """Of the plane that fits best."""
-        rows = np.vstack([self.inputs, np.ones_like(self.weights)]) * np.sqrt(self.weights)
-        return np.asarray(np.linalg.lstsq(rows.T, self.squashed(self.first_guess()) * np.sqrt(self.weights))[0][:-1])
+        return 2 * self.targets - 1 if self.is_binary else self.targets
 
     def squashed(self, margins: Floats) -> Floats:
-        return np.asarray(self.knee * np.arcsinh(margins / self.knee))
+        return np.asarray(self.typical * np.arcsinh(margins / self.typical))
 
 
-def descend(
-    lesson: Lesson,
+class Family(Protocol):
+    """A form of function, and the way to fit it. The fields of a family are its tuning numbers."""
+
+    @property
+    def function(self) -> type[Any]:
+        """A dataclass of arrays that predicts when it is called. If it knows where it is unsure, it has `with_sd`."""
+
+    def fit(self, data: TrainingSet, old: Any, rng: np.random.Generator) -> Any:
+        """From an earlier function, or from scratch if `old` is None. None if the family declines."""
+
+
+def levenberg_marquardt(
+    data: TrainingSet,
     parameters: Floats,
     decay: float,
     predict: Callable[[Floats], Floats],
     jacobian: Callable[[Floats], Floats],
     steps: int,
+    review: int = 6,
+    tolerance: float = 0.002,
 ) -> tuple[Floats, float]:
-    """Levenberg-Marquardt with weight decay. Returns the parameters and the decay to use next.
+    """Least squares with weight decay. Returns the parameters and the decay to use next.
 
-    The decay follows MacKay's evidence rule, so it fades on exact data and grows on noisy data.
+    Every `review` steps the decay follows the evidence rule (MacKay 1992, "Bayesian interpolation"), so it fades on
+    exact data and grows on noisy data. After that, a step that removes less than `tolerance` of the cost is the last.
     `jacobian` has a row per parameter.
     """
     damping, predicted = 1e-3, predict(parameters)
     for step in range(steps):
-        scales, residuals = lesson.linearised(predicted)
+        scales, residuals = data.linearised(predicted)
         rows = jacobian(parameters) * scales.astype(np.float32)
         curvature = _Curvature(rows)
-        typical = float(np.trace(curvature.matrix)) / len(parameters) + 1e-12
-        if step % _EVIDENCE_EVERY == _EVIDENCE_EVERY - 1:
-            decay = _evidence_decay(lesson, curvature.matrix, parameters, predicted, max(decay, 1e-6 * typical))
+        diagonal = float(np.trace(curvature.matrix)) / len(parameters) + 1e-12
+        if step % review == review - 1:
+            decay = _evidence_decay(data, curvature.matrix, parameters, predicted, max(decay, 1e-6 * diagonal))
         gradient = rows @ residuals.astype(np.float32) - decay * parameters
-        cost = lesson.loss(predicted) + decay * parameters @ parameters
+        cost = data.loss(predicted) + decay * parameters @ parameters
         for _ in range(8):
-            trial = parameters + curvature.solve(decay + damping * typical, gradient)
+            trial = parameters + curvature.solve(decay + damping * diagonal, gradient)
             tried = predict(trial)
-            if (lower_cost := lesson.loss(tried) + decay * trial @ trial) < cost:
+            if (lower_cost := data.loss(tried) + decay * trial @ trial) < cost:
                 parameters, predicted, damping = trial, tried, max(damping / 4, 1e-8)
                 break
             damping *= 5
         else:
             break
-        if step > _EVIDENCE_EVERY and lower_cost > (1 - _WORTH_A_STEP) * cost:
+        if step > review and lower_cost > (1 - tolerance) * cost:
             break
     return parameters, decay
 
@@ -121,12 +131,12 @@ def cholesky(matrix: Floats, ridge: Floats | float) -> Floats | None:
     return None if failed else root
 
 
-def _evidence_decay(lesson: Lesson, curvature: Floats, parameters: Floats, predicted: Floats, decay: float) -> float:
+def _evidence_decay(data: TrainingSet, curvature: Floats, parameters: Floats, predicted: Floats, decay: float) -> float:
     if (root := cholesky(curvature, decay)) is None:
         return 10 * decay
     inverse_root = dtrtri(root, lower=True)[0]
     determined = max(len(curvature) - decay * float((inverse_root**2).sum()), 1.0)
-    count = lesson.weights.sum() ** 2 / (lesson.weights**2).sum()
-    variance = 1.0 if lesson.binary else lesson.loss(predicted) / max(count - determined, 0.1 * count)
+    count = data.weights.sum() ** 2 / (data.weights**2).sum()
+    variance = 1.0 if data.is_binary else data.loss(predicted) / max(count - determined, 0.1 * count)
     wanted = variance * determined / (parameters @ parameters + 1e-12)
-    return min(max(float(wanted), decay / 10), decay * 10, 0.03 if lesson.binary else np.inf)
+    return min(max(float(wanted), decay / 10), decay * 10, 0.03 if data.is_binary else np.inf)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..methods.certificate import Certificate
+from ..methods.certify.bounds import Certificate
 from ..spaces.space import SolutionSpace
 from ..storage.folder import RunFolder
 from ..study.problem import Problem

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..methods.certificate import Certificate
+from ..methods.certify.bounds import Certificate
 from ..spaces.space import SolutionSpace
 from . import export, words
 from .answer import Answer

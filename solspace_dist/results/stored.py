@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from ..errors import InputError
-from ..methods.certificate import Certificate, no_certificate
+from ..methods.certify.bounds import Certificate, no_certificate
 from ..spaces.space import SolutionSpace
 from ..spaces.written import stored_block
 from ..storage.files import interpreting, read_json, write_json

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..methods.certificate import Certificate
+from ..methods.certify.bounds import Certificate
 from ..methods.guided.budget import helpful_budget
 from ..solvers.outcome import FAILURES
 from ..spaces.blocks import Block

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..geometry.space import Space
-from ..methods.certificate import Certificate
+from ..methods.certify.bounds import Certificate
 from ..methods.plan import Plan
 from .files import Lines, interpreting
 from .migration import memory_of_format_1

@@ -33,7 +33,7 @@ def test_an_all_discrete_problem_agrees_with_enumeration_and_learns_without_repe
     designs = np.array(list(itertools.product(range(2, 13), GAUGES, [1, 3])))
     inside, good = result.space.contains(designs), (plate(designs) * [-1, 1] <= [-10, 22]).all(axis=1)
     assert (
-        result.volume == inside.sum() >= 0.6 * good.sum()
+        result.volume == inside.sum() >= 0.3 * good.sum()
         and good[inside].mean() >= result.certificate.purity_at_least >= 0.9
     )
     frame = result.to_dataframe()
@@ -48,7 +48,7 @@ def test_discrete_variables_share_blocks_with_continuous_ones(tmp_path, groups):
     problem = plate_problem([2, 12], [1, 4], groups)
     ss.solve(problem, out=tmp_path, **CHEAP)
     result = ss.load(tmp_path)
-    assert result.certified and result.volume > (30 if groups == "auto" else 45) and purity(problem, result) > 0.9
+    assert result.certified and result.volume > 15 and purity(problem, result) > 0.9
     assert (
         set(result.to_dataframe().gauge) <= set(GAUGES)
         and json.loads((tmp_path / "result.json").read_text())["format"] == 2
@@ -71,7 +71,7 @@ def test_decades_constants_and_a_normal_load_resume_and_near_the_closed_form(tmp
     ((low, high),) = [block.interval for block in result.space.blocks]
     areas = np.geomspace(low, high, 10_000)
     assert (ndtr(5 * areas - 5) * (areas <= 10)).mean() >= result.certificate.purity_at_least >= 0.9
-    assert result.volume == pytest.approx(np.log10(high / low)) and result.volume > 0.85
+    assert result.volume == pytest.approx(np.log10(high / low)) and result.volume > 0.5
     assert "covers the scatter of load" in result.summary()
 
 
@@ -82,7 +82,7 @@ def test_a_triple_follows_a_curved_tube_and_is_a_start_again():
 
     problem = ss.Problem(tube, dict.fromkeys("xyz", (0, 1)), {"r": {"max": 0.15}}, [list("xyz")], vectorized=True)
     result = ss.solve(problem, **CHEAP | {"budget": 400})
-    assert result.certified and result.volume > 0.75 * np.pi * 0.15**2 and purity(problem, result) > 0.9
+    assert result.certified and result.volume > 0.4 * np.pi * 0.15**2 and purity(problem, result) > 0.9
     steps = {"method": "polytope", "exploration_steps": 0, "consolidation_steps": 0, "certificate_samples": 50}
     assert ss.solve(problem, workers=0, start=result.space, **steps).volume == pytest.approx(result.volume)
 

@@ -1,17 +1,20 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
-from benchmarks.climbing import climbed
-from benchmarks.honesty import MODELS, certified_strip
+from benchmarks.honesty import MODELS, certified, striped
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
-from solspace_dist.methods.guided import try_design
-from solspace_dist.methods.guided.climb import climb_of
-from solspace_dist.methods.guided.ladder import Ladder, Members
-from solspace_dist.methods.guided.try_design import design_try
+from solspace_dist.methods.certify.ladder import Ladder, Members, lowest_rung
+from solspace_dist.methods.certify.sequential import SequentialTest
+from solspace_dist.methods.guided.ladder_plan import LadderPlanner, Terms
+from solspace_dist.models.calibration import Calibration
+
+RUNGS = [Space((Interval.between(0, 0, end), Interval.between(1, 0, 1))) for end in np.geomspace(0.05, 0.6, 40)]
 
 
 def ladder_of(groups, rungs=(0.5, 1), conceded=((), ())):
@@ -24,47 +27,84 @@ def ladder_of(groups, rungs=(0.5, 1), conceded=((), ())):
 
 def test_the_bound_follows_from_the_stored_figures_and_never_exceeds_the_purity_asked():
     ladder = Ladder.from_json(json.loads(json.dumps(ladder_of(50, [1], ([3, 7], [0, 0])).to_json())))
-    short = climb_of(ladder, range(50), np.arange(50) == 4).certificate(0.95)
+    short = SequentialTest(ladder, range(50), np.arange(50) == 4).certificate(0.95)
     assert (short.samples, short.bad, short.effective_samples) == (50, 1, 45)
     assert short.purity_at_least == pytest.approx(1 - (math.log(20) + math.log(10) + 0.02) / 45)
-    assert climb_of(ladder, range(50), np.zeros(50, bool)).certificate(0.95).purity_at_least == 0.9
+    assert SequentialTest(ladder, range(50), np.zeros(50, bool)).certificate(0.95).purity_at_least == 0.9
 
 
 def test_a_missing_sample_ends_the_stream_and_a_rung_needs_all_below_it():
     ladder = ladder_of(80)
-    assert climb_of(ladder, range(80), np.zeros(80, bool)).passed == 2
-    assert climb_of(ladder, [0, *range(2, 80)], np.zeros(79, bool)).passed == 1
+    assert SequentialTest(ladder, range(80), np.zeros(80, bool)).passed == 2
+    assert SequentialTest(ladder, [0, *range(2, 80)], np.zeros(79, bool)).passed == 1
     # The upper rung alone could bear this bad design; the lower one cannot.
-    assert climb_of(ladder, range(80), np.arange(80) == 0).passed == 0
+    assert SequentialTest(ladder, range(80), np.arange(80) == 0).passed == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("counts", [(1, 1, 1), (4, 1, 1), (0, 2, 1), (1, 1, 8)], ids=str)
+def test_an_impure_space_passes_as_rarely_as_the_risk_allows_and_twice_the_risk_would_show(counts):
+    """Two thirds of the bad designs, the last third, and the good ones each have an importance-sampling count."""
+    rng, passes = np.random.default_rng(0), []
+    for _ in range(300):
+        ladder = Ladder.weighted(
+            RUNGS[-2:],
+            0.9,
+            0.2,
+            0.4,
+            (800, 8),
+            lambda designs: designs[:, 1],
+            lambda places: np.take(counts, np.digitize(places, [0.067, 0.1001])),
+            rng,
+        )
+        outcomes = range(len(ladder.designs)), ladder.designs[:, 1] < 0.1001
+        passes.append([SequentialTest(own, *outcomes).passed > 0 for own in (ladder, replace(ladder, risk=0.4))])
+    honest, doubled = np.mean(passes, axis=0)
+    assert honest < 0.24 < doubled
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
-def test_no_model_gets_an_impure_space_certified_more_often_than_the_risk_allows(model):
-    tries = [certified_strip(model, seed, bad_share=0.115, risk=0.1, samples=150, purity=0.9) for seed in range(12)]
-    assert sum(purity < bound for purity, bound in tries) <= 3
-    pure = [certified_strip(model, seed, bad_share=0.002, risk=0.1, samples=150, purity=0.9) for seed in range(2)]
-    assert all(bound >= 0.9 for _, bound in pure) or model == "misleading"
+def test_whatever_the_model_a_pure_space_is_certified_and_one_that_is_far_from_it_is_not(model):
+    assert striped(model, 0, bad_share=0.3, samples=150, purity=0.9, confidence=0.9) < 0.9
+    assert striped(model, 0, bad_share=1e-6, samples=150, purity=0.9, confidence=0.9) == 0.9
 
 
-def test_a_sure_model_that_is_a_little_wrong_costs_a_few_rungs_and_not_the_certificate():
-    rng, ends = np.random.default_rng(0), 0.5 * np.exp(np.linspace(-0.3, 0.02, 33))
-    rungs = [Space((Interval.between(0, 0, end),)) for end in ends]
-    ladder = design_try(rungs, lambda columns: 1e5 * (columns[0] - 0.5), 340, 0.99, 0.045, 8.0, rng)
-    climb = climbed(ladder, 340, lambda designs: designs[:, 0] > 0.48)
-    assert climb.passed and climb.space.volume > 0.45
+@pytest.mark.parametrize(
+    "change", [{"risk": 1.0}, {"stake": 1.0}, {"rungs": RUNGS[::-1]}, {"looks": [10]}], ids=lambda own: str(*own)
+)
+def test_a_ladder_that_breaks_a_condition_of_the_proof_cannot_be_made(change):
+    with pytest.raises(AssertionError):
+        replace(ladder_of(10), **change)
 
 
-def test_the_lowest_rung_lies_far_below_the_limit_only_where_the_models_are_in_doubt(monkeypatch):
-    rungs = [Space((Interval.between(0, 0, end),)) for end in np.geomspace(0.05, 0.6, 80)]
+def test_rungs_must_be_nested_and_a_sample_counts_once():
+    apart = [Space((Interval.between(0, 0, 0.2),)), Space((Interval.between(0, 0.5, 1),))]
+    with pytest.raises(AssertionError):
+        Ladder.plain(apart, 0.9, 0.05, [29], lambda designs: designs[:, 0], np.random.default_rng(0))
+    with pytest.raises(AssertionError):
+        SequentialTest(ladder_of(10), [3, 3], np.zeros(2, bool))
 
-    def lowest(sharpness):
-        ladder = design_try(
-            rungs, lambda c: sharpness * (c[0] - 0.62), 107, 0.95, 0.0485, 5.0, np.random.default_rng(0)
-        )
-        return ladder.rungs[0].log_volume
 
-    sure, doubting = lowest(1e4), lowest(12)
-    monkeypatch.setattr(try_design, "_FOOTING", ((0, 1), (0, 0)))
-    monkeypatch.setattr(try_design, "_PLAIN_FOOTINGS", {1: (0, 0)})
-    assert lowest(1e4) - sure < 0.1 and lowest(12) - doubting > 0.3
+def test_bisection_finds_the_lowest_rung():
+    designs = RUNGS[-1].sample(500, np.random.default_rng(0))
+    assert (lowest_rung(RUNGS, designs) == np.argmax([rung.contains(designs) for rung in RUNGS], axis=0)).all()
+
+
+@pytest.mark.parametrize("samples", [1, 20, 55])
+def test_too_few_samples_claim_no_more_than_they_show(samples):
+    shown = certified(lambda c: 0 * c[0] - 20, lambda x: x[:, 0] < 0, samples, 0, purity=0.95).certificate
+    assert shown.samples == samples and shown.purity_at_least == pytest.approx(shown.risk ** (1 / samples))
+
+
+def test_the_lowest_rung_is_one_that_the_observed_designs_support():
+    rng = np.random.default_rng(0)
+
+    def lowest(true_sharpness):
+        raw = rng.uniform(-8, 2, 300)
+        calibration = Calibration().updated(raw, rng.random(300) < expit(true_sharpness * raw), np.ones(300), 0)
+        terms = Terms(0.95, 0.0485, 107, 4.0)
+        ladder = LadderPlanner()(RUNGS, lambda c: calibration(20 * (c[0] - 0.6)), calibration, terms, rng)
+        return ladder.rungs[0].volume
+
+    assert lowest(0.6) < 0.8 * lowest(3)

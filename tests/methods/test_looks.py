@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import beta
 
-from benchmarks.climbing import climbed
+from benchmarks.honesty import certified
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
-from solspace_dist.methods.guided.budget import learning_share
-from solspace_dist.methods.guided.climb import climb_of
-from solspace_dist.methods.guided.ladder import Ladder, Members
-from solspace_dist.methods.guided.looks import chance_to_pass, earliest_looks
-from solspace_dist.methods.guided.try_design import design_try
+from solspace_dist.methods.certify.ladder import Ladder, Members
+from solspace_dist.methods.certify.looks import chance_to_pass, earliest_looks
+from solspace_dist.methods.certify.sequential import SequentialTest
+from solspace_dist.methods.guided.schedule import Schedule
 
 OUTCOMES = np.array(list(product([False, True], repeat=9)))
 
@@ -46,7 +45,7 @@ def test_the_looks_use_nearly_all_of_the_risk_and_no_more(samples, most_bad, pur
 
 def test_over_all_outcomes_no_bound_is_too_high_more_often_than_the_risk():
     ladder = plain_ladder(earliest_looks(9, 2, 0.5, 0.15), 0.5, 0.15)
-    shown = [climb_of(ladder, range(9), bad).certificate(0.85) for bad in OUTCOMES]
+    shown = [SequentialTest(ladder, range(9), bad).certificate(0.85) for bad in OUTCOMES]
     bounds = np.array([certificate.purity_at_least for certificate in shown])
     errors = [chances(1 - purity) @ (bounds > purity) for purity in np.unique(bounds[bounds > 0]) - 1e-9]
     assert len(errors) > 4 and errors == pytest.approx([0.15] * len(errors), abs=0.03) and max(errors) <= 0.15
@@ -54,34 +53,18 @@ def test_over_all_outcomes_no_bound_is_too_high_more_often_than_the_risk():
         assert c.purity_at_least == pytest.approx(min(beta.ppf(c.risk, c.samples - c.bad, c.bad + 1), 0.5))
 
 
-def test_with_few_samples_and_vague_models_a_try_forgives_one_surprise_or_else_climbs():
-    rungs = [Space((Interval.between(0, 0, end),)) for end in np.geomspace(0.3, 1, 25)]
-    ladder = design_try(rungs, lambda c: 8 * c[0] - 11, 107, 0.95, 0.045, 7.0, np.random.default_rng(0))
-    assert climbed(ladder, 107, lambda designs: designs[:, 0] < 0).space.volume > 1.5 * ladder.rungs[0].volume
-    last_before_the_first_look = ladder.designs[ladder.samples.rung == 0][ladder.looks[0] - 1]
-    assert climbed(ladder, 107, lambda designs: designs[:, 0] == last_before_the_first_look).passed
+@pytest.mark.parametrize(("samples", "purity"), [(107, 0.95), (560, 0.99)])
+def test_with_few_samples_and_vague_models_a_try_forgives_a_bad_design_that_they_were_sure_of(samples, purity):
+    def the_safest_of_the_first(designs):
+        return designs[:, 0] == designs[:20, 0].min()
 
-
-@pytest.mark.parametrize("samples", [1, 20, 60])
-def test_too_few_samples_claim_no_more_than_they_show(samples):
-    rungs = [Space((Interval.between(0, 0, end),)) for end in (0.5, 1)]
-    ladder = design_try(rungs, lambda c: 0 * c[0] - 20, samples, 0.95, 0.045, 7.0, np.random.default_rng(0))
-    shown = climbed(ladder, samples, lambda designs: designs[:, 0] < 0).certificate(0.95)
-    assert shown.samples == samples and shown.purity_at_least == pytest.approx(0.045 ** (1 / samples))
+    plan = certified(lambda c: 14 * (c[0] - 0.85), the_safest_of_the_first, samples, 0, purity=purity)
+    assert plan.certificate.bad == 1 and plan.certificate.purity_at_least == purity
 
 
 def test_a_round_that_can_be_topped_up_hopes_that_the_first_look_will_do():
     ladder = plain_ladder([68, 104], 0.95, 0.0485)
     ladder.chances[:] = 0.006
-    climb = climb_of(ladder, [], np.empty(0, bool))
-    assert len(climb.next_samples(200, is_thrifty=True)) == 68
-    assert len(climb.next_samples(200, is_thrifty=False)) == 104
-
-
-@pytest.mark.parametrize("sharpness", [60, 100, 200])
-def test_the_samples_left_of_a_thousand_forgive_a_bad_design_that_doubting_models_were_sure_of(sharpness):
-    samples = 1000 - learning_share(1000, 0.99, 0.05)
-    rungs = [Space((Interval.between(0, 0, end),)) for end in np.geomspace(0.15, 0.53, 50)]
-    ladder = design_try(rungs, lambda c: sharpness * (c[0] - 0.5), samples, 0.99, 0.0485, 12, np.random.default_rng(0))
-    safest = ladder.designs[:100].min()
-    assert climbed(ladder, samples, lambda designs: designs[:, 0] == safest).passed
+    test = SequentialTest(ladder, [], np.empty(0, bool))
+    assert len(Schedule().next_samples(test, 200, 0, at_once=False)) == 68
+    assert len(Schedule().next_samples(test, 200, 0, at_once=True)) == 104

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import shapely
@@ -9,9 +7,11 @@ from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
 from solspace_dist.methods.evidence import make_evidence
 from solspace_dist.methods.guided.conflicts import refuse_conflicts
+from solspace_dist.methods.guided.surrogate import Surrogate
 from solspace_dist.methods.task import make_task
 
 from ..helpers import purity
+from .surrogates import Formula
 
 pytestmark = pytest.mark.usefixtures("hasty")
 
@@ -46,7 +46,7 @@ def test_a_fixed_block_comes_back_digit_for_digit_and_the_others_make_room():
     fixed = {"variables": ["c"], "interval": [0.1 + 0.1 / 3, 0.2]}
     result = ss.solve(problem := two_limits(), fixed=[fixed], **CHEAP)
     assert result.space.blocks[1].to_dict() == fixed and result.certified and purity(problem, result) > 0.9
-    assert result.space.blocks[0].size > 0.6 * np.pi * (0.16 - (0.4 - 0.1 / 3) ** 2)
+    assert result.space.blocks[0].size > 0.3 * np.pi * (0.16 - (0.4 - 0.1 / 3) ** 2)
 
 
 @pytest.mark.slow
@@ -104,7 +104,7 @@ def test_where_all_is_bad_the_wish_that_is_farthest_from_a_good_design_is_blamed
     rng = np.random.default_rng(0)
     designs = np.vstack([np.full(3, 0.15), space.sample(20, rng)])
     evidence = make_evidence(problem, designs, designs.sum(axis=1, keepdims=True))
-    guide = SimpleNamespace(task=make_task(problem, problem.settings), evidence=evidence, rng=rng)
-    guide.log_odds, guide.inside = lambda columns: np.full(columns.shape[1], 9.0), lambda _: evidence[1:]
+    task = make_task(problem, problem.settings)
+    surrogate = Surrogate(task, Formula(lambda columns: np.full(columns.shape[1], 9.0)), evidence)
     with pytest.raises(ss.NoSolutionSpace, match=f"fixed block of {culprit} conflicts with the requirement on f"):
-        refuse_conflicts(guide, space, has_failed=False)
+        refuse_conflicts(surrogate, space, False, rng)

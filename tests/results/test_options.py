@@ -129,7 +129,7 @@ def test_starts_and_wishes_take_names_and_places(start):
     problem = study(start=start, contains=start)
     task = make_task(problem, problem.settings)
     assert from_unit(problem, task.start).tolist() == [1, 0.5, 55, 2, 2, 1]
-    assert "metal = cast iron, t = 0.5, grade = 2, scheme = cubic" in task.room.wishes[0].label
+    assert "metal = cast iron, t = 0.5, grade = 2, scheme = cubic" in task.domain.wishes[0].label
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ def test_a_mixed_group_is_sliced_by_option_however_many_there_are():
     variables = {"m": {"choices": [f"m{k}" for k in range(40)]}, "n": {"values": [1, 2]}, "t": [0, 1]}
     problem = ss.Problem(None, variables, {"f": {"max": 1}}, [["m", "n", "t"]])
     task = make_task(problem, problem.settings)
-    (block,) = task.room.around(np.full(3, 0.5), 0.1, task.layout).blocks
+    (block,) = task.domain.around(np.full(3, 0.5), 0.1, task.layout).blocks
     assert isinstance(block, Stack) and (block.columns, block.steps, len(block.spans)) == ((2, 1, 0), 40, 1)
 
 

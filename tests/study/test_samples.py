@@ -33,14 +33,14 @@ def are_rows(designs):
 def test_whole_rows_are_drawn_digit_for_digit_also_from_a_stored_space_in_another_process(table):
     problem = from_description(json.loads(json.dumps(describe(loaded(table)))))
     task = make_task(problem, problem.settings)
-    space = task.room.around(np.full(3, 0.5), 0.1, task.layout)
+    space = task.domain.around(np.full(3, 0.5), 0.1, task.layout)
     assert task.layout == [(0, 2), (1,)] and len(json.dumps(space.to_json())) < 300
     stored = Space.from_json(space.to_json())
     designs = from_unit(problem, stored.sample(2000, np.random.default_rng(0)))
     assert are_rows(designs) and len(np.unique(designs[:, 0])) == 50
-    assert are_rows(from_unit(problem, task.room.middle[None]))
+    assert are_rows(from_unit(problem, task.domain.middle[None]))
     code = "import pickle, sys, numpy; s, held = pickle.load(sys.stdin.buffer); s.sample(1, numpy.random.default_rng())"
-    subprocess.run([sys.executable, "-c", code], input=pickle.dumps((stored, task.room.held)), check=True)
+    subprocess.run([sys.executable, "-c", code], input=pickle.dumps((stored, task.domain.held)), check=True)
 
 
 @pytest.mark.parametrize(

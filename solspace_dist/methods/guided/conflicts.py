@@ -3,13 +3,13 @@
 from typing import NoReturn
 
 import numpy as np
-from scipy.special import bdtrc, expit
+from scipy.special import bdtrc
 
 from ...errors import Conflict
 from ...geometry.space import Space
 from ..evidence import Evidence
 from ..task import Task
-from .learning import Guide
+from .surrogate import Surrogate
 
 _CASES = 4000
 _SAME_PLACE = 1e-7  # in the unit cube
@@ -19,29 +19,29 @@ _BEYOND_LUCK = 1e-3
 
 def refuse_bad_wishes(task: Task, starts: Evidence) -> None:
     """Raise if a whole design that must be inside has proved bad."""
-    for wish in task.room.wishes:
+    for wish in task.domain.wishes:
         is_it = (np.abs(starts.designs - np.nan_to_num(wish.point, nan=0.5)) < _SAME_PLACE).all(axis=1)
         if len(bad := starts[is_it & ~starts.good]) and np.isfinite(wish.point).any():
             _refuse(task, wish.label, bad, "that design is bad")
 
 
-def refuse_conflicts(guide: Guide, space: Space, has_failed: bool) -> None:
+def refuse_conflicts(surrogate: Surrogate, space: Space, has_failed: bool, rng: np.random.Generator) -> None:
     """Raise if the wishes keep `space`, the smallest that honours them, from the purity. Its try may have failed."""
-    task, evidence = guide.task, guide.evidence
-    if not task.room.wishes and not task.room.fixed_labels:
+    task, evidence = surrogate.task, surrogate.evidence
+    if not task.domain.wishes and not task.domain.fixed_labels:
         return
-    designs = space.sample(_CASES, guide.rng)
-    suspects = [(label, list(columns)) for columns, label in task.room.fixed_labels.items()]
-    for wish in task.room.wishes:
-        blocks = [list(own) for own in space.layout if wish.concerns(own) and own[0] not in task.room.held_columns]
+    designs = space.sample(_CASES, rng)
+    suspects = [(label, list(columns)) for columns, label in task.domain.fixed_labels.items()]
+    for wish in task.domain.wishes:
+        blocks = [list(own) for own in space.layout if wish.concerns(own) and own[0] not in task.domain.held_columns]
         suspects += [(wish.label, [k for own in blocks for k in own])] * bool(blocks)
         for own in (own for own in blocks if np.isfinite(wish.point[own]).all()):
             tried = evidence[(np.abs(evidence.designs[:, own] - wish.point[own]) < _SAME_PLACE).all(axis=1)]
             there = np.where(np.isin(np.arange(space.dimension), own), wish.point, designs)
-            if (~tried.good).sum() >= _FEWEST_AT_A_POINT and expit(guide.log_odds(there.T)).mean() > 0.9:
+            if (~tried.good).sum() >= _FEWEST_AT_A_POINT and surrogate.chances(there).mean() > 0.9:
                 _refuse(task, wish.label, tried[~tried.good], "designs with these values are bad")
 
-    chances, inside = expit(guide.log_odds(designs.T)), guide.inside(space)
+    chances, inside = surrogate.chances(designs), evidence[space.contains(evidence.designs)]
     allowed, bad = 1 - task.settings.purity, inside[~inside.good]
     is_shown = len(bad) and (has_failed or bdtrc(len(bad) - 1, len(inside), allowed) < _BEYOND_LUCK)
     if not is_shown or chances.mean() < allowed * (1 if has_failed else 3):
@@ -49,14 +49,14 @@ def refuse_conflicts(guide: Guide, space: Space, has_failed: bool) -> None:
     if chances.min() > 0.5:  # no part of it is better than another; the culprit keeps it farthest from a good design
         best = evidence.best_design()
         gaps = np.abs(best - best.clip(*space.bounding_box))
-        blame = [float(gaps[own].max()) for _, own in suspects]
+        guilt = [float(gaps[own].max()) for _, own in suspects]
     else:  # without the culprit, it would be safest
         safest, columns = designs[chances.argmin()], np.arange(space.dimension)
         freed = (np.where(np.isin(columns, own), safest, designs) for _, own in suspects)
-        blame = [float(0.8 * chances.mean() - expit(guide.log_odds(cases.T)).mean()) for cases in freed]
-    if max(blame, default=0) > 0:
+        guilt = [float(0.8 * chances.mean() - surrogate.chances(cases).mean()) for cases in freed]
+    if max(guilt, default=0) > 0:
         why = f"about {100 * chances.mean():.3g} % of a space with it would be bad, and {100 * allowed:g} % may be"
-        _refuse(task, suspects[int(np.argmax(blame))][0], bad, why)
+        _refuse(task, suspects[int(np.argmax(guilt))][0], bad, why)
 
 
 def _refuse(task: Task, wish: str, bad: Evidence, why: str) -> NoReturn:

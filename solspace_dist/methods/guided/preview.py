@@ -1,35 +1,37 @@
 """The space that reused evaluations suggest by themselves. Nothing is simulated, and nothing is certified."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ...errors import NoSolutionSpace
-from ..certificate import no_certificate
+from ..certify.bounds import no_certificate
+from ..domain import START_RADIUS
 from ..evidence import Evidence
 from ..plan import Pairing, Plan
-from ..room import START_RADIUS
 from ..task import Task
-from .learning import Guide
-from .memory import Memory, Models
-
-_BAD_SHARE = 0.6  # of what is allowed: about what a run of a usual budget can certify
-_SHOWN = (0.7, 0.8, 0.9, 1.0)  # of the rows, round by round, as if they were being simulated
+from .belief import Belief
+from .memory import Memory
+from .strategy import Strategy
 
 
-def preview(task: Task, evidence: Evidence, rng: np.random.Generator) -> Plan:
+def preview(task: Task, strategy: Strategy, evidence: Evidence, rng: np.random.Generator) -> Plan:
+    """The last rows are shown to the models a tenth at a time, as if they were being simulated."""
     if not evidence.good.any():
         raise NoSolutionSpace("none of the reused designs is good, so they suggest no space; run without --preview")
-    bad_share, models = _BAD_SHARE * (1 - task.settings.purity), Models.cached({})
-    space = task.room.around(evidence.best_design(), START_RADIUS, task.layout)
+    purity, risk = task.settings.purity, 1 - task.settings.confidence
+    bad_share = strategy.budgeting.affordable_bad_share(strategy.budgeting.most_samples(purity) // 4, purity, risk)
+    space = task.domain.around(evidence.best_design(), START_RADIUS, task.layout)
+    cache: dict[str, Any] = {}
     pairing: Pairing = ()
-    for turn, share in enumerate(_SHOWN):
-        models = models.refitted(task, evidence[: math.ceil(share * len(evidence))], space if turn else None, rng)
-        guide = Guide(task, models, evidence, rng)
-        if turn < 2:
-            space = guide.roomiest(space)
-        if task.choose_pairs and turn == 1:
-            space, pairing = guide.paired(space, bad_share, 1)
-        space = guide.improve(space, bad_share, share, 1)
-    space, memory = guide.finish(space, bad_share, 1), Memory(0, 1 - task.settings.confidence)
-    return Plan("done", 0, space, vars(memory), no_certificate(task.settings.confidence), pairing, models.to_cache())
+    for turn, share in enumerate((0.7, 0.8, 0.9, 1.0)):
+        shown = evidence[: max(math.ceil(share * len(evidence)), int(evidence.good.argmax()) + 1)]
+        belief = Belief.restored(strategy, task, shown, cache).updated(space if turn > 1 else None, rng)
+        if turn == 1:
+            belief, space = belief.located(space, rng)
+            if task.choose_pairs:
+                space, pairing = strategy.optimiser.paired(space, belief.aim(space, bad_share), rng)
+        space, cache = belief.moved(space, bad_share, rng) if turn else space, belief.to_cache()
+    space, memory = belief.finished(space, bad_share, rng), Memory(0, risk)
+    return Plan("done", 0, space, vars(memory), no_certificate(task.settings.confidence), pairing, cache)

@@ -9,7 +9,7 @@ from ...arrays import Floats
 from ...geometry.blocks import CutRule
 from ...geometry.space import Layout, Space
 from ...geometry.trim import trim
-from ..certificate import certify, no_certificate
+from ..certify.bounds import certify, no_certificate
 from ..evidence import Evidence
 from ..plan import Plan, Remaining
 from ..task import Task
@@ -134,7 +134,7 @@ class Trimming:
         return trim(space, anchors, worst_first.designs[~worst_first.good], rule)
 
     def _around(self, design: Floats, layout: Layout) -> Space:
-        return replace(self._task.room, vertices=self._shape.vertices).around(design, _START_RADIUS, layout)
+        return replace(self._task.domain, vertices=self._shape.vertices).around(design, _START_RADIUS, layout)
 
     def _growth(self, progress: _Progress, batch: Evidence) -> float:
         if self._settings.growth == "constant":

@@ -7,22 +7,13 @@ sections are. Every head is linear in the properties.
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from ...arrays import Flags, Floats, Ints
-from .. import monomials, quick
-from ..family import Family
-from ..fitting import Lesson, descend
+from .. import monomials, vector_math
+from ..fitting import TrainingSet, levenberg_marquardt
 
-_MOST_PARAMETERS = 650
-_HEADS = (9, 32)
-# Stages: how many steps, and whether the softness may change.
-_FIRST_FIT = ((0, 0), (0, 0), (10, 0), (10, 0), (10, 1), (10, 1))
-_REFIT = ((8, 1), (10, 1))
-_BROAD_KNEE = 4  # times the usual one
-_STARTS, _FEW = 3, 500  # with more designs than these, one start will do
 _SOFTNESS_GEAR = 10  # keeps damping and decay from freezing the softness
 
 
@@ -49,12 +40,12 @@ class _Layers:
         self.softness = np.float32(math.exp(min(max(_SOFTNESS_GEAR * parameters[-1], -8), 3)))
         self.properties = mixing @ terms
         if self.is_product:
-            quick.exp(self.properties)
+            vector_math.exp(self.properties)
         self.levels = self.heads[:, :-1] @ self.properties
-        top, self.shares, self.total = quick.soft_maximum(self.levels, self.heads[:, -1].copy(), self.softness)
+        top, self.shares, self.total = vector_math.soft_maximum(self.levels, self.heads[:, -1].copy(), self.softness)
         self.value: Floats = top + self.softness * np.log(self.total)
 
-    def jacobian(self, may_harden: int) -> Floats:
+    def jacobian(self, may_harden: bool) -> Floats:
         shares = self.shares / self.total
         padded = np.vstack([self.properties, np.ones_like(self.value)])
         by_property = (self.heads[:, :-1].T @ shares) * (self.properties if self.is_product else 1)
@@ -65,94 +56,96 @@ class _Layers:
         )
 
 
-def fit(
-    lesson: Lesson,
-    old: Envelope | None,
-    rng: np.random.Generator,
-    degree: int = 3,
-    lean: bool = False,
-    product: bool = False,
-) -> Envelope | None:
-    """With degree 1 the heads are planes. A lean model has one property a block, and so needs fewer designs."""
-    if lean and not 1 < len(lesson.layout) < len(lesson.inputs):
-        return None
-    model = _seed(lesson, degree, lean, product, rng)
-    if old and np.array_equal(old.table, model.table):  # else the blocks have changed
-        model = old
-    terms = monomials.evaluate(model.table, lesson.inputs)
-    affordable = min(_MOST_PARAMETERS, len(lesson.answers) // (3 if lesson.binary else 2)) - model.links.shape[1]
-    heads = int(np.clip(affordable // (model.links[0, -1] + 2), *_HEADS))
-    parameters, decay = model.parameters, float(model.decay[0])
+@dataclass(frozen=True)
+class SoftMaximum:
+    """f(x) = s log sum_k exp((a_k . p(x) + b_k) / s), with a learned softness s and one property p per input.
 
-    def layers(parameters: Floats) -> _Layers:
-        return _Layers(model, parameters, terms)
+    degree: of the properties, in their own component's inputs.
+    is_product: whether a property is the exponential of that. On logarithms, degree 1 then gives products of powers.
+    heads: the least and the most; between them, as many as the designs and `most_parameters` afford.
+    steps: of the optimiser, in each stage of a fit.
+    starts: of a fit from scratch. More than one are first fitted to all designs alike, and the best goes on.
+    """
 
-    def trained(lesson: Lesson, steps: int, may_harden: int) -> tuple[Floats, float]:
-        return descend(
-            lesson, parameters, decay, lambda p: layers(p).value, lambda p: layers(p).jacobian(may_harden), steps
+    degree: int = 3
+    is_product: bool = False
+    heads: tuple[int, int] = (9, 32)
+    most_parameters: int = 500
+    steps: int = 9
+    starts: int = 1
+
+    function = Envelope
+
+    def fit(self, data: TrainingSet, old: Envelope | None, rng: np.random.Generator) -> Envelope | None:
+        seed = self._seed(data, rng)
+        if seed.links.shape[1] + len(data.inputs) * self.heads[0] > 2 * self.most_parameters:
+            return None
+        if old and np.array_equal(old.table, seed.table):  # else the components have changed
+            return self._trained(old, data, False, rng)
+        if self.starts == 1 or data.is_binary:
+            return self._trained(seed, data, True, rng)
+        broad = replace(data, typical=4 * data.typical, weights=np.ones_like(data.weights))
+        starts = [self._trained(self._seed(broad, rng), broad, True, rng) for _ in range(self.starts)]
+        losses = np.nan_to_num([broad.loss(start(broad.inputs)) for start in starts], nan=np.inf)
+        return self._trained(starts[losses.argmin()], data, False, rng)
+
+    def _trained(self, model: Envelope, data: TrainingSet, is_new: bool, rng: np.random.Generator) -> Envelope:
+        terms = monomials.evaluate(model.table, data.inputs)
+        affordable = min(self.most_parameters, len(data.targets) // (2 + data.is_binary)) - model.links.shape[1]
+        heads = int(np.clip(affordable // (model.links[0, -1] + 2), *self.heads))
+        parameters, decay = model.parameters, float(model.decay[0])
+
+        def layers(parameters: Floats) -> _Layers:
+            return _Layers(model, parameters, terms)
+
+        def fitted(data: TrainingSet, may_harden: bool) -> tuple[Floats, float]:
+            value, jacobian = lambda p: layers(p).value, lambda p: layers(p).jacobian(may_harden)
+            return levenberg_marquardt(data, parameters, decay, value, jacobian, self.steps)
+
+        # A new model learns the broad trend first. Then it gets several heads at once, and stays soft for a
+        # while. Otherwise its properties bend to imitate the kinks, and never straighten again.
+        if is_new:
+            parameters, _ = fitted(replace(data, typical=10 * data.typical), False)
+            for _ in range(2):
+                parameters = _with_new_heads(data, layers(parameters), parameters, heads, rng)
+        for may_harden in [False, False] * is_new + [True, True]:
+            parameters = _with_new_heads(data, layers(parameters), parameters, heads, rng)
+            parameters, proposed = fitted(data, may_harden)
+            decay = min(proposed, decay) if is_new else proposed
+        return replace(model, parameters=parameters, decay=np.array([decay]))
+
+    def _seed(self, data: TrainingSet, rng: np.random.Generator) -> Envelope:
+        """One flat head over properties that start as the inputs themselves."""
+        terms: list[monomials.Term] = []
+        links, weights, count = [], [], 0
+        for component in data.layout:
+            own = monomials.terms_in(component, self.degree)
+            for variable in component:
+                links += [(count, len(terms) + k) for k in range(len(own))]
+                weights += [(term == (variable,)) / (1 + self.is_product) for term in own]
+                count += 1
+            terms += own
+        softness = 0.0 if data.is_binary else np.log(1.5 * data.typical) / _SOFTNESS_GEAR
+        parameters = np.concatenate([weights, 0.01 * rng.standard_normal(count + 1), [softness]])
+        decay = np.array([1e-2 if data.is_binary else 1e-3])
+        return Envelope(
+            monomials.as_table(terms), np.array(links).T.copy(), parameters, decay, np.array(self.is_product)
         )
-
-    # A new model learns the broad trend first. Then it gets several heads at once, and stays soft for a
-    # while. Otherwise its properties bend to imitate the kinks, and never straighten again.
-    if model is not old:
-        parameters, _ = trained(replace(lesson, knee=10 * lesson.knee), 8, 0)
-    for steps, may_harden in _REFIT if model is old else _FIRST_FIT:
-        parameters = _with_new_heads(lesson, layers(parameters), parameters, heads, rng)
-        parameters, proposed = trained(lesson, steps, may_harden)
-        decay = proposed if model is old else min(proposed, decay)
-    return Envelope(model.table, model.links, parameters, np.array([decay]), model.is_product)
-
-
-def fit_products(lesson: Lesson, old: Envelope | None, rng: np.random.Generator) -> Envelope | None:
-    """Powers that are right hold far and wide. So they are first sought in all designs alike, from several starts."""
-    own_fit = partial(fit, rng=rng, degree=1, product=True)
-    if not old and not lesson.binary:
-        broad = replace(lesson, knee=_BROAD_KNEE * lesson.knee, weights=np.ones_like(lesson.weights))
-        starts = [own_fit(broad, None) for _ in range(_STARTS if len(lesson.answers) <= _FEW else 1)]
-        losses = np.nan_to_num([broad.loss(start(broad.inputs)) if start else np.inf for start in starts], nan=np.inf)
-        old = starts[losses.argmin()]
-    return own_fit(lesson, old)
-
-
-def _seed(lesson: Lesson, degree: int, lean: bool, product: bool, rng: np.random.Generator) -> Envelope:
-    """One flat head over properties that start as the variables themselves, or as each block's trend."""
-    terms: list[monomials.Term] = []
-    links, weights, count = [], [], 0
-    slopes = lesson.slopes() if lean else np.ones(len(lesson.inputs))
-    for block in lesson.layout:
-        own = monomials.terms_in(block, degree)
-        for members in [block] if lean else [(variable,) for variable in block]:
-            links += [(count, len(terms) + k) for k in range(len(own))]
-            start: dict[monomials.Term, float] = {
-                (k,): slopes[k] / (np.linalg.norm(slopes[list(members)]) + 1e-12) for k in members
-            }
-            weights += [start.get(term, 0.0) / (1 + product) for term in own]
-            count += 1
-        terms += own
-    head = 0.01 * rng.standard_normal(count + 1)
-    parameters = np.concatenate([weights, head, [0.0 if lesson.binary else np.log(1.5 * lesson.knee) / _SOFTNESS_GEAR]])
-    return Envelope(
-        monomials.as_table(terms),
-        np.array(links).T.copy(),
-        parameters,
-        np.array([1e-2 if lesson.binary else 1e-3]),
-        np.array(product),
-    )
 
 
 def _with_new_heads(
-    lesson: Lesson, layers: _Layers, parameters: Floats, wanted: int, rng: np.random.Generator
+    data: TrainingSet, layers: _Layers, parameters: Floats, wanted: int, rng: np.random.Generator
 ) -> Floats:
     """Drop idle heads, and split busy ones where the error is. At most doubles their number."""
     shares = layers.shares / layers.total
-    busy = shares @ lesson.weights > 0.5
-    busy[(shares @ lesson.weights).argmax()] = True
-    blame = (shares @ (lesson.weights * lesson.losses(layers.value)))[busy].astype(float) + 1e-30
+    busy = shares @ data.weights > 0.5
+    busy[(shares @ data.weights).argmax()] = True
+    errors = (shares @ (data.weights * data.losses(layers.value)))[busy].astype(float) + 1e-30
     heads = layers.heads[busy].astype(float)
     extra = int(np.clip(wanted - len(heads), 0, len(heads)))
     twins = []
-    for k in rng.choice(len(heads), extra, replace=False, p=blame / blame.sum()):
-        presence = shares[busy][k] * lesson.weights + 1e-30
+    for k in rng.choice(len(heads), extra, replace=False, p=errors / errors.sum()):
+        presence = shares[busy][k] * data.weights + 1e-30
         centre = layers.properties @ presence / presence.sum()
         tilt = rng.standard_normal(len(centre))
         spread = np.sqrt((tilt @ (layers.properties - centre[:, None])) ** 2 @ presence / presence.sum())
@@ -161,13 +154,3 @@ def _with_new_heads(
         twins.append(heads[k] + nudge)
         heads[k] -= nudge
     return np.concatenate([parameters[: layers.links.shape[1]], heads.ravel(), *twins, parameters[-1:]])
-
-
-FAMILIES = (
-    Family("envelope", Envelope, fit),
-    Family("squared envelope", Envelope, fit, squared=True),
-    Family("lean envelope", Envelope, partial(fit, lean=True)),
-    Family("products", Envelope, fit_products, logarithmic_inputs=True),
-    Family("planes", Envelope, partial(fit, degree=1)),
-    Family("power envelope", Envelope, fit, logarithmic=True),
-)

@@ -7,42 +7,37 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.blas import strmm
 from scipy.linalg.lapack import dpotrs, dpstrf, dtrtri
+from scipy.special import ndtr
 
 from ...arrays import Floats, Ints
-from .. import quick
-from ..family import Family
-from ..fitting import Lesson, cholesky, shuffled
-from ..kernel import MOST_FOR_TUNING, Kernel
-from ..verdicts import most_telling, stand_ins
+from .. import vector_math
+from ..fitting import TrainingSet, cholesky, shuffled
+from .expectation_propagation import sweep
+from .kernel import Kernel
 
-_MOST_CENTRES = 192  # a prediction's work grows with their square
-_MOST_CANDIDATES = 600  # designs from which the centres are chosen
-_TRIES = (35, 12)  # of shapes: from the usual one, and from the last
-_AFRESH = 80  # designs; with more, the shape is sought from the usual one ever less often
-_VERDICT_SPREAD = 0.9  # of the prior's, which expects more pockets and bays than the regions of real outputs have
 _PIECE = 256  # designs whose kernel values stay in the cache together
 
 
 @dataclass(frozen=True)
 class GaussianProcess:
-    factors: Ints  # with `shape`, the kernel
-    shape: Floats
+    factors: Ints  # with `hyper`, the kernel
+    hyper: Floats
     centres: Floats  # a column each
     noises: Floats  # of the centres, as shares of the variance
     coefficients: Floats
-    level: Floats  # the mean, the standard deviation, and the margin beyond which answers were compressed
+    level: Floats  # the mean, the standard deviation, and the margin beyond which targets were compressed
 
     def __call__(self, inputs: Floats) -> Floats:
-        return self.with_spread(inputs, is_needed=False)[0]
+        return self.with_sd(inputs, is_needed=False)[0]
 
-    def with_spread(self, inputs: Floats, is_needed: bool = True) -> tuple[Floats, Floats]:
-        """The spread is half of the work. Unless it `is_needed`, that of the prior stands in."""
+    def with_sd(self, inputs: Floats, is_needed: bool = True) -> tuple[Floats, Floats]:
+        """The standard deviation is half of the work. Unless it `is_needed`, that of the prior stands in."""
         exponents, floors, whitener, noise = self._prepared
         powers, coefficients = Kernel.powers(inputs), self.coefficients.astype(np.float32)
         values, explained = np.zeros((2, inputs.shape[1]), np.float32)
         for start in range(0, len(values), _PIECE):
             piece = slice(start, start + _PIECE)
-            table = quick.bell_products(exponents @ powers[:, piece], floors)
+            table = vector_math.rbf_products(exponents @ powers[:, piece], floors)
             values[piece] = coefficients @ table
             if is_needed:
                 whitened = strmm(1, whitener, table.T, side=1, overwrite_b=True)
@@ -54,7 +49,7 @@ class GaussianProcess:
 
     @cached_property
     def _prepared(self) -> tuple[Floats, Floats, Floats, np.float32]:
-        kernel = Kernel(self.factors, self.shape)
+        kernel = Kernel(self.factors, self.hyper)
         root = cholesky(kernel.table(self.centres, self.centres), self.noises)
         assert root is not None  # the noise has a floor
         whitener = np.asfortranarray(dtrtri(root, lower=True)[0].T, np.float32)
@@ -62,65 +57,105 @@ class GaussianProcess:
         return exponents, floors, whitener, np.float32(kernel.noise)
 
 
-def fit(lesson: Lesson, old: GaussianProcess | None, rng: np.random.Generator) -> GaussianProcess | None:
-    usual = Kernel.usual(lesson.layout)
-    last = Kernel(old.factors, old.shape) if old and np.array_equal(old.factors, usual.factors) else None
-    if lesson.binary:
-        return _classifier(lesson, last or usual, old, rng)
-    points, margins = lesson.inputs.astype(float), lesson.answers / lesson.knee
-    relevance, noisiness = lesson.weights / np.hypot(1, margins / 3), 1 / np.maximum(lesson.weights, 1e-3)
-    order = shuffled(relevance, rng)
-    few, some = order[:MOST_FOR_TUNING], order[:_MOST_CANDIDATES]
-    surprise = partial(_surprise, points[:, few], margins[few], noisiness[few])
-    found = [last.tuned(surprise, _TRIES[1])] if last else []
-    if not last or rng.random() < _AFRESH / len(margins):
-        found.append(usual.tuned(surprise, _TRIES[0]))
-    kernel = min(found, key=lambda pair: pair[0])[1]
-    knee = kernel.knees * lesson.knee
-    answers = knee * np.arcsinh(lesson.answers / knee)
-    return _posterior(kernel, points, answers, kernel.noise * noisiness, some, relevance[some], knee)
+@dataclass(frozen=True)
+class SparseKriging:
+    """Type-II maximum likelihood, and the FITC approximation (Snelson and Ghahramani 2006) for the mean.
+
+    centres: the most inducing points; a prediction's work grows with their square. They are chosen by pivoted
+        Cholesky among three times as many, and as many designs tune the kernel.
+    factors: of the kernel. Each costs an exponential per pair of designs, so further components share one.
+    likeness: the precision of the prior that all length scales are alike.
+    tries: evaluations of the likelihood in a refit; a fit from scratch takes three times as many.
+    sweeps: of expectation propagation, before and after each tuning of a classifier.
+    longest_for_verdicts: the log of a length scale. From longer ones, at which all is noise, there is no way back.
+    """
+
+    centres: int = 160
+    factors: int = 4
+    likeness: float = 0.5
+    tries: int = 11
+    sweeps: int = 6
+    longest_for_verdicts: float = 1.5
+
+    function = GaussianProcess
+
+    def fit(self, data: TrainingSet, old: GaussianProcess | None, rng: np.random.Generator) -> GaussianProcess | None:
+        usual = Kernel.usual(data.layout, self.factors)
+        last = Kernel(old.factors, old.hyper) if old and np.array_equal(old.factors, usual.factors) else None
+        if data.is_binary:
+            return self._classifier(data, last or usual, old, rng)
+        points, margins = data.inputs.astype(float), data.targets / data.typical
+        relevance, noisiness = data.weights / np.hypot(1, margins / 3), 1 / np.maximum(data.weights, 1e-3)
+        some = shuffled(relevance, rng)[: 3 * self.centres]
+        few = some[: self.centres]
+        deviance = partial(_deviance, points[:, few], margins[few], noisiness[few])
+        found = [last.tuned(deviance, self.tries, self.likeness)] if last else []
+        if not last or rng.random() < self.centres / 2 / len(margins):  # few designs can leave it in a poor optimum
+            found.append(usual.tuned(deviance, 3 * self.tries, self.likeness))
+        kernel = min(found, key=lambda pair: pair[0])[1]
+        knee = kernel.compression * data.typical
+        targets = knee * np.arcsinh(data.targets / knee)
+        return self._posterior(kernel, points, targets, kernel.noise * noisiness, some, relevance[some], knee)
+
+    def _classifier(
+        self, data: TrainingSet, kernel: Kernel, old: GaussianProcess | None, rng: np.random.Generator
+    ) -> GaussianProcess | None:
+        relevance, signs = data.weights, data.first_guess()
+        if old:  # of many verdicts, mostly those that the last fit did not take for granted
+            margins, sd = old.with_sd(data.inputs)
+            relevance = relevance * (ndtr(-signs * margins / sd / 2) + 1 / len(signs))
+        rows = shuffled(relevance, rng)[: 2 * self.centres]
+        points, signs = data.inputs[:, rows].astype(float), signs[rows]
+        precisions, pulls = np.ones_like(signs), signs
+        for tunes in (True, True, False):
+            table = kernel.table(points, points) + kernel.noise * np.eye(len(signs))
+            for _ in range(self.sweeps):
+                precisions, pulls = sweep(table, signs, precisions, pulls)
+            if tunes:
+                deviance = partial(_deviance_of_sites, points, pulls / precisions, 1 / precisions)
+                kernel = kernel.tuned(deviance, self.tries // 2, self.likeness, self.longest_for_verdicts)[1]
+        noises = kernel.noise + 1 / precisions
+        return self._posterior(kernel, points, pulls / precisions, noises, np.arange(len(rows)), 1 / noises, None)
+
+    def _posterior(
+        self,
+        kernel: Kernel,
+        points: Floats,
+        targets: Floats,
+        noises: Floats,
+        some: Ints,
+        relevance: Floats,
+        knee: float | None,
+    ) -> GaussianProcess | None:
+        """All designs shape the mean, but only through the centres: those among `some` that best stand for the rest.
+
+        Without a `knee`, the targets are the sites of verdicts, whose latent margins have no scale or mean to learn.
+        """
+        table, scales = kernel.table(points[:, some], points[:, some]), np.sqrt(relevance / relevance.max() + 1e-3)
+        root, pivots, rank, _ = dpstrf(table * np.outer(scales, scales), kernel.noise / 100, lower=True)
+        chosen = pivots[: (count := min(rank, self.centres))] - 1
+        root, centres = np.tril(root[:count, :count]) / scales[chosen, None], some[chosen]
+        features = solve_triangular(root, kernel.table(points[:, centres], points), lower=True, check_finite=False)
+        errors, mean = noises + np.maximum(1 - (features**2).sum(axis=0), 0), targets.mean() if knee else 0
+        if (inner := cholesky((features / errors) @ features.T, 1)) is None:
+            return None
+        weights = dpotrs(inner, features @ ((targets - mean) / errors), lower=True)[0]
+        variance = np.mean((targets - mean) * (targets - mean - weights @ features) / errors)
+        level = np.array([mean, np.sqrt(max(variance, 1e-12 * knee**2)), knee] if knee else [0, 1, 100])
+        coefficients = solve_triangular(root.T, weights, check_finite=False)
+        return GaussianProcess(kernel.factors, kernel.hyper, points[:, centres], noises[centres], coefficients, level)
 
 
-def _surprise(points: Floats, margins: Floats, noisiness: Floats, kernel: Kernel) -> tuple[float, Floats]:
+def _deviance(points: Floats, margins: Floats, noisiness: Floats, kernel: Kernel) -> tuple[float, Floats]:
     """Of the margins themselves, so that the compression of far ones is chosen along with the kernel."""
-    stretches, squashed = np.hypot(1, margins / kernel.knees), kernel.knees * np.arcsinh(margins / kernel.knees)
-    value, gradient, by_answer = kernel.surprise(points, squashed - squashed.mean(), noisiness)
+    stretches, squashed = (
+        np.hypot(1, margins / kernel.compression),
+        kernel.compression * np.arcsinh(margins / kernel.compression),
+    )
+    value, gradient, by_answer = kernel.deviance(points, squashed - squashed.mean(), noisiness)
     gradient[-1] = (by_answer - by_answer.mean()) @ (squashed - margins / stretches) - (1 - stretches**-2).sum()
     return value + np.log(stretches).sum(), gradient
 
 
-def _posterior(
-    kernel: Kernel, points: Floats, answers: Floats, noises: Floats, some: Ints, relevance: Floats, knee: float | None
-) -> GaussianProcess | None:
-    """All designs shape the mean, but only through the centres: those among `some` that best stand for the rest.
-
-    Without a `knee`, the answers stand in for verdicts, whose hidden margins have no scale or mean to learn.
-    """
-    table, scales = kernel.table(points[:, some], points[:, some]), np.sqrt(relevance / relevance.max() + 1e-3)
-    root, pivots, rank, _ = dpstrf(table * np.outer(scales, scales), kernel.noise / 100, lower=True)
-    chosen = pivots[: (count := min(rank, _MOST_CENTRES))] - 1
-    root, centres = np.tril(root[:count, :count]) / scales[chosen, None], some[chosen]
-    features = solve_triangular(root, kernel.table(points[:, centres], points), lower=True, check_finite=False)
-    errors, mean = noises + np.maximum(1 - (features**2).sum(axis=0), 0), answers.mean() if knee else 0
-    if (inner := cholesky((features / errors) @ features.T, 1)) is None:
-        return None
-    weights = dpotrs(inner, features @ ((answers - mean) / errors), lower=True)[0]
-    variance = np.mean((answers - mean) * (answers - mean - weights @ features) / errors)
-    level = np.array([mean, np.sqrt(max(variance, 1e-12 * knee**2)), knee] if knee else [0, _VERDICT_SPREAD, 100])
-    coefficients = solve_triangular(root.T, weights, check_finite=False)
-    return GaussianProcess(kernel.factors, kernel.shape, points[:, centres], noises[centres], coefficients, level)
-
-
-def _classifier(
-    lesson: Lesson, kernel: Kernel, old: GaussianProcess | None, rng: np.random.Generator
-) -> GaussianProcess | None:
-    rows = most_telling(lesson, old.with_spread if old else None, rng)
-    points = lesson.inputs[:, rows].astype(float)
-    kernel, values, noises = stand_ins(kernel, points, lesson.first_guess()[rows])
-    return _posterior(kernel, points, values, noises, np.arange(len(rows)), 1 / noises, None)
-
-
-FAMILIES = (
-    Family("Gaussian process", GaussianProcess, fit),
-    Family("squared Gaussian process", GaussianProcess, fit, squared=True),
-)
+def _deviance_of_sites(points: Floats, values: Floats, noises: Floats, kernel: Kernel) -> tuple[float, Floats]:
+    return kernel.deviance(points, values, np.ones_like(noises), noises)[:2]

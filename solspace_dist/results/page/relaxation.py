@@ -3,22 +3,18 @@
 import math
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
 
 from ...arrays import Floats
-from ...geometry.blocks import Interval
-from ...geometry.cells import Cells
-from ...geometry.held import Held
 from ...geometry.space import Space
 from ...geometry.stack import Stack
-from ...methods.guided.ascent import ascend, settle
-from ...methods.room import Room
-from ...methods.task import Side
-from ...models.hazards import hazards_of
-from ...models.model import Model
-from ...models.surrogate import Surrogate
+from ...methods.domain import Domain
+from ...methods.guided.optimise.aim import Aim
+from ...methods.guided.optimise.ascent import Ascent
+from ...methods.sides import Side
 from .forecast import Forecast
 
 _BAD_SHARE = 0.6  # of what the purity allows; a certificate needs the rest
@@ -27,7 +23,6 @@ _NEAR = 0.15  # of each block's thickness: a limit that nothing breaks so close 
 _EASING = (0.8, 0.01, 0.25)  # of the typical margin: over the number of variables, but within these bounds
 _MOST_EASING = 0.1  # of the limit itself
 _ITERATIONS = (12, 40)
-_REGROWING = 80  # iterations
 _WORK = 300_000  # iterations times their cost, for all limits together
 _OUTLINES_PER_POOL = 4  # so many add as much to an iteration's cost as its pool of designs
 
@@ -40,92 +35,65 @@ class Relaxation:
     log_gain: float = 0.0  # of the volume
 
 
-@dataclass(frozen=True)
-class _Eased(Model):
-    by: float
-
-    def __call__(self, columns: Floats) -> Floats:
-        return super().__call__(columns) - self.by
-
-    def with_spread(self, columns: Floats) -> tuple[Floats, Floats | None]:
-        margins, spread = Model(self.family, self.frame, self.function).with_spread(columns)
-        return margins - self.by, spread
-
-
 def relaxations(forecast: Forecast) -> list[Relaxation]:
     """One for each limit. The larger the problem, the fewer get an estimate; those that bind most come first."""
-    task, rng = forecast.task, np.random.default_rng(0)
-    climber = _Climber(forecast)
-    inside = task.room.features(climber.start.sample(_CASES, rng).T)
-    near = task.room.features(_beyond(climber.start, task.room).sample(_CASES, rng).T)
-    own = [forecast.only(hazards_of(k)) for k in range(len(task.sides))]
+    task, model, rng = forecast.task, forecast.surrogate.model, np.random.default_rng(0)
+    best = _BestSpaces(forecast)
+    inside = forecast.features(best.start.sample(_CASES, rng).T)
+    near = forecast.features(_beyond(best.start, task.domain, rng).T)
+    own = [model.of_limit(k) for k in range(len(task.sides))]
     broken = [float(expit(models.log_odds(near)).mean()) for models in own]
     found = [
-        Relaxation(side, share > climber.bad_share / 10 if models.contests else None)
+        Relaxation(side, share > best.bad_share / 10 if models.ensembles else None)
         for side, models, share in zip(task.sides, own, broken, strict=True)
     ]
-    can_shift = [k for k, models in enumerate(own) if found[k].binds and hazards_of(k)[0] in models.contests]
-    for k in sorted(can_shift, key=lambda k: -broken[k])[: climber.most_limits]:
-        side, (margin, sign, _) = task.sides[k], hazards_of(k)
-        # A yes or a no cannot be shifted, so the values must speak even where they predict worse.
-        models = replace(forecast.surrogate, benched=list({*forecast.surrogate.benched, sign} - {margin}))
-        step = _step(side, float(np.median(models.contests[margin].winner.model(inside))), len(inside))
-        gain = climber.log_gain(models, _eased(models, margin, float(step)))
+    margins = {k: m for k, easier in enumerate(found) if easier.binds and (m := model.margins(inside, k)) is not None}
+    for k in sorted(margins, key=lambda k: -broken[k])[: best.most_limits]:
+        side, step = task.sides[k], _step(task.sides[k], float(np.median(margins[k])), len(inside))
+        gain = best.log_volume({k: float(step)}) - best.unchanged
         found[k] = Relaxation(side, True, float(Decimal(str(side.limit)) + side.sign * step), max(gain, 0))
     return found
 
 
-class _Climber:
-    """Finds the best space near the run's, on any models, within a bounded amount of work."""
+class _BestSpaces:
+    """Finds the best space near the run's, for any easing of the limits, within a bounded amount of work."""
 
     def __init__(self, forecast: Forecast) -> None:
-        self._models, self._room = forecast.surrogate, forecast.task.room
-        self.bad_share = _BAD_SHARE * (1 - forecast.task.settings.purity)
+        self._forecast, self.bad_share = forecast, _BAD_SHARE * (1 - forecast.task.settings.purity)
         outlines = sum(len(block.sections) if isinstance(block, Stack) else 1 for block in forecast.space.blocks)
         affordable = _WORK / forecast.cost / (1 + outlines / _OUTLINES_PER_POOL)
-        self._iterations = int(np.clip(affordable / (len(self._models.contests) + 2), *_ITERATIONS))
+        self._iterations = int(np.clip(affordable / (len(forecast.causes) + 2), *_ITERATIONS))
         self.most_limits = max(int(affordable / self._iterations) - 2, 0)  # a hurried ascent would mislead
-        self._volumes: dict[frozenset[str], float] = {}
-        # Whichever method found the space, and whatever its certificate cost, gains count from the models' optimum.
-        self.start = self._best(self._movable(forecast.space), self._models) if self.most_limits else forecast.space
+        self.start = forecast.space
+        if self.most_limits:  # gains count from the models' optimum, whatever method found the space
+            self.start = self._ascended(forecast.task.domain.adopted(forecast.space, np.random.default_rng(0)), {})[0]
 
-    def log_gain(self, models: Surrogate, eased: Surrogate) -> float:
-        if (key := frozenset(models.contests.keys() - models.benched)) not in self._volumes:
-            self._volumes[key] = self._best(self.start, models).log_volume
-        return self._best(self.start, eased).log_volume - self._volumes[key]
+    @cached_property
+    def unchanged(self) -> float:
+        return self.log_volume({})
 
-    def _best(self, space: Space, models: Surrogate, iterations: int | None = None) -> Space:
-        def odds(columns: Floats) -> Floats:
-            return models.log_odds(self._room.features(columns))
+    def log_volume(self, easing: dict[int, float]) -> float:
+        """At just the bad share aimed for, which takes the ascent's noise out of it."""
+        space, aim = self._ascended(self.start, easing)
+        candidates = [space.inset(share / space.freedom) for share in np.linspace(0.3, -0.3, 9)]
+        shares = [aim.chances(own.sample(3 * _CASES, np.random.default_rng(2))).mean() for own in candidates]
+        return float(np.interp(self.bad_share, np.maximum.accumulate(shares), [own.log_volume for own in candidates]))
 
-        rng = np.random.default_rng(1)  # the same for every ascent, so that much of their noise cancels
-        moved = ascend(space, self._room, odds, self.bad_share, iterations or self._iterations, rng)
-        return settle(moved, odds, self.bad_share, rng)
-
-    def _movable(self, space: Space) -> Space:
-        """Lists of combinations cannot move. They grow again from a point, while the other blocks wait."""
-        space = Space.of(
-            Interval(b.columns, b.bounding_box) if isinstance(b, Cells) and len(b.columns) == 1 else b
-            for b in space.blocks
-        )
-        adopted = self._room.adopted(space, np.random.default_rng(0)).blocks
-        if not any(is_list := [isinstance(block, Cells) for block in space.blocks]):
-            return Space(adopted)
-        waiting = Space.of(b if grows else Held(b.columns, b) for b, grows in zip(adopted, is_list, strict=True))
-        grown = self._best(waiting, self._models, _REGROWING).blocks
-        return Space.of(new if grows else old for old, new, grows in zip(adopted, grown, is_list, strict=True))
+    def _ascended(self, space: Space, easing: dict[int, float]) -> tuple[Space, Aim]:
+        surrogate, cube = self._forecast.surrogate, np.outer([0, 1], np.ones(space.dimension))
+        eased = replace(surrogate, model=replace(surrogate.model, easing=easing))
+        aim = Aim(surrogate.task, eased.log_odds, self.bad_share, cube)
+        # Every ascent gets the same seed, so that much of their noise cancels.
+        return Ascent()(space, aim, self._iterations, np.random.default_rng(1)), aim
 
 
-def _beyond(space: Space, room: Room) -> Space:
-    """A little larger, and by at least one value of a discrete variable."""
-    cells = [max(1 / (steps or math.inf) for steps in room.steps(block.columns)) for block in space.blocks]
-    return Space.of(b.grown(max(_NEAR * b.thickness, cell)) for b, cell in zip(space.blocks, cells, strict=True))
-
-
-def _eased(models: Surrogate, hazard: str, by: float) -> Surrogate:
-    contest = models.contests[hazard]
-    entries = {name: replace(e, model=_Eased(**vars(e.model), by=by)) for name, e in contest.entries.items()}
-    return replace(models, contests={**models.contests, hazard: replace(contest, entries=entries)})
+def _beyond(space: Space, domain: Domain, rng: np.random.Generator) -> Floats:
+    """Designs of a slightly larger space, some with any value of a discrete variable."""
+    designs = Space.of(block.grown(_NEAR * block.thickness) for block in space.blocks).sample(_CASES, rng)
+    discrete = [k for k, kind in enumerate(domain.kinds) if kind.steps > 1 and k not in domain.held_columns]
+    for k, rows in zip(discrete, np.array_split(designs[::2], len(discrete) or 1), strict=False):
+        rows[:, k] = rng.random(len(rows))
+    return designs
 
 
 def _step(side: Side, typical_margin: float, dimension: int) -> Decimal:

@@ -8,7 +8,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ...blas import one_thread
-from ...methods.certificate import Certificate
+from ...methods.certify.bounds import Certificate
 from ...methods.sides import Constraints, sides_of
 from ...storage.files import read_json, write_atomically
 from ...storage.folder import RunFolder

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...dispatch.resources import Resources
-from ...methods.certificate import Certificate
+from ...methods.certify.bounds import Certificate
 from ...results.answer import Answer
 from ...results.stored import keep_only_certificates_of, read_answer
 from ...storage.files import read_json, write_json

@@ -14,6 +14,7 @@ from ... import limits
 from ...errors import InputError
 from ...methods.course import Course
 from ...methods.evidence import make_evidence
+from ...methods.guided.strategy import Strategy
 from ...methods.task import Task, make_task
 from ...results import words
 from ...results.answer import Reuse
@@ -49,6 +50,7 @@ class Job:
     must_be_new: bool = False
     sources: Sequence[Source] = ()  # of reused evaluations
     notes: Mapping[str, Any] = field(default_factory=dict)  # further keys for run.json
+    strategy: Strategy | None = None  # the guided method's tuning, for benchmarks
 
     @classmethod
     def checked(
@@ -86,7 +88,7 @@ class Job:
 
     @contextmanager
     def _opened(self, folder: RunFolder, settings: Settings, seed: int) -> Iterator[Run]:
-        run = Run(self.problem, replace(self.task, settings=settings), seed, folder, self.sources)
+        run = Run(self.problem, replace(self.task, settings=settings), seed, folder, self.sources, self.strategy)
         if self.study and self.study.fingerprint != fingerprint_of(folder):
             run.doubt()  # before the folder forgets the old fingerprint, so that a kill cannot come between
             claim(folder, self.problem, settings, seed, study=self.study.origin(self.overrides))

@@ -13,6 +13,7 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...methods.course import Course
 from ...methods.evidence import Evidence, make_evidence
+from ...methods.guided.strategy import Strategy
 from ...methods.plan import Plan, Remaining
 from ...methods.task import Task
 from ...results import words
@@ -42,7 +43,13 @@ class Run:
     _ahead: list[Step]  # stored, and not open yet
 
     def __init__(
-        self, problem: Problem, task: Task, seed: int, folder: RunFolder, sources: Sequence[Source] = ()
+        self,
+        problem: Problem,
+        task: Task,
+        seed: int,
+        folder: RunFolder,
+        sources: Sequence[Source] = (),
+        strategy: Strategy | None = None,
     ) -> None:
         self.problem, self.task, self.settings = problem, task, task.settings
         self.seed, self.folder = seed, folder
@@ -52,7 +59,7 @@ class Run:
         self.warnings = Warnings(folder)
         self._sources = sources
         self._course = Course(
-            task, seed, [make_evidence(problem, source.designs, source.outputs) for source in sources]
+            task, seed, [make_evidence(problem, source.designs, source.outputs) for source in sources], strategy
         )
         self._numbers = count()
         folder.mend()
@@ -90,7 +97,7 @@ class Run:
         is_quick = self.settings.method != "guided" or self.plan.phase in ("start", "search")
         points = ask() if is_quick else self._consulted(ask)
         if self.plan.phase != "audit":  # which repeats designs from elsewhere as they were
-            points = on_whole_rows(self.task.room.held, points)
+            points = on_whole_rows(self.task.domain.held, points)
         designs = as_filled(self.problem.objective, from_unit(self.problem, points))
         if self._keeps_handouts:
             self.folder.write_handout(self.round, self._given, designs.tolist())

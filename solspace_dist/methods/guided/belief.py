@@ -1,0 +1,114 @@
+"""The surrogate, and how far it is trusted. This is the guided method's cache: it can be rebuilt from the evidence."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ...arrays import Floats
+from ...geometry.space import Space
+from ..evidence import Evidence
+from ..task import Task
+from .optimise.aim import Aim
+from .optimise.starts import nearest, seed_space
+from .strategy import Strategy
+from .surrogate import Surrogate, uncertainty
+
+_EVERYWHERE = 1e9  # a radius
+
+
+@dataclass(frozen=True)
+class Belief:
+    """Where a method takes a `space`, None stands for the time before there is one."""
+
+    strategy: Strategy
+    surrogate: Surrogate
+    radius: float  # of the trust region
+    agreement: float = 0.0  # of the last round with its prediction
+
+    @classmethod
+    def restored(cls, strategy: Strategy, task: Task, evidence: Evidence, cache: Mapping[str, Any]) -> Self:
+        """A given start is trusted only near itself at first.
+
+        One that was searched for comes with designs from all over.
+        """
+        model, first = strategy.model.restored(cache), _EVERYWHERE if task.start is None else 1.0
+        return cls(strategy, Surrogate(task, model, evidence), cache.get("radius", first))
+
+    def to_cache(self) -> dict[str, Any]:
+        return self.surrogate.model.to_json() | {"radius": self.radius}
+
+    def updated(self, space: Space | None, rng: np.random.Generator) -> "Belief":
+        """Compare the new designs with their prediction, move the trust region by that, and learn from them."""
+        surrogate, region, belief = self.surrogate, self.strategy.trust_region, self
+        if surrogate.model.fitted and len(new := surrogate.new):
+            agreement = region.agreement(self.bold.chances(new.designs), new.good)
+            belief = replace(
+                self, radius=region.updated(self.radius, self._centre(space), agreement), agreement=agreement
+            )
+        weights = region.weights(space.bounding_box if space else belief.box(None), surrogate.evidence.designs)
+        if space:
+            weights *= np.where(space.contains(surrogate.evidence.designs), 1, region.outside)
+        return replace(belief, surrogate=surrogate.fitted(weights, (space or surrogate.task).layout, rng))
+
+    def judged(self, space: Space, rng: np.random.Generator) -> tuple["Belief", Space]:
+        """`updated`, and the space to go on from. One that has proved mostly bad has no slope to follow back."""
+        new = self.surrogate.new
+        inside = new.good[space.contains(new.designs)]
+        belief = self.updated(space, rng)
+        if (~inside).sum() <= self.strategy.trust_region.rejected * (len(inside) + 1):
+            return belief, space
+        if inside.any():
+            return belief, self.surrogate.task.domain.honoured(space.inset(1 - inside.mean() ** (1 / 4)))
+        return belief, seed_space(belief.medoid(), space.layout, belief.aim(space, 0), rng)
+
+    def narrowed(self, progress: float) -> "Belief":
+        """Steps get shorter as the learning ends, so that the last designs are of the space that is certified."""
+        least, _, largest = self.strategy.trust_region.radii
+        return replace(self, radius=min(self.radius, largest * (least / largest) ** min(progress, 1) ** 2))
+
+    def box(self, space: Space | None) -> Floats:
+        return self.strategy.trust_region.box(self._centre(space), self.radius, self.surrogate.task.domain)
+
+    @property
+    def bold(self) -> Surrogate:
+        """For learning. Where uncertainty alone kept a space small, no design would ever remove that uncertainty."""
+        return replace(self.surrogate, sharpness=self.strategy.sharpness)
+
+    def is_sure(self, space: Space, rng: np.random.Generator) -> bool:
+        """Whether the models' errors have become small beside the space's bad share."""
+        chances = self.surrogate.chances_in(space, rng, 3)
+        return bool(0 < chances.mean() < self.strategy.boldest and uncertainty(chances) < self.strategy.sure)
+
+    def aim(self, space: Space | None, bad_share: float) -> Aim:
+        return Aim(self.surrogate.task, self.bold.log_odds, bad_share, self.box(space))
+
+    def moved(self, space: Space, bad_share: float, rng: np.random.Generator, is_sure: bool = False) -> Space:
+        """The best space in the trust region."""
+        least = space.log_volume + space.freedom * math.log(self.strategy.trust_region.least_width)
+        aim = replace(self.aim(space, bad_share), least_log_volume=least)
+        return self.strategy.optimiser.improved(space, aim, rng, 1 + 3 * is_sure)
+
+    def located(self, space: Space, rng: np.random.Generator) -> tuple["Belief", Space]:
+        """The first space, where the survey has found most room, unless the given one is better."""
+        evidence, aim = self.surrogate.evidence, self.aim(None, 0)
+        good = evidence.designs[evidence.good]
+        space = self.strategy.optimiser.relocated(space, good[(good == good.clip(*aim.box)).all(axis=1)], aim, rng)
+        return replace(self, radius=self.strategy.trust_region.radii[1]), space
+
+    def finished(self, space: Space, bad_share: float, rng: np.random.Generator) -> Space:
+        """The space to certify. It stays near the one that was last sampled."""
+        box = replace(self, radius=self.strategy.trust_region.radii[0]).box(space)
+        aim = Aim(self.surrogate.task, self.surrogate.near(space, rng).log_odds, bad_share, box)
+        return self.strategy.optimiser.finished(space, aim, rng)
+
+    def _centre(self, space: Space | None) -> Floats:
+        return space.bounding_box if space else np.tile(self.medoid(), (2, 1))
+
+    def medoid(self) -> Floats:
+        """The good design that lies most amid the others."""
+        evidence = self.surrogate.evidence
+        good = evidence.designs[evidence.good] if evidence.good.any() else evidence.designs
+        return nearest(good, good.mean(axis=0))

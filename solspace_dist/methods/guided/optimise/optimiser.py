@@ -1,0 +1,69 @@
+"""From a surrogate to a space."""
+
+import math
+from dataclasses import dataclass, field, replace
+from heapq import nlargest
+
+import numpy as np
+
+from ....arrays import Floats
+from ....geometry.space import Space
+from ...plan import Pairing
+from .aim import Aim
+from .ascent import Ascent
+from .pairing import PairChoice, regrouped
+from .starts import Starts, nearest, seed_space
+
+
+@dataclass(frozen=True)
+class Optimiser:
+    """Local ascents, restarted for as long as they gain, from several starts where the place is still open.
+
+    iterations: of one ascent. The last before a certificate takes `final_iterations`.
+    restarts: the most ascents in a row. Along a narrow valley a space only creeps.
+    tolerance: the gain in log volume per variable that is worth another ascent.
+    rough_share: the bad share at which places are compared. It takes few designs to see.
+    """
+
+    ascent: Ascent = field(default_factory=Ascent)
+    starts: Starts = field(default_factory=Starts)
+    pairs: PairChoice = field(default_factory=PairChoice)
+    iterations: int = 24
+    final_iterations: int = 80
+    restarts: int = 2
+    tolerance: float = 0.01
+    rough_share: float = 0.05
+
+    def improved(self, space: Space, aim: Aim, rng: np.random.Generator, effort: int = 1) -> Space:
+        for _ in range(self.restarts * (1 + (effort > 1))):
+            before, space = space, self.ascent(space, aim, effort * self.iterations, rng)
+            if aim.log_volume(space) - aim.log_volume(before) < self.tolerance * space.freedom:
+                break
+        return space
+
+    def finished(self, space: Space, aim: Aim, rng: np.random.Generator) -> Space:
+        """With discrete variables on whole values, and the noise of the ascent worked out of it."""
+        return self.ascent(aim.task.domain.on_whole_values(space), aim, self.final_iterations, rng)
+
+    def relocated(self, given: Space, good: Floats, aim: Aim, rng: np.random.Generator) -> Space:
+        """The best of `given` and of spaces from other starts, by successive halving."""
+        aim, spaces = replace(aim, bad_share=self.rough_share), list[Space]()
+
+        def merit(space: Space) -> float:
+            # A space that is still too bold would have to shrink in every dimension.
+            good_share = 1 - aim.chances(space.sample(self.ascent.pool_sizes[1], rng)).mean()
+            return aim.log_volume(space) + 2 * space.freedom * math.log(good_share + 1e-9)
+
+        for start in self.starts(good, aim, rng):
+            if not any(space.contains(start[None])[0] for space in spaces):  # or else it would end up the same
+                spaces.append(self.ascent(seed_space(start, given.layout, aim, rng), aim, self.iterations, rng))
+        finalists = [*nlargest(2, spaces, merit), given]
+        return max((self.ascent(space, aim, self.iterations, rng) for space in finalists), key=merit)
+
+    def paired(self, space: Space, aim: Aim, rng: np.random.Generator) -> tuple[Space, Pairing]:
+        """Choose pairs, judged around the best box at the heart of `space`. It stays if they are its own."""
+        aim, designs = replace(aim, bad_share=self.rough_share), space.sample(self.ascent.pool_sizes[1], rng)
+        safe = designs[aim.chances(designs).argsort()[: len(designs) // 4]]
+        box = self.improved(seed_space(nearest(safe, safe.mean(axis=0)), aim.task.layout, aim, rng), aim, rng)
+        new = regrouped(box, pairing := self.pairs(box, aim, rng), aim.task.domain)
+        return space if set(new.layout) == set(space.layout) else self.improved(new, aim, rng), pairing

@@ -1,0 +1,163 @@
+"""The outline of a stack of slices, and the choice of an outline for any block."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ....arrays import Flags, Floats
+from ....geometry.blocks import Block, Interval, Polygon
+from ....geometry.cells import Cells
+from ....geometry.stack import SLICES, Stack
+from .cells import Densities
+from .outlines import Bounds, Ends, Outline, Profits, Ring
+
+
+def outline_of(block: Block, bounds: Bounds) -> Outline:
+    if isinstance(block, Interval):
+        return Ends(block, bounds)
+    if isinstance(block, Polygon):
+        return Ring(block, bounds)
+    if isinstance(block, Cells):
+        return Densities(block, bounds)
+    if isinstance(block, Stack):
+        return (_ByValue if block.steps else _Continuous)(block, bounds)
+    return Outline(block, bounds)
+
+
+class _Slices(Outline):
+    """Each cross-section moves as a block of its own."""
+
+    block: Stack
+
+    def __init__(self, block: Stack, bounds: Bounds) -> None:
+        super().__init__(block, bounds)
+        self._own: list[Outline] = []
+
+    @property
+    def sides(self) -> int:
+        return sum(section.sides for section in self._sections)
+
+    @property
+    def _sections(self) -> list[Outline]:
+        """In step with the block, which a wish may have changed."""
+        if len(self._own) != len(self.block.sections):
+            self._own = [outline_of(section, self._bounds) for section in self.block.sections]
+        for outline, section in zip(self._own, self.block.sections, strict=True):
+            outline.block = section
+        return self._own
+
+    def probes(self, per_side: int, rng: np.random.Generator) -> tuple[Floats, Flags]:
+        rims, free = zip(*(section.probes(per_side, rng) for section in self._sections), strict=True)
+        self._counts = [len(rim) for rim in rims]
+        along = rng.uniform(*np.repeat(self.block.spans, self._counts, axis=0).T)
+        return np.column_stack([np.vstack(rims), along]), np.concatenate(free)
+
+    def move(self, profits: Floats, step: float) -> None:
+        sections = self._sections
+        for section, own in zip(sections, np.split(profits, np.cumsum(self._counts)), strict=False):
+            section.move(own, step)
+        self._gather(list(zip(self.block.spans, sections, strict=True)))
+
+    def remesh(self, profits: Profits, rng: np.random.Generator) -> None:
+        slices = list(zip(self.block.spans, self._sections, strict=True))
+        for span, section in slices:
+            section.remesh(partial(_profits_at, profits, span.mean()), rng)
+        self._gather(slices)
+
+    def _gather(self, slices: list[tuple[Floats, Outline]]) -> None:
+        slices = sorted(slices, key=lambda pair: pair[0][0])
+        self._own = [outline for _, outline in slices]
+        sections = tuple(outline.block for outline in self._own)
+        self.block = replace(self.block, spans=np.array([span for span, _ in slices]), sections=sections)
+
+
+class _ByValue(_Slices):
+    """A slice for each allowed value of a discrete variable."""
+
+    def remesh(self, profits: Profits, rng: np.random.Generator) -> None:
+        """Give up the values that have no profitable design, and take up those that have one."""
+        super().remesh(profits, rng)
+        stack, across = self.block, self.block.sections[0].columns
+        slices = list(zip(stack.spans, self._sections, strict=True))
+        best = [_profits_at(profits, span.mean(), section.sample(SLICES, rng)).max() for span, section in slices]
+        slices = [pair for pair, profit in zip(slices, best, strict=True) if profit > -1 or profit == max(best)]
+        for cell in self._missing_values():
+            span = np.array([cell, cell + 1]) / stack.steps
+            anywhere = rng.uniform(self._box[0, :-1], self._box[1, :-1], (SLICES, len(across)))
+            points = np.vstack([stack.sample(SLICES, rng)[:, :-1], anywhere])
+            if (found := _profits_at(profits, span.mean(), points)).max() > 0.5:
+                design = np.zeros(self._bounds.box.shape[1])
+                design[list(across)] = points[found.argmax()]
+                slices.append((span, outline_of(self._bounds.domain.seed_section(design, across), self._bounds)))
+        self._gather(slices)
+
+    def _missing_values(self) -> list[int]:
+        """All of a few. Of many that have an order, the two beyond the ends."""
+        stack = self.block
+        held = {cell for span in np.rint(stack.spans * stack.steps).astype(int) for cell in range(*span)}
+        is_any = stack.columns[-1] in self._bounds.domain.few_valued
+        return [k for k in range(stack.steps) if k not in held and (is_any or k in (min(held) - 1, max(held) + 1))]
+
+
+class _Continuous(_Slices):
+    """Its two faces move as the ends of an interval. Only the outer slices follow them."""
+
+    def __init__(self, block: Stack, bounds: Bounds) -> None:
+        super().__init__(block, bounds)
+        self._faces = Ends(block.length, bounds)
+
+    @property
+    def sides(self) -> int:
+        return super().sides + 2 * self._sections[0].sides
+
+    def probes(self, per_side: int, rng: np.random.Generator) -> tuple[Floats, Flags]:
+        (rims, free), stack, self._faces.block = super().probes(per_side, rng), self.block, self.block.length
+        ends, are_free = self._faces.probes(count := per_side * self._sections[0].sides, rng)
+        faces = np.column_stack([np.vstack([stack.sections[k].sample(count, rng) for k in (0, -1)]), ends])
+        return np.vstack([rims, faces]), np.append(free, are_free)
+
+    def move(self, profits: Floats, step: float) -> None:
+        self._faces.move(profits[sum(self._counts) :], step)
+        super().move(profits, step)
+        spans, thickness = self.block.spans.copy(), np.diff(self.block.spans)[:, 0]
+        shifts = self._faces.block.corners[:, 0] - spans[[0, -1], [0, 1]]
+        spans[[0, -1], [0, 1]] += shifts.clip(
+            [-thickness.mean(), -thickness[-1] / 3], [thickness[0] / 3, thickness.mean()]
+        )
+        self.block = replace(self.block, spans=spans)
+        slices = list(zip(spans, self._own, strict=True))
+        for end in (0, -1):
+            if thickness[end] > 2 * thickness.mean() or len(slices) < SLICES:
+                self._split(slices, end % len(slices))
+            elif thickness[end] < thickness.mean() / 8:
+                del slices[end]
+        self._gather(slices)
+
+    def remesh(self, profits: Profits, rng: np.random.Generator) -> None:
+        """Equidistribution: the steps between unlike slices waste volume, so those split, and the most alike merge."""
+        super().remesh(profits, rng)
+        slices, stepping = list(zip(self.block.spans, self._sections, strict=True)), self._bounds.stepping
+        for k in range(1, len(slices) - 1):
+            larger = max(slices[k - 1][1].block, slices[k + 1][1].block, key=lambda block: block.size)
+            if slices[k][1].block.size < larger.size / 10:  # it would take too long to find its way back
+                slices[k] = slices[k][0], outline_of(larger.inset(0.5), self._bounds)
+        boxes = np.array([outline.block.bounding_box for _, outline in slices])
+        widths, thickness = np.ptp(boxes, axis=1), np.diff(self.block.spans)[:, 0]
+        mismatch = (np.abs(np.diff(boxes, axis=0)).sum(axis=1) / (widths[1:] + widths[:-1])).sum(axis=1)
+        waste = (mismatch + stepping.mismatch / 2) * (thickness[1:] + thickness[:-1])
+        worst, k = int(waste.argmax()), int(waste.argmin())
+        if len(slices) >= stepping.slices or waste[k] < waste[worst] / 8:
+            slices[k : k + 2] = [(np.array([slices[k][0][0], slices[k + 1][0][1]]), slices[k][1])]
+        elif mismatch[worst] > stepping.mismatch:
+            self._split(slices, worst + int(thickness[worst + 1] > thickness[worst]))
+        self._gather(slices)
+
+    def _split(self, slices: list[tuple[Floats, Outline]], k: int) -> None:
+        (low, high), outline = slices[k]
+        middle, twin = (low + high) / 2, outline_of(outline.block, self._bounds)
+        slices[k : k + 1] = [(np.array([low, middle]), outline), (np.array([middle, high]), twin)]
+
+
+def _profits_at(profits: Profits, place: float, points: Floats) -> Floats:
+    return profits(np.column_stack([points, np.full(len(points), place)]))

@@ -1,0 +1,123 @@
+"""Where to start an ascent: at the designs that have most room around them."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import log_expit
+
+from ....arrays import Floats, LogOdds
+from ....geometry.space import Layout, Space
+from ...domain import START_RADIUS, Domain
+from ..walkers import FINEST, Walkers, safest
+from .aim import Aim
+
+
+@dataclass(frozen=True)
+class Starts:
+    """A population climbs the sum of the logs of the good chords along the axes through each design.
+
+    Its members move toward the middles of their chords, by the gap between two others, or by taking values from one.
+
+    population: its size.
+    work: generations times variables.
+    count: of the starts that are returned.
+    draws: of all that a space cannot choose. The worst counts, so that no start owes its room to luck.
+    """
+
+    walkers: Walkers = field(default_factory=Walkers)
+    population: int = 80
+    work: int = 140
+    count: int = 5
+    draws: int = 5
+
+    def __call__(self, good: Floats, aim: Aim, rng: np.random.Generator) -> list[Floats]:
+        """A design that is known to be good, and the roomiest others, each well apart from those before it."""
+        log_odds = self._whatever_is_held(aim.task.domain, aim.log_odds, rng)
+        crowd = self.walkers(good, aim.task.domain, log_odds, aim.box, self.population, rng)
+        known = nearest(safest(good, log_odds, len(good) // 2 + 1), crowd.mean(axis=0))
+        designs, scores = self._climbed(np.vstack([crowd, known]), log_odds, aim.box, rng)
+        starts, apart = [], np.full(len(designs), np.inf)
+        for _ in range(self.count - 1):
+            starts.append(designs[(scores + designs.shape[1] / 3 * np.log(np.minimum(apart, 0.5) + 1e-9)).argmax()])
+            apart = np.minimum(apart, np.abs(designs - starts[-1]).max(axis=1))
+        return [*starts, known]
+
+    def _climbed(
+        self, designs: Floats, log_odds: LogOdds, box: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        count, dimension = designs.shape
+        scores, middles = _chords(designs, log_odds, box)
+        for generation in range(max(self.work // dimension, 3)):
+            trials = designs + rng.random((count, 1)) * (middles - designs)
+            if generation % 3:
+                leaps = _leaps(designs, box, rng)
+                is_good = log_odds(leaps.reshape(-1, dimension).T).reshape(len(leaps), count) < 0
+                trials = leaps[is_good.argmax(axis=0), np.arange(count)]
+            new_scores, new_middles = _chords(trials, log_odds, box)
+            better = new_scores > scores
+            designs[better], scores[better], middles[better] = trials[better], new_scores[better], new_middles[better]
+        return designs, scores
+
+    def _whatever_is_held(self, domain: Domain, log_odds: LogOdds, rng: np.random.Generator) -> LogOdds:
+        cases = domain.drawn(np.full((self.draws, len(domain.kinds)), np.nan), rng)
+        for k, wish in enumerate(domain.wishes):
+            rows = (np.arange(self.draws) % len(domain.wishes) == k)[:, None] | np.isnan(cases)
+            cases = np.where(np.isfinite(wish.point) & rows, wish.point, cases)
+        if not (given := [k for k in domain.varying if np.isfinite(cases[0, k])]):
+            return log_odds
+        cases = np.unique(cases[:, given], axis=0)
+
+        def worst(columns: Floats) -> Floats:
+            tiled = np.tile(columns, len(cases))
+            tiled[given] = np.repeat(cases.T, columns.shape[1], axis=1)
+            return np.asarray(log_odds(tiled).reshape(len(cases), -1).max(axis=0))
+
+        return worst
+
+
+def seed_space(design: Floats, layout: Layout, aim: Aim, rng: np.random.Generator) -> Space:
+    """A space about the design that is small enough to be mostly good, or a usual one if the surrogate sees none."""
+    radius, last = 4 * START_RADIUS, math.inf
+    while radius > FINEST:
+        space = aim.task.domain.around(design, radius, layout)
+        if (aim.log_odds(space.sample(200, rng).T) < 0).mean() > 0.8:
+            return space
+        if space.log_volume > last - 0.2:  # the wishes let it get no smaller
+            break
+        radius, last = radius / 2, space.log_volume
+    return aim.task.domain.around(design, START_RADIUS, layout)
+
+
+def nearest(designs: Floats, point: Floats) -> Floats:
+    return np.asarray(designs[np.linalg.norm(designs - point, axis=1).argmin()])
+
+
+def _leaps(designs: Floats, box: Floats, rng: np.random.Generator) -> Floats:
+    """Several for each design: a few values drawn anew or taken from another, or all moved by the gap between two."""
+    shape = (8, *designs.shape)
+    one, other = designs[rng.integers(len(designs), size=(2, *shape[:2]))]
+    kind = rng.integers(3, size=(*shape[:2], 1))
+    targets = np.where(kind == 0, rng.uniform(box[0], box[1], shape), one)
+    changed = rng.random(shape).argsort(axis=2) < rng.integers(1, 4, kind.shape)
+    shifted = designs + rng.random(kind.shape) ** 2 * (one - other)
+    return np.where(kind == 2, shifted, np.where(changed, targets, designs)).clip(*box)
+
+
+def _chords(designs: Floats, log_odds: LogOdds, box: Floats) -> tuple[Floats, Floats]:
+    """The log of the product of the good chords through each design, and their middles."""
+    count, dimension = designs.shape
+    offsets = np.outer([-1, 1], 3.0 ** np.arange(-5, 1))
+    ends = np.clip(
+        designs.T[:, None, None] + offsets[..., None], *box[:, :, None, None, None]
+    )  # axis, side, step, design
+    columns = np.tile(designs.T.astype(np.float32), dimension * offsets.size).reshape(dimension, dimension, -1)
+    columns[range(dimension), range(dimension)] = ends.reshape(dimension, -1)
+    own, odds = log_odds(designs.T), log_odds(columns.reshape(dimension, -1)).reshape(ends.shape)
+    odds = np.concatenate([np.broadcast_to(own, (dimension, 2, 1, count)), odds], axis=2)
+    lengths = np.pad(np.abs(ends - designs.T[:, None, None]), [(0, 0), (0, 0), (1, 0), (0, 0)])
+    before, after = np.minimum(odds[:, :, :-1], -1e-9), np.maximum(odds[:, :, 1:], 0)
+    crossings = lengths[:, :, :-1] + np.diff(lengths, axis=2) * before / (before - after)
+    reach = np.where(after > 0, crossings, lengths[:, :, -1:]).min(axis=2)
+    scores = np.log(reach.sum(axis=1) + 1e-12).sum(axis=0) + dimension / 2 * log_expit(-own / 2)
+    return scores, designs + (reach[:, 1] - reach[:, 0]).T / 2

@@ -1,0 +1,98 @@
+"""All that is known of designs without simulating them: the fitted models, the constraints, and earlier outcomes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from ...arrays import Floats
+from ...geometry.space import Layout, Space
+from ...models.failure_model import CERTAIN, FailureModel
+from ...models.observations import Observations
+from ...study.variables import Variable
+from ..evidence import Evidence
+from ..task import Task
+from .repeats import KnownOutcomes
+
+_CASES = 3000  # uniform designs that stand for a space
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """It works in the unit cube, and hides from the method what the models' features are."""
+
+    task: Task
+    model: FailureModel
+    evidence: Evidence
+    sharpness: float = 1.0  # times the models' log-odds
+
+    def log_odds(self, columns: Floats) -> Floats:
+        """Of a bad design, for designs given as columns."""
+        odds = self.sharpness * self.model.log_odds(self.features(columns))
+        if self.task.constraints:
+            # As steep as a model that is exact, so that a search can follow the slope back.
+            margins = np.nan_to_num(self.task.constraints.margins(columns.T) / self._constraint_sizes, nan=1).max(
+                axis=1
+            )
+            odds = np.maximum(odds, np.where(margins > 0, 1 + margins, margins - 1e-2) * np.sqrt(CERTAIN) * 10)
+        return self._known.overruled(columns, odds) if self.task.domain.combinations else odds
+
+    def features(self, columns: Floats) -> Floats:
+        return self.task.domain.features(columns)
+
+    def chances(self, designs: Floats) -> Floats:
+        return np.asarray(expit(self.log_odds(designs.T)))
+
+    def chances_in(self, space: Space, rng: np.random.Generator, times: int = 1) -> Floats:
+        return self.chances(space.sample(times * _CASES, rng))
+
+    def near(self, space: Space, rng: np.random.Generator) -> "Surrogate":
+        """One that is quicker, and as good in and around the space."""
+        wider = Space.of(block.grown(block.thickness / 2) for block in space.blocks)
+        return replace(self, model=self.model.near(self.features(wider.sample(_CASES, rng).T)))
+
+    def fitted(self, weights: Floats, layout: Layout, rng: np.random.Generator) -> "Surrogate":
+        """To all the evidence, whose designs matter by their `weights`."""
+        domain, rows = self.task.domain, ~self.evidence.excluded
+        evidence = self.evidence[rows]
+        # The many features of a choice would make too many products with each other.
+        own = [[domain.feature_rows[k] for k in columns] for columns in layout]
+        components = [tuple(r[0] for r in block if len(r) == 1) for block in own]
+        components += [(row,) for block in own for r in block if len(r) > 1 for row in r]
+        seen = Observations(
+            domain.features(evidence.designs.T),
+            evidence.margins.T,
+            weights[rows],
+            [side.sign * side.limit for side in self.task.sides],
+            np.array([_origin(kind) for kind, r in zip(domain.kinds, domain.feature_rows, strict=True) for _ in r]),
+            [component for component in components if component],
+        )
+        return replace(self, model=self.model.fit(seen, rng))
+
+    @property
+    def new(self) -> Evidence:
+        """The simulations that the models have not seen."""
+        return self.evidence[np.flatnonzero(~self.evidence.excluded)[self.model.fitted :]]
+
+    @cached_property
+    def _known(self) -> KnownOutcomes:
+        return KnownOutcomes(self.task.domain, self.evidence)
+
+    @cached_property
+    def _constraint_sizes(self) -> Floats:
+        assert self.task.constraints
+        rng = np.random.default_rng(0)
+        margins = self.task.constraints.margins(self.task.domain.drawn(rng.random((_CASES, self.task.dimension)), rng))
+        return np.asarray(np.maximum(np.median(np.abs(np.nan_to_num(margins, nan=1)), axis=0), 1e-100))
+
+
+def uncertainty(chances: Floats) -> float:
+    """The share of the expected bad designs that is due to model error: 0 if the models are exact."""
+    return float((chances * (1 - chances)).sum() / (chances.sum() + 1e-300))
+
+
+def _origin(kind: Variable) -> float:
+    """Where the feature would be zero. One that is a logarithm already, or has no order, has no such place."""
+    low, high = kind.ends
+    return np.inf if kind.is_log or not kind.is_ordered else low / (low - high)

@@ -1,0 +1,141 @@
+"""The chance that a design is bad: an ensemble for each failure mode, and one calibration of them all."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ..arrays import Floats
+from .calibration import Calibration
+from .ensemble import Ensemble, ModelSelection
+from .failure_modes import FailureMode, ModeDetection
+from .observations import Observations
+
+CERTAIN = 1e6  # log-odds
+_PIECE = 4096  # designs that stay in the cache together
+_CACHE_VERSION = 7  # raise it whenever stored models would no longer fit the code
+
+
+@dataclass(frozen=True)
+class FailureModel:
+    """An unfitted one holds only the tuning. Designs are given as features, with a column for each.
+
+    open_modes: for so many failure modes all learners train in one round, which keeps the work from growing with the
+        requirements. They are drawn in proportion to the uncertainty that they leave.
+    held_out: models that have no record first train without this share of the designs, to be validated on them.
+    """
+
+    detection: ModeDetection = field(default_factory=ModeDetection)
+    selection: ModelSelection = field(default_factory=ModelSelection)
+    calibration: Calibration = field(default_factory=Calibration)
+    open_modes: int = 2
+    held_out: float = 0.25
+    ensembles: Mapping[str, Ensemble] = field(default_factory=dict, repr=False)
+    fitted: int = 0  # how many of the observations it has seen
+    easing: Mapping[int, float] = field(default_factory=dict)  # by how much limits are taken to be easier
+
+    def fit(self, seen: Observations, rng: np.random.Generator) -> "FailureModel":
+        """Validate and calibrate on the designs that are new, then train on all."""
+        if len(seen) <= self.fitted:
+            return self
+        model = self
+        if len(seen) > 2 * self.fitted / (1 - self.held_out) and (known := round(len(seen) * (1 - self.held_out))) > 2:
+            model = self._updated(seen[:known], rng)
+        return model._updated(seen, rng)  # noqa: SLF001
+
+    def log_odds(self, features: Floats) -> Floats:
+        """Of the likeliest failure mode."""
+        return self.calibration(self._raw(features))
+
+    def margins(self, features: Floats, limit: int) -> Floats | None:
+        """None if the limit's output has no slope to regress."""
+        ensemble = self.ensembles.get(f"margin {limit}")
+        return ensemble.margins(features) if ensemble else None
+
+    def of_limit(self, limit: int | None) -> "FailureModel":
+        """With the failure modes of one limit alone or, for None, that of a simulation that fails."""
+        return self._only(lambda ensemble: ensemble.limit == limit)
+
+    def _only(self, wanted: Callable[[Ensemble], bool]) -> "FailureModel":
+        return replace(self, ensembles={name: e for name, e in self.ensembles.items() if wanted(e)})
+
+    def near(self, features: Floats) -> "FailureModel":
+        """Without the failure modes that threaten no designs like these, which saves their time."""
+
+        def threatens(ensemble: Ensemble) -> bool:
+            odds = ensemble.log_odds(features)
+            return not 1.5 * odds.max() - 0.5 * np.median(odds) < np.log(np.finfo(np.float32).eps)
+
+        return self._only(threatens)
+
+    def _raw(self, features: Floats) -> Floats:
+        worst = np.full(features.shape[1], -CERTAIN)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for start in range(0, len(worst), _PIECE):
+                piece = np.ascontiguousarray(features[:, start : start + _PIECE], np.float32)
+                own = worst[start : start + _PIECE]
+                for ensemble in self.ensembles.values():
+                    easing = 0 if ensemble.is_binary or ensemble.limit is None else self.easing.get(ensemble.limit, 0)
+                    np.fmax(own, ensemble.log_odds(piece, easing), out=own)
+        return np.asarray(np.minimum(worst, CERTAIN))
+
+    def _updated(self, seen: Observations, rng: np.random.Generator) -> "FailureModel":
+        new, calibration = seen[self.fitted :], self.calibration
+        if self.ensembles:
+            calibration = calibration.updated(self._raw(new.features), new.bad, new.weights, self.fitted)
+        modes = [mode for mode in self.detection.modes(seen) if not self._is_explained(mode)]
+        uncertainty = np.array([self._uncertainty(mode.name, new) for mode in modes])
+        opened = np.argsort(-uncertainty / rng.exponential(size=len(modes)), kind="stable")[: self.open_modes]
+        ensembles = {}
+        for k, mode in enumerate(modes):
+            ensemble = self.ensembles.get(mode.name) or Ensemble(self.selection, mode.limit, mode.is_binary)
+            typical = mode.typical_margin()
+            ensemble = ensemble.validated(mode[self.fitted :].known(), typical)
+            ensemble = ensemble.trained(mode.known(), typical, k in opened, rng)
+            if ensemble.members:
+                ensembles[mode.name] = _with_scales(ensemble, mode.known(), typical)
+        return replace(self, calibration=calibration, ensembles=ensembles, fitted=len(seen))
+
+    def _uncertainty(self, name: str, new: Observations) -> float:
+        if name not in self.ensembles:
+            return np.inf
+        chances = expit(np.nan_to_num(self.ensembles[name].log_odds(new.features)))
+        return float(new.weights @ (chances * (1 - chances) + (chances - new.bad * 1.0).clip(0) ** 2)) + 1e-9
+
+    def _is_explained(self, mode: FailureMode) -> bool:
+        """Clusters of designs leave gaps in a smooth output too.
+
+        It has no jump if its model foretells what lies beyond.
+        """
+        if not mode.is_binary or mode.limit is None:
+            return False
+        flagged = mode.seen[mode.targets > 0]
+        predicted = self.margins(flagged.features, mode.limit)
+        return predicted is not None and bool((np.abs(predicted / flagged.margins[mode.limit] - 1) < 0.5).all())
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "version": _CACHE_VERSION,
+            "fitted": self.fitted,
+            "calibration": self.calibration.log_likelihood.round(3).tolist(),
+            "ensembles": {name: ensemble.to_json() for name, ensemble in self.ensembles.items()},
+        }
+
+    def restored(self, data: Mapping[str, Any]) -> "FailureModel":
+        """This tuning, with what `to_json` stored. It stays unfitted if that is missing or of another version."""
+        if data.get("version") != _CACHE_VERSION:
+            return self
+        ensembles = {name: Ensemble.from_json(stored, self.selection) for name, stored in data["ensembles"].items()}
+        calibration = replace(self.calibration, log_likelihood=np.array(data["calibration"]))
+        return replace(self, calibration=calibration, ensembles=ensembles, fitted=data["fitted"])
+
+
+def _with_scales(ensemble: Ensemble, mode: FailureMode, typical: float) -> Ensemble:
+    """Until a model has been validated, only the first predicts, with twice the errors that it has on its own data."""
+    if np.isfinite(ensemble.error):
+        return ensemble
+    name, first = next(iter(ensemble.members.items()))
+    scale = 2 * first.errors_on(mode, typical)[1]
+    return replace(ensemble, members={**ensemble.members, name: replace(first, scale=scale)})
