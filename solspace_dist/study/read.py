@@ -53,6 +53,11 @@ class Read:
         """Whether it names a file at most, so that the output must be found by its name."""
         return self == Read(self.file, file_occurrence=self.file_occurrence)
 
+    @property
+    def is_single(self) -> bool:
+        """Whether it expects one number, as against rows to choose among."""
+        return not (self.row or self.take)
+
 
 _EXCLUDED = {
     "python": tuple(field.name for field in fields(Read) if field.name != "python"),

@@ -21,11 +21,12 @@ HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
         (f"0  STRESSES\n  ID  MISES\n1 G 5.0\n2 G 6.0\n{PAGE}3 G 9.0", PEAK | {"take": "min"}, 5),
         ("STRESSES\n7 5.0\n3 6.0\n\f\nSTRESSES\n5 9.0", PEAK, 9),
         ("STRESSES\n1 5\n2 6\nWARNING: element 3 is distorted\n3 9", PEAK, 9),
-        ("STRESSES\n1 5\n2 6\nneighbour lists rebuilt\n3 9", PEAK, 9),
-        ("STRESSES\n101 5\n105 6\nElement 107 skipped\n110 9", PEAK, 9),
-        ("STRESSES\n1 5.0\n2 6.0\n\n Part 2\n3 9.0", PEAK, 9),
-        ("STRESSES\n0.1 5.0\n0.2 6.0\ntime step reduced\n0.25 9.0", PEAK, 9),
-        ("STRESSES\nQUAD4 1 5.0\nTRIA3 2 6.0\nremeshing\nQUAD4 3 9.0", PEAK, 9),
+        ("STRESSES\n1 5\n2 9\nneighbour lists rebuilt\n3 6", PEAK, 9),
+        ("STRESSES\n 1 5.000-2.000\n 2 9.000-2.000", PEAK | {"column": 2}, 9),
+        ("STRESSES\n(5)\n(9)", PEAK, 9),
+        ("part,stress\nweb,5\nflange,9", {"key": "stress", "take": "max"}, 9),
+        ("peak 9\npeak 5.5", {"after": "peak", "column": 1, "take": "max"}, 9),
+        ("peak 9.000-3.000", {"pattern": r"^peak\s+(\S+)"}, 9),
         ("# Probe 0 (0.1 0.2)\n# Probe 1 (0.3 0.2)\n1 2.0 3.0\n2 9.0 4.0", {"row": -1, "column": 2}, 9),
         ("STRESSES\n1 5\n2 6\n\n2 9\n3 1\n", PEAK, 9),
         ("STRESSES\n1 G 5\n2 G 9\n3 S 6", PEAK | {"column": 3}, 9),
@@ -81,6 +82,12 @@ def test_a_reading_beyond_doubt(text, keys, value):
         ("STRESSES\n1 5.0\n2 6.0\nFORCES\n1 70.0", PEAK, 6, "until", 6),
         ("STRESSES\n1 5.0\n2 6.0\n\nFORCES\n\n21 70.0", PEAK, 70, "until", 6),
         ("ROD STRESSES\n1 5.0\n2 6.0\nROD FORCES\n3 70.0", PEAK, 70, "until", 6),
+        ("STRESSES\n1 5.0\n2 6.0\nFORCES\n3 70.0", PEAK, 70, "until", 6),
+        ("STRESSES\n1 5\n2 6\nneighbour lists rebuilt\n3 9", PEAK, 9, "until", 9),
+        ("STRESSES\n101 5\n105 6\nElement 107 skipped\n110 9", PEAK, 9, "until", 9),
+        ("STRESSES\n1 5.0\n2 6.0\n\n Part 2\n3 9.0", PEAK, 9, "until", 9),
+        ("STRESSES\n0.1 5.0\n0.2 6.0\ntime step reduced\n0.25 9.0", PEAK, 9, "until", 9),
+        ("STRESSES\nQUAD4 1 5.0\nTRIA3 2 6.0\nremeshing\nQUAD4 3 9.0", PEAK, 9, "until", 9),
         ("STRESSES\n7 5.0\n3 6.0\nWARNING\n5 9.0\nEnd of run", PEAK | {"occurrence": 1}, 6, "until", 9),
         ("STRESSES\n1 5.0\n2 9.0\n\f\nSTRESSES\n3 6.0", PEAK | {"occurrence": -1}, 6, "occurrence", 9),
         ('{"s": 9}\n{"s": 2}', {"key": "s"}, 2, "occurrence", 9),
@@ -104,19 +111,27 @@ def test_a_warning_names_the_key_that_settles_it_and_offers_a_read(text, keys, v
     [
         "STRESSES\n1 5.0\n2 900.0 <-- above the limit\n3 6.0",
         "STRESSES\n1 900.0 <-- above the limit\n2 5.0\n3 6.0",
+        "STRESSES  PAGE 1\n1 5.0\n2 6.0\nFORCES  PAGE 2\n3 70.0",
+        "STRESSES\n-3.1 5.0\n2.7 6.0\nSTRESSES\n4.4 9.0",
         "STRESSES\n1 5\n2 n/a\n3 6",
-        "STRESSES\n1 5.0\n2 6.0\nTRIANGLES\n3 1.0 900.0",
+        "STRESSES\n1 5.0\n2 6.0\nTRIANGLES\n3 1.0 900.0\nQUADS\n4 1.0",
         "STRESSES\nweb 900.0\nflange 5.0\nFORCES\n1 6.0",
     ],
 )
-def test_a_line_that_may_be_a_row_is_not_left_in_silence(text):
-    assert read_stress(text, Read(**PEAK)).doubts
+def test_a_line_that_may_be_a_row_is_neither_left_nor_joined_in_silence(text):
+    outcome = read_stress(text, Read(**PEAK))
+    assert outcome.doubts or outcome.status == "unreadable"
+
+
+def test_the_words_of_each_page_are_not_offered_as_the_end_of_a_table():
+    (doubt,) = read_stress(f"{PAGE}1 5.0\nWING\nFORCES\n1 70.0", Read(**PEAK)).doubts
+    assert 'until = "FORCES"' in doubt.text and "WING" not in doubt.text
 
 
 def test_rows_left_on_an_earlier_page_of_a_column_count_against_all_its_pages():
     text = "id stress\n7 1.0\n8 2.0\nremeshing\n3 3.0\nid stress\n1 4.0\n2 5.0"
     outcome = read_stress(text, Read(key="stress", row=3))
-    assert outcome.outputs == (4,) and "would give 3" in outcome.doubts[0].text
+    assert outcome.outputs == (4,) and 'but 3 ("3 3.0")' in outcome.doubts[0].text
 
 
 @pytest.mark.parametrize(

@@ -5,47 +5,43 @@ import re
 from collections.abc import Sequence
 
 from ...study.read import Read
+from .accounting import other_number
 from .choosing import ROW_OR_TAKE
-from .columns import BRACKETS, best_named, columns_named, read_columns
+from .columns import BRACKETS, headers_with, read_columns
 from .documents import Pairs, as_number
 from .found import ADVICE, OTHER_ROWS, Absent, Found, Mend, Unreadable, quoted
 from .listing import Listing
 from .named import last_of_history
 from .numbers import NUMBER, to_float, words_of
-from .tables import Table, cell, tables
+from .tables import Numbers, bare_numbers, cell
 from .wording import ENUMERATING, FINAL, GIVEN, PROGRESS, gist, is_aside, mention_of, phrase_in, reports_failure
 
 
 def by_header(listing: Listing, name: str) -> Found:
     """The last row of the column of this name, if the rows are steps toward a result."""
-    if not (every := columns_named(listing.prose, name, Read())):
+    if not (headers := list(headers_with(listing.prose, name))):
         raise Absent
-    columns = best_named(every)
-    labels, table = columns[-1].header.labels, columns[-1].table
-    others = [label for label in labels if label.casefold() not in map(str.casefold, listing.names)]
-    if table.torn:
-        raise Unreadable(f"{quoted(table.torn)} does not fit the header {quoted(table.heading)}")
-    is_history = bool(PROGRESS.fullmatch(labels[0])) or not others
-    values = {cells[each.header.column]: k for each in columns for k, cells in each.table.rows}
+    lines, last = listing.prose, headers[-1]
+    is_progress = bool(PROGRESS.fullmatch(last.labels[0]))
+    found = read_columns(lines, headers, Read(key=name, row=-1), joins=is_progress)
     mends = [{"key": name} | more for more in ROW_OR_TAKE]
-    if len(values) > 1 and not (is_history and all(each.header.labels == labels for each in columns)):
-        raise Unreadable(f"there are several values under {quoted(table.heading)}; {ADVICE}", *mends)
-    if listing.failed(table.rows[-1][0]) or GIVEN.search(listing.lines[table.rows[-1][0]][:200]):
-        raise Unreadable(f"its row is no result: {quoted(listing.lines[table.rows[-1][0]])}")
-    found = read_columns(listing.lines, every, Read(key=name, row=-1))
-    rivals = [rival._replace(mends=[{"key": name, "row": -1} | mend for mend in rival.mends]) for rival in found.rivals]
-    if len(values) > 1:
-        other = next(k for k in values.values() if k != found.line)
-        rivals = [last_of_history(found, f"in {quoted(listing.lines[other])}", mends)]
-    kind = "progress" * bool(PROGRESS.fullmatch(labels[0]))
-    return found._replace(kind=kind, doubt=OTHER_ROWS * (len(values) > 1), rivals=rivals)
+    extremes = (Read(key=name, take="max"), Read(key=name, take="min"))
+    if other := other_number(found, lambda read: read_columns(lines, headers, read, is_progress), extremes):
+        has_only_outputs = {*map(str.casefold, last.labels)} <= {*map(str.casefold, listing.names)}
+        if not (is_progress or has_only_outputs) or any(header.labels != last.labels for header in headers):
+            raise Unreadable(f"there are several values under {quoted(lines[last.line])}; {ADVICE}", *mends)
+    if listing.failed(found.line) or GIVEN.search(found.text[:200]):
+        raise Unreadable(f"its row is no result: {quoted(found.text)}")
+    rivals = [rival._replace(mends=[mends[-1] | mend for mend in rival.mends]) for rival in found.rivals]
+    rivals = [last_of_history(found, other, mends)] if other else rivals
+    return found._replace(kind="progress" * is_progress, doubt=OTHER_ROWS * bool(other), rivals=rivals)
 
 
 def in_order(listing: Listing, names: Sequence[str], inputs: Sequence[str]) -> list[Found]:
     """A JSON list at the end, the last line of numbers, or all such lines together."""
     if listed := _json_list(listing, len(names)):
         return listed
-    every = list(tables(listing.prose))
+    every = list(bare_numbers(listing.prose))
     if not every:
         raise Absent
     last = every[-1]
@@ -74,7 +70,7 @@ def in_order(listing: Listing, names: Sequence[str], inputs: Sequence[str]) -> l
     return found
 
 
-def _last_row(listing: Listing, every: list[Table], column: int, kind: str) -> Found:
+def _last_row(listing: Listing, every: list[Numbers], column: int, kind: str) -> Found:
     last = every[-1]
     found = cell(listing.lines, last.rows[-1], column, kind)
     rows = [row for table in every if table.kind == last.kind for row in table.rows if len(row[1]) == last.width]
@@ -89,7 +85,7 @@ def _last_row(listing: Listing, every: list[Table], column: int, kind: str) -> F
     return found.beside([last_of_history(found, f"in {quoted(listing.lines[other])}", mends)], [k for k, _ in rows])
 
 
-def _place(table: Table, column: int) -> Mend:
+def _place(table: Numbers, column: int) -> Mend:
     return {"after": phrase_in(table.heading) or None, "column": column}
 
 
@@ -107,7 +103,7 @@ def _json_list(listing: Listing, count: int) -> list[Found]:
     return [Found(number, first, text, "a list") for number in numbers]
 
 
-def _together(listing: Listing, every: list[Table], names: Sequence[str]) -> list[Found]:
+def _together(listing: Listing, every: list[Numbers], names: Sequence[str]) -> list[Found]:
     if sum(len(cells) for table in every for _, cells in table.rows) != len(names):
         raise Absent
     places = [(table, row, k) for table in every for row in table.rows for k in range(len(row[1]))]
@@ -123,7 +119,7 @@ def _together(listing: Listing, every: list[Table], names: Sequence[str]) -> lis
     return [cell(listing.lines, row, k, table.kind) for table, row, k in places]
 
 
-def _check_is_result(listing: Listing, every: list[Table]) -> None:
+def _check_is_result(listing: Listing, every: list[Numbers]) -> None:
     *earlier, last = every
     line, heading = quoted(listing.lines[last.rows[-1][0]]), last.heading[:1000]
     is_named = any(mention_of(name).search(heading) for name in listing.names)
@@ -151,13 +147,13 @@ def _check_is_result(listing: Listing, every: list[Table]) -> None:
             )
 
 
-def _is_log(table: Table) -> bool:
+def _is_log(table: Numbers) -> bool:
     return bool(PROGRESS.match(table.heading.strip("#% \t"))) or (
         _counts(table) and not ENUMERATING.search(table.heading)
     )
 
 
-def _counts(table: Table) -> bool:
+def _counts(table: Numbers) -> bool:
     """Whether the first column numbers the rows, down to the last."""
     firsts = [to_float(cells[0]) for _, cells in table.rows[-3:] if NUMBER.fullmatch(cells[0])]
     if table.width < 2 or len(firsts) < len(table.rows[-3:]):
@@ -170,7 +166,7 @@ def _counts(table: Table) -> bool:
     return firsts in ([0, 1], [1, 2])
 
 
-def _order(table: Table, names: Sequence[str]) -> list[int]:
+def _order(table: Numbers, names: Sequence[str]) -> list[int]:
     """The column of each name: as the heading lists them, or else in order, unless a header speaks against it."""
     heading = table.heading[:10_000].strip("#% \t")
     starts = [match.start() for name in names if (match := mention_of(name).search(heading))]

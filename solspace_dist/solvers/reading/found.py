@@ -52,6 +52,7 @@ class Found(NamedTuple):
     doubt: str = ""
     read: Sequence[int] = ()  # the lines among which it was chosen
     left: Sequence[int] = ()  # lines like them that were not
+    reach: range = range(0)  # the lines of its table
     rivals: Sequence[Rival] = ()
     excerpts: tuple[Excerpt, Excerpt] = (Excerpt(), Excerpt())  # of `read` and `left`
 

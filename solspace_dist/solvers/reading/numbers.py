@@ -25,8 +25,9 @@ _GROUP = re.compile(r"[ \u00a0\u2009\u202f]\d{3}(?!\d)")
 _NEIGHBOUR = re.compile(rf"[\s,;]++{_NUMBER}(?![\w.:]|\s*+[a-z%])", re.IGNORECASE)
 _SEPARATOR = re.compile(r"[\s,;|]++|(?<=[ED][-+]\d\d)(?=-)", re.IGNORECASE)  # full Fortran fields touch
 _FIELD = re.compile(rf"{_NUMBER}|[-+\d.ED]*+\*{{3}}[-+\d.ED*]*+|#{{3,}}+", re.IGNORECASE | re.ASCII)
+_TOUCHING = re.compile(r"\.\d++(?=-\d*+\.\d)")
 _BRACKET = re.compile(r"(?<![\w.])[(\[{]|[)\]}](?![\w.])")
-_COLUMN_NUMBERS = re.compile(r"(?:\s*+[(\[]\d++[)\]])++\s*+")
+_COLUMN_NUMBERS = re.compile(r"\s*+[(\[][01][)\]](?:\s*+[(\[]\d++[)\]])*+\s*+")
 
 
 def to_float(word: str) -> float:
@@ -40,6 +41,10 @@ def to_float(word: str) -> float:
 def is_field(cell: str) -> bool:
     """Whether it is a number, or the stars of one that overflowed."""
     return _FIELD.fullmatch(cell) is not None
+
+
+def has_number(cells: Sequence[str]) -> bool:
+    return any(map(NUMBER.fullmatch, cells))
 
 
 def has_real(cells: Sequence[str]) -> bool:
@@ -71,7 +76,12 @@ def words_of(line: str) -> list[str]:
 def cells_of(line: str) -> list[str]:
     """Its words, where the brackets around a vector only separate. Those around the numbers of columns stay."""
     has_brackets = "(" in line or "[" in line or "{" in line
-    return words_of(_BRACKET.sub(" ", line) if has_brackets and not _COLUMN_NUMBERS.fullmatch(line) else line)
+    return words_of(apart(_BRACKET.sub(" ", line) if has_brackets and not _COLUMN_NUMBERS.fullmatch(line) else line))
+
+
+def apart(text: str) -> str:
+    """With a space between fixed fields that touch, as in `12.500-33.250`."""
+    return _TOUCHING.sub(r"\g<0> ", text)
 
 
 def row_of(line: str) -> list[str] | None:

@@ -2,29 +2,44 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import takewhile
 
 from ...study.read import Read
-from .choosing import accounted, chosen_rows, end_of, nth, other_number, other_occurrence, other_pages, taken
-from .extent import Extent, Layout
+from .accounting import LEFT_ROWS, accounted, earlier_pages, other_number, other_occurrence
+from .choosing import chosen_rows, end_of, nth, taken
+from .extent import Table
 from .found import ADVICE, Absent, Found, Rival, Spoilt, Unreadable, quoted
 from .listing import Listing
-from .numbers import NUMBER, cells_of, has_real, is_field, leading_number, row_of
-from .tables import Row, Table, cell, first_rows, heading_above, is_lone_row, is_torn, shape_of
-from .wording import gist, reports_failure
+from .numbers import NUMBER, cells_of, has_number, has_real, is_field, leading_number, row_of
+from .tables import Row, cell, is_heading, is_torn, labels_of, shape_of
+from .wording import PAGE, gist, is_aside, reports_failure
 
-_BETWEEN = re.compile(r"[\s=:]*+")
+_LONGEST_BREAK = 12  # lines
+_CUT_OFF = re.compile(r"[-+]?\d*+\.\d")
 
 
 def by_position(listing: Listing, read: Read) -> Found:
     reader = _Reader(listing, read)
     if not read.after:
-        return reader.below(-1)
+        return reader.in_table(-1, end_of(listing.lines, 0, read))
     if not reader.anchors:
         raise listing.lacks(f"no line has {read.after!r}", "after", read.after)
     anchor = nth(reader.anchors, read.occurrence or 1, f"lines with {read.after!r}", "occurrence")
-    return reader.at(anchor)
+    found = reader.at(anchor, end_of(listing.lines, anchor + 1, read))
+    if read.occurrence:
+        return found.beside([], reader.anchors)
+    # Of the later lines with the text, `until` rules out those that its own text does not follow.
+    last = max(k for k, line in enumerate(listing.lines) if (read.until or "") in line)
+    ends = [*reader.anchors[1:], len(listing.lines)]
+    later = [span for span in zip(reader.anchors, ends, strict=True) if anchor < span[0] <= last]
+    later = [span for span in later if span[0] not in found.reach]
+    other = other_number(found, lambda span: reader.at(*span, is_rival=True), reversed(later))
+    is_told = any(rival.topic == LEFT_ROWS for rival in found.rivals)
+    rivals = [] if is_told else other_occurrence(found, other, f"first of the places with {read.after!r}")
+    return found.beside(rivals, [k for k, _ in later])
 
 
 class _Reader:
@@ -33,165 +48,144 @@ class _Reader:
     def __init__(self, listing: Listing, read: Read) -> None:
         self._listing, self._lines, self._read = listing, listing.lines, read
         self._after = read.after or ""
-        self._is_single = not (read.row or read.take)
         self.anchors = [k for k, line in enumerate(self._lines) if self._after in line] if read.after else []
 
-    def at(self, anchor: int) -> Found:
+    def at(self, anchor: int, end: int, is_rival: bool = False) -> Found:
         """A number directly after the text comes first, unless the `read` asks for what only the table has."""
-        read, beside = self._read, self._beside(anchor)
-        if not beside:
-            return self.below(anchor)
-        fits = abs(read.column or 1) <= len(beside) and abs(read.row or 1) == 1
-        is_a_number = has_real(beside) or self._separator(anchor).strip()  # as against the 2 of "load case 2"
-        if fits and self._is_single and (is_a_number or len(beside) == 1):
-            return self._on_the_line(anchor)
+        read, (sign, beside) = self._read, self._beside(anchor)
+
+        def below() -> Found:
+            return self._pick(self._table(anchor, end).rows) if is_rival else self.in_table(anchor, end)
+
+        if not (beside and abs(read.column or 1) <= len(beside) and abs(read.row or 1) == 1):
+            return below()
+        is_value = bool(sign) or has_real(beside)  # as against the 2 of "load case 2"
+        if is_value and read.is_single:
+            return self._on_the_line(anchor, end)
+        own_end = min([end, *self.anchors[bisect_left(self.anchors, anchor + 1) :][:1]])
         try:
-            found = self.below(anchor)
+            rows = [k for k, _ in self._table(anchor, end).rows]
         except Absent:
-            if not (is_a_number or self._is_single):
-                raise
-            return self._on_the_line(anchor)
-        if not fits or read.until or not (is_a_number or self._is_single):
-            return found
-        if is_a_number and len({*found.read, *self._table_lines(anchor)}) == 1:
-            return self._on_the_line(anchor)
-        other = other_number(found, self._pick, [[(anchor, beside)]])
+            rows = []
+        if not read.is_single and len(rows) > 1 and rows[0] < own_end and (rows[1] == rows[0] + 1 or not is_value):
+            found = below()
+            other = other_number(found, self._pick, [[(anchor, beside)]] * (is_value and not read.until))
+        else:
+            found = self._on_the_line(anchor, end)
+            cells = ((k, cells_of(self._lines[k])) for k in range(anchor + 1, own_end) if not is_value)
+            others = ([row] for row in cells if sum(shape_of(row[1])) > 1 or row[0] in rows)
+            other = other_number(found, self._pick, others, must_fit=bool(read.rows))
         why = (
-            f"is {found.value:.7g} in the table below its line, but the line itself gives {other}. "
-            "For the table, say where it ends with `until`; for the line, give neither `row` nor `take`"
+            f"is {found.value:.7g}, but its line and the table below both have numbers, and the other gives {other}. "
+            "For the line, give a `pattern`; for the table, let `after` include the number or name a later line"
         )
-        mend = {"row": None, "rows": None, "take": None}
-        return found.beside([Rival("on the line", why, [mend])] * bool(other), [anchor])
+        return found.beside([Rival("on the line", why)] * bool(other))
 
-    def below(self, anchor: int) -> Found:
+    def in_table(self, anchor: int, end: int) -> Found:
         read, lines = self._read, self._lines
-        end = end_of(lines, anchor + 1, read)
-        extent, table, passed = self._table(anchor, end)
-        kind = f"under '{gist(table.heading)}'" if read.after and table.heading is not lines[anchor] else ""
-        self._check_above(anchor, table)
-        found = self._pick(table.rows)._replace(kind=kind)
-        later = [] if read.occurrence else list(self._tables_after(end - 1 if read.until else table.rows[-1][0]))
-        limit = self._next_anchor(table.rows[-1][0], end) if read.occurrence else later[0][0] if later else end
-        found = accounted(found, extent, table, end if read.until else limit, read, self._pick)
-        if passed:
-            why = (
-                f"is {found.value:.7g}, but {quoted(lines[passed[0]])} stands above its table, and may be a row. "
-                "To read such rows, say where they end with `until`; otherwise let `after` name a line below them"
-            )
-            found = found.beside([Rival("passed rows", why)], passed)
-        if read.occurrence:
-            return self._with_other_pages(found, anchor, extent)
-        others = [each.rows for _, each in later]
-        if self._is_single:
-            beside = ((k, self._numbers_beside(k)) for k in self.anchors if k != anchor and self._is_closed(k))
-            others += [[row] for row in beside if has_real(row[1])]
-        rivals = other_occurrence(found, other_number(found, self._pick, reversed(others)), self._the_first)
-        return found.beside(rivals, [k for rows in others for k, _ in rows])
-
-    @property
-    def _the_first(self) -> str:
-        return f"first of the places with {self._after!r}"
-
-    def _on_the_line(self, anchor: int) -> Found:
-        read = self._read
-        end = end_of(self._lines, anchor + 1, read)
-        others = [k for k in self.anchors if k != anchor and (k < end or self._is_closed(k))]
-        if read.take and not read.occurrence:
-            within = [anchor, *(k for k in others if k < end)]
-            rows = [(k, cells) for k in within if (cells := self._beside(k))]
-            return self._of_lines(rows)._replace(left=[k for k, _ in rows])
-        found = self._of_lines([(anchor, self._beside(anchor))])
-
-        def at(k: int) -> Found:
-            if not (cells := self._beside(k)):
-                raise Absent
-            return self._of_lines([(k, cells)])
-
-        other = "" if read.occurrence else other_number(found, at, reversed(others))
-        return found.beside(other_occurrence(found, other, self._the_first), others)
-
-    def _of_lines(self, rows: Sequence[Row]) -> Found:
-        for k, _ in rows:
-            if self._listing.failed(k) and not reports_failure(self._after):
-                raise Spoilt(f"there is no result in {quoted(self._lines[k])}")
-        return self._pick(rows)._replace(kind="on its line")
-
-    def _separator(self, anchor: int) -> str:
-        """What stands between the words of `after` and the next thing in its line."""
-        rest = self._after[len(self._after.rstrip(" \t=:")) :] + self._lines[anchor].partition(self._after)[2]
-        return match[0] if (match := _BETWEEN.match(rest)) else ""
-
-    def _beside(self, anchor: int) -> list[str]:
-        """The numbers directly after the text. Raises if one should be there, and is spoilt."""
-        line, separator = self._lines[anchor], self._separator(anchor)
-        rest = line.partition(self._after)[2].lstrip(" \t=:")[:1000]
-        if not rest or not (separator or rest[0] in "+-"):
-            return []
-        cells = cells_of(rest) if self._read.column and (rest[0] not in "[{" or separator.strip()) else []
-        count = next((k for k, part in enumerate(cells) if not is_field(part)), len(cells))
-        if count > 1 and any(map(NUMBER.fullmatch, cells[:count])) and ("." in rest or not re.search(r"\d,\d", rest)):
-            return cells[:count]
-        if leading_number(rest) and (number := NUMBER.match(rest)):
-            return [number[0]]
-        if self._is_single and (separator.strip() in ("=", ":") or has_real(cells_of(rest)[:1])):
-            is_spoilt = bool(NUMBER.match(rest)) or rest.startswith("***")
-            is_last = not self._read.column and not row_of(
-                next(filter(str.strip, self._lines[anchor + 1 : anchor + 9]), "")
-            )
-            if is_spoilt or is_last:
-                mends = [{"column": 1}] if not self._read.column else []
-                raise Spoilt(f"there is not one whole number in {quoted(line)}", *mends)
-        return []
-
-    def _numbers_beside(self, anchor: int) -> list[str]:
-        try:
-            return self._beside(anchor)
-        except Spoilt:
-            return []
-
-    def _table(self, anchor: int, end: int) -> tuple[Extent, Table, list[int]]:
-        """The table below an anchor, and the lines above it that may be the rows of another."""
-        numbered, labelled = first_rows(self._lines, anchor + 1, end)
-        first = numbered if numbered is not None or not self._read.column else labelled
-        if first is None:
-            where = f"follows {quoted(self._lines[anchor])}" if self._after else "is there"
-            raise Absent(f"no line of numbers {where}", *[{"column": -1}] * (labelled is not None))
-        extent, table = self._from(anchor, first, end)
-        passed = [k for k, _ in table.strays if k < first and heading_above(self._lines, first, k + 1)]
-        if labelled is not None and labelled < first:
-            rows = self._from(anchor, labelled, first)[1].rows
-            passed += [k for k, cells in rows if has_real(cells) or len(cells) > 2]
-        if self._after and self._read.column and not passed:
-            passed = [k for k in range(anchor + 1, first) if is_lone_row(self._lines, k, end)]
-        return extent, table, passed
-
-    def _from(self, anchor: int, first: int, end: int) -> tuple[Extent, Table]:
-        lines, read = self._lines, self._read
-        rows = [(first, cells_of(lines[first]))]
-        while all(shape_of(rows[0][1])) and rows[-1][0] + 1 < end and (row := row_of(lines[rows[-1][0] + 1])):
-            rows.append((rows[-1][0] + 1, row))
-        table = Table(heading_above(lines, first, anchor + 1) or (lines[anchor] if self._after else ""), rows)
-        extent = Extent(lines, Layout(rows[-1][1]), self._after, bool(read.until))
-        if self._after:
-            extent.look_above(table, anchor + 1)
-        if not self._is_single or read.until:
-            return extent, extent.follow(table, end)
-        # One number is asked for, so rows beyond a gap are left, even if they go on.
-        extent.follow(table, self._next_anchor(first, end))
-        count = next((j for j, (k, _) in enumerate(table.rows) if k != first + j), len(table.rows))
-        sure = min([len(table.rows), *table.unsure])
-        table.rows, table.strays, table.unsure = table.rows[:count], table.strays + table.rows[count:sure], []
-        return extent, table
-
-    def _table_lines(self, anchor: int) -> list[int]:
-        return [k for k, _ in self._table(anchor, len(self._lines))[1].rows]
-
-    def _check_above(self, anchor: int, table: Table) -> None:
+        table = self._table(anchor, end)
         first = table.rows[0][0]
-        for k in range(anchor, first) if self._after else range(max(first - 1, 0), first):
-            has_failed = self._after and self._listing.failed(k) and not reports_failure(self._after)
-            if has_failed or (k > anchor and is_torn(self._lines[k])):
-                raise Unreadable(f"{quoted(self._lines[k])} stands before its table")
+        for k in range(anchor, first) if read.after else range(max(first - 1, 0), first):
+            if (read.after and self._has_failed(k)) or (k > anchor and is_torn(lines[k])):
+                raise Unreadable(f"{quoted(lines[k])} stands before its table")
+        heading = next(filter(is_heading, reversed(lines[anchor + 1 : first])), "") if read.after else ""
+        found = accounted([table], read, self._pick)._replace(reach=range(first, table.rows[-1][0]))
+        found = found._replace(kind=heading and f"under '{gist(heading)}'").beside(*self._passed(found, anchor, first))
+        if read.occurrence and not read.is_single and (place := self.anchors.index(anchor)):
+            with suppress(Absent):
+                above = self._table(self.anchors[place - 1], first + 1, is_bounded=False)
+                if above.rows[0][0] < anchor:
+                    mend = {"occurrence": read.occurrence - 1}
+                    return found.beside(earlier_pages(found, above, table.rows, self._pick, mend))
+        return found
+
+    def _on_the_line(self, anchor: int, end: int) -> Found:
+        """`take` is over all such lines."""
+        over_all = self._read.take and not self._read.occurrence
+        anchors = self.anchors[bisect_left(self.anchors, anchor) : bisect_left(self.anchors, end)]
+        rows = [(k, cells) for k in (anchors if over_all else [anchor]) if (cells := self._beside(k)[1])]
+        for k in (k for k, _ in rows if self._has_failed(k)):
+            raise Spoilt(f"there is no result in {quoted(self._lines[k])}")
+        lines = [k for k, _ in rows]
+        return self._pick(rows)._replace(kind="on its line", left=lines, reach=range(anchor, lines[-1] + 1))
+
+    def _beside(self, anchor: int) -> tuple[str, list[str]]:
+        """The `=` or `:` after the text, and the numbers directly after that. Raises if one is spoilt."""
+        line, column = self._lines[anchor], self._read.column
+        tail = self._after[len(self._after.rstrip(" \t=:")) :] + line.partition(self._after)[2][:1000]
+        rest = tail.lstrip(" \t=:")
+        sign = tail[: len(tail) - len(rest)].strip()
+        if not rest or (rest == tail and rest[0] not in "+-"):
+            return sign, []
+        cells = list(takewhile(is_field, cells_of(rest))) if column and (sign or rest[0] not in "[{") else []
+        if len(cells) > 1 and has_number(cells) and ("." in rest or not re.search(r"\d,\d", rest)):
+            return sign, cells
+        if (number := NUMBER.match(rest)) and leading_number(rest):
+            return sign, [number[0]]
+        if self._read.is_single and (sign in ("=", ":") or has_real(cells_of(rest)[:1])):
+            below = next(filter(str.strip, self._lines[anchor + 1 : anchor + 9]), "")
+            if number or rest.startswith("***") or not (column or row_of(below)):
+                raise Spoilt(f"there is not one whole number in {quoted(line)}", *[{"column": 1}] * (not column))
+        return sign, []
+
+    def _table(self, anchor: int, end: int, is_bounded: bool = True) -> Table:
+        """The first whose rows begin with a number, or else the first whose rows begin with a word."""
+        lines, read, worded = self._lines, self._read, None
+        for first in range(anchor + 1, end):
+            if self._begins_a_table(first, cells := cells_of(lines[first])):
+                if is_field(cells[0]):
+                    break
+                worded = first if worded is None else worded
+        else:
+            if worded is None or not read.column:
+                where = f"follows {quoted(lines[anchor])}" if read.after else "is there"
+                raise Absent(f"no line of numbers {where}", *[{"column": -1}] * (worded is not None))
+            first = worded
+        rows = [(first, cells_of(lines[first]))]
+        while all(shape_of(rows[0][1])) and (k := rows[-1][0] + 1) < end and (row := row_of(lines[k])):
+            rows.append((k, row))
+        shape = shape_of(rows[-1][1])
+
+        def row_in(line: str) -> list[str] | None:
+            cells = cells_of(line)
+            fits = len(cells) == len(shape) and shape_of(cells) == shape
+            return cells if fits and (len(cells) > 1 or row_of(cells[0])) else None
+
+        table = Table(lines, anchor, self._after, rows, row_in, end)
+        return table.follow(not read.is_single, is_bounded and bool(read.until))
+
+    def _begins_a_table(self, k: int, cells: list[str]) -> bool:
+        """Messages hold numbers too, so a line with words does only if most are numbers or the next is like it."""
+        shape = shape_of(cells)
+        if all(shape):
+            return bool(row_of(" ".join(cells)))
+        is_text = _is_remark(self._lines[k]) or (self._after and self._after in self._lines[k])
+        if is_text or sum(shape) <= shape[0] or any(map(_CUT_OFF.match, labels_of(cells))):
+            return False
+        is_mostly_numbers = 2 * sum(shape) > len(shape)
+        if has_real(cells) and (is_mostly_numbers or (shape[-1] and not shape[0])):
+            return True
+        below = map(cells_of, self._lines[k + 1 : k + 1 + (_LONGEST_BREAK if is_mostly_numbers and shape[0] else 1)])
+        alike = [other for other in below if shape_of(other) == shape]
+        return bool(alike) and (has_real(cells) or not (has_real(alike[0]) or cells[0] == "0"))
+
+    def _passed(self, found: Found, anchor: int, first: int) -> tuple[list[Rival], list[int]]:
+        """The lines above its table that have a number in its column, and may be the rows that were meant."""
+        lines, column = self._lines, self._read.column or 0
+        above = {k: cells_of(lines[k]) for k in range(anchor + 1, first) if not _is_remark(lines[k])}
+        fitting = {k: c for k, c in above.items() if 0 < abs(column) <= len(c) and is_field(c[column - (column > 0)])}
+        shapes = Counter(map(shape_of, fitting.values()))
+        passed = [k for k, cells in fitting.items() if has_real(cells) or len(cells) > 2 or shapes[shape_of(cells)] > 1]
+        if not (passed and self._after):
+            return [], []
+        why = (
+            f"is {found.value:.7g}, but {quoted(lines[passed[0]])} stands above its table, and may be a row. "
+            "To read such rows, say where they end with `until`; otherwise let `after` name a line below them"
+        )
+        return [Rival("passed rows", why)], passed
+
+    def _has_failed(self, k: int) -> bool:
+        return self._listing.failed(k) and not reports_failure(self._after)
 
     def _pick(self, rows: Sequence[Row]) -> Found:
         read, lines = self._read, self._lines
@@ -202,57 +196,11 @@ class _Reader:
                 {"column": max((j for j, is_number in enumerate(shape_of(rows[0][1]), 1) if is_number), default=1)},
             )
         rows = chosen_rows(rows, read, lines)
-        widths = {len(cells) for _, cells in rows}
-        columns = {width: nth(range(width), read.column or 1, f"columns in {first}", "column") for width in widths}
-        if len(widths) > 1:
+        column = nth(range(len(rows[0][1])), read.column or 1, f"columns in {first}", "column")
+        if any(len(cells) != len(rows[0][1]) for _, cells in rows):
             raise Unreadable(f"the rows of its table differ in length, from {first} on")
-        return taken([cell(lines, row, columns[len(row[1])]) for row in rows], read)
+        return taken([cell(lines, row, column) for row in rows], read)
 
-    def _next_anchor(self, line: int, end: int) -> int:
-        following = bisect_left(self.anchors, line + 1)
-        return min([end, *self.anchors[following : following + 1]])
 
-    def _is_closed(self, anchor: int) -> bool:
-        """Whether the text of `until` follows this anchor too, so that it does not tell the two apart."""
-        return anchor <= self._last_end
-
-    @cached_property
-    def _last_end(self) -> int:
-        until = self._read.until or ""
-        return next((k for k in reversed(range(len(self._lines))) if until in self._lines[k]), -1)
-
-    def _tables_after(self, line: int) -> Iterator[tuple[int, Table]]:
-        """Each further table with its anchor. An anchor inside a table only heads one of its pages."""
-        for anchor in self.anchors:
-            if anchor > line:
-                try:
-                    end = end_of(self._lines, anchor + 1, self._read)
-                except Unreadable:
-                    return
-                try:
-                    table = self._table(anchor, end)[1]
-                except Absent:
-                    line = end - 1
-                    continue
-                line = table.rows[-1][0]
-                yield anchor, table
-
-    def _with_other_pages(self, found: Found, anchor: int, extent: Extent) -> Found:
-        """`occurrence` counts lines, so it may name a later page of a table."""
-        every = list(self._tables_after(-1))
-        found = found.beside([], [k for _, each in every for k, _ in each.rows])
-        own = next((j for j, (_, each) in enumerate(every) if anchor < each.rows[-1][0]), None)
-        if own is None or self._is_single:
-            return found
-        start, whole = every[own]
-        if anchor < whole.rows[0][0]:
-            return found.beside(other_pages(found, extent, [each for _, each in every], own, self._pick))
-        place = self._read.occurrence or 1
-        meant = [every[place - (place > 0)][1].rows] if abs(place) <= len(every) else []
-        other = other_number(found, self._pick, [whole.rows, *meant])
-        why = (
-            f"is {found.value:.7g}, but its `occurrence` names a line in the middle of a table; "
-            f"whole tables give {other}. Let `after` name a line that stands once for each table"
-        )
-        mend = {"occurrence": self.anchors.index(start) + (1 if place > 0 else -len(self.anchors))}
-        return found.beside([Rival("middle", why, [mend])] * bool(other))
+def _is_remark(line: str) -> bool:
+    return line.startswith("#") or "=" in line or is_aside(line) or bool(PAGE.search(line))

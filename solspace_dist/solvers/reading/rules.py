@@ -6,12 +6,13 @@ from itertools import accumulate
 from typing import Any
 
 from ...study.read import Read
-from .choosing import FIRST_OR_LAST, ROW_OR_TAKE, chosen, end_of, nth, other_number, other_occurrence, taken
-from .columns import columns_named, read_columns
+from .accounting import other_number, other_occurrence
+from .choosing import FIRST_OR_LAST, ROW_OR_TAKE, chosen, end_of, nth, taken
+from .columns import headers_with, read_columns
 from .documents import Document, Pairs, as_number, at_path, failure_in, shown
 from .found import ADVICE, Absent, Found, Spoilt, Unreadable, quoted
 from .listing import Listing
-from .numbers import NUMBER, goes_on, row_of, to_float
+from .numbers import NUMBER, apart, goes_on, row_of, to_float
 from .positions import by_position
 from .wording import reports_failure
 
@@ -50,7 +51,7 @@ def _of_match(listing: Listing, match: re.Match[str], ends: list[int]) -> Found:
     raw = match[group] or ""
     word = raw.strip().rstrip(",;")
     if not re.search(r"[\s,;|]", word):
-        word = (row_of(word) or [word])[0]  # a negative neighbour may touch it
+        word = (row_of(apart(word)) or [word])[0]  # a negative neighbour may touch it
     start = max(match.start(group), 0) + len(raw) - len(raw.lstrip())
     k = bisect_right(ends, start)
     line = listing.lines[k]
@@ -64,10 +65,11 @@ def _of_match(listing: Listing, match: re.Match[str], ends: list[int]) -> Found:
 def _is_cut(match: re.Match[str], start: int, end: int) -> bool:
     """Whether this span is part of a longer number. What the pattern itself matches after it is meant."""
     before, word, after = match.string[max(start - 4, 0) : start], match.string[start:end], match.string[end : end + 40]
+    rest = apart(word + after)[len(word) :]
     is_a_cell = "." in word or (before.endswith(",") and match.start() < start)  # so commas are separators
     if _BEGAN_EARLIER.search(before) and word[0] not in "+-" and not (is_a_cell and before.endswith(",")):
         return True
-    return match.end() <= end and not (is_a_cell and after.startswith(",")) and goes_on(word, after)
+    return match.end() <= end and not (is_a_cell and after.startswith(",")) and goes_on(word, rest)
 
 
 def _by_key(listing: Listing, key: str, read: Read) -> Found:
@@ -83,8 +85,8 @@ def _by_key(listing: Listing, key: str, read: Read) -> Found:
     if held:
         end = end_of(listing.lines, held[-1][0].last + 1, read)
         return _of_documents(listing, [each for each in reversed(held) if each[0].first < end], read)
-    if columns := columns_named(listing.prose, key, read):
-        return read_columns(listing.lines, columns, read)
+    if headers := list(headers_with(listing.prose, key)):
+        return read_columns(listing.prose, headers, read)
     raise absent or listing.lacks(f"there is no JSON, and no column {key!r}", "key", key)
 
 
@@ -93,17 +95,17 @@ def _of_documents(listing: Listing, held: list[tuple[Document, Any]], read: Read
 
     def of(*parts: tuple[Document, Any]) -> Found:
         items = [(document, item) for document, value in parts for item in _listed(value)]
-        if len(items) > 1 and not (read.row or read.take):
+        if len(items) > 1 and read.is_single:
             raise Unreadable(f"{read.key} is {shown(parts[0][1])}; {ADVICE}, by adding `row` or `take`", *ROW_OR_TAKE)
         return taken([_of_item(listing, *item, read) for item in chosen(items, read, f"values in {read.key}")], read)
 
     lines = [document.first for document, _ in held]
     if read.occurrence:
         return of(nth(held, read.occurrence, f"documents with {read.key!r}", "occurrence")).beside([], lines)
-    if (read.row or read.take) and not any(isinstance(value, list) for _, value in held):
+    if not read.is_single and not any(isinstance(value, list) for _, value in held):
         return of(*held).beside([], lines)
     found = of(held[-1])
-    mends = [*FIRST_OR_LAST[1:], *ROW_OR_TAKE[:2] * (not read.row and not read.take)]
+    mends = [*FIRST_OR_LAST[1:], *ROW_OR_TAKE[:2] * read.is_single]
     other = other_number(found, of, held[:-1])
     return found.beside(other_occurrence(found, other, f"last document with {read.key!r}", mends), lines)
 

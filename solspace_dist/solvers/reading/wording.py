@@ -19,7 +19,7 @@ FINAL = _any_of("final converged result output computed calculated solution summ
 PROGRESS = _any_of("iter iteration it step time t cycle inc increment epoch pass loop sweep level history progress")
 ENUMERATING = _any_of("case loadcase lc mode node element elem point set part layer ply station probe sensor zone")
 ASIDE = _any_of("warning warn note notice info debug trace")
-PAGE = re.compile(r"\f|\b(?:page|PAGE|Page)\b\W{0,9}\d")
+PAGE = re.compile(r"\b(?:page|PAGE|Page)\b\W{0,9}\d")
 
 _TROUBLE = re.compile(
     r"""(?<![\w/.-])(?<!\bno\ )(?<!(?<![=:.-])(?<![=:]\ )\b0\ )(?<!\bwithout\ )(?:
