@@ -88,7 +88,12 @@ class Aftermath:
         for file in dict.fromkeys(file for name, file in files.items() if not reads[name].python):
             there = {name: read for name, read in reads.items() if files[name] == file and name not in findings}
             findings |= self._findings(file, there) if there else {}
-        findings |= self._readers.findings(reads, self._folder.path)
+        for name in (name for name, read in reads.items() if read.python):
+            result = self._readers.read(files[name], self._folder.path)
+            if result.status not in (OK, "unreadable"):
+                return result._replace(reason=f"{files[name]}: {result.reason}")
+            value = result.outputs[0] if result.outputs else None
+            findings[name] = Unreadable(result.reason) if value is None else Found(value, 0, f"it returned {value!r}")
         places = {name: "stdout" if file == STDOUT else file for name, file in files.items()}
         outcome = outcome_of(findings, places, self._recipe.recorded)
         if outcome.status == "unreadable":

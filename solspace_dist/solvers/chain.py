@@ -50,6 +50,8 @@ class Chain:
                     which = f"step {number} ({Path(step.arguments[0]).name}): " * self._names_steps
                     return ending._replace(reason=which + ending.reason, steps=tuple(reports), doubts=tuple(doubts))
         outcome = aftermath.outcome()
+        if outcome.status == "unreadable" and doubts:
+            outcome = outcome._replace(reason=f"{outcome.reason}. Besides, {doubts[-1].text}")
         return outcome._replace(steps=tuple(reports), doubts=(*doubts, *outcome.doubts))
 
     def close(self) -> None:
@@ -90,7 +92,12 @@ class Chain:
     ) -> Outcome:
         """How the processes of a step ended."""
         status = exit_status(group, clock, self._timeout)
-        left = leftovers.wait(group, folder, clock, self._timeout) if status in step.exit_codes else None
+
+        def is_done() -> bool:
+            is_last = leftovers is self._leftovers[-1]
+            return not (is_last and aftermath.outcome().status == "unreadable")
+
+        left = leftovers.wait(group, folder, clock, self._timeout, is_done) if status in step.exit_codes else None
         if not left or left.is_working:
             group.kill()
         if status is None:

@@ -49,7 +49,7 @@ class DesignFolder:
                 continue
             target.parent.mkdir(parents=True, exist_ok=True)
             if name in texts:
-                _write(target, given._replace(content=texts[name].encode(errors="surrogateescape")))
+                write_input(target, given._replace(content=texts[name].encode(errors="surrogateescape")))
                 os.utime(target, (now, now - _AGE_OF_FILLED))
             elif name in command.aliases:
                 target.symlink_to(os.path.relpath(command.aliases[name], Path(name).parent))
@@ -58,7 +58,7 @@ class DesignFolder:
             elif name in outputs or not given.is_file:
                 continue
             elif name in command.files:
-                _write(target, command.files[name])
+                write_input(target, command.files[name])
                 os.utime(target, (now, now - _AGE_OF_COPIES))
                 if "__pycache__" not in name:
                     self.copies.add(name)
@@ -74,7 +74,7 @@ class DesignFolder:
                 name = os.path.relpath(word, command.folder).replace(os.pardir + os.sep, "")
                 if not (target := self.path / name).exists():
                     target.parent.mkdir(parents=True, exist_ok=True)
-                    _write(target, given)
+                    write_input(target, given)
                     copies[word] = str(target)
         return copies
 
@@ -164,7 +164,7 @@ def natural_order(name: str) -> list[list[str | float]]:
     return [[float(piece) if k % 2 else piece for k, piece in enumerate(pieces)] for pieces in parts]
 
 
-def _write(target: Path, given: Input) -> None:
+def write_input(target: Path, given: Input) -> None:
     if given.content is None:
         if not given.source.exists():
             raise FileNotFoundError(f"it cannot see {given.source}, which is too large to travel with the command")

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -27,12 +28,20 @@ class Leftovers:
         self._helpers = Counter[str]()
         self._launches = False
 
-    def wait(self, group: ProcessGroup, folder: DesignFolder, clock: Clock, timeout: float | None) -> Left | None:
-        """What is still there in the end, if anything."""
+    def wait(
+        self,
+        group: ProcessGroup,
+        folder: DesignFolder,
+        clock: Clock,
+        timeout: float | None,
+        is_done: Callable[[], bool],
+    ) -> Left | None:
+        """What is still there in the end. Until the step `is_done`, an idle process may be its job, in a queue."""
         if not (members := group.members()):
             return None
         began, stamps, used = clock.read(), folder.stamps(), _cpu_times(members)
         last_work = last_look = 0.0
+        limit, is_awaited = timeout - began if timeout else WORKING_SECONDS, False
         while members := group.members():
             now, before, stamps = clock.read() - began, stamps, folder.stamps()
             names = _names(members)
@@ -42,12 +51,15 @@ class Leftovers:
                 earlier, used = used, _cpu_times(members)
                 computed = sum(seconds - earlier.get(pid, 0) for pid, seconds in used.items())
                 has_worked, last_look = has_worked or computed > _LEAST_WORK * (now - last_look), now
-            last_work = now if has_worked else last_work
-            if has_worked and now >= (timeout - began if timeout else WORKING_SECONDS):
+            if has_worked:
+                last_work, is_awaited = now, False
+            if has_worked and now >= limit:
                 return Left(", ".join(sorted(names)), is_working=True)
             are_known = names and names <= self._helpers and not self._launches and not last_work
-            if are_known or now - last_work >= IDLE_SECONDS:
-                self._helpers |= Counter() if last_work else names
+            is_idle = now - last_work >= IDLE_SECONDS
+            is_awaited = is_awaited or (is_idle and not is_done())
+            if are_known or (is_idle and (not is_awaited or now >= limit)):
+                self._helpers |= Counter() if last_work or is_awaited else names
                 return Left(", ".join(sorted(names)), is_working=False)
             time.sleep(min(0.005 + now / 10, 0.25))
         self._launches |= folder.stamps() != stamps

@@ -20,7 +20,7 @@ from ..system.processes import TEMPFAIL
 from .outcome import BUSY, Outcome
 from .recipe import Recipe
 from .returned import as_outcome, as_outcomes
-from .sandbox import Sandbox
+from .sandbox import Sandboxes
 from .scratch import CommandRunner
 from .shipping import Parcel
 
@@ -42,8 +42,7 @@ class Objective:
         self._runner = None
         if isinstance(recipe.objective, Command):
             self._runner = CommandRunner(recipe)
-        self._sandboxes: set[Sandbox] = set()
-        self._idle: list[Sandbox] = []
+        self._sandboxes = Sandboxes(lambda: partial(_set_up_child, recipe.packed()))
 
     def takes_many(self, isolated: bool) -> bool:
         """Whether several designs are best given at once."""
@@ -61,8 +60,7 @@ class Objective:
 
     def close(self) -> None:
         """Kill whatever still runs in other processes."""
-        for sandbox in list(self._sandboxes):
-            sandbox.close()
+        self._sandboxes.close()
         if self._runner:
             self._runner.close()
         if self._copy:
@@ -73,7 +71,7 @@ class Objective:
             if self._runner:
                 return self._runner.run(self._recipe.naming.values(design))
             if isolated:
-                return self._in_sandbox(design)
+                return self._sandboxes.evaluate(design, self._recipe.timeout)
         except OSError as error:  # a full scratch disk is not the design's fault
             raise RunError(f"a worker cannot run the objective: {error}") from None
         if self._recipe.vectorized:
@@ -112,19 +110,6 @@ class Objective:
                 with self._beside_its_files():
                     self._function = self._recipe.objective.open(self._recipe.data)
             return self._function
-
-    def _in_sandbox(self, design: Floats) -> Outcome:
-        try:
-            sandbox = self._idle.pop()
-        except IndexError:
-            sandbox = Sandbox(partial(_set_up_child, self._recipe.packed()))
-            self._sandboxes.add(sandbox)
-        outcome = sandbox.evaluate(design, self._recipe.timeout)
-        if sandbox.alive:
-            self._idle.append(sandbox)
-        else:
-            self._sandboxes.discard(sandbox)
-        return outcome
 
 
 def _outcome_of(error: BaseException) -> Outcome:

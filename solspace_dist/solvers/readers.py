@@ -1,7 +1,9 @@
 """The user's own functions that read an output from a design's folder."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,8 @@ from ..errors import RunError, explain
 from ..study.command import Command
 from ..study.functions import load_functions
 from ..study.read import Read
-from .reading.found import Findings, Found, Unreadable
+from .outcome import OK, Outcome
+from .sandbox import Sandboxes
 from .shipping import Parcel
 
 _reading = threading.Lock()  # the libraries of file formats are seldom safe in threads
@@ -26,25 +29,33 @@ def packed_readers(objective: object, reads: tuple[Read | None, ...]) -> Parcel 
 
 
 class Readers:
-    def __init__(self, parcel: Parcel | None) -> None:
+    """With a timeout they run in a child process, which can be stopped."""
+
+    def __init__(self, parcel: Parcel | None, timeout: float | None = None) -> None:
         try:
             self._functions: dict[str, Callable[[Path], Any]] = parcel.open() if parcel else {}
         except Exception as error:
             raise RunError(f"a worker cannot import the function of a `read`: {explain(error)}") from None
+        self._timeout, self._sandboxes = timeout, Sandboxes(lambda: partial(_set_up_child, parcel))
 
-    def findings(self, reads: Mapping[str, Read], folder: Path) -> Findings:
-        return {name: self._finding(read.python, folder) for name, read in reads.items() if read.python}
-
-    def _finding(self, reference: str, folder: Path) -> Found | Unreadable:
+    def read(self, reference: str, folder: Path) -> Outcome:
+        """Its one output, or why there is none."""
+        if self._timeout:
+            return self._sandboxes.evaluate((reference, folder), self._timeout)
         try:
             with _reading:
                 value = self._functions[reference](folder)
         except (Exception, SystemExit) as error:
-            return Unreadable(f"it raised {explain(error)}")
-        try:
+            return Outcome("unreadable", reason=f"it raised {explain(error)}")
+        with suppress(ValueError):  # ragged
             if np.size(value) == 1 and np.asarray(value).dtype.kind in "biuf" and not np.ma.is_masked(value):
-                number = float(np.asarray(value).item())
-                return Found(number, 0, f"it returned {number!r}")
-        except ValueError:  # ragged
-            pass
-        return Unreadable(f"it must return one number, but returned {value!r:.80}")
+                return Outcome(OK, (float(np.asarray(value).item()),))
+        return Outcome("unreadable", reason=f"it must return one number, but returned {value!r:.80}")
+
+    def close(self) -> None:
+        self._sandboxes.close()
+
+
+def _set_up_child(parcel: Parcel | None) -> Callable[[tuple[str, Path]], Outcome]:
+    readers = Readers(parcel)
+    return lambda given: readers.read(*given)

@@ -1,4 +1,4 @@
-"""A warm child process for Python objectives that may hang or crash.
+"""A warm child process for Python functions that may hang or crash.
 
 A thread cannot be stopped, and a segfault takes its whole process along. A child can be killed,
 and its death tells us which design was to blame.
@@ -8,8 +8,8 @@ import os
 import sys
 from collections.abc import Callable
 from multiprocessing.connection import Connection
+from typing import Any
 
-from ..arrays import Floats
 from . import per_worker
 from .outcome import Outcome
 from .processes import Clock, outcome_of_exit, outcome_of_timeout, python_child
@@ -18,13 +18,13 @@ _SET_UP_SECONDS = 3600.0  # for imports and `per_worker`, unless the timeout is 
 
 
 class Sandbox:
-    def __init__(self, set_up: Callable[[], Callable[[Floats], Outcome]]) -> None:
+    def __init__(self, set_up: Callable[[], Callable[[Any], Outcome]]) -> None:
         """`set_up` is pickled, and called in the child to get the function that evaluates."""
         self._group, self._pipe = python_child(_serve)
         self._unsent: object = set_up
         self.alive = True
 
-    def evaluate(self, design: Floats, timeout: float | None) -> Outcome:
+    def evaluate(self, design: Any, timeout: float | None) -> Outcome:
         try:
             if self._unsent:
                 self._pipe.send(self._unsent)
@@ -56,6 +56,30 @@ class Sandbox:
                 raise EOFError  # its own children may be holding the pipe open
             elif timeout and clock.read(self._group) >= (max(timeout, _SET_UP_SECONDS) if depth else timeout):
                 return None
+
+
+class Sandboxes:
+    """As many as there are threads that need one. Each is kept for the next call."""
+
+    def __init__(self, set_up: Callable[[], Callable[[], Callable[[Any], Outcome]]]) -> None:
+        self._set_up, self._all, self._idle = set_up, set[Sandbox](), list[Sandbox]()
+
+    def evaluate(self, given: Any, timeout: float | None) -> Outcome:
+        try:
+            sandbox = self._idle.pop()
+        except IndexError:
+            sandbox = Sandbox(self._set_up())
+            self._all.add(sandbox)
+        outcome = sandbox.evaluate(given, timeout)
+        if sandbox.alive:
+            self._idle.append(sandbox)
+        else:
+            self._all.discard(sandbox)
+        return outcome
+
+    def close(self) -> None:
+        for sandbox in list(self._all):
+            sandbox.close()
 
 
 def _serve(pipe: Connection) -> None:

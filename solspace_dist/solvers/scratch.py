@@ -14,8 +14,9 @@ from ..study.placeholders import Placeholder, Value, overflow
 from ..study.steps import Step
 from .aftermath import Aftermath
 from .chain import Chain
-from .design_folder import DesignFolder, Stamp
+from .design_folder import DesignFolder
 from .environment import for_a_child
+from .mirror import Mirror
 from .outcome import FAILURES, MISSHAPEN, Doubt, Outcome
 from .readers import Readers
 from .recipe import Recipe
@@ -28,7 +29,7 @@ class CommandRunner:
         assert isinstance(recipe.objective, Command)
         self._recipe, self._command = recipe, recipe.objective
         self._outputs = OutputFiles(self._command, recipe.reads).never_copied
-        self._readers = Readers(recipe.readers)
+        self._readers = Readers(recipe.readers, recipe.timeout)
         self._chain = Chain(self._command, recipe.timeout)
         self._placeholders: dict[str, set[Placeholder]] | None = None  # by their place
 
@@ -49,6 +50,7 @@ class CommandRunner:
 
     def close(self) -> None:
         self._chain.close()
+        self._readers.close()
 
     def filled(self, values: Mapping[str, Value]) -> tuple[list[Step], dict[str, str]]:
         """The steps, and the text of each file that is filled in."""
@@ -85,24 +87,25 @@ class CommandRunner:
                 doubts.append(Doubt(f"too wide {placeholder.name}", too_wide))
         steps, texts = self.filled(values)
         folder.furnish(command, texts, self._outputs)
-        stand_ins = folder.stand_ins(command)
-        steps = [step._replace(arguments=[stand_ins.get(word, word) for word in step.arguments]) for step in steps]
-        only_copies = all(Path(s.arguments[0]).name in ("cat", "cp") for s in steps)  # so an echo is what is asked for
-        inputs = [] if only_copies else [*(" | ".join(step.arguments) for step in steps), *texts.values()]
-        aftermath = Aftermath(self._recipe, folder, inputs, self._readers)
         env = for_a_child()
         env |= {name: command.markers.fill(_expanded(text, env), values) for name, text in command.env.items()}
         env["PWD"] = str(folder.path / command.cwd)
-        shared = _stamps([*command.spares, *(str(f.source) for f in command.linked.values() if f.is_file)])
-        outcome = self._chain.run(steps, folder, env, aftermath)
-        for path, now in _stamps(list(shared)).items():
-            if now != (before := shared[path]):
-                what = f"{path} changed while a design ran, and all designs share it"
-                advice = "if the solver writes to it, list it in `files`, so that each gets a copy"
-                is_a_log = path in command.spares and before and now and now.size > before.size
-                if not is_a_log:
-                    return Outcome(MISSHAPEN, reason=f"{what}; {advice}")
-                doubts.append(Doubt(f"shared {path}", f"{what}; unless it is only a log, {advice}"))
+        with Mirror(command, folder.path.parent) as mirror:
+            copies = folder.stand_ins(command) | mirror.copies
+            steps = [step._replace(arguments=[copies.get(word, word) for word in step.arguments]) for step in steps]
+            wants_echo = all(Path(step.arguments[0]).name in ("cat", "cp") for step in steps)
+            inputs = [] if wants_echo else [*(" | ".join(step.arguments) for step in steps), *texts.values()]
+            aftermath = Aftermath(self._recipe, folder, inputs, self._readers)
+            outcome = self._chain.run(steps, folder, env, aftermath)
+            changed = mirror.changed()
+        for path, is_added_to in changed.items():
+            what = f"{path} changed while a design ran, and all designs share it"
+            if path in mirror.copies:
+                what = f"a design wrote to its copy of {path}, which was taken for an input and is not kept"
+            advice = "if the solver writes to it, list it in `files`, so that each design has it in its folder"
+            if not is_added_to:
+                return Outcome(MISSHAPEN, reason=f"{what}; {advice}")
+            doubts.append(Doubt(f"shared {path}", f"{what}; unless it is only a log, {advice}"))
         return outcome._replace(doubts=(*doubts, *outcome.doubts), rewritten=aftermath.rewritten())
 
     def _keep(self, scratch: Path) -> Path | None:
@@ -124,7 +127,3 @@ def _copy(scratch: Path, target: Path) -> None:
 
 def _expanded(text: str, env: Mapping[str, str]) -> str:
     return Template(text).safe_substitute(env)
-
-
-def _stamps(paths: list[str]) -> dict[str, Stamp | None]:
-    return {path: Stamp.of(Path(path).stat()) if os.access(path, os.F_OK) else None for path in paths}

@@ -13,26 +13,10 @@ from ..arrays import Floats
 from ..errors import InputError
 from .inputs import Input, aliases, carried, is_within, place, template_if, template_in, tree
 from .placeholders import Value, check_placeholders, doubts, rounded
-from .read import Read
+from .read import Read, is_inside
 from .steps import Name, Step, inside_scratch, listed, parse_env, parse_markers, parse_steps
 
-_SCRIPTS = (
-    ".awk",
-    ".bash",
-    ".bat",
-    ".csh",
-    ".jar",
-    ".jl",
-    ".js",
-    ".lua",
-    ".m",
-    ".pl",
-    ".py",
-    ".r",
-    ".rb",
-    ".sh",
-    ".tcl",
-)
+_SCRIPT = re.compile(r"\.(?:awk|bash|bat|csh|jar|jl|js|lua|m|pl|py|r|rb|sh|tcl)", re.IGNORECASE)
 
 
 class Command:
@@ -97,6 +81,9 @@ class Command:
         words = {word for step in self.steps for word in step.arguments}
         beside = (path for path in self.named if str(path) in words and path.is_relative_to(home))
         self.spares = carried({str(path): Input(path, None, path.stat().st_mode) for path in beside})
+        # Those that each design gets a copy of, in a mirror of their folder. An absolute path is meant as it is.
+        written = {str(home / word) for step in given for word in step.arguments[1:] if is_inside(word)}
+        self.mirrored = [word for word, file in self.spares.items() if word in written and _may_move(file)]
 
     @property
     def arguments(self) -> list[str]:
@@ -215,7 +202,12 @@ class Command:
 def _is_script(path: Path) -> bool:
     """It runs where it is, since it may need what lies beside it."""
     with path.open("rb") as file:
-        return path.suffix.lower() in _SCRIPTS or file.read(2) == b"#!"
+        return bool(_SCRIPT.fullmatch(path.suffix)) or file.read(2) == b"#!"
+
+
+def _may_move(file: Input) -> bool:
+    """Not if it is too large to copy for each design, or may refer to something above its folder."""
+    return file.content is not None and not re.search(rb"\.\.[/\\]", file.content) and not _is_script(file.source)
 
 
 def placed_names(command: Command, names: Sequence[str]) -> set[str]:

@@ -114,10 +114,19 @@ def test_a_file_that_a_trial_left_beside_the_study_is_not_written_to(chain, tmp_
     assert run().outputs == (5,) and (tmp_path / "mesh").read_text() == "1"
 
 
-@pytest.mark.parametrize(("redirection", "status"), [(">>", "ok"), (">", "misshapen")])
-def test_a_file_beside_the_study_may_be_a_log_but_not_a_mesh(chain, redirection, status):
-    outcome = chain(sh(f'echo {{a}} {redirection} "$0"; echo f = 1', "shared"), {"shared": "old mesh"})()
-    assert outcome.status == status and "`files`" in str(outcome)
+@pytest.mark.parametrize(("redirection", "status"), [(">", "misshapen"), (">>", "ok")])
+def test_a_file_that_an_argument_names_may_be_a_log_but_not_a_mesh(chain, tmp_path, redirection, status):
+    outcome = chain(sh(f'echo {{a}} {redirection} "$0"; echo f = 1', "named"), {"named": "0"})()
+    assert outcome.status == status and "`files`" in (outcome.reason or outcome.doubts[0].text)
+    assert contents(tmp_path) == {tmp_path / "named": b"0"}
+
+
+@pytest.mark.parametrize("deck", ["include", "include ../loads"])
+def test_a_file_that_an_argument_names_keeps_its_neighbours(chain, tmp_path, deck):
+    beside = {"model/deck": deck, "model/mesh": "f = ", "loads": "1"}
+    script = 'cd "$(dirname "$0")"; cat mesh ../loads; echo {a}; [ "$(cat deck)" != include ] || touch result'
+    assert chain(sh(script, "model/deck"), beside)().outputs == (12.5,)
+    assert len(contents(tmp_path)) == len(beside)
 
 
 def test_a_design_that_writes_to_a_linked_file_stops_the_run(chain):
@@ -171,6 +180,13 @@ def test_a_reader_in_python(chain, body, status, words):
 
 
 @pytest.mark.slow
+def test_a_reader_that_hangs_runs_out_of_time(chain):
+    body = "import time\ndef f(folder):\n    time.sleep(float((folder / 'stdout.txt').read_text()))\n    return 3"
+    run = chain(["echo", "{a}"], {"post.py": body}, {"f": {"python": "post.py:f"}}, timeout=2)
+    assert run(0).outputs == (3,)
+    assert run(600).reason.startswith("post.py:f: no result after the timeout")
+
+
 def test_a_chain_runs_on_workers_that_cannot_see_its_folder(client, tmp_path):
     home = tmp_path / "study"
     beside = {

@@ -54,6 +54,14 @@ def test_an_idle_helper_is_killed_and_waited_for_only_once(chain, tmp_path, monk
         monkeypatch.setattr(leftovers, "IDLE_SECONDS", 10_000)
 
 
+@pytest.mark.parametrize(("queued", "timeout", "outputs"), [(0.5, 60, (12.5,)), (600, 0.3, None)])
+def test_an_idle_job_is_waited_for_while_the_outputs_are_missing(chain, monkeypatch, queued, timeout, outputs):
+    monkeypatch.setattr(leftovers, "IDLE_SECONDS", 0.05)
+    monkeypatch.setattr(leftovers, "WORKING_SECONDS", timeout)
+    outcome = chain(sh(f"(sleep {queued}; echo f = 1{{a}} > out; exec true) &"), output="out")()
+    assert outcome.outputs == outputs and (outputs or "make the command wait" in outcome.reason)
+
+
 def test_a_helper_of_one_step_lives_until_the_last_has_ended(chain, monkeypatch):
     monkeypatch.setattr(leftovers, "IDLE_SECONDS", 0.1)
     steps = [

@@ -41,7 +41,7 @@ def other_occurrence(found: Found, other: str, what: str, mends: Sequence[Mend] 
 
 def earlier_pages(found: Found, above: Table, rows: Sequence[Row], pick: Pick, mend: Mend) -> list[Rival]:
     """`occurrence` counts headings, so it may name a later page of the table `above`, which ends at these rows."""
-    *earlier, last = (row for block in (above, *above.left) for row in block.rows)
+    *earlier, last = above.rows + above.left_rows
     is_page = last[0] == rows[0][0] and all(_may_go_on(above, block) for block in above.left)
     other = other_number(found, pick, [[*earlier, *rows]]) if is_page else ""
     why = f"is {found.value:.7g}, but its `occurrence` may name a later page of a table, which gives {other}"
@@ -87,7 +87,7 @@ def accounted(tables: Sequence[Table], read: Read, pick: Pick) -> Found:
     if strays:
         why = f"with lines such as {quoted(lines[strays[0][0]])}, which do not fit its table and were left"
         warn("stray rows", other_number(found, pick, with_more(strays[:1], strays)), why, until_after(rows[-1]))
-    left = [*rows, *strays, *(row for table in tables for block in table.left for row in block.rows)]
+    left = [*rows, *strays, *(row for table in tables for row in table.left_rows)]
     return found.beside(rivals, [k for k, _ in left])
 
 

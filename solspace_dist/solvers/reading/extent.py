@@ -65,6 +65,10 @@ class Table:
         self.unsure = sorted(k for k in self.unsure if k <= self.rows[-1][0])
         return self
 
+    @property
+    def left_rows(self) -> list[Row]:
+        return [row for block in self.left for row in block.rows]
+
     def is_message(self, line: str) -> bool:
         """Or a line that numbers the pages, unless such lines hold the titles."""
         return is_aside(line) or bool(PAGE.search(line) and not (self.top >= 0 and PAGE.search(self.lines[self.top])))
@@ -130,7 +134,7 @@ class Table:
         model, last = self.rows[-1][1], self.rows[-1][0]
         shape = shape_of(model)
         numbers = [j for j, is_number in enumerate(shape, 1) if is_number] or [len(shape)]
-        rows = {k for block in (self, *self.left) for k, _ in block.rows}
+        rows = {k for k, _ in self.rows + self.left_rows}
         near = {*self.amid, last + 1}
         for k in range(self.top + 1, end):
             line = self.lines[k]
