@@ -37,12 +37,12 @@ class Aftermath:
         self._outputs = OutputFiles(self._command, recipe.reads)
         self._old_outputs = {name for name in folder.copies if name in self._outputs.all}
         self._at_first = self._before_step = folder.snapshot(
-            with_endings=bool(self._command.succeed_on or self._old_outputs)
+            with_endings=bool(self._command.succeed_on or self._command.fail_on or self._old_outputs)
         )
 
     def begin(self, step: Step) -> None:
         if self._command.is_chain:
-            self._before_step = self._folder.snapshot(with_endings=bool(step.succeed_on))
+            self._before_step = self._folder.snapshot(with_endings=bool(step.succeed_on or self._command.fail_on))
 
     def rewritten(self) -> tuple[str, ...]:
         """The copied files that the design has written to, or removed."""
@@ -67,7 +67,7 @@ class Aftermath:
         if not (self._command.fail_on or step.succeed_on):
             return None
         written = self._texts_among(self._folder.written_since(self._before_step))
-        if words := self._line_with(self._command.fail_on, dict.fromkeys(written, 0)):
+        if words := self._line_with(self._command.fail_on, written):
             return Outcome("reported", reason=words)
         return self._unless_all(step.succeed_on, written)
 

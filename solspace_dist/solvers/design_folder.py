@@ -18,6 +18,7 @@ STDOUT, STDERR = "stdout.txt", "stderr.txt"
 # Inputs are dated back, so that writing one shows even where file times are coarse. Templates are newer, as for `make`.
 _AGE_OF_COPIES, _AGE_OF_FILLED = 20, 10
 _ENDING = 256
+_CONTROL = re.compile(rb"[\x01-\x07\x0e-\x1a]")  # a text may hold NUL, with which Fortran pads names
 
 
 class Stamp(NamedTuple):
@@ -49,7 +50,7 @@ class DesignFolder:
                 continue
             target.parent.mkdir(parents=True, exist_ok=True)
             if name in texts:
-                write_input(target, given._replace(content=texts[name].encode(errors="surrogateescape")))
+                _write(target, given._replace(content=texts[name].encode(errors="surrogateescape")))
                 os.utime(target, (now, now - _AGE_OF_FILLED))
             elif name in command.aliases:
                 target.symlink_to(os.path.relpath(command.aliases[name], Path(name).parent))
@@ -58,7 +59,7 @@ class DesignFolder:
             elif name in outputs or not given.is_file:
                 continue
             elif name in command.files:
-                write_input(target, command.files[name])
+                _write(target, command.files[name])
                 os.utime(target, (now, now - _AGE_OF_COPIES))
                 if "__pycache__" not in name:
                     self.copies.add(name)
@@ -74,7 +75,7 @@ class DesignFolder:
                 name = os.path.relpath(word, command.folder).replace(os.pardir + os.sep, "")
                 if not (target := self.path / name).exists():
                     target.parent.mkdir(parents=True, exist_ok=True)
-                    write_input(target, given)
+                    _write(target, given)
                     copies[word] = str(target)
         return copies
 
@@ -127,7 +128,8 @@ class DesignFolder:
     def is_text(self, name: str) -> bool:
         try:
             with (self.path / name).open("rb") as file:
-                return text_encoding(file.read(HEAD)) is not None
+                head = file.read(HEAD)
+            return bool(text_encoding(head) or (b"\n" in head and not _CONTROL.search(head)))
         except OSError:
             return False
 
@@ -164,7 +166,7 @@ def natural_order(name: str) -> list[list[str | float]]:
     return [[float(piece) if k % 2 else piece for k, piece in enumerate(pieces)] for pieces in parts]
 
 
-def write_input(target: Path, given: Input) -> None:
+def _write(target: Path, given: Input) -> None:
     if given.content is None:
         if not given.source.exists():
             raise FileNotFoundError(f"it cannot see {given.source}, which is too large to travel with the command")

@@ -98,12 +98,12 @@ class CommandRunner:
             aftermath = Aftermath(self._recipe, folder, inputs, self._readers)
             outcome = self._chain.run(steps, folder, env, aftermath)
             changed = mirror.changed()
-        for path, is_added_to in changed.items():
+        for path, may_be_a_log in changed.items():
             what = f"{path} changed while a design ran, and all designs share it"
             if path in mirror.copies:
                 what = f"a design wrote to its copy of {path}, which was taken for an input and is not kept"
             advice = "if the solver writes to it, list it in `files`, so that each design has it in its folder"
-            if not is_added_to:
+            if not may_be_a_log:
                 return Outcome(MISSHAPEN, reason=f"{what}; {advice}")
             doubts.append(Doubt(f"shared {path}", f"{what}; unless it is only a log, {advice}"))
         return outcome._replace(doubts=(*doubts, *outcome.doubts), rewritten=aftermath.rewritten())

@@ -191,7 +191,11 @@ class Command:
             return here
         source = os.path.normpath(self.folder / word)
         by_source = (name for name, given in furnished.items() if os.path.normpath(given.source) == source)
-        return next(by_source, os.path.normpath(word) if os.path.normpath(word) in furnished else None)
+        real = os.path.realpath(source)  # the word may be a link to a template
+        by_link = (name for name, given in self.templates.items() if os.path.realpath(given.source) == real)
+        return next(by_source, None) or next(
+            by_link, os.path.normpath(word) if os.path.normpath(word) in furnished else None
+        )
 
     def _copied(self, path: str) -> str:
         name = os.path.normpath(Path(self.cwd, place(path)))

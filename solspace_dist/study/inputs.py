@@ -11,7 +11,7 @@ from .read import is_inside
 
 HEAD = 4096  # bytes that tell text from other data
 
-_MOST_CARRIED = 32 << 20  # bytes of copied files that travel with the command; workers must see the rest
+MOST_CARRIED = 32 << 20  # bytes of copied files that travel with the command; workers must see the rest
 
 
 class Input(NamedTuple):
@@ -55,7 +55,7 @@ def tree(top: Path, name: str, home: Path, key: str) -> Iterator[tuple[str, Inpu
 
 def carried(files: Mapping[str, Input]) -> dict[str, Input]:
     """With the contents of as many as may travel, the smallest first."""
-    loaded, room = dict(files), _MOST_CARRIED
+    loaded, room = dict(files), MOST_CARRIED
     sizes = {name: given.source.stat().st_size for name, given in files.items() if given.is_file}
     for name in sorted(sizes, key=sizes.__getitem__):
         if (room := room - sizes[name]) >= 0:

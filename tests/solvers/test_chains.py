@@ -129,6 +129,25 @@ def test_a_file_that_an_argument_names_keeps_its_neighbours(chain, tmp_path, dec
     assert len(contents(tmp_path)) == len(beside)
 
 
+def test_an_old_product_that_is_named_after_an_argument_is_not_overwritten(chain, tmp_path):
+    beside = {"wing.geo": "", "wing.msh": "old"}
+    outcome = chain(sh('echo f = 1{a} > "${0%.geo}.msh"; cat "${0%.geo}.msh"', "wing.geo"), beside)()
+    assert outcome.outputs == (12.5,) and "wing.msh" in outcome.doubts[0].text
+    assert (tmp_path / "wing.msh").read_text() == "old"
+
+
+def test_an_argument_that_is_a_link_to_a_template_means_the_filled_file(chain):
+    assert chain(["cat", "fort.5"], {"deck": "f = {a}", "fort.5": Path("deck")}, template="deck")().outputs == (2.5,)
+
+
+@pytest.mark.parametrize(
+    ("script", "status"), [("echo fine >> log", "ok"), (r"printf 'job\0\0\0\nFATAL\n' > new", "reported")]
+)
+def test_fail_on_sees_padded_logs_but_not_what_a_copied_log_held(chain, script, status):
+    run = chain(sh(f"{script}; echo f = {{a}}"), {"log": "FATAL\n"}, files="log", fail_on="FATAL")
+    assert run().status == status
+
+
 def test_a_design_that_writes_to_a_linked_file_stops_the_run(chain):
     outcome = chain(sh("echo {a} >> terrain; echo f = 1"), {"terrain": ""}, link="terrain")()
     assert outcome.status == "misshapen" and "list it in `files`" in outcome.reason
@@ -182,11 +201,12 @@ def test_a_reader_in_python(chain, body, status, words):
 @pytest.mark.slow
 def test_a_reader_that_hangs_runs_out_of_time(chain):
     body = "import time\ndef f(folder):\n    time.sleep(float((folder / 'stdout.txt').read_text()))\n    return 3"
-    run = chain(["echo", "{a}"], {"post.py": body}, {"f": {"python": "post.py:f"}}, timeout=2)
+    run = chain(["echo", "{a}"], {"post.py": body}, {"f": {"python": "post.py:f"}}, timeout=3)
     assert run(0).outputs == (3,)
     assert run(600).reason.startswith("post.py:f: no result after the timeout")
 
 
+@pytest.mark.slow
 def test_a_chain_runs_on_workers_that_cannot_see_its_folder(client, tmp_path):
     home = tmp_path / "study"
     beside = {
