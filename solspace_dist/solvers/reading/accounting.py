@@ -112,7 +112,7 @@ def _may_go_on(table: Table, block: Block) -> bool:
 def _check_unbroken(table: Table) -> None:
     """A row that was cut off, or has a cell too many."""
     rows = {k for k, _ in table.rows}
-    for line in (table.lines[k + 1] for k in sorted(rows) if k + 1 not in rows and k + 1 < table.end):
+    for line in (table.lines[k + 1] for k in sorted(rows - {*table.unsure}) if k + 1 not in rows and k + 1 < table.end):
         if is_torn(line) and NUMBER.match(words_of(line)[1]) and not table.is_message(line):
             raise Unreadable(f"its table is broken by {quoted(line)}")
 
