@@ -102,7 +102,8 @@ def _first_row(lines: Sequence[str], header: int, delimiter: str, width: int, co
         is_numeric = any(map(_is_numeric, cells))
         if len(cells) == width and is_numeric:
             shape = shape_of(cells)
-            is_row = all(shape[1:] or shape) or (shape[column] and (shape[0] or 2 * sum(shape) > width))
+            recurs = shape == shape_of(_split("".join(lines[k + 1 : k + 2]), delimiter, width))
+            is_row = all(shape[1:] or shape) or (shape[column] and (shape[0] or recurs or 2 * sum(shape) > width))
             return (k, cells) if is_row or delimiter != " " else None
         passed += 1
         if passed > 2 or is_numeric or (len(cells) != width and has_words(lines[k])):

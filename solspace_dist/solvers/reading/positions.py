@@ -73,7 +73,7 @@ class _Reader:
         else:
             found = self._on_the_line(anchor, end)
             cells = ((k, cells_of(self._lines[k])) for k in range(anchor + 1, own_end) if not is_value)
-            others = ([row] for row in cells if sum(shape_of(row[1])) > 1 or row[0] in rows)
+            others = ([row] for row in cells if sum(shape_of(row[1])) > read.is_single or row[0] in rows)
             other = other_number(found, self._pick, others, must_fit=bool(read.rows))
         why = (
             f"is {found.value:.7g}, but its line and the table below both have numbers, and the other gives {other}. "
@@ -174,7 +174,7 @@ class _Reader:
         lines, column = self._lines, self._read.column or 0
         above = {k: cells_of(lines[k]) for k in range(anchor + 1, first) if not _is_remark(lines[k])}
         fitting = {k: c for k, c in above.items() if 0 < abs(column) <= len(c) and is_field(c[column - (column > 0)])}
-        shapes = Counter(map(shape_of, fitting.values()))
+        shapes = Counter(map(shape_of, [*fitting.values(), cells_of(lines[first])]))
         passed = [k for k, cells in fitting.items() if has_real(cells) or len(cells) > 2 or shapes[shape_of(cells)] > 1]
         if not (passed and self._after):
             return [], []
