@@ -26,7 +26,7 @@ class Belief:
     strategy: Strategy
     surrogate: Surrogate
     radius: float  # of the trust region
-    agreement: float = 0.0  # of the last round with its prediction
+    survey_radius: float = 0.0  # the one with which the survey ended
 
     @classmethod
     def restored(cls, strategy: Strategy, task: Task, evidence: Evidence, cache: Mapping[str, Any]) -> Self:
@@ -35,19 +35,19 @@ class Belief:
         One that was searched for comes with designs from all over.
         """
         model, first = strategy.model.restored(cache), _EVERYWHERE if task.start is None else 1.0
-        return cls(strategy, Surrogate(task, model, evidence), cache.get("radius", first))
+        return cls(
+            strategy, Surrogate(task, model, evidence), cache.get("radius", first), cache.get("survey_radius", 0.0)
+        )
 
     def to_cache(self) -> dict[str, Any]:
-        return self.surrogate.model.to_json() | {"radius": self.radius}
+        return self.surrogate.model.to_json() | {"radius": self.radius, "survey_radius": self.survey_radius}
 
     def updated(self, space: Space | None, rng: np.random.Generator) -> "Belief":
         """Compare the new designs with their prediction, move the trust region by that, and learn from them."""
         surrogate, region, belief = self.surrogate, self.strategy.trust_region, self
         if surrogate.model.fitted and len(new := surrogate.new):
             agreement = region.agreement(self.bold.chances(new.designs), new.good)
-            belief = replace(
-                self, radius=region.updated(self.radius, self._centre(space), agreement), agreement=agreement
-            )
+            belief = replace(self, radius=region.updated(self.radius, self._centre(space), agreement))
         weights = region.weights(space.bounding_box if space else belief.box(None), surrogate.evidence.designs)
         if space:
             weights *= np.where(space.contains(surrogate.evidence.designs), 1, region.outside)
@@ -92,11 +92,12 @@ class Belief:
         return self.strategy.optimiser.improved(space, aim, rng, 1 + 3 * is_sure)
 
     def located(self, space: Space, rng: np.random.Generator) -> tuple["Belief", Space]:
-        """The first space, where the survey has found most room, unless the given one is better."""
-        evidence, aim = self.surrogate.evidence, self.aim(None, 0)
+        """The best of `space` and others, as far afield as the survey has shown that the surrogate can be trusted."""
+        wide = replace(self, radius=self.survey_radius or self.radius)
+        evidence, aim = self.surrogate.evidence, wide.aim(None, 0)
         good = evidence.designs[evidence.good]
         space = self.strategy.optimiser.relocated(space, good[(good == good.clip(*aim.box)).all(axis=1)], aim, rng)
-        return replace(self, radius=self.strategy.trust_region.radii[1]), space
+        return replace(self, radius=self.strategy.trust_region.radii[1], survey_radius=wide.radius), space
 
     def finished(self, space: Space, bad_share: float, rng: np.random.Generator) -> Space:
         """The space to certify. It stays near the one that was last sampled."""

@@ -70,7 +70,11 @@ class Guided:
             return replace(plan, size=min(plan.size, memory.until - evidence.spent), spare=0)
         if plan.phase == "survey":
             return self._survey(plan.space, memory, self._belief(evidence, plan), rng)
-        belief, space = self._belief(evidence, plan).judged(plan.space, rng)
+        belief = self._belief(evidence, plan)
+        before = self._progress(memory, evidence, len(belief.surrogate.new))
+        belief, space = belief.judged(plan.space, rng)
+        if before < self._strategy.review <= self._progress(memory, evidence) and belief.survey_radius:
+            belief, space = belief.located(space, rng)
         return self._learn(space, memory, belief, rng)
 
     def extend(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
@@ -100,13 +104,14 @@ class Guided:
         return not Memory.of(plan).pair_at
 
     def _survey(self, space: Space, memory: Memory, belief: Belief, rng: np.random.Generator) -> Plan:
-        """The survey lasts the longer, the worse the surrogate comes true; but a narrow trust region leaves little to
+        """The survey lasts the longer, the fewer good designs it finds; but a narrow trust region leaves little to
         see.
         """
-        evidence, before = belief.surrogate.evidence, belief.radius
+        evidence, before, new = belief.surrogate.evidence, belief.radius, belief.surrogate.new
+        good_share = new.good.mean() if belief.surrogate.model.fitted and len(new) else 0
         if self._can_fit(evidence):
             belief = belief.updated(None, rng)
-        share = np.interp(belief.agreement**2, (0, 1), self._strategy.survey[::-1])
+        share = np.interp(good_share, (0, 1 - self._strategy.acquisition.space_filling), self._strategy.survey[::-1])
         if belief.radius < before:
             share *= np.ptp(belief.box(None), axis=0).mean()
         if self._progress(memory, evidence) < share:
@@ -149,8 +154,8 @@ class Guided:
     def _learning(self, memory: Memory) -> int:
         return self._strategy.budgeting.learning(self.budget - memory.began, self._settings.purity, memory.risk)
 
-    def _progress(self, memory: Memory, evidence: Evidence) -> float:
-        """From 0 to 1 over the learning."""
+    def _progress(self, memory: Memory, evidence: Evidence, ago: int = 0) -> float:
+        """From 0 to 1 over the learning, now or so many simulations ago."""
         if not unseen(self._task.domain, evidence):
             return 1.0
-        return 1 - (1 - (evidence.spent - memory.began) / self._learning(memory)) * (1 - memory.head_start)
+        return 1 - (1 - (evidence.spent - ago - memory.began) / self._learning(memory)) * (1 - memory.head_start)

@@ -49,4 +49,6 @@ class ModelSearch(StartSearch):
         return self._tuning.acquisition.anywhere(evidence.designs[least_bad], surrogate, cube, plan.size, rng)
 
     def _surrogate(self, plan: Plan | None, evidence: Evidence) -> Surrogate:
-        return Surrogate(self._task, self._tuning.model.restored(plan.cache if plan else {}), evidence)
+        return Surrogate(
+            self._task, self._tuning.model.restored(plan.cache if plan else {}), evidence, self._tuning.sharpness
+        )

@@ -17,8 +17,8 @@ class Strategy:
     rounds: that would fill the learning. Those of the survey are two thirds as large: young models gain more from
         rounds than from designs.
     smallest_round: in designs.
-    survey: the share of the learning before there is a space: if the surrogate comes true, and if it does not.
-    review: the share of the learning at which automatic pairs are chosen once more.
+    survey: the share of the learning before there is a space: if its designs are good, and if none is.
+    review: the share of the learning at which better models review the space's place, and its automatic pairs.
     head_start: the share of the learning that reused designs are worth, if they are as many as it may take.
     boldest: the bad share aimed for as learning begins. Mistakes are what models learn from. It falls geometrically.
     sharpness: the factor on the log-odds while the method learns.
@@ -36,7 +36,7 @@ class Strategy:
     budgeting: Budgeting = field(default_factory=Budgeting)
     rounds: int = 15
     smallest_round: int = 8
-    survey: tuple[float, float] = (0.2, 0.45)
+    survey: tuple[float, float] = (0.2, 0.5)
     review: float = 0.6
     head_start: float = 0.55
     boldest: float = 0.09
