@@ -60,6 +60,10 @@ class Block(ABC):
         """With the boundary moved in by that share of the thickness, but for where it is on a wall."""
         return self
 
+    def onto_walls(self, share: float) -> "Block":
+        """With what misses the end of a range by less than that share of the thickness put on it."""
+        return self
+
     def within(self, outer: Self) -> "Block":
         """Much like this block, but sure to lie inside `outer`."""
         return outer
@@ -119,6 +123,9 @@ class Interval(Cornered):
     def inset(self, share: float) -> "Interval":
         return Interval(self.columns, _moved_in(self.corners, min(share, 0.9) * self.size * np.array([[-0.5], [0.5]])))
 
+    def onto_walls(self, share: float) -> "Interval":
+        return Interval(self.columns, rings.onto_walls(self.corners, share * self.size))
+
     def within(self, outer: Self) -> "Interval":
         corners = np.clip(self.corners, *outer.corners[:, 0])
         return Interval(self.columns, corners) if corners[0, 0] < corners[1, 0] else outer
@@ -170,6 +177,9 @@ class Polygon(Cornered):
     def inset(self, share: float) -> "Polygon":
         moved = _moved_in(self.corners, share * self.thickness * rings.bisectors(self.corners))
         return Polygon(self.columns, rings.repaired(moved, len(moved)))
+
+    def onto_walls(self, share: float) -> "Polygon":
+        return self.reshaped(lambda ring: rings.repaired(rings.onto_walls(ring, share * self.thickness), len(ring)))
 
     def within(self, outer: Self) -> "Polygon":
         return Polygon(self.columns, rings.within(self.corners, outer.corners))

@@ -38,6 +38,10 @@ def grown(ring: Floats, distance: float) -> Floats:
     return repaired(np.clip(ring + distance * bisectors(ring), 0, 1), len(ring))
 
 
+def onto_walls(points: Floats, distance: float) -> Floats:
+    return np.where(points < distance, 0.0, np.where(points > 1 - distance, 1.0, points))
+
+
 def without_spikes(ring: Floats, min_angle: float) -> Floats:
     for _ in range(kernels.spikes(ring, min_angle)):
         ring = kernels.blunt_one_spike(ring, min_angle)
@@ -77,7 +81,7 @@ def within(ring: Floats, outer: Floats) -> Floats:
         return ring
     if not (overlap := polygon.intersection(fence)).area:
         return outer
-    common = _largest_piece(overlap)
+    common = onto_walls(_largest_piece(overlap), 2 * _CLEARANCE)
     common = repaired(common, len(common))
     while len(common) > len(ring):
         common = _without_one_vertex(common, convex=True)
@@ -129,7 +133,7 @@ def repaired(ring: Floats, size: int) -> Floats:
         pieces = shapely.get_parts(outline)
         largest = shapely.simplify(pieces[shapely.area(pieces).argmax()], _CLEARANCE)
         ring = shapely.get_coordinates(largest.exterior)[:-1]
-        on_walls = np.where(ring < 2 * _CLEARANCE, 0.0, np.where(ring > 1 - 2 * _CLEARANCE, 1.0, ring))
+        on_walls = onto_walls(ring, 2 * _CLEARANCE)
         ring = on_walls if _is_simple(on_walls) else np.clip(ring, 0, 1)
     return resized(ring if kernels.area(ring) > 0 else ring[::-1], size)
 

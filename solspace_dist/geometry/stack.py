@@ -87,6 +87,10 @@ class Stack(Block):
     def inset(self, share: float) -> "Stack":
         return self._mapped(lambda section: section.inset(share), self.length.inset(share * (not self.steps)))
 
+    def onto_walls(self, share: float) -> "Stack":
+        length = self.length if self.steps else self.length.onto_walls(share)
+        return self._mapped(lambda section: section.onto_walls(share), length)
+
     def reshaped(self, change: Callable[[Floats], Floats]) -> "Stack":
         return self._mapped(lambda section: section.reshaped(change), self.length)
 

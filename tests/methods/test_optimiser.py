@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from solspace_dist.geometry.blocks import Polygon
+from solspace_dist.methods.guided.ladder_plan import LadderPlanner
 from solspace_dist.methods.guided.optimise.optimiser import Optimiser
 from solspace_dist.methods.guided.optimise.outlines import Bounds
 from solspace_dist.methods.guided.optimise.slices import outline_of
@@ -34,6 +35,14 @@ def test_the_bad_share_does_not_drift_in_many_variables():
     weights = np.random.default_rng(0).normal(size=(2, 30))
     _, bad_share = best(task, lambda c: 1e3 * (np.abs(weights @ (c - 0.5)).max(axis=0) - 1), 0.01, 0.5)
     assert 0.005 < bad_share < 0.02
+
+
+def test_every_rung_that_comes_near_the_end_of_a_range_is_on_it():
+    task = task_of("abc", ["ab"])
+    space, _ = best(task, lambda columns: 30 * (columns.sum(axis=0) - 1), 1e-2)
+    for rung in LadderPlanner().candidates(space, task.domain):
+        corners = rung.blocks[0].corners
+        assert (rung.bounding_box[0] == 0).all() and not ((corners > 0) & (corners < 1e-6)).any()
 
 
 def test_weights_share_out_the_width():

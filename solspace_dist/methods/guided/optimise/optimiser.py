@@ -42,8 +42,9 @@ class Optimiser:
         return space
 
     def finished(self, space: Space, aim: Aim, rng: np.random.Generator) -> Space:
-        """With discrete variables on whole values, and the noise of the ascent worked out of it."""
-        return self.ascent(aim.task.domain.on_whole_values(space), aim, self.final_iterations, rng)
+        """With discrete variables on whole values, and on the end of a range where it is within a step of it."""
+        space = self.ascent(aim.task.domain.on_whole_values(space), aim, self.final_iterations, rng)
+        return aim.task.domain.honoured(Space.of(block.onto_walls(self.ascent.steps[1]) for block in space.blocks))
 
     def relocated(self, given: Space, good: Floats, aim: Aim, rng: np.random.Generator) -> Space:
         """The best of `given` and of spaces from other starts, by successive halving."""
