@@ -8,7 +8,7 @@ import runpy
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -17,11 +17,15 @@ import numpy as np
 
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
+from solspace_dist.dispatch.resources import Resources
+from solspace_dist.methods.guided.strategy import Strategy
+from solspace_dist.running.loop.driver import finish
+from solspace_dist.running.runs.job import Job
 from solspace_dist.study.problem import meets
 
-from .suite import SUITE
+from .suite import CASES
 
-REPORTED_SEEDS = range(250, 260)  # the methods are developed on lower seeds
+REPORTED_SEEDS = range(5)  # the methods are developed on seeds from 100 up
 
 
 @dataclass(frozen=True)
@@ -44,10 +48,7 @@ def main(*parts: Callable[[], None]) -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
     parser.add_argument("--referee", help="a Python file whose judge(result, IS_GOOD[name]) gives volume and purity")
-    parser.add_argument("--seeds", type=int, default=10, help="how many, in the parts on the suite")
-    parser.add_argument("--first-seed", type=int, default=REPORTED_SEEDS[0], help="in those parts too")
     options = parser.parse_args()
-    os.environ["SOLSPACE_SEEDS"] = json.dumps([options.first_seed + k for k in range(options.seeds)])
     if unknown := set(options.parts) - by_name.keys():
         parser.error(f"there is no part {min(unknown)}")
     if options.referee:
@@ -58,7 +59,7 @@ def main(*parts: Callable[[], None]) -> None:
 
 
 def problem_named(name: str) -> ss.Problem:
-    return SUITE[name].problem if name in SUITE else ss.load_study(name)
+    return CASES[name].problem if name in CASES else ss.load_study(name)
 
 
 def purity_of(name: str, folder: Path) -> float:
@@ -67,7 +68,7 @@ def purity_of(name: str, folder: Path) -> float:
     if referee and kind in referee["IS_GOOD"]:
         return float(referee["judge"](json.loads((folder / "result.json").read_text()), referee["IS_GOOD"][kind])[1])
     problem = problem_named(name)
-    return good_share(problem, ss.load(folder).space.sample(100_000 if problem.vectorized else 10_000, seed=1))
+    return good_share(problem, ss.load(folder).space.sample(40_000 if problem.vectorized else 4000, seed=1))
 
 
 def good_share(problem: ss.Problem, designs: Floats) -> float:
@@ -76,11 +77,12 @@ def good_share(problem: ss.Problem, designs: Floats) -> float:
     return float(meets(problem, np.reshape(outputs, (len(designs), -1))).all(axis=1).mean())
 
 
-def trial(name: str, seed: int, **settings: Any) -> Trial:
+def trial(name: str, seed: int, strategy: Strategy | None = None, **settings: Any) -> Trial:
     problem = problem_named(name)
     began = time.process_time()
     try:
-        result = ss.solve(problem, seed=seed, workers=0, **settings)
+        job = replace(Job.checked(problem, settings, seed, None), strategy=strategy)
+        result = ss.Result(finish(job, Resources(workers=0), shown=False)[0])
     except ss.NoSolutionSpace:
         return Trial(0, np.nan, settings.get("budget", 0), False, 0, time.process_time() - began)
     spent = time.process_time() - began

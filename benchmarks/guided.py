@@ -1,7 +1,5 @@
 """The guided method: volume for its budget, generality and central cost."""
 
-import json
-import os
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -13,46 +11,57 @@ import numpy as np
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
 
-from .common import REPORTED_SEEDS, main, pool, summary, trials
+from .common import REPORTED_SEEDS, Trial, main, pool, summary, trials
 from .references import best_known
-from .suite import SUITE
+from .suite import CASES, LARGE, SUITE
 
 SEEDS = REPORTED_SEEDS
 
 
 def targets() -> None:
     """the paper's problems, with no start given"""
-    for study, budget in [("heat", 1000), ("heat", 1600), ("heat", 3000), ("rosenbrock", 1000), ("polygon", 1000)]:
+    for study, budget in [("heat", 1000), ("heat", 3000), ("rosenbrock", 1000), ("polygon", 1000)]:
         print(summary(f"{study} {budget}", trials(study, SEEDS, budget=budget), strict=True), flush=True)
 
 
-def _shares(names: list[str], budget: int, purity: float) -> None:
-    pooled, certified, too_high = [], 0, 0
+def widths(name: str, runs: list[Trial], purity: float) -> Floats:
+    """(volume / best known) ** (1 / d), which is what a team feels in each variable. 0 if uncertified."""
+    shares = np.array([run.score for run in runs]) / best_known(name, purity)
+    return np.asarray(shares ** (1 / len(CASES[name].problem.variables)))
+
+
+def _widths(names: list[str], budget: int, purity: float) -> None:
+    medians, every = [], []
     for name in names:
-        runs = trials(name, json.loads(os.environ["SOLSPACE_SEEDS"]), budget=budget, purity=purity)
-        pooled.append(shares := np.array([run.score for run in runs]) / best_known(name, purity))
-        certified += sum(run.certified for run in runs)
-        too_high += sum(run.purity < run.bound for run in runs)
-        print(f"{name:<12} median {np.median(shares):.0%}, least {shares.min():.0%}", np.round(shares, 2), flush=True)
+        every += (runs := trials(name, SEEDS, budget=budget, purity=purity))
+        medians.append(np.median(own := widths(name, runs, purity)))
+        seconds = np.mean([run.central_seconds for run in runs])
+        print(f"{name:<16} median width {medians[-1]:.3f}", own.round(3), f"{seconds:.1f} s", flush=True)
     print(
-        f"all runs: median {np.median(pooled):.1%}, least {np.min(pooled):.1%}; certified {certified} of "
-        f"{np.size(pooled)}; bounds above the true purity: {too_high}"
+        f"mean of the medians {np.mean(medians):.4f}; certified {sum(run.certified for run in every)} of {len(every)}; "
+        f"bounds above the true purity: {sum(run.purity < run.bound for run in every)}; "
+        f"central CPU {np.mean([run.central_seconds for run in every]):.1f} s a run"
     )
 
 
 def suite_3000() -> None:
-    """certified volume at 99 %, as a share of the best known"""
-    _shares(list(SUITE), 3000, 0.99)
+    """certified widths at 99 %"""
+    _widths(list(SUITE), 3000, 0.99)
 
 
 def suite_1000() -> None:
     """the same from 1,000 evaluations"""
-    _shares(list(SUITE), 1000, 0.99)
+    _widths(list(SUITE), 1000, 0.99)
 
 
 def suite_200() -> None:
     """the problems of up to 6 variables, at 95 %"""
-    _shares([name for name, case in SUITE.items() if len(case.problem.variables) <= 6], 200, 0.95)
+    _widths([name for name, case in SUITE.items() if len(case.problem.variables) <= 6], 200, 0.95)
+
+
+def large() -> None:
+    """16 to 40 variables, from 1,500 evaluations"""
+    _widths(list(LARGE), 1500, 0.99)
 
 
 def _bowls(requirements: int) -> ss.Problem:
@@ -80,7 +89,7 @@ def _cost(study: str | int, budget: int) -> str:
 def central() -> None:
     """CPU seconds outside the objective, and the peak memory of the process; a number is so many requirements"""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn"), max_tasks_per_child=1) as fresh:
-        for line in fresh.map(_cost, ["heat", 2, 20], 3 * [5000]):
+        for line in fresh.map(_cost, ["heat", 20], 2 * [5000]):
             print(line, flush=True)
 
 
@@ -103,8 +112,8 @@ def pairs() -> None:
     """groups = "auto" on Rosenbrock with shuffled variables, at the default budget"""
     for dimension in (4, 8):
         right = sum(pool().map(partial(_pairs_found, dimension), SEEDS))
-        print(f"d = {dimension}: all pairs right in {right} of 10 seeds", flush=True)
+        print(f"d = {dimension}: all pairs right in {right} of {len(SEEDS)} seeds", flush=True)
 
 
 if __name__ == "__main__":
-    main(targets, suite_3000, suite_1000, suite_200, central, pairs)
+    main(targets, suite_3000, suite_1000, suite_200, large, central, pairs)

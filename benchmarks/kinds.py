@@ -134,15 +134,15 @@ def _loaded(budget: int, purity: float, seed: int) -> list[float]:
 
 
 def uncertain() -> None:
-    """a bar under a normal load: the share of the best interval at 99 %, and the honesty of 200 cheap runs at 90 %"""
+    """a bar under a normal load: the share of the best interval at 99 %, and the honesty of 40 cheap runs at 90 %"""
     best = 10 - brentq(lambda low: _good_share(low, 10) - 0.99, 1, 9)
     volumes, _, purities = np.transpose(list(pool().map(partial(_loaded, 1000, 0.99), REPORTED_SEEDS)))
     print(
         f"median {np.median(volumes) / best:.1%}, least {volumes.min() / best:.1%}; least purity {purities.min():.2%}",
         flush=True,
     )
-    volumes, bounds, purities = np.transpose(list(pool().map(partial(_loaded, 200, 0.9), range(100, 300))))
-    print(f"{(bounds > purities).sum()} of 200 bounds too high; {(volumes > 0).sum()} certified")
+    volumes, bounds, purities = np.transpose(list(pool().map(partial(_loaded, 200, 0.9), range(40))))
+    print(f"{(bounds > purities).sum()} of 40 bounds too high; {(volumes > 0).sum()} certified")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Problems for developing the guided method. Each stands for a kind of difficulty.
 
 All are vectorized, and each comes with a good design, one of the many starts for its reference volume.
-The methods themselves get no start.
+The methods themselves get no start, but for the trusses, whose drawing any engineer would give.
 """
 
 import zlib
@@ -283,3 +283,4 @@ SUITE = {
         (72, 72, 72, 72),
     ),
 }
+CASES = SUITE | LARGE

@@ -62,6 +62,26 @@ def test_a_folder_of_format_2_opens_and_resumes_without_its_cache(tmp_path):
     assert "gauge" in write_report(run).read_text()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("rounds", "phase"), [(1, "search"), (3, "survey"), (5, "learn"), (8, "certify")])
+@pytest.mark.usefixtures("hasty")
+def test_a_folder_of_format_2_resumes_from_any_phase_with_the_risk_that_it_has_spent(tmp_path, rounds, phase):
+    shutil.copytree(ROOT / "tests/data/format-2/plain-ladder", run := tmp_path / "run")
+    stored = json.loads((run / "result.json").read_text())
+    (run / "result.json").unlink()
+    plans = (run / "rounds.jsonl").read_text().splitlines(keepends=True)[:rounds]
+    before = [row for row in journal(run) if (row["round"], row["index"]) < (rounds - 1, 3)]
+    (run / "rounds.jsonl").write_text("".join(plans))
+    (run / "journal.jsonl").write_text("".join(json.dumps(row) + "\n" for row in before))
+    first = resumed(run)
+    assert before[-1]["phase"] == phase and journal(run)[: len(before)] == before and first.evaluations <= 110
+    spent = first.certificate.risk
+    if phase == "certify":  # that try fails
+        assert not first.certified and not stored["certified"]
+        spent = json.loads(plans[-2])["memory"]["ladder"]["risk"]
+    assert resumed(run, budget=400).certificate.risk in (spent, pytest.approx(0, abs=0.05 - spent))
+
+
 @pytest.mark.parametrize("name", ["run.json", "journal.jsonl", "rounds.jsonl"])
 def test_a_newer_format_is_refused_and_left_alone(tmp_path, name):
     ss.solve(ball(), workers=0, out=tmp_path)
