@@ -76,9 +76,11 @@ class Course:
     def ask(self, plan: Plan, own: Evidence) -> Floats:
         if plan.phase in ("audit", "start"):
             return self.audit.designs if plan.phase == "audit" else np.array(self._starts)
-        return (self._search if plan.phase == "search" else self._method).ask(
-            plan, self.audit.known(own), self._rng(own, 0)
-        )
+        method = self._search if plan.phase == "search" else self._method
+        designs = method.ask(plan, self.audit.known(own), self._rng(own, 0))
+        # Only learning may stray from the rule for the late variables.
+        rule = self._task.late_rule(plan.memory) if plan.phase != "learn" else None
+        return rule.applied(designs) if rule else designs
 
     def tell(self, plan: Plan, own: Evidence) -> Plan:
         evidence = self.audit.known(own)

@@ -37,6 +37,11 @@ class Domain:
         return [column for block in self.held for column in block.columns]
 
     @cached_property
+    def late(self) -> list[int]:
+        """These columns are among the held ones, since they belong to no team. But the method sets their values."""
+        return [k for k, kind in enumerate(self.kinds) if kind.is_late]
+
+    @cached_property
     def varying(self) -> list[int]:
         """The columns that models see."""
         return [k for k, kind in enumerate(self.kinds) if kind.steps != 1]
@@ -148,7 +153,7 @@ class Domain:
     def drawn(self, designs: Floats, rng: np.random.Generator) -> Floats:
         """With new values wherever the method has no choice."""
         designs = designs.copy()
-        for block in self.held:
+        for block in (block for block in self.held if block.columns[0] not in self.late):
             designs[:, block.columns] = block.sample(len(designs), rng)
         return designs
 

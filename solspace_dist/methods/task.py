@@ -11,14 +11,18 @@ from ..errors import InputError
 from ..geometry.held import Held
 from ..geometry.space import Layout, Space
 from ..spaces.blocks import Block
+from ..spaces.late import LateRule
 from ..spaces.space import background, middle
 from ..spaces.written import written_block, written_points
-from ..study.problem import Problem, chosen, formulas, from_unit, match_name, to_unit
+from ..study.problem import Problem, chosen, formulas, from_unit, match_name, no_teams, to_unit
 from ..study.settings import Settings, plain_start
+from ..study.variables import Variable
 from .domain import Domain
 from .sides import Constraints, sides_of
 from .sides import Side as Side
 from .wishes import Wish
+
+_LATE_DRAWS = 10_000  # that must all break a constraint, for a design to be refused
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,16 @@ class Task:
     settings: Settings
     weights: Floats  # of each column
     constraints: Constraints | None
+    variables: Mapping[str, Variable]
+    start_rule: LateRule | None = None  # of the late variables, if the start is a space that is only tested
 
     @property
     def dimension(self) -> int:
         return len(self.domain.kinds)
+
+    def late_rule(self, memory: Mapping[str, Any]) -> LateRule | None:
+        """The one that goes with the space of a plan that has this memory."""
+        return LateRule.from_json(memory["late"], self.variables) if memory.get("late") else self.start_rule
 
 
 def make_task(problem: Problem, settings: Settings) -> Task:
@@ -63,10 +73,34 @@ def make_task(problem: Problem, settings: Settings) -> Task:
     weights = np.array([getattr(kind, "weight", 1.0) for kind in domain.kinds], dtype=float)
     constraints = Constraints(problem) if formulas(problem).can_exclude else None
     for label, design in domain.labelled_designs():
-        if constraints and (reason := constraints.reason(design)):
+        settings_tried = _at_many_late_values(design, domain)
+        if constraints and constraints.broken(settings_tried).all() and (reason := constraints.reason(design)):
             raise InputError(f"{label}: that design is bad whatever its outputs: {reason}")
     blocks = start.layout if isinstance(start, Space) else layout
-    return Task(blocks, choose_pairs, domain, sides_of(problem), start, settings, weights, constraints)
+    sides, rule = sides_of(problem), _start_rule(problem, settings)
+    return Task(blocks, choose_pairs, domain, sides, start, settings, weights, constraints, problem.variables, rule)
+
+
+def _at_many_late_values(design: Floats, domain: Domain) -> Floats:
+    designs = np.tile(design, (_LATE_DRAWS if domain.late else 1, 1))
+    designs[:, domain.late] = np.random.default_rng(0).uniform(-0.1, 1.1, (len(designs), len(domain.late))).clip(0, 1)
+    return designs
+
+
+def _start_rule(problem: Problem, settings: Settings) -> LateRule | None:
+    """The guided method fits its own. The others can only test a space that brings its rule."""
+    late, start = [name for name, kind in problem.variables.items() if kind.is_late], plain_start(settings.start)
+    if not late or settings.method == "guided":
+        return None
+    rules = [entry["late"] for entry in start if list(entry) == ["late"]] if _is_space(start) else []
+    if not rules or settings.exploration_steps + settings.consolidation_steps:
+        raise InputError(
+            f'the {settings.method} method cannot work with the late variable {late[0]!r}; use method = "guided"'
+        )
+    try:
+        return LateRule.from_json(rules[0], problem.variables)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"start: the rule for the late variables does not fit this study: {error}") from None
 
 
 def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, domain: Domain) -> None:
@@ -83,7 +117,7 @@ def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, doma
         "`weight`": not only_tests and any(getattr(kind, "weight", 1) != 1 for kind in kinds),
         "`choices`": not only_tests and not all(kind.is_ordered for kind in kinds),
         "`integer` or `values`": not only_tests and any(kind.steps > 1 for kind in kinds),
-        "uncertain variables": not only_tests and any(not kind.is_chosen and not kind.steps for kind in kinds),
+        "uncertain variables": not only_tests and any(kind.is_uncertain for kind in kinds),
     }
     if settings.preview and not settings.reuse:
         raise InputError("a preview is drawn from earlier evaluations alone; name them with --reuse")
@@ -132,7 +166,10 @@ def _values(problem: Problem, given: object, where: str) -> dict[str, float]:
     named = {match_name(name, list(problem.variables), where): value for name, value in given.items()}
     kinds = {name: kind for name, kind in free.items() if name in named}
     if not kinds:
-        raise InputError(f"{where}: {next(iter(named))!r} is constant, derived or uncertain, so it belongs to no block")
+        first = next(iter(named))
+        raise InputError(f"{where}: {first!r} is {no_teams(problem.variables[first])}, so it belongs to no block")
+    if where == "start":  # a late value helps to make it good
+        kinds |= {name: kind for name, kind in problem.variables.items() if kind.is_late and name in named}
     return dict(zip(kinds, written_points([[named[name] for name in kinds]], kinds, where)[0].tolist(), strict=True))
 
 
@@ -141,7 +178,8 @@ def _start(problem: Problem, given: object, layout: Layout, domain: Domain) -> F
     if start is None:
         return None
     if _is_space(start):
-        blocks = [written_block(block, problem.variables, "start").in_unit(names) for block in start]
+        written = (block for block in start if list(block) != ["late"])
+        blocks = [written_block(block, problem.variables, "start").in_unit(names) for block in written]
         space = Space.of([*blocks, *background(problem.variables)])
         covered = sorted(column for columns in space.layout for column in columns) == list(range(len(names)))
         is_grouped = problem.groups == "auto" or _fits(space.layout, layout)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..methods.certify.bounds import Certificate, no_certificate
+from ..spaces.late import LateRule, late_of
 from ..spaces.space import SolutionSpace
 from ..spaces.written import stored_block
 from ..storage.files import interpreting, read_json, write_json
@@ -33,6 +34,7 @@ def write_answer(answer: Answer) -> None:
         "warnings": list(answer.warnings),
         "pairing": [{"variables": [a, b], "gain": gain} for a, b, gain in answer.pairing],
     }
+    data |= {"late": answer.space.late_rule.to_json()} if answer.space.late_rule else {}
     data |= {"reuse": [vars(reuse) for reuse in answer.reuse]} if answer.reuse else {}
     data |= {"excluded": vars(answer.excluded)} if answer.excluded else {}
     data |= {
@@ -40,7 +42,8 @@ def write_answer(answer: Answer) -> None:
     }
     path = answer.folder.result_path
     with suppress(InputError):  # later tests of the same space stay with it
-        if (earlier := read_json(path)).get("blocks") == data["blocks"] and CHANGED not in earlier:
+        earlier = read_json(path)
+        if all(earlier.get(key) == data.get(key) for key in ("blocks", "late")) and CHANGED not in earlier:
             data = earlier | data
     write_json(path, data)
 
@@ -75,10 +78,11 @@ def _answer_in(run: RunFolder) -> Answer:
     with interpreting(run.result_path):
         problem = from_description(data)
         blocks = [stored_block(block, problem.variables) for block in data["blocks"]]
+        rule = LateRule.from_json(data["late"], problem.variables) if late_of(problem.variables) else None
         return Answer(
             data["method"],
             data["seed"],
-            SolutionSpace(problem.variables, blocks),
+            SolutionSpace(problem.variables, blocks, rule),
             Certificate(**data["certificate"]),
             data["evaluations"],
             data["failures"],

@@ -21,16 +21,20 @@ from ..study.kinds import Choice, Sampled
 from ..study.problem import Problem
 from ..study.variables import Variable
 from .blocks import Area, Block, Choices, Sliced, Span
+from .late import LateRule
 from .written import stored_block, written_value
 
 
 class SolutionSpace:
     """A product of blocks. Designs have their values in the order of `variables`."""
 
-    def __init__(self, kinds: Mapping[str, Variable], blocks: Sequence[Block]) -> None:
+    def __init__(
+        self, kinds: Mapping[str, Variable], blocks: Sequence[Block], late_rule: LateRule | None = None
+    ) -> None:
         self.kinds = dict(kinds)
         self.variables = tuple(kinds)
         self.blocks = tuple(blocks)
+        self.late_rule = late_rule
 
     @property
     def volume(self) -> float:
@@ -61,10 +65,25 @@ class SolutionSpace:
             inside &= (block.way_in(rows[:, [names.index(name) for name in block.variables]]) == 0).all(axis=1)
         return bool(inside[0]) if table.ndim == 1 else inside
 
+    def late(self, designs: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
+        """The late variables' values for one design, or a row of them for each. Designs are given as to `contains`.
+
+        The certificate covers them only for designs that are inside.
+        """
+        names, table = self._table(designs)
+        given = dict(zip(names, np.atleast_2d(table).T, strict=True))
+        unused = np.zeros(len(np.atleast_2d(table)))
+        rows = np.column_stack([given[name] if kind.is_chosen else unused for name, kind in self.kinds.items()])
+        values = self.late_rule(rows) if self.late_rule else rows[:, :0]
+        values[~np.isfinite(rows).all(axis=1)] = np.nan
+        return np.asarray(values[0] if table.ndim == 1 else values)
+
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Floats:
-        """`n` independent, uniform designs, one per row."""
+        """`n` independent, uniform designs, one per row. Late variables have the values of their rule."""
         places = self.in_unit().sample(n, np.random.default_rng(seed))
         designs = np.column_stack([kind.from_unit(places[:, k]) for k, kind in enumerate(self.kinds.values())])
+        if self.late_rule:
+            designs[:, self.late_rule.columns] = self.late_rule(designs)
         return Formulas(self.kinds, {}).completed(designs)
 
     def in_unit(self) -> Space:
@@ -128,9 +147,9 @@ def middle(kinds: Mapping[str, Variable]) -> Floats:
     return design
 
 
-def in_users_units(problem: Problem, space: Space) -> SolutionSpace:
+def in_users_units(problem: Problem, space: Space, late_rule: LateRule | None = None) -> SolutionSpace:
     shown = [block for block in space.blocks if not isinstance(block, Held) or block.given]
-    return SolutionSpace(problem.variables, [_block(problem, block) for block in shown])
+    return SolutionSpace(problem.variables, [_block(problem, block) for block in shown], late_rule)
 
 
 def _block(problem: Problem, block: unit.Block) -> Block:

@@ -11,7 +11,7 @@ from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
 from ..study.kinds import Choice
-from ..study.problem import match_name
+from ..study.problem import match_name, no_teams
 from ..study.variables import Variable
 from .blocks import Area, Block, Choices, Sliced, Span
 
@@ -37,7 +37,7 @@ def written_block(data: object, variables: Mapping[str, Variable], where: str) -
     names = [match_name(name, list(variables), where) for name in given]
     kinds = {name: variables[name] for name in names}
     if idle := [name for name, kind in kinds.items() if not kind.is_chosen]:
-        raise InputError(f"{where}: {idle[0]!r} is constant, derived or uncertain, so it belongs to no block")
+        raise InputError(f"{where}: {idle[0]!r} is {no_teams(kinds[idle[0]])}, so it belongs to no block")
     lists = {
         key: value for key, value in data.items() if isinstance(value, list) and value and len(kinds) == len(names)
     }

@@ -30,7 +30,10 @@ def parse_variables(table: object, folder: Path = Path()) -> dict[str, Variable]
     """Tables of samples are looked for in `folder`."""
     variables = {name: _variable(name, given) for name, given in named("variables", table, limits.VARIABLES)}
     if not any(variable.is_chosen for variable in variables.values()):
-        raise InputError("variables: all are constant, derived or uncertain; at least one must be a team's to choose")
+        others = "late, " * any(variable.is_late for variable in variables.values()) + "constant, derived or uncertain"
+        raise InputError(f"variables: all are {others}; at least one must be a team's to choose")
+    if (count := sum(variable.is_late for variable in variables.values())) > limits.LATE:
+        raise InputError(f"variables: {count} are late, and the limit is {limits.LATE}")
     return variables | with_rows({n: v for n, v in variables.items() if isinstance(v, Sampled) and not v.rows}, folder)
 
 
@@ -49,7 +52,7 @@ def _variable(name: str, given: object) -> Variable:
     entries = {str(key).strip().lower(): value for key, value in given.items()}
     if strange := [str(key) for key in given if str(key).strip().lower() not in _ALL_KEYS]:
         raise InputError(f"variable {name!r}: {unknown('key', strange[0], sorted(_ALL_KEYS))}")
-    implied = {"integer": False, "uncertain": "mean" in entries or "samples" in entries}
+    implied = {"integer": False, "late": False, "uncertain": "mean" in entries or "samples" in entries}
     idle = [key for key, value in implied.items() if entries.get(key) is value]
     kind = next((kind for key, kind in _KINDS.items() if key in entries and key not in idle), Continuous)
     if stray := [key for key in entries if key not in (*kind.model_fields, *idle)]:

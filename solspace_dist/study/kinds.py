@@ -58,7 +58,27 @@ class _Scaled(Variable):
 
 
 class Weighted(Variable):
+    """One that somebody decides on: a team or, if it is late, whoever comes last."""
+
     weight: Annotated[Number, Field(gt=0)] = 1
+    late: bool = False
+
+    @property
+    def is_chosen(self) -> bool:
+        return not self.late
+
+    @property
+    def is_late(self) -> bool:
+        return self.late
+
+    @model_validator(mode="after")
+    def _in_no_block(self) -> Self:
+        if self.late and (self.weight != 1 or getattr(self, "min_width", 0) != 0):
+            key = "weight" if self.weight != 1 else "min_width"
+            raise ValueError(f"a late variable belongs to no block, so it takes no {key!r}")
+        if self.late and not self.is_ordered and self.steps > limits.LATE_CHOICES:
+            raise ValueError(f"a late variable may have {limits.LATE_CHOICES} options at the most")
+        return self
 
 
 class _Chosen(_Scaled, Weighted):
@@ -75,7 +95,7 @@ class Continuous(_Chosen, _Bounded):
     """Any value between two bounds. On a log scale, it is measured in decades."""
 
 
-class _Discrete(_Chosen):
+class Discrete(_Chosen):
     """Each value has an equal cell of the unit interval."""
 
     @property
@@ -103,7 +123,7 @@ class _Discrete(_Chosen):
         return first / self.steps, (int(np.searchsorted(levels, levels[first] + width)) + 1) / self.steps
 
 
-class Integer(_Discrete, _Bounded):
+class Integer(Discrete, _Bounded):
     integer: Literal[True]
 
     @property
@@ -125,7 +145,7 @@ class Integer(_Discrete, _Bounded):
         return self
 
 
-class Catalogue(_Discrete):
+class Catalogue(Discrete):
     values: tuple[Number, ...]
 
     @cached_property
@@ -273,14 +293,12 @@ def _is_text(name: object) -> bool:
 class Uniform(_Scaled, _Bounded):
     """Uncertain: any value between the bounds is as likely."""
 
-    is_chosen = False
     uncertain: Literal[True]
 
 
 class Normal(Variable):
     """Uncertain, with a normal distribution."""
 
-    is_chosen = False
     mean: Number
     sd: Annotated[Number, Field(gt=0)]
 
@@ -301,7 +319,6 @@ class Normal(Variable):
 class Sampled(Variable):
     """Uncertain, with the values of a table's column. Variables of one table are drawn together, a row at a time."""
 
-    is_chosen = False
     samples: FileName  # the table, as the study names it
     rows: tuple[Number, ...] = Field(default=(), repr=False)  # read from it, and never a key of the study
 
@@ -329,7 +346,6 @@ class Sampled(Variable):
 class Derived(Variable):
     """Worked out from the others, by `Formulas`. Until then it is NaN; in the unit cube it is like a constant."""
 
-    is_chosen = False
     formula: FormulaText
 
     @property
@@ -351,7 +367,6 @@ class Derived(Variable):
 
 
 class Constant(Variable):
-    is_chosen = False
     value: Number
 
     @property

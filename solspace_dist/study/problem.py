@@ -125,10 +125,15 @@ def chosen(problem: Problem) -> dict[str, Variable]:
     return {name: variable for name, variable in problem.variables.items() if variable.is_chosen}
 
 
+def no_teams(variable: Variable) -> str:
+    """What a variable is that belongs to no block, for a message."""
+    return "late" if variable.is_late else "constant, derived or uncertain"
+
+
 def format_of(problem: Problem) -> int:
     """The lowest format whose release would not misread it."""
     kinds = problem.variables.values()
-    if any(isinstance(v, Choice | Derived | Sampled) or getattr(v, "weight", 1) != 1 for v in kinds):
+    if any(isinstance(v, Choice | Derived | Sampled) or v.is_late or getattr(v, "weight", 1) != 1 for v in kinds):
         return 3
     if problem.named or problem.files or any(requirement.formula for requirement in problem.requirements.values()):
         return 3
@@ -190,7 +195,7 @@ def _groups(given: object, variables: Mapping[str, Variable]) -> tuple[tuple[str
             if name in seen:
                 raise InputError(f"groups: {name!r} appears twice, but a variable can be in only one group")
             if not variables[name].is_chosen:
-                raise InputError(f"groups: {name!r} is constant, derived or uncertain, so it belongs to no group")
+                raise InputError(f"groups: {name!r} is {no_teams(variables[name])}, so it belongs to no group")
             seen.add(name)
         if (count := math.prod(variables[name].steps for name in members)) > limits.COMBINATIONS:
             raise InputError(f"groups: {members} has {count:,} combinations, and the limit is {limits.COMBINATIONS:,}")

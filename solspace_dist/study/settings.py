@@ -80,7 +80,8 @@ class Settings(Table):
 def plain_start(start: object) -> Any:
     """A start as JSON data, whether it holds arrays or is the space of an earlier result."""
     if hasattr(start, "blocks"):
-        return plain_start(start.blocks)
+        rule = getattr(start, "late_rule", None)
+        return plain_start(start.blocks) + ([{"late": rule.to_json()}] if rule else [])
     if hasattr(start, "to_dict"):
         return start.to_dict()
     if isinstance(start, Mapping):

@@ -12,7 +12,6 @@ SAME_VALUE = 1e-9  # relative; a table may hold 0.30000000000000004
 
 
 class Variable(Table):
-    is_chosen: ClassVar[bool] = True  # by a team, so that it belongs to a block
     is_ordered: ClassVar[bool] = True  # so that neighbours in the unit interval are alike
 
     unit: str = ""
@@ -22,6 +21,20 @@ class Variable(Table):
     @abstractmethod
     def ends(self) -> tuple[float, float]:
         """The least and the largest value."""
+
+    @property
+    def is_chosen(self) -> bool:
+        """By a team, so that it belongs to a block."""
+        return False
+
+    @property
+    def is_late(self) -> bool:
+        """Whether it is set last, by a rule that knows what the teams chose."""
+        return False
+
+    @property
+    def is_uncertain(self) -> bool:
+        return not (self.is_chosen or self.is_late or self.steps)
 
     @property
     def steps(self) -> int:

@@ -60,7 +60,7 @@ class Acquisition:
         outer, filling, inner = np.diff(shares.astype(int).clip(0, size))
         count, evidence = min(self.candidates * max(size, 100), max(100_000, 2 * size)), surrogate.evidence
         inside = _allowed(space.sample(count, rng), surrogate, size)
-        beyond = _allowed(self._beyond(space, surrogate, box, count, rng), surrogate, size)
+        beyond = _allowed(self.beyond(space, surrogate, box, count, rng), surrogate, size)
         unsure = self._unsure(inside, surrogate, inner, rng)
         # Uncertainty runs all along a limit, but a space can grow most where no design has been.
         frontier = self._unsure(beyond, surrogate, max(len(beyond) // 8, outer), rng, 2)
@@ -71,7 +71,8 @@ class Acquisition:
         remote = _maximin(trusted, known, [*space.layout, *_pairs_across(space, rng)], filling, rng)
         return np.vstack([_at_wishes(remote, space, surrogate, rng), unsure, frontier])
 
-    def _beyond(self, space: Space, surrogate: Surrogate, box: Floats, count: int, rng: np.random.Generator) -> Floats:
+    def beyond(self, space: Space, surrogate: Surrogate, box: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Designs of the space, each with one block drawn from a little farther out."""
         domain, designs = surrogate.task.domain, space.sample(count, rng)
         free = [block for block in space.blocks if block.columns[0] not in domain.held_columns]
         for block, rows in zip(free, np.array_split(designs, len(free)), strict=True):
@@ -92,7 +93,7 @@ def _allowed(designs: Floats, surrogate: Surrogate, fewest: int = 0) -> Floats:
     """Those that break no constraint, made up to the `fewest` by others, which cost nothing."""
     if not (constraints := surrogate.task.constraints):
         return designs
-    broken = constraints.broken(designs)
+    broken = constraints.broken(surrogate.ruled(designs))
     return np.asarray(designs[broken.argsort(kind="stable")[: max((~broken).sum(), fewest)]])
 
 

@@ -1,4 +1,7 @@
-"""The surrogate, and how far it is trusted. This is the guided method's cache: it can be rebuilt from the evidence."""
+"""The surrogate, and how far it is trusted. This is the guided method's cache: it can be rebuilt from the evidence.
+
+Only the rule for the late variables is part of the answer, and is kept in the memory.
+"""
 
 import math
 from collections.abc import Mapping
@@ -29,14 +32,24 @@ class Belief:
     survey_radius: float = 0.0  # the one with which the survey ended
 
     @classmethod
-    def restored(cls, strategy: Strategy, task: Task, evidence: Evidence, cache: Mapping[str, Any]) -> Self:
+    def restored(
+        cls,
+        strategy: Strategy,
+        task: Task,
+        evidence: Evidence,
+        cache: Mapping[str, Any],
+        memory: Mapping[str, Any] | None = None,
+    ) -> Self:
         """A given start is trusted only near itself at first.
 
         One that was searched for comes with designs from all over.
         """
         model, first = strategy.model.restored(cache), _EVERYWHERE if task.start is None else 1.0
         return cls(
-            strategy, Surrogate(task, model, evidence), cache.get("radius", first), cache.get("survey_radius", 0.0)
+            strategy,
+            Surrogate(task, model, evidence, rule=task.late_rule(memory or {})),
+            cache.get("radius", first),
+            cache.get("survey_radius", 0.0),
         )
 
     def to_cache(self) -> dict[str, Any]:
@@ -46,7 +59,7 @@ class Belief:
         """Compare the new designs with their prediction, move the trust region by that, and learn from them."""
         surrogate, region, belief = self.surrogate, self.strategy.trust_region, self
         if surrogate.model.fitted and len(new := surrogate.new):
-            agreement = region.agreement(self.bold.chances(new.designs), new.good)
+            agreement = region.agreement(replace(self.bold, rule=None).chances(new.designs), new.good)
             belief = replace(self, radius=region.updated(self.radius, self._centre(space), agreement))
         weights = region.weights(space.bounding_box if space else belief.box(None), surrogate.evidence.designs)
         if space:
@@ -55,14 +68,31 @@ class Belief:
 
     def judged(self, space: Space, rng: np.random.Generator) -> tuple["Belief", Space]:
         """`updated`, and the space to go on from. One that has proved mostly bad has no slope to follow back."""
-        new = self.surrogate.new
+        new = self.surrogate.on_the_rule(self.surrogate.new)
         inside = new.good[space.contains(new.designs)]
-        belief = self.updated(space, rng)
+        belief = self.updated(space, rng).with_rule_for(space, rng)
         if (~inside).sum() <= self.strategy.trust_region.rejected * (len(inside) + 1):
             return belief, space
         if inside.any():
             return belief, self.surrogate.task.domain.honoured(space.inset(1 - inside.mean() ** (1 / 4)))
         return belief, seed_space(belief.medoid(), space.layout, belief.aim(space, 0), rng)
+
+    def with_rule_for(self, space: Space, rng: np.random.Generator, afield: bool = False) -> "Belief":
+        """With the rule for the late variables refitted: in and around the space and, if asked, in the trust region."""
+        strategy, surrogate, half = self.strategy, self.surrogate, self.strategy.late.designs // 2
+        if not (domain := surrogate.task.domain).late:
+            return self
+        if afield:
+            surrogate, good = replace(surrogate, rule=None), surrogate.evidence.designs[surrogate.evidence.good]
+            others = strategy.acquisition.walkers(good, domain, surrogate.log_odds, self.box(None), half, rng)
+        else:
+            others = strategy.acquisition.beyond(space, surrogate, self.box(space), half, rng)
+        rule = strategy.late(np.vstack([space.sample(half, rng), others]), surrogate, rng)
+        return replace(self, surrogate=replace(surrogate, rule=rule))
+
+    @property
+    def rule_json(self) -> dict[str, Any] | None:
+        return self.surrogate.rule.to_json() if self.surrogate.rule else None
 
     def narrowed(self, progress: float) -> "Belief":
         """Steps get shorter as the learning ends, so that the last designs are of the space that is certified."""
@@ -93,11 +123,12 @@ class Belief:
 
     def located(self, space: Space, rng: np.random.Generator) -> tuple["Belief", Space]:
         """The best of `space` and others, as far afield as the survey has shown that the surrogate can be trusted."""
-        wide = replace(self, radius=self.survey_radius or self.radius)
+        wide = replace(self, radius=self.survey_radius or self.radius).with_rule_for(space, rng, afield=True)
         evidence, aim = self.surrogate.evidence, wide.aim(None, 0)
         good = evidence.designs[evidence.good]
         space = self.strategy.optimiser.relocated(space, good[(good == good.clip(*aim.box)).all(axis=1)], aim, rng)
-        return replace(self, radius=self.strategy.trust_region.radii[1], survey_radius=wide.radius), space
+        near = replace(wide, radius=self.strategy.trust_region.radii[1], survey_radius=wide.radius)
+        return near.with_rule_for(space, rng), space
 
     def finished(self, space: Space, bad_share: float, rng: np.random.Generator) -> Space:
         """The space to certify. It stays near the one that was last sampled."""

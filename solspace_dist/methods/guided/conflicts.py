@@ -18,8 +18,8 @@ _BEYOND_LUCK = 1e-3
 
 
 def refuse_bad_wishes(task: Task, starts: Evidence) -> None:
-    """Raise if a whole design that must be inside has proved bad."""
-    for wish in task.domain.wishes:
+    """Raise if a whole design that must be inside has proved bad. Other late values might still make it good."""
+    for wish in task.domain.wishes if not task.domain.late else ():
         is_it = (np.abs(starts.designs - np.nan_to_num(wish.point, nan=0.5)) < _SAME_PLACE).all(axis=1)
         if len(bad := starts[is_it & ~starts.good]) and np.isfinite(wish.point).any():
             _refuse(task, wish.label, bad, "that design is bad")
@@ -27,7 +27,7 @@ def refuse_bad_wishes(task: Task, starts: Evidence) -> None:
 
 def refuse_conflicts(surrogate: Surrogate, space: Space, has_failed: bool, rng: np.random.Generator) -> None:
     """Raise if the wishes keep `space`, the smallest that honours them, from the purity. Its try may have failed."""
-    task, evidence = surrogate.task, surrogate.evidence
+    task, evidence = surrogate.task, surrogate.on_the_rule(surrogate.evidence)
     if not task.domain.wishes and not task.domain.fixed_labels:
         return
     designs = space.sample(_CASES, rng)
@@ -47,7 +47,7 @@ def refuse_conflicts(surrogate: Surrogate, space: Space, has_failed: bool, rng: 
     if not is_shown or chances.mean() < allowed * (1 if has_failed else 3):
         return
     if chances.min() > 0.5:  # no part of it is better than another; the culprit keeps it farthest from a good design
-        best = evidence.best_design()
+        best = surrogate.evidence.best_design()
         gaps = np.abs(best - best.clip(*space.bounding_box))
         guilt = [float(gaps[own].max()) for _, own in suspects]
     else:  # without the culprit, it would be safest

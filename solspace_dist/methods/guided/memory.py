@@ -20,9 +20,10 @@ class Memory:
     ladder: Mapping[str, Any] | None = None  # the present try
     waves: Sequence[Sequence[int]] = ()  # the ladder's designs that were asked for, round by round
     plain_try: Mapping[str, Any] | None = None  # or one of format 1: its `samples`, `allowed_bad` and `risk`
-    earlier: Mapping[str, Any] | None = None  # the certified `space` and `certificate` of a smaller budget
+    earlier: Mapping[str, Any] | None = None  # the certified `space`, `late` and `certificate` of a smaller budget
     head_start: float = 0.0  # the share of the learning that earlier evaluations are worth
     budget: int = 0  # the one that a finished run had
+    late: Mapping[str, Any] | None = None  # the rule for the late variables that goes with the plan's space
 
     @classmethod
     def of(cls, plan: Plan) -> Self:

@@ -57,7 +57,11 @@ class Guided:
             draw = partial(acquisition.anywhere, evidence.designs[evidence.good], belief.bold, belief.box(None))
         else:
             draw = partial(acquisition.around, plan.space, belief.surrogate, belief.box(plan.space))
-        return without_repeats(partial(draw, rng=rng), plan.size, self._task.domain, evidence, rng)
+
+        def tuned(size: int) -> Floats:
+            return self._strategy.late.strayed(draw(size, rng=rng), belief.surrogate.rule, rng)
+
+        return without_repeats(tuned, plan.size, self._task.domain, evidence, rng)
 
     def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         assert plan.space
@@ -89,7 +93,7 @@ class Guided:
             )
         fresh = Memory(evidence.spent, memory.risk, pairing=memory.pairing)
         if plan.certificate.purity_at_least >= self._settings.purity:
-            earlier = {"space": plan.space.to_json(), "certificate": plan.certificate.to_json()}
+            earlier = {"space": plan.space.to_json(), "late": memory.late, "certificate": plan.certificate.to_json()}
             fresh = replace(fresh, earlier=earlier, head_start=self._strategy.survey[1])
         return self._survey(self._task.domain.adopted(plan.space, rng), fresh, self._belief(evidence, plan), rng)
 
@@ -143,10 +147,12 @@ class Guided:
         left = int(min(left, max(unseen(self._task.domain, evidence), 1)))
         size = left if left < 1.5 * size and not batch else min(size, left)
         memory, size = replace(memory, until=evidence.spent + size), min(batch or size, size)
+        memory = replace(memory, late=belief.rule_json if phase == "learn" else None)  # the survey leaves them free
         return Plan(phase, size, space, vars(memory), None, memory.pairing, belief.to_cache(), spare=left - size)
 
     def _belief(self, evidence: Evidence, plan: Plan | None = None) -> Belief:
-        return Belief.restored(self._strategy, self._task, evidence, plan.cache if plan else {})
+        cache, memory = (plan.cache, plan.memory) if plan else ({}, {})
+        return Belief.restored(self._strategy, self._task, evidence, cache, memory)
 
     def _can_fit(self, evidence: Evidence) -> bool:
         return bool((~evidence.excluded).sum() >= self._strategy.smallest_round and evidence.good.any())

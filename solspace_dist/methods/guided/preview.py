@@ -25,13 +25,16 @@ def preview(task: Task, strategy: Strategy, evidence: Evidence, rng: np.random.G
     space = task.domain.around(evidence.best_design(), START_RADIUS, task.layout)
     cache: dict[str, Any] = {}
     pairing: Pairing = ()
+    memory = Memory(0, risk)
     for turn, share in enumerate((0.7, 0.8, 0.9, 1.0)):
         shown = evidence[: max(math.ceil(share * len(evidence)), int(evidence.good.argmax()) + 1)]
-        belief = Belief.restored(strategy, task, shown, cache).updated(space if turn > 1 else None, rng)
+        belief = Belief.restored(strategy, task, shown, cache, vars(memory))
+        belief = belief.updated(space, rng).with_rule_for(space, rng) if turn > 1 else belief.updated(None, rng)
         if turn == 1:
             belief, space = belief.located(space, rng)
             if task.choose_pairs:
                 space, pairing = strategy.optimiser.paired(space, belief.aim(space, bad_share), rng)
         space, cache = belief.moved(space, bad_share, rng) if turn else space, belief.to_cache()
-    space, memory = belief.finished(space, bad_share, rng), Memory(0, risk)
+        memory = Memory(0, risk, late=belief.rule_json)
+    space = belief.finished(space, bad_share, rng)
     return Plan("done", 0, space, vars(memory), no_certificate(task.settings.confidence), pairing, cache)

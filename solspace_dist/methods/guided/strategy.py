@@ -6,6 +6,7 @@ from ...models.failure_model import FailureModel
 from .acquisition import Acquisition
 from .budget import Budgeting
 from .ladder_plan import LadderPlanner
+from .late import RuleFitting
 from .optimise.optimiser import Optimiser
 from .schedule import Schedule
 from .trust_region import TrustRegion
@@ -31,6 +32,7 @@ class Strategy:
     trust_region: TrustRegion = field(default_factory=TrustRegion)
     acquisition: Acquisition = field(default_factory=Acquisition)
     optimiser: Optimiser = field(default_factory=Optimiser)
+    late: RuleFitting = field(default_factory=RuleFitting)
     planner: LadderPlanner = field(default_factory=LadderPlanner)
     schedule: Schedule = field(default_factory=Schedule)
     budgeting: Budgeting = field(default_factory=Budgeting)

@@ -10,12 +10,14 @@ from ...arrays import Floats
 from ...geometry.space import Layout, Space
 from ...models.failure_model import CERTAIN, FailureModel
 from ...models.observations import Observations
+from ...spaces.late import LateRule
 from ...study.variables import Variable
 from ..evidence import Evidence
 from ..task import Task
 from .repeats import KnownOutcomes
 
 _CASES = 3000  # uniform designs that stand for a space
+_SAME_SETTING = 0.02  # of a late variable's range
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,11 @@ class Surrogate:
     model: FailureModel
     evidence: Evidence
     sharpness: float = 1.0  # times the models' log-odds
+    rule: LateRule | None = None  # it overrides the late variables of every design
 
     def log_odds(self, columns: Floats) -> Floats:
         """Of a bad design, for designs given as columns."""
+        columns = self.ruled(columns.T).T
         odds = self.sharpness * self.model.log_odds(self.features(columns))
         if self.task.constraints:
             # As steep as a model that is exact, so that a search can follow the slope back.
@@ -37,6 +41,16 @@ class Surrogate:
             )
             odds = np.maximum(odds, np.where(margins > 0, 1 + margins, margins - 1e-2) * np.sqrt(CERTAIN) * 10)
         return self._known.overruled(columns, odds) if self.task.domain.combinations else odds
+
+    def ruled(self, designs: Floats) -> Floats:
+        return self.rule.applied(designs) if self.rule else designs
+
+    def on_the_rule(self, evidence: Evidence) -> Evidence:
+        """The part that speaks for a space: its late variables are all but where the rule puts them."""
+        if not self.rule:
+            return evidence
+        gaps = self.features(evidence.designs.T) - self.features(self.ruled(evidence.designs).T)
+        return evidence[(np.abs(gaps) < _SAME_SETTING).all(axis=0)]
 
     def features(self, columns: Floats) -> Floats:
         return self.task.domain.features(columns)
@@ -50,7 +64,7 @@ class Surrogate:
     def near(self, space: Space, rng: np.random.Generator) -> "Surrogate":
         """One that is quicker, and as good in and around the space."""
         wider = Space.of(block.grown(block.thickness / 2) for block in space.blocks)
-        return replace(self, model=self.model.near(self.features(wider.sample(_CASES, rng).T)))
+        return replace(self, model=self.model.near(self.features(self.ruled(wider.sample(_CASES, rng)).T)))
 
     def fitted(self, weights: Floats, layout: Layout, rng: np.random.Generator) -> "Surrogate":
         """To all the evidence, whose designs matter by their `weights`."""

@@ -28,7 +28,9 @@ class Tries:
         self._settings, self._budgeting = task.settings, strategy.budgeting
 
     def begin(self, space: Space, memory: Memory, belief: Belief, rng: np.random.Generator) -> Plan:
-        """A try near `space`. Its risk is spent from now on."""
+        """A try near `space`. Its risk is spent from now on, and its rule for the late variables is fixed."""
+        belief = belief.with_rule_for(space, rng)
+        memory = replace(memory, late=belief.rule_json)
         evidence, purity, strategy = belief.surrogate.evidence, self._settings.purity, self._strategy
         samples = min(self._budget - evidence.spent, self._budgeting.most_samples(purity))
         after_a_round = self._budget - evidence.spent - strategy.schedule.shares[0] * samples
@@ -62,7 +64,8 @@ class Tries:
             return replace(plan, size=min(plan.size, waiting))
         ladder, features = Ladder.from_json(memory.ladder), self._task.domain.features
         # A damaged folder can hold the outcomes of other designs in their places. Those prove nothing.
-        gaps = features(evidence.designs[memory.first_row :].T) - features(ladder.designs[memory.asked].T)
+        asked, rule = ladder.designs[memory.asked], self._task.late_rule(plan.memory)
+        gaps = features(evidence.designs[memory.first_row :].T) - features((rule.applied(asked) if rule else asked).T)
         test = SequentialTest(ladder, memory.asked, bad | (np.abs(gaps) > _SAME_DESIGN).any(axis=0))
         # While another try is affordable, it is better than waiting for luck.
         is_choosy = not test.passed and self._affords(self._budget - evidence.spent, memory.risk)
@@ -108,7 +111,8 @@ class Tries:
         self, plan: Plan, shown: Certificate, memory: Memory, evidence: Evidence, rng: np.random.Generator
     ) -> Plan:
         assert plan.space
-        belief, space = Belief.restored(self._strategy, self._task, evidence, plan.cache).judged(plan.space, rng)
+        belief = Belief.restored(self._strategy, self._task, evidence, plan.cache, plan.memory)
+        belief, space = belief.judged(plan.space, rng)
         belief = belief.narrowed(1)
         left, allowed = self._budget - evidence.spent, 1 - self._settings.purity
         if self._affords(left, memory.risk):
@@ -123,6 +127,7 @@ class Tries:
             if belief.surrogate.chances_in(safer, rng).mean() < belief.surrogate.chances_in(plan.space, rng).mean() / 3:
                 if self._affords(4 * left, memory.risk):  # too few for the purity, but enough to say something
                     return self.begin(safer, memory, belief, rng)
+                memory = replace(memory, late=belief.rule_json)
                 return self._done(plan, safer, no_certificate(self._settings.confidence), memory)
         return self._done(plan, plan.space, shown, memory)
 
@@ -131,7 +136,8 @@ class Tries:
             earlier = Space.from_json(memory.earlier["space"])
             if certificate.purity_at_least < self._settings.purity or space.log_volume < earlier.log_volume:
                 space, certificate = earlier, Certificate(**memory.earlier["certificate"])
-        finished = Memory(memory.began, memory.risk, pairing=memory.pairing, budget=self._budget)
+                memory = replace(memory, late=memory.earlier.get("late"))
+        finished = Memory(memory.began, memory.risk, pairing=memory.pairing, budget=self._budget, late=memory.late)
         return Plan("done", 0, space, vars(finished), certificate, memory.pairing, plan.cache)
 
     def _left(self, memory: Memory, evidence: Evidence) -> int:

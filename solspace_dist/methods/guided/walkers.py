@@ -32,7 +32,8 @@ class Walkers:
     def __call__(
         self, known: Floats, domain: Domain, log_odds: LogOdds, box: Floats, count: int, rng: np.random.Generator
     ) -> Floats:
-        size, (low, high), held = max(count, self.chains), box, domain.held_columns
+        size, (low, high) = max(count, self.chains), box
+        held = [k for k in domain.held_columns if k not in domain.late]
         uniform = domain.drawn(rng.uniform(low, high, (self.uniform * self.chains, len(low))), rng)
         promising = safest(uniform, log_odds, self.chains)
         chains = np.where(rng.random((size, 1)) < 0.5, rng.choice(promising, size), rng.choice(known, size))

@@ -16,7 +16,7 @@ def conclude(run: Run) -> Answer:
     answer = Answer(
         run.settings.method,
         run.seed,
-        in_users_units(run.problem, plan.space),
+        in_users_units(run.problem, plan.space, run.task.late_rule(plan.memory)),
         plan.certificate,
         run.ledger.evaluations,
         dict(sorted(run.tally.failures.items())),

@@ -1,0 +1,30 @@
+"""Late decisions: the room that teams gain when one variable is set last."""
+
+import numpy as np
+
+import solspace_dist as ss
+from solspace_dist.arrays import Floats
+
+_STEEL = {"density": 7850.0, "modulus": 210e9}
+
+
+def _shaft(designs: Floats) -> Floats:
+    """A cantilever with a block at its tip, as one spring and one mass."""
+    diameter, length, width, height, tuning_mass = designs.T
+    section, inertia = np.pi / 4 * diameter**2, np.pi / 64 * diameter**4
+    spring = 3 * _STEEL["modulus"] * inertia / length**3
+    tip_mass = tuning_mass + _STEEL["density"] * width * width * height
+    frequency = np.sqrt(spring / tip_mass) / (2 * np.pi)
+    return np.column_stack([frequency, tip_mass + _STEEL["density"] * section * length])
+
+
+def tuned_shaft() -> ss.Problem:
+    """Its first frequency must lie in a band. One team designs the shaft, another the head, and a mass tunes it."""
+    ranges = {"diameter": [0.02, 0.06], "length": [0.4, 1.0], "width": [0.05, 0.2], "height": [0.02, 0.1]}
+    return ss.Problem(
+        _shaft,
+        variables={**ranges, "extra": {"lower": 0, "upper": 10, "late": True}},
+        requirements={"frequency": {"min": 28.5, "max": 31.5}, "mass": {"max": 25}},
+        groups=[["diameter", "length"], ["width", "height"]],
+        vectorized=True,
+    )
