@@ -28,3 +28,11 @@ def tuned_shaft() -> ss.Problem:
         groups=[["diameter", "length"], ["width", "height"]],
         vectorized=True,
     )
+
+
+def tuned_heat() -> ss.Problem:
+    """The last heater's power is late, so its radius is a block of its own."""
+    heat = ss.load_study("heat")
+    variables = heat.variables | {"t5": heat.variables["t5"].model_copy(update={"late": True})}
+    groups = [group for group in heat.groups if "t5" not in group]
+    return ss.Problem(heat.objective, variables, heat.requirements, groups)

@@ -35,8 +35,8 @@ def report(folder: Path) -> None:
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
 def export(folder: Path) -> None:
-    """Write DIR/blocks.csv and DIR/evaluations.csv."""
-    from ..results.export import write_blocks, write_evaluations
+    """Write DIR/blocks.csv and DIR/evaluations.csv, and DIR/late.csv if variables are late."""
+    from ..results.export import write_blocks, write_evaluations, write_late_rule
     from ..results.stored import read_answer
     from ..storage.folder import RunFolder
     from ..storage.manifest import stored_problem
@@ -44,7 +44,10 @@ def export(folder: Path) -> None:
     for run in filter(RunFolder.exists, RunFolder(folder).runs()):
         problem, _ = stored_problem(run)
         if run.result_path.exists():
-            write_blocks(read_answer(run.path), run.path / "blocks.csv")
+            write_blocks(answer := read_answer(run.path), run.path / "blocks.csv")
             click.echo(run.path / "blocks.csv")
+            if answer.space.late_rule:
+                write_late_rule(answer, run.path / "late.csv")
+                click.echo(run.path / "late.csv")
         write_evaluations(problem, run, run.path / "evaluations.csv")
         click.echo(run.path / "evaluations.csv")

@@ -9,9 +9,10 @@ from typing import TextIO
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..errors import InputError
 from ..spaces.blocks import Block
+from ..spaces.late import late_of
 from ..study.problem import chosen
 from ..study.tables.header import near_miss
 from ..study.tables.reading import DesignTable, read_designs
@@ -27,7 +28,7 @@ _DIGITS = (6, 9, 12, 15)  # of an excess; the fewest that lead inside are used
 
 
 def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) -> None:
-    """Repeat each row, then say if it is inside, what it violates and by how much, and what was not checked."""
+    """Repeat each row with its late values, then say if it is inside, what it violates, and what was not checked."""
     kinds = chosen(answer.problem)
     table = read_designs(path, {name: v.unit for name, v in kinds.items()}, decimal, kinds)
     if not answer.certified:
@@ -55,17 +56,31 @@ def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) ->
     variable_in = {k: name for name, k in table.columns.items()}
     header = [variable_in.get(k, cell) for k, cell in enumerate(table.header)]
     added = ["inside", "violated_blocks", *(f"{name}_excess" for name in order), "unchecked_blocks", "unreadable"]
-    titles = distinct([*added, *header])  # a verdict left in the file by an earlier check gives up its name
-    writer.writerow(map(as_text, titles[len(added) :] + titles[: len(added)]))
+    late = _late_values(answer, table, np.asarray(~(violated | unknown).any(axis=1)) & (not absent))
+    titles = distinct([*added, *late, *header])  # what an earlier check has left in the file gives up its name
+    ours, theirs = titles[: len(added) + len(late)], titles[len(added) + len(late) :]
+    writer.writerow(map(as_text, theirs + ours[len(added) :] + ours[: len(added)]))
     names = [block_name(block) for block in blocks]
     for k, row in enumerate(table.rows()):
         values = zip(variable_in.items(), table.values[k].tolist(), strict=True)
         read = {j: kinds[name].written(value) for (j, name), value in values if not math.isnan(value)}
         repeated = [as_cell(read.get(j, cell)) for j, cell in enumerate(row.cells)]
+        repeated += [as_cell(column.get(k)) for column in late.values()]
         broken, skipped = (list(compress(names, flags[k].tolist())) for flags in (violated, unknown))
         amounts = (_amount(kinds[name], amount) for name, amount in zip(order, excess[k].tolist(), strict=True))
         verdict = ["false" if broken else "unknown" if skipped else "true", as_text("; ".join(broken))]
         writer.writerow([*repeated, *verdict, *amounts, as_text("; ".join(skipped + absent)), table.unreadable.get(k)])
+
+
+def _late_values(answer: Answer, table: DesignTable, inside: Flags) -> dict[str, dict[int, float | str]]:
+    """For each late variable, by the number of the row. The rule holds only for designs inside the whole space."""
+    kinds, rows = late_of(answer.problem.variables), np.flatnonzero(inside).tolist()
+    if not kinds or not rows:
+        return {name: {} for name in kinds}
+    order = list(table.columns)
+    values = answer.space.late(table.values[inside][:, [order.index(name) for name in chosen(answer.problem)]])
+    columns = zip(kinds.items(), values.T.tolist(), strict=True)
+    return {name: dict(zip(rows, map(kind.written, column), strict=True)) for (name, kind), column in columns}
 
 
 def _excess(block: Block, points: Floats) -> Floats:

@@ -14,6 +14,7 @@ from ..storage.folder import RunFolder, as_arrays
 from ..study.problem import Problem, chosen, formulas, meets
 from ..study.tables.cells import is_number
 from .answer import Answer
+from .late import rule_table
 
 
 def as_text(cell: str) -> str:
@@ -52,7 +53,7 @@ def write_blocks(answer: Answer, path: Path) -> None:
     names, rows = list(chosen(answer.problem)), []
     for number, block in enumerate(answer.space.blocks, start=1):
         logs = [name for name, kind in block.kinds.items() if kind.is_log and not kind.steps]
-        notes = ["UNCERTIFIED PREVIEW" if answer.is_preview else "UNCERTIFIED"] * (not answer.certified)
+        notes = _doubts(answer)
         notes += [f"measured, and straight, in the logarithm of {' and '.join(logs)}"] * bool(logs)
         for part, points in enumerate(_parts(block), start=1):
             for corner, values in enumerate(points, start=1):
@@ -60,6 +61,15 @@ def write_blocks(answer: Answer, path: Path) -> None:
     header = distinct([*names, "block", "corner", "slice", "note"])
     kept = [k for k in range(len(header)) if k < len(names) + 2 or any(row[k] for row in rows)]
     _write(path, [header[k] for k in kept], ([row[k] for k in kept] for row in rows))
+
+
+def write_late_rule(answer: Answer, path: Path) -> None:
+    assert answer.space.late_rule
+    _write(path, *rule_table(answer.space.late_rule, "".join(_doubts(answer))))
+
+
+def _doubts(answer: Answer) -> list[str]:
+    return ["UNCERTIFIED PREVIEW" if answer.is_preview else "UNCERTIFIED"] * (not answer.certified)
 
 
 def _parts(block: Block) -> list[list[dict[str, float | str]]]:
@@ -86,8 +96,13 @@ def _evaluations(problem: Problem, folder: RunFolder) -> tuple[list[str], list[l
     return distinct([*problem.variables, *problem.requirements, *facts]), rows
 
 
-def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = StringIO()
     csv.writer(text).writerows(map(as_cell, row) for row in (header, *rows))
+    return text.getvalue()
+
+
+def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    text = csv_text(header, rows)
     # Excel needs the mark to read anything but ASCII.
-    write_atomically(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", "replace"))
+    write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))

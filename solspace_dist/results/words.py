@@ -52,8 +52,17 @@ def promise(certificate: Certificate) -> str:
 
 
 def scatter(problem: Problem) -> list[str]:
-    names = [name for name, kind in problem.variables.items() if not kind.is_chosen and not kind.steps]
+    names = [name for name, kind in problem.variables.items() if kind.is_uncertain]
     return [f"That covers the scatter of {', '.join(names)}: each sample drew them anew."] if names else []
+
+
+def late(problem: Problem) -> list[str]:
+    names = ", ".join(name for name, kind in problem.variables.items() if kind.is_late)
+    sentence = (
+        f"Set last, by a rule: {names}. The blocks hold only with its values, "
+        "which `solspace check` and the page give for any design inside."
+    )
+    return [sentence] if names else []
 
 
 def rows_used(reuse: Reuse) -> str:
@@ -142,6 +151,7 @@ def summary(answer: Answer) -> str:
         [
             headline(answer),
             *blocks,
+            *late(answer.problem),
             *pairing(answer),
             *start * answer.left_its_start,
             *reuse(answer),

@@ -48,37 +48,17 @@ def late_of(kinds: Mapping[str, Variable]) -> dict[str, Variable]:
 
 
 @dataclass(frozen=True, eq=False)
-class LateRule:
-    """Polynomials in what the teams chose. Each gives a score: a late variable's value, or the merit of an option.
+class Stage:
+    """Polynomials in what is decided already. Each gives a score: a late variable's value, or an option's merit."""
 
-    Designs have a column for each of `kinds`: in the user's units, or in the unit cube where they are called points.
-    """
-
-    kinds: Mapping[str, Variable]
+    kinds: Mapping[str, Variable]  # all, in the order of a design
     inputs: Sequence[Input]
-    polynomials: Mapping[Axis, Polynomial]  # in the order of the variables, and of their options
-
-    @cached_property
-    def columns(self) -> list[int]:
-        return [k for k, kind in enumerate(self.kinds.values()) if kind.is_late]
-
-    def __call__(self, designs: Floats) -> Floats:
-        """A column for each late variable."""
-        return self.values(self.scores(designs))
-
-    def applied(self, points: Floats) -> Floats:
-        """With the rule's values in the late columns."""
-        points, kinds = points.copy(order="K"), self.kinds.values()
-        designs = np.array([kind.from_unit(column.astype(float)) for kind, column in zip(kinds, points.T, strict=True)])
-        points[:, self.columns] = self.places(self.scores(designs.T))
-        return points
+    polynomials: Mapping[Axis, Polynomial]  # options in the order of their list
 
     def scaled(self, designs: Floats) -> Floats:
         """A row for each input."""
         columns = dict(zip(self.kinds, designs.T, strict=True))
-        rows = [
-            (a.of(self.kinds[a.variable], columns[a.variable]) - centre) / width for a, centre, width in self.inputs
-        ]
+        rows = [(a.of(self.kinds[a.variable], columns[a.variable]) - mid) / width for a, mid, width in self.inputs]
         return np.reshape(rows, (len(rows), len(designs)))
 
     def scores(self, designs: Floats) -> Floats:
@@ -90,14 +70,13 @@ class LateRule:
                 scores[start : start + _PIECE] = np.transpose([own(inputs) for own in self.polynomials.values()])
         return np.nan_to_num(scores)
 
-    def values(self, scores: Floats) -> Floats:
-        owners = np.array([axis.variable for axis in self.polynomials])
-        return np.column_stack([_value(kind, scores[:, owners == n]) for n, kind in late_of(self.kinds).items()])
-
-    def places(self, scores: Floats) -> Floats:
-        """The values, in the unit cube."""
-        columns = zip(late_of(self.kinds).values(), self.values(scores).T, strict=True)
-        return np.column_stack([kind.to_unit(values) for kind, values in columns])
+    def completed(self, designs: Floats, scores: Floats) -> Floats:
+        """With the values that these scores stand for."""
+        designs, owners = designs.copy(order="K"), np.array([axis.variable for axis in self.polynomials])
+        for k, (name, kind) in enumerate(self.kinds.items()):
+            if name in owners:
+                designs[:, k] = _value(kind, scores[:, owners == name])
+        return designs
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -105,17 +84,64 @@ class LateRule:
             "scores": [axis.to_json() | {"terms": _terms(own)} for axis, own in self.polynomials.items()],
         }
 
+
+@dataclass(frozen=True, eq=False)
+class LateRule:
+    """Each stage sets some late variables, and sees what the teams and the stages before it chose.
+
+    Designs have a column for each of `kinds`: in the user's units, or in the unit cube where they are called points.
+    """
+
+    kinds: Mapping[str, Variable]
+    stages: Sequence[Stage]
+
+    @cached_property
+    def columns(self) -> list[int]:
+        return [k for k, kind in enumerate(self.kinds.values()) if kind.is_late]
+
+    def __call__(self, designs: Floats) -> Floats:
+        """A column for each late variable."""
+        return self.completed(designs)[:, self.columns]
+
+    def completed(self, designs: Floats) -> Floats:
+        for stage in self.stages:
+            designs = stage.completed(designs, stage.scores(designs))
+        return designs
+
+    def applied(self, points: Floats) -> Floats:
+        """With the rule's values in the late columns."""
+        return self.placed(self.completed(self.designs_at(points)), points)
+
+    def designs_at(self, points: Floats) -> Floats:
+        columns = zip(self.kinds.values(), points.T, strict=True)
+        return np.array([kind.from_unit(column.astype(float)) for kind, column in columns]).T
+
+    def placed(self, designs: Floats, points: Floats) -> Floats:
+        """The points, with the late values of the designs."""
+        points = points.copy(order="K")
+        for k, kind in zip(self.columns, late_of(self.kinds).values(), strict=True):
+            points[:, k] = kind.to_unit(designs[:, k])
+        return points
+
+    def to_json(self) -> dict[str, Any]:
+        return {"stages": [stage.to_json() for stage in self.stages]}
+
     @classmethod
     def from_json(cls, data: Mapping[str, Any], kinds: Mapping[str, Variable]) -> Self:
         """Raises ValueError, KeyError or TypeError if it is no rule for these variables."""
-        inputs = [Input(_axis(entry), float(entry["centre"]), float(entry["width"])) for entry in data["inputs"]]
-        seen = axes_of({name: kind for name, kind in kinds.items() if kind.is_chosen})
-        if not all(axis in seen and np.isfinite(centre) and 0 < width < np.inf for axis, centre, width in inputs):
-            raise ValueError("an input of the late rule is none of the teams' variables")
-        terms = {_axis(entry): entry["terms"] for entry in data["scores"]}
-        if set(terms) != set(axes := axes_of(late_of(kinds))):
-            raise ValueError("the late rule is for other variables")
-        return cls(kinds, inputs, {axis: _polynomial(terms[axis], len(inputs)) for axis in axes})
+        known, waiting = axes_of({name: kind for name, kind in kinds.items() if kind.is_chosen}), late_of(kinds)
+        stages = []
+        for stage in data["stages"]:
+            inputs = [Input(_axis(entry), float(entry["centre"]), float(entry["width"])) for entry in stage["inputs"]]
+            if not all(axis in known and np.isfinite(centre) and 0 < width < np.inf for axis, centre, width in inputs):
+                raise ValueError("the late rule has an input that is not decided before it")
+            terms = {_axis(entry): entry["terms"] for entry in stage["scores"]}
+            axes = axes_of({name: waiting.pop(name) for name in dict.fromkeys(axis.variable for axis in terms)})
+            stages.append(Stage(kinds, inputs, {axis: _polynomial(terms[axis], len(inputs)) for axis in axes}))
+            known += axes
+        if waiting:
+            raise ValueError(f"the late rule does not set {next(iter(waiting))!r}")
+        return cls(kinds, stages)
 
 
 def _value(kind: Variable, scores: Floats) -> Floats:

@@ -1,18 +1,22 @@
 """Fitting the rule for the late variables, and straying from it to learn."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import log_expit, ndtri, softmax
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...models.families.polynomial import Polynomial, StepwisePolynomial
 from ...models.fitting import TrainingSet
 from ...models.monomials import as_table
-from ...spaces.late import Input, LateRule, axes_of, late_of
+from ...spaces.late import Input, LateRule, Stage, axes_of, late_of
+from ...study.variables import Variable
 from ..start import mirrored
-from ..task import Task
 from .surrogate import Surrogate
+
+# For some of the designs, and trials of their scores by design, trial and score: the log-odds by design and trial.
+_TrialOdds = Callable[[Ints, Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -22,63 +26,51 @@ class RuleFitting:
     Let Z be the chance that a design is good if its scores s, as shares of their ranges, get normal noise of the size
     sigma. The fit raises the sum of log Z, while sigma falls. Given that the design is good, let the noise have the
     mean sigma m and the covariance sigma ** 2 C. Then the polynomials are regressed on s + sigma m / w, with the weight
-    w = trace(I - C). So a design that is good at any setting nearby weighs little. Each design has its own draw of the
-    scatter, which the polynomials do not see.
+    w = trace(I - C). So a design that is good at any setting nearby weighs little. If no trial of the noise makes a
+    design good, the best takes the place of s, and sigma shrinks. Each design has its own draw of the scatter, which
+    the polynomials do not see.
+
+    Discrete variables are a first stage, and continuous ones a second that can make up for their steps. The two are
+    fitted in turn.
 
     designs: in one fit.
     trials: of the noise, for each design and score, but `most_trials` at the most.
+    searches: how often a design's best trial may take the place of s.
+    shrinking: the factor on sigma each time.
     noise: sigma in the first step of a first fit, in that of a refit, and in the last step.
     steps: of a first fit, and of a refit. The rule with the fewest bad designs is kept.
     least_weight: the least w; also the factor on the weight of a design that no trial makes good.
-    straying: the share of a batch that leaves the rule, so that models keep learning what late variables do.
+    straying: the share of designs that leave the rule, so that models keep learning what late variables do.
     strides: the least and the largest size of such a step, as shares of the range.
     """
 
     polynomial: StepwisePolynomial = field(
         default_factory=lambda: StepwisePolynomial(most_terms=120, most_candidates=300)
     )
-    designs: int = 2000
-    trials: int = 12
-    most_trials: int = 48
-    noise: tuple[float, float, float] = (0.4, 0.12, 0.01)
-    steps: tuple[int, int] = (10, 5)
-    least_weight: float = 0.05
+    designs: int = 1600
+    trials: int = 10
+    most_trials: int = 40
+    searches: int = 5
+    shrinking: float = 0.5
+    noise: tuple[float, float, float] = (0.2, 0.06, 0.01)
+    steps: tuple[int, int] = (8, 4)
+    least_weight: float = 0.03
     straying: float = 0.25
     strides: tuple[float, float] = (0.03, 0.5)
 
     def __call__(self, points: Floats, surrogate: Surrogate, rng: np.random.Generator) -> LateRule:
         """The rule for designs like these. It goes on from the surrogate's own, if that has one."""
-        task, old = surrogate.task, surrogate.rule
-        designs = np.column_stack([kind.from_unit(points[:, k]) for k, kind in enumerate(task.domain.kinds)])
-        rule, (low, size, least_noise) = _constant_rule(task, designs), _ranges(task)
-        inputs, scores = rule.scaled(designs), ((old or rule).scores(designs) - low) / size
-        # The designs' sizes change from fit to fit, but the terms that matter mostly stay.
-        is_alike = old and [i.axis for i in old.inputs] == [i.axis for i in rule.inputs]
-        fits: list[Polynomial | None] = [old.polynomials[a] if old and is_alike else None for a in rule.polynomials]
-        rules, free = [old or rule], replace(surrogate, rule=None)
-        for sigma in np.geomspace(self.noise[bool(old)], self.noise[2], self.steps[bool(old)]):
-            sigmas = np.maximum(sigma, least_noise)
-            # Far beyond the range no trial would differ from another.
-            centres = scores.clip(-sigmas, 1 + sigmas)
-            noise = self._noise(len(size), rng)
-            trials = np.repeat(points, len(noise), axis=0)
-            trials[:, rule.columns] = rule.places(
-                (low + size * (centres[:, None] + sigmas * noise)).reshape(len(trials), -1)
-            )
-            steps, weights = self._newton(free.log_odds(trials.T).reshape(len(points), -1), noise)
-            targets = centres + sigmas * steps
-            # A score that is clipped anyway has no need to come back, unless its design would gain by that.
-            targets = np.where((scores != centres) & ((scores - centres) * steps > -1e-9), scores, targets)
-            fitted = [
-                self.polynomial.fit(TrainingSet(inputs, own, weights, False, 1.0, []), fit, rng)
-                for own, fit in zip(targets.T, fits, strict=True)
-            ]
-            fits, scores = [*fitted], np.column_stack([fit(inputs) for fit in fitted])
-            rescaled = map(_rescaled, fitted, low, size)
-            rules.append(replace(rule, polynomials=dict(zip(rule.polynomials, rescaled, strict=True))))
-        bad = np.array([replace(surrogate, rule=rule).chances(points).sum() for rule in rules])
+        is_refit, free = bool(surrogate.rule), replace(surrogate, rule=None)
+        first = rule = surrogate.rule or self._best_constant(points, free, rng)
+        rules = []
+        for sigma in np.geomspace(self.noise[is_refit], self.noise[2], self.steps[is_refit]):
+            for k in reversed(range(len(rule.stages))):
+                stage = self._refitted(rule, k, sigma, points, free, rng)
+                rule = replace(rule, stages=[*rule.stages[:k], stage, *rule.stages[k + 1 :]])
+            rules.append(rule)
+        bad = [replace(surrogate, rule=rule).chances(points).sum() for rule in (*rules, first)]
         # Of rules that are as good, the one that was fitted with most noise keeps farthest from the limits.
-        return next(rules[k] for k in np.roll(range(len(rules)), -1) if bad[k] < bad.min() + 1)
+        return next(rule for rule, count in zip((*rules, first), bad, strict=True) if count < min(bad) + 1)
 
     def strayed(self, points: Floats, rule: LateRule | None, rng: np.random.Generator) -> Floats:
         """Most of them with the rule's values, if there is one."""
@@ -91,42 +83,91 @@ class RuleFitting:
             points[strays, k] = mirrored(points[strays, k] + np.maximum(strides, least) * rng.normal(size=len(strides)))
         return points
 
+    def _best_constant(self, points: Floats, surrogate: Surrogate, rng: np.random.Generator) -> LateRule:
+        """Where two settings far apart would both do, this start decides for one of them."""
+        kinds, late = surrogate.task.variables, surrogate.task.domain.late
+        some = rng.choice(points, 10 * self.most_trials)
+        trials = np.tile(some, (self.most_trials, 1))
+        trials[:, late] = np.repeat(rng.random((self.most_trials, len(late))), len(some), axis=0)
+        ranks = surrogate.log_odds(trials.T).argsort(kind="stable").argsort().reshape(self.most_trials, -1)
+        best = LateRule(kinds, []).designs_at(trials[[len(some) * np.log1p(ranks).sum(axis=1).argmin()]])
+        values, stages = dict(zip(kinds, best.T, strict=True)), []
+        for is_discrete in (True, False):
+            if axes := axes_of({name: k for name, k in late_of(kinds).items() if bool(k.steps) == is_discrete}):
+                scores = {axis: axis.of(kinds[axis.variable], values[axis.variable]) for axis in axes}
+                stages.append(Stage(kinds, [], {axis: Polynomial(as_table([()]), s) for axis, s in scores.items()}))
+        return LateRule(kinds, stages)
+
+    def _refitted(
+        self, rule: LateRule, k: int, sigma: float, points: Floats, surrogate: Surrogate, rng: np.random.Generator
+    ) -> Stage:
+        """One step for the k-th stage. The stage before it strays, so that this one suits its other values too."""
+        old, later = rule.stages[k], replace(rule, stages=rule.stages[k + 1 :])
+        designs = rule.designs_at(self.strayed(points, rule, rng) if k else points)
+        low, size, least_noise = _ranges(old)
+
+        def odds(rows: Ints, trials: Floats) -> Floats:
+            rows = np.repeat(rows, trials.shape[1])
+            tried = later.completed(old.completed(designs[rows], low + size * trials.reshape(len(rows), -1)))
+            return surrogate.log_odds(rule.placed(tried, points[rows]).T).reshape(len(trials), -1)
+
+        targets, weights = self._targets((old.scores(designs) - low) / size, sigma, least_noise, odds, rng)
+        decided = {axis.variable for stage in rule.stages[:k] for axis in stage.polynomials}
+        stage = replace(old, inputs=_inputs(rule.kinds, decided, designs))
+        # The inputs' scales change from fit to fit, but the terms that matter mostly stay.
+        is_alike = [own.axis for own in old.inputs] == [own.axis for own in stage.inputs]
+        inputs, polynomials = stage.scaled(designs), {}
+        for (axis, start), own, *scale in zip(old.polynomials.items(), targets.T, low, size, strict=True):
+            data = TrainingSet(inputs, own, weights, False, 1.0, [])
+            polynomials[axis] = _rescaled(self.polynomial.fit(data, start if is_alike else None, rng), *scale)
+        return replace(stage, polynomials=polynomials)
+
+    def _targets(
+        self, scores: Floats, sigma: float, least_noise: Floats, odds: _TrialOdds, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """The scores to regress on, and their weights."""
+        # Far beyond the range no trial would differ from another.
+        starts = scores.clip(-(reach := np.maximum(sigma, least_noise)), 1 + reach)
+        centres, targets, weights, rows = starts.copy(), starts.copy(), np.zeros(len(scores)), np.arange(len(scores))
+        for search in range(self.searches + 1):
+            sigmas, noise = np.maximum(sigma * self.shrinking**search, least_noise), self._noise(len(reach), rng)
+            goodness = log_expit(-odds(rows, trials := centres[rows, None] + sigmas * noise))
+            posterior, best = softmax(goodness, axis=1), np.exp(goodness.max(axis=1))
+            means = posterior @ noise
+            w = (1 - posterior @ noise**2 + means**2).sum(axis=1).clip(1 if search else self.least_weight, 1)
+            targets[rows] = centres[rows] + sigmas * (means / w[:, None]).clip(-3, 3)
+            weights[rows] = w * np.maximum(best, self.least_weight)
+            centres[rows] = trials[np.arange(len(rows)), goodness.argmax(axis=1)].clip(-sigmas, 1 + sigmas)
+            if not len(rows := rows[best < 0.5]):
+                break
+        # A score that is clipped anyway has no need to come back, unless its design would gain by that.
+        is_content = ((scores < targets) & (targets <= 0)) | ((scores > targets) & (targets >= 1))
+        return np.where(is_content, scores, targets), weights
+
     def _noise(self, scores: int, rng: np.random.Generator) -> Floats:
-        """A Latin hypercube of trials in opposite pairs, each score with a variance of exactly 1."""
+        """A Latin hypercube of trials in opposite pairs, and one at 0. Each score has a variance of exactly 1."""
         pairs = min(self.trials * scores, self.most_trials) // 2
-        half = rng.permuted(np.tile(ndtri((np.arange(pairs) + 0.5) / pairs / 2)[:, None], scores), axis=0)
-        half *= rng.choice([-1, 1], half.shape) / np.sqrt((half**2).mean())
-        return np.vstack([half, -half])
-
-    def _newton(self, odds: Floats, noise: Floats) -> tuple[Floats, Floats]:
-        """m / w, and the weight. `odds` has a row for each design and a column for each trial."""
-        goodness = log_expit(-odds)
-        posterior = softmax(goodness, axis=1)
-        means = posterior @ noise
-        curvatures = (1 - posterior @ noise**2 + means**2).sum(axis=1).clip(self.least_weight, 1)
-        hope = np.maximum(np.exp(goodness.max(axis=1)), self.least_weight)
-        return (means / curvatures[:, None]).clip(-3, 3), curvatures * hope
+        half = rng.permuted(np.tile(ndtri((np.arange(pairs) + 0.5) / (2 * pairs + 1))[:, None], scores), axis=0)
+        half *= rng.choice([-1, 1], half.shape)
+        noise = np.vstack([np.zeros(scores), half, -half])
+        return np.asarray(noise / noise.std())
 
 
-def _constant_rule(task: Task, designs: Floats) -> LateRule:
-    """In the middle of each range. Its inputs are what varies among the teams' choices in these designs."""
-    kinds, inputs = task.variables, []
-    for axis in axes_of({name: kind for name, kind in kinds.items() if kind.is_chosen}):
-        values = axis.of(kinds[axis.variable], designs[:, list(kinds).index(axis.variable)])
-        if np.ptp(values):
+def _inputs(kinds: Mapping[str, Variable], decided: set[str], designs: Floats) -> list[Input]:
+    """What varies in these designs, of the teams' variables and the late ones that are `decided`."""
+    inputs, columns = [], dict(zip(kinds, designs.T, strict=True))
+    for axis in axes_of({name: kind for name, kind in kinds.items() if kind.is_chosen or name in decided}):
+        if np.ptp(values := axis.of(kinds[axis.variable], columns[axis.variable])):
             inputs.append(Input(axis, float(values.mean()), float(np.ptp(values) / 2)))
-    low, size, _ = _ranges(task)
-    constants = (Polynomial(as_table([()]), np.array([middle])) for middle in low + size / 2)
-    return LateRule(kinds, inputs, dict(zip(axes_of(late_of(kinds)), constants, strict=True)))
+    return inputs
 
 
-def _ranges(task: Task) -> Floats:
+def _ranges(stage: Stage) -> Floats:
     """Three rows. For each score: its lower end, its range, and the least noise that now and then changes a value."""
     rows = []
-    for axis in axes_of(late_of(task.variables)):
-        kind = task.variables[axis.variable]
+    for kind in (stage.kinds[axis.variable] for axis in stage.polynomials):
         low, high = kind.measured(np.array(kind.ends))
-        rows.append((low, high - low, 0.4 / kind.steps if kind.steps else 0) if kind.is_ordered else (0, 1, 0.3))
+        rows.append((low, high - low, 0.5 / kind.steps if kind.steps else 0) if kind.is_ordered else (0, 1, 0.35))
     return np.transpose(rows)
 
 

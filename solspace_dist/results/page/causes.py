@@ -8,6 +8,7 @@ from scipy.special import expit
 from ...arrays import Floats
 from ...geometry.blocks import Block
 from ...methods.sides import Constraints, Side, sides_of
+from ...spaces.late import LateRule
 from ...spaces.space import SolutionSpace
 from ...study.problem import Problem
 from ...study.variables import Variable
@@ -34,8 +35,8 @@ class Cause:
 class Causes:
     """Those that the models predict, and then the constraints."""
 
-    def __init__(self, problem: Problem, forecast: Forecast | None) -> None:
-        self._forecast, self._constraints = forecast, Constraints(problem)
+    def __init__(self, problem: Problem, forecast: Forecast | None, rule: LateRule | None = None) -> None:
+        self._forecast, self._constraints, self._rule = forecast, Constraints(problem), rule
         sides = {_wording(side): side for side in sides_of(problem)}
         self.all = [Cause(wording, sides.get(wording), True) for wording in (forecast.causes if forecast else ())]
         self.all += [Cause(_wording(side), side, False) for side in self._constraints.limits]
@@ -51,7 +52,8 @@ class Causes:
         """
         rows = [self._forecast.log_odds(columns)] if self._forecast else []
         if count := len(self._constraints.limits):
-            rows.append(np.nan_to_num(self._constraints.margins(columns.T).T[:count], nan=1))
+            designs = self._rule.applied(columns.T) if self._rule else columns.T
+            rows.append(np.nan_to_num(self._constraints.margins(designs).T[:count], nan=1))
         return np.vstack(rows).clip(-_CERTAIN, _CERTAIN)
 
     def limiting(self, space: SolutionSpace) -> list[list[Cause]]:

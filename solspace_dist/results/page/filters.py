@@ -58,7 +58,7 @@ def _scope(kind: Variable) -> str:
     if kind.steps:
         listed, noun = allowed(kind, [kind.ends]), "whole numbers" if isinstance(kind, Integer) else "values"
         return f"the {kind.steps:,} {noun} from {ends}" if listed == ends else listed
-    return ends if kind.is_chosen else f"scatters evenly{' in the logarithm' * kind.is_log} from {ends}"
+    return ends if not kind.is_uncertain else f"scatters evenly{' in the logarithm' * kind.is_log} from {ends}"
 
 
 def _limit(problem: Problem, side: Side) -> str:

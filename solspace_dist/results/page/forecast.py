@@ -1,6 +1,6 @@
 """What the models of a run predict. Nothing here is certified, and nothing is simulated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -45,7 +45,8 @@ class Forecast:
         is_small = dimension <= _LARGEST[0] and dimension * len(task.sides) <= _LARGEST[1]
         if not belief.surrogate.model.ensembles and len(rows) >= fewest and is_small:
             belief = belief.updated(focus, rng)
-        return cls(belief.surrogate, focus) if belief.surrogate.model.ensembles else None
+        surrogate = replace(belief.surrogate, rule=space.late_rule)
+        return cls(surrogate, focus) if surrogate.model.ensembles else None
 
     @property
     def task(self) -> Task:
@@ -75,4 +76,4 @@ class Forecast:
         return np.array([model.log_odds(features) for model in self.causes.values()])
 
     def features(self, columns: Floats) -> Floats:
-        return self.surrogate.features(columns)
+        return self.surrogate.features(self.surrogate.ruled(columns.T).T)

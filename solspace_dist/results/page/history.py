@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Flags, Floats, Ints
 from ...methods.plan import Plan
 from ...solvers.outcome import OK
+from ...spaces.late import LateRule
 from ...spaces.space import SolutionSpace, in_users_units
 from ...storage.folder import RunFolder, as_arrays
 from ...study.problem import Problem, chosen, formulas, meets
@@ -50,8 +51,11 @@ class History:
         )
 
     def latest_space(self) -> SolutionSpace | None:
-        space = next((plan.space for plan in reversed(self.plans) if plan.space), None)
-        return in_users_units(self.problem, space) if space else None
+        plan = next((plan for plan in reversed(self.plans) if plan.space), None)
+        if not plan or not plan.space:
+            return None
+        rule = LateRule.from_json(stored, self.problem.variables) if (stored := plan.memory.get("late")) else None
+        return in_users_units(self.problem, plan.space, rule)
 
     def course(self) -> tuple[Floats, Floats, Floats]:
         """For each round that has evaluations: their running total, log10 of the volume, and the good share."""

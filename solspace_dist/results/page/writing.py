@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ...blas import one_thread
 from ...methods.certify.bounds import Certificate
 from ...methods.sides import Constraints, sides_of
+from ...spaces.late import late_of
 from ...storage.files import read_json, write_atomically
 from ...storage.folder import RunFolder
 from ...storage.manifest import stored_problem
@@ -17,6 +18,8 @@ from ...storage.warnings import Warnings
 from ...study.problem import Problem, formulas
 from .. import pictures, words
 from ..answer import Answer
+from ..export import csv_text
+from ..late import rule_data, rule_table
 from ..stored import read_answer
 from .appendix import appendix
 from .backdrop import colours
@@ -43,10 +46,11 @@ def write_report(path: Path) -> Path:
     history, run = (None, folder) if seed is None else (histories[seed], runs[seed])
     space = result.space if result else history.latest_space() if history else None
     warning = pictures.warning(result) if result else "UNCERTIFIED work in progress"
+    rule = space.late_rule if space else None
     earlier = Earlier.of(problem, run)
     with one_thread(), np.errstate(all="ignore"):  # far from their data, models may overflow
         forecast = Forecast.of(history, settings, space) if history and space else None
-        causes = Causes(problem, forecast)
+        causes = Causes(problem, forecast, rule)
         cards = cards_of(problem, space, causes, earlier, warning) if space else []
         easier = relaxations(forecast) if forecast and result else []
 
@@ -60,6 +64,9 @@ def write_report(path: Path) -> Path:
         result=result,
         evaluations=len(history.designs) if history else 0,
         given={name: kind for name, kind in problem.variables.items() if not kind.is_chosen},
+        late=list(late_of(problem.variables)),
+        late_data=rule and rule_data(rule),
+        late_csv=rule and csv_text(*rule_table(rule, warning)),
         cards=cards,
         earlier=earlier,
         forecast=forecast,

@@ -60,6 +60,8 @@ function wire(card) {
     const [kind, lines] = verdict(block, inputs.map((input) => input.value));
     const point = typed();
     card.dataset.verdict = kind;
+    card.chosen = new Map(block.axes.map((axis, k) => [axis.name, [axis, point[k]]]));
+    card.dispatchEvent(new Event("chosen"));
     output.replaceChildren(...lines.map((line) => element("span", { textContent: line })));
     keepNumbersWhole(output);
     if (slider && Number.isFinite(point[third])) slider.value = sliceFor(point);
