@@ -1,13 +1,21 @@
 """What a method knows of the objective."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..study.problem import Problem, formulas, meets, to_unit
 from .sides import sides_of
+
+
+class CoarseSource(NamedTuple):
+    """Reused rows whose outputs differ from the study's own, but rise and fall with them."""
+
+    place: int  # among all sources
+    rows: "Evidence"
+    limits: tuple[int, ...]  # the sides of which that is true
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,7 @@ class Evidence:
     borrowed: int = 0  # so many of the first rows are reused from elsewhere, and cost nothing
     # Designs that break a constraint. They are bad, were never simulated, and cost nothing. By default, none.
     excluded: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
+    coarse: tuple[CoarseSource, ...] = ()  # their rows are not among these
 
     def __post_init__(self) -> None:
         if not len(self.excluded):

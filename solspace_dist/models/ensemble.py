@@ -81,7 +81,7 @@ class Ensemble:
         return np.asarray(sum(weight * member.log_odds(features, easing) for weight, member in self.pooled))
 
     def margins(self, features: Floats) -> Floats:
-        return np.asarray(sum(weight * member.predict(features)[0] for weight, member in self.pooled))
+        return np.asarray(sum(weight * member.margins(features) for weight, member in self.pooled))
 
     def validated(self, new: FailureMode, typical: float) -> "Ensemble":
         if not len(new.targets):
@@ -127,5 +127,5 @@ class Ensemble:
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any], selection: ModelSelection) -> Self:
-        members = {name: Member.from_json(m, selection.learners[name].family) for name, m in data["members"].items()}
+        members = {name: selection.learners[name].restored(m, data["limit"]) for name, m in data["members"].items()}
         return cls(selection, data["limit"], data["is_binary"], members, data["turn"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .failure_modes import FailureMode
-from .fitting import Family
+from .fitting import Family, TrainingSet
 from .scaling import Scaling
 
 
@@ -22,12 +22,18 @@ class Member:
 
     def predict(self, features: Floats) -> tuple[Floats, Floats | float]:
         """The margin or latent value, and how unsure it is there, as a multiple of `scale`."""
-        inputs = self.scaling.inputs(features)
         if not hasattr(self.function, "with_sd"):
-            return self.scaling.margins(self.function(inputs)), 1.0
-        predictions, sd = self.function.with_sd(inputs)
-        margins = self.scaling.margins(predictions)
+            return self.margins(features), 1.0
+        predictions, sd = self.function.with_sd(self.scaling.inputs(features))
+        margins = self.scaling.margins(predictions := predictions + self.prior_mean(features))
         return margins, sd * (margins / predictions if self.scaling.output[2] != 1 else self.scaling.output[0])
+
+    def margins(self, features: Floats) -> Floats:
+        return self.scaling.margins(self.function(self.scaling.inputs(features)) + self.prior_mean(features))
+
+    def prior_mean(self, features: Floats) -> Floats | float:
+        """What the function's values are added to."""
+        return 0.0
 
     def log_odds(self, features: Floats, easing: float = 0.0) -> Floats:
         """With the limit moved out by `easing`. Errors count as normal, but a classifier's log-odds are its own."""
@@ -115,10 +121,16 @@ class Learner:
         best = min(fits, key=lambda fit: fit.errors_on(mode, typical)[0]) if fits[1:] else next(iter(fits), None)
         return replace(best, error=old.error, scale=old.scale) if best and old else best or old
 
+    def restored(self, data: Mapping[str, Any], limit: int | None) -> Member:
+        """One of its members, for that limit, from what `to_json` stored."""
+        return Member.from_json(data, self.family)
+
     def _fit(
         self, mode: FailureMode, typical: float, scaling: Scaling, function: Any, rng: np.random.Generator
     ) -> Member | None:
-        data = scaling.training_set(mode, typical)
+        return self._member(scaling.training_set(mode, typical), scaling, function, rng)
+
+    def _member(self, data: TrainingSet, scaling: Scaling, function: Any, rng: np.random.Generator) -> Member | None:
         with np.errstate(over="ignore", invalid="ignore"):
             try:
                 function = self.family.fit(data, function, rng)

@@ -56,7 +56,7 @@ class Scaling:
         seen = mode.seen
         # A far design on the right side costs a classifier nothing.
         weights = np.sqrt(seen.weights) if mode.is_binary else seen.weights
-        inputs, targets = self.inputs(seen.features), self._targets(mode.targets)
+        inputs, targets = self.inputs(seen.features), self.targets(mode.targets)
         return TrainingSet(
             inputs, targets, weights / weights.max(), mode.is_binary, typical / self.output[0], seen.layout
         )
@@ -74,7 +74,7 @@ class Scaling:
             return np.asarray(2 * scaled / (1 + np.sqrt(np.maximum(1 + 2 * scaled / limit, 0))))
         return np.asarray(scaled if power else limit * np.expm1(np.minimum(scaled / limit, 50)))
 
-    def _targets(self, margins: Floats) -> Floats:
+    def targets(self, margins: Floats) -> Floats:
         """Near the limit, every power gives margins / unit."""
         unit, limit, power = self.output
         if power == 2:

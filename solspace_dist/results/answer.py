@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from ..methods.audit import Difference
 from ..methods.certify.bounds import Certificate
 from ..spaces.space import SolutionSpace
 from ..storage.folder import RunFolder
@@ -18,6 +19,8 @@ class Reuse:
     rows: int  # that were taken
     skipped: Mapping[str, int]  # by reason
     contradicted: int = 0  # how many of its designs came out differently when simulated again
+    differences: Mapping[str, Difference] = field(default_factory=dict)  # at those designs, by requirement
+    helped: bool = False  # although it was contradicted
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ class Belief:
 
         One that was searched for comes with designs from all over.
         """
-        model, first = strategy.model.restored(cache), _EVERYWHERE if task.start is None else 1.0
+        model = strategy.coarse.restored(strategy.model, task, evidence, cache)
+        first = _EVERYWHERE if task.start is None else 1.0
         return cls(
             strategy,
             Surrogate(task, model, evidence, rule=task.late_rule(memory or {})),

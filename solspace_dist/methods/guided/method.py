@@ -116,6 +116,7 @@ class Guided:
         if self._can_fit(evidence):
             belief = belief.updated(None, rng)
         share = np.interp(good_share, (0, 1 - self._strategy.acquisition.space_filling), self._strategy.survey[::-1])
+        share *= self._strategy.coarse.survey_share(belief.surrogate.model)
         if belief.radius < before:
             share *= np.ptp(belief.box(None), axis=0).mean()
         if self._progress(memory, evidence) < share:

@@ -9,6 +9,7 @@ from ..evidence import Evidence
 from ..plan import Plan
 from ..start import StartSearch
 from ..task import Task
+from .coarse import has_coarse_model
 from .repeats import without_repeats
 from .strategy import Strategy
 from .surrogate import Surrogate
@@ -28,10 +29,11 @@ class ModelSearch(StartSearch):
         if len(evidence.own) >= self._given_up_at:
             return super().plan(last, evidence, most, rng)
         surrogate, violation = self._surrogate(last, evidence), evidence.violation()
-        if len(evidence) >= self._first and len(surrogate.new) >= self._round // 2 and len(np.unique(violation)) > 3:
+        first = self._tuning.smallest_round if has_coarse_model(surrogate.model) else self._first
+        if len(evidence) >= first and len(surrogate.new) >= self._round // 2 and len(np.unique(violation)) > 3:
             ranks = violation.argsort(kind="stable").argsort()
             surrogate = surrogate.fitted(1 / (1 + (ranks / (3 * self._first)) ** 2) + 1e-3, self._task.layout, rng)
-        wanted = self._first - len(evidence) if len(evidence) < self._first else self._round
+        wanted = first - len(evidence) if len(evidence) < first else self._round
         size = min(wanted, self._task.settings.batch_size or wanted, most)
         return Plan("search", size, cache=surrogate.model.to_json(), spare=min(most - size, most // 4))
 
@@ -49,6 +51,5 @@ class ModelSearch(StartSearch):
         return self._tuning.acquisition.anywhere(evidence.designs[least_bad], surrogate, cube, plan.size, rng)
 
     def _surrogate(self, plan: Plan | None, evidence: Evidence) -> Surrogate:
-        return Surrogate(
-            self._task, self._tuning.model.restored(plan.cache if plan else {}), evidence, self._tuning.sharpness
-        )
+        model = self._tuning.coarse.restored(self._tuning.model, self._task, evidence, plan.cache if plan else {})
+        return Surrogate(self._task, model, evidence, self._tuning.sharpness)

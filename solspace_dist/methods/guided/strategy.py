@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from ...models.failure_model import FailureModel
 from .acquisition import Acquisition
 from .budget import Budgeting
+from .coarse import CoarseLearning
 from .ladder_plan import LadderPlanner
 from .late import RuleFitting
 from .optimise.optimiser import Optimiser
@@ -36,6 +37,7 @@ class Strategy:
     planner: LadderPlanner = field(default_factory=LadderPlanner)
     schedule: Schedule = field(default_factory=Schedule)
     budgeting: Budgeting = field(default_factory=Budgeting)
+    coarse: CoarseLearning = field(default_factory=CoarseLearning)
     rounds: int = 15
     smallest_round: int = 8
     survey: tuple[float, float] = (0.2, 0.5)

@@ -133,6 +133,43 @@ class SoftMaximum:
         )
 
 
+@dataclass(frozen=True)
+class FineTuning:
+    """Refits an envelope of a similar output, with a decay toward its parameters (L2-SP, arXiv:1802.01483).
+
+    Each head is a place where the output can peak, and a coarse mesh errs differently at each. So heads are free to
+    move, while the properties, which took many designs to learn, mostly stay.
+
+    properties: how freely their parameters move, against those of the heads.
+    steps: of the optimiser.
+    """
+
+    properties: float = 0.1
+    steps: int = 20
+
+    function = Envelope
+
+    def fit(self, data: TrainingSet, old: Envelope, rng: np.random.Generator) -> Envelope | None:
+        terms, links = monomials.evaluate(old.table, data.inputs), old.links.shape[1]
+        rows = np.vstack([np.ones(len(data.targets)), old(data.inputs)]) * data.linearised(data.targets)[0]
+        offset, factor = np.linalg.lstsq(rows.T, rows[0] * data.targets)[0]
+        if not factor > 0:  # a maximum would become a minimum
+            return None
+        origin = old.parameters.copy()
+        heads = origin[links:-1].reshape(-1, old.links[0, -1] + 2)
+        heads *= factor
+        heads[:, -1] += offset
+        origin[-1] += math.log(factor) / _SOFTNESS_GEAR
+        freedom = np.where(np.arange(len(origin)) < links, self.properties, 1).astype(np.float32)
+
+        def layers(moves: Floats) -> _Layers:
+            return _Layers(old, origin + freedom * moves, terms)
+
+        value, jacobian = lambda m: layers(m).value, lambda m: layers(m).jacobian(False) * freedom[:, None]
+        moves, _ = levenberg_marquardt(data, np.zeros_like(origin), 1e-2, value, jacobian, self.steps)
+        return replace(old, parameters=origin + freedom * moves)
+
+
 def _with_new_heads(
     data: TrainingSet, layers: _Layers, parameters: Floats, wanted: int, rng: np.random.Generator
 ) -> Floats:
