@@ -97,6 +97,18 @@ def test_too_few_samples_claim_no_more_than_they_show(samples):
     assert shown.samples == samples and shown.purity_at_least == pytest.approx(shown.risk ** (1 / samples))
 
 
+def test_a_try_bears_the_chance_failures_that_have_been_seen():
+    def passes(seed):
+        rng, terms = np.random.default_rng(seed), Terms(0.9, 0.05, 300, 4.0, (6, 200))
+        ladder = LadderPlanner(pilot=5000, stream=10_000)(
+            RUNGS, lambda c: 1e5 * (c[0] - 0.5), Calibration(), terms, rng
+        )
+        bad = (ladder.designs[:, 0] > 0.5) | (rng.random(len(ladder.designs)) < 0.03)
+        return SequentialTest(ladder, range(len(bad)), bad).passed > 0
+
+    assert sum(map(passes, range(10))) >= 8
+
+
 def test_the_lowest_rung_is_one_that_the_observed_designs_support():
     rng = np.random.default_rng(0)
 

@@ -58,6 +58,12 @@ def test_a_catalogue_is_crossed(groups):
     assert space.volume == pytest.approx(0.8) and bad_share < 1e-9
 
 
+def test_many_whole_numbers_are_given_up_from_the_risky_end():
+    task = task_of({"n": {"lower": 1, "upper": 500, "integer": True}})
+    space, _ = best(task, lambda columns: 300 * (0.4 - columns[0]), 0.005, start=0.8)
+    assert 0.5 < space.volume < 0.62 and sorted(space.inset(0.3).blocks[0].held)[-200:] == list(range(300, 500))
+
+
 def test_a_space_keeps_to_the_trust_region_and_does_not_shrink_for_failures_at_random():
     box = np.array([[0.05, 0], [0.4, 0.3]])
     space, _ = best(task_of("ab", ["ab"]), lambda columns: 0 * columns[0] - 3, 0.005, box=box)

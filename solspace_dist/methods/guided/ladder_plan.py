@@ -23,6 +23,7 @@ class Terms:
     risk: float
     samples: int  # that may be simulated
     failure_cost: float  # in log volume
+    chance_failures: tuple[int, int] = (0, 1)  # so many simulations failed, of so many that seemed safe
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,9 @@ class _Pilot:
         self._truths = self._luck * expit(np.outer(odds[kept], slopes) + offsets)
         typical = np.interp(uncertainty(expit(odds)), (0, 1), planner.unforeseen)
         self._unforeseen = allowed * typical * rng.exponential(size=planner.scenarios)
+        if (failed := terms.chance_failures[0]) > 0:  # no rung escapes them, so the test must bear them
+            rates = rng.gamma(failed, 1 / terms.chance_failures[1], planner.scenarios)
+            self._unforeseen += np.minimum(rates, allowed * 2 / 3)
         # A surrogate that condemns even the smallest rung is better tested than believed.
         self._concedes = bool(self._shares[0] @ (self._chances > 0.5) < allowed / 2)
 

@@ -39,7 +39,10 @@ class Tries:
         space = belief.finished(space, self._budgeting.affordable_bad_share(samples, purity, memory.risk), rng)
         candidates, surrogate = strategy.planner.candidates(space, self._task.domain), belief.surrogate.near(space, rng)
         refuse_conflicts(surrogate, candidates[0], False, rng)
-        terms = Terms(purity, risk, samples, strategy.failure_costs[is_last] * space.freedom)
+        inside = evidence[space.contains(evidence.designs)]
+        failed = inside.failed[surrogate.chances(inside.designs) < 0.5]
+        cost = strategy.failure_costs[is_last] * space.freedom
+        terms = Terms(purity, risk, samples, cost, (int(failed.sum()), len(failed)))
         ladder = strategy.planner(candidates, surrogate.log_odds, surrogate.model.calibration, terms, rng)
         memory = replace(
             memory, risk=memory.risk - risk, first_row=len(evidence), ladder=ladder.to_json(), waves=[], plain_try=None

@@ -26,8 +26,11 @@ class Densities(Outline):
         ]
         is_near = ndimage.maximum_filter(is_held, window, mode="nearest")
         self._cells = np.flatnonzero(is_near)
-        self._open = np.flatnonzero(~ndimage.minimum_filter(is_held, window, mode="constant")[is_near])
-        self._density, self._profit = 1.0 * is_held[is_near], np.zeros(len(self._cells))
+        is_inner = ndimage.minimum_filter(is_held, window, mode="nearest")[is_near]
+        is_inner &= not set(block.columns) & set(bounds.domain.few_valued)
+        # The deeper a cell lies, the later it is given up.
+        self._depth = ndimage.distance_transform_edt(is_held)[is_near]
+        self._open, self._density, self._profit = np.flatnonzero(~is_inner), 1.0 * is_held[is_near], 1.0 * is_inner
         self._momentum, self._is_rounded = Momentum(bounds.stepping, self._open.shape), False
 
     @property
@@ -49,7 +52,7 @@ class Densities(Outline):
         self._profit[self._open] += (profit - self._profit[self._open]) / 4
         density = self._density.copy()
         density[self._open] = np.clip(density[self._open] + 4 * step * self._momentum.step(profit), 0, 1)
-        order = np.lexsort((-self._profit, -density))
+        order = np.lexsort((-self._depth, -self._profit, -density))
         density[order[0]] = 1  # a block is never empty
         self._density = density
         self.block = replace(self.block, ranked=self._cells[order], count=int((density == 1).sum()))
