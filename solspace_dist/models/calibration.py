@@ -20,26 +20,28 @@ class Calibration:
 
     slope: the median of a's log-normal prior. Models have learnt more since their errors were measured.
     slope_sd: of log a.
+    tails: z is first stretched by 1 + tails * |z|. Errors are measured near the limit, and are smaller well inside it.
     offset_sd: of b's normal prior, whose mean is 0.
     forgetting: a design's weight falls by this power of the number of designs, since models keep improving.
     outliers: the chance of a verdict that has nothing to do with z.
     """
 
-    slope: float = 1.35
-    slope_sd: float = 0.35
+    slope: float = 1.25
+    slope_sd: float = 0.3
+    tails: float = 0.09
     offset_sd: float = 0.45
-    forgetting: float = 8
+    forgetting: float = 6
     outliers: float = 0.002
     log_likelihood: Floats = field(default_factory=lambda: np.zeros(_GRID.shape[1]), repr=False)
 
     def __call__(self, raw: Floats) -> Floats:
         """The log-odds, by the posterior means."""
         slope, offset = self._means
-        return np.asarray(slope * raw + offset)
+        return np.asarray(slope * self._tailed(raw) + offset)
 
     def updated(self, raw: Floats, bad: Flags, weights: Floats, earlier_designs: int) -> "Calibration":
         slopes, offsets = self._scalings
-        right = expit(np.where(bad, 1, -1) * (np.outer(slopes, raw) + offsets[:, None]))
+        right = expit(np.where(bad, 1, -1) * (np.outer(slopes, self._tailed(raw)) + offsets[:, None]))
         earlier = self.log_likelihood * (earlier_designs / (earlier_designs + len(raw))) ** self.forgetting
         return replace(self, log_likelihood=earlier + np.log(right + self.outliers) @ weights)
 
@@ -48,6 +50,9 @@ class Calibration:
         drawn = np.searchsorted(self._posterior.cumsum(), (np.arange(count) + rng.random()) / (count + 1e-9))
         (slopes, offsets), (slope, offset) = self._scalings, self._means
         return slopes[drawn] / slope, offsets[drawn] - offset * slopes[drawn] / slope
+
+    def _tailed(self, raw: Floats) -> Floats:
+        return np.asarray(raw * (1 + np.minimum(self.tails * np.abs(raw), 1)))
 
     @property
     def _scalings(self) -> tuple[Floats, Floats]:

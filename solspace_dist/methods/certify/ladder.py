@@ -97,7 +97,7 @@ class Ladder:
         _assert_nested(rungs, rng)
         designs, rung = np.empty((0, rungs[0].dimension)), np.empty(0, int)
         while (rung == 0).sum() < looks[-1]:
-            more = rungs[-1].sample(looks[-1], rng)
+            more = rungs[-1].sample(max(looks[-1], len(designs) // 2), rng)
             designs, rung = np.vstack([designs, more]), np.append(rung, lowest_rung(rungs, more))
         places = (rung[:, None] <= np.arange(len(rungs))).cumsum(axis=0)[np.arange(len(rung)), rung]
         designs, rung = designs[places <= looks[-1]], rung[places <= looks[-1]]  # no look would reach the others

@@ -45,7 +45,7 @@ class Belief:
         One that was searched for comes with designs from all over.
         """
         model = strategy.coarse.restored(strategy.model, task, evidence, cache)
-        first = _EVERYWHERE if task.start is None else 1.0
+        first = _EVERYWHERE if task.start is None else strategy.trust_region.radii[2]
         return cls(
             strategy,
             Surrogate(task, model, evidence, rule=task.late_rule(memory or {})),
@@ -128,7 +128,8 @@ class Belief:
         evidence, aim = self.surrogate.evidence, wide.aim(None, 0)
         good = evidence.designs[evidence.good]
         space = self.strategy.optimiser.relocated(space, good[(good == good.clip(*aim.box)).all(axis=1)], aim, rng)
-        near = replace(wide, radius=self.strategy.trust_region.radii[1], survey_radius=wide.radius)
+        radius = wide.radius if wide.is_sure(space, rng) else self.strategy.trust_region.radii[1]
+        near = replace(wide, radius=radius, survey_radius=wide.radius)
         return near.with_rule_for(space, rng), space
 
     def finished(self, space: Space, bad_share: float, rng: np.random.Generator) -> Space:

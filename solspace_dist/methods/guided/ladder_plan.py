@@ -37,6 +37,9 @@ class LadderPlanner:
     rungs: how many candidates there are. Their log volumes are spaced geometrically about that of the space aimed for.
     widths: the least and the largest candidate, against that space.
     stakes: the betting fractions that are tried. A lower one forgives a surprise, but needs more samples.
+    strides: a plain ladder may take only every so many candidates.
+        One long step needs fewer samples than many short ones.
+    tallest: the most log volume between a ladder's ends. Its stream grows with their ratio.
     unforeseen: the mean bad share that no model expects, of that allowed: if the models are exact, and if they know
         nothing.
     scenarios: how many.
@@ -48,7 +51,9 @@ class LadderPlanner:
     rungs: int = 36
     widths: tuple[float, float] = (0.55, 1.06)
     stakes: tuple[float, ...] = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)
-    unforeseen: tuple[float, float] = (0.004, 0.06)
+    strides: tuple[int, ...] = (1, 2, 4)
+    tallest: float = 5.0
+    unforeseen: tuple[float, float] = (0.003, 0.04)
     scenarios: int = 300
     pilot: int = 50_000
     stream: int = 300_000
@@ -80,21 +85,21 @@ class LadderPlanner:
         rng: np.random.Generator,
     ) -> Ladder:
         pilot = _Pilot(self, candidates, log_odds, calibration, terms, rng)
-        weighted, bottom, top, stake = max((*pilot.best_stretch(pilot.weighted(s, rng)), s) for s in self.stakes)
+        weighted, stretch, stake = max((*pilot.best_ladder(pilot.weighted(s, rng), (1,)), s) for s in self.stakes)
         purity, risk, samples = terms.purity, terms.risk, terms.samples
         if (
             allowed := most_bad(samples, purity, risk)
         ) < 0:  # too few for that purity, so they aim at what they can show
             allowed, purity = 0, risk ** (1 / samples) - 1e-9
-        choices = [earliest_looks(samples, count, purity, risk) for count in range(max(allowed - 1, 0), allowed + 1)]
-        plain, low, high, looks = max((*pilot.best_stretch(pilot.plain(own, rng)), own) for own in choices)
+        choices = [earliest_looks(samples, count, purity, risk) for count in range(max(allowed - 2, 0), allowed + 1)]
+        plain, spaced, looks = max((*pilot.best_ladder(pilot.plain(own, rng), self.strides), own) for own in choices)
 
         def chances(designs: Floats) -> Floats:
             return np.asarray(expit(log_odds(designs.T)))
 
         if plain >= weighted:
-            return Ladder.plain(candidates[low : high + 1], purity, risk, looks, chances, rng)
-        rungs = candidates[bottom : top + 1]
+            return Ladder.plain([candidates[k] for k in spaced], purity, risk, looks, chances, rng)
+        rungs = [candidates[k] for k in stretch]
         for_the_lowest = min(samples, 3 * math.log(risk) / (purity - 1)) * rungs[-1].volume_over(rungs[0])
         groups = math.ceil(1.2 * max(samples, for_the_lowest))
         shape = groups, max(min(self.stream // groups, 256), self.most_count)
@@ -167,19 +172,22 @@ class _Pilot:
             np.where(arrivals > rates[..., None] * looks, looks, np.inf).min(axis=2) / self._terms.samples
         )
 
-    def best_stretch(self, needs: Floats) -> tuple[float, int, int]:
-        """The expected log volume, and the lowest and the highest rung for it."""
-        volumes, rungs = np.exp(self._log_volumes)[:, None, None], np.arange(len(needs))
-        is_above = rungs >= rungs[:, None]
-        # By a rung, a top and a scenario: how densely the rung is sampled for its own sake, or that of any up to the
-        # top.
-        density = np.maximum.accumulate(np.minimum(needs, 2) / volumes[:, 0] * is_above[..., None], axis=1)
+    def best_ladder(self, needs: Floats, strides: tuple[int, ...]) -> tuple[float, list[int]]:
+        """The expected log volume, and the rungs for it."""
+        choices = (np.arange(first, len(needs), stride) for stride in strides for first in range(stride))
+        return max(self._best_stretch(needs[rungs], rungs) for rungs in choices if len(rungs))
+
+    def _best_stretch(self, needs: Floats, rungs: Ints) -> tuple[float, list[int]]:
+        logs = self._log_volumes[rungs]
+        volumes, heights = np.exp(logs)[:, None, None], logs - logs[:, None]
+        # By a rung, a top and a scenario: how densely the rung is sampled, for its own sake or for one above it.
+        density = np.maximum.accumulate(np.minimum(needs, 2) / volumes[:, 0] * (heights >= 0)[..., None], axis=1)
         shells = np.diff(volumes, axis=0, prepend=0) * density
         cost = volumes * density + shells[::-1].cumsum(axis=0)[::-1] - shells
-        reached = (cost <= 1 + 1e-9).mean(axis=2) * is_above
+        reached = (cost <= 1 + 1e-9).mean(axis=2) * (heights >= 0) * (heights <= self._planner.tallest)
         if not reached.any():
-            return -np.inf, 0, 0
-        gains = np.where(rungs > rungs[:, None], np.diff(self._log_volumes, prepend=0), self._terms.failure_cost)
-        values = np.where(reached.diagonal() > 0, self._log_volumes + (reached * gains).sum(axis=1), -np.inf)
+            return -np.inf, [int(rungs[0])]
+        gains = np.where(heights > 0, np.diff(logs, prepend=0), self._terms.failure_cost)
+        values = np.where(reached.diagonal() > 0, logs + (reached * gains).sum(axis=1), -np.inf)
         bottom = int(values.argmax())
-        return float(values[bottom]), bottom, int(np.flatnonzero(reached[bottom])[-1])
+        return float(values[bottom]), rungs[bottom : np.flatnonzero(reached[bottom])[-1] + 1].tolist()

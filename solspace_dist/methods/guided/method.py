@@ -118,7 +118,7 @@ class Guided:
         share = np.interp(good_share, (0, 1 - self._strategy.acquisition.space_filling), self._strategy.survey[::-1])
         share *= self._strategy.coarse.survey_share(belief.surrogate.model)
         if belief.radius < before:
-            share *= np.ptp(belief.box(None), axis=0).mean()
+            share *= max(np.ptp(belief.box(None), axis=0).mean(), 1 - good_share)
         if self._progress(memory, evidence) < share:
             return self._round("survey", space, memory, belief)
         belief, space = belief.located(space, rng)
@@ -132,7 +132,7 @@ class Guided:
         if due := [at for at in memory.pair_at if progress >= at]:
             space, pairing = strategy.optimiser.paired(space, belief.aim(space, bad_share), rng)
             memory = replace(memory, pair_at=memory.pair_at[len(due) :], pairing=pairing)
-        belief = belief.narrowed(progress * (not is_sure))
+        belief = belief if is_sure else belief.narrowed(progress)
         moved = belief.moved(space, bad_share, rng, is_sure)
         is_at_rest = abs(moved.log_volume - space.log_volume) < strategy.optimiser.tolerance * space.freedom
         may_end = is_at_rest and not memory.pair_at and progress > strategy.survey[0]

@@ -44,7 +44,7 @@ class Strategy:
     review: float = 0.6
     head_start: float = 0.55
     boldest: float = 0.09
-    sharpness: float = 2.5
+    sharpness: float = 2.2
     sure: float = 0.1
-    failure_costs: tuple[float, float] = (0.5, 1.6)
+    failure_costs: tuple[float, float] = (0.5, 1.5)
     search_rounds: int = 25

@@ -10,7 +10,8 @@ from ..domain import START_RADIUS, Domain
 
 @dataclass(frozen=True)
 class TrustRegion:
-    """A box: the bounding box of the space, or at first of a small one amid the good designs, with `radius` times its
+    """A box: the bounding box of the space, or at first of a small one amid the good designs, with `radius` / sqrt(d)
+    times its
     width all round.
 
     Spaces move and designs are drawn only inside it. As in TuRBO (Eriksson et al. 2019, arXiv:1910.01739), it widens
@@ -27,7 +28,7 @@ class TrustRegion:
 
     growth: float = 2.0
     severity: float = 3.5
-    radii: tuple[float, float, float] = (0.06, 0.2, 0.7)
+    radii: tuple[float, float, float] = (0.25, 0.85, 2.8)
     rejected: float = 0.65
     least_width: float = 0.8
     outside: float = 0.4
@@ -35,13 +36,13 @@ class TrustRegion:
 
     def box(self, centre: Floats, radius: float, domain: Domain) -> Floats:
         """`centre` is a box too. All values of a variable that has few are equally near."""
-        box = np.clip(centre + radius * np.outer([-1, 1], _widths(centre)), 0, 1)
+        box = np.clip(centre + radius * np.outer([-1, 1], _steps(centre)), 0, 1)
         box[:, [*domain.few_valued, *domain.held_columns]] = [[0], [1]]
         return np.asarray(box)
 
     def widest(self, centre: Floats) -> float:
         """The radius that reaches everywhere."""
-        return max(float((np.maximum(centre[0], 1 - centre[1]) / _widths(centre)).max()), self.radii[0])
+        return max(float((np.maximum(centre[0], 1 - centre[1]) / _steps(centre)).max()), self.radii[0])
 
     def agreement(self, chances: Floats, good: Flags) -> float:
         """q, with one design added to each side so that a small round says little."""
@@ -54,6 +55,11 @@ class TrustRegion:
     def weights(self, focus: Floats, designs: Floats) -> Floats:
         outside = np.maximum(np.maximum(focus[0] - designs, designs - focus[1]), 0) / _widths(focus)
         return np.asarray((1 + self.locality * (outside**2).sum(axis=1)) ** -1.5 + 1e-3)
+
+
+def _steps(box: Floats) -> Floats:
+    """What a radius of 1 adds on each side. Errors add up over the variables, so many of them get shorter steps."""
+    return np.asarray(_widths(box) / np.sqrt(box.shape[1]))
 
 
 def _widths(box: Floats) -> Floats:
