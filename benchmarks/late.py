@@ -5,6 +5,8 @@ import numpy as np
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
 
+from .common import REPORTED_SEEDS, good_share, main
+
 _STEEL = {"density": 7850.0, "modulus": 210e9}
 
 
@@ -36,3 +38,31 @@ def tuned_heat() -> ss.Problem:
     variables = heat.variables | {"t5": heat.variables["t5"].model_copy(update={"late": True})}
     groups = [group for group in heat.groups if "t5" not in group]
     return ss.Problem(heat.objective, variables, heat.requirements, groups)
+
+
+def _report(problem: ss.Problem, cases: int) -> None:
+    volumes = []
+    for seed in REPORTED_SEEDS:
+        result = ss.solve(problem, budget=3000, seed=seed, workers=0)
+        volumes.append(result.volume * result.certified)
+        print(
+            f"seed {seed}: volume {result.volume:.3g}, {'' if result.certified else 'un'}certified, "
+            f"{result.evaluations} evaluations, purity {good_share(problem, result.space.sample(cases, seed=1)):.2%}; "
+            f"blocks {', '.join(f'{block.size:.3g}' for block in result.space.blocks)}",
+            flush=True,
+        )
+    print(f"median certified volume {np.median(volumes):.3g}")
+
+
+def shaft() -> None:
+    """at 99 % from 3,000 evaluations; the best fixed mass gives 7.3e-7, and perfect tuning 2.94e-5"""
+    _report(tuned_shaft(), 200_000)
+
+
+def heat() -> None:
+    """the same with the last heater's power late, so that the volume is of nine variables"""
+    _report(tuned_heat(), 2000)
+
+
+if __name__ == "__main__":
+    main(shaft, heat)
