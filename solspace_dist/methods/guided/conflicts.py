@@ -15,6 +15,7 @@ _CASES = 4000
 _SAME_PLACE = 1e-7  # in the unit cube
 _FEWEST_AT_A_POINT = 3  # simulations
 _BEYOND_LUCK = 1e-3
+_NEAR_THE_RULE = 0.02  # of a late variable's range; the rule has been refitted since most simulations
 
 
 def refuse_bad_wishes(task: Task, starts: Evidence) -> None:
@@ -27,7 +28,7 @@ def refuse_bad_wishes(task: Task, starts: Evidence) -> None:
 
 def refuse_conflicts(surrogate: Surrogate, space: Space, has_failed: bool, rng: np.random.Generator) -> None:
     """Raise if the wishes keep `space`, the smallest that honours them, from the purity. Its try may have failed."""
-    task, evidence = surrogate.task, surrogate.on_the_rule(surrogate.evidence)
+    task, evidence = surrogate.task, surrogate.on_the_rule(surrogate.evidence, _NEAR_THE_RULE)
     if not task.domain.wishes and not task.domain.fixed_labels:
         return
     designs = space.sample(_CASES, rng)

@@ -17,7 +17,7 @@ from ..task import Task
 from .repeats import KnownOutcomes
 
 _CASES = 3000  # uniform designs that stand for a space
-_SAME_SETTING = 0.02  # of a late variable's range
+_SAME_SETTING = 1e-3  # of a late variable's range; a narrow one far from zero leaves few digits
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,12 @@ class Surrogate:
     def ruled(self, designs: Floats) -> Floats:
         return self.rule.applied(designs) if self.rule else designs
 
-    def on_the_rule(self, evidence: Evidence) -> Evidence:
-        """The part that speaks for a space: its late variables are all but where the rule puts them."""
+    def on_the_rule(self, evidence: Evidence, tolerance: float = _SAME_SETTING) -> Evidence:
+        """The part that speaks for a space: its late variables are where the rule puts them."""
         if not self.rule:
             return evidence
         gaps = self.features(evidence.designs.T) - self.features(self.ruled(evidence.designs).T)
-        return evidence[(np.abs(gaps) < _SAME_SETTING).all(axis=0)]
+        return evidence[(np.abs(gaps) < tolerance).all(axis=0)]
 
     def features(self, columns: Floats) -> Floats:
         return self.task.domain.features(columns)
