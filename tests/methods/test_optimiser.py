@@ -10,6 +10,7 @@ from solspace_dist.methods.guided.ladder_plan import LadderPlanner
 from solspace_dist.methods.guided.optimise.optimiser import Optimiser
 from solspace_dist.methods.guided.optimise.outlines import Bounds
 from solspace_dist.methods.guided.optimise.slices import outline_of
+from solspace_dist.methods.guided.optimise.starts import seed_space
 from solspace_dist.methods.guided.optimise.stepping import Stepping
 
 from .surrogates import aim_of, cube, task_of
@@ -83,6 +84,13 @@ def test_a_space_leaves_a_small_region_for_a_larger_one():
     given = task.domain.around(start[0], 0.02, task.layout)
     space = Optimiser().relocated(given, start, aim_of(task, log_odds, 0.01), np.random.default_rng(0))
     assert space.contains(np.full((1, 2), 0.7))[0]
+
+
+@pytest.mark.parametrize(("elsewhere", "is_tiny"), [(0.5, False), (30.0, True)])
+def test_a_seed_is_tiny_only_if_the_surrogate_is_sure_that_it_must_be(elsewhere, is_tiny):
+    task = task_of("ab")
+    aim = aim_of(task, lambda columns: np.where(np.hypot(*(columns - 0.5)) < 1e-3, -30, elsewhere), 0.01)
+    assert (seed_space(np.full(2, 0.5), task.layout, aim, np.random.default_rng(0)).volume < 1e-4) == is_tiny
 
 
 def test_an_outline_on_the_walls_never_winds_twice():

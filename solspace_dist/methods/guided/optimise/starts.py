@@ -81,7 +81,9 @@ def seed_space(design: Floats, layout: Layout, aim: Aim, rng: np.random.Generato
     radius, last = 4 * START_RADIUS, math.inf
     while radius > FINEST:
         space = aim.task.domain.around(design, radius, layout)
-        if (aim.log_odds(space.sample(200, rng).T) < 0).mean() > 0.8:
+        chances = aim.chances(space.sample(200, rng))
+        # Mere uncertainty is no reason to go below the usual size, from which a space would take many rounds to regrow.
+        if (chances < 0.5).mean() > 0.8 or (radius <= START_RADIUS and (chances * (1 - chances)).mean() > 0.05):
             return space
         if space.log_volume > last - 0.2:  # the wishes let it get no smaller
             break
