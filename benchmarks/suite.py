@@ -284,3 +284,11 @@ SUITE = {
     ),
 }
 CASES = SUITE | LARGE
+
+
+def coarse_kinked(x: Floats) -> Floats:
+    """A model of `kinked` whose output is 20 % too low: by 8 to 32 %, depending on the design."""
+    return np.asarray(kinked(x) * (0.8 + 0.12 * np.sin(4 * x[:, 0] + 2 * x[:, 3] - 3 * x[:, 5])))
+
+
+COARSE = _case("a coarse model", coarse_kinked, [_UNIT] * 6, [{"max": 0.55}], 3, SUITE["kinked"].inside)

@@ -1,11 +1,14 @@
 """result.json."""
 
 import sys
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
+from ..methods.audit import Difference
 from ..methods.certify.bounds import Certificate, no_certificate
 from ..spaces.late import LateRule, late_of
 from ..spaces.space import SolutionSpace
@@ -35,7 +38,7 @@ def write_answer(answer: Answer) -> None:
         "pairing": [{"variables": [a, b], "gain": gain} for a, b, gain in answer.pairing],
     }
     data |= {"late": answer.space.late_rule.to_json()} if answer.space.late_rule else {}
-    data |= {"reuse": [vars(reuse) for reuse in answer.reuse]} if answer.reuse else {}
+    data |= _stored_reuse(answer.reuse)
     data |= {"excluded": vars(answer.excluded)} if answer.excluded else {}
     data |= {
         key: True for key, holds in (("preview", answer.is_preview), ("start_outside", answer.left_its_start)) if holds
@@ -90,9 +93,29 @@ def _answer_in(run: RunFolder) -> Answer:
             tuple((pair["variables"][0], pair["variables"][1], pair["gain"]) for pair in data["pairing"]),
             problem,
             run,
-            tuple(Reuse(**reuse) for reuse in data.get("reuse", ())),
+            _reuse_in(data),
             data.get("preview", False),
             data.get("start_outside", False),
             warnings=tuple(map(str, data.get("warnings", ()))),
             excluded=Excluded(**data["excluded"]) if "excluded" in data else None,
         )
+
+
+def _stored_reuse(sources: Sequence[Reuse]) -> dict[str, Any]:
+    """`coarse` stands beside `reuse`, since a reader of format 2 refuses other keys in that."""
+    reuse = [{key: getattr(s, key) for key in ("source", "rows", "skipped", "contradicted")} for s in sources]
+    coarse = {
+        s.source: {"differences": {name: d._asdict() for name, d in s.differences.items()}, "helped": s.helped}
+        for s in sources
+        if s.contradicted
+    }
+    return {key: value for key, value in (("reuse", reuse), ("coarse", coarse)) if value}
+
+
+def _reuse_in(data: Mapping[str, Any]) -> tuple[Reuse, ...]:
+    sources = []
+    for entry in data.get("reuse", ()):
+        coarse = data.get("coarse", {}).get(entry["source"], {})
+        differences = {name: Difference(**stored) for name, stored in coarse.get("differences", {}).items()}
+        sources.append(Reuse(**entry, differences=differences, helped=coarse.get("helped", False)))
+    return tuple(sources)

@@ -71,17 +71,26 @@ def rows_used(reuse: Reuse) -> str:
     return f"Reused {reuse.rows:,} of {total:,} rows of {reuse.source}" + (f"; {left_out}." if left_out else ".")
 
 
-def contradictions(sources: Sequence[Reuse]) -> list[str]:
-    return [
+def contradiction(reuse: Reuse) -> str:
+    sizes = "; ".join(
+        f"its {name} is {100 * abs(mean):,.0f} % {'lower' if mean < 0 else 'higher'}, give or take {100 * sd:,.0f}"
+        for name, (mean, sd) in reuse.differences.items()
+    )
+    return (
         f"New simulations disagree with {reuse.source}: {reuse.contradicted} of its designs gave other outputs "
-        "when simulated again, so the run does not rely on it."
-        for reuse in sources
-        if reuse.contradicted
-    ]
+        f"when simulated again{f' ({sizes})' if sizes else ''}."
+    )
 
 
 def reuse(answer: Answer) -> list[str]:
-    return [rows_used(source) for source in answer.reuse if not source.contradicted] + contradictions(answer.reuse)
+    lines = []
+    for source in answer.reuse:
+        if source.helped or not source.contradicted:
+            lines.append(rows_used(source))
+        if source.contradicted:
+            outcome = "It helped: the run learned the difference." if source.helped else "It did not help."
+            lines.append(f"{contradiction(source)} {outcome} The certificate does not rely on it.")
+    return lines
 
 
 def verdict(answer: Answer) -> str:

@@ -26,7 +26,7 @@ def test_jacobians_agree_with_finite_differences(name):
         jacobian = network._Layers(model.widths, model.parameters, inputs).jacobian()
     else:
         model.parameters[-1] = -0.1
-        jacobian = envelope._Layers(model, model.parameters, monomials.evaluate(model.table, inputs)).jacobian(True)
+        jacobian = envelope.Layers(model, model.parameters, monomials.evaluate(model.table, inputs)).jacobian(True)
     step = 1e-3 * rng.standard_normal(len(model.parameters))
     ahead, behind = (type(model)(**vars(model) | {"parameters": model.parameters + s * step})(inputs) for s in (1, -1))
     np.testing.assert_allclose((ahead - behind) / 2, step @ jacobian, atol=2e-4)

@@ -6,7 +6,8 @@ import pytest
 from solspace_dist.methods.guided.coarse import CoarseLearning
 from solspace_dist.models.ensemble import ModelSelection
 from solspace_dist.models.failure_model import FailureModel
-from solspace_dist.models.families.envelope import FineTuning, SoftMaximum
+from solspace_dist.models.families.envelope import SoftMaximum
+from solspace_dist.models.families.tuned_envelope import FineTuning
 from solspace_dist.models.fitting import TrainingSet
 from solspace_dist.models.multi_fidelity import MultiFidelityModel, stored_coarse_models
 from solspace_dist.models.observations import Observations

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...models.ensemble import Ensemble
 from ...models.failure_model import FailureModel
-from ...models.families.envelope import FineTuning
 from ...models.families.gaussian_process import SparseKriging
 from ...models.families.polynomial import StepwisePolynomial
+from ...models.families.tuned_envelope import FineTuning
 from ...models.multi_fidelity import (
     CoarseLearner,
     CoarseModel,

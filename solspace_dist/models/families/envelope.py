@@ -14,7 +14,7 @@ from ...arrays import Flags, Floats, Ints
 from .. import monomials, vector_math
 from ..fitting import TrainingSet, levenberg_marquardt
 
-_SOFTNESS_GEAR = 10  # keeps damping and decay from freezing the softness
+SOFTNESS_GEAR = 10  # keeps damping and decay from freezing the softness
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class Envelope:
     is_product: Flags  # then each property is the exponential of its polynomial
 
     def __call__(self, inputs: Floats) -> Floats:
-        return _Layers(self, self.parameters, monomials.evaluate(self.table, inputs)).value
+        return Layers(self, self.parameters, monomials.evaluate(self.table, inputs)).value
 
 
-class _Layers:
+class Layers:
     def __init__(self, model: Envelope, parameters: Floats, terms: Floats) -> None:
         links, self.is_product = model.links, bool(model.is_product)
         count = links[0, -1] + 1
@@ -37,7 +37,7 @@ class _Layers:
         mixing[links[0], links[1]] = parameters[: links.shape[1]]
         self.links, self.terms = links, terms
         self.heads = parameters[links.shape[1] : -1].reshape(-1, count + 1).astype(np.float32)
-        self.softness = np.float32(math.exp(min(max(_SOFTNESS_GEAR * parameters[-1], -8), 3)))
+        self.softness = np.float32(math.exp(min(max(SOFTNESS_GEAR * parameters[-1], -8), 3)))
         self.properties = mixing @ terms
         if self.is_product:
             vector_math.exp(self.properties)
@@ -52,7 +52,7 @@ class _Layers:
         by_link = by_property[self.links[0]] * self.terms[self.links[1]]
         by_head = (shares[:, None] * padded).reshape(-1, len(self.value))
         return np.vstack(
-            [by_link, by_head, may_harden * _SOFTNESS_GEAR * (self.value - (shares * self.levels).sum(axis=0))]
+            [by_link, by_head, may_harden * SOFTNESS_GEAR * (self.value - (shares * self.levels).sum(axis=0))]
         )
 
 
@@ -95,8 +95,8 @@ class SoftMaximum:
         heads = int(np.clip(affordable // (model.links[0, -1] + 2), *self.heads))
         parameters, decay = model.parameters, float(model.decay[0])
 
-        def layers(parameters: Floats) -> _Layers:
-            return _Layers(model, parameters, terms)
+        def layers(parameters: Floats) -> Layers:
+            return Layers(model, parameters, terms)
 
         def fitted(data: TrainingSet, may_harden: bool) -> tuple[Floats, float]:
             value, jacobian = lambda p: layers(p).value, lambda p: layers(p).jacobian(may_harden)
@@ -125,7 +125,7 @@ class SoftMaximum:
                 weights += [(term == (variable,)) / (1 + self.is_product) for term in own]
                 count += 1
             terms += own
-        softness = 0.0 if data.is_binary else np.log(1.5 * data.typical) / _SOFTNESS_GEAR
+        softness = 0.0 if data.is_binary else np.log(1.5 * data.typical) / SOFTNESS_GEAR
         parameters = np.concatenate([weights, 0.01 * rng.standard_normal(count + 1), [softness]])
         decay = np.array([1e-2 if data.is_binary else 1e-3])
         return Envelope(
@@ -133,45 +133,8 @@ class SoftMaximum:
         )
 
 
-@dataclass(frozen=True)
-class FineTuning:
-    """Refits an envelope of a similar output, with a decay toward its parameters (L2-SP, arXiv:1802.01483).
-
-    Each head is a place where the output can peak, and a coarse mesh errs differently at each. So heads are free to
-    move, while the properties, which took many designs to learn, mostly stay.
-
-    properties: how freely their parameters move, against those of the heads.
-    steps: of the optimiser.
-    """
-
-    properties: float = 0.1
-    steps: int = 20
-
-    function = Envelope
-
-    def fit(self, data: TrainingSet, old: Envelope, rng: np.random.Generator) -> Envelope | None:
-        terms, links = monomials.evaluate(old.table, data.inputs), old.links.shape[1]
-        rows = np.vstack([np.ones(len(data.targets)), old(data.inputs)]) * data.linearised(data.targets)[0]
-        offset, factor = np.linalg.lstsq(rows.T, rows[0] * data.targets)[0]
-        if not factor > 0:  # a maximum would become a minimum
-            return None
-        origin = old.parameters.copy()
-        heads = origin[links:-1].reshape(-1, old.links[0, -1] + 2)
-        heads *= factor
-        heads[:, -1] += offset
-        origin[-1] += math.log(factor) / _SOFTNESS_GEAR
-        freedom = np.where(np.arange(len(origin)) < links, self.properties, 1).astype(np.float32)
-
-        def layers(moves: Floats) -> _Layers:
-            return _Layers(old, origin + freedom * moves, terms)
-
-        value, jacobian = lambda m: layers(m).value, lambda m: layers(m).jacobian(False) * freedom[:, None]
-        moves, _ = levenberg_marquardt(data, np.zeros_like(origin), 1e-2, value, jacobian, self.steps)
-        return replace(old, parameters=origin + freedom * moves)
-
-
 def _with_new_heads(
-    data: TrainingSet, layers: _Layers, parameters: Floats, wanted: int, rng: np.random.Generator
+    data: TrainingSet, layers: Layers, parameters: Floats, wanted: int, rng: np.random.Generator
 ) -> Floats:
     """Drop idle heads, and split busy ones where the error is. At most doubles their number."""
     shares = layers.shares / layers.total

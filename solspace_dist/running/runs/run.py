@@ -13,6 +13,7 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...methods.course import Course
 from ...methods.evidence import Evidence, make_evidence
+from ...methods.guided.coarse import has_helped
 from ...methods.guided.strategy import Strategy
 from ...methods.plan import Plan, Remaining
 from ...methods.task import Task
@@ -105,7 +106,7 @@ class Run:
 
     def can_advance(self, news: float = 1) -> bool:
         """Whether to advance without waiting for more: with `news` times the plan's size in new outcomes."""
-        if self._ahead or self.plan.phase == "certify" or self.tally.working_design is None:
+        if self._ahead or self.plan.phase in ("audit", "certify") or self.tally.working_design is None:
             return not self.ledger.out if self._ahead else self.ledger.have_arrived(_whole(self.round, self.plan))
         return len(self.ledger.arrived) >= news * self.plan.size or not self.ledger.out
 
@@ -177,8 +178,12 @@ class Run:
         self._load()
 
     def reuse(self) -> tuple[Reuse, ...]:
-        counts = self._course.audit.disagreements(self.ledger.evidence(0))
-        return tuple(Reuse(s.name, len(s.designs), s.skipped, n) for s, n in zip(self._sources, counts, strict=True))
+        audit, own = self._course.audit, self.ledger.evidence(0)
+        findings = zip(self._sources, audit.disagreements(own), audit.differences(own), strict=True)
+        return tuple(
+            Reuse(s.name, len(s.designs), s.skipped, count, differences, has_helped(place, self.plan.cache))
+            for place, (s, count, differences) in enumerate(findings)
+        )
 
     def _load(self) -> None:
         self.ledger = Ledger(self.problem, self.folder, self._numbers)
@@ -216,8 +221,9 @@ class Run:
     def _planned(self, plan: Plan, evidence: Evidence, joined: list[Key] | None) -> Step:
         step = Step(self._consulted(partial(self._course.tell, plan, evidence)), joined)
         if plan.phase == "audit":
-            for line in words.contradictions(self.reuse()):
-                log.warning("%s", line)
+            for source in self.reuse():
+                if source.contradicted:
+                    log.warning("%s The run will try to learn the difference.", words.contradiction(source))
         return step
 
     def _consulted(self, work: Callable[[], Any]) -> Any:

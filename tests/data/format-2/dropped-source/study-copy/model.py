@@ -1,0 +1,2 @@
+def simulate(x):
+    return float(sum((x - 0.5) ** 2))
