@@ -54,8 +54,11 @@ class FineTuning:
         def layers(moves: Floats) -> Layers:
             return Layers(old, origin + freedom * moves, terms)
 
-        value, jacobian = lambda m: layers(m).value, lambda m: layers(m).jacobian(False) * freedom[:, None]
-        moves, decay = levenberg_marquardt(data, np.zeros_like(origin), self.decay, value, jacobian, self.steps)
+        def jacobian(moves: Floats) -> Floats:
+            return layers(moves).jacobian(False) * freedom[:, None]
+
+        start = np.zeros_like(origin)
+        moves, decay = levenberg_marquardt(data, start, self.decay, lambda m: layers(m).value, jacobian, self.steps)
         tuned = layers(moves)
         scales, residuals = data.linearised(tuned.value)
         rows, padded = jacobian(moves) * scales, _padded(tuned) * scales
@@ -64,7 +67,7 @@ class FineTuning:
 
         precisions = (padded * (tuned.shares / tuned.total)[:, None]) @ padded.T + decay * np.eye(len(padded))
         reach = max(math.sqrt(left_out.sum() / (scales @ scales)), float(tuned.softness))
-        parts = vars(old) | {"parameters": origin + freedom * moves}
+        parts = vars(replace(old, parameters=origin + freedom * moves))
         model = TunedEnvelope(**parts, whiteners=np.linalg.inv(np.linalg.cholesky(precisions)), level=np.r_[1, reach])
         noise = math.sqrt((left_out / model.with_sd(data.inputs)[1] ** 2).sum() / (scales @ scales))
         return replace(model, level=np.array([noise, reach])) if math.isfinite(noise) else None
