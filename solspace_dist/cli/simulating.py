@@ -120,20 +120,26 @@ def resume(
 @click.option(
     "--samples", type=click.IntRange(1, limits.EVALUATIONS), default=1000, metavar="N", help="1000 by default."
 )
+@click.option("--edges", is_flag=True, help="Put every team on the edge of its block.")
 @_study
 @_changed
 @_on_a_cluster
 def verify(
-    resources: "Resources", folder: Path, samples: int, study: str | None, accept_changed_objective: bool
+    resources: "Resources", folder: Path, samples: int, edges: bool, study: str | None, accept_changed_objective: bool
 ) -> None:
     """Test a finished space with fresh samples."""
-    from ..results.words import promise
+    from ..results.stored import read_answer
+    from ..results.words import ON_EDGES, UNIFORM, promise, verdict
     from ..running.entry.verify import verify_runs
+    from ..storage.folder import RunFolder
 
     with redirect_stdout(sys.stderr):
-        verified = verify_runs(folder, samples, resources, study, accept_changed_objective)
-    for seed, certificate in verified.items():
-        click.echo(f"Seed {seed}: " * (len(verified) > 1) + promise(certificate))
+        verified = verify_runs(folder, samples, resources, study, accept_changed_objective, edges)
+    for answer in (read_answer(run.path) for run in RunFolder(folder).runs()):
+        sentence = promise(verified[answer.seed], ON_EDGES if edges else UNIFORM)
+        click.echo(f"Seed {answer.seed}: " * (len(verified) > 1) + sentence)
+        if answer.everywhere and answer.everywhere.bad_later:
+            click.echo(verdict(answer))
 
 
 @click.command()

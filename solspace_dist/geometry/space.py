@@ -11,6 +11,7 @@ from ..arrays import Flags, Floats
 from . import rings
 from .blocks import Block, Interval, Polygon
 from .cells import Cells
+from .edges import Edge, Listed, is_a_teams
 from .held import Held
 from .rows import Rows
 from .stack import Stack
@@ -71,6 +72,10 @@ class Space:
             designs[:, block.columns] = block.sample(n, rng)
         return designs
 
+    def on_edges(self) -> "Space":
+        """To draw from: its designs have every team on the edge of its block."""
+        return Space.of(Edge(block.columns, block) if is_a_teams(block) else block for block in self.blocks)
+
     def grown(self, distance: float) -> "Space":
         return Space.of(block.grown(distance) for block in self.blocks)
 
@@ -101,6 +106,10 @@ def _block(data: dict[str, Any]) -> Block:
     columns = tuple(data["columns"])
     if "held" in data:
         return Held(columns, _block(data["held"]), data["given"])
+    if "edge" in data:
+        return Edge(columns, _block(data["edge"]))
+    if "listed" in data:
+        return Listed(columns, np.array(data["listed"]))
     if "rows" in data:
         return Rows(columns, data["rows"])
     if "sections" in data:

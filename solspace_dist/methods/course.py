@@ -11,8 +11,10 @@ from ..study.problem import Problem
 from ..study.settings import Settings
 from .audit import Audit
 from .evidence import Evidence
+from .guided.belief import Belief
 from .guided.budget import default_budget
 from .guided.conflicts import refuse_bad_wishes
+from .guided.everywhere.method import GuidedEverywhere
 from .guided.method import Guided
 from .guided.preview import preview
 from .guided.repeats import unseen
@@ -106,6 +108,15 @@ class Course:
             return plan
         return self._method.doubted(plan, self.audit.known(own), self._rng(own, 2))
 
+    def edge_risk(self, plan: Plan, own: Evidence) -> float | None:
+        """The bad share with every team on its edge, as the plan's models predict it. None if it has none."""
+        if self._task.settings.method != "guided" or not plan.space:
+            return None
+        belief = Belief.restored(self._strategy, self._task, self.audit.known(own), plan.cache, plan.memory)
+        if not belief.surrogate.model.ensembles:
+            return None
+        return round(float(belief.surrogate.chances_in(plan.space.on_edges(), self._rng(own, 3), 3).mean()), 5)
+
     def _starting(self, evidence: Evidence) -> Plan:
         if self._starts:
             return Plan("start", len(self._starts))
@@ -153,6 +164,8 @@ def budget_of(problem: Problem, settings: Settings) -> int | None:
 
 
 def _lower_aim(settings: Settings) -> str:
+    if settings.promise == "everywhere":
+        return ' for promise = "everywhere". A lower `purity` needs fewer'
     purity = Strategy().budgeting.highest_purity((settings.budget or 0) - _LEAST_SEARCH, 1 - settings.confidence)
     if settings.method != "guided" or purity is None:
         return ""
@@ -164,7 +177,7 @@ def _lower_aim(settings: Settings) -> str:
 
 def _method(task: Task, strategy: Strategy) -> Method:
     if task.settings.method == "guided":
-        return Guided(task, strategy)
+        return (GuidedEverywhere if task.settings.promise == "everywhere" else Guided)(task, strategy)
     if task.choose_pairs and task.settings.method != "box":
         return PairsFirst(task)
     return Trimming(task)

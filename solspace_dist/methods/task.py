@@ -37,6 +37,7 @@ class Task:
     constraints: Constraints | None
     variables: Mapping[str, Variable]
     start_rule: LateRule | None = None  # of the late variables, if the start is a space that is only tested
+    tests_edges: bool = False  # such a test has every team on the edge of its block
 
     @property
     def dimension(self) -> int:
@@ -109,6 +110,7 @@ def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, doma
     )
     kinds = problem.variables.values()
     asked = {
+        'promise = "everywhere"': settings.promise == "everywhere",
         "`contains`": settings.contains,
         "`fixed`": settings.fixed,
         "`reuse`": settings.reuse or settings.preview,
@@ -121,6 +123,8 @@ def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, doma
     }
     if settings.preview and not settings.reuse:
         raise InputError("a preview is drawn from earlier evaluations alone; name them with --reuse")
+    if settings.preview and settings.promise == "everywhere":
+        raise InputError('promise = "everywhere" rests on new simulations of the worst designs, so it has no preview')
     if settings.method != "guided" and (beyond := [what for what, given in asked.items() if given]):
         raise InputError(f'the {settings.method} method cannot work with {beyond[0]}; use method = "guided"')
 

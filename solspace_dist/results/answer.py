@@ -9,6 +9,7 @@ from ..methods.certify.bounds import Certificate
 from ..spaces.space import SolutionSpace
 from ..storage.folder import RunFolder
 from ..study.problem import Problem
+from .everywhere import EdgeEvidence
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Answer:
     left_its_start: bool = False  # a start design was given, and is outside the space
     warnings: tuple[str, ...] = ()
     excluded: Excluded | None = None
+    edge_risk: float | None = None  # the predicted bad share, if every team goes to its edge
+    everywhere: EdgeEvidence | None = None  # if that was the promise
 
     @property
     def volume(self) -> float:
@@ -61,4 +64,5 @@ class Answer:
 
     @property
     def certified(self) -> bool:
-        return self.certificate.purity_at_least >= self.purity_asked
+        holds_on_edges = not self.everywhere or self.everywhere.holds(self.purity_asked)
+        return self.certificate.purity_at_least >= self.purity_asked and holds_on_edges

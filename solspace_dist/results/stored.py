@@ -17,11 +17,12 @@ from ..storage.files import interpreting, read_json, write_json
 from ..storage.folder import CHANGED, RunFolder
 from ..study.problem import describe, format_of, from_description
 from .answer import Answer, Excluded, Reuse
+from .everywhere import EdgeEvidence
 
 
 def write_answer(answer: Answer) -> None:
     data = {
-        "format": format_of(answer.problem),
+        "format": 3 if answer.everywhere else format_of(answer.problem),
         "method": answer.method,
         "seed": answer.seed,
         **describe(answer.problem),
@@ -34,11 +35,14 @@ def write_answer(answer: Answer) -> None:
         "certificate": answer.certificate.to_json(),
         "purity_asked": answer.purity_asked,
         "certified": answer.certified,
+        "promise": "everywhere" if answer.everywhere else "on-average",
+        "edge_risk": answer.edge_risk,
         "warnings": list(answer.warnings),
         "pairing": [{"variables": [a, b], "gain": gain} for a, b, gain in answer.pairing],
     }
     data |= {"late": answer.space.late_rule.to_json()} if answer.space.late_rule else {}
     data |= _stored_reuse(answer.reuse)
+    data |= answer.everywhere.to_json() if answer.everywhere else {}
     data |= {"excluded": vars(answer.excluded)} if answer.excluded else {}
     data |= {
         key: True for key, holds in (("preview", answer.is_preview), ("start_outside", answer.left_its_start)) if holds
@@ -55,8 +59,10 @@ def keep_only_certificates_of(changed: str | None, answer: Answer) -> None:
     """Clear result.json of what holds for other objectives than the `changed` one, or the run's if that is None."""
     data = read_json(answer.folder.result_path)
     if data.pop(CHANGED, None) != changed:
-        untested = no_certificate(answer.certificate.confidence).to_json()
-        data |= {"certificate": untested, "certified": False, "verifications": []}
+        untested = no_certificate(answer.certificate.confidence)
+        data |= {"certificate": untested.to_json(), "certified": False, "verifications": [], "edge_risk": None}
+        data |= EdgeEvidence(untested).to_json() if answer.everywhere else {}
+        data.pop("edge_verifications", None)
         write_json(answer.folder.result_path, data | ({CHANGED: changed} if changed else {}))
 
 
@@ -98,6 +104,8 @@ def _answer_in(run: RunFolder) -> Answer:
             data.get("start_outside", False),
             warnings=tuple(map(str, data.get("warnings", ()))),
             excluded=Excluded(**data["excluded"]) if "excluded" in data else None,
+            edge_risk=None if data.get("edge_risk") is None else float(data["edge_risk"]),
+            everywhere=EdgeEvidence.from_json(data) if data.get("promise") == "everywhere" else None,
         )
 
 

@@ -12,9 +12,15 @@ from ..solvers.outcome import FAILURES
 from ..spaces.blocks import Block
 from ..study.problem import Problem
 from .answer import Answer, Reuse
+from .everywhere import EdgeEvidence
 from .limits import allowed
 from .numbers import power_of_ten
 from .sheets import pieces_of
+
+UNIFORM = "the designs drawn uniformly from the space"
+ON_EDGES = "the designs with every team on the edge of its block"
+_AT_THE_WORST = "the draws of the scatter at the worst designs that a search found"
+_MOST_NAMED = 12  # values of the worst design; result.json has all
 
 
 def share_at_least(share: float) -> str:
@@ -35,20 +41,52 @@ def block_name(block: Block) -> str:
     return " & ".join(block.variables)
 
 
-def promise(certificate: Certificate) -> str:
+def promise(certificate: Certificate, designs: str = UNIFORM) -> str:
     if not certificate.risk:
         return "No simulations have tested this space, so nothing is promised of it."
     claim = (
         f"With {percent(certificate.confidence)} confidence, at least {share_at_least(certificate.purity_at_least)} "
-        "of the designs drawn uniformly from the space are good"
+        f"of {designs} are good"
     )
     counts = f"{certificate.bad:,} bad in {certificate.samples:,} fresh samples"
     if certificate.effective_samples is None:
         return f"{claim} ({counts})."
     return (
         f"{claim} ({counts}, which favoured doubtful designs and are weighted for that; "
-        f"{100 * (certificate.conceded or 0):.2f} % of the space counts as bad without a simulation)."
+        f"{100 * (certificate.conceded or 0):.2f} % {'of the space counts' if designs == UNIFORM else 'count'} "
+        "as bad without a simulation)."
     )
+
+
+def edges(answer: Answer) -> list[str]:
+    """How the space fares if every team goes to its edge: what was shown, or else what is expected."""
+    if not (shown := answer.everywhere):
+        advice = 'For a space that holds there, use the guided method with promise = "everywhere"'
+        advice = advice if answer.method != "guided" else advice.replace("use the guided method with", "set")
+        if answer.edge_risk is None:
+            outlook = "far more designs may be bad than on average"
+        else:
+            share = f"about {100 * answer.edge_risk:.2g} %" if 0.001 <= answer.edge_risk < 0.995 else None
+            share = share or ("under 0.1 %" if answer.edge_risk < 0.5 else "all")
+            outlook = f"the models predict that {share} of the designs are bad"
+        return [
+            f"If every team goes to the edge of its block, {outlook}; `solspace verify --edges` measures it. {advice}."
+        ]
+    lines = [promise(shown.certificate, ON_EDGES)] if shown.certificate.risk else []
+    if shown.at_the_worst:
+        return [*lines, promise(shown.at_the_worst, _AT_THE_WORST)]
+    if shown.has_passed and shown.design and shown.outputs:
+        lines.append(
+            f"A search on the models gave the {shown.searched:,} worst designs that it could find, and none was bad "
+            f"when simulated. Of all these simulations, the nearest to a limit had {_values(shown.outputs)}, "
+            f"at {_values(shown.design)}."
+        )
+    return lines
+
+
+def _values(named: Mapping[str, float | str | None]) -> str:
+    parts = [f"{name} = {v:.6g}" if isinstance(v, float) else f"{name} = {v}" for name, v in named.items()]
+    return ", ".join(parts[:_MOST_NAMED]) + " and so on" * (len(parts) > _MOST_NAMED)
 
 
 def scatter(problem: Problem) -> list[str]:
@@ -94,6 +132,8 @@ def reuse(answer: Answer) -> list[str]:
 
 
 def verdict(answer: Answer) -> str:
+    if answer.everywhere:
+        return _verdict_on_everywhere(answer, answer.everywhere)
     asked = percent(answer.purity_asked)
     if answer.certified:
         return f"Certified at the purity asked for, {asked}."
@@ -108,6 +148,36 @@ def verdict(answer: Answer) -> str:
         f"UNCERTIFIED: a purity of {asked} has not been shown for the present objective within the budget. "
         f"A budget of about {budget:,} should help (solspace resume --budget {budget}), "
         "unless designs turn bad at random wherever they lie."
+    )
+
+
+def _verdict_on_everywhere(answer: Answer, shown: EdgeEvidence) -> str:
+    if answer.certified:
+        found = (
+            "the worst designs that were found reach that purity" if shown.at_the_worst else "no bad design was found"
+        )
+        return (
+            f'Certified for the promise "everywhere" at a purity of {percent(answer.purity_asked)}: {found}. '
+            "That is evidence, not proof: the search can miss what the models do not see."
+        )
+    retry = "Have such failures repeated with `retry_on`, and start a new run with --reuse."
+    if shown.fails_by_chance:
+        return (
+            'UNCERTIFIED: the solver fails by chance, so the promise "everywhere" cannot be kept: '
+            f"one and the same design has both failed and worked. {retry}"
+        )
+    if shown.bad_later:
+        return f"UNCERTIFIED: `solspace verify` found bad designs in the space: {shown.bad_later:,} so far."
+    budget = helpful_budget(answer.evaluations, answer.purity_asked, answer.certificate.confidence)
+    why = (
+        f"{shown.bad_inside:,} of its simulated designs were bad"
+        if shown.bad_inside
+        else "the budget gave too little evidence"
+    )
+    chance = f" If the solver fails by chance, this promise cannot be kept. {retry}" * bool(answer.failures)
+    return (
+        f"UNCERTIFIED: the space has not been shown to hold everywhere for the present objective: {why}. "
+        f"A budget of about {budget:,} may help (solspace resume --budget {budget}).{chance}"
     )
 
 
@@ -153,7 +223,9 @@ def summary(answer: Answer) -> str:
     certificate = [
         promise(answer.certificate),
         *scatter(answer.problem) * bool(answer.certificate.risk),
+        *edges(answer) * bool(answer.everywhere),
         verdict(answer),
+        *edges(answer) * (not answer.everywhere),
     ]
     start = ["The given start is outside the space. For a design that must be inside, use the setting `contains`."]
     return "\n".join(
@@ -186,6 +258,8 @@ def summary_of_many(answers: Sequence[Answer]) -> str:
     )
     total = sum((Counter(answer.failures) for answer in answers), Counter[str]())
     doubts = dict.fromkeys(sentence for answer in answers for sentence in answer.warnings)
+    largest = max(answers, key=lambda answer: (answer.certified, answer.space.log10_volume))
+    lines += [f"Seed {largest.seed}: {line}" for line in edges(largest)]
     return "\n".join(lines + warnings(doubts) + reuse(answers[0]) + failures(total))
 
 

@@ -55,12 +55,14 @@ def _budget_in_force(folder: RunFolder, stored: int | None, settings: Settings) 
 
 def _manifest(problem: Problem, settings: Settings, seeds: int | Sequence[int]) -> dict[str, Any]:
     has_wishes = settings.contains or settings.fixed or settings.reuse
+    is_usual = settings.promise == "on-average"
+    unwritten = {"start", "promise"} if is_usual else {"start"}  # an older release refuses a setting that it lacks
     return {
-        "format": max(format_of(problem), 2 if has_wishes else 1),
+        "format": max(format_of(problem), 2 if has_wishes else 1, 1 if is_usual else 3),
         **describe(problem),
         **({"files": problem.files.digest} if problem.files else {}),
         **({"seed": seeds} if isinstance(seeds, int) else {"seeds": list(seeds)}),
-        "settings": {**settings.model_dump(exclude={"start"}), "start": plain_start(settings.start)},
+        "settings": {**settings.model_dump(exclude=unwritten), "start": plain_start(settings.start)},
     }
 
 

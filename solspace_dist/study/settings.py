@@ -24,6 +24,7 @@ class Settings(Table):
     vertices: Annotated[Count, Field(ge=3, le=limits.VERTICES)] | None = None
     purity: Share = 0.99
     confidence: Share = 0.95
+    promise: Literal["on-average", "everywhere"] = "on-average"
     start: Any = None  # checked against the problem, in `methods/task.py`
     contains: Any = None  # and so are these two
     fixed: Any = None
@@ -44,7 +45,7 @@ class Settings(Table):
     tie_break: Literal["least-loss", "random"] = "least-loss"
     certificate_samples: Annotated[Count, Field(ge=1, le=limits.EVALUATIONS)] = 1000
 
-    @field_validator("method", "growth", "tie_break", mode="before")
+    @field_validator("method", "promise", "growth", "tie_break", mode="before")
     @classmethod
     def _tidy_choice(cls, given: object) -> object:
         return given.strip().lower() if isinstance(given, str) else given

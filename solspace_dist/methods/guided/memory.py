@@ -24,6 +24,7 @@ class Memory:
     head_start: float = 0.0  # the share of the learning that earlier evaluations are worth
     budget: int = 0  # the one that a finished run had
     late: Mapping[str, Any] | None = None  # the rule for the late variables that goes with the plan's space
+    everywhere: Mapping[str, Any] | None = None  # the `Standing` of that promise
 
     @classmethod
     def of(cls, plan: Plan) -> Self:

@@ -11,6 +11,7 @@ from .late import RuleFitting
 from .optimise.optimiser import Optimiser
 from .schedule import Schedule
 from .trust_region import TrustRegion
+from .worst_case.rule import Everywhere
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Strategy:
     schedule: Schedule = field(default_factory=Schedule)
     budgeting: Budgeting = field(default_factory=Budgeting)
     coarse: CoarseLearning = field(default_factory=CoarseLearning)
+    everywhere: Everywhere = field(default_factory=Everywhere)
     rounds: int = 15
     smallest_round: int = 8
     survey: tuple[float, float] = (0.2, 0.5)

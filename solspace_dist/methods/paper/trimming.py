@@ -74,7 +74,7 @@ class Trimming:
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
         assert plan.space
-        return plan.space.sample(plan.size, rng)
+        return (plan.space.on_edges() if self._task.tests_edges else plan.space).sample(plan.size, rng)
 
     def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         assert plan.space

@@ -119,6 +119,8 @@ def _limited_by(cause: Cause, cards: list[Card]) -> list[tuple[int, Card]]:
     return [(number, card) for number, card in enumerate(cards, start=1) if cause in card.limits]
 
 
-def _verifications(result: Answer | None) -> list[Certificate]:
-    stored = read_json(result.folder.result_path).get("verifications", []) if result else []
-    return [Certificate(**certificate) for certificate in stored]
+def _verifications(result: Answer | None) -> list[tuple[Certificate, str]]:
+    """Each with the designs that it is of."""
+    stored = read_json(result.folder.result_path) if result else {}
+    kinds = {"verifications": words.UNIFORM, "edge_verifications": words.ON_EDGES}
+    return [(Certificate(**own), designs) for key, designs in kinds.items() for own in stored.get(key, [])]

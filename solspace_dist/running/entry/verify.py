@@ -20,6 +20,7 @@ from ...study.opening import Study
 from ...study.problem import Problem
 from ...study.settings import Settings, plain_start
 from ..loop.driver import drive
+from ..runs.edges import LATER_TESTS, bad_in_later_tests
 from ..runs.job import Job, fingerprint_of
 from .resume import reopen
 
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 
 
 def verify_runs(
-    path: Path, samples: int, resources: Resources, moved_to: str | None, accept_changes: bool
+    path: Path, samples: int, resources: Resources, moved_to: str | None, accept_changes: bool, on_edges: bool = False
 ) -> dict[int, Certificate]:
     """A new certificate for each seed in the folder. It is added to result.json."""
     folder = RunFolder(path)
@@ -36,7 +37,8 @@ def verify_runs(
         study, _ = reopen(folder, moved_to, accept_changes)
         changes = [_change_since(result.folder, folder, study) for result in results]
         jobs = [
-            _test_of(result, study.problem, samples, change) for result, change in zip(results, changes, strict=True)
+            _test_of(result, study.problem, samples, change, on_edges)
+            for result, change in zip(results, changes, strict=True)
         ]
         if any(changes):
             log.warning(
@@ -51,7 +53,9 @@ def verify_runs(
             tests = drive(tickets, evaluator, True, folder)
         for result, test in zip(results, tests, strict=True):
             data = read_json(result.folder.result_path)
-            data.setdefault("verifications", []).append(test.certificate.to_json())
+            data.setdefault(LATER_TESTS[on_edges], []).append(test.certificate.to_json())
+            if result.everywhere and (bad := bad_in_later_tests(study.problem, result.folder, result.space)):
+                data |= {"certified": False, "everywhere": data["everywhere"] | {"bad_later": bad}}
             warnings = Warnings(result.folder)
             warnings.adopt(Warnings(test.folder))
             write_json(result.folder.result_path, data | {"warnings": list(warnings.sentences)})
@@ -63,7 +67,7 @@ def _change_since(run: RunFolder, home: RunFolder, study: Study) -> str | None:
     return None if study.fingerprint == (fingerprint_of(run) or fingerprint_of(home)) else study.fingerprint
 
 
-def _test_of(result: Answer, problem: Problem, samples: int, change: str | None) -> Job:
+def _test_of(result: Answer, problem: Problem, samples: int, change: str | None, on_edges: bool) -> Job:
     """A run of no steps that starts from the space: it only certifies, and it is journalled like any other."""
     settings = Settings(
         method="polytope",
@@ -78,13 +82,15 @@ def _test_of(result: Answer, problem: Problem, samples: int, change: str | None)
     same = copy(problem)
     same.groups = tuple(tuple(block.variables) for block in result.space.blocks if len(block.variables) > 1)
     same.settings = Settings()
+    tests = LATER_TESTS[on_edges]
     for number in count(1):
-        folder = result.folder.inner(f"verifications/{number}")
-        is_last = not result.folder.inner(f"verifications/{number + 1}").exists()
+        folder = result.folder.inner(f"{tests}/{number}")
+        is_last = not result.folder.inner(f"{tests}/{number + 1}").exists()
         if not folder.exists() or _can_continue(folder, settings, change, result if is_last else None):
             break
-    seed = int(np.random.SeedSequence(result.seed, spawn_key=(number,)).generate_state(1)[0]) + 2**32
-    return replace(Job.checked(same, settings.model_dump(), seed, folder), notes={CHANGED: change} if change else {})
+    seed = int(np.random.SeedSequence(result.seed, spawn_key=(number,)).generate_state(1)[0]) + 2**32 * (1 + on_edges)
+    job = Job.checked(same, settings.model_dump(), seed, folder)
+    return replace(job, task=replace(job.task, tests_edges=on_edges), notes={CHANGED: change} if change else {})
 
 
 def _can_continue(test: RunFolder, settings: Settings, change: str | None, home: Answer | None) -> bool:
@@ -95,4 +101,4 @@ def _can_continue(test: RunFolder, settings: Settings, change: str | None, home:
     if not test.result_path.exists():
         return True
     certificate = read_json(test.result_path)["certificate"]
-    return home is not None and certificate not in read_json(home.folder.result_path).get("verifications", [])
+    return home is not None and certificate not in read_json(home.folder.result_path).get(test.path.parent.name, [])

@@ -6,6 +6,7 @@ from ...results.answer import Answer, Excluded
 from ...results.stored import write_answer
 from ...spaces.space import in_users_units
 from ...study.problem import describe, from_description
+from .edges import edge_evidence
 from .run import Run
 
 
@@ -13,10 +14,11 @@ def conclude(run: Run) -> Answer:
     """The answer of a run that is done, stored in its folder."""
     plan, start, names = run.plan, run.task.start, list(run.problem.variables)
     assert plan.space and plan.certificate
+    space = in_users_units(run.problem, plan.space, run.task.late_rule(plan.memory))
     answer = Answer(
         run.settings.method,
         run.seed,
-        in_users_units(run.problem, plan.space, run.task.late_rule(plan.memory)),
+        space,
         plan.certificate,
         run.ledger.evaluations,
         dict(sorted(run.tally.failures.items())),
@@ -29,6 +31,8 @@ def conclude(run: Run) -> Answer:
         isinstance(start, np.ndarray) and not plan.space.contains(start[None])[0],
         warnings=run.warnings.sentences,
         excluded=Excluded(run.ledger.excluded, run.ledger.first_exclusion) if run.ledger.excluded else None,
+        edge_risk=run.edge_risk(),
+        everywhere=edge_evidence(run, space) if run.settings.promise == "everywhere" else None,
     )
     write_answer(answer)
     return answer

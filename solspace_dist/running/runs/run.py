@@ -106,6 +106,8 @@ class Run:
 
     def can_advance(self, news: float = 1) -> bool:
         """Whether to advance without waiting for more: with `news` times the plan's size in new outcomes."""
+        if self.plan.phase == "gather" and self.ledger.out:  # the next plan must know every outcome
+            return False
         if self._ahead or self.plan.phase in ("audit", "certify") or self.tally.working_design is None:
             return not self.ledger.out if self._ahead else self.ledger.have_arrived(_whole(self.round, self.plan))
         return len(self.ledger.arrived) >= news * self.plan.size or not self.ledger.out
@@ -184,6 +186,9 @@ class Run:
             Reuse(s.name, len(s.designs), s.skipped, count, differences, has_helped(place, self.plan.cache))
             for place, (s, count, differences) in enumerate(findings)
         )
+
+    def edge_risk(self) -> float | None:
+        return self._course.edge_risk(self.plan, self.ledger.evidence(0))
 
     def _load(self) -> None:
         self.ledger = Ledger(self.problem, self.folder, self._numbers)

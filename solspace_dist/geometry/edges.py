@@ -1,0 +1,97 @@
+"""Other ways to draw designs than uniformly: with each team on the edge of its block, or from a list."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ..arrays import Flags, Floats
+from . import rings
+from .blocks import Block, Interval, Polygon
+from .held import Held
+from .stack import Stack
+
+
+def is_a_teams(block: Block) -> bool:
+    """The others stand for what no team chooses."""
+    return not isinstance(block, Held) or block.given is not None
+
+
+def edge_points(block: Block, n: int, rng: np.random.Generator) -> Floats:
+    """Uniform along a polygon's outline, either end of an interval, a uniform slice's edge, any discrete value."""
+    if isinstance(block, Held) and is_a_teams(block):
+        return edge_points(block.shape, n, rng)
+    if isinstance(block, Interval):
+        return block.corners[rng.integers(2, size=n)]
+    if isinstance(block, Polygon):
+        sides = rings.edges(block.corners)
+        chosen = rng.choice(len(sides), n, p=rings.lengths(sides) / rings.lengths(sides).sum())
+        return np.asarray(block.corners[chosen] + rng.random((n, 1)) * sides[chosen])
+    if isinstance(block, Stack):
+        counts = rng.multinomial(n, np.full(len(block.spans), 1 / len(block.spans)))
+        across = [edge_points(section, count, rng) for section, count in zip(block.sections, counts, strict=True)]
+        along = rng.uniform(*np.repeat(block.spans, counts, axis=0).T)
+        return np.column_stack([np.vstack(across), along])[rng.permutation(n)]
+    return block.sample(n, rng)
+
+
+def reaches(block: Block, points: Floats, tolerance: float) -> Flags:
+    """Like `contains`, but sure to include the edge, where rounding could decide either way."""
+    if isinstance(block, Held):
+        return reaches(block.shape, points, tolerance)
+    if isinstance(block, Interval):
+        return np.asarray(np.abs(points - points.clip(*block.corners))[:, 0] <= tolerance)
+    if isinstance(block, Polygon):
+        return np.asarray(shapely.dwithin(shapely.polygons(block.corners), shapely.points(points), tolerance))
+    if isinstance(block, Stack):
+        inside = np.zeros(len(points), bool)
+        for span, section in zip(block.spans, block.sections, strict=True):
+            rows = np.abs(points[:, -1] - points[:, -1].clip(*span)) <= tolerance
+            inside[rows] |= reaches(section, points[rows, :-1], tolerance)
+        return inside
+    return block.contains(points)
+
+
+class _Distribution(Block):
+    """It can only be drawn from. As the one rung of a ladder it counts as the whole of its columns."""
+
+    @property
+    def size(self) -> float:
+        return 1.0
+
+    @property
+    def thickness(self) -> float:
+        return 1.0
+
+    @property
+    def bounding_box(self) -> Floats:
+        return np.array([np.zeros(len(self.columns)), np.ones(len(self.columns))])
+
+    def contains(self, points: Floats) -> Flags:
+        return np.ones(len(points), dtype=bool)
+
+    def covers(self, box: Floats) -> bool:
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class Edge(_Distribution):
+    block: Block
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return edge_points(self.block, n, rng)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"columns": list(self.columns), "edge": self.block.to_json()}
+
+
+@dataclass(frozen=True, eq=False)
+class Listed(_Distribution):
+    points: Floats
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return self.points[rng.integers(len(self.points), size=n)]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"columns": list(self.columns), "listed": self.points.tolist()}

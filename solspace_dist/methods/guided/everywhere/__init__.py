@@ -1,0 +1,1 @@
+"""The rounds and the evidence of the promise "everywhere"."""
