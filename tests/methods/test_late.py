@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -46,6 +47,13 @@ def gap(function, tolerance=0.05, requirements=None, groups=(), **more):
 def shimmed(**more):
     """With a fixed shim, the largest box has a volume of 0.0025; with a perfect rule, 0.28."""
     return gap(lambda a, b, shim, *_: a + b - shim, shim=late(0, 1), **more)
+
+
+def written_study(folder):
+    """The same as files."""
+    (folder / "model.py").write_text("def gap(x):\n    return x[0] + x[1] - x[2]\n")
+    (folder / "study.toml").write_text(STUDY)
+    return folder / "study.toml"
 
 
 def assert_certified_with_its_rule(result, folder):
@@ -118,9 +126,7 @@ def test_on_exact_models_the_rule_makes_nearly_every_design_good(name):
 
 @pytest.mark.slow
 def test_a_study_is_certified_verified_and_extended_with_its_rule(tmp_path, hasty, monkeypatch):
-    (tmp_path / "study.toml").write_text(STUDY)
-    (tmp_path / "model.py").write_text("def gap(x):\n    return x[0] + x[1] - x[2]\n")
-    output_of("run", tmp_path / "study.toml", "--out", folder := tmp_path / "run", "--workers", 0)
+    output_of("run", written_study(tmp_path), "--out", folder := tmp_path / "run", "--workers", 0)
     assert_certified_with_its_rule(first := ss.load(folder), folder)
     assert first.volume > 0.1 and purity(shimmed(), first) > 0.85
 
@@ -138,6 +144,25 @@ def test_a_study_is_certified_verified_and_extended_with_its_rule(tmp_path, hast
     later = json.loads((folder / "result.json").read_text())
     assert later["evaluations"] > stored["evaluations"]
     assert all(later[key] == stored[key] for key in ("blocks", "late", "certificate", "verifications"))
+
+
+@pytest.mark.slow
+def test_a_space_holds_everywhere_with_its_rule_and_its_edges_are_verified_with_it(tmp_path, hasty):
+    """Designs that strayed from the rule are bad inside the space, and must not count against it."""
+    options = ["--out", folder := tmp_path / "run", "--set", "promise=everywhere", "--workers", 0]
+    output_of("run", written_study(tmp_path), *options)
+    assert_certified_with_its_rule(result := ss.load(folder), folder)
+    table = result.to_dataframe()
+    assert not table["good"][result.space.contains(table)].all() and result.volume > 0.1
+    corners = np.array(list(product(*(block.interval for block in result.space.blocks))))
+    assert np.abs(corners.sum(axis=1) - result.space.late(corners)[:, 0]).max() <= 0.05
+    worst = json.loads((folder / "result.json").read_text())["worst"]["design"]
+    assert result.space.late(worst) == pytest.approx([worst["shim"]])
+
+    output_of("verify", folder, "--edges", "--samples", 40, "--workers", 0)
+    designs = np.array([line["design"] for line in journal(folder / "edge_verifications/1")])
+    assert len(np.unique(designs[:, :2], axis=0)) == 4 and ss.load(folder).certified
+    assert designs[:, 2:] == pytest.approx(result.space.late(designs), abs=1e-9)
 
 
 @pytest.mark.slow
