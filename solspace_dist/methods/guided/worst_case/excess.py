@@ -18,7 +18,7 @@ _CASES = 600  # designs that stand for a space
 _CLEARANCE = 2e-3  # of a bound's spread; no search finds a maximum exactly
 _PIECE = 200_000  # designs that are in memory together
 _CACHED = 4096  # and in the cache
-_MOST_DRAWS = 40_000
+_MOST_DRAWS = 25_000
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,10 @@ class Excess:
         Only draws that are among the worst for some design on the edge can matter, and so many `draws` stand for them.
         """
         scatter = space.sample(min(math.ceil(4 * draws / bad_share), _MOST_DRAWS), rng)[:, uncertain]
-        values = self._under(scatter, uncertain, space.on_edges().sample(24, rng).T)
+        values = self._under(scatter, uncertain, space.on_edges().sample(16, rng).T)
         ranks = (-values).argsort(axis=1).argsort(axis=1) / len(scatter)
         tail = np.flatnonzero(ranks.min(axis=0) < 2 * bad_share)
-        tail = tail[np.lexsort((ranks.mean(axis=0)[tail], ranks.argmin(axis=0)[tail] // 8))]
+        tail = tail[np.lexsort((ranks.mean(axis=0)[tail], ranks.argmin(axis=0)[tail] // 4))]
         chosen = scatter[tail[((np.arange(count := min(draws, len(tail))) + 0.5) * len(tail) / count).astype(int)]]
         share = min(bad_share * len(scatter) / len(tail), 1)
 

@@ -53,6 +53,8 @@ class WorstSearch:
     ) -> Worst:
         """The different local maxima. Those of an `earlier`, similar space are starts too."""
         count = max(round(self.starts / len(excess.bounds) / excess.cost**0.35), self.least_starts)
+        if len(choices) == 1:  # every start would end at the same point
+            count, earlier = 1, None
         cases = space.sample(8 * count, rng)
         for columns, points in choices:
             cases[:, columns] = points[rng.integers(len(points), size=len(cases))]
