@@ -46,7 +46,9 @@ class Member:
         error, scale = self.errors_on(new, typical)
         if math.isfinite(self.error):
             share = len(new.targets) / (len(new.targets) + memory)
-            scale = scale**share * self.scale ** (1 - share)
+            # A cautious round has small errors. Were the scale to follow them at once, the next would be far too bold.
+            pace = share / 2 if self.scale / 10 < scale < self.scale else share
+            scale = scale**pace * self.scale ** (1 - pace)
             # Errors of margins can fall by orders of magnitude in a round. A batch of verdicts can be easy by luck.
             error = (
                 np.interp(share, (0, 1), (self.error, error))

@@ -133,8 +133,9 @@ class Belief:
         return near.with_rule_for(space, rng), space
 
     def finished(self, space: Space, bad_share: float, rng: np.random.Generator) -> Space:
-        """The space to certify. It stays near the one that was last sampled."""
-        box = replace(self, radius=self.strategy.trust_region.radii[0]).box(space)
+        """The space to certify. It reaches beyond the one that was last sampled only as far as the models are sure."""
+        sureness = 1 - uncertainty(self.surrogate.chances_in(space, rng))
+        box = replace(self, radius=self.strategy.trust_region.radii[0] * sureness**2).box(space)
         aim = Aim(self.surrogate.task, self.surrogate.near(space, rng).log_odds, bad_share, box)
         return self.strategy.optimiser.finished(space, aim, rng)
 

@@ -53,7 +53,7 @@ class LadderPlanner:
     stakes: tuple[float, ...] = (0.999, 0.95, 0.87, 0.75, 0.6, 0.4)
     strides: tuple[int, ...] = (1, 2, 4)
     tallest: float = 5.0
-    unforeseen: tuple[float, float] = (0.004, 0.06)
+    unforeseen: tuple[float, float] = (0.004, 0.08)
     scenarios: int = 300
     pilot: int = 50_000
     stream: int = 300_000

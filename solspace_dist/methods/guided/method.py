@@ -133,6 +133,8 @@ class Guided:
             space, pairing = strategy.optimiser.paired(space, belief.aim(space, bad_share), rng)
             memory = replace(memory, pair_at=memory.pair_at[len(due) :], pairing=pairing)
         belief = belief if is_sure else belief.narrowed(progress)
+        if progress >= 1 and not is_sure:  # no design would test one more move
+            return self._tries.begin(space, memory, belief, rng)
         moved = belief.moved(space, bad_share, rng, is_sure)
         is_at_rest = abs(moved.log_volume - space.log_volume) < strategy.optimiser.tolerance * space.freedom
         may_end = is_at_rest and not memory.pair_at and progress > strategy.survey[0]
