@@ -46,6 +46,11 @@ def test_every_rung_that_comes_near_the_end_of_a_range_is_on_it():
         assert (rung.bounding_box[0] == 0).all() and not ((corners > 0) & (corners < 1e-6)).any()
 
 
+def test_a_limit_just_short_of_the_end_of_a_range_is_not_crossed():
+    space, bad_share = best(task_of("a"), lambda columns: 1e4 * (0.018 - columns[0]), 0.003, start=0.5)
+    assert space.bounding_box[0, 0] > 0 and bad_share < 0.012
+
+
 def test_weights_share_out_the_width():
     task = task_of({"a": {"lower": 0, "upper": 1, "weight": 3}, "b": [0, 1]})
     first, second = best(task, lambda columns: 1e4 * (columns.sum(axis=0) - 1), 2e-3)[0].blocks

@@ -44,7 +44,14 @@ class Optimiser:
     def finished(self, space: Space, aim: Aim, rng: np.random.Generator) -> Space:
         """With discrete variables on whole values, and on the end of a range where it is within a step of it."""
         space = self.ascent(aim.task.domain.on_whole_values(space), aim, self.final_iterations, rng)
-        return aim.task.domain.honoured(Space.of(block.onto_walls(self.ascent.steps[1]) for block in space.blocks))
+        snapped, seed = Space.of(block.onto_walls(self.ascent.steps[1]) for block in space.blocks), rng.integers(2**31)
+
+        def bad_share(own: Space) -> float:
+            return float(aim.chances(own.sample(4 * self.ascent.pool_sizes[1], np.random.default_rng(seed))).mean())
+
+        # No rung leaves the end of a range, so a limit that lies just short of it must not be crossed.
+        is_safe = bad_share(snapped) < bad_share(space) + aim.bad_share / 4
+        return aim.task.domain.honoured(snapped) if is_safe else space
 
     def relocated(self, given: Space, good: Floats, aim: Aim, rng: np.random.Generator) -> Space:
         """The best of `given` and of spaces from other starts, by successive halving."""
