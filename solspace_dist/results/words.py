@@ -61,17 +61,7 @@ def promise(certificate: Certificate, designs: str = UNIFORM) -> str:
 def edges(answer: Answer) -> list[str]:
     """How the space fares if every team goes to its edge: what was shown, or else what is expected."""
     if not (shown := answer.everywhere):
-        advice = 'For a space that holds there, use the guided method with promise = "everywhere"'
-        advice = advice if answer.method != "guided" else advice.replace("use the guided method with", "set")
-        if answer.edge_risk is None:
-            outlook = "far more designs may be bad than on average"
-        else:
-            share = f"about {100 * answer.edge_risk:.2g} %" if 0.001 <= answer.edge_risk < 0.995 else None
-            share = share or ("under 0.1 %" if answer.edge_risk < 0.5 else "all")
-            outlook = f"the models predict that {share} of the designs are bad"
-        return [
-            f"If every team goes to the edge of its block, {outlook}; `solspace verify --edges` measures it. {advice}."
-        ]
+        return [_edges_on_average(answer)]
     lines = [promise(shown.certificate, ON_EDGES)] if shown.certificate.risk else []
     if shown.at_the_worst:
         return [*lines, promise(shown.at_the_worst, _AT_THE_WORST)]
@@ -82,6 +72,20 @@ def edges(answer: Answer) -> list[str]:
             f"at {_values(shown.design)}."
         )
     return lines
+
+
+def _edges_on_average(answer: Answer) -> str:
+    outlook, method = (
+        "far more designs may be bad than on average",
+        " with the guided method" * (answer.method != "guided"),
+    )
+    if (risk := answer.edge_risk) is not None:
+        share = "under 0.1 %" if risk < 0.001 else f"about {float(f'{100 * risk:.2g}'):g} %"
+        outlook = f"the models predict that {share} of the designs are bad"
+    return (
+        f"If every team goes to the edge of its block, {outlook} (`solspace verify --edges` measures it); "
+        f'for a space that holds there, set promise = "everywhere"{method}.'
+    )
 
 
 def _values(named: Mapping[str, float | str | None]) -> str:

@@ -120,6 +120,7 @@ def test_the_space_is_near_the_largest_without_a_bad_design_and_the_result_says_
     assert "found none that is bad" in write_report(tmp_path).read_text()
 
 
+@pytest.mark.slow
 def test_an_ordinary_result_predicts_its_edges_and_verify_measures_them(tmp_path):
     (tmp_path / "model.py").write_text("def f(x):\n    return float(((x - 0.5) ** 2).sum())\n")
     (tmp_path / "study.toml").write_text(
@@ -175,6 +176,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_it_holds_with_every_kind_of_block(kind):
     options, settings = KINDS[kind]
     problem = bowl(**options)
@@ -190,6 +192,7 @@ def test_it_holds_with_every_kind_of_block(kind):
         assert result.space.contains([0.7, 0.5, 0.5]) and result.space.blocks[1].size >= 0.6 - 1e-9
 
 
+@pytest.mark.slow
 def test_with_a_scatter_the_least_reliable_design_has_the_purity(tmp_path):
     variables = {"a": [-1.5, 1.5], "b": [-1.5, 1.5], "load": {"mean": 0, "sd": 0.1}}
     problem = ss.Problem(
@@ -205,19 +208,20 @@ def test_with_a_scatter_the_least_reliable_design_has_the_purity(tmp_path):
 
 
 def plans_of(problem, spoil, **settings):
-    """Of a run in which `spoil(plan, outputs)` may change what comes back."""
+    """Of a run in which `spoil(plan, outputs)` may change what comes back, or say that the objective has changed."""
     task = make_task(problem, problem.settings.changed(**QUICK | settings))
     course, designs, outputs = Course(task, 0), np.empty((0, 3)), np.empty((0, 1))
     plans = [course.first(evidence := make_evidence(problem, designs, outputs))]
     while plans[-1].phase != "done":
         designs = np.vstack([designs, new := from_unit(problem, course.ask(plans[-1], evidence))])
-        spoil(plans[-1], values := squares(new)[:, None])
+        has_changed = spoil(plans[-1], values := squares(new)[:, None])
         evidence = make_evidence(problem, designs, outputs := np.vstack([outputs, values]))
-        plans.append(course.tell(plans[-1], evidence))
+        plans.append((course.doubted if has_changed else course.tell)(plans[-1], evidence))
     return plans, evidence
 
 
 @pytest.mark.parametrize("test", ["worst", "edge", "uniform"])
+@pytest.mark.slow
 def test_one_bad_design_ends_a_try_and_the_next_has_new_samples_and_its_own_risk(test):
     def spoil(plan, outputs):
         if plan.phase == "certify" and (own := plan.memory["everywhere"])["tries"] == 1 and own["test"] == test:
@@ -234,6 +238,19 @@ def test_one_bad_design_ends_a_try_and_the_next_has_new_samples_and_its_own_risk
     assert not is_within(plans[-1].space, evidence.designs[~evidence.good]).any()
 
 
+def test_a_changed_objective_voids_the_tests_that_a_try_has_passed():
+    def has_changed(plan, outputs):
+        own = plan.memory.get("everywhere") or {}
+        return plan.phase == "certify" and (own["tries"], own["test"]) == (1, "uniform")
+
+    plans, _ = plans_of(bowl(), has_changed, budget=500)
+    first = next(plan.memory for plan in plans if has_changed(plan, None))
+    last = plans[-1].memory["everywhere"]
+    assert last["first_row"] > first["first_row"] and last["risk"] <= first["risk"]
+    assert {own["risk"] for own in last["certificates"].values()} == {last["risk"]}
+
+
+@pytest.mark.slow
 def test_a_space_whose_worst_design_is_bad_is_uncertified_whatever_the_bounds(tmp_path):
     with ss.Session(bowl(), out=tmp_path, **QUICK | {"budget": 170}) as session:
         while not session.done:
@@ -246,6 +263,7 @@ def test_a_space_whose_worst_design_is_bad_is_uncertified_whatever_the_bounds(tm
     assert "UNCERTIFIED" in session.result.summary()
 
 
+@pytest.mark.slow
 def test_a_solver_that_fails_by_chance_cannot_keep_the_promise():
     calls = count()
     problem = bowl(lambda x: np.where([next(calls) % 12 == 11 for _ in x], np.nan, squares(x)))
@@ -253,6 +271,7 @@ def test_a_solver_that_fails_by_chance_cannot_keep_the_promise():
     assert not result.certified and "fails by chance, so" in result.summary() and "retry_on" in result.summary()
 
 
+@pytest.mark.slow
 def test_a_session_that_is_reopened_in_every_round_gives_the_same_and_a_larger_budget_loses_nothing(tmp_path):
     settings = QUICK | {"budget": 200}
     while True:
@@ -267,6 +286,7 @@ def test_a_session_that_is_reopened_in_every_round_gives_the_same_and_a_larger_b
     assert more.certified and more.volume >= first.volume and more.evaluations > first.evaluations
 
 
+@pytest.mark.slow
 def test_an_asynchronous_run_has_seen_every_design_before_it_tries(client, tmp_path):
     problem = bowl(lambda x: ((x - 0.5) ** 2).sum(axis=1))
     result = ss.solve(problem, client=client, out=tmp_path, asynchronous=True, **QUICK)

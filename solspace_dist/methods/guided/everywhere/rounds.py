@@ -80,16 +80,14 @@ class EdgeRounds(Tries):
         memory, standing = Memory.of(plan), Standing.of(Memory.of(plan))
         if plan.phase == "reshape" and evidence.spent < memory.until and not evidence.excluded[-plan.size :].all():
             return replace(plan, size=min(plan.size, memory.until - evidence.spent), spare=0)
+        if not self._uncertain and fails_by_chance(evidence.own):
+            return self._finished(plan, replace(standing, fails_by_chance=True).into(memory), evidence)
         belief = self._belief(plan, evidence)
         new = belief.surrogate.new
         bad = new.designs[is_within(plan.space, new.designs) & ~new.good & (not self._uncertain)]
         # A bold space is meant to hold some. Only those that the full caution would have let in call for more.
-        is_surprised = len(bad) and self._excess(plan.space, memory, belief.surrogate, rng).highest(bad.T).min() < 0
-        if not self._uncertain and fails_by_chance(evidence.own):
-            return self._finished(plan, replace(standing, fails_by_chance=True).into(memory), evidence)
-        memory = replace(standing, caution=standing.caution * (self._rule.caution[0] if is_surprised else 1)).into(
-            memory
-        )
+        if len(bad) and self._excess(plan.space, memory, belief.surrogate, rng).highest(bad.T).min() < 0:
+            memory = replace(standing, caution=standing.caution * self._rule.caution[0]).into(memory)
         belief = belief.updated(plan.space, rng).with_rule_for(plan.space, rng)
         return self._go_on(plan.space, memory, belief, rng, not len(bad))
 
