@@ -6,6 +6,7 @@ The search shares no code with the method: it reads result.json's blocks, and wa
 import os
 import time
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 from matplotlib.path import Path
@@ -75,10 +76,19 @@ def worst_excess(problem: ss.Problem, result: ss.Result) -> float:
 
 
 def timed(problem: ss.Problem, seed: int, budget: int, promise: str) -> tuple[ss.Result, float]:
-    """With the central CPU seconds."""
-    began = time.process_time()
-    result = ss.solve(problem, seed=seed, workers=0, budget=budget, promise=promise)
-    return result, max(time.process_time() - began - result.to_dataframe()["duration"].sum(), 0)
+    """With the central CPU seconds. The journal's durations are by the clock, which a loaded machine would inflate."""
+    simulating, same = [0.0], copy(problem)
+
+    def objective(designs: Floats) -> object:
+        assert callable(problem.objective)
+        started = time.process_time()
+        outputs = problem.objective(designs)
+        simulating.append(time.process_time() - started)
+        return outputs
+
+    same.objective, began = objective, time.process_time()
+    result = ss.solve(same, seed=seed, workers=0, budget=budget, promise=promise)
+    return result, time.process_time() - began - sum(simulating)
 
 
 def report(name: str, seeds: range, budget: int) -> None:

@@ -207,7 +207,7 @@ class EdgeRounds(Tries):
         spent = surrogate.evidence.spent
         left = self._budget - (spent if is_final else max(standing.reshaping_until, spent))
         samples = self._testing.samples_for("worst", left, rule.risk_share * memory.risk)
-        bad_share = self._budgeting.affordable_bad_share(samples, purity, rule.risk_share * memory.risk)
+        bad_share = rule.headroom * self._budgeting.affordable_bad_share(samples, purity, rule.risk_share * memory.risk)
         return excess.over_scatter(space, self._uncertain, bad_share / standing.caution, rule.draws[is_final], rng)
 
     def _known_bad(self, surrogate: Surrogate) -> Floats:

@@ -31,6 +31,7 @@ class Everywhere:
     draws: that stand for the tail of the scatter: while reshaping, and for the final space.
     candidates: draws of the scatter, for each design that is simulated to learn.
     tie: excesses within so many spreads count as equal. With a scatter, all that tie for the worst are tested.
+    headroom: with a scatter, the share of the affordable bad share that is aimed for. No lower rung catches a miss.
     tests_share: with a scatter, of the simulations. More tolerate a bolder space.
     test_shares: with a scatter, of what is left: for the worst designs, the edges and the whole space.
     """
@@ -50,6 +51,7 @@ class Everywhere:
     draws: tuple[int, int] = (64, 500)
     candidates: int = 32
     tie: float = 0.02
+    headroom: float = 0.87
     tests_share: float = 0.7
     test_shares: tuple[float, float, float] = (0.45, 0.7, 1.0)
 
