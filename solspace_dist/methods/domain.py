@@ -59,7 +59,7 @@ class Domain:
     @cached_property
     def feature_rows(self) -> list[range]:
         """Those of each column."""
-        counts = [len(kind.features(np.full(1, 0.5))) * (k in self.varying) for k, kind in enumerate(self.kinds)]
+        counts = [len(kind.features(np.full(1, 0.5))) if k in self.varying else 0 for k, kind in enumerate(self.kinds)]
         return [range(*ends) for ends in pairwise(accumulate(counts, initial=0))]
 
     @cached_property

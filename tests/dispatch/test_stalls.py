@@ -15,6 +15,7 @@ from distributed import Client, LocalCluster, Status, get_worker
 
 import solspace_dist as ss
 from solspace_dist.dispatch import dispatcher, reports, worker
+from solspace_dist.solvers.objective import Objective
 
 from ..helpers import OWN_CLUSTER, answer, ball, journal, wait_until
 
@@ -49,7 +50,8 @@ def test_a_users_local_cluster_that_gives_up_its_last_worker_gets_it_back(tmp_pa
 
 def test_a_worker_that_stays_paused_gives_its_designs_up(threads, undisturbed, monkeypatch, caplog):
     monkeypatch.setattr(worker, "_PAUSE_SECONDS", 0.1)
-    monkeypatch.setattr("solspace_dist.solvers.objective.Objective._in_sandbox", lambda o, x: o.evaluate_one(x, False))
+    evaluate = Objective.evaluate_one
+    monkeypatch.setattr(Objective, "evaluate_one", lambda own, design, isolated: evaluate(own, design, False))
 
     def pause():
         (here := get_worker()).periodic_callbacks["memory_monitor"].stop()

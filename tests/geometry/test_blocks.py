@@ -65,22 +65,7 @@ def test_thin_and_ragged_polygons_cover_boxes_and_nest(seed):
         assert wider.covers(box) and wider.contains(wider.inset(0.3).within(wider).sample(200, rng)).all()
 
 
-def tube(slope):
-    stack = Stack.along(
-        Interval.between(2, 0, 1), [Polygon((0, 1), np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) / 5)] * SLICES
-    )
-    shifted = (
-        Polygon((0, 1), s.corners + 0.1 + slope * z)
-        for s, z in zip(stack.sections, stack.spans.mean(axis=1), strict=True)
-    )
-    return Stack(stack.columns, stack.spans, tuple(shifted))
-
-
-def test_slices_are_halved_only_where_the_outline_moves_and_then_follow_it():
-    assert len(tube(0).refined().sections) == SLICES
-    coarse = tube(0.6)
-    fine = coarse.refined().refined().refined().refined()
-    assert 3 * SLICES < len(fine.sections) <= 64 and fine.size == pytest.approx(coarse.size)
-    np.testing.assert_array_equal(fine.spans[1:, 0], fine.spans[:-1, 1])
-    corners = np.array([section.bounding_box[0, 0] for section in fine.sections])
-    np.testing.assert_allclose(corners, 0.1 + 0.6 * fine.spans.mean(axis=1), atol=1e-9)
+def test_covering_a_value_in_a_gap_adds_its_slice_and_no_other():
+    stack = Stack((0, 1), np.array([[0, 0.2], [0.8, 1]]), (Interval.between(0, 0.1, 0.3),) * 2, steps=5)
+    box = np.array([[0.5, 0.4], [0.5, 0.6]])
+    assert stack.covering(box).covers(box) and stack.covering(box).spans[:, 0].tolist() == [0, 0.4, 0.8]

@@ -71,10 +71,10 @@ def test_rows_are_no_key_of_a_study(table):
 def test_a_column_without_scatter_is_drawn_as_it_is(tmp_path):
     (tmp_path / "loads.csv").write_text("wind,snow\n1,2\n3,2\n")
     problem = loaded(tmp_path / "loads.csv")
-    room = make_task(problem, problem.settings).room
-    points = room.drawn(np.zeros((50, 3)), np.random.default_rng(0))
+    domain = make_task(problem, problem.settings).domain
+    points = domain.drawn(np.zeros((50, 3)), np.random.default_rng(0))
     assert set(map(tuple, from_unit(problem, points).tolist())) == {(1, 0, 2), (3, 0, 2)}
-    assert np.isfinite(room.kinds[2].features(points[:, 2])).all()
+    assert np.isfinite(domain.kinds[2].features(points[:, 2])).all()
 
 
 def test_a_folder_refuses_other_samples(table, tmp_path):

@@ -69,9 +69,10 @@ class Optimiser:
         return max((self.ascent(space, aim, self.iterations, rng) for space in finalists), key=merit)
 
     def paired(self, space: Space, aim: Aim, rng: np.random.Generator) -> tuple[Space, Pairing]:
-        """Choose pairs, judged around the best box at the heart of `space`. It stays if they are its own."""
+        """Choose pairs, judged around the best box. `space` stays if they are its own."""
         aim, designs = replace(aim, bad_share=self.rough_share), space.sample(self.ascent.pool_sizes[1], rng)
         safe = designs[aim.chances(designs).argsort()[: len(designs) // 4]]
-        box = self.improved(seed_space(nearest(safe, safe.mean(axis=0)), aim.task.layout, aim, rng), aim, rng)
+        seed = seed_space(nearest(safe, safe.mean(axis=0)), aim.task.layout, aim, rng)
+        box = self.improved(self.relocated(seed, safe, aim, rng), aim, rng)
         new = regrouped(box, pairing := self.pairs(box, aim, rng), aim.task.domain)
         return space if set(new.layout) == set(space.layout) else self.improved(new, aim, rng), pairing
