@@ -1,6 +1,6 @@
 """Every table of docs/benchmarks.md, in its order. Options are those of the single files."""
 
-from . import everywhere, first_outcomes, guided, scaling, studies
+from . import everywhere, first_outcomes, guided, studies
 from .common import main
 
 if __name__ == "__main__":
@@ -17,6 +17,4 @@ if __name__ == "__main__":
         studies.choices,
         studies.weights,
         first_outcomes.exceptions,
-        scaling.pool,
-        scaling.thousand_slots,
     )

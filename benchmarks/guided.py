@@ -64,6 +64,22 @@ def large() -> None:
     _widths(list(LARGE), 1500, 0.99)
 
 
+def _lollipop(x: Floats) -> Floats:
+    stick = np.abs(x[:, 1:] - 0.5).max(axis=1) - 0.01
+    return np.asarray(np.minimum(stick, np.linalg.norm(x - [0.75, 0.5, 0.5], axis=1) - 0.24))
+
+
+def _from_the_stick(seed: int) -> float:
+    problem = ss.Problem(_lollipop, dict.fromkeys("abc", (0, 1)), {"f": {"max": 0}}, [["a", "b"]], vectorized=True)
+    result = ss.solve(problem, seed=seed, budget=1200, start=[0.02, 0.5, 0.5], workers=0)
+    return result.volume * result.certified
+
+
+def thin_arm() -> None:
+    """volumes from a start at the far end of a lollipop's stick, which holds 0.0004; its head holds over 0.02"""
+    print(*(f"{volume:.2g}" for volume in pool().map(_from_the_stick, SEEDS)))
+
+
 def _bowls(requirements: int) -> ss.Problem:
     """Ten variables, and outputs that all come near their limits somewhere about the best space."""
     rng = np.random.default_rng(0)
@@ -116,4 +132,4 @@ def pairs() -> None:
 
 
 if __name__ == "__main__":
-    main(targets, suite_3000, suite_1000, suite_200, large, central, pairs)
+    main(targets, suite_3000, suite_1000, suite_200, large, thin_arm, central, pairs)

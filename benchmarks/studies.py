@@ -37,7 +37,8 @@ def _tube_volume(is_stated: bool, budget: int, seed: int) -> float:
     problem = ss.Problem(
         _tube if is_stated else _tube_that_must_fit, _TUBES, limits, [["outer", "inner"]], vectorized=True
     )
-    result = ss.solve(problem, seed=seed, budget=budget, workers=0)
+    # A run stops if its whole first batch fails, so the hidden limits get a good start.
+    result = ss.solve(problem, seed=seed, budget=budget, workers=0, start=None if is_stated else [60, 50, 70, 300])
     return result.volume * result.certified
 
 

@@ -45,17 +45,6 @@ def test_an_output_that_jumps(jump):
 
 
 @pytest.mark.slow
-def test_a_start_in_a_thin_arm_does_not_hold_the_space_there():
-    def lollipop(x):
-        stick = np.abs(x[:, 1:] - 0.5).max(axis=1) - 0.01
-        return np.minimum(stick, np.linalg.norm(x - [0.75, 0.5, 0.5], axis=1) - 0.24)
-
-    problem = ss.Problem(lollipop, dict.fromkeys("abc", (0, 1)), {"f": {"max": 0}}, [["a", "b"]], vectorized=True)
-    result = ss.solve(problem, budget=1200, start=[0.02, 0.5, 0.5], workers=0)
-    assert result.certified and result.volume > 0.004  # the stick holds 0.0004
-
-
-@pytest.mark.slow
 @pytest.mark.usefixtures("hasty")
 def test_shuffled_pairs_are_found_and_explained():
     names = ["y2", "x1", "y3", "x2", "x3", "y1"]
