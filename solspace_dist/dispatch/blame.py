@@ -8,7 +8,6 @@ design works elsewhere: failures by chance do that too, and to repeat them would
 import asyncio
 import logging
 import math
-import time
 from collections import Counter, deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
@@ -42,7 +41,7 @@ class _Case:
 
     decide: Callable[[Verdict], None]
     awaits_restart: bool
-    since: float = field(default_factory=time.monotonic)
+    ended: float  # on the worker's clock, since reports can be delayed on their way
 
 
 @dataclass
@@ -97,13 +96,12 @@ class Blame:
             self.sick -= {link.address}
         health.streak, health.failed_probes, health.has_worked = 0, 0, True
         # A design that was running already shows nothing about what began to go wrong meanwhile.
-        began = time.monotonic() - outcome.duration * (link.slots > 1)
-        self._decide(health, Verdict.STANDS, lambda case: case.since <= began)
+        self._decide(health, Verdict.STANDS, lambda case: link.slots == 1 or case.ended <= outcome.began)
 
-    def judge(self, link: Link, design: Floats, decide: Callable[[Verdict], None]) -> None:
+    def judge(self, link: Link, design: Floats, failure: Outcome, decide: Callable[[Verdict], None]) -> None:
         """The design has failed on `link`, or has crashed it. `decide` is called once, perhaps at once."""
         health = self._of(link)
-        health.cases.append(case := _Case(decide, awaits_restart=link.gone))
+        health.cases.append(case := _Case(decide, link.gone, failure.began + failure.duration))
         if health.failed_probes >= PROBES:
             self._decide(health, Verdict.WITHDRAWN)
         elif health.link.gone:

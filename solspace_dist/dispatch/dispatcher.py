@@ -254,7 +254,7 @@ class Dispatcher:
 
         if is_written := item.is_sample and failure.status in FAILURES:  # at once, so that no kill can forgive it
             item.batch.inbox.put(Message(item.number, failure, is_final=False))
-        self.blame.judge(link, item.design, decide)
+        self.blame.judge(link, item.design, failure, decide)
 
     def _deliver(self, item: Item, outcome: Outcome) -> None:
         self.patience.progressed()

@@ -124,14 +124,15 @@ class _Station:
         """Evaluate the next designs, if there are any."""
         if self._closed.is_set() or not (taken := _taken(queue, together)):
             return False
-        numbers = [number for number, _ in taken]
+        numbers, began = [number for number, _ in taken], time.monotonic()
         try:
             with nullcontext() if isolated else self._running.noted(slot.number, numbers):
                 outcomes = self._objective.evaluate(np.array([design for _, design in taken]), isolated)
         except BaseException as error:
             self._outbox.put([(number, RuntimeError(str(error) or repr(error))) for number in numbers], delay=0)
             return True
-        reports: list[Report] = [(n, o._replace(worker=slot.name)) for n, o in zip(numbers, outcomes, strict=True)]
+        outcomes = [outcome._replace(worker=slot.name, began=began) for outcome in outcomes]
+        reports: list[Report] = list(zip(numbers, outcomes, strict=True))
         if outcomes[0].status == BUSY:
             reports += _handed_back(queue)
         took = outcomes[0].duration * len(outcomes)

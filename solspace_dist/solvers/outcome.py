@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
     doubts: tuple[Doubt, ...] = ()
     steps: tuple[tuple[str, float, str], ...] = ()  # of a command: each line, its seconds and its end; never journalled
     rewritten: tuple[str, ...] = ()  # the copied files that a command wrote to; never journalled
+    began: float = 0.0  # on its Dask worker's monotonic clock; never journalled
 
 
 def doubts_in(outcome: Outcome) -> tuple[Doubt, ...]:

@@ -124,6 +124,7 @@ def test_a_copied_program_is_not_busy_because_another_thread_started_a_process(t
 
 def test_what_an_objective_left_running_ends_without_proc(monkeypatch):
     monkeypatch.setattr(processes, "Path", lambda path: Path(str(path).replace("/proc/", "/no-proc/")))
+    monkeypatch.setattr(strays, "_users", [])  # the workers of an earlier test may still be closing
     with strays.watched() as evaluating:
         evaluating()
         child = subprocess.Popen(["sleep", "600"])
