@@ -42,7 +42,7 @@ class _Given(FailureModel):
 
     formula: Callable[[Floats], Floats] = np.zeros_like
 
-    def log_odds(self, features: Floats) -> Floats:
+    def log_odds(self, features: Floats, sharpness: Floats | float = 1.0) -> Floats:
         return self.formula(features)
 
     def fit(self, *_: Any) -> Self:

@@ -48,7 +48,7 @@ class ModelSelection:
     learners: Mapping[str, Learner] = field(default_factory=_usual_learners)
     merit: float = 4.0
     least_weight: float = 0.2
-    memory: tuple[float, float] = (12, 70)
+    memory: tuple[float, float] = (10, 60)
     contending: float = 1.8
     exact: float = 0.004
     most_designs: int = 1200
@@ -77,7 +77,7 @@ class Ensemble:
     def error(self) -> float:
         return min((member.error for member in self.members.values()), default=math.inf)
 
-    def log_odds(self, features: Floats, easing: float = 0.0) -> Floats:
+    def log_odds(self, features: Floats, easing: Floats | float = 0.0) -> Floats:
         return np.asarray(sum(weight * member.log_odds(features, easing) for weight, member in self.pooled))
 
     def margins(self, features: Floats) -> Floats:

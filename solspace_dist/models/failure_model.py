@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
+from .applicability import ApplicabilityDomain
 from .calibration import Calibration
 from .ensemble import Ensemble, ModelSelection
 from .failure_modes import FailureMode, ModeDetection
@@ -15,7 +16,7 @@ from .observations import Observations
 
 CERTAIN = 1e6  # log-odds
 _PIECE = 4096  # designs that stay in the cache together
-_CACHE_VERSION = 7  # raise it whenever stored models would no longer fit the code
+_CACHE_VERSION = 8  # raise it whenever stored models would no longer fit the code
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class FailureModel:
     detection: ModeDetection = field(default_factory=ModeDetection)
     selection: ModelSelection = field(default_factory=ModelSelection)
     calibration: Calibration = field(default_factory=Calibration)
+    applicability: ApplicabilityDomain = field(default_factory=ApplicabilityDomain)
     open_modes: int = 2
     held_out: float = 0.25
     ensembles: Mapping[str, Ensemble] = field(default_factory=dict, repr=False)
@@ -45,9 +47,9 @@ class FailureModel:
             model = self._updated(seen[:known], rng)
         return model._updated(seen, rng)  # noqa: SLF001
 
-    def log_odds(self, features: Floats) -> Floats:
-        """Of the likeliest failure mode."""
-        return self.calibration(self._raw(features))
+    def log_odds(self, features: Floats, sharpness: Floats | float = 1.0) -> Floats:
+        """Of the likeliest failure mode, times the `sharpness`, or of an outlier."""
+        return self.applicability.added_to(sharpness * self.calibration(self._raw(features)), features)
 
     def margins(self, features: Floats, limit: int) -> Floats | None:
         """None if the limit's output has no slope to regress."""
@@ -56,7 +58,7 @@ class FailureModel:
 
     def of_limit(self, limit: int | None) -> "FailureModel":
         """With the failure modes of one limit alone or, for None, that of a simulation that fails."""
-        return self._only(lambda ensemble: ensemble.limit == limit)
+        return replace(self._only(lambda ensemble: ensemble.limit == limit), applicability=ApplicabilityDomain())
 
     def _only(self, wanted: Callable[[Ensemble], bool]) -> "FailureModel":
         return replace(self, ensembles={name: e for name, e in self.ensembles.items() if wanted(e)})
@@ -88,15 +90,25 @@ class FailureModel:
         modes = [mode for mode in self.detection.modes(seen) if not self._is_explained(mode)]
         uncertainty = np.array([self._uncertainty(mode.name, new) for mode in modes])
         opened = np.argsort(-uncertainty / rng.exponential(size=len(modes)), kind="stable")[: self.open_modes]
-        ensembles = {}
+        ensembles, outliers = {}, np.zeros(len(new) * bool(self.ensembles), bool)
         for k, mode in enumerate(modes):
             ensemble = self.ensembles.get(mode.name) or Ensemble(self.selection, mode.limit, mode.is_binary)
             typical = mode.typical_margin()
+            if ensemble.members and not mode.is_binary:
+                outliers |= self._outliers(ensemble, mode[self.fitted :], typical)
             ensemble = ensemble.validated(mode[self.fitted :].known(), typical)
             ensemble = ensemble.trained(mode.known(), typical, k in opened, rng)
             if ensemble.members:
                 ensembles[mode.name] = _with_scales(ensemble, mode.known(), typical)
-        return replace(self, calibration=calibration, ensembles=ensembles, fitted=len(seen))
+        domain = self.applicability.updated(seen, outliers)
+        return replace(self, calibration=calibration, applicability=domain, ensembles=ensembles, fitted=len(seen))
+
+    def _outliers(self, ensemble: Ensemble, new: FailureMode, typical: float) -> Flags:
+        """Bad designs that were taken for good, and whose error is neither small nor one of the usual."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            predicted = ensemble.margins(features := new.seen.features)
+            is_unlikely = ensemble.log_odds(features, new.targets) < self.applicability.unlikely
+        return np.asarray(is_unlikely & (predicted < 0) & (new.targets > np.maximum(predicted + typical, 0)))
 
     def _uncertainty(self, name: str, new: Observations) -> float:
         if name not in self.ensembles:
@@ -120,6 +132,7 @@ class FailureModel:
             "version": _CACHE_VERSION,
             "fitted": self.fitted,
             "calibration": self.calibration.log_likelihood.round(3).tolist(),
+            "applicability": self.applicability.to_json(),
             "ensembles": {name: ensemble.to_json() for name, ensemble in self.ensembles.items()},
         }
 
@@ -129,7 +142,8 @@ class FailureModel:
             return self
         ensembles = {name: Ensemble.from_json(stored, self.selection) for name, stored in data["ensembles"].items()}
         calibration = replace(self.calibration, log_likelihood=np.array(data["calibration"]))
-        return replace(self, calibration=calibration, ensembles=ensembles, fitted=data["fitted"])
+        domain = self.applicability.restored(data["applicability"])
+        return replace(self, calibration=calibration, applicability=domain, ensembles=ensembles, fitted=data["fitted"])
 
 
 def _with_scales(ensemble: Ensemble, mode: FailureMode, typical: float) -> Ensemble:

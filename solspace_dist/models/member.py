@@ -35,7 +35,7 @@ class Member:
         """What the function's values are added to."""
         return 0.0
 
-    def log_odds(self, features: Floats, easing: float = 0.0) -> Floats:
+    def log_odds(self, features: Floats, easing: Floats | float = 0.0) -> Floats:
         """With the limit moved out by `easing`. Errors count as normal, but a classifier's log-odds are its own."""
         margins, sd = self.predict(features)
         scores = (margins - easing) / (self.scale * sd)
@@ -45,7 +45,7 @@ class Member:
         """With the errors on these designs in its record, in which earlier ones count as `memory` designs."""
         error, scale = self.errors_on(new, typical)
         if math.isfinite(self.error):
-            share = len(new.targets) / (len(new.targets) + memory)
+            share = (count := np.sqrt(new.seen.weights).sum()) / (count + memory)
             # A cautious round has small errors. Were the scale to follow them at once, the next would be far too bold.
             pace = share / 2 if self.scale / 10 < scale < self.scale else share
             scale = scale**pace * self.scale ** (1 - pace)

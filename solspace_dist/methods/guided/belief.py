@@ -30,6 +30,7 @@ class Belief:
     surrogate: Surrogate
     radius: float  # of the trust region
     survey_radius: float = 0.0  # the one with which the survey ended
+    incumbent: Space | None = None  # the last space that its designs bore out
 
     @classmethod
     def restored(
@@ -40,10 +41,7 @@ class Belief:
         cache: Mapping[str, Any],
         memory: Mapping[str, Any] | None = None,
     ) -> Self:
-        """A given start is trusted only near itself at first.
-
-        One that was searched for comes with designs from all over.
-        """
+        """A given start is trusted only near itself at first. One that was searched for has designs all over."""
         model = strategy.coarse.restored(strategy.model, task, evidence, cache)
         first = _EVERYWHERE if task.start is None else strategy.trust_region.radii[2]
         return cls(
@@ -51,10 +49,12 @@ class Belief:
             Surrogate(task, model, evidence, rule=task.late_rule(memory or {})),
             cache.get("radius", first),
             cache.get("survey_radius", 0.0),
+            Space.from_json(cache["incumbent"]) if cache.get("incumbent") else None,
         )
 
     def to_cache(self) -> dict[str, Any]:
-        return self.surrogate.model.to_json() | {"radius": self.radius, "survey_radius": self.survey_radius}
+        radii = {"radius": self.radius, "survey_radius": self.survey_radius}
+        return self.surrogate.model.to_json() | radii | {"incumbent": self.incumbent and self.incumbent.to_json()}
 
     def updated(self, space: Space | None, rng: np.random.Generator) -> "Belief":
         """Compare the new designs with their prediction, move the trust region by that, and learn from them."""
@@ -68,14 +68,19 @@ class Belief:
         return replace(belief, surrogate=surrogate.fitted(weights, (space or surrogate.task).layout, rng))
 
     def judged(self, space: Space, rng: np.random.Generator) -> tuple["Belief", Space]:
-        """`updated`, and the space to go on from. One that has proved mostly bad has no slope to follow back."""
+        """`updated`, and the space to go on from. A step to one that proves mostly bad is rejected."""
         new = self.surrogate.on_the_rule(self.surrogate.new)
         inside = new.good[space.contains(new.designs)]
-        belief = self.updated(space, rng).with_rule_for(space, rng)
         if (~inside).sum() <= self.strategy.trust_region.rejected * (len(inside) + 1):
-            return belief, space
+            return replace(self, incumbent=space).updated(space, rng).with_rule_for(space, rng), space
+        retreats = [self.incumbent] if self.incumbent and self.incumbent.layout == space.layout else []
         if inside.any():
-            return belief, self.surrogate.task.domain.honoured(space.inset(1 - inside.mean() ** (1 / 4)))
+            retreats.append(self.surrogate.task.domain.honoured(space.inset(1 - inside.mean() ** (1 / 4))))
+        retreat = max(retreats, key=lambda own: own.log_volume, default=None)
+        belief = self.updated(retreat or space, rng).with_rule_for(retreat or space, rng)
+        if retreat:
+            return belief, retreat
+        belief = replace(belief, radius=self.strategy.trust_region.radii[2])  # of a far smaller space
         return belief, seed_space(belief.medoid(), space.layout, belief.aim(space, 0), rng)
 
     def with_rule_for(self, space: Space, rng: np.random.Generator, afield: bool = False) -> "Belief":
@@ -98,7 +103,8 @@ class Belief:
     def narrowed(self, progress: float) -> "Belief":
         """Steps get shorter as the learning ends, so that the last designs are of the space that is certified."""
         least, _, largest = self.strategy.trust_region.radii
-        return replace(self, radius=min(self.radius, largest * (least / largest) ** min(progress, 1) ** 2))
+        closed = min(progress, 1) ** self.strategy.trust_region.closing
+        return replace(self, radius=min(self.radius, largest * (least / largest) ** closed))
 
     def box(self, space: Space | None) -> Floats:
         return self.strategy.trust_region.box(self._centre(space), self.radius, self.surrogate.task.domain)

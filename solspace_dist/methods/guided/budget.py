@@ -15,15 +15,15 @@ class Budgeting:
 
     risk_shares: of the risk that is left, for a try that another may follow, and for one that only a larger budget
         could.
-    certifying: the share of the simulations. More buys a bolder space, and fewer buy better models.
-    least_slack: times the samples of a flawless space. So many forgive a bad design, and can still climb.
+    slack: times the samples of a flawless space. So many forgive a few bad designs that no model foresaw.
+    certifying: the least and the most share of the simulations. More buys a bolder space, and fewer buy better models.
     least_learning: simulations.
     most_expected_bad: samples times the bad share allowed. By then a space is within a tenth of that share.
     """
 
     risk_shares: tuple[float, float] = (0.9, 0.97)
-    certifying: float = 0.46
-    least_slack: float = 1.8
+    slack: float = 3.0
+    certifying: tuple[float, float] = (0.46, 0.62)
     least_learning: int = 40
     most_expected_bad: int = 60
 
@@ -40,7 +40,8 @@ class Budgeting:
     def learning(self, available: int, purity: float, risk: float) -> int:
         """How many of the simulations may go into learning."""
         least = self.least_samples(purity, risk)
-        wanted = max(self.least_slack * least, min(self.certifying * available, self.most_samples(purity)))
+        fewest, most = (share * available for share in self.certifying)
+        wanted = max(min(self.slack * least, most), min(fewest, self.most_samples(purity)), least)
         return max(round(available - wanted), min(round((available - least) / 2), 4 * self.least_learning), 1)
 
     def affordable_bad_share(self, samples: int, purity: float, risk: float) -> float:

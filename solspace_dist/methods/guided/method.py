@@ -77,7 +77,7 @@ class Guided:
         belief = self._belief(evidence, plan)
         before = self._progress(memory, evidence, len(belief.surrogate.new))
         belief, space = belief.judged(plan.space, rng)
-        if before < self._strategy.review <= self._progress(memory, evidence) and belief.survey_radius:
+        if before < self._strategy.review <= self._progress(memory, evidence) < 1 and belief.survey_radius:
             belief, space = belief.located(space, rng)
         return self._learn(space, memory, belief, rng)
 
@@ -108,9 +108,7 @@ class Guided:
         return not Memory.of(plan).pair_at
 
     def _survey(self, space: Space, memory: Memory, belief: Belief, rng: np.random.Generator) -> Plan:
-        """The survey lasts the longer, the fewer good designs it finds; but a narrow trust region leaves little to
-        see.
-        """
+        """It lasts the longer, the fewer good designs it finds; but a narrow trust region leaves little to see."""
         evidence, before, new = belief.surrogate.evidence, belief.radius, belief.surrogate.new
         good_share = new.good.mean() if belief.surrogate.model.fitted and len(new) else 0
         if self._can_fit(evidence):
@@ -137,9 +135,11 @@ class Guided:
             return self._tries.begin(space, memory, belief, rng)
         moved = belief.moved(space, bad_share, rng, is_sure)
         is_at_rest = abs(moved.log_volume - space.log_volume) < strategy.optimiser.tolerance * space.freedom
-        may_end = is_at_rest and not memory.pair_at and progress > strategy.survey[0]
-        if progress >= 1 or (may_end and is_sure and belief.is_sure(moved, rng)):
+        if progress >= 1:
             return self._tries.begin(moved, memory, belief, rng)
+        may_end = space is belief.incumbent and not memory.pair_at and progress > strategy.survey[0]
+        if may_end and is_at_rest and is_sure:
+            return self._tries.begin(space, memory, belief, rng)
         return self._round("learn", moved, memory, belief)
 
     def _round(self, phase: str, space: Space, memory: Memory, belief: Belief) -> Plan:

@@ -25,6 +25,7 @@ class Strategy:
     head_start: the share of the learning that reused designs are worth, if they are as many as it may take.
     boldest: the bad share aimed for as learning begins. Mistakes are what models learn from. It falls geometrically.
     sharpness: the factor on the log-odds while the method learns.
+    interior: the power with which the models' errors shrink toward the centre of the space that was sampled last.
     sure: the share of the predicted bad designs that may be due to model error, for learning to end early.
     failure_costs: in log volume per variable: of a try that fails if another can follow, and if not.
     search_rounds: after which the search for a first good design gives up the models for CMA-ES, which needs none.
@@ -47,6 +48,7 @@ class Strategy:
     head_start: float = 0.55
     boldest: float = 0.09
     sharpness: float = 2.2
+    interior: float = 1.5
     sure: float = 0.1
-    failure_costs: tuple[float, float] = (0.5, 1.5)
+    failure_costs: tuple[float, float] = (0.4, 1.1)
     search_rounds: int = 25

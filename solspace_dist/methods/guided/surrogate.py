@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import expit
@@ -21,6 +22,29 @@ _SAME_SETTING = 1e-3  # of a late variable's range; a narrow one far from zero l
 
 
 @dataclass(frozen=True)
+class Interior:
+    """Errors are measured where a space meets its limits. As those of a Taylor series do, they shrink toward its
+    centre: with the distance in units of the space's own scatter, to the `power`.
+    """
+
+    centre: Floats
+    scatter: Floats  # so that the distance is 1 for the designs that are at risk
+    power: float
+
+    @classmethod
+    def of(cls, features: Floats, chances: Floats, power: float) -> Self:
+        plain = cls(features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True) + 1e-9, power)
+        at_risk = np.average(plain._distances(features), weights=chances + 1e-300)
+        return replace(plain, scatter=plain.scatter * (at_risk or 1))
+
+    def sharpness(self, features: Floats) -> Floats:
+        return np.asarray(self._distances(features).clip(0.5, 1) ** -self.power)
+
+    def _distances(self, features: Floats) -> Floats:
+        return np.asarray(np.linalg.norm((features - self.centre) / self.scatter, axis=0))
+
+
+@dataclass(frozen=True)
 class Surrogate:
     """It works in the unit cube, and hides from the method what the models' features are."""
 
@@ -29,11 +53,13 @@ class Surrogate:
     evidence: Evidence
     sharpness: float = 1.0  # times the models' log-odds
     rule: LateRule | None = None  # it overrides the late variables of every design
+    interior: Interior | None = None  # of the space that was sampled last
 
     def log_odds(self, columns: Floats) -> Floats:
         """Of a bad design, for designs given as columns."""
         columns = self.ruled(columns.T).T
-        odds = self.sharpness * self.model.log_odds(self.features(columns))
+        features = self.features(columns)
+        odds = self.model.log_odds(features, self.interior.sharpness(features) if self.interior else self.sharpness)
         if self.task.constraints:
             # As steep as a model that is exact, so that a search can follow the slope back.
             margins = np.nan_to_num(self.task.constraints.margins(columns.T) / self._constraint_sizes, nan=1).max(
@@ -65,6 +91,11 @@ class Surrogate:
         """One that is quicker, and as good in and around the space."""
         wider = Space.of(block.grown(block.thickness / 2) for block in space.blocks)
         return replace(self, model=self.model.near(self.features(self.ruled(wider.sample(_CASES, rng)).T)))
+
+    def within(self, space: Space, power: float, rng: np.random.Generator) -> "Surrogate":
+        """For smaller spaces than this one, in which it was validated."""
+        designs = self.ruled(space.sample(_CASES, rng))
+        return replace(self, interior=Interior.of(self.features(designs.T), self.chances(designs), power))
 
     def fitted(self, weights: Floats, layout: Layout, rng: np.random.Generator) -> "Surrogate":
         """To all the evidence, whose designs matter by their `weights`."""

@@ -30,6 +30,7 @@ class Tries:
     def begin(self, space: Space, memory: Memory, belief: Belief, rng: np.random.Generator) -> Plan:
         """A try near `space`. Its risk is spent from now on, and its rule for the late variables is fixed."""
         belief = belief.with_rule_for(space, rng)
+        belief = replace(belief, surrogate=belief.surrogate.within(space, self._strategy.interior, rng))
         memory = replace(memory, late=belief.rule_json)
         evidence, purity, strategy = belief.surrogate.evidence, self._settings.purity, self._strategy
         samples = min(self._budget - evidence.spent, self._budgeting.most_samples(purity))

@@ -20,7 +20,8 @@ class TrustRegion:
 
     growth, severity: in that formula.
     radii: the least; and around a space, the first and the largest.
-    rejected: a step is cut back if more than this share of the designs in its space are bad.
+    closing: the largest radius falls to the least with this power of the learning's progress.
+    rejected: a step is taken back if more than this share of the designs in its space are bad.
     least_width: that a space keeps in one round, as a share, so that one poor fit cannot ruin it.
     outside: what a design outside the space weighs in the fits, against one inside.
     locality: a design that lies u widths outside a box weighs (1 + locality u ** 2) ** -1.5 in the fits.
@@ -29,6 +30,7 @@ class TrustRegion:
     growth: float = 2.0
     severity: float = 3.5
     radii: tuple[float, float, float] = (0.25, 0.85, 2.8)
+    closing: float = 2.5
     rejected: float = 0.65
     least_width: float = 0.8
     outside: float = 0.4
