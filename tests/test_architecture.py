@@ -15,6 +15,7 @@ from .helpers import ROOT
         ("cli", {"numpy", "distributed", "pydantic", "matplotlib"}),
         ("dispatch.worker", {"numba", "scipy", "pydantic", "matplotlib", "shapely"}),
         ("methods.guided.method", {"dask", "distributed", "matplotlib"}),
+        ("running.entry.solve", {"scipy.optimize", "scipy.spatial", "scipy.ndimage", "pandas", "matplotlib"}),
     ],
 )
 def test_heavy_libraries_are_imported_late(module, heavy):

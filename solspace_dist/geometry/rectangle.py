@@ -1,7 +1,7 @@
 """A rotated rectangle: two intervals along turned axes, kept inside the unit square."""
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from ..arrays import Floats
 from . import rings
@@ -64,7 +64,7 @@ def _pulled_inside(axes: Floats, extent: Floats) -> Floats:
     middle = np.clip(extent.mean(axis=0) @ axes, 1e-5, 1 - 1e-5) @ axes.T
     speck = (middle + np.array([[-1e-6], [1e-6]])).ravel()
     both = np.vstack([walls, -walls])
-    found = minimize(
+    found = scipy.optimize.minimize(
         lambda sides: (-np.prod(widths @ sides), -(widths @ sides)[::-1] @ widths),
         extent.ravel(),
         jac=True,

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import KDTree
 
 from ..arrays import Floats
 from ..errors import InputError
@@ -175,7 +175,7 @@ class Choices(Block):
         return float(len(self.corners))
 
     def nearest(self, points: Floats) -> Floats:
-        nearest = self.corners[KDTree(self._spread(self.corners)).query(self._spread(points))[1]]
+        nearest = self.corners[scipy.spatial.KDTree(self._spread(self.corners)).query(self._spread(points))[1]]
         return np.where(np.abs(nearest - points) <= SAME_VALUE * np.abs(nearest), points, nearest)
 
     def _spread(self, points: Floats) -> Floats:

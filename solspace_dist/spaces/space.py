@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from ..arrays import Floats
 from ..errors import InputError
@@ -134,7 +134,7 @@ def on_whole_rows(held: Iterable[Held], designs: Floats) -> Floats:
     for block in held:
         if isinstance(block.shape, Rows) and (table := block.shape.table) is not None:
             designs = designs.copy()
-            designs[:, block.columns] = table[KDTree(table).query(designs[:, block.columns])[1]]
+            designs[:, block.columns] = table[scipy.spatial.KDTree(table).query(designs[:, block.columns])[1]]
     return designs
 
 

@@ -13,7 +13,7 @@ class Formula:
     fitted = 1
 
     def __init__(self, log_odds):
-        self.log_odds = log_odds
+        self.log_odds = lambda features, sharpness=1: sharpness * log_odds(features)
 
 
 def task_of(variables, groups=(), **settings):

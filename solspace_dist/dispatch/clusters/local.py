@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 from ...errors import InputError
 from ...system import HAS_POSIX
-from ..dask_internals import forget_closed_nannies, send_promptly, slow_heartbeats, worker_names
+from ..dask_internals import event_loop, forget_closed_nannies, send_promptly, slow_heartbeats, worker_names
 from .core import (
     LOOPBACK,
     PRELOAD,
@@ -45,11 +45,17 @@ def launch(workers: int | None, cores: int | None, stack: ExitStack) -> Cluster:
             silence_logs=logging.CRITICAL,
             preload=[_OWN_GROUP, PRELOAD] if HAS_POSIX else [PRELOAD],
         )
-        stack.callback(close_quietly, cluster)
+        stack.callback(_close, cluster)
         client = open_client(stack, address=cluster)
         send_promptly(client, cluster)
         slow_heartbeats(cluster)
         return _Local(client, cluster)
+
+
+def _close(cluster: Any) -> None:
+    # A nanny may still be telling the scheduler of its worker's end, and asyncio would print that task's traceback.
+    event_loop(cluster).set_exception_handler(lambda *_: None)
+    close_quietly(cluster)
 
 
 class _Local(Cluster):

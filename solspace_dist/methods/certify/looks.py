@@ -7,7 +7,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import bdtr, bdtrin
 
 from .bounds import Certificate, certify
@@ -42,5 +42,5 @@ def certificate_short_of(looks: Sequence[int], samples: int, bad: int, confidenc
     if most >= looks[-1]:
         return Certificate(samples, bad, confidence, 0.0, risk)
     as_good = [*looks, *[looks[-1]] * (most + 1 - len(looks))]
-    bad_share = brentq(lambda share: chance_to_pass(as_good, share) - risk, 0, 1)
+    bad_share = scipy.optimize.brentq(lambda share: chance_to_pass(as_good, share) - risk, 0, 1)
     return certify(samples, bad, confidence, float(np.clip(bdtr(bad, samples, bad_share), 1e-300, risk)))

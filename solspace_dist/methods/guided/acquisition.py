@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from itertools import combinations, product
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ...arrays import Floats
 from ...geometry.space import Layout, Space
@@ -119,7 +119,7 @@ def _maximin(designs: Floats, known: Floats, views: Layout, size: int, rng: np.r
         return designs[:size]
     designs, chosen = designs[: max(2000, 4 * size)], []
     seen = [_whitened(designs[:, views[k]], known[:, views[k]]) for k in rng.permutation(len(views))[:size]]
-    gaps = np.array([KDTree(others).query(points)[0] for points, others in seen])
+    gaps = np.array([scipy.spatial.KDTree(others).query(points)[0] for points, others in seen])
     for turn in range(size):
         chosen.append(k := gaps[turn % len(seen)].argmax())
         gaps = np.minimum(gaps, [np.linalg.norm(points - points[k], axis=1) for points, _ in seen])

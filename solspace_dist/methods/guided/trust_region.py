@@ -11,8 +11,7 @@ from ..domain import START_RADIUS, Domain
 @dataclass(frozen=True)
 class TrustRegion:
     """A box: the bounding box of the space, or at first of a small one amid the good designs, with `radius` / sqrt(d)
-    times its
-    width all round.
+    times its width all round.
 
     Spaces move and designs are drawn only inside it. As in TuRBO (Eriksson et al. 2019, arXiv:1910.01739), it widens
     while the surrogate comes true and narrows when it does not: with q the observed over the predicted number of good

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.linalg.lapack import dpotri, dpotrs
-from scipy.optimize import minimize
 from scipy.special import expit
 
 from ...arrays import Floats, Ints
@@ -83,7 +83,9 @@ class Kernel:
 
         bounds = np.repeat(list(_BOUNDS.values()), [dimension, len(self.shares), 1, 1], axis=0)
         bounds[:dimension] = np.minimum(bounds[:dimension], longest)
-        found = minimize(cost, self.hyper, (), "L-BFGS-B", True, bounds=bounds, options={"maxfun": tries, "ftol": 1e-4})
+        found = scipy.optimize.minimize(
+            cost, self.hyper, (), "L-BFGS-B", True, bounds=bounds, options={"maxfun": tries, "ftol": 1e-4}
+        )
         return float(found.fun), Kernel(self.factors, found.x)
 
     def deviance(

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ....arrays import Flags, Floats
 from ....geometry.cells import Cells, middles
@@ -24,12 +24,12 @@ class Densities(Outline):
         window = [
             2 * n if k in bounds.domain.few_valued else 5 for k, n in zip(block.columns, block.steps, strict=True)
         ]
-        is_near = ndimage.maximum_filter(is_held, window, mode="nearest")
+        is_near = scipy.ndimage.maximum_filter(is_held, window, mode="nearest")
         self._cells = np.flatnonzero(is_near)
-        is_inner = ndimage.minimum_filter(is_held, window, mode="nearest")[is_near]
+        is_inner = scipy.ndimage.minimum_filter(is_held, window, mode="nearest")[is_near]
         is_inner &= not set(block.columns) & set(bounds.domain.few_valued)
         # The deeper a cell lies, the later it is given up.
-        self._depth = ndimage.distance_transform_edt(is_held)[is_near]
+        self._depth = scipy.ndimage.distance_transform_edt(is_held)[is_near]
         self._open, self._density, self._profit = np.flatnonzero(~is_inner), 1.0 * is_held[is_near], 1.0 * is_inner
         self._momentum, self._is_rounded = Momentum(bounds.stepping, self._open.shape), False
 

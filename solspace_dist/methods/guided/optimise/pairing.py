@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import ndimage
-from scipy.optimize import Bounds, LinearConstraint, milp
+import scipy
 from scipy.sparse import csc_array
 
 from .... import limits
@@ -44,11 +43,11 @@ class PairChoice:
         others = box.sample(int(np.clip(self.evaluations // (len(pairs) * self.cells**2), 4, 64)), rng)
         gains = np.array([self._gain(pair, box, others, aim) for pair in pairs])
         uses = csc_array((np.ones(2 * len(pairs)), (np.ravel(pairs), np.repeat(np.arange(len(pairs)), 2))))
-        chosen = milp(
+        chosen = scipy.optimize.milp(
             -np.log(gains / self.least_gain),
-            constraints=LinearConstraint(uses, ub=1),
+            constraints=scipy.optimize.LinearConstraint(uses, ub=1),
             integrality=np.ones(len(pairs)),
-            bounds=Bounds(0, 1),
+            bounds=scipy.optimize.Bounds(0, 1),
         ).x
         return tuple(
             (*pair, round(float(gain), 3)) for pair, gain, x in zip(pairs, gains, chosen, strict=True) if x > 0.5
@@ -64,7 +63,7 @@ class PairChoice:
         rates = aim.chances(columns.T).reshape(self.cells, self.cells, -1).mean(axis=2)
         gains = []
         for level in (0.1, 0.25, 0.5):  # several, to even out the grid's steps
-            regions, count = ndimage.label(rates <= max(level, rates.min()), np.ones((3, 3)))
+            regions, count = scipy.ndimage.label(rates <= max(level, rates.min()), np.ones((3, 3)))
             region = regions == 1 + np.bincount(regions.ravel(), minlength=count + 1)[1:].argmax()
             gains.append(region.sum() / _largest_rectangle(region))
         return float(np.exp(np.log(gains).mean()))

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import sparse
 
 from ....arrays import Flags, Floats, Ints
 from ....geometry import rings
@@ -117,8 +118,8 @@ def _of_cells(block: Cells, reach: Reach, rng: np.random.Generator) -> Handles:
     """The cells near the boundary are parts. Of few values, all are near."""
     is_held = np.isin(np.arange(math.prod(block.steps)), block.held).reshape(block.steps)
     window = [2 * n if k in reach.domain.few_valued else 3 for k, n in zip(block.columns, block.steps, strict=True)]
-    is_inner = ndimage.minimum_filter(is_held, window, mode="constant")
-    cells = np.flatnonzero(ndimage.maximum_filter(is_held, window, mode="nearest") & ~is_inner)
+    is_inner = scipy.ndimage.minimum_filter(is_held, window, mode="constant")
+    cells = np.flatnonzero(scipy.ndimage.maximum_filter(is_held, window, mode="nearest") & ~is_inner)
     inner = np.flatnonzero(is_inner)
 
     def moved(shifts: Floats, parts: Flags) -> Block:

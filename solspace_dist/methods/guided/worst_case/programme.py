@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ....arrays import Floats, Ints
 from ....geometry.blocks import Block
@@ -71,11 +71,11 @@ class Programme:
         allowed = np.where(is_refuted, np.inf, (now / 2 - 0.1).clip(0) + sums_now - now - worst.values)
         allowed[0] = min(allowed[0], max(now[0] / 2 - 0.1, 0) - worst.values[0])
         upper = np.concatenate([*(own.upper for own in rows), allowed])
-        solution = milp(
+        solution = scipy.optimize.milp(
             np.concatenate([*(-own.gains for own in rows), np.full(count, self.penalty * freedom)]),
-            constraints=LinearConstraint(matrix, ub=upper),
+            constraints=scipy.optimize.LinearConstraint(matrix, ub=upper),
             integrality=np.concatenate([*(own.is_whole for own in rows), np.zeros(count)]),
-            bounds=Bounds(*np.hstack([*(own.limits for own in rows), np.tile([[0], [np.inf]], count)])),
+            bounds=scipy.optimize.Bounds(*np.hstack([*(own.limits for own in rows), np.tile([[0], [np.inf]], count)])),
             options={"node_limit": self.nodes, "presolve": False},
         ).x
         if solution is None:
