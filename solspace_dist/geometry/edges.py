@@ -9,6 +9,7 @@ import shapely
 from ..arrays import Flags, Floats
 from . import rings
 from .blocks import Block, Interval, Polygon
+from .distribution import Distribution
 from .held import Held
 from .stack import Stack
 
@@ -53,30 +54,8 @@ def reaches(block: Block, points: Floats, tolerance: float) -> Flags:
     return block.contains(points)
 
 
-class _Distribution(Block):
-    """It can only be drawn from. As the one rung of a ladder it counts as the whole of its columns."""
-
-    @property
-    def size(self) -> float:
-        return 1.0
-
-    @property
-    def thickness(self) -> float:
-        return 1.0
-
-    @property
-    def bounding_box(self) -> Floats:
-        return np.array([np.zeros(len(self.columns)), np.ones(len(self.columns))])
-
-    def contains(self, points: Floats) -> Flags:
-        return np.ones(len(points), dtype=bool)
-
-    def covers(self, box: Floats) -> bool:
-        return True
-
-
 @dataclass(frozen=True, eq=False)
-class Edge(_Distribution):
+class Edge(Distribution):
     block: Block
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
@@ -87,7 +66,7 @@ class Edge(_Distribution):
 
 
 @dataclass(frozen=True, eq=False)
-class Listed(_Distribution):
+class Listed(Distribution):
     points: Floats
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:

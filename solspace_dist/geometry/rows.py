@@ -7,8 +7,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from .blocks import Block
+from ..arrays import Floats
+from .distribution import Distribution
 
 # Spaces are stored in every round, and a table is too large for that. So a stored block names its table by a digest,
 # and finds it here for as long as the task's own block lives.
@@ -16,9 +16,7 @@ _tables: WeakValueDictionary[str, Floats] = WeakValueDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class Rows(Block):
-    """It stands for all the scatter, so it counts as the whole of its columns."""
-
+class Rows(Distribution):
     digest: str
     table: Floats | None = None
 
@@ -27,27 +25,9 @@ class Rows(Block):
         digest = hashlib.sha256(repr(table.shape).encode() + table.astype("<f8").tobytes()).hexdigest()[:16]
         return cls(columns, digest, _tables.setdefault(digest, table))
 
-    @property
-    def size(self) -> float:
-        return 1.0
-
-    @property
-    def thickness(self) -> float:
-        return 1.0
-
-    @property
-    def bounding_box(self) -> Floats:
-        return np.array([np.zeros(len(self.columns)), np.ones(len(self.columns))])
-
-    def contains(self, points: Floats) -> Flags:
-        return np.ones(len(points), dtype=bool)
-
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         table = _tables[self.digest]
         return table[rng.integers(len(table), size=n)]
-
-    def covers(self, box: Floats) -> bool:
-        return True
 
     def to_json(self) -> dict[str, Any]:
         return {"columns": list(self.columns), "rows": self.digest}

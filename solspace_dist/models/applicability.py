@@ -32,7 +32,7 @@ class ApplicabilityDomain:
 
     steepness: float = 16.0
     background: float = 0.001
-    rare: float = 0.1
+    rare: float = 0.25
     forgetting: float = 3.0
     unlikely: float = -7.0
     centre: Floats = field(default_factory=lambda: np.empty(0), repr=False)

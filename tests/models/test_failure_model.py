@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from solspace_dist.models.applicability import ApplicabilityDomain
 from solspace_dist.models.calibration import Calibration
 from solspace_dist.models.failure_model import FailureModel
 from solspace_dist.models.observations import Observations
@@ -68,3 +69,22 @@ def test_a_model_survives_json_but_not_another_version_and_its_limit_can_be_ease
     assert FailureModel().restored(stored).log_odds(designs) == pytest.approx(model.log_odds(designs), 1e-3, 1e-2)
     assert not FailureModel().restored(stored | {"version": 6}).fitted
     assert ((replace(model, easing={0: 0.25}).log_odds(designs) > 0) == (designs.sum(axis=0) > 1.25)).all()
+
+
+def domain_after(is_outlier):
+    features = np.random.default_rng(0).normal(0.5, 0.1, (12, 2000))
+    seen = Observations(features, np.zeros((1, 2000)), np.ones(2000), [0.0], np.full(12, np.inf), [])
+    return ApplicabilityDomain().updated(seen, is_outlier(np.linalg.norm(features - 0.5, axis=0)))
+
+
+def test_outliers_far_from_the_designs_make_far_designs_risky_and_leave_near_ones_alone():
+    domain = domain_after(lambda distances: distances > 0.5)
+    near, far = domain.added_to(np.full(2, -8.0), 0.5 + np.outer(np.eye(12)[0], [0.2, 0.7]))
+    assert near == pytest.approx(-8, abs=0.1) and far > 0
+    assert ApplicabilityDomain().restored(json.loads(json.dumps(domain.to_json()))).log_radius == domain.log_radius
+
+
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_distance_is_no_risk_without_outliers_or_with_so_many_that_the_models_can_learn_them(share):
+    domain = domain_after(lambda distances: distances > np.quantile(distances, 1 - share))
+    assert domain.added_to(np.array([-8.0]), np.full((12, 1), 5.0)) == -8

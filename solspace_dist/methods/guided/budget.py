@@ -15,15 +15,14 @@ class Budgeting:
 
     risk_shares: of the risk that is left, for a try that another may follow, and for one that only a larger budget
         could.
-    slack: times the samples of a flawless space. So many forgive a few bad designs that no model foresaw.
-    certifying: the least and the most share of the simulations. More buys a bolder space, and fewer buy better models.
+    certifying: a try gets those of a flawless space, times (available / those) ** certifying. More forgive bad designs
+        that no model foresaw, and fewer buy better models.
     least_learning: simulations.
     most_expected_bad: samples times the bad share allowed. By then a space is within a tenth of that share.
     """
 
     risk_shares: tuple[float, float] = (0.9, 0.97)
-    slack: float = 3.0
-    certifying: tuple[float, float] = (0.46, 0.62)
+    certifying: float = 0.66
     least_learning: int = 40
     most_expected_bad: int = 60
 
@@ -40,8 +39,7 @@ class Budgeting:
     def learning(self, available: int, purity: float, risk: float) -> int:
         """How many of the simulations may go into learning."""
         least = self.least_samples(purity, risk)
-        fewest, most = (share * available for share in self.certifying)
-        wanted = max(min(self.slack * least, most), min(fewest, self.most_samples(purity)), least)
+        wanted = min(least * max(available / least, 1) ** self.certifying, max(self.most_samples(purity), least))
         return max(round(available - wanted), min(round((available - least) / 2), 4 * self.least_learning), 1)
 
     def affordable_bad_share(self, samples: int, purity: float, risk: float) -> float:
