@@ -59,7 +59,7 @@ class Surrogate:
         """Of a bad design, for designs given as columns."""
         columns = self.ruled(columns.T).T
         features = self.features(columns)
-        odds = self.model.log_odds(features, self.interior.sharpness(features) if self.interior else self.sharpness)
+        odds = self.sharpness * self.model.log_odds(features, self.interior.sharpness(features) if self.interior else 1)
         if self.task.constraints:
             # As steep as a model that is exact, so that a search can follow the slope back.
             margins = np.nan_to_num(self.task.constraints.margins(columns.T) / self._constraint_sizes, nan=1).max(
