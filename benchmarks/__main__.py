@@ -1,20 +1,30 @@
-"""Every table of docs/benchmarks.md, in its order. Options are those of the single files."""
+"""Every table of docs/benchmarks.md. `python -m benchmarks FILE.PART` makes one."""
 
-from . import everywhere, first_outcomes, guided, studies
+from . import coarse, everywhere, first_outcomes, guided, honesty, late, scaling, studies
 from .common import main
 
 if __name__ == "__main__":
     main(
-        guided.targets,
+        scaling.pool,
+        scaling.thousand_slots,
         guided.suite_200,
+        guided.targets,
+        guided.large,
         guided.suite_1000,
         guided.suite_3000,
-        guided.large,
         everywhere.rosenbrock,
         everywhere.heat,
         everywhere.scatter,
+        late.shaft,
+        late.heat,
+        coarse.bracket,
+        coarse.wrong_by_a_fifth,
+        coarse.misleading,
         studies.constraints,
         studies.choices,
         studies.weights,
+        everywhere.suite,
+        guided.central,
         first_outcomes.exceptions,
+        honesty.ladders,
     )

@@ -1,5 +1,6 @@
 """Learning from a coarse model: what a source that differs gives, and what a useless one costs."""
 
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -7,24 +8,25 @@ import numpy as np
 
 import solspace_dist as ss
 
-from .common import REPORTED_SEEDS, Trial, main, summary, trials
+from .common import REPORTED_SEEDS, Trial, main, problem_named, summary, trials
 from .guided import widths
 from .suite import COARSE, SUITE, kinked
 
 LARGE_BUDGET, SMALL_BUDGET = 3000, 700
+_trials = partial(trials, seeds=REPORTED_SEEDS, samples=400)  # more would cost as much as the runs
 
 
 def _reusing(name: str, source: ss.Problem) -> list[Trial]:
     """One run of the source serves all seeds."""
     with TemporaryDirectory() as folder:
         ss.solve(source, budget=LARGE_BUDGET, workers=0, out=(run := Path(folder, "source")))
-        return trials(name, REPORTED_SEEDS, budget=SMALL_BUDGET, reuse=[str(run)])
+        return _trials(name, budget=SMALL_BUDGET, reuse=[str(run)])
 
 
 def _compared(name: str, source: ss.Problem) -> None:
     runs = {
-        f"{LARGE_BUDGET} afresh": trials(name, REPORTED_SEEDS, budget=LARGE_BUDGET),
-        f"{SMALL_BUDGET} alone": trials(name, REPORTED_SEEDS, budget=SMALL_BUDGET),
+        f"{LARGE_BUDGET} afresh": _trials(name, budget=LARGE_BUDGET),
+        f"{SMALL_BUDGET} alone": _trials(name, budget=SMALL_BUDGET),
         f"{SMALL_BUDGET} with the source": _reusing(name, source),
     }
     volumes = [np.median([run.score for run in own]) for own in runs.values()]
@@ -33,8 +35,8 @@ def _compared(name: str, source: ss.Problem) -> None:
 
 
 def bracket() -> None:
-    """12 cells, after a run on 2; it takes over a CPU hour"""
-    _compared("bracket:cells=12", ss.load_study("bracket:cells=2"))
+    """12 cells, after a run on 2"""
+    _compared("bracket:cells=12", problem_named("bracket:cells=2"))
 
 
 def wrong_by_a_fifth() -> None:

@@ -23,6 +23,7 @@ from solspace_dist.running.loop.driver import finish
 from solspace_dist.running.runs.job import Job
 from solspace_dist.study.problem import meets
 
+from . import banded_bracket
 from .suite import CASES
 
 REPORTED_SEEDS = range(5)  # the methods are developed on seeds from 100 up
@@ -44,7 +45,7 @@ class Trial:
 
 
 def main(*parts: Callable[[], None]) -> None:
-    by_name = {part.__name__: part for part in parts}
+    by_name = {f"{part.__module__}.{part.__name__}".partition(".")[2]: part for part in parts}  # as FILE.PART or PART
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
     parser.add_argument("--referee", help="a Python file whose judge(result, IS_GOOD[name]) gives volume and purity")
@@ -59,16 +60,18 @@ def main(*parts: Callable[[], None]) -> None:
 
 
 def problem_named(name: str) -> ss.Problem:
+    if name.startswith("bracket:cells="):
+        return banded_bracket.study(int(name.partition("=")[2]))
     return CASES[name].problem if name in CASES else ss.load_study(name)
 
 
-def purity_of(name: str, folder: Path) -> float:
+def purity_of(name: str, folder: Path, samples: int = 4000) -> float:
     """By the referee if one was given and knows the problem, or else by the problem's own objective."""
     referee, kind = _referee(), name.partition(":")[0]
     if referee and kind in referee["IS_GOOD"]:
         return float(referee["judge"](json.loads((folder / "result.json").read_text()), referee["IS_GOOD"][kind])[1])
     problem = problem_named(name)
-    return good_share(problem, ss.load(folder).space.sample(40_000 if problem.vectorized else 4000, seed=1))
+    return good_share(problem, ss.load(folder).space.sample(40_000 if problem.vectorized else samples, seed=1))
 
 
 def good_share(problem: ss.Problem, designs: Floats) -> float:
@@ -77,7 +80,7 @@ def good_share(problem: ss.Problem, designs: Floats) -> float:
     return float(meets(problem, np.reshape(outputs, (len(designs), -1))).all(axis=1).mean())
 
 
-def trial(name: str, seed: int, strategy: Strategy | None = None, **settings: Any) -> Trial:
+def trial(name: str, seed: int, strategy: Strategy | None = None, samples: int = 4000, **settings: Any) -> Trial:
     problem = problem_named(name)
     began = time.process_time()
     try:
@@ -87,7 +90,7 @@ def trial(name: str, seed: int, strategy: Strategy | None = None, **settings: An
         return Trial(0, np.nan, settings.get("budget", 0), False, 0, time.process_time() - began)
     spent = time.process_time() - began
     central = spent - result.to_dataframe()["duration"].sum()
-    purity, bound = purity_of(name, result._answer.folder.path), result.certificate.purity_at_least
+    purity, bound = purity_of(name, result._answer.folder.path, samples), result.certificate.purity_at_least
     return Trial(result.volume, purity, result.evaluations, result.certified, bound, central)
 
 

@@ -6,6 +6,8 @@ The risk is 1 - confidence: the chance that a stated bound is too high. All trie
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..certify.bounds import fewest_samples
 
 
@@ -15,14 +17,18 @@ class Budgeting:
 
     risk_shares: of the risk that is left, for a try that another may follow, and for one that only a larger budget
         could.
-    certifying: a try gets those of a flawless space, times (available / those) ** certifying. More forgive bad designs
-        that no model foresaw, and fewer buy better models.
+    certifying: the share of the simulations, for a tight and for an ample budget. More forgive bad designs that no
+        model foresaw, and fewer buy better models.
+    tight_and_ample: those budgets, in times the samples of a flawless space.
+    least_slack: times those samples. So many forgive one bad design.
     least_learning: simulations.
     most_expected_bad: samples times the bad share allowed. By then a space is within a tenth of that share.
     """
 
     risk_shares: tuple[float, float] = (0.9, 0.97)
-    certifying: float = 0.66
+    certifying: tuple[float, float] = (0.62, 0.46)
+    tight_and_ample: tuple[float, float] = (3.5, 10)
+    least_slack: float = 1.8
     least_learning: int = 40
     most_expected_bad: int = 60
 
@@ -39,7 +45,8 @@ class Budgeting:
     def learning(self, available: int, purity: float, risk: float) -> int:
         """How many of the simulations may go into learning."""
         least = self.least_samples(purity, risk)
-        wanted = min(least * max(available / least, 1) ** self.certifying, max(self.most_samples(purity), least))
+        share = float(np.interp(available / least, self.tight_and_ample, self.certifying))
+        wanted = max(self.least_slack * least, min(share * available, self.most_samples(purity)))
         return max(round(available - wanted), min(round((available - least) / 2), 4 * self.least_learning), 1)
 
     def affordable_bad_share(self, samples: int, purity: float, risk: float) -> float:
