@@ -3,7 +3,6 @@
 import subprocess
 import threading
 import time
-from contextlib import ExitStack
 
 import pytest
 from distributed import Client
@@ -43,43 +42,61 @@ def test_it_grows_to_what_the_round_can_use(threads, tmp_path, way, max_parallel
     wait_until(lambda: not client.cluster.scheduler.tasks)
 
 
-@pytest.mark.slow
-def test_nothing_is_lost_when_it_shrinks(threads, tmp_path, undisturbed):
-    client = threads(3)
+@pytest.fixture
+def slurm(tmp_path):
+    cluster = import_jobqueue().SLURMCluster(
+        cores=1,
+        memory="1GB",
+        walltime="00:05:00",
+        job_name="solspace-adaptive",
+        log_directory=str(tmp_path),
+        scheduler_options={"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
+        worker_extra_args=["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    with cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def shrunk_midway(client, folder):
+    """The result, and how many simulations ended."""
 
     def shrink():
-        wait_until(lambda: len(journal(tmp_path)) > 30)
+        wait_until(lambda: len(journal(folder / "run")) > 30)
         client.cluster.adapt(minimum=1, maximum=1, interval="50ms", wait_count=1)
         wait_until(lambda: len(client.nthreads()) == 1)
-        (tmp_path / "shrunk").touch()
+        (folder / "shrunk").touch()
 
     def simulate(x):
-        time.sleep(0.02 * (not (tmp_path / "shrunk").exists()))
-        with (tmp_path / "ended").open("a") as log:
+        time.sleep(0.02 * (not (folder / "shrunk").exists()))
+        with (folder / "ended").open("a") as log:
             print(x[0], file=log)
         return sum((x - 0.5) ** 2)
 
-    threading.Thread(target=shrink).start()
-    result = ss.solve(ball(simulate), client=client, out=tmp_path)
-    assert answer(result) == undisturbed
-    assert len((tmp_path / "ended").read_text().split()) <= result.evaluations + 2  # those that were running
+    (thread := threading.Thread(target=shrink)).start()
+    result = ss.solve(ball(simulate), client=client, out=folder / "run")
+    thread.join()
+    assert (folder / "shrunk").exists()
+    return result, len((folder / "ended").read_text().split())
+
+
+@pytest.mark.slow
+def test_nothing_is_lost_when_it_shrinks(threads, tmp_path, undisturbed):
+    result, ended = shrunk_midway(threads(3), tmp_path)
+    assert answer(result) == undisturbed and ended <= result.evaluations + 2  # those that were running
 
 
 @pytest.mark.slow
 @on_slurm
-def test_a_slurm_cluster_grows_and_then_gives_its_jobs_back(tmp_path):
-    with ExitStack() as stack:
-        cluster = import_jobqueue().SLURMCluster(
-            cores=1,
-            memory="1GB",
-            walltime="00:05:00",
-            job_name="solspace-adaptive",
-            log_directory=str(tmp_path),
-            scheduler_options={"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
-            worker_extra_args=["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-        )
-        client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
-        cluster.adapt(minimum=0, maximum=2, interval="200ms")
-        result = ss.solve(meeting(tmp_path, 2), certificate_samples=6, client=client, out=tmp_path / "run")
-        assert not result.failures and len({row["worker"] for row in journal(tmp_path / "run")}) == 2
-        wait_until(lambda: not subprocess.check_output(["squeue", "--noheader", "--name=solspace-adaptive"]))
+def test_a_slurm_cluster_grows_and_then_gives_its_jobs_back(slurm, tmp_path):
+    slurm.cluster.adapt(minimum=0, maximum=2, interval="200ms")
+    result = ss.solve(meeting(tmp_path, 2), certificate_samples=6, client=slurm, out=tmp_path / "run")
+    assert not result.failures and len({row["worker"] for row in journal(tmp_path / "run")}) == 2
+    wait_until(lambda: not subprocess.check_output(["squeue", "--noheader", "--name=solspace-adaptive"]))
+
+
+@pytest.mark.slow
+@on_slurm
+def test_nothing_is_lost_when_a_busy_slurm_job_is_cancelled(slurm, tmp_path, undisturbed):
+    slurm.cluster.scale(2)
+    slurm.wait_for_workers(2, timeout=120)
+    assert answer(shrunk_midway(slurm, tmp_path)[0]) == undisturbed
