@@ -80,8 +80,8 @@ class Course:
             return self.audit.designs if plan.phase == "audit" else np.array(self._starts)
         method = self._search if plan.phase == "search" else self._method
         designs = method.ask(plan, self.audit.known(own), self._rng(own, 0))
-        # Only learning may stray from the rule for the late variables.
-        rule = self._task.late_rule(plan.memory) if plan.phase != "learn" else None
+        # Only learning, and repeating a failed design, may stray from the rule for the late variables.
+        rule = self._task.late_rule(plan.memory) if plan.phase not in ("learn", "reshape") else None
         return rule.applied(designs) if rule else designs
 
     def tell(self, plan: Plan, own: Evidence) -> Plan:

@@ -264,11 +264,17 @@ def test_a_space_whose_worst_design_is_bad_is_uncertified_whatever_the_bounds(tm
 
 
 @pytest.mark.slow
-def test_a_solver_that_fails_by_chance_cannot_keep_the_promise():
-    calls = count()
-    problem = bowl(lambda x: np.where([next(calls) % 12 == 11 for _ in x], np.nan, squares(x)))
+@pytest.mark.parametrize("late", [False, True])
+def test_a_solver_that_fails_by_chance_cannot_keep_the_promise(late):
+    calls, last = count(), {"lower": 0, "upper": 1, "late": late}
+
+    def objective(x):  # the best c depends on a, so a late rule moves from round to round
+        return np.where([next(calls) % 12 == 11 for _ in x], np.nan, squares(x + np.sin(5 * x[:, [0]]) * [0, 0, 0.3]))
+
+    problem = bowl(objective, c=last)
     result = ss.solve(problem, workers=0, **QUICK)
     assert not result.certified and "fails by chance, so" in result.summary() and "retry_on" in result.summary()
+    assert result.to_dataframe().groupby(list("abc"))["round"].nunique().max() > 1  # the very design came again
 
 
 @pytest.mark.slow

@@ -68,7 +68,7 @@ class EdgeRounds(Tries):
             others = [usual(space, belief.surrogate, belief.box(space), size - count, rng)] if count < size else []
             return np.vstack([worst, *others])
 
-        designs = without_repeats(draw, plan.size, self._task.domain, evidence, rng)
+        designs = belief.surrogate.ruled(without_repeats(draw, plan.size, self._task.domain, evidence, rng))
         again = to_repeat(space, evidence.own)[: math.ceil(plan.size / 20) * (not self._uncertain)]
         return np.vstack([again, designs])[: plan.size]
 
