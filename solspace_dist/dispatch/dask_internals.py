@@ -1,14 +1,15 @@
-"""All that we use of Dask beyond its documented interface. tests/dispatch/test_dask_internals.py checks each part."""
+"""All that we use of Dask and dask-jobqueue beyond their documented interfaces. test_dask_internals.py checks it."""
 
 import asyncio
 import pickle
 import re
+import shlex
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
 from distributed import Status, threadpoolexecutor
 from distributed.utils import set_thread_state
@@ -21,6 +22,33 @@ _MESSAGE_DELAY = 0.001
 _HEARTBEAT_SECONDS = 2.0  # Dask waits at least 5 s for one
 _NANNY_SECONDS = 10.0
 _dask_threads: Any = threadpoolexecutor
+
+
+class QueueJob(Protocol):
+    """A job of dask-jobqueue. Its `start` and `close` act on these attributes, so changing them steers it."""
+
+    job_id: str
+    job_id_regexp: str
+    job_header: str | None
+    submit_command: str
+    cancel_command: str
+    log_directory: str | None
+
+    async def start(self) -> None: ...
+
+    async def close(self) -> None: ...
+
+
+def new_job(cluster: Any, name: str, options: dict[str, Any]) -> QueueJob:
+    """One that the cluster does not know of, and so never submits or cancels by itself."""
+    job: QueueJob = cluster.job_cls(address_for_workers(cluster), name=name, **options)
+    return job
+
+
+def show_errors_of_bsub(job: Any) -> None:
+    """Where an LSF job gives its script on stdin, it would send those to /dev/null."""
+    if job.use_stdin:
+        job.use_stdin, job.submit_command = False, shlex.join(["sh", "-c", f'{job.submit_command} < "$0"'])
 
 
 def event_loop(client_or_worker: Any) -> asyncio.AbstractEventLoop:

@@ -1,6 +1,7 @@
 """If one of these fails, Dask has changed a private part: mend that function of dispatch/dask_internals.py."""
 
 import asyncio
+import inspect
 import multiprocessing
 import os
 import socket
@@ -11,7 +12,10 @@ import pytest
 from distributed import get_client, get_worker, secede
 
 from solspace_dist.dispatch import dask_internals
-from solspace_dist.dispatch.clusters import local
+from solspace_dist.dispatch.clusters import job_script, local
+from solspace_dist.dispatch.clusters.config import QUEUES, read_cluster_file
+
+from ..helpers import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -35,6 +39,21 @@ def test_worker_options(own):
 
 def test_address_for_workers(own):
     assert dask_internals.address_for_workers(own.cluster) == own.cluster.scheduler_address
+
+
+@pytest.mark.parametrize("backend", QUEUES)
+def test_queue_job_and_show_errors_of_bsub(backend, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    file = read_cluster_file(ROOT / f"cluster/{backend}.toml")
+    file.options.update(scheduler_options={"host": "127.0.0.1"}, **{"use_stdin": True} if backend == "lsf" else {})
+    with ExitStack() as stack, job_script.make_cluster(file, None, stack) as cluster:
+        job = dask_internals.new_job(cluster, "name", dask_internals.worker_options(cluster))
+    assert not [name for name in dask_internals.QueueJob.__annotations__ if not hasattr(job, name)]
+    assert inspect.iscoroutinefunction(job.start) and inspect.iscoroutinefunction(job.close)
+    if backend == "lsf":
+        dask_internals.show_errors_of_bsub(job)
+        assert job.submit_command.startswith("sh -c")
 
 
 def test_send_promptly(threads):

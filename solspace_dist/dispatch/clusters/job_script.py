@@ -18,7 +18,7 @@ from distributed import Security
 
 from ...errors import InputError
 from ...solvers.environment import threads
-from ..dask_internals import address_for_workers, worker_options
+from ..dask_internals import QueueJob, new_job, worker_options
 from .config import ClusterFile
 from .core import LOOPBACK, PRELOAD, dashboard_options, needing
 from .keys import as_files, new_keys, security_of
@@ -67,13 +67,13 @@ def make_cluster(file: ClusterFile, cores: int | None, stack: ExitStack) -> Any:
     return getattr(jobqueue, f"{_CLASSES[file.backend]}Cluster")(**options)
 
 
-def make_job(cluster: Any, name: str) -> Any:
+def make_job(cluster: Any, name: str) -> QueueJob:
     """dask-jobqueue puts paths into the script as they are, so those that need quotes get them here."""
     options = worker_options(cluster)
     if security := options["security"]:
         paths = security.get_tls_config_for_role("worker")
         options["security"] = security_of({part: shlex.quote(str(path)) for part, path in paths.items()})
-    job = cluster.job_cls(address_for_workers(cluster), name=name, **options)
+    job = new_job(cluster, name, options)
     if job.job_header and " " in (job.log_directory or ""):
         job.job_header = re.sub(r"(?m)^(#\S+ -[eo] )(.*)", r'\1"\2"', job.job_header)
     return job

@@ -13,7 +13,7 @@ from typing import Any
 from distributed import Client
 
 from ...errors import RunError
-from ..dask_internals import worker_names
+from ..dask_internals import QueueJob, worker_names
 from .config import ClusterFile
 from .core import Cluster, close_quietly, configure, launching, open_client, own_dashboard
 from .job_script import make_cluster, make_job
@@ -41,7 +41,7 @@ def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
 
 @dataclass
 class _Job:
-    submitted: Any  # by dask-jobqueue
+    submitted: QueueJob
     submission: Submission
     entry: Entry = field(default=Entry(State.WAITING))
     has_worked: bool = False

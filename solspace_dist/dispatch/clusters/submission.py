@@ -3,7 +3,9 @@
 import re
 import shlex
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from ..dask_internals import QueueJob, show_errors_of_bsub
 
 # The id, with all that is said about its place. A site's own messages may come before it.
 _ID_PATTERNS = {
@@ -22,11 +24,11 @@ class Submission(NamedTuple):
     directives: str  # what the job asks for
 
 
-async def submit(backend: str, job: Any) -> Submission:
+async def submit(backend: str, job: QueueJob) -> Submission:
     """Start a job of dask-jobqueue, whose `close` then cancels it. That alone would ask the default server."""
     job.job_id_regexp = _ID_PATTERNS.get(backend, job.job_id_regexp)
-    if backend == "lsf" and job.use_stdin:  # its own way sends the errors of bsub to /dev/null
-        job.use_stdin, job.submit_command = False, shlex.join(["sh", "-c", f'{job.submit_command} < "$0"'])
+    if backend == "lsf":
+        show_errors_of_bsub(job)
     await job.start()
 
     number, directives, server = job.job_id, job.job_header or "", list[str]()
