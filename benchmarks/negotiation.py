@@ -13,17 +13,10 @@ import shapely
 
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
-from solspace_dist.study.problem import bounds, meets
+from solspace_dist.study.problem import bounds
 
-from .common import REPORTED_SEEDS, main, pool
+from .common import REPORTED_SEEDS, good_share, main, pool
 from .suite import SUITE
-
-
-def _purity(problem: ss.Problem, result: ss.Result, samples: int) -> float:
-    assert callable(problem.objective)
-    designs = result.space.sample(samples, seed=1)
-    outputs = problem.objective(designs) if problem.vectorized else list(map(problem.objective, designs))
-    return float(meets(problem, np.reshape(outputs, (samples, -1))).all(axis=1).mean())
 
 
 def _tightened(seed: int) -> list[float]:
@@ -67,15 +60,13 @@ def _misled(seed: int) -> tuple[bool, bool, float]:
         result = ss.solve(
             problem, seed=seed, budget=700, workers=0, reuse=[_table(problem, Path(folder, "t.csv"), 2000, 0.8)]
         )
-    return result.certified, "disagree" in result.summary(), _purity(problem, result, 100_000)
+    return result.certified, result._answer.reuse[0].contradicted, good_share(problem, result.space.sample(100_000))
 
 
 def wrong_table() -> None:
     """the welded beam, with 2,000 reused rows whose outputs are 20 % too low"""
     certified, said, purities = np.transpose(list(pool().map(_misled, REPORTED_SEEDS)))
-    print(
-        f"certified {certified.sum():.0f}; said that it disagrees {said.sum():.0f}; least purity {purities.min():.2%}"
-    )
+    print(f"certified {certified.sum():.0f}; said that it differs {said.sum():.0f}; least purity {purities.min():.2%}")
 
 
 def large_table() -> None:
@@ -136,7 +127,7 @@ def wishes() -> None:
     for name in _WISHES:
         for wish in ("contains", "fixed", "min_width"):
             certified, held = np.sum(list(pool().map(partial(_granted, name, wish), REPORTED_SEEDS)), axis=0)
-            print(f"{name} {wish}: held in {held} of 10, certified in {certified}", flush=True)
+            print(f"{name} {wish}: held in {held} of {len(REPORTED_SEEDS)}, certified in {certified}", flush=True)
 
 
 if __name__ == "__main__":
