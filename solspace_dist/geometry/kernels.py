@@ -241,15 +241,3 @@ def perimeter(ring: Floats) -> float:
         a, b = _at(ring, k), _at(ring, k + 1)
         total += math.hypot(b[0] - a[0], b[1] - a[1])
     return total
-
-
-@compiled
-def is_sound(ring: Floats) -> bool:
-    """Whether it has no crossing and no edge without length, and winds once, counter-clockwise."""
-    for k in range(len(ring)):
-        a, b = _at(ring, k), _at(ring, k + 1)
-        if abs(b[0] - a[0]) + abs(b[1] - a[1]) < 1e-9:
-            return False
-    # Along the walls a ring can wind twice without a crossing; its area then gives it away.
-    box = (ring[:, 0].max() - ring[:, 0].min()) * (ring[:, 1].max() - ring[:, 1].min())
-    return 0 < area(ring) <= box + 1e-9 and not is_tangled(ring)

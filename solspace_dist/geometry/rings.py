@@ -144,6 +144,14 @@ def _largest_piece(shape: shapely.Geometry) -> Floats:
     return np.asarray(shapely.get_coordinates(pieces[shapely.area(pieces).argmax()].exterior)[:-1])
 
 
+def is_sound(ring: Floats) -> bool:
+    """Counter-clockwise, and valid as Shapely's set operations need it.
+
+    To look for crossing edges is not enough: on a wall, edges can pass through each other without crossing.
+    """
+    return bool(kernels.area(ring) > 0 and lengths(edges(ring)).min() > 1e-9 and shapely.polygons(ring).is_valid)
+
+
 def _is_simple(ring: Floats) -> bool:
     polygon = shapely.polygons(ring)
     return bool(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 
 from solspace_dist.geometry.blocks import Polygon
 from solspace_dist.methods.guided.ladder_plan import LadderPlanner
@@ -103,3 +104,16 @@ def test_an_outline_on_the_walls_never_winds_twice():
     outline = outline_of(Polygon((0, 1), np.array(lap * 2, dtype=float)), Bounds(task.domain, cube(task), Stepping()))
     outline.move(np.ones(len(outline.probes(4, np.random.default_rng(0))[0])), step=0.1)
     assert outline.block.size == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(100, 104))
+def test_a_polygon_stays_valid_while_it_is_slit_and_pushed_against_the_walls(seed):
+    task, rng = task_of("ab", ["ab"]), np.random.default_rng(seed)
+    (block,) = task.domain.around(np.full(2, 0.5), 0.45, task.layout).blocks
+    outline = outline_of(block, Bounds(task.domain, cube(task), Stepping()))
+    for step in range(500):
+        if step % 10 == 0:
+            outline.open_up(outline.sample(1, rng)[0])
+        outline.probes(2, rng)
+        outline.move(rng.normal(0.5, 1, 2 * outline.sides), 0.1)
+        assert shapely.Polygon(outline.block.corners).is_valid

@@ -120,7 +120,7 @@ class Ring(Outline):
         directions, slopes = polygon_step.gradient(ring, self._along, profits, box, corner)
         shifts = step * self.block.thickness * self._momentum.step(slopes)
         moved = polygon_step.displaced(ring, directions, shifts, box)
-        if not kernels.is_sound(moved):
+        if not rings.is_sound(moved):
             moved = self._untangled(ring, moved)
         if (polygon := Polygon(self.block.columns, moved)).size > 1e-13:
             self.block = polygon
@@ -147,7 +147,7 @@ class Ring(Outline):
             return
         order = np.delete(np.insert(np.arange(len(ring)), edge + 1, edge), idle + (idle > edge))
         split = np.delete(np.insert(ring, edge + 1, ring[edge] + edges[edge] / 2, axis=0), idle + (idle > edge), axis=0)
-        if kernels.is_sound(split):
+        if rings.is_sound(split):
             self.block = Polygon(self.block.columns, split)
             momentum.gain, momentum.velocity = momentum.gain[order], momentum.velocity[order]
 
@@ -160,7 +160,7 @@ class Ring(Outline):
             ends = np.add.outer(edges, [0, 1]).ravel() % len(ring)
             stopped[ends], self._momentum.velocity[ends] = ring[ends], 0
         repaired = rings.repaired(moved, len(ring))
-        if kernels.area(repaired) > 1.01 * kernels.area(moved) > 0 and kernels.is_sound(stopped):
+        if kernels.area(repaired) > 1.01 * kernels.area(moved) > 0 and rings.is_sound(stopped):
             return stopped
         self._forget()
         return repaired
