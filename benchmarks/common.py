@@ -77,6 +77,8 @@ def purity_of(name: str, folder: Path, samples: int = 4000) -> float:
 def good_share(problem: ss.Problem, designs: Floats) -> float:
     assert callable(problem.objective)
     outputs = problem.objective(designs) if problem.vectorized else list(map(problem.objective, designs))
+    if isinstance(outputs[0], dict):
+        outputs = [[own[name] for name in problem.requirements] for own in outputs]
     return float(meets(problem, np.reshape(outputs, (len(designs), -1))).all(axis=1).mean())
 
 
