@@ -60,7 +60,8 @@ def _misled(seed: int) -> tuple[bool, bool, float]:
         result = ss.solve(
             problem, seed=seed, budget=700, workers=0, reuse=[_table(problem, Path(folder, "t.csv"), 2000, 0.8)]
         )
-    return result.certified, result._answer.reuse[0].contradicted, good_share(problem, result.space.sample(100_000))
+    differs = result._answer.reuse[0].contradicted > 0
+    return result.certified, differs, good_share(problem, result.space.sample(100_000))
 
 
 def wrong_table() -> None:
