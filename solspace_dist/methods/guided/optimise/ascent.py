@@ -27,6 +27,7 @@ class Ascent:
     steps: at first and at last, as shares of a block's thickness.
     bad_in_pool: each iteration draws enough uniform designs to expect so many bad ones, within `pool_sizes`.
     probes: on the boundaries, in each iteration, for each design of the pool, if there are two blocks.
+    least_probes: on each side. A triple has hundreds of sides, and with fewer they would jitter and waste volume.
     riskiest: the share of the pool within which all stand for "the other blocks" about equally often.
     remesh_every: so many iterations.
     settling: the share of the iterations after which boundaries only move.
@@ -38,6 +39,7 @@ class Ascent:
     bad_in_pool: int = 16
     pool_sizes: tuple[int, int] = (600, 4000)
     probes: float = 1.1
+    least_probes: int = 8
     riskiest: float = 0.03
     remesh_every: int = 2
     settling: float = 0.75
@@ -80,7 +82,8 @@ class Ascent:
 
         One alone decides it.
         """
-        return max(min(math.ceil(self.probes * pool * math.sqrt(blocks - 0.9) / sides), pool // 20), 2)
+        wanted = math.ceil(self.probes * pool * math.sqrt(blocks - 0.9) / sides)
+        return max(min(wanted, pool // 20), self.least_probes)
 
     def _open_deepest_hole(self, outlines: list[Outline], pool: "_Pool", rng: np.random.Generator) -> None:
         """A bad region that a block surrounds is invisible from its boundary."""
