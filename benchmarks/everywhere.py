@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Callable
 from copy import copy
+from functools import partial
 
 import numpy as np
 from matplotlib.path import Path
@@ -15,7 +16,7 @@ from scipy.special import ndtr, ndtri
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
 
-from .common import main, problem_named
+from .common import main, pool, problem_named
 from .suite import SUITE
 
 SEEDS = range(5)
@@ -120,9 +121,8 @@ def heat() -> None:
 
 
 def suite() -> None:
-    """Seed 0, from 1,500 simulations."""
-    for name in SUITE:
-        report(name, SEEDS[:1], 1500)
+    """From 3,000 simulations."""
+    list(pool().map(partial(report, seeds=SEEDS, budget=3000), SUITE))
 
 
 def scatter() -> None:
