@@ -75,11 +75,16 @@ def purity_of(name: str, folder: Path, samples: int = 4000) -> float:
 
 
 def good_share(problem: ss.Problem, designs: Floats) -> float:
+    return float(meets(problem, outputs_of(problem, designs)).all(axis=1).mean())
+
+
+def outputs_of(problem: ss.Problem, designs: Floats) -> Floats:
+    """A row for each design, straight from the objective."""
     assert callable(problem.objective)
     outputs = problem.objective(designs) if problem.vectorized else list(map(problem.objective, designs))
     if isinstance(outputs[0], dict):
         outputs = [[own[name] for name in problem.requirements] for own in outputs]
-    return float(meets(problem, np.reshape(outputs, (len(designs), -1))).all(axis=1).mean())
+    return np.reshape(outputs, (len(designs), -1))
 
 
 def trial(name: str, seed: int, strategy: Strategy | None = None, samples: int = 4000, **settings: Any) -> Trial:

@@ -7,7 +7,6 @@ import os
 import time
 from collections.abc import Callable
 from copy import copy
-from functools import partial
 
 import numpy as np
 from matplotlib.path import Path
@@ -16,10 +15,9 @@ from scipy.special import ndtr, ndtri
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
 
-from .common import main, pool, problem_named
+from .common import REPORTED_SEEDS, main, outputs_of, pool, problem_named
 from .suite import SUITE
 
-SEEDS = range(5)
 _SD = 0.1  # of the load in the problem with a closed form
 
 
@@ -43,9 +41,7 @@ def excess_of(problem: ss.Problem) -> Callable[[Floats], Floats]:
     ]
 
     def excess(designs: Floats) -> Floats:
-        assert callable(problem.objective)
-        outputs = problem.objective(designs) if problem.vectorized else list(map(problem.objective, designs))
-        values = np.reshape(outputs, (len(designs), -1))
+        values = outputs_of(problem, designs)
         shares = [sign * (values[:, k] - limit) / (abs(limit) or 1) for k, sign, limit in limits]
         return np.nan_to_num(np.column_stack(shares), nan=np.inf)
 
@@ -92,10 +88,10 @@ def timed(problem: ss.Problem, seed: int, budget: int, promise: str) -> tuple[ss
     return result, time.process_time() - began - sum(simulating)
 
 
-def report(name: str, seeds: range, budget: int) -> None:
+def report(name: str, budget: int = 3000) -> None:
     problem, rows = problem_named(name), []
-    usual, usual_seconds = timed(problem, seeds[0], budget, "on-average")
-    for seed in seeds:
+    usual, usual_seconds = timed(problem, REPORTED_SEEDS[0], budget, "on-average")
+    for seed in REPORTED_SEEDS:
         result, seconds = timed(problem, seed, budget, "everywhere")
         rows.append((result.volume, 100 * worst_excess(problem, result), seconds))
         width = (result.volume / usual.volume) ** (1 / len(problem.variables))
@@ -105,24 +101,23 @@ def report(name: str, seeds: range, budget: int) -> None:
             f"{result.evaluations} evaluations, {seconds:.1f} s ({seconds / usual_seconds:.1f} times the usual)",
             flush=True,
         )
-    if len(seeds) > 1:
-        volume, worst, seconds = np.median(rows, axis=0)
-        print(f"{name:<12} median: volume {volume:.4g}, worst {worst:+.2f} %, {seconds:.1f} s", flush=True)
+    volume, worst, seconds = np.median(rows, axis=0)
+    print(f"{name:<12} median: volume {volume:.4g}, worst {worst:+.2f} %, {seconds:.1f} s", flush=True)
 
 
 def rosenbrock() -> None:
     """From 3,000 simulations. The best known volume is 27.6."""
-    report("rosenbrock", SEEDS, 3000)
+    report("rosenbrock")
 
 
 def heat() -> None:
     """From 3,000 simulations. The best known volume is 39.4."""
-    report("heat", SEEDS, 3000)
+    report("heat")
 
 
 def suite() -> None:
     """From 3,000 simulations."""
-    list(pool().map(partial(report, seeds=SEEDS, budget=3000), SUITE))
+    list(pool().map(report, SUITE))
 
 
 def scatter() -> None:
@@ -134,7 +129,7 @@ def scatter() -> None:
         [["x", "y"]],
         vectorized=True,
     )
-    for seed in SEEDS:
+    for seed in REPORTED_SEEDS:
         result = ss.solve(problem, seed=seed, workers=0, budget=1500, purity=0.95, promise="everywhere")
         least = ndtr((1 - np.hypot(*result.space.blocks[0].corners.T).max()) / _SD)
         share = result.volume / (np.pi * (1 - _SD * ndtri(0.95)) ** 2)

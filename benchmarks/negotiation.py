@@ -61,7 +61,7 @@ def _misled(seed: int) -> tuple[bool, bool, float]:
             problem, seed=seed, budget=700, workers=0, reuse=[_table(problem, Path(folder, "t.csv"), 2000, 0.8)]
         )
     differs = result._answer.reuse[0].contradicted > 0
-    return result.certified, differs, good_share(problem, result.space.sample(100_000))
+    return result.certified, differs, good_share(problem, result.space.sample(100_000, seed=1))
 
 
 def wrong_table() -> None:
