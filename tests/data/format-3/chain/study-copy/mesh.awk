@@ -1,0 +1,1 @@
+{ print 900 * $2 > "mesh.txt" }

@@ -1,0 +1,1 @@
+{ print "stress = " 100 + $1 }
