@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .results.result import Result, load
     from .running.entry.session import Session
     from .running.entry.solve import solve, solve_many
+    from .running.entry.verify import verify
     from .solvers.per_worker import per_worker
     from .study.command import Command
     from .study.opening import load_study
@@ -31,6 +32,7 @@ __all__ = [
     "per_worker",
     "solve",
     "solve_many",
+    "verify",
 ]
 
 # Imported on first use, so that `solspace --help` and a worker's start stay quick.
@@ -39,6 +41,7 @@ _HOMES = {
     "results.result": ("Result", "load"),
     "running.entry.session": ("Session",),
     "running.entry.solve": ("solve", "solve_many"),
+    "running.entry.verify": ("verify",),
     "solvers.per_worker": ("per_worker",),
     "study.command": ("Command",),
     "study.opening": ("load_study",),

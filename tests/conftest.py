@@ -2,7 +2,7 @@ import compileall
 import os
 import signal
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, chdir
 from pathlib import Path
 
 import pytest
@@ -30,6 +30,13 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """The docs and the examples take longest. At the end, they would leave the other process idle."""
     items.sort(key=lambda item: item.path.name not in ("test_docs.py", "test_examples.py"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _away_from_the_checkout(tmp_path_factory):
+    """A run that names no folder goes to ./runs."""
+    with chdir(tmp_path_factory.mktemp("working")):
+        yield
 
 
 @pytest.fixture(scope="session")

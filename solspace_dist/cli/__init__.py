@@ -19,7 +19,7 @@ from .trial import try_design
 @click.group(
     commands=[try_design, *COMMANDS, check, report, export, init],
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit status: 0 done, 1 no solution space or run failed, 2 bad input, 130 interrupted.",
+    epilog="Exit status: 0 done, 1 no solution space or run failed, 2 bad input, 3 not certified, 130 interrupted.",
 )
 @click.version_option(package_name="solspace-dist")
 def solspace() -> None:
@@ -39,8 +39,10 @@ def main() -> NoReturn:
         sys.stdout.reconfigure(encoding="utf-8")  # users' names must survive any locale
     try:
         with termination_as_interrupt(), solspace.make_context("solspace", sys.argv[1:]) as context:
-            solspace.invoke(context)
-            sys.stdout.flush()
+            try:
+                solspace.invoke(context)
+            finally:
+                sys.stdout.flush()
     except click.exceptions.Exit as done:
         sys.exit(done.exit_code)
     except click.ClickException as error:

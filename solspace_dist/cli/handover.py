@@ -1,11 +1,12 @@
 """The commands that need no simulation."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
-from .simulating import FOLDER
+from .simulating import FOLDER, exit_by_the_verdict
 
 
 @click.command()
@@ -20,7 +21,9 @@ def check(folder: Path, designs: Path, decimal: str | None) -> None:
     from ..results.check import check_table
     from ..results.stored import read_answer
 
-    check_table(read_answer(folder), designs, decimal, sys.stdout)
+    answer = read_answer(folder)
+    check_table(answer, designs, decimal, sys.stdout)
+    exit_by_the_verdict([answer])
 
 
 @click.command()
@@ -38,13 +41,15 @@ def export(folder: Path) -> None:
     """Write DIR/blocks.csv and DIR/evaluations.csv, and DIR/late.csv if variables are late."""
     from ..results.export import write_blocks, write_evaluations, write_late_rule
     from ..results.stored import read_answer
+    from ..results.unfinished import NoSpaceYet
     from ..storage.folder import RunFolder
     from ..storage.manifest import stored_problem
 
     for run in filter(RunFolder.exists, RunFolder(folder).runs()):
         problem, _ = stored_problem(run)
-        if run.result_path.exists():
-            write_blocks(answer := read_answer(run.path), run.path / "blocks.csv")
+        with suppress(NoSpaceYet):
+            answer = read_answer(run.path)
+            write_blocks(answer, run.path / "blocks.csv")
             click.echo(run.path / "blocks.csv")
             if answer.space.late_rule:
                 write_late_rule(answer, run.path / "late.csv")

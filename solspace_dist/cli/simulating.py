@@ -2,9 +2,8 @@
 
 import functools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from ..results.answer import Answer
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
+_UNCERTIFIED = 3  # the exit status
 _RUNS = click.IntRange(1, limits.RUNS)
 _seed = click.option("--seed", type=click.IntRange(0), default=0, metavar="S", help="The (first) seed; 0 by default.")
 _out = click.option("--out", type=FOLDER, metavar="DIR", help="The run folder; by default one in ./runs.")
@@ -72,13 +72,16 @@ def run(
     STUDY is a TOML file or a built-in: polygon, rosenbrock, heat or bracket. Built-ins take
     parameters, as in rosenbrock:dimension=20 or heat:cells=160.
     """
-    from ..running.entry.resume import start
+    from ..running.entry.resume import new_job
+    from ..running.loop.driver import finish
 
     reused = [str(Path(path).expanduser().absolute()) for path in reuse]
     overrides = _overrides(assignments, method=method, budget=budget, reuse=reused or None, preview=preview or None)
-    folder = out or _unused_folder(Path(Path(study).name.partition(":")[0]).stem)
+    with redirect_stdout(sys.stderr):  # what a model prints as it is imported is no result
+        job = new_job(study, overrides, seed if runs is None else range(seed, seed + runs), out)
+    folder = out or job.folder.path.relative_to(Path.cwd())
     with _resumable(folder):
-        results = start(study, overrides, seed if runs is None else range(seed, seed + runs), folder, resources)
+        results = finish(job, resources, shown=True)
     _present(results, folder)
 
 
@@ -135,11 +138,12 @@ def verify(
 
     with redirect_stdout(sys.stderr):
         verified = verify_runs(folder, samples, resources, study, accept_changed_objective, edges)
-    for answer in (read_answer(run.path) for run in RunFolder(folder).runs()):
-        sentence = promise(verified[answer.seed], ON_EDGES if edges else UNIFORM)
-        click.echo(f"Seed {answer.seed}: " * (len(verified) > 1) + sentence)
-        if answer.everywhere and answer.everywhere.bad_later:
-            click.echo(verdict(answer))
+    answers = [read_answer(run.path) for run in RunFolder(folder).runs()]
+    for answer in answers:
+        seed = f"Seed {answer.seed}: " if len(answers) > 1 else ""
+        click.echo(seed + promise(verified[answer.seed], ON_EDGES if edges else UNIFORM))
+        click.echo(seed + verdict(answer))
+    exit_by_the_verdict(answers)
 
 
 @click.command()
@@ -181,9 +185,13 @@ def reproduce(
 @click.argument("folder", type=FOLDER, metavar="DIR")
 def status(folder: Path) -> None:
     """Say where a run stands, also while it runs."""
+    from ..results.status import owners_lines
     from ..running.progress.status import status
 
     click.echo(status(folder))
+    for heading, lines in owners_lines(folder).items():
+        if lines:
+            click.echo(f"{heading + ':':<13}" + f"\n{'':<13}".join(lines))
 
 
 COMMANDS = (run, resume, status, verify, reproduce)
@@ -195,8 +203,10 @@ def _overrides(assignments: tuple[str, ...], **options: object) -> dict[str, Any
     return dict(map(parse_assignment, assignments)) | {k: v for k, v in options.items() if v is not None}
 
 
-def _unused_folder(name: str) -> Path:
-    return next(folder for k in count(1) if not (folder := Path("runs", f"{name}-{k}")).exists())
+def exit_by_the_verdict(answers: "Sequence[Answer]") -> None:
+    """A script must not go on with a space that is not certified."""
+    if not all(answer.certified for answer in answers):
+        raise click.exceptions.Exit(_UNCERTIFIED)
 
 
 @contextmanager
@@ -205,7 +215,9 @@ def _resumable(folder: Path) -> Iterator[None]:
         with redirect_stdout(sys.stderr):  # what an objective prints is no result
             yield
     except (KeyboardInterrupt, RunError) as error:
-        if folder.is_dir() and not isinstance(error, Conflict):
+        if not any((folder / name).is_file() for name in ("run.json", "reproduction.json")):
+            error.add_note("The run had not begun, so nothing is lost. To go on, give the same command again.")
+        elif not isinstance(error, Conflict):
             more = " --budget N" if isinstance(error, NoSolutionSpace) else ""
             error.add_note(f"Finished evaluations are kept. To go on: solspace resume {as_typed(folder)}{more}")
         raise
@@ -224,3 +236,4 @@ def _present(results: "list[Answer]", folder: Path) -> None:
         save_figure(coverage_figure(results[0].problem, [result.space for result in results]), folder / "spaces.png")
         click.echo(f"Saved {folder / 'seed-*' / 'result.json'} and {folder / 'spaces.png'}.")
     click.echo(f"For a page to hand to the teams: solspace report {as_typed(folder)}")
+    exit_by_the_verdict([result for result in results if not result.is_preview])

@@ -1,4 +1,7 @@
-"""Whether reused evaluations can be believed: a few of each source are simulated again, before all else."""
+"""Whether earlier evaluations can be believed: a few of them are simulated again, before all else.
+
+They are those of a source that is reused, or those of a folder that is continued.
+"""
 
 import statistics
 from collections.abc import Iterator, Sequence
@@ -6,12 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Ints
 from .evidence import CoarseSource, Evidence
 from .task import Side
 
 _SAMPLES = 8  # of each source
-_TOLERANCE = 0.02  # of the output and of its usual margin; it leaves room for rounding and for another mesh
+
+# Outputs agree within a share of their own size, plus a share of their usual distance from the limit.
+_SAME_SOURCE = (0.02, 0.02)  # this leaves room for another mesh
+_SAME_OBJECTIVE = (0.002, 1e-5)  # and this for the last digits of another machine
+
+_NOISY_DESIGNS = 3  # so many must differ to show a change in an output that can differ by chance
 
 
 class Difference(NamedTuple):
@@ -21,7 +29,58 @@ class Difference(NamedTuple):
     sd: float
 
 
+class Change(NamedTuple):
+    """How an objective differs from its journal."""
+
+    designs: int  # how many of those that were simulated again show it
+    requirement: str | None = None  # None if they now fail
+    old: float = np.nan  # the values at one of those designs
+    new: float = np.nan
+
+
+def find_change(journalled: Evidence, rows: Ints, passes: Sequence[Evidence], sides: Sequence[Side]) -> Change | None:
+    """Compare some `rows` of designs that worked with one or more `passes` that simulated them again.
+
+    The passes show the noise among themselves. If they agree, one design that differs from the journal proves a
+    change. If they do not, several must lie far beyond that noise. So must those of an output with few values, such
+    as a verdict, whose repeats can agree by chance.
+    """
+    old = journalled.margins[rows]
+    new = np.stack([repeat.margins for repeat in passes])
+    tolerance = _tolerance(journalled, old, sides, _SAME_OBJECTIVE)
+    # These two functions skip the NaN of a failed simulation.
+    spread = np.nan_to_num(np.fmax.reduce(new) - np.fmin.reduce(new))
+    gap = np.fmin.reduce(np.abs(new - old))
+    differs = gap > tolerance + 2 * spread.max(axis=0)
+
+    for k, side in enumerate(sides):
+        is_repeatable = (spread[:, k] <= tolerance[:, k] / 10).all()
+        is_continuous = 2 * len(np.unique(journalled.margins[:, k])) > len(journalled)
+        count = int(differs[:, k].sum())
+        if count >= (1 if is_repeatable and is_continuous else _NOISY_DESIGNS):
+            row = np.where(differs[:, k], gap[:, k], 0).argmax()
+            values = side.limit + side.sign * np.array([old[row, k], np.nanmean(new[:, row, k])])
+            return Change(count, side.name, *values.tolist())
+
+    failed = np.stack([repeat.failed for repeat in passes])
+    always_failed = failed.all(axis=0)
+    fails_by_chance = (failed.any(axis=0) & ~always_failed).any()
+    if always_failed.sum() >= _NOISY_DESIGNS and not fails_by_chance:
+        return Change(int(always_failed.sum()))
+    return None
+
+
+def _tolerance(source: Evidence, margins: Floats, sides: Sequence[Side], shares: tuple[float, float]) -> Floats:
+    """By how much these margins of a source may differ when they are simulated again."""
+    signed_limits = np.array([side.sign * side.limit for side in sides])
+    sizes = np.abs(margins + signed_limits)
+    usual_margin = np.nanmedian(np.abs(source.margins), axis=0)
+    return np.asarray(shares[0] * sizes + shares[1] * usual_margin)
+
+
 class Audit:
+    """That of the sources that a run reuses. One that differs, if only by noise, is at best a coarse model."""
+
     def __init__(self, sources: Sequence[Evidence], sides: Sequence[Side]) -> None:
         self._sources, self._sides = sources, sides
         self._samples = [_samples_of(source) for source in sources]
@@ -69,14 +128,14 @@ class Audit:
 
     def _compared(self, own: Evidence) -> Iterator[tuple[Evidence, Evidence, Flags]]:
         """Each source's samples, their repeats, and which margins differ. The repeats are the first rows of `own`."""
-        start, signed_limits = 0, np.array([side.sign * side.limit for side in self._sides])
+        start = 0
         for source, old in zip(self._sources, self._samples, strict=True):
             new, start = own[start : start + len(old)], start + len(old)
             if not len(old) or len(new) < len(old):
-                yield old[:0], new[:0], np.zeros((0, len(signed_limits)), bool)
+                yield old[:0], new[:0], np.zeros((0, len(self._sides)), bool)
                 continue
-            sizes = np.abs(old.margins + signed_limits) + np.nanmedian(np.abs(source.margins), axis=0)
-            yield old, new, np.abs(new.margins - old.margins) > _TOLERANCE * sizes
+            tolerance = _tolerance(source, old.margins, self._sides, _SAME_SOURCE)
+            yield old, new, np.abs(new.margins - old.margins) > tolerance
 
 
 def rank_correlation(first: Floats, second: Floats) -> float:

@@ -14,6 +14,7 @@ from ..running.loop.driver import drive
 from ..running.runs.job import Job
 from ..storage.files import interpreting, read_json, write_atomically, write_json
 from ..storage.folder import RunFolder
+from ..storage.new_folders import refuse_other_files
 from ..study.opening import open_study
 from .experiments import EXPERIMENTS, Experiment
 from .figures import draw_figures
@@ -43,13 +44,17 @@ class Reproduction:
     def run(self, path: Path, resources: Resources) -> str:
         """Finish the runs, draw the figures, and return the table."""
         experiment, folder = EXPERIMENTS[self.problem], RunFolder(path)
+        if folder.exists() or (self.is_in(path) and self.stored(path).problem != self.problem):
+            raise InputError(f"{path} holds other work; use another --out")
+        if not self.is_in(path):
+            refuse_other_files(folder)
         with folder.locked(), ExitStack() as stack:
-            if folder.exists() or (self.is_in(path) and self.stored(path).problem != self.problem):
-                raise InputError(f"{path} holds other work; use another --out")
             jobs = self._jobs(experiment, folder)
-            tickets = [ticket for job in jobs for ticket in stack.enter_context(job.claimed())]
-            write_json(path / _MANIFEST, asdict(self))
+            if not self.is_in(path):  # first, so that the folder is known as ours after any stop
+                write_json(path / _MANIFEST, asdict(self))
             with resources.evaluator(jobs[0].problem, folder.failed_path) as evaluator:
+                tickets = [ticket for job in jobs for ticket in stack.enter_context(job.claimed(evaluator))]
+                write_json(path / _MANIFEST, asdict(self))
                 finished = drive(tickets, evaluator, shown=True, folder=folder)
                 results: dict[str, list[Answer]] = {}
                 for answer in finished:

@@ -10,6 +10,7 @@ from ..spaces.space import SolutionSpace
 from ..storage.folder import RunFolder
 from ..study.problem import Problem
 from .everywhere import EdgeEvidence
+from .findings import Findings
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,15 @@ class Answer:
     warnings: tuple[str, ...] = ()
     excluded: Excluded | None = None
     edge_risk: float | None = None  # the predicted bad share, if every team goes to its edge
-    everywhere: EdgeEvidence | None = None  # if that was the promise
+    promise: str = "on-average"
+    everywhere: EdgeEvidence | None = None  # what the run has shown of that promise
+    is_finished: bool = True
+    changed_objective: str | None = None  # stands for the objective, while that is not the run's own
+
+    # `verdict.judged` works these out from the folder.
+    findings: Findings = field(default_factory=Findings)
+    uncertified_because: tuple[str, ...] = ("The space has not been judged.",)
+    is_refuted: bool = False  # later evidence speaks against the certificate, so its bound must not be quoted
 
     @property
     def volume(self) -> float:
@@ -64,5 +73,10 @@ class Answer:
 
     @property
     def certified(self) -> bool:
-        holds_on_edges = not self.everywhere or self.everywhere.holds(self.purity_asked)
-        return self.certificate.purity_at_least >= self.purity_asked and holds_on_edges
+        return not self.uncertified_because
+
+    @property
+    def allows_no_bad_design(self) -> bool:
+        """With a scatter, even "everywhere" is a promise about a share of each design's draws."""
+        has_scatter = any(kind.is_uncertain for kind in self.problem.variables.values())
+        return self.promise == "everywhere" and not has_scatter

@@ -20,7 +20,7 @@ class EdgeEvidence:
     fails_by_chance: bool = False
 
     def holds(self, purity: float) -> bool:
-        return self.has_passed and not self.bad_inside + self.bad_later and self.certificate.purity_at_least >= purity
+        return self.has_passed and not self.bad_inside and self.certificate.purity_at_least >= purity
 
     def to_json(self) -> dict[str, Any]:
         worst = {"design": self.design, "outputs": self.outputs, "searched": self.searched}

@@ -34,7 +34,11 @@ _MARKED_VALUES = 8  # a discrete variable with no more gets a tick at each
 
 def warning(answer: Answer) -> str:
     """What must stand on everything that shows the answer; nothing if it is certified."""
-    return "" if answer.certified else "UNCERTIFIED preview" if answer.is_preview else "UNCERTIFIED"
+    if answer.certified:
+        return ""
+    if not answer.is_finished:
+        return "UNCERTIFIED work in progress"
+    return "UNCERTIFIED preview" if answer.is_preview else "UNCERTIFIED"
 
 
 def panels(count: int, most_columns: int = 3) -> tuple[Figure, list[Axes]]:

@@ -1,12 +1,14 @@
 """The public face of a finished run."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..methods.certify.bounds import Certificate
 from ..spaces.space import SolutionSpace
+from ..study.settings import plain_start
 from . import export, words
 from .answer import Answer
 from .stored import read_answer
@@ -19,7 +21,31 @@ class Result:
     """The solution space of one seed, with what it cost and what can be promised about it."""
 
     def __init__(self, answer: Answer) -> None:
-        self._answer = answer
+        self._known = answer
+        self._stamp = self._stamp_of_the_file()
+
+    @property
+    def _answer(self) -> Answer:
+        """With the verdict that holds now, since a `verify` may have ended the certificate meanwhile."""
+        stamp = self._stamp_of_the_file()
+        if stamp and stamp != self._stamp:
+            self._stamp = stamp
+            stored = read_answer(self._known.folder.path)
+            if plain_start(stored.space) == plain_start(self._known.space):
+                self._known = replace(stored, folder=self._known.folder)
+        return self._known
+
+    def _stamp_of_the_file(self) -> tuple[int, int] | None:
+        try:
+            status = self._known.folder.result_path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns
+
+    @property
+    def folder(self) -> Path:
+        """The run folder, which holds every simulation."""
+        return self._known.folder.path
 
     @property
     def method(self) -> str:
@@ -57,8 +83,13 @@ class Result:
 
     @property
     def certified(self) -> bool:
-        """Whether the certificate reaches the purity that was asked for."""
+        """Whether all the evidence in the run's folder supports the promise, at the purity that was asked for."""
         return self._answer.certified
+
+    @property
+    def uncertified_because(self) -> list[str]:
+        """The reasons why the space is not certified, each as a sentence. It is empty exactly if it is."""
+        return list(self._answer.uncertified_because)
 
     @property
     def warnings(self) -> list[str]:
@@ -75,6 +106,12 @@ class Result:
 
         return space_figure(self._answer.problem, self.space, warning(self._answer))
 
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write the page for the teams, one HTML file, to `path`."""
+        from .page.writing import write_page
+
+        write_page(self._answer.folder, self._answer, Path(path).expanduser())
+
     def to_dataframe(self) -> Any:
         """Every evaluation as a pandas DataFrame, with a column for each variable and output."""
         return export.evaluations_frame(self._answer.problem, self._answer.folder)
@@ -88,7 +125,7 @@ class Result:
         export.write_evaluations(self._answer.problem, self._answer.folder, Path(path))
 
     def __repr__(self) -> str:
-        shown = ("method", "seed", "space", "certificate", "evaluations", "failures")
+        shown = ("method", "seed", "space", "certified", "certificate", "evaluations", "failures")
         return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def _repr_png_(self) -> bytes:
@@ -98,5 +135,5 @@ class Result:
 
 
 def load(folder: str | PathLike[str]) -> Result:
-    """The result of the finished run in `folder`."""
+    """The result in `folder`. Of a run that is going or stopped, it is the present space, uncertified."""
     return Result(read_answer(folder))

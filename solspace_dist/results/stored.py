@@ -1,8 +1,9 @@
-"""result.json."""
+"""result.json, and the files that are made from it."""
 
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,16 +14,97 @@ from ..methods.certify.bounds import Certificate, no_certificate
 from ..spaces.late import LateRule, late_of
 from ..spaces.space import SolutionSpace
 from ..spaces.written import stored_block
-from ..storage.files import interpreting, read_json, write_json
-from ..storage.folder import CHANGED, RunFolder
-from ..study.problem import describe, format_of, from_description
+from ..storage.files import FORMAT, interpreting, read_json, write_json
+from ..storage.folder import CHANGED, LATER_TESTS, RunFolder
+from ..study.problem import describe, from_description
 from .answer import Answer, Excluded, Reuse
 from .everywhere import EdgeEvidence
+from .findings import Findings, LaterTest
+from .unfinished import present_answer
+from .verdict import judged
+
+_SET_ASIDE = "set_aside"  # the run's own certificates, while the objective is another
+_SHOWN_BY_DERIVED_FILES = ("blocks", "late", "certificate", "certified", "uncertified_because")
 
 
-def write_answer(answer: Answer) -> None:
+def read_answer(folder: str | PathLike[str]) -> Answer:
+    """The answer in `folder` with its present verdict. A run that has none yet gives its present space."""
+    path = Path(folder).expanduser()
+    run = RunFolder(path.parent if path.name == "result.json" else path)
+    if not run.result_path.is_file():
+        first = run.runs()[0]
+        if first is not run:
+            raise InputError(f"{path} holds several runs; name one of them, such as {first.path}")
+        return judged(present_answer(run))
+    try:
+        stored = _answer_in(read_json(run.result_path), run)
+    except InputError as error:
+        if run.exists():
+            error.add_note(f"If it is damaged, `solspace resume {run.path}` writes it anew from the journal.")
+        raise
+    return judged(stored)
+
+
+def write_answer(answer: Answer) -> Answer:
+    """Judge the answer and store it. Returns it with its verdict."""
+    answer = judged(answer)
+    _replace_result(answer.folder, _as_json(answer))
+    return answer
+
+
+def restate(run: RunFolder) -> None:
+    """Bring a stored verdict up to date with the evidence. Call it as the folder's writer."""
+    data = _readable_result(run)
+    if data:
+        answer = judged(_answer_in(data, run))
+        _replace_result(run, data | _verdict_as_json(answer))
+
+
+def note_objective(run: RunFolder, changed: str | None) -> None:
+    """Set the run's certificates aside while the objective is the `changed` one. None brings them back."""
+    data = _readable_result(run)
+    if not data or data.get(CHANGED) == changed:
+        return
+    data.pop(CHANGED, None)
+    data |= data.pop(_SET_ASIDE, {})
+    if changed:
+        nothing = no_certificate(data["certificate"]["confidence"])
+        untested: dict[str, Any] = {"certificate": nothing.to_json(), "edge_risk": None}
+        if data.get("promise") == "everywhere":
+            untested |= EdgeEvidence(nothing).to_json()
+        data[_SET_ASIDE] = {key: data.get(key) for key in untested}
+        data |= untested | {CHANGED: changed}
+    _replace_result(run, data | _verdict_as_json(judged(_answer_in(data, run))))
+
+
+def remove_result(run: RunFolder) -> None:
+    run.remove_derived_files()
+    run.result_path.unlink(missing_ok=True)
+
+
+def _readable_result(run: RunFolder) -> dict[str, Any]:
+    """Empty if there is none, or a damaged one, which the run writes anew."""
+    with suppress(InputError):
+        data = read_json(run.result_path)
+        _answer_in(data, run)
+        return data
+    return {}
+
+
+def _replace_result(run: RunFolder, data: dict[str, Any]) -> None:
+    """The files of another space or verdict go first, so that no kill can leave them beside the new result."""
+    earlier = _readable_result(run)
+    data = data | {"format": FORMAT}
+    if earlier:
+        earlier.setdefault("uncertified_because", [] if earlier["certified"] else data["uncertified_because"])
+    if any(earlier.get(key) != data.get(key) for key in _SHOWN_BY_DERIVED_FILES):
+        run.remove_derived_files()
+    if data != earlier:
+        write_json(run.result_path, data)
+
+
+def _as_json(answer: Answer) -> dict[str, Any]:
     data = {
-        "format": 3 if answer.everywhere else format_of(answer.problem),
         "method": answer.method,
         "seed": answer.seed,
         **describe(answer.problem),
@@ -34,83 +116,71 @@ def write_answer(answer: Answer) -> None:
         "failures": dict(answer.failures),
         "certificate": answer.certificate.to_json(),
         "purity_asked": answer.purity_asked,
-        "certified": answer.certified,
-        "promise": "everywhere" if answer.everywhere else "on-average",
+        "promise": answer.promise,
         "edge_risk": answer.edge_risk,
         "warnings": list(answer.warnings),
         "pairing": [{"variables": [a, b], "gain": gain} for a, b, gain in answer.pairing],
     }
-    data |= {"late": answer.space.late_rule.to_json()} if answer.space.late_rule else {}
-    data |= _stored_reuse(answer.reuse)
-    data |= answer.everywhere.to_json() if answer.everywhere else {}
-    data |= {"excluded": vars(answer.excluded)} if answer.excluded else {}
-    data |= {
-        key: True for key, holds in (("preview", answer.is_preview), ("start_outside", answer.left_its_start)) if holds
-    }
-    path = answer.folder.result_path
-    with suppress(InputError):  # later tests of the same space stay with it
-        earlier = read_json(path)
-        if all(earlier.get(key) == data.get(key) for key in ("blocks", "late")) and CHANGED not in earlier:
-            data = earlier | data
-    write_json(path, data)
+    if answer.space.late_rule:
+        data["late"] = answer.space.late_rule.to_json()
+    if answer.excluded:
+        data["excluded"] = vars(answer.excluded)
+    if answer.is_preview:
+        data["preview"] = True
+    if answer.left_its_start:
+        data["start_outside"] = True
+    return data | _reuse_as_json(answer.reuse) | _verdict_as_json(answer)
 
 
-def keep_only_certificates_of(changed: str | None, answer: Answer) -> None:
-    """Clear result.json of what holds for other objectives than the `changed` one, or the run's if that is None."""
-    data = read_json(answer.folder.result_path)
-    if data.pop(CHANGED, None) != changed:
-        untested = no_certificate(answer.certificate.confidence)
-        data |= {"certificate": untested.to_json(), "certified": False, "verifications": [], "edge_risk": None}
-        data |= EdgeEvidence(untested).to_json() if answer.everywhere else {}
-        data.pop("edge_verifications", None)
-        write_json(answer.folder.result_path, data | ({CHANGED: changed} if changed else {}))
+def _verdict_as_json(answer: Answer) -> dict[str, Any]:
+    """All keys that later evidence can change."""
+    data: dict[str, Any] = {"certified": answer.certified, "uncertified_because": list(answer.uncertified_because)}
+    for on_edges, key in LATER_TESTS.items():
+        tests = [test for test in answer.findings.tests if test.on_edges == on_edges and test.is_finished]
+        data[key] = [test.certificate.to_json() for test in tests]
+    if answer.everywhere:
+        bad_later = answer.findings.bad_in_tests if answer.allows_no_bad_design else 0
+        data |= replace(answer.everywhere, bad_later=bad_later).to_json()
+    return data
 
 
-def read_answer(folder: str | PathLike[str]) -> Answer:
-    """The answer of the finished run in `folder`."""
-    path = Path(folder).expanduser()
-    run = RunFolder(path.parent if path.name == "result.json" else path)
-    if not run.result_path.is_file():
-        if (first := run.runs()[0]) is not run:
-            raise InputError(f"{path} holds several runs; name one of them, such as {first.path}")
-        raise InputError(f"the run in {path} has not finished; continue it with `solspace resume`")
-    try:
-        return _answer_in(run)
-    except InputError as error:
-        if run.exists() and " is damaged: " in str(error):
-            raise InputError(f"{error}. `solspace resume {run.path}` writes it anew from the journal") from None
-        raise
-
-
-def _answer_in(run: RunFolder) -> Answer:
-    data = read_json(run.result_path)
+def _answer_in(data: Mapping[str, Any], run: RunFolder) -> Answer:
     with interpreting(run.result_path):
         problem = from_description(data)
         blocks = [stored_block(block, problem.variables) for block in data["blocks"]]
         rule = LateRule.from_json(data["late"], problem.variables) if late_of(problem.variables) else None
+        promise = data.get("promise", "on-average")
+        tests = [
+            LaterTest(Certificate(**certificate), on_edges)
+            for on_edges, key in LATER_TESTS.items()
+            for certificate in data.get(key, ())
+        ]
         return Answer(
-            data["method"],
-            data["seed"],
-            SolutionSpace(problem.variables, blocks, rule),
-            Certificate(**data["certificate"]),
-            data["evaluations"],
-            data["failures"],
-            data["purity_asked"],
-            tuple((pair["variables"][0], pair["variables"][1], pair["gain"]) for pair in data["pairing"]),
-            problem,
-            run,
-            _reuse_in(data),
-            data.get("preview", False),
-            data.get("start_outside", False),
+            method=data["method"],
+            seed=data["seed"],
+            space=SolutionSpace(problem.variables, blocks, rule, problem.requirements),
+            certificate=Certificate(**data["certificate"]),
+            evaluations=data["evaluations"],
+            failures=data["failures"],
+            purity_asked=data["purity_asked"],
+            pairing=tuple((pair["variables"][0], pair["variables"][1], pair["gain"]) for pair in data["pairing"]),
+            problem=problem,
+            folder=run,
+            reuse=_reuse_in(data),
+            is_preview=data.get("preview", False),
+            left_its_start=data.get("start_outside", False),
             warnings=tuple(map(str, data.get("warnings", ()))),
             excluded=Excluded(**data["excluded"]) if "excluded" in data else None,
             edge_risk=None if data.get("edge_risk") is None else float(data["edge_risk"]),
-            everywhere=EdgeEvidence.from_json(data) if data.get("promise") == "everywhere" else None,
+            promise=promise,
+            everywhere=EdgeEvidence.from_json(data) if "everywhere" in data else None,
+            changed_objective=data.get(CHANGED),
+            findings=Findings(tuple(tests)),
+            uncertified_because=tuple(data.get("uncertified_because", ())),
         )
 
 
-def _stored_reuse(sources: Sequence[Reuse]) -> dict[str, Any]:
-    """`coarse` stands beside `reuse`, since a reader of format 2 refuses other keys in that."""
+def _reuse_as_json(sources: Sequence[Reuse]) -> dict[str, Any]:
     reuse = [{key: getattr(s, key) for key in ("source", "rows", "skipped", "contradicted")} for s in sources]
     coarse = {
         s.source: {"differences": {name: d._asdict() for name, d in s.differences.items()}, "helped": s.helped}

@@ -12,7 +12,6 @@ from ..solvers.outcome import FAILURES
 from ..spaces.blocks import Block
 from ..study.problem import Problem
 from .answer import Answer, Reuse
-from .everywhere import EdgeEvidence
 from .limits import allowed
 from .numbers import power_of_ten
 from .sheets import pieces_of
@@ -30,6 +29,10 @@ def share_at_least(share: float) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.6g} %"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def label(problem: Problem, name: str) -> str:
@@ -60,8 +63,9 @@ def promise(certificate: Certificate, designs: str = UNIFORM) -> str:
 
 def edges(answer: Answer) -> list[str]:
     """How the space fares if every team goes to its edge: what was shown, or else what is expected."""
-    if not (shown := answer.everywhere):
-        return [_edges_on_average(answer)]
+    shown = answer.everywhere
+    if not shown:
+        return [] if answer.promise == "everywhere" else [_edges_on_average(answer)]
     lines = [promise(shown.certificate, ON_EDGES)] if shown.certificate.risk else []
     if shown.at_the_worst:
         return [*lines, promise(shown.at_the_worst, _AT_THE_WORST)]
@@ -82,10 +86,49 @@ def _edges_on_average(answer: Answer) -> str:
     if (risk := answer.edge_risk) is not None:
         share = "under 0.1 %" if risk < 0.001 else f"about {float(f'{100 * risk:.2g}'):g} %"
         outlook = f"the models predict that {share} of the designs are bad"
+    measured = answer.findings.pooled(True, answer.certificate.confidence)
+    if measured:
+        outlook = f"{measured.bad:,} of {measured.samples:,} designs were bad when that was tested"
+    else:
+        outlook += " (`solspace verify --edges` measures it)"
     return (
-        f"If every team goes to the edge of its block, {outlook} (`solspace verify --edges` measures it); "
+        f"This space holds only on average. If every team goes to the edge of its block, {outlook}; "
         f'for a space that holds there, set promise = "everywhere"{method}.'
     )
+
+
+def bad_inside(answer: Answer) -> list[str]:
+    """No certificate, whatever share it allows, is quoted without the bad designs that the run met in the space."""
+    count, worst = answer.findings.bad_in_the_run, answer.findings.worst
+    if not worst:
+        return []
+    which = "It" if count == 1 else "The worst"
+    fault = f"had {_values(worst.broken)}" if worst.broken else "failed"
+    return [
+        f"Bad designs that the run simulated inside the space: {count:,}. {which} {fault}, at {_values(worst.design)}."
+    ]
+
+
+def later_tests(answer: Answer) -> list[str]:
+    lines = []
+    for test in answer.findings.tests:
+        designs = ON_EDGES if test.on_edges else UNIFORM
+        if test.is_finished:
+            lines.append(f"A later test: {promise(test.certificate, designs)}")
+        else:
+            counts = f"{test.certificate.bad:,} bad in {test.certificate.samples:,}"
+            lines.append(f"A later test that was cut short found {counts} of {designs}.")
+    return lines
+
+
+def evidence(answer: Answer) -> list[str]:
+    """What simulations have shown of the space. A bound that later evidence speaks against is not quoted."""
+    lines = []
+    if answer.certificate.risk and not answer.is_refuted:
+        lines += [promise(answer.certificate), *scatter(answer.problem)]
+    if answer.everywhere and not answer.is_refuted:
+        lines += edges(answer)
+    return lines + bad_inside(answer) + later_tests(answer)
 
 
 def _values(named: Mapping[str, float | str | None]) -> str:
@@ -136,53 +179,45 @@ def reuse(answer: Answer) -> list[str]:
 
 
 def verdict(answer: Answer) -> str:
-    if answer.everywhere:
-        return _verdict_on_everywhere(answer, answer.everywhere)
+    if not answer.certified:
+        return f"UNCERTIFIED{' PREVIEW' if answer.is_preview else ''}: {' '.join(answer.uncertified_because)}"
     asked = percent(answer.purity_asked)
-    if answer.certified:
+    if answer.promise != "everywhere":
         return f"Certified at the purity asked for, {asked}."
-    if answer.is_preview:
-        return "UNCERTIFIED PREVIEW: it is what the reused data suggest. A run without --preview certifies a space."
-    if answer.method != "guided" and not answer.certificate.risk:
-        return "UNCERTIFIED: the objective has changed since the space was tested; `solspace verify` tests it anew."
-    if answer.method != "guided":
-        return f"That does not certify a purity of {asked}; the guided method aims for a given purity."
-    budget = helpful_budget(answer.evaluations, answer.purity_asked, answer.certificate.confidence)
+    found = "no bad design was found"
+    if not answer.allows_no_bad_design:
+        found = "the worst designs that were found reach that purity"
     return (
-        f"UNCERTIFIED: a purity of {asked} has not been shown for the present objective within the budget. "
+        f'Certified for the promise "everywhere" at a purity of {asked}: {found}. '
+        "That is evidence, not proof: the search can miss what the models do not see."
+    )
+
+
+def advice(answer: Answer) -> list[str]:
+    """What the owner of an uncertified space can do next."""
+    retry = "Have such failures repeated with `retry_on`, and start a new run with --reuse."
+    if answer.certified or answer.method == "verify":
+        return []
+    if not answer.is_finished:
+        return ["`solspace resume` continues it."]
+    if answer.changed_objective:
+        return [
+            "`solspace resume` with the old objective brings the certificate back. For the new one, run with --reuse."
+        ]
+    if answer.is_preview:
+        return ["A run without --preview certifies a space."]
+    if answer.method != "guided":
+        return ["Only the guided method aims for a given purity."]
+    if answer.everywhere and answer.everywhere.fails_by_chance:
+        return [f'{retry} Or ask for promise = "on-average".']
+    budget = helpful_budget(answer.evaluations, answer.purity_asked, answer.certificate.confidence)
+    lines = [
         f"A budget of about {budget:,} should help (solspace resume --budget {budget}), "
         "unless designs turn bad at random wherever they lie."
-    )
-
-
-def _verdict_on_everywhere(answer: Answer, shown: EdgeEvidence) -> str:
-    if answer.certified:
-        found = (
-            "the worst designs that were found reach that purity" if shown.at_the_worst else "no bad design was found"
-        )
-        return (
-            f'Certified for the promise "everywhere" at a purity of {percent(answer.purity_asked)}: {found}. '
-            "That is evidence, not proof: the search can miss what the models do not see."
-        )
-    retry = "Have such failures repeated with `retry_on`, and start a new run with --reuse."
-    if shown.fails_by_chance:
-        return (
-            'UNCERTIFIED: the solver fails by chance, so the promise "everywhere" cannot be kept: '
-            f"one and the same design has both failed and worked. {retry}"
-        )
-    if shown.bad_later:
-        return f"UNCERTIFIED: `solspace verify` found bad designs in the space: {shown.bad_later:,} so far."
-    budget = helpful_budget(answer.evaluations, answer.purity_asked, answer.certificate.confidence)
-    why = (
-        f"{shown.bad_inside:,} of its simulated designs were bad"
-        if shown.bad_inside
-        else "the budget gave too little evidence"
-    )
-    chance = f" If the solver fails by chance, this promise cannot be kept. {retry}" * bool(answer.failures)
-    return (
-        f"UNCERTIFIED: the space has not been shown to hold everywhere for the present objective: {why}. "
-        f"A budget of about {budget:,} may help (solspace resume --budget {budget}).{chance}"
-    )
+    ]
+    if answer.everywhere and answer.failures:
+        lines.append(f"If the solver fails by chance, this promise cannot be kept. {retry}")
+    return lines
 
 
 def pairing(answer: Answer) -> list[str]:
@@ -224,13 +259,9 @@ def headline(answer: Answer) -> str:
 
 def summary(answer: Answer) -> str:
     blocks = [f"  {_describe(answer.problem, block)}" for block in answer.space.blocks]
-    certificate = [
-        promise(answer.certificate),
-        *scatter(answer.problem) * bool(answer.certificate.risk),
-        *edges(answer) * bool(answer.everywhere),
-        verdict(answer),
-        *edges(answer) * (not answer.everywhere),
-    ]
+    certificate = [*evidence(answer), verdict(answer), *advice(answer)]
+    if not answer.everywhere:
+        certificate += edges(answer)
     start = ["The given start is outside the space. For a design that must be inside, use the setting `contains`."]
     return "\n".join(
         [
@@ -252,18 +283,22 @@ def summary_of_many(answers: Sequence[Answer]) -> str:
     lines = [f"{'seed':>6} {'volume':>11} {'purity at least':>16} {'evaluations':>12}"]
     for answer in answers:
         volume = power_of_ten(answer.space.log10_volume)
-        bound, mark = (share_at_least(answer.certificate.purity_at_least), "" if answer.certified else "  uncertified")
+        bound = "refuted" if answer.is_refuted else share_at_least(answer.certificate.purity_at_least)
+        mark = "" if answer.certified else "  uncertified"
         lines.append(f"{answer.seed:>6} {volume:>11} {bound:>16} {answer.evaluations:>12,}{mark}")
     logs = np.array([answer.space.log10_volume for answer in answers])
     median, mean = (power_of_ten(logs.max() + math.log10(of(10 ** (logs - logs.max())))) for of in (np.median, np.mean))
     lines.append(
         f"{len(answers)} runs of the {answers[0].method} method: median volume {median}, "
-        f"mean {mean}. Each bound holds for its own run; after picking one, `solspace verify` it."
+        f"mean {mean}. Each bound holds for its own run, and not for the best of them: "
+        "`solspace verify` the one that you pick."
     )
     total = sum((Counter(answer.failures) for answer in answers), Counter[str]())
     doubts = dict.fromkeys(sentence for answer in answers for sentence in answer.warnings)
     largest = max(answers, key=lambda answer: (answer.certified, answer.space.log10_volume))
-    lines += [f"Seed {largest.seed}: {line}" for line in edges(largest)]
+    if not largest.everywhere:
+        lines += [f"Seed {largest.seed}: {line}" for line in edges(largest)]
+    lines += [f"Seed {answer.seed}: {line}" for answer in answers[:_MOST_NAMED] for line in bad_inside(answer)]
     return "\n".join(lines + warnings(doubts) + reuse(answers[0]) + failures(total))
 
 

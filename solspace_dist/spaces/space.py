@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..errors import InputError
 from ..geometry import blocks as unit
 from ..geometry.cells import Cells, middles
@@ -19,22 +20,31 @@ from ..geometry.stack import Stack
 from ..study.formulas import Formulas
 from ..study.kinds import Choice, Sampled
 from ..study.problem import Problem
+from ..study.requirements import Requirement
 from ..study.variables import Variable
 from .blocks import Area, Block, Choices, Sliced, Span
+from .conditions import departures
 from .late import LateRule
 from .written import stored_block, written_value
+
+_STAND_INS = 30  # designs that stand in for the values that a table lacks
 
 
 class SolutionSpace:
     """A product of blocks. Designs have their values in the order of `variables`."""
 
     def __init__(
-        self, kinds: Mapping[str, Variable], blocks: Sequence[Block], late_rule: LateRule | None = None
+        self,
+        kinds: Mapping[str, Variable],
+        blocks: Sequence[Block],
+        late_rule: LateRule | None = None,
+        requirements: Mapping[str, Requirement] | None = None,
     ) -> None:
         self.kinds = dict(kinds)
         self.variables = tuple(kinds)
         self.blocks = tuple(blocks)
         self.late_rule = late_rule
+        self._requirements = dict(requirements or {})
 
     @property
     def volume(self) -> float:
@@ -56,27 +66,51 @@ class SolutionSpace:
     def contains(self, designs: ArrayLike | Mapping[str, ArrayLike]) -> Any:
         """Whether one design is inside, or an array that says so for each row. The boundary is inside.
 
-        A mapping or a DataFrame is read by name. What no team chooses may be left out.
+        A mapping or a DataFrame is read by name. What no team chooses may be left out. Where it is given, it must be
+        what the study has: its constants, the late values of the rule, and so on. No design that breaks a constraint
+        is inside.
         """
-        names, table = self._table(designs)
-        rows = np.atleast_2d(table)
-        inside = np.ones(len(rows), dtype=bool)
+        columns, is_single = self._columns(designs)
+        rows = np.arange(len(next(iter(columns.values()))))
+        inside = np.zeros(len(rows), dtype=bool)
         for block in self.blocks:
-            inside &= (block.way_in(rows[:, [names.index(name) for name in block.variables]]) == 0).all(axis=1)
-        return bool(inside[0]) if table.ndim == 1 else inside
+            points = np.column_stack([columns[name][rows] for name in block.variables])
+            rows = rows[(block.way_in(points) == 0).all(axis=1)]
+        inside[rows] = True
+        for departs in self.departures({name: column[rows] for name, column in columns.items()}).values():
+            inside[rows[departs]] = False
+        return bool(inside[0]) if is_single else inside
+
+    def departures(self, given: Mapping[str, Floats]) -> dict[str, Flags]:
+        """For each cause, the designs that the certificate does not cover even if they lie in the blocks.
+
+        `given` has a column for any of the variables, with NaN where no value is stated. A cause counts if it holds
+        whatever the missing values are, as far as a few draws of them can tell.
+        """
+        count = len(next(iter(given.values())))
+        causes: dict[str, Flags] = {}
+        rows = np.arange(count)
+        for stand_in in self._stand_ins:
+            stated = {name: column[rows] for name, column in given.items()}
+            expected = self._completed(stated, stand_in)
+            for cause, departs in departures(self.kinds, self._requirements, stated, expected).items():
+                causes.setdefault(cause, np.ones(count, dtype=bool))[rows] &= departs
+            rows = rows[np.any([flags[rows] for flags in causes.values()], axis=0)] if causes else rows[:0]
+            if not len(rows):
+                break
+        return causes
 
     def late(self, designs: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
         """The late variables' values for one design, or a row of them for each. Designs are given as to `contains`.
 
         The certificate covers them only for designs that are inside.
         """
-        names, table = self._table(designs)
-        given = dict(zip(names, np.atleast_2d(table).T, strict=True))
-        unused = np.zeros(len(np.atleast_2d(table)))
+        given, is_single = self._columns(designs)
+        unused = np.zeros_like(next(iter(given.values())))
         rows = np.column_stack([given[name] if kind.is_chosen else unused for name, kind in self.kinds.items()])
         values = self.late_rule(rows) if self.late_rule else rows[:, :0]
         values[~np.isfinite(rows).all(axis=1)] = np.nan
-        return np.asarray(values[0] if table.ndim == 1 else values)
+        return np.asarray(values[0] if is_single else values)
 
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Floats:
         """`n` independent, uniform designs, one per row. Late variables have the values of their rule."""
@@ -92,11 +126,27 @@ class SolutionSpace:
     def __repr__(self) -> str:
         return f"SolutionSpace(blocks={[block.variables for block in self.blocks]}, volume={self.volume:.4g})"
 
-    def _table(self, designs: Any) -> tuple[Sequence[str], Floats]:
+    @cached_property
+    def _stand_ins(self) -> Floats:
+        return self.sample(_STAND_INS, seed=0)
+
+    def _completed(self, given: Mapping[str, Floats], stand_in: Floats) -> Floats:
+        """Whole designs as the study would make them, with the stand-in's values for those that are missing."""
+        designs = np.tile(stand_in, (len(next(iter(given.values()))), 1))
+        for k, (name, kind) in enumerate(self.kinds.items()):
+            if name in given and (kind.is_chosen or kind.is_uncertain):
+                designs[:, k] = np.where(np.isnan(given[name]), stand_in[k], given[name])
+        if self.late_rule:
+            designs = self.late_rule.completed(designs)
+        return Formulas(self.kinds, {}).completed(designs)
+
+    def _columns(self, designs: Any) -> tuple[dict[str, Floats], bool]:
+        """The values of each variable that is given, and whether they are those of a single design."""
         asked = [name for name, kind in self.kinds.items() if kind.is_chosen]
         if hasattr(designs, "keys"):
             if missing := [name for name in asked if name not in designs]:
                 raise InputError(f"no value is given for {', '.join(map(repr, missing))}")
+            asked = [name for name in self.variables if name in designs]
             designs = np.transpose(np.broadcast_arrays(*(self._column(name, designs[name]) for name in asked)))
         try:
             table = np.asarray(designs, dtype=float)
@@ -106,7 +156,8 @@ class SolutionSpace:
             raise InputError(f"designs must be rows of numbers, or be given by name: {error}{hint}") from None
         if table.ndim not in (1, 2) or table.shape[-1] not in (len(self.variables), len(asked)):
             raise InputError(f"a design has {len(self.variables)} values, but the shape given is {table.shape}")
-        return (asked if table.shape[-1] == len(asked) else self.variables), table
+        names = asked if table.shape[-1] == len(asked) else self.variables
+        return dict(zip(names, np.atleast_2d(table).T, strict=True)), table.ndim == 1
 
     def _column(self, name: str, given: Any) -> Any:
         if not isinstance(kind := self.kinds[name], Choice):
@@ -149,7 +200,9 @@ def middle(kinds: Mapping[str, Variable]) -> Floats:
 
 def in_users_units(problem: Problem, space: Space, late_rule: LateRule | None = None) -> SolutionSpace:
     shown = [block for block in space.blocks if not isinstance(block, Held) or block.given]
-    return SolutionSpace(problem.variables, [_block(problem, block) for block in shown], late_rule)
+    return SolutionSpace(
+        problem.variables, [_block(problem, block) for block in shown], late_rule, problem.requirements
+    )
 
 
 def _block(problem: Problem, block: unit.Block) -> Block:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,10 +10,9 @@ from typing import Any
 
 from ..errors import InputError, RunError
 from ..system.files import once_it_is_free
+from .syncing import sync_now, sync_soon
 
-FORMAT = 1  # a file or line states the lowest format that describes it
-NEWEST_FORMAT = 3
-_SYNC_SECONDS = 1.0
+FORMAT = 4  # every file and line states it
 
 
 @contextmanager
@@ -27,6 +25,8 @@ def writing(path: Path) -> Iterator[None]:
 
 def write_atomically(path: Path, data: bytes, lasting: bool = True) -> None:
     """What is `lasting` also survives a power cut."""
+    if lasting:
+        sync_now()  # it must not outlast the lines that it rests on
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     with writing(path):
         try:
@@ -53,7 +53,8 @@ def sync_folder(path: Path) -> None:
 
 
 def write_json(path: Path, data: dict[str, Any], lasting: bool = True) -> None:
-    text = json.dumps({"format": FORMAT, **data}, indent=1, allow_nan=False) + "\n"
+    without_format = {key: value for key, value in data.items() if key != "format"}
+    text = json.dumps({"format": FORMAT, **without_format}, indent=1, allow_nan=False) + "\n"
     write_atomically(path, text.encode(), lasting)
 
 
@@ -70,9 +71,9 @@ def read_json(path: Path) -> dict[str, Any]:
 def _versioned(data: object, path: Path) -> dict[str, Any]:
     if not isinstance(data, dict) or type(data.get("format")) is not int:
         raise InputError(f"{path} was not written by solspace: it states no format")
-    if data["format"] > NEWEST_FORMAT:
+    if data["format"] > FORMAT:
         raise InputError(
-            f"{path} has format {data['format']}, which is newer than this version reads ({NEWEST_FORMAT}); "
+            f"{path} has format {data['format']}, which is newer than this version reads ({FORMAT}); "
             "upgrade solspace-dist"
         )
     return data
@@ -95,7 +96,6 @@ class Lines:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._mended = False
-        self._synced = time.monotonic()
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         if not self.path.exists():
@@ -114,12 +114,8 @@ class Lines:
                 if not file.tell():
                     sync_folder(self.path.parent)
                 file.write(text)
-                # A kill cannot undo a write. Syncing guards against power cuts, which may cost a second.
-                if time.monotonic() - self._synced > _SYNC_SECONDS:
-                    file.flush()
-                    os.fsync(file.fileno())
-                    self._synced = time.monotonic()
             self._mended = True
+        sync_soon(self.path)  # a kill cannot undo a write, but a power cut can
 
     def mend(self) -> None:
         """Drop a torn last line, or end it if only its line feed is missing."""

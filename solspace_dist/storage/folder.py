@@ -22,9 +22,13 @@ from .files import Lines, interpreting, read_json, writing
 from .lock import Lock
 from .rounds import Key as Key
 from .rounds import Rounds, Step
+from .syncing import sync_now
+from .upgrade import upgraded
 
 STUDY_COPY = "study-copy"
-CHANGED = "changed_objective"  # the fingerprint of an objective that was verified, and is not the run's
+CHANGED = "changed_objective"  # the fingerprint of an objective that is not the run's own
+LATER_TESTS = {False: "verifications", True: "edge_verifications"}  # their folder and their key, by whether on edges
+_DERIVED = ("report.html", "blocks.csv", "late.csv", "evaluations.csv", "space.png", "spaces.png")
 _JOURNALLED = ("status", "reason", "duration", "worker", "host")
 _Entry = tuple[int, list[float], Outcome]  # with the index and the design
 
@@ -78,7 +82,8 @@ class RunFolder:
     def manifest(self) -> dict[str, Any]:
         if not self.exists():
             raise InputError(f"{self.path} is not a run folder: it has no {self.manifest_path.name}")
-        return read_json(self.manifest_path)
+        with interpreting(self.manifest_path):
+            return upgraded(read_json(self.manifest_path))
 
     def seeds(self) -> int | list[int]:
         """The folder's own seed, or those of its sub-folders."""
@@ -95,7 +100,19 @@ class RunFolder:
     def locked(self) -> Iterator[None]:
         """Be the only writer."""
         with self.lock.held():
-            yield
+            try:
+                yield
+            finally:
+                sync_now()
+
+    def remove_derived_files(self) -> None:
+        """Those that were made from the result, here and in the folder of all seeds."""
+        parent = RunFolder(self.path.parent)
+        is_a_seed = self.path.name.startswith("seed-") and parent.exists()
+        for folder in (self, parent) if is_a_seed else (self,):
+            for name in _DERIVED:
+                with writing(folder.path / name):
+                    (folder.path / name).unlink(missing_ok=True)
 
     def mend(self) -> None:
         self._journal.mend()
@@ -109,12 +126,18 @@ class RunFolder:
             self._ahead |= {(number, index): outcome for index, _, outcome in entries}
         now = round(time.time(), 4)
         self._journal.append(
-            {"round": number, "index": index, "phase": phase, "design": design}
-            | {key: getattr(outcome, key) for key in _JOURNALLED}
-            | {"outputs": outcome.outputs and [x if math.isfinite(x) else None for x in outcome.outputs]}
-            | {"finished": now}
+            {"round": number, "index": index, "phase": phase} | _as_line(design, outcome, now)
             for index, design, outcome in entries
         )
+
+    def journal_size(self) -> int:
+        """In bytes. A journal only grows."""
+        return self._journal.path.stat().st_size if self._journal.path.exists() else 0
+
+    def write_audit(self, records: Iterable[Record]) -> None:
+        """Keep the repeats of journalled designs, for an owner who wants to see what has changed."""
+        now = round(time.time(), 4)
+        Lines(self.path / "audits.jsonl").append(_as_line(record.design, record.outcome, now) for record in records)
 
     def records(self) -> dict[Key, Record]:
         """The evaluations that stand, in their order of arrival."""
@@ -188,6 +211,12 @@ class RunFolder:
                 elif not (target.exists() and target.samefile(source)):
                     _remove(target)
                     shutil.copy(source, target)
+
+
+def _as_line(design: list[float], outcome: Outcome, finished: float) -> dict[str, Any]:
+    facts = {key: getattr(outcome, key) for key in _JOURNALLED}
+    outputs = outcome.outputs and [x if math.isfinite(x) else None for x in outcome.outputs]
+    return {"design": design, **facts, "outputs": outputs, "finished": finished}
 
 
 def _remove(path: Path) -> None:

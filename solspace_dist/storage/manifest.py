@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..methods.course import budget_of
-from ..study.problem import Problem, describe, format_of, from_description
+from ..study.problem import Problem, describe, from_description
 from ..study.settings import Settings, plain_start
 from .files import interpreting, write_json
 from .folder import RunFolder
@@ -24,7 +24,7 @@ def claim(folder: RunFolder, problem: Problem, settings: Settings, seeds: int | 
     stored = folder.manifest() if folder.exists() else {}
     if stored:
         refuse_changes(folder, problem, settings, seeds)
-        settings = settings.changed(budget=_budget_in_force(folder, stored["settings"].get("budget"), settings))
+        settings = settings.changed(budget=budget_in_force(folder, settings))
     elif (folder.path / "journal.jsonl").exists() or folder.result_path.exists():
         raise InputError(f"{folder.path} holds results but no run.json; use another folder")
     else:
@@ -44,7 +44,25 @@ def refuse_changes(folder: RunFolder, problem: Problem, settings: Settings, seed
         )
 
 
-def _budget_in_force(folder: RunFolder, stored: int | None, settings: Settings) -> int | None:
+def refuse_another_problem(folder: RunFolder, problem: Problem) -> None:
+    """Whatever its settings."""
+    refuse_changes(folder, problem, stored_problem(folder)[1], folder.seeds())
+
+
+def promise_of(settings: Settings) -> str:
+    """The paper's methods can only promise a share."""
+    return str(settings.promise) if settings.method == "guided" else "on-average"
+
+
+def with_stored_promise(folder: RunFolder, settings: Settings) -> Settings:
+    """A run keeps the promise that it began with, whatever the default has become since."""
+    if "promise" in settings.model_fields_set or not folder.exists():
+        return settings
+    return settings.changed(promise=stored_problem(folder)[1].promise)
+
+
+def budget_in_force(folder: RunFolder, settings: Settings) -> int | None:
+    stored = stored_problem(folder)[1].budget
     if not settings.budget:
         return stored
     least = stored or settings.certificate_samples + max(len(run.records()) for run in folder.runs())
@@ -54,15 +72,12 @@ def _budget_in_force(folder: RunFolder, stored: int | None, settings: Settings) 
 
 
 def _manifest(problem: Problem, settings: Settings, seeds: int | Sequence[int]) -> dict[str, Any]:
-    has_wishes = settings.contains or settings.fixed or settings.reuse
-    is_usual = settings.promise == "on-average"
-    unwritten = {"start", "promise"} if is_usual else {"start"}  # an older release refuses a setting that it lacks
     return {
-        "format": max(format_of(problem), 2 if has_wishes else 1, 1 if is_usual else 3),
         **describe(problem),
         **({"files": problem.files.digest} if problem.files else {}),
         **({"seed": seeds} if isinstance(seeds, int) else {"seeds": list(seeds)}),
-        "settings": {**settings.model_dump(exclude=unwritten), "start": plain_start(settings.start)},
+        "settings": settings.model_dump(exclude={"start"})
+        | {"start": plain_start(settings.start), "promise": promise_of(settings)},
     }
 
 

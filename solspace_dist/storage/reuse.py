@@ -98,9 +98,8 @@ def keep_sources(folder: RunFolder, sources: Sequence[Source]) -> None:
             | {"designs": s.designs.tolist(), "outputs": np.where(np.isfinite(s.outputs), s.outputs, None).tolist()}  # type: ignore[call-overload]
             for s in sources
         ]
-        # Beside the sources, since a reader of format 2 refuses other keys in them.
         requirements = [entry.pop("requirements") for entry in entries]
-        write_json(folder.path / _FILE, {"format": 2, "sources": entries, "requirements": requirements})
+        write_json(folder.path / _FILE, {"sources": entries, "requirements": requirements})
 
 
 def stored_sources(folder: RunFolder) -> list[Source]:

@@ -193,7 +193,7 @@ def test_a_result_in_python(tmp_path):
 def test_result_json_is_strict_and_has_the_agreed_keys(tmp_path):
     fixed_space(tmp_path)
     data = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
-    assert (data["format"], data["method"], data["seed"], data["evaluations"]) == (1, "polytope", 0, 60)
+    assert (data["format"], data["method"], data["seed"], data["evaluations"]) == (4, "polytope", 0, 60)
     assert data["variables"][2] == {"name": "c", "lower": 0, "upper": 4000}
     assert data["blocks"][1] == {"variables": ["c"], "interval": [1000, 3000]}
     assert (data["volume"], data["normalized_volume"]) == pytest.approx((16_000, 0.25))

@@ -83,7 +83,7 @@ def test_the_stored_form_means_what_the_docs_say(folder):
     assert space.late({"a": 0.2, "R": 50, "metal": "brass"}) == pytest.approx(by_hand(0.2, 50, 1))
     assert np.isnan(space.late([np.nan, 50, 1])).all()
     assert space.contains(designs).all() and space.volume == pytest.approx(0.9 * 2 * 2)
-    assert json.loads((folder / "result.json").read_text())["format"] == 3
+    assert json.loads((folder / "result.json").read_text())["format"] == 4
 
 
 def test_the_summary_names_them_and_does_not_call_them_scatter(folder):

@@ -11,7 +11,7 @@ from solspace_dist.running.entry.resume import carry_on, start
 from solspace_dist.running.entry.verify import verify_runs
 from solspace_dist.storage.reuse import read_source
 
-from ..helpers import journal, write_study
+from ..helpers import answer, journal, write_study
 
 pytestmark = pytest.mark.usefixtures("hasty")
 
@@ -20,14 +20,33 @@ GUIDED = {"method": "guided", "purity": 0.9, "budget": 200, "batch_size": 60}
 STOP_AFTER = "calls = simulate.calls = getattr(simulate, 'calls', 0) + 1\nif calls > {}: raise KeyboardInterrupt"
 
 
+def verified(path, samples):
+    return verify_runs(path, samples, HERE, None, accept_changes=True)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("overrides", [GUIDED, {}], ids=["guided", "polytope"])
-def test_a_finished_run_loses_its_certificate(tmp_path, overrides):
+def test_an_edit_that_keeps_the_outputs_costs_the_certificate_but_no_simulation(tmp_path, overrides):
     (before,) = start(str(write_study(tmp_path)), overrides, 0, tmp_path / "run", HERE)
-    write_study(tmp_path, "x = 0.5 + 2 * (x - 0.5)")
+    rows = journal(tmp_path / "run")
+    write_study(tmp_path, "x = x + 0")
     (after,) = carry_on(tmp_path / "run", HERE, None, None, accept_changes=True)
     assert before.certificate.purity_at_least > 0.7 and after.certificate.purity_at_least == 0
-    assert not json.loads((tmp_path / "run/result.json").read_text())["certified"]
+    assert not json.loads((tmp_path / "run/result.json").read_text())["certified"] and journal(tmp_path / "run") == rows
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [0, [0, 1]])
+def test_an_edit_that_changes_the_outputs_begins_every_seed_anew(tmp_path, seeds):
+    start(str(write_study(tmp_path)), {}, seeds, run := tmp_path / "run", HERE)
+    verified(run, 10)
+    (run / "report.html").touch()
+    study = write_study(tmp_path, "x = 0.5 + 2 * (x - 0.5)")
+    resumed = carry_on(run, HERE, None, None, accept_changes=True)
+    fresh = start(str(study), {}, seeds, tmp_path / "fresh", HERE)
+    assert list(map(answer, resumed)) == list(map(answer, fresh))
+    assert not (run / "report.html").exists() and not verifications(resumed[0].folder.path)
+    carry_on(run, HERE, None, None, accept_changes=False)
 
 
 @pytest.mark.slow
@@ -64,12 +83,12 @@ def verifications(run):
 def test_verify_sets_the_old_objectives_certificates_aside_until_it_is_back(tmp_path, seeds):
     before = start(str(write_study(tmp_path)), GUIDED, seeds, tmp_path / "run", HERE)[0]
     own = before.folder.path
-    verify_runs(tmp_path / "run", 30, HERE, None, accept_changes=True)
+    verified(tmp_path / "run", 30)
     assert ss.load(own).certified and len(verifications(own)) == 1
 
-    write_study(tmp_path, "return 5")
+    write_study(tmp_path, "return 5 + x[0]")
     for _ in range(2):
-        verify_runs(tmp_path / "run", 30, HERE, None, accept_changes=True)
+        verified(tmp_path / "run", 30)
     assert not ss.load(own).certified and ss.load(own).certificate.purity_at_least == 0
     assert verifications(own) == [30, 30]
     assert len(read_source(own, before.problem).designs) == before.evaluations + 30
@@ -77,23 +96,23 @@ def test_verify_sets_the_old_objectives_certificates_aside_until_it_is_back(tmp_
     write_study(tmp_path)
     after = carry_on(tmp_path / "run", HERE, None, None, accept_changes=False)[0]
     assert after.evaluations == before.evaluations and ss.load(own).certificate == before.certificate
-    assert not verifications(own)
+    assert len(verifications(own)) == 1
 
 
 @pytest.mark.slow
 def test_an_interrupted_verification_continues_only_with_the_same_objective(tmp_path):
-    run, stopping = tmp_path / "run", "if (HERE / 'stop').exists():\n" + textwrap.indent(STOP_AFTER.format(20), "    ")
+    run, stopping = tmp_path / "run", "if (HERE / 'stop').exists():\n" + textwrap.indent(STOP_AFTER.format(26), "    ")
     start(str(write_study(tmp_path, stopping)), {}, 0, run, HERE)
 
     def interrupted_verification():
         (tmp_path / "stop").touch()
         with pytest.raises(KeyboardInterrupt):
-            verify_runs(run, 30, HERE, None, accept_changes=True)
+            verified(run, 30)
         (tmp_path / "stop").unlink()
 
     interrupted_verification()
     assert len(journal(run / "verifications/1")) == 20
-    write_study(tmp_path, stopping + "\nreturn 5")
+    write_study(tmp_path, stopping + "\nreturn 5 + x[0]")
     interrupted_verification()
-    assert verify_runs(run, 30, HERE, None, accept_changes=True)[0].bad == 30
+    assert verified(run, 30)[0].bad == 30
     assert [len(journal(test)) for test in sorted(run.glob("verifications/*"))] == [20, 30]

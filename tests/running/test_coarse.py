@@ -116,7 +116,7 @@ def test_a_folder_of_format_2_that_dropped_its_source_resumes(tmp_path):
 def test_an_asynchronous_run_waits_for_its_whole_audit(tmp_path):
     """The repeats are matched with the source's designs by their order."""
     settings = {"asynchronous": True, "reuse": [table(tmp_path, coarse(DESIGNS))]}
-    job = Job.checked(ball(rippled, settings={}), settings, 100, tmp_path)
+    job = Job.checked(ball(rippled, settings={}), settings, 100, tmp_path / "run")
     run = Run(job.problem, job.task, 100, job.folder, job.sources)
     first, *others = [(ticket, Outcome(OK, (rippled(design),))) for ticket, design in run.pending().items()]
     run.ledger.record(others)

@@ -1,6 +1,5 @@
 """Requirements that need no output are checked before simulating."""
 
-import json
 import pickle
 
 import numpy as np
@@ -56,7 +55,6 @@ def test_an_excluded_design_is_never_simulated_and_costs_nothing_even_across_a_r
             ss.solve(tube(counting(calls, stop_at), wall=wall), workers=0, out=tmp_path)
     assert answer(ss.solve(tube(counting(calls), wall=wall), workers=0, out=tmp_path)) == answer(whole)
     assert len(journal(tmp_path)) == whole.evaluations
-    assert [json.loads((tmp_path / name).read_text())["format"] for name in ("run.json", "result.json")] == [3, 3]
 
 
 def test_a_certificate_counts_an_excluded_sample_as_bad():

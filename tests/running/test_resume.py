@@ -17,6 +17,7 @@ from solspace_dist.study.opening import open_study
 
 from ..helpers import ROOT, STUDY, answer, ball, interrupted_after, journal, solspace, started, wait_until, write_study
 
+AUDITED = 6  # designs that a continued run simulates again
 SLOW_UNTIL_RESUMED = "time.sleep(0 if (HERE / 'resumed').exists() else 0.02)"
 
 
@@ -76,7 +77,11 @@ def test_every_method_resumes_from_anywhere(tmp_path, settings):
     expected = ss.solve(ball(narrow, settings=settings), workers=0)
     for _ in range((expected.evaluations - 1) // 97):
         with pytest.raises(KeyboardInterrupt):
-            ss.solve(interrupted_after(97, narrow, settings=settings), workers=0, out=tmp_path)
+            ss.solve(
+                interrupted_after(97 + AUDITED * (tmp_path / "run.json").exists(), narrow, settings=settings),
+                workers=0,
+                out=tmp_path,
+            )
     assert answer(ss.solve(ball(narrow, settings=settings), workers=0, out=tmp_path)) == answer(expected)
     assert len(journal(tmp_path)) == expected.evaluations
 
@@ -86,7 +91,7 @@ def test_designs_that_another_cpu_rounded_differently_still_count(tmp_path, undi
         ss.solve(interrupted_after(130), workers=0, out=tmp_path)
     rows = [row | {"design": np.nextafter(row["design"], 0).tolist()} for row in journal(tmp_path)]
     (tmp_path / "journal.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
-    result = ss.solve(interrupted_after(undisturbed[2] - 130), workers=0, out=tmp_path)
+    result = ss.solve(interrupted_after(AUDITED + undisturbed[2] - 130), workers=0, out=tmp_path)
     assert journal(tmp_path)[:130] == rows and result.certificate == undisturbed[1]
 
 

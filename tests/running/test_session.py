@@ -40,6 +40,22 @@ def test_mistakes_are_refused_and_nothing_of_them_is_stored(tmp_path):
     assert [row["status"] for row in journal(tmp_path)] == ["ok", "non-finite"]
 
 
+def test_outputs_that_name_their_designs_are_matched_by_them(tmp_path):
+    variables = {"a": [0, 1], "metal": {"choices": ["steel", "brass"]}}
+    with ss.Session(ss.Problem(None, variables, {"f": {"max": 0.5}}), out=tmp_path) as session:
+        designs = session.ask()
+        table = pd.DataFrame({"metal": np.array(["steel", "brass"])[designs[:, 1].astype(int)], "a": designs[:, 0]})
+        table["f"] = table.a
+        with pytest.raises(ss.InputError, match="not those of the designs"):
+            session.tell(designs, table.assign(a=table.a / 2))
+        with pytest.raises(ss.InputError, match="do not tell which is which"):
+            session.tell(designs, table.sort_values("metal")[["metal", "f"]].iloc[::-1])
+        session.tell(designs[:3], table[:3][::-1])
+        session.tell(table[3:], table[3:].sort_values("a")[["a", "f"]])
+    assert len(journal(tmp_path)) == len(designs)
+    assert all(row["outputs"] == row["design"][:1] for row in journal(tmp_path))
+
+
 def test_designs_that_rounding_has_made_alike_are_both_taken():
     problem = ss.Problem(None, {"a": [0, 1]}, {"f": {"max": 0.5}}, settings=QUICK | {"batch_size": 2000})
     with ss.Session(problem, start=[{"variables": ["a"], "interval": [0, 0.01]}]) as session:

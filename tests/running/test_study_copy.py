@@ -9,8 +9,7 @@ import pytest
 
 import solspace_dist as ss
 from solspace_dist.dispatch.resources import Resources
-from solspace_dist.running.entry.resume import carry_on, reopen, start
-from solspace_dist.storage.folder import RunFolder
+from solspace_dist.running.entry.resume import carry_on, start
 from solspace_dist.study import fingerprint
 
 from ..helpers import ROOT, answer, journal
@@ -79,11 +78,11 @@ def test_an_edit_of_any_input_is_noticed(tmp_path, monkeypatch, edited):
         files = "large"
         link = ["linked", "{far}/mesh", "../far/terrain"]"""
     started(home, objective, tmp_path / "run")
-    reopen(RunFolder(tmp_path / "run"), None, accept_changes=False)
+    carry_on(tmp_path / "run", HERE, None, None, accept_changes=False)
     file = tmp_path / edited
     file.write_bytes(file.read_bytes()[:-1] + b"\t")
     with pytest.raises(ss.InputError, match="the objective has changed"):
-        reopen(RunFolder(tmp_path / "run"), None, accept_changes=False)
+        carry_on(tmp_path / "run", HERE, None, None, accept_changes=False)
 
 
 def test_a_folder_of_format_2_knows_its_command_study_and_then_notices_edits_of_its_large_file(tmp_path):

@@ -89,3 +89,47 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path, name):
     with pytest.raises(ss.InputError, match=r"format 9\d, which is newer"):
         ss.solve(ball(), workers=0, out=tmp_path)
     assert (tmp_path / name).read_text() == newer
+
+
+FORMAT_3 = ROOT / "tests/data/format-3"
+FINISHED = ["on-average/finished", "everywhere/finished", "late", "chain", "warned", "refuted", "two-seeds/seed-101"]
+
+
+@pytest.mark.parametrize("name", FINISHED)
+def test_a_result_of_format_3_opens_whole_and_is_judged_by_all_its_evidence(name):
+    stored, result = json.loads((FORMAT_3 / name / "result.json").read_text()), ss.load(FORMAT_3 / name)
+    assert [block.to_dict() for block in result.space.blocks] == stored["blocks"]
+    assert result.certificate.to_json() == stored["certificate"] and len(result.to_dataframe()) == stored["evaluations"]
+    assert result.warnings == stored["warnings"] and bool(result.warnings) == (name == "warned")
+    assert stored["certified"] and result.certified == (name != "refuted")
+    assert result.summary().count("A later test") == len(list((FORMAT_3 / name).glob("*verifications/*")))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in FINISHED if name not in ("warned", "refuted")])
+def test_a_finished_folder_of_format_3_resumes_to_the_same_result(tmp_path, name):
+    shutil.copytree(FORMAT_3 / name.partition("/")[0], tmp_path / name.partition("/")[0])
+    before = ss.load(FORMAT_3 / name)
+    after = resumed(tmp_path / name)
+    assert (after.volume, after.certificate, after.certified) == (before.volume, before.certificate, before.certified)
+    assert journal(tmp_path / name) == journal(FORMAT_3 / name) and write_report(tmp_path / name).exists()
+
+
+def test_the_handover_of_a_refuted_folder_of_format_3_is_removed_when_it_is_next_continued(tmp_path):
+    shutil.copytree(FORMAT_3 / "refuted", run := tmp_path / "run")
+    with pytest.raises(ss.InputError, match="give another stress"):
+        resumed(run)
+    assert not [name for name in ("blocks.csv", "report.html", "space.png") if (run / name).exists()]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fixture", sorted(FORMAT_3.glob("*/in-*")), ids=lambda path: f"{path.parent.name}-{path.name}")
+@pytest.mark.usefixtures("hasty")
+def test_a_stopped_folder_of_format_3_resumes_with_its_promise_and_its_simulations(tmp_path, fixture):
+    shutil.copytree(fixture, run := tmp_path / "run")
+    before = journal(run)
+    result = resumed(run)
+    assert result.promise == fixture.parent.name and journal(run)[: len(before)] == before
+    assert not [row for row in journal(run) if row["status"] == "void"] and result.evaluations >= len(before)
+    good = ((result.space.sample(4000, seed=0) - 0.5) ** 2).sum(axis=1) <= 0.06
+    assert good.mean() > 0.8 or not result.certified

@@ -1,6 +1,6 @@
 """What the appendix says of how the runs went."""
 
-from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from ...solvers.outcome import FAILURES
@@ -8,25 +8,22 @@ from ...storage.folder import RunFolder
 from .. import pictures
 from ..answer import Answer
 from .filters import embedded
-from .history import History, utilisation
+from .history import History
 
 
-def appendix(
-    folder: RunFolder, histories: dict[int, History], results: dict[int, Answer], shown: History | None
-) -> dict[str, Any]:
-    """`histories` and `results` are by seed. `shown` is that of the run that the page is about."""
-    spaces, seeds = [result.space for result in results.values()], folder.seeds()
-    course = shown and len(shown.designs) and pictures.course_figure(*shown.course())
-    coverage = shown and len(spaces) > 1 and pictures.coverage_figure(shown.problem, spaces)
-    counts = sum((history.failures for history in histories.values()), Counter[str]())
-    reasons = {kind: reason for history in histories.values() for kind, reason in history.first_reasons.items()}
-    return {
-        "course": course and embedded(pictures.png(course), "image/png"),
-        "coverage": coverage and embedded(pictures.png(coverage), "image/png"),
-        "runs": [
-            (seed, results.get(seed), len(histories[seed].designs) if seed in histories else 0)
-            for seed in (seeds if isinstance(seeds, list) and len(seeds) > 1 else [])
-        ],
-        "failures": [(FAILURES.get(kind, kind), count, reasons[kind]) for kind, count in counts.most_common()],
-        "workers": utilisation(list(histories.values())),
+def appendix(folder: RunFolder, results: Sequence[Answer], shown: History) -> dict[str, Any]:
+    """`results` are those of all seeds, and `shown` is the history of the run that the page is about."""
+    seeds = folder.seeds()
+    by_seed = {result.seed: result for result in results}
+    facts: dict[str, Any] = {
+        "course": None,
+        "coverage": None,
+        "runs": [(seed, by_seed.get(seed)) for seed in seeds] if isinstance(seeds, list) and len(seeds) > 1 else [],
+        "failures": [(FAILURES.get(kind, kind), count) for kind, count in shown.failures.most_common()],
     }
+    if len(shown.designs):
+        facts["course"] = embedded(pictures.png(pictures.course_figure(*shown.course())), "image/png")
+    if len(results) > 1:
+        figure = pictures.coverage_figure(shown.problem, [result.space for result in results])
+        facts["coverage"] = embedded(pictures.png(figure), "image/png")
+    return facts

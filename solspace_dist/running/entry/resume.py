@@ -9,14 +9,14 @@ from typing import Any
 from ...dispatch.resources import Resources
 from ...errors import InputError
 from ...results.answer import Answer
-from ...results.stored import read_answer
 from ...storage.files import interpreting
-from ...storage.folder import STUDY_COPY, RunFolder
-from ...storage.manifest import refuse_changes
+from ...storage.folder import RunFolder
+from ...storage.manifest import refuse_changes, with_stored_promise
+from ...storage.origin import stored_copy
 from ...study.opening import Study, open_study
 from ...study.settings import Settings
 from ..loop.driver import finish
-from ..runs.job import Job
+from ..runs.job import Job, placed_job
 
 log = logging.getLogger(__name__)
 
@@ -24,9 +24,15 @@ log = logging.getLogger(__name__)
 def start(
     source: str, overrides: Mapping[str, Any], seeds: int | Sequence[int], path: Path, resources: Resources
 ) -> list[Answer]:
+    return finish(new_job(source, overrides, seeds, path), resources, shown=True)
+
+
+def new_job(source: str, overrides: Mapping[str, Any], seeds: int | Sequence[int], path: Path | None) -> Job:
+    """Without a `path`, its folder is a new one that is named after the study."""
     study = open_study(source)
-    job = Job.checked(study.problem, overrides, seeds, path)
-    return finish(replace(job, study=study, overrides=overrides, must_be_new=True), resources, shown=True)
+    name = Path(Path(source).name.partition(":")[0]).stem or "run"
+    job = placed_job(study.problem, overrides, seeds, path, name)
+    return replace(job, study=study, overrides=overrides, must_be_new=True)
 
 
 def carry_on(
@@ -38,50 +44,36 @@ def carry_on(
     asynchronous: bool | None = None,
 ) -> list[Answer]:
     folder = RunFolder(path)
-    study, settings = reopen(folder, moved_to, accept_changes)
+    study, settings = reopen(folder, moved_to)
     mode = {} if asynchronous is None else {"asynchronous": asynchronous}
     job = Job.checked(study.problem, settings.changed(budget=budget, **mode).model_dump(), folder.seeds(), folder)
-    before = list(map(_evaluations_of, folder.runs()))
-    answers = finish(
-        replace(job, study=study, overrides=folder.manifest()["study"]["overrides"] | mode), resources, shown=True
-    )
-    if before == [answer.evaluations for answer in answers]:
-        log.warning("the run had finished already, and %s", "has no use for this budget" if budget else "is unchanged")
+    overrides = folder.manifest()["study"]["overrides"] | mode
+    had_finished = all(run.result_path.exists() for run in folder.runs())
+    journalled = [run.journal_size() for run in folder.runs()]
+    answers = finish(replace(job, study=study, overrides=overrides, accepts_changes=accept_changes), resources, True)
+    if had_finished and journalled == [run.journal_size() for run in folder.runs()]:
+        log.warning("the run had finished already%s", ", and has no use for this budget" if budget else "")
     return answers
 
 
-def _evaluations_of(run: RunFolder) -> int | None:
-    """None if it has no result, or a damaged one, which is then written anew."""
-    try:
-        return read_answer(run.path).evaluations
-    except InputError:
-        return None
-
-
-def reopen(folder: RunFolder, moved_to: str | None, accept_changes: bool) -> tuple[Study, Settings]:
-    """The folder's study: at its old place, or else the folder's own copy. Refuses one that has changed."""
+def reopen(folder: RunFolder, moved_to: str | None) -> tuple[Study, Settings]:
+    """The folder's study: at its old place, or else the folder's own copy. Refuses one that asks for something else."""
     manifest = folder.manifest()
     if "study" not in manifest:
         raise InputError(
-            f"{folder.path} was started from Python, so its objective is unknown here; call solve with this `out` again"
+            f"{folder.path} was started from Python, so its objective is unknown here; "
+            "call `solve` with this `out` again, or `verify`"
         )
     with interpreting(folder.manifest_path):
-        source, overrides, fingerprint = (manifest["study"][key] for key in ("source", "overrides", "fingerprint"))
+        source = manifest["study"]["source"]
+        overrides = manifest["study"]["overrides"]
         budget = manifest["settings"]["budget"]
-    name = manifest["study"].get("copy", Path(source).name)
-    copies = [home / STUDY_COPY / name for home in (folder.path, folder.path.resolve().parent)]
-    copy = next(filter(Path.is_file, copies), None)
+    copy = stored_copy(folder)
     study = open_study(moved_to or (str(copy) if copy and not Path(source).exists() else source))
-    study = study.as_noted(manifest["study"])
-    settings = study.problem.settings.changed(**overrides)
+    settings = with_stored_promise(folder, study.problem.settings.changed(**overrides))
     settings = settings.changed(budget=budget and max(budget, settings.budget or 0))
     try:
         refuse_changes(folder, study.problem, settings, folder.seeds())
-        if study.fingerprint != fingerprint and not accept_changes and not folder.awaits_repair():
-            raise InputError(
-                f"the objective has changed since {folder.path} was started, so old and new evaluations may "
-                "disagree. If its outputs are the same, add --accept-changed-objective"
-            )
     except InputError as error:
         if copy and not moved_to:
             error.add_note(f"To use the study as it was: --study {copy}")

@@ -1,15 +1,12 @@
 """Ask and tell, for those who evaluate designs themselves."""
 
 from collections.abc import Iterable
-from contextlib import ExitStack, suppress
-from os import PathLike
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
-from scipy.spatial import KDTree
 
 from ...arrays import Floats
 from ...blas import one_thread
@@ -17,30 +14,33 @@ from ...errors import InputError
 from ...results.result import Result
 from ...solvers.outcome import MISSHAPEN
 from ...solvers.returned import as_outcome
+from ...storage.new_folders import Out
 from ...study.problem import Problem, formulas, to_unit
 from ..runs.conclusion import conclude
-from ..runs.job import Job, checked_seed
-
-# Designs may come back from a text file with a few digits fewer.
-_SAME_DESIGN = 1e-5
+from ..runs.job import checked_seed, placed_job
+from .told import matched, paired
 
 
 class Session:
     """A run whose evaluations the caller makes: on a test rig, or through a queue of their own.
 
-    With `out`, every told outcome is journalled, and a new Session on that folder carries on.
+    Every told outcome is journalled in `out`, by default a new folder in ./runs; False keeps nothing. A new Session
+    on that folder carries on.
     """
 
-    def __init__(
-        self, problem: Problem, *, seed: int = 0, out: str | PathLike[str] | None = None, **settings: Any
-    ) -> None:
-        job = Job.checked(problem, settings, checked_seed(seed), out)
+    def __init__(self, problem: Problem, *, seed: int = 0, out: Out = None, **settings: Any) -> None:
+        job = placed_job(problem, settings, checked_seed(seed), out)
         self._result: Result | None = None
         with ExitStack() as stack, one_thread():
             (ticket,) = stack.enter_context(job.claimed())
             self._run = stack.enter_context(ticket.open())
             self._lock: ExitStack | None = stack.pop_all()
         self._settle()
+
+    @property
+    def folder(self) -> Path:
+        """The run folder. Give it as `out` to carry on after a stop."""
+        return self._run.folder.path
 
     @property
     def done(self) -> bool:
@@ -61,19 +61,14 @@ class Session:
         """Give the outputs of some asked designs, in any order.
 
         There is one entry per design, of the kind that an objective returns; None or NaN means that it failed.
+        Outputs that also name the values of variables, as a table may, are matched to the designs by those.
         """
         problem, waiting = self._run.problem, self._waiting()
-        rows = np.asarray(designs, dtype=float)
-        if hasattr(outputs, "columns"):
-            outputs = outputs.to_dict("records")  # type: ignore[attr-defined]
-        outputs = list(outputs) if np.iterable(outputs) else [outputs]
-        if rows.shape != (len(outputs), len(problem.variables)) or not np.isfinite(rows).all():
-            raise InputError(
-                f"tell needs a row of {len(problem.variables)} numbers for each of the {len(outputs)} outputs, "
-                f"but the designs have the shape {rows.shape}"
-            )
+        rows, outputs = paired(problem, designs, outputs)
         places = list(waiting)
-        nearest = _matched(to_unit(problem, rows), to_unit(problem, np.array(list(waiting.values()))))
+        nearest = matched(to_unit(problem, rows), to_unit(problem, np.array(list(waiting.values()))))
+        if nearest is None:
+            raise InputError("tell was given a design that was not asked for, or was told already")
         known = formulas(problem)
         outcomes = [as_outcome(value, known.outputs, known.recorded) for value in outputs]
         for outcome in outcomes:
@@ -110,13 +105,3 @@ class Session:
         except BaseException:
             self.close()
             raise
-
-
-def _matched(told: Floats, asked: Floats) -> list[int]:
-    """A different asked design for each told one, even where rounding has made two alike."""
-    close = KDTree(told).sparse_distance_matrix(KDTree(asked), _SAME_DESIGN, p=np.inf, output_type="ndarray")
-    costs = csr_array((1 + close["v"] / _SAME_DESIGN, (close["i"], close["j"])), shape=(len(told), len(asked)))
-    with suppress(ValueError):
-        if len(places := min_weight_full_bipartite_matching(costs)[1]) == len(told):
-            return [int(place) for place in places]
-    raise InputError("tell was given a design that was not asked for, or was told already")

@@ -24,7 +24,7 @@ class SteadyWatch:
         self._run, self._names, self._sources, self._say = run, names, sources, say
         self._doubted: dict[int, Source] = {}
         # Inside a space that a run has found, an output may well be constant.
-        self._is_off = run.folder.path.parent.name == "verifications" and CHANGED not in run.folder.manifest()
+        self._is_off = run.tested is not None and CHANGED not in run.folder.manifest()
 
     def note(self, outcome: Outcome) -> None:
         if self._run.tally.steady != {}:

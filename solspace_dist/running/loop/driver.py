@@ -31,7 +31,7 @@ _MOST_HELPERS = 16
 
 
 def finish(job: Job, resources: Resources, shown: bool) -> list[Answer]:
-    with resources.evaluator(job.problem, job.folder.failed_path) as evaluator, job.claimed() as tickets:
+    with resources.evaluator(job.problem, job.folder.failed_path) as evaluator, job.claimed(evaluator) as tickets:
         return drive(tickets, evaluator, shown, job.folder)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ...results.answer import Answer, Excluded
 from ...results.stored import write_answer
 from ...spaces.space import in_users_units
+from ...storage.manifest import promise_of
 from ...study.problem import describe, from_description
 from .edges import edge_evidence
 from .run import Run
@@ -15,8 +16,9 @@ def conclude(run: Run) -> Answer:
     plan, start, names = run.plan, run.task.start, list(run.problem.variables)
     assert plan.space and plan.certificate
     space = in_users_units(run.problem, plan.space, run.task.late_rule(plan.memory))
+    promise = promise_of(run.settings)
     answer = Answer(
-        run.settings.method,
+        "verify" if run.tested else run.settings.method,
         run.seed,
         space,
         plan.certificate,
@@ -32,7 +34,7 @@ def conclude(run: Run) -> Answer:
         warnings=run.warnings.sentences,
         excluded=Excluded(run.ledger.excluded, run.ledger.first_exclusion) if run.ledger.excluded else None,
         edge_risk=run.edge_risk(),
-        everywhere=edge_evidence(run, space) if run.settings.promise == "everywhere" else None,
+        promise=promise,
+        everywhere=edge_evidence(run) if promise == "everywhere" and not run.settings.preview else None,
     )
-    write_answer(answer)
-    return answer
+    return write_answer(answer)

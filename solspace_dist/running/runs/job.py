@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Integral
@@ -11,19 +11,23 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from ... import limits
-from ...errors import InputError
+from ...dispatch.evaluator import Evaluator
+from ...errors import InputError, RunError
 from ...methods.course import Course
 from ...methods.evidence import make_evidence
 from ...methods.guided.strategy import Strategy
 from ...methods.task import Task, make_task
 from ...results import words
 from ...results.answer import Reuse
+from ...results.stored import restate
 from ...storage.folder import RunFolder
-from ...storage.manifest import claim, stored_problem
+from ...storage.manifest import budget_in_force, claim, refuse_changes, stored_problem, with_stored_promise
+from ...storage.new_folders import Out, new_folder, refuse_other_files
 from ...storage.reuse import Source, keep_sources, read_source, stored_sources
 from ...study.opening import Study
 from ...study.problem import Problem
 from ...study.settings import Settings
+from .changes import ObjectiveCheck
 from .run import Run
 
 log = logging.getLogger(__name__)
@@ -49,7 +53,7 @@ class Job:
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of the study's settings
     must_be_new: bool = False
     sources: Sequence[Source] = ()  # of reused evaluations
-    notes: Mapping[str, Any] = field(default_factory=dict)  # further keys for run.json
+    accepts_changes: bool = False  # of the objective
     strategy: Strategy | None = None  # the guided method's tuning, for benchmarks
 
     @classmethod
@@ -57,28 +61,30 @@ class Job:
         cls, problem: Problem, changes: Mapping[str, Any], seeds: Seeds, out: RunFolder | str | PathLike[str] | None
     ) -> Self:
         """Refuses what could not start, before a folder or a cluster exists. `changes` are to the settings."""
-        if not isinstance(problem, Problem):
-            raise InputError(f"expected a Problem, got {problem!r:.80}; `load_study` makes one from a study")
-        task = make_task(problem, problem.settings.changed(**changes))
+        settings = checked_problem(problem).settings.changed(**changes)
         if not isinstance(out, RunFolder):
             out = RunFolder.temporary() if out is None else RunFolder(Path(out).expanduser())
+        task = make_task(problem, with_stored_promise(out, settings))
         sources = stored_sources(out) if out.exists() else []  # the folder's copy, since the originals may be gone
         sources = sources or [read_source(Path(path).expanduser(), problem) for path in task.settings.reuse]
         if not out.exists():
+            refuse_other_files(out)
             Course(task, 0, [make_evidence(problem, source.designs, source.outputs) for source in sources])
             for source in sources:
                 log.warning("%s", words.rows_used(Reuse(source.name, len(source.designs), source.skipped)))
         return cls(problem, task, seeds, out, sources=sources)
 
     @contextmanager
-    def claimed(self) -> Iterator[list[Ticket]]:
-        """Be the folder's only writer, and start it or check that it holds this very job."""
+    def claimed(self, evaluator: Evaluator | None = None) -> Iterator[list[Ticket]]:
+        """Be the folder's only writer, and start it or check that it holds this very job.
+
+        Without an evaluator, as in a `Session`, nobody can ask the simulator whether it has changed.
+        """
         with self.folder.locked():
-            if self.must_be_new and self.folder.exists():
-                raise InputError(
-                    f"{self.folder.path} already holds a run; continue it with `solspace resume`, or use another --out"
-                )
-            self._copy_study()
+            if self.folder.exists():
+                self._admit(evaluator)
+            elif self.study and self.study.copy:
+                self.folder.keep_copy(self.study.copy)
             settings = self._claim(self.folder, self.task.settings, self.seeds)
             if isinstance(self.seeds, int):
                 yield [Ticket(self.seeds, settings, partial(self._opened, self.folder, settings, self.seeds))]
@@ -86,14 +92,43 @@ class Job:
                 seeded = zip(self.seeds, self.folder.runs(), strict=True)
                 yield [Ticket(s, settings, partial(self._opened_inner, run, settings, s)) for s, run in seeded]
 
+    def _admit(self, evaluator: Evaluator | None) -> None:
+        """Refuse another study than the folder's own, and another objective unless that is accepted."""
+        folder = self.folder
+        if self.must_be_new:
+            raise InputError(
+                f"{folder.path} already holds a run; continue it with `solspace resume`, or use another --out"
+            )
+        refuse_changes(folder, self.problem, self.task.settings, self.seeds)
+        budget_in_force(folder, self.task.settings)
+        if not evaluator:
+            return
+        check = ObjectiveCheck(self.problem, self.study, folder, evaluator)
+        if not check.changed_objective:
+            return
+        is_a_repair = folder.awaits_repair() and not check.difference
+        if not (self.accepts_changes or is_a_repair):
+            raise check.refusal()
+        # The folder notes the new files only after this, so that a kill in between leads here again.
+        for run in filter(RunFolder.exists, folder.runs()):
+            with nullcontext() if run is folder else run.locked():
+                check.adopt(self._run(run, stored_problem(run)[1], run.manifest()["seed"]))
+        if self.study and self.study.copy:
+            folder.keep_copy(self.study.copy)
+
+    def _run(self, folder: RunFolder, settings: Settings, seed: int) -> Run:
+        return Run(self.problem, replace(self.task, settings=settings), seed, folder, self.sources, self.strategy)
+
     @contextmanager
     def _opened(self, folder: RunFolder, settings: Settings, seed: int) -> Iterator[Run]:
-        run = Run(self.problem, replace(self.task, settings=settings), seed, folder, self.sources, self.strategy)
-        if self.study and self.study.fingerprint != fingerprint_of(folder):
-            run.doubt()  # before the folder forgets the old fingerprint, so that a kill cannot come between
-            claim(folder, self.problem, settings, seed, study=self.study.origin(self.overrides))
+        run = self._run(folder, settings, seed)
         run.extend()
-        yield run
+        try:
+            yield run
+        except BaseException:
+            with suppress(RunError):  # a full disk must not hide the cause
+                restate(folder)  # the result of a smaller budget may have met new evidence
+            raise
 
     @contextmanager
     def _opened_inner(self, folder: RunFolder, settings: Settings, seed: int) -> Iterator[Run]:
@@ -104,17 +139,24 @@ class Job:
                 yield run
 
     def _claim(self, folder: RunFolder, settings: Settings, seeds: Seeds) -> Settings:
-        notes = {**self.notes, "study": self.study.origin(self.overrides)} if self.study else self.notes
-        if self.study and isinstance(seeds, int) and fingerprint_of(folder) not in (None, self.study.fingerprint):
-            old = folder.manifest()["study"]  # until `_opened` has given up what rests on it
-            notes["study"].update({key: old[key] for key in ("fingerprint", "contents") if key in old})
+        notes = {"study": self.study.origin(self.overrides)} if self.study else {}
         settings = claim(folder, self.problem, settings, seeds, **notes)
         keep_sources(folder, self.sources)
         return settings
 
-    def _copy_study(self) -> None:
-        if self.study and self.study.copy and fingerprint_of(self.folder) != self.study.fingerprint:
-            self.folder.keep_copy(self.study.copy)
+
+def placed_job(problem: Problem, changes: Mapping[str, Any], seeds: Seeds, out: Out, name: str = "run") -> Job:
+    """A job in the folder that `out` names. None asks for a new one in ./runs, and False for a temporary one."""
+    if out is not None and out is not False and not isinstance(out, str | PathLike):
+        raise InputError(f"out must be a folder, or False to keep nothing, got {out!r:.80}")
+    job = Job.checked(problem, changes, seeds, None if out is False else out)
+    return replace(job, folder=new_folder(name)) if out is None else job
+
+
+def checked_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, got {problem!r:.80}; `load_study` makes one from a study")
+    return problem
 
 
 def fingerprint_of(folder: RunFolder) -> str | None:

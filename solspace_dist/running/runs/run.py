@@ -27,6 +27,7 @@ from ...storage.warnings import Warnings
 from ...study.command import as_filled
 from ...study.problem import Problem, from_unit
 from .ledger import Ledger
+from .space_test import SpaceTest
 from .stopwatch import Stopwatch
 from .tally import Tally
 
@@ -51,6 +52,7 @@ class Run:
         folder: RunFolder,
         sources: Sequence[Source] = (),
         strategy: Strategy | None = None,
+        test: SpaceTest | None = None,
     ) -> None:
         self.problem, self.task, self.settings = problem, task, task.settings
         self.seed, self.folder = seed, folder
@@ -59,9 +61,9 @@ class Run:
         self.consulting = Stopwatch()  # times it
         self.warnings = Warnings(folder)
         self._sources = sources
-        self._course = Course(
-            task, seed, [make_evidence(problem, source.designs, source.outputs) for source in sources], strategy
-        )
+        self.tested = test.tested if test else None  # the run whose space this one only tests
+        reused = [make_evidence(problem, source.designs, source.outputs) for source in sources]
+        self._course = test or Course(task, seed, reused, strategy)
         self._numbers = count()
         folder.mend()
         self._load()
@@ -134,6 +136,8 @@ class Run:
 
     def extend(self) -> None:
         """Let a finished run use a larger budget."""
+        if not isinstance(self._course, Course):
+            return
         try:
             if self.done and (plan := self._course.extend(self.plan, self.ledger.evidence())) is not self.plan:
                 self._store(self.round, self._step._replace(plan=plan))
@@ -142,8 +146,8 @@ class Run:
 
     def doubt(self) -> None:
         """The objective has changed: give up every certificate, and every try at one, that rests on the old."""
-        self.folder.result_path.unlink(missing_ok=True)
-        self.warnings.clear()  # the next certificate raises those that still hold
+        if not isinstance(self._course, Course):
+            return
         self._ahead.clear()
         joined = sorted(self.ledger.arrived) if self.plan.phase == "certify" else []
         self.ledger.join(joined)
