@@ -115,7 +115,7 @@ def answer(result):
 
 def purity(problem, result, samples=40_000):
     """The true purity, for a vectorized problem."""
-    outputs = problem.objective(result.space.sample(samples, seed=1))
+    outputs = problem.objective(result.space.draw(samples, seed=1))
     return meets(problem, np.reshape(outputs, (samples, -1))).all(axis=1).mean()
 
 

@@ -62,7 +62,8 @@ def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) ->
     for k, row in enumerate(table.rows()):
         values = zip(variable_in.items(), table.values[k].tolist(), strict=True)
         read = {j: kinds[name].written(value) for (j, name), value in values if not math.isnan(value)}
-        repeated = [as_cell(read.get(j, cell)) for j, cell in enumerate(row.cells)]
+        tidied = {j: value for j, value in read.items() if variable_in[j] in excess}
+        repeated = [as_cell(tidied.get(j, cell)) for j, cell in enumerate(row.cells)]
         repeated += [as_cell(column.get(k)) for column in late.values()]
         broken = list(compress(causes, violated[k].tolist()))
         skipped = list(compress(names, unknown[k].tolist()))

@@ -8,7 +8,7 @@ from ..arrays import Flags, Floats
 from ..study.formulas import Formulas
 from ..study.kinds import Derived
 from ..study.requirements import Requirement
-from ..study.variables import Variable
+from ..study.variables import SAME_VALUE, Variable
 
 # Typed values have few digits. This is a share of a late variable's range, and of a derived value.
 _ROUNDING = 1e-3
@@ -47,8 +47,10 @@ def _condition(name: str, kind: Variable, values: Floats, expected: Floats) -> t
     if isinstance(kind, Derived):
         return f"{name} is not what its formula gives", np.isclose(values, expected, rtol=_ROUNDING, atol=1e-12)
     if kind.is_late:
-        tolerance = _ROUNDING / max(kind.steps, 1)
-        is_near = np.abs(kind.to_unit(values) - kind.to_unit(expected)) <= tolerance
+        if kind.steps:
+            is_near = np.isclose(values, expected, rtol=SAME_VALUE, atol=0)
+        else:
+            is_near = np.abs(kind.to_unit(values) - kind.to_unit(expected)) <= _ROUNDING
         return f"{name} is not the value of its rule", is_near
     if kind.is_uncertain:
         return f"{name} is beyond the scatter of the study", np.abs(kind.to_unit(values) - 0.5) <= 0.5 + 1e-9

@@ -27,6 +27,7 @@ from .conditions import departures
 from .late import LateRule
 from .written import stored_block, written_value
 
+_MOST_REDRAWS = 1000
 _STAND_INS = 30  # designs that stand in for the values that a table lacks
 
 
@@ -113,7 +114,19 @@ class SolutionSpace:
         return np.asarray(values[0] if is_single else values)
 
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Floats:
-        """`n` independent, uniform designs, one per row. Late variables have the values of their rule."""
+        """`n` independent, uniform designs, one per row, that are inside. Late variables have their rule's values."""
+        rng = np.random.default_rng(seed)
+        known = Formulas(self.kinds, self._requirements)
+        designs = self.draw(n, rng)
+        for _ in range(_MOST_REDRAWS):
+            excluded = known.excluded(designs)
+            if not excluded.any():
+                return designs
+            designs[excluded] = self.draw(int(excluded.sum()), rng)
+        raise InputError("nearly all designs of this space break a constraint, so it cannot be sampled")
+
+    def draw(self, n: int, seed: int | np.random.Generator | None = None) -> Floats:
+        """The same from the blocks alone, as a certificate draws them, so some may break a constraint."""
         places = self.in_unit().sample(n, np.random.default_rng(seed))
         designs = np.column_stack([kind.from_unit(places[:, k]) for k, kind in enumerate(self.kinds.values())])
         if self.late_rule:
@@ -128,7 +141,7 @@ class SolutionSpace:
 
     @cached_property
     def _stand_ins(self) -> Floats:
-        return self.sample(_STAND_INS, seed=0)
+        return self.draw(_STAND_INS, seed=0)
 
     def _completed(self, given: Mapping[str, Floats], stand_in: Floats) -> Floats:
         """Whole designs as the study would make them, with the stand-in's values for those that are missing."""

@@ -17,7 +17,7 @@ _LEFTOVERS = (".lock", ".holder", ".*.tmp", STUDY_COPY)
 def refuse_other_files(folder: RunFolder) -> None:
     """A new run writes many names, so it needs a folder to itself."""
     entries = sorted(folder.path.iterdir()) if folder.path.is_dir() else []
-    has_begun = (folder.path / ".lock").exists()
+    has_begun = any(entry.name in (".lock", ".holder") for entry in entries)
     others = [entry.name for entry in entries if not (has_begun and any(map(entry.match, _LEFTOVERS)))]
     if others:
         raise InputError(

@@ -86,7 +86,7 @@ def test_tables_as_people_save_them(check, content):
         ("c,1500,2500", "each must be a column"),
         ("Größe,b\n,mm\n1,1", "is in mm, but the study has b in m"),
         ("Größe,b_mm\n1,1", "is in mm, but the study has b in m"),
-        ("Grösze,b\n1,1", "is Größe the column 'Grösze'"),
+        ("Grösze,b\n1,1", "no column 'Größe', but there is 'Grösze'"),
         ('c,note\n1,"open\n2,x\n3,y', "line 2 opens a quotation mark"),
         ("Größe,b,c\n1,1,1\nGröße,b\n1,1", "line 3 begins a table with other columns"),
         ("c\nnan", "not a finite number"),
@@ -121,8 +121,10 @@ def test_rows_above_the_header_are_shown(check):
 
 
 def test_a_partial_verdict_shows_in_the_output_and_numbers_stay_numbers(check):
-    (row,) = check("Größe,b,c_total,offset,cost\n1,1,9,-5,+3.5")
-    assert (row["unchecked_blocks"], row["offset"], row["cost"]) == ("c (is c the column 'c_total'?)", "-5", "+3.5")
+    (row,) = check("Größe,b,offset,cost\n1,1,-5,+3.5")
+    assert (row["unchecked_blocks"], row["offset"], row["cost"]) == ("c", "-5", "+3.5")
+    with pytest.raises(ss.InputError, match="no column 'c', but there is 'c_total'"):
+        check("Größe,b,c_total\n1,1,9")
 
 
 def test_the_first_sheet_of_a_workbook_is_read(check):

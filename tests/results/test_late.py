@@ -96,6 +96,7 @@ def test_check_fills_them_in_for_designs_that_are_inside(folder, tmp_path):
     inside, *others = csv.DictReader(output_of("check", folder, table).splitlines())
     assert float(inside["gain"]) == pytest.approx(by_hand(0.2, 50, 1)[0])
     assert (inside["<b>oil"], inside["shim"], inside["shim_"]) == ("'=thick", "0.5", "7")
+    assert (inside["inside"], inside["violated_blocks"]) == ("false", "shim is not the value of its rule")
     table.write_text("metal\nbrass\n")
     others += csv.DictReader(output_of("check", folder, table).splitlines())
     assert [(row["inside"], row["gain"]) for row in others] == [("false", ""), ("unknown", ""), ("true", "")]

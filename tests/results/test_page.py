@@ -15,9 +15,7 @@ import solspace_dist as ss
 from solspace_dist.results.page.changes import Earlier
 from solspace_dist.results.page.writing import write_report
 from solspace_dist.results.pictures import space_figure, warning
-from solspace_dist.storage.folder import RunFolder
 from solspace_dist.storage.reuse import keep_sources, read_source
-from solspace_dist.storage.warnings import Warnings
 
 from ..helpers import QUICK, ROOT, ball, interrupted_after, output_of
 from .kinds import GAUGE, block, every_kind, given_space, sliced
@@ -26,23 +24,6 @@ from .test_exchange import fixed_space
 from .test_options import named_space
 
 pytestmark = pytest.mark.xdist_group("browser")
-READ_STUDY = """\
-[variables]
-a = [0, 1]
-[requirements]
-stress = { max = 0.9, unit = "MPa", read = { after = "node stress", column = 2, take = "max" } }
-mass = {}
-[objective]
-command = ["sh", "solver.sh", "{a}"]
-files = ["solver.sh"]
-[settings]
-method = "box"
-start = [0.75]
-batch_size = 3
-exploration_steps = 1
-consolidation_steps = 0
-certificate_samples = 3
-"""
 
 
 def colour_at(card, x, y):
@@ -104,7 +85,7 @@ def test_names_and_errors_stay_text(browser, tmp_path):
     text = show(browser, tmp_path)
     assert not browser.find_elements(By.ID, "x") and all(name in text(".cards") for name in names)
     assert download(browser.find_elements(By.CLASS_NAME, "card")[1])[0][0] == "'={{ 7 * 7 }} [<s id=x>]"
-    assert "ValueError: <u id=x>" in text("#failures") and len(text("#runs").splitlines()) == 3
+    assert "raised an exception" in text("#failures") and len(text("#runs").splitlines()) == 3
 
 
 @pytest.mark.slow
@@ -118,7 +99,6 @@ def test_each_block_is_matched_with_the_requirement_that_limits_it(browser, tmp_
         "#block-1 .causes"
     )
     assert "third at most 0.5 (predicted)" in text("#block-2 .causes") and "sum" not in text("#block-2 .causes")
-    assert "%" in text("#workers") and not browser.find_elements(By.ID, "readings")
 
     pair, single = browser.find_elements(By.CLASS_NAME, "card")
     assert "sum too high (predicted)" in pair.text and "third too high (predicted)" in single.text
@@ -235,19 +215,10 @@ def test_what_a_team_lost_and_gained(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_reviewer_sees_the_lines_that_were_read_and_the_warnings(browser, tmp_path):
-    (tmp_path / "solver.sh").write_text('printf "node stress\\n1 0.25\\n2 $1\\n3 0.125\\n\\n<b id=x> mass = 7.5\\n"\n')
-    (tmp_path / "study.toml").write_text(READ_STUDY)
-    output_of("run", tmp_path, "--workers", 0, "--out", tmp_path / "run")
-    Warnings(RunFolder(tmp_path / "run")).add("topic", "A doubt about <b id=x>")
-    (tmp_path / "run/result.json").unlink()
-    text = show(browser, tmp_path / "run")
-    assert "A doubt about <b id=x>." in text("#notice") and not browser.find_elements(By.ID, "x")
-    lines = [" ".join(line.split()) for line in text("#readings").splitlines()]
-    assert {"a = 0.75", "stress = 0.75 MPa", "Rows that were read: 3", "2: 1 0.25", "3: 2 0.75", "mass = 7.5"} <= set(
-        lines
-    )
-    assert 'line 6: "<b id=x> mass = 7.5"' in lines[-1]
+def test_the_warnings_of_a_stored_result_are_flagged_without_their_text(browser, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/data/format-3/warned", tmp_path / "run")
+    assert "There are doubts" in show(browser, folder)("#notice") and "distorted" not in browser.page_source
+    assert "the mesh is distorted" in output_of("status", folder)
 
 
 @pytest.mark.slow

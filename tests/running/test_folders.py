@@ -53,3 +53,20 @@ def test_the_last_line_is_synced_although_no_other_follows(tmp_path, monkeypatch
         lines.append([{"index": index}])
     written = lines.path.stat()
     wait_until(lambda: (written.st_ino, written.st_size) in [(file.st_ino, file.st_size) for file in synced])
+
+
+def test_a_run_stops_when_a_listed_file_changes_under_it(tmp_path):
+    (slope := tmp_path / "slope.txt").write_text("900")
+    calls = []
+
+    def simulate(x):
+        calls.append(x)
+        if len(calls) == 30:
+            slope.write_text("4000")
+        return 100 + float(slope.read_text()) * x[0]
+
+    problem = ss.Problem(simulate, {"a": [0, 1]}, {"stress": {"max": 400}}, files=slope, settings={"method": "box"})
+    with pytest.raises(ss.RunError, match=r"slope\.txt was changed"):
+        ss.solve(problem, workers=0, out=tmp_path / "run")
+    rows = journal(tmp_path / "run")
+    assert rows and all(row["outputs"][0] == pytest.approx(100 + 900 * row["design"][0]) for row in rows)

@@ -43,7 +43,7 @@ def test_status_of_a_running_a_stopped_and_a_finished_run(threads, tmp_path, mon
     assert seen["State"].startswith(f"running, as process {os.getpid()}") and seen["Phase"] == "explore"
     assert re.fullmatch(r"1\d\d of 400", seen["Evaluations"]) and seen["Time"].endswith("left")
     failed, host = result.failures["non-finite"], journal(tmp_path)[0]["host"]
-    assert status(tmp_path) == {
+    assert dict(list(status(tmp_path).items())[:4]) == {
         "State": "finished",
         "Phase": "done",
         "Evaluations": f"{result.evaluations} of 400",

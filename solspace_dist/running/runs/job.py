@@ -28,6 +28,7 @@ from ...study.opening import Study
 from ...study.problem import Problem
 from ...study.settings import Settings
 from .changes import ObjectiveCheck
+from .inputs import InputWatch
 from .run import Run
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,7 @@ class Job:
     task: Task
     seeds: Seeds
     folder: RunFolder
+    inputs: InputWatch  # for all seeds, however late they begin
     study: Study | None = None  # noted in the folder, so that a later command finds the objective again
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of the study's settings
     must_be_new: bool = False
@@ -72,7 +74,7 @@ class Job:
             Course(task, 0, [make_evidence(problem, source.designs, source.outputs) for source in sources])
             for source in sources:
                 log.warning("%s", words.rows_used(Reuse(source.name, len(source.designs), source.skipped)))
-        return cls(problem, task, seeds, out, sources=sources)
+        return cls(problem, task, seeds, out, InputWatch(problem), sources=sources)
 
     @contextmanager
     def claimed(self, evaluator: Evaluator | None = None) -> Iterator[list[Ticket]]:
@@ -117,7 +119,8 @@ class Job:
             folder.keep_copy(self.study.copy)
 
     def _run(self, folder: RunFolder, settings: Settings, seed: int) -> Run:
-        return Run(self.problem, replace(self.task, settings=settings), seed, folder, self.sources, self.strategy)
+        task = replace(self.task, settings=settings)
+        return Run(self.problem, task, seed, folder, self.sources, self.strategy, inputs=self.inputs)
 
     @contextmanager
     def _opened(self, folder: RunFolder, settings: Settings, seed: int) -> Iterator[Run]:

@@ -12,6 +12,7 @@ from ...solvers.outcome import OK, VOID, Outcome
 from ...storage.folder import Key, Record, RunFolder, as_arrays
 from ...study.formulas import Formulas
 from ...study.problem import Problem, formulas
+from .inputs import InputWatch
 from .tally import Tally
 
 _EXCLUDED = Outcome("excluded")
@@ -23,7 +24,7 @@ class Ledger:
     A design that breaks a constraint arrives as it is handed out. It is no evaluation, so it is never journalled.
     """
 
-    def __init__(self, problem: Problem, folder: RunFolder, numbers: Iterator[int]) -> None:
+    def __init__(self, problem: Problem, folder: RunFolder, numbers: Iterator[int], inputs: InputWatch) -> None:
         """Designs that are out go by one of the `numbers`."""
         self.tally = Tally()
         self.good_share: float | None = None  # of what last joined the evidence
@@ -32,6 +33,7 @@ class Ledger:
         self.out: dict[int, tuple[Key, Floats]] = {}
         self.arrived: dict[Key, Record] = {}  # not evidence yet
         self._folder, self._numbers = folder, numbers
+        self._inputs = inputs
         self._formulas, self._rows = formulas(problem), _Rows(problem)
         self._phases: dict[int, str] = {}
         self._unopened: dict[int, dict[Key, Record]] = {}  # what the journal holds for rounds that are not open yet
@@ -85,6 +87,7 @@ class Ledger:
         self.out = {ticket: entry for ticket, entry in self.out.items() if entry[0][0] < number}
 
     def record(self, outcomes: Sequence[tuple[int, Outcome]]) -> None:
+        self._inputs.check()
         now = time.time()
         records = {
             self.out[n][0]: Record(self.out[n][1].tolist(), judged(self._formulas, self.out[n][1], outcome), now)

@@ -26,6 +26,7 @@ from ...storage.rounds import Step
 from ...storage.warnings import Warnings
 from ...study.command import as_filled
 from ...study.problem import Problem, from_unit
+from .inputs import InputWatch
 from .ledger import Ledger
 from .space_test import SpaceTest
 from .stopwatch import Stopwatch
@@ -53,6 +54,7 @@ class Run:
         sources: Sequence[Source] = (),
         strategy: Strategy | None = None,
         test: SpaceTest | None = None,
+        inputs: InputWatch | None = None,
     ) -> None:
         self.problem, self.task, self.settings = problem, task, task.settings
         self.seed, self.folder = seed, folder
@@ -61,6 +63,7 @@ class Run:
         self.consulting = Stopwatch()  # times it
         self.warnings = Warnings(folder)
         self._sources = sources
+        self._inputs = inputs or InputWatch(problem)
         self.tested = test.tested if test else None  # the run whose space this one only tests
         reused = [make_evidence(problem, source.designs, source.outputs) for source in sources]
         self._course = test or Course(task, seed, reused, strategy)
@@ -195,7 +198,7 @@ class Run:
         return self._course.edge_risk(self.plan, self.ledger.evidence(0))
 
     def _load(self) -> None:
-        self.ledger = Ledger(self.problem, self.folder, self._numbers)
+        self.ledger = Ledger(self.problem, self.folder, self._numbers, self._inputs)
         self._handouts = self.folder.handouts()
         self._ahead = self.folder.steps()
         # Excluded designs are not in the journal, so a round can be replayed only from what was handed out.
