@@ -280,12 +280,13 @@ def summary(answer: Answer) -> str:
 
 
 def summary_of_many(answers: Sequence[Answer]) -> str:
-    lines = [f"{'seed':>6} {'volume':>11} {'purity at least':>16} {'evaluations':>12}"]
+    lines = [f"{'seed':>6} {'volume':>11} {'purity at least':>16} {'evaluations':>12} {'found bad inside':>17}"]
     for answer in answers:
         volume = power_of_ten(answer.space.log10_volume)
         bound = "refuted" if answer.is_refuted else share_at_least(answer.certificate.purity_at_least)
         mark = "" if answer.certified else "  uncertified"
-        lines.append(f"{answer.seed:>6} {volume:>11} {bound:>16} {answer.evaluations:>12,}{mark}")
+        bad = answer.findings.bad_in_the_run + answer.findings.bad_in_tests
+        lines.append(f"{answer.seed:>6} {volume:>11} {bound:>16} {answer.evaluations:>12,} {bad:>17,}{mark}")
     logs = np.array([answer.space.log10_volume for answer in answers])
     median, mean = (power_of_ten(logs.max() + math.log10(of(10 ** (logs - logs.max())))) for of in (np.median, np.mean))
     lines.append(
@@ -298,7 +299,6 @@ def summary_of_many(answers: Sequence[Answer]) -> str:
     largest = max(answers, key=lambda answer: (answer.certified, answer.space.log10_volume))
     if not largest.everywhere:
         lines += [f"Seed {largest.seed}: {line}" for line in edges(largest)]
-    lines += [f"Seed {answer.seed}: {line}" for answer in answers[:_MOST_NAMED] for line in bad_inside(answer)]
     return "\n".join(lines + warnings(doubts) + reuse(answers[0]) + failures(total))
 
 
