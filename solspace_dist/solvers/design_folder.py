@@ -7,10 +7,11 @@ import stat
 import time
 from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 from ..study.command import Command
-from ..study.inputs import HEAD, Input, is_within, text_encoding
+from ..study.decoding import ANY_BYTES, decode
+from ..study.inputs import Input, is_text, is_within
 from ..study.output_files import matches
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
@@ -18,7 +19,7 @@ STDOUT, STDERR = "stdout.txt", "stderr.txt"
 # Inputs are dated back, so that writing one shows even where file times are coarse. Templates are newer, as for `make`.
 _AGE_OF_COPIES, _AGE_OF_FILLED = 20, 10
 _ENDING = 256
-_CONTROL = re.compile(rb"[\x01-\x07\x0e-\x1a]")  # a text may hold NUL, with which Fortran pads names
+_PIECE = 1 << 20
 
 
 class Stamp(NamedTuple):
@@ -50,7 +51,7 @@ class DesignFolder:
                 continue
             target.parent.mkdir(parents=True, exist_ok=True)
             if name in texts:
-                _write(target, given._replace(content=texts[name].encode(errors="surrogateescape")))
+                _write(target, given._replace(content=texts[name].encode(given.encoding, errors="backslashreplace")))
                 os.utime(target, (now, now - _AGE_OF_FILLED))
             elif name in command.aliases:
                 target.symlink_to(os.path.relpath(command.aliases[name], Path(name).parent))
@@ -68,9 +69,9 @@ class DesignFolder:
         (self.path / command.cwd).mkdir(parents=True, exist_ok=True)
 
     def stand_ins(self, command: Command) -> dict[str, str]:
-        """Copies of the files beside the study that this machine cannot see, by the argument that names each."""
+        """Copies of the programs beside the study that this machine cannot see, by the argument that names each."""
         copies = {}
-        for word, given in command.spares.items():
+        for word, given in command.programs.items():
             if given.content is not None and not os.access(word, os.F_OK):
                 name = os.path.relpath(word, command.folder).replace(os.pardir + os.sep, "")
                 if not (target := self.path / name).exists():
@@ -93,9 +94,9 @@ class DesignFolder:
                     stamps[inner.removeprefix(os.curdir + os.sep) + name] = Stamp.of(facts)
         return stamps
 
-    def snapshot(self, with_endings: bool) -> Snapshot:
+    def snapshot(self) -> Snapshot:
         stamps = self.stamps()
-        return Snapshot(stamps, {name: self._ending(name, stamps[name].size) for name in stamps if with_endings})
+        return Snapshot(stamps, {name: self._ending(name, stamps[name].size) for name in stamps})
 
     def written_since(self, before: Snapshot) -> dict[str, int]:
         """The files that have been written, the streams first, and where the new part of each begins."""
@@ -120,36 +121,21 @@ class DesignFolder:
         path = self.path / name
         if not path.is_file():
             return ""
-        skipped = max(path.stat().st_size - most, 0) // 2 * 2
-        with self._opened(name, max(skipped, start)) as file:
-            text = file.read()
+        skipped = max(path.stat().st_size - most, 0)
+        with path.open("rb") as file:
+            file.seek(max(skipped, start))
+            text = _printed(file.read())
         return text.partition("\n")[2] or text if skipped > start else text
 
-    def is_text(self, name: str) -> bool:
-        try:
-            with (self.path / name).open("rb") as file:
-                head = file.read(HEAD)
-            return bool(text_encoding(head) or (b"\n" in head and not _CONTROL.search(head)))
-        except OSError:
-            return False
-
-    def lines_from(self, name: str, start: int, texts: list[str]) -> Iterator[tuple[str, str]]:
-        """Each line that holds one of the texts, and the line after it."""
-        with self._opened(name, start) as file:
-            while lines := file.readlines(1 << 20):
-                block = "".join(lines)
-                if any(text in block for text in texts):
-                    for k, line in enumerate(lines):
-                        if any(text in line for text in texts):
-                            yield line, "".join(lines[k + 1 : k + 2])
-
-    def _opened(self, name: str, start: int) -> TextIO:
+    def pieces(self, name: str, start: int) -> Iterator[str]:
+        """All text from `start` on, in pieces of whole lines."""
         with (self.path / name).open("rb") as file:
-            encoding = text_encoding(file.read(HEAD))
-        text = (self.path / name).open(encoding=encoding or "utf-8", errors="replace")
-        if text.read(1) != "\ufeff" or start:
-            text.seek(start)
-        return text
+            file.seek(start)
+            while data := file.read(_PIECE):
+                yield _printed(data + file.readline(_PIECE))
+
+    def is_text(self, name: str) -> bool:
+        return is_text(self.path / name)
 
     def _ending(self, name: str, size: int) -> bytes:
         try:
@@ -158,6 +144,11 @@ class DesignFolder:
                 return file.read(min(size, _ENDING))
         except OSError:
             return b""
+
+
+def _printed(data: bytes) -> str:
+    """Without the NULs with which Fortran pads names."""
+    return decode(data, ANY_BYTES).text.replace("\0", "")
 
 
 def natural_order(name: str) -> list[list[str | float]]:

@@ -2,8 +2,8 @@
 
 import tempfile
 import uuid
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,6 +13,7 @@ from ..study.data_files import DataFiles
 from ..study.naming import Naming
 from ..study.read import Read
 from .readers import packed_readers
+from .reading import Wanted
 from .shipping import Parcel
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ class Recipe:
     readers: Parcel | None = None  # the functions of `read.python`
     named: bool = False
     data: DataFiles | None = None  # the `files` of a Python objective
+    wanted: Mapping[str, Wanted] = field(default_factory=dict)  # of each output
 
     @classmethod
     def of(cls, problem: "Problem", failed: Path | None) -> Self:
@@ -50,7 +52,9 @@ class Recipe:
         options = (problem.vectorized, problem.timeout, problem.cores)
         readers = packed_readers(problem.objective, reads)
         recipe = cls(problem.objective, naming(problem), outputs, *options, failed, reads, recorded, readers=readers)
-        return replace(recipe, named=problem.named, data=problem.files)
+        requirements = {name: problem.requirements[name] for name in outputs}
+        wanted = {name: Wanted(r.read or Read(), r.unit, r.worst_takes) for name, r in requirements.items()}
+        return replace(recipe, named=problem.named, data=problem.files, wanted=wanted)
 
     def packed(self) -> "Recipe":
         if isinstance(self.objective, Command | Parcel):

@@ -1,5 +1,6 @@
 """Making sense of what a Python objective returns."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -9,9 +10,11 @@ from .outcome import MISSHAPEN, OK, Outcome
 
 
 def as_outcome(value: Any, names: tuple[str, ...], recorded: tuple[str, ...] = ()) -> Outcome:
-    """Read a number, a sequence in the order of `names`, or a mapping by name. Those `recorded` may be NaN."""
+    """Read a number, a sequence in the order of `names`, or anything with names. Those `recorded` may be NaN."""
+    value = _by_name(value, names)
     if hasattr(value, "keys"):
-        if missing := [name for name in names if name not in value]:
+        missing = [name for name in names if name not in value]
+        if missing:
             given = list(value.keys())
             return Outcome(MISSHAPEN, reason=f"the output has no {missing[0]!r}; its names are {given!r:.200}")
         value = [value[name] for name in names]
@@ -40,8 +43,13 @@ def as_outcome(value: Any, names: tuple[str, ...], recorded: tuple[str, ...] = (
 
 def as_outcomes(values: Any, count: int, names: tuple[str, ...], recorded: tuple[str, ...] = ()) -> list[Outcome]:
     """Read the outputs of a vectorized objective for `count` designs. A tuple holds columns."""
-    if hasattr(values, "keys") and all(name in values for name in names):
+    values = _by_name(values, names)
+    if hasattr(values, "keys"):
+        if any(name not in values for name in names):
+            return [as_outcome(values, names)] * count
         values = tuple(values[name] for name in names)
+    elif isinstance(values, list) and len(values) == count and all(map(_has_names, values)):
+        return [as_outcome(row, names, recorded) for row in values]
     try:
         table = (
             np.column_stack([*map(_unmasked, values)]) if isinstance(values, tuple) else np.asarray(_unmasked(values))
@@ -55,6 +63,32 @@ def as_outcomes(values: Any, count: int, names: tuple[str, ...], recorded: tuple
         f"{(count, len(names))} for the requirements {list(names)}, but it gave {table.shape or repr(values)[:200]}"
     )
     return [Outcome(MISSHAPEN, reason=reason)] * count
+
+
+def _has_names(value: Any) -> bool:
+    return hasattr(_by_name(value, ()), "keys")
+
+
+def _by_name(value: Any, names: tuple[str, ...]) -> Any:
+    """As a mapping, if it has names: a namedtuple, a dataclass, a structured array, or a labelled one."""
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        return value._asdict()
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray | np.void) and value.dtype.names:
+        return {name: value[name] for name in value.dtype.names}
+    if hasattr(value, "coords") and not hasattr(value, "keys"):  # an xarray.DataArray
+        labelled = [
+            (coordinate.dims[0], coordinate.values.tolist())
+            for coordinate in value.coords.values()
+            if coordinate.ndim == 1 and all(isinstance(label, str) for label in coordinate.values.tolist())
+        ]
+        if labelled:
+            dimension, labels = max(labelled, key=lambda pair: len(set(pair[1]).intersection(names)))
+            return {label: value.isel({dimension: k}).values for k, label in enumerate(labels)}
+    if hasattr(value, "keys") and getattr(value, "ndim", 0) == 1 and not any(isinstance(k, str) for k in value.keys()):  # noqa: SIM118
+        return np.asarray(value)  # a pandas.Series that is only numbered
+    return value
 
 
 def _real(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """An external solver as the objective: its description, checked on the client."""
 
 import hashlib
+import json
 import os
 import re
 import shutil
@@ -11,9 +12,9 @@ from typing import Any
 
 from ..arrays import Floats
 from ..errors import InputError
-from .inputs import Input, aliases, carried, is_within, place, template_if, template_in, tree
-from .placeholders import Value, check_placeholders, doubts, rounded
-from .read import Read, is_inside
+from .inputs import Input, aliases, carried, is_text, is_within, place, template_if, template_in, tree
+from .placeholders import Value, check_formats, check_placeholders, rounded
+from .read import Read
 from .steps import Name, Step, inside_scratch, listed, parse_env, parse_markers, parse_steps
 
 _SCRIPT = re.compile(r"\.(?:awk|bash|bat|csh|jar|jl|js|lua|m|pl|py|r|rb|sh|tcl)", re.IGNORECASE)
@@ -41,7 +42,7 @@ class Command:
         cwd: Name | None = None,
         markers: Sequence[str] | None = None,
         env: Mapping[str, Name | float] | None = None,
-        fail_on: str | Sequence[str] = (),
+        fail_on: str | Sequence[str] | None = None,
         succeed_on: str | Sequence[str] = (),
         retry_on: str | Sequence[str] = (),
         exit_codes: int | Sequence[int] = (0,),
@@ -53,11 +54,11 @@ class Command:
     ) -> None:
         given = parse_steps(arguments, steps, stdin, exit_codes)
         self.folder = home = Path(folder).resolve()
-        self.is_chain = steps is not None
         self.cwd = inside_scratch(cwd or ".", "cwd")
         self.markers, self.env = parse_markers(markers), parse_env(env)
         self.output = inside_scratch(output, "output") if output else None
-        self.fail_on, self.succeed_on = listed(fail_on, "fail_on"), listed(succeed_on, "succeed_on")
+        self.fail_on = None if fail_on is None else listed(fail_on, "fail_on")  # None stands for the default
+        self.succeed_on = listed(succeed_on, "succeed_on")
         self.retry_on = listed(retry_on, "retry_on")
         # Variables such as $TMPDIR are left for the worker, where they have their meaning.
         self.scratch = str(scratch if str(scratch)[0] in "$~" else home / scratch) if scratch else ""
@@ -69,6 +70,8 @@ class Command:
         self.files: dict[str, Input] = {}
         self.templates: dict[str, Input] = {}
         self.named: list[Path] = []  # the client's files that the arguments name
+        self.undeclared: list[str] = []  # arguments that name a file beside the study, which designs do not get
+        self.listed_files = listed(files, "files")
         for key, paths, found in (("link", link, self.linked), ("files", files, self.files)):
             for path in (Path(path).expanduser() for path in listed(paths, key)):
                 self._add_tree(found, home / path, place(str(path)), key)
@@ -77,13 +80,11 @@ class Command:
         self.steps = [self._located(step, is_first=k == 0) for k, step in enumerate(given)]
         self.aliases = aliases(self.files, self.templates)
         self.files = carried(self.files)
-        # For workers that cannot see them, by the absolute path that stands in the arguments.
+        # The programs and scripts beside the study, for workers that cannot see them, by
+        # the absolute path that stands in the arguments.
         words = {word for step in self.steps for word in step.arguments}
         beside = (path for path in self.named if str(path) in words and path.is_relative_to(home))
-        self.spares = carried({str(path): Input(path, None, path.stat().st_mode) for path in beside})
-        # Those that each design gets a copy of, in a mirror of their folder. An absolute path is meant as it is.
-        written = {str(home / word) for step in given for word in step.arguments[1:] if is_inside(word)}
-        self.mirrored = [word for word, file in self.spares.items() if word in written and _may_move(file)]
+        self.programs = carried({str(path): Input(path, None, path.stat().st_mode) for path in beside})
 
     @property
     def arguments(self) -> list[str]:
@@ -94,7 +95,7 @@ class Command:
         return self.steps[0].stdin
 
     def __repr__(self) -> str:
-        return f"Command(steps={[s.arguments for s in self.steps]})" if self.is_chain else f"Command({self.arguments})"
+        return f"Command(steps={[s.arguments for s in self.steps]})"
 
     def _add_tree(self, found: dict[str, Input], top: Path, name: str, key: str) -> list[str]:
         entries = {inner: given for inner, given in tree(top, name, self.folder, key) if inner not in self.linked}
@@ -149,7 +150,7 @@ class Command:
             return name
         if not is_first and not (self.folder / path).exists():
             return inside_scratch(Path(self.cwd, path), "stdin")
-        name = place(path) if is_first else self._copied(path)
+        name = place(path) if is_first else os.path.normpath(Path(self.cwd, place(path)))
         self.templates[name] = template_in(self.folder / path)
         return name
 
@@ -177,9 +178,9 @@ class Command:
             own = self._own(word)
             return os.path.relpath(own, self.cwd) if own in self.templates else word
         own = self._own(word)
-        # Steps pass files on, so one that a trial by hand left beside the study would be written to.
-        if not own and self.is_chain and not Path(word).is_absolute() and not _is_script(beside):
-            own = self._copied(word)
+        if not own and not Path(word).is_absolute() and not _is_program(beside):
+            self.undeclared.append(word)
+            return word
         if own not in self.templates:
             self.named.append(beside)
         return os.path.relpath(own, self.cwd) if own else str(beside)
@@ -197,26 +198,33 @@ class Command:
             by_link, os.path.normpath(word) if os.path.normpath(word) in furnished else None
         )
 
-    def _copied(self, path: str) -> str:
-        name = os.path.normpath(Path(self.cwd, place(path)))
-        self._add_tree(self.files, self.folder / path, name, "steps")
-        return name
 
-
-def _is_script(path: Path) -> bool:
-    """It runs where it is, since it may need what lies beside it."""
-    with path.open("rb") as file:
-        return bool(_SCRIPT.fullmatch(path.suffix)) or file.read(2) == b"#!"
-
-
-def _may_move(file: Input) -> bool:
-    """Not if it is too large to copy for each design, or may refer to something above its folder."""
-    return file.content is not None and not re.search(rb"\.\.[/\\]", file.content) and not _is_script(file.source)
+def _is_program(path: Path) -> bool:
+    """A program or script runs where it is, since it may need what lies beside it."""
+    if _SCRIPT.fullmatch(path.suffix) or (os.access(path, os.X_OK) and not is_text(path)):
+        return True
+    try:
+        with path.open("rb") as file:
+            return file.read(2) == b"#!"
+    except OSError:
+        return False
 
 
 def placed_names(command: Command, names: Sequence[str]) -> set[str]:
     """Those that have a placeholder."""
     return {found.name for found in command.markers.placeholders("\n".join(texts_of(command).values()), names)}
+
+
+def check_declared(command: Command, outputs: Container[str]) -> None:
+    """Refuses an argument that names a file beside the study which designs neither get nor write."""
+    words = [word for word in command.undeclared if os.path.normpath(Path(command.cwd, word)) not in outputs]
+    if words:
+        line = json.dumps([*command.listed_files, *dict.fromkeys(words)], ensure_ascii=False)
+        raise InputError(
+            f"objective: the argument {words[0]!r} names a file beside the study, but a design's folder holds only "
+            f"`template`, `files` and `link`. If it is an input, write this under [objective]:\n    files = {line}\n"
+            "If each design makes that file, remove the old one"
+        )
 
 
 def check_command(
@@ -232,13 +240,13 @@ def check_command(
     check_placeholders(texts, names, markers, words, served)
 
 
-def doubts_about(
-    command: Command, names: Sequence[str], designs: Iterable[Iterable[Value]], served: Container[str] = ()
-) -> list[str]:
-    """`designs` have a column for each name."""
+def check_values(
+    command: Command, names: Sequence[str], designs: Iterable[Iterable[Value]], served: Container[str]
+) -> None:
+    """Refuses a command that does not get these designs whole. They have a column for each name."""
     for_calculix = any(re.search(r"\bccx", word) for step in command.steps for word in step.arguments)
     columns = dict(zip(names, zip(*designs, strict=True), strict=True))
-    return list(doubts("\n".join(texts_of(command).values()), columns, command.markers, for_calculix, served))
+    check_formats("\n".join(texts_of(command).values()), columns, command.markers, for_calculix, served)
 
 
 def as_filled(objective: object, designs: Floats) -> Floats:
@@ -254,7 +262,7 @@ def texts_of(command: Command) -> dict[str, str]:
     """All that is filled in, by the name of its place."""
     return {
         **{
-            f"step {number}" if command.is_chain else "the command": " ".join(step.arguments)
+            f"step {number}" if len(command.steps) > 1 else "the command": " ".join(step.arguments)
             for number, step in enumerate(command.steps, start=1)
         },
         **{f"env.{name}": value for name, value in command.env.items()},
@@ -268,7 +276,10 @@ def reading_rules(objective: object, reads: Mapping[str, Read | None]) -> dict[s
         "read": {name: {k: v for k, v in vars(read).items() if v} for name, read in reads.items() if read}
     }
     if isinstance(objective, Command):
-        rules |= {"fail_on": sorted(objective.fail_on), "succeed_on": sorted(objective.succeed_on)}
+        rules |= {
+            "fail_on": None if objective.fail_on is None else sorted(objective.fail_on) or "none",
+            "succeed_on": sorted(objective.succeed_on),
+        }
         endings = [[list(step.succeed_on), list(step.exit_codes)] for step in objective.steps]
         rules["steps"] = endings if any(ending != [[], [0]] for ending in endings) else None
         scripts = [objective.folder / read.python.rpartition(":")[0] for read in reads.values() if read and read.python]

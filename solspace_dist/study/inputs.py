@@ -1,15 +1,18 @@
 """The files that a command finds in each design's folder."""
 
 import os
+import re
 import stat
 from collections.abc import Callable, Container, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
+from .decoding import ANY_BYTES, decode
 from .read import is_inside
 
-HEAD = 4096  # bytes that tell text from other data
+_HEAD = 4096  # bytes that tell text from other data
+_CONTROL = re.compile(r"[\x01-\x06\x0e-\x19]")  # a text may hold NUL, with which Fortran pads names
 
 MOST_CARRIED = 32 << 20  # bytes of copied files that travel with the command; workers must see the rest
 
@@ -18,6 +21,7 @@ class Input(NamedTuple):
     source: Path
     content: bytes | None  # None for a folder, or a file that is taken from `source`
     mode: int
+    encoding: str = "utf_8"  # of a template
 
     @property
     def is_file(self) -> bool:
@@ -25,7 +29,7 @@ class Input(NamedTuple):
 
     @property
     def text(self) -> str:
-        return (self.content or b"").decode(errors="surrogateescape")
+        return (self.content or b"").decode(self.encoding, errors="replace")
 
 
 def place(path: str) -> str:
@@ -77,7 +81,7 @@ def aliases(files: Mapping[str, Input], templates: Mapping[str, Input]) -> dict[
     }
     filled = {_identity(given.source): name for name, given in templates.items()}
     found: dict[str, str] = {}
-    for name, (source, _, mode) in files.items():
+    for name, (source, _, mode, _) in files.items():
         if name in templates or is_within(name, found):
             continue
         if stat.S_ISLNK(mode):  # to a file that is yet to be written
@@ -93,30 +97,27 @@ def aliases(files: Mapping[str, Input], templates: Mapping[str, Input]) -> dict[
 
 
 def template_in(source: Path) -> Input:
-    data = _bytes_of(source, "the template ")
-    if (encoding := text_encoding(data[:HEAD])) and encoding != "utf-8":
-        data = data.decode(encoding, errors="replace").encode()
-    return Input(source, data.removeprefix(b"\xef\xbb\xbf"), source.stat().st_mode)
+    """Solvers do not read UTF-16, so that becomes UTF-8. Any other bytes stay as they are."""
+    text, encoding = decode(_bytes_of(source, "the template "), ANY_BYTES)
+    encoding = encoding if encoding == ANY_BYTES else "utf_8"
+    return Input(source, text.encode(encoding), source.stat().st_mode, encoding)
 
 
 def template_if(is_marked: Callable[[str], bool], given: Input) -> Input | None:
     """The file as a template, if it is text that may hold a placeholder."""
-    if not given.is_file or not text_encoding(_bytes_of(given.source, most=HEAD)):
+    if not given.is_file or not is_text(given.source):
         return None
     template = template_in(given.source)
-    return template if is_marked(template.text) else None
+    return template if is_marked(template.text) and "\0" not in template.text else None
 
 
-def text_encoding(head: bytes) -> str | None:
-    """How to read a file that begins so, or None if it is no text. UTF-8 stands for all that extend ASCII."""
-    if marked := {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(head[:2]):
-        return marked
-    if 0 not in head:
-        return "utf-8"
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    wide = "utf-16-le" if odd > even else "utf-16-be"
-    is_wide = 16 * abs(odd - even) > len(head) and "\0" not in head.decode(wide, errors="ignore")
-    return wide if is_wide else None
+def is_text(path: Path) -> bool:
+    """Whether a file begins without the control characters of which binary data is full."""
+    try:
+        with path.open("rb") as file:
+            return not _CONTROL.search(decode(file.read(_HEAD), ANY_BYTES).text)
+    except OSError:
+        return False
 
 
 def _identity(path: Path) -> tuple[int, int]:
@@ -124,9 +125,8 @@ def _identity(path: Path) -> tuple[int, int]:
     return facts.st_dev, facts.st_ino or hash(path.resolve())
 
 
-def _bytes_of(source: Path, what: str = "", most: int = -1) -> bytes:
+def _bytes_of(source: Path, what: str = "") -> bytes:
     try:
-        with source.open("rb") as file:
-            return file.read(most)
+        return source.read_bytes()
     except OSError as error:
         raise InputError(f"objective: cannot read {what}{source}: {error.strerror}") from None

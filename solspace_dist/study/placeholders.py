@@ -18,13 +18,12 @@ _FIELD_WIDTH = 20  # CalculiX reads no further, and says nothing
 _FORMAT = r"[<>+\- 0-9.#]*[deEfFgG]|[<>^]?\d*s|[<>^]\d+"
 _WIDTH = re.compile(r"[<>^+\- #0]*(\d+)")
 _ARITHMETIC = re.compile(r"[\w\s.*/+^()-]+")
-_FEW_STEPS = 100  # a format that tells fewer values of a range apart deserves a note
+_FEW_STEPS = 100  # a format must tell at least so many values of a range apart
 
 
 class Placeholder(NamedTuple):
     name: str
     form: str
-    touches: bool  # another placeholder or a number, so that only the widths tell them apart
 
 
 class Markers(NamedTuple):
@@ -41,14 +40,7 @@ class Markers(NamedTuple):
         return _pattern(self, tuple(values)).sub(lambda match: _written(values[match[1]], match[2] or ""), text)
 
     def placeholders(self, text: str, names: Collection[str]) -> set[Placeholder]:
-        matches = list(_pattern(self, tuple(names)).finditer(text))
-        starts, ends = {match.start() for match in matches}, {match.end() for match in matches}
-
-        def touches(start: int, end: int) -> bool:
-            by_a_number = text[start - 1 : start].isdigit() or re.match(r"[-+]?\.?\d", text[end : end + 3])
-            return start in ends or end in starts or bool(by_a_number)
-
-        return {Placeholder(match[1], match[2] or "", touches(*match.span())) for match in matches}
+        return {Placeholder(match[1], match[2] or "") for match in _pattern(self, tuple(names)).finditer(text)}
 
     def may_stand_in(self, text: str) -> bool:
         return bool(re.search(rf"{re.escape(self.left)} *\S", text))
@@ -99,7 +91,7 @@ def check_placeholders(
         raise InputError(
             f"objective: the command uses no variable; write {markers.around(names[0])} where a value belongs"
         )
-    for name, form, _ in found:
+    for name, form in found:
         try:
             _written("" if name in words else 1.0, form)
         except (ValueError, TypeError) as error:
@@ -144,47 +136,57 @@ def _refuse_near_misses(name: str, is_used: bool, others: Sequence[str], markers
         )
 
 
-def doubts(
+def check_formats(
     text: str, columns: Mapping[str, Collection[Value]], markers: Markers, for_calculix: bool, served: Container[str]
-) -> Iterator[str]:
-    """How variables fail to reach the solver, judged on values that cover their ranges."""
+) -> None:
+    """Refuses a command that a variable does not reach whole, judged on values that cover its range."""
     found = markers.placeholders(text, [*columns, "cores"])
     for name, column in columns.items():
-        values = set(column)
-        # Of those with one format, one that touches comes last and stays.
-        own = {placeholder.form: placeholder for placeholder in sorted(found) if placeholder.name == name}
+        # A formula may give one value with different errors of rounding.
+        values = {float(f"{value:.12g}") if isinstance(value, float) else value for value in column}
+        own = sorted(placeholder for placeholder in found if placeholder.name == name)
         if not own and len(values) > 1 and name not in served:
-            plain = markers.around(name)
-            yield f"{name} reaches the solver nowhere: there is no {plain} in the command or its templates"
-        for form, placeholder in own.items():
-            shown = markers.around(name, form)
-            widest = max(sorted(values), key=lambda value: len(_written(value, form)))
-            texts = {_written(value, form).strip() for value in values}
-            cut = max(texts, key=len)
-            if len(cut) > _FIELD_WIDTH and "e" in cut.lower() and for_calculix and not isinstance(widest, str):
-                raise InputError(
-                    f"objective: {shown} gives {cut}, of which CalculiX would read only "
-                    f"{cut[:_FIELD_WIDTH]}; write {markers.around(name)}"
-                )
-            if placeholder.touches and (too_wide := overflow(placeholder, widest, markers)):
-                raise InputError(f"objective: {too_wide}")
-            if len(texts) < min(len(values), _FEW_STEPS):
-                seen = f"only {min(texts)}" if len(texts) == 1 else f"only {len(texts)} different values"
-                yield f"{shown} gives the solver {seen}; journal and space hold {name} before rounding"
+            raise InputError(
+                f"objective: {name} reaches the solver nowhere: there is no {markers.around(name)} in the command or "
+                "its templates. Write it where the value belongs, or remove the variable"
+            )
+        for placeholder in own:
+            _check_format(placeholder, values, markers, for_calculix)
+
+
+def _check_format(placeholder: Placeholder, values: set[Value], markers: Markers, for_calculix: bool) -> None:
+    name, form = placeholder
+    shown, plain = markers.around(name, form), markers.around(name)
+    widest = max(sorted(values), key=lambda value: len(_written(value, form)))
+    texts = {_written(value, form).strip() for value in values}
+    longest = max(texts, key=len)
+    if for_calculix and len(longest) > _FIELD_WIDTH and "e" in longest.lower() and not isinstance(widest, str):
+        cut = longest[:_FIELD_WIDTH]
+        raise InputError(f"objective: {shown} gives {longest}, of which CalculiX would read only {cut}; write {plain}")
+    too_wide = overflow(placeholder, widest, markers)
+    if too_wide:
+        raise InputError(f"objective: {too_wide}")
+    if len(texts) < min(len(values), _FEW_STEPS):
+        seen = f"only {min(texts)}" if len(texts) == 1 else f"only {len(texts)} different values"
+        raise InputError(
+            f"objective: {shown} gives the solver {seen}, so most values of {name} would never be simulated. Write "
+            f"{plain} or more digits; or, if those values are meant, give {name} `integer = true`, its `values`, "
+            "or round() in its formula"
+        )
 
 
 def overflow(placeholder: Placeholder, value: Value, markers: Markers) -> str:
     """What is wrong, if the value is wider than its format."""
-    name, form, touches = placeholder
-    width = int(match[1]) if (match := _WIDTH.match(form)) else 0
+    name, form = placeholder
+    match = _WIDTH.match(form)
+    width = int(match[1]) if match else 0
     text = _written(value, form)
     # A width that nothing fits, as in 1.6e, is a habit and not a field.
     if len(text) <= width or len(_written(type(value)(), form)) > width or not width:
         return ""
-    effect = "runs into the field beside it" if touches else "shifts the rest of its line"
     return (
-        f"{markers.around(name, form)} gives {text}, which is wider than {width} characters and {effect}; "
-        "give it a format that fits, with fewer decimals or an exponent"
+        f"{markers.around(name, form)} gives {text}, which is wider than {width} characters and shifts the rest of "
+        "its line; give it a format that fits, with fewer decimals or an exponent, or no width if the solver needs none"
     )
 
 

@@ -12,16 +12,20 @@ from .. import limits
 from ..arrays import Flags, Floats
 from ..errors import InputError, unknown
 from .checked import Count, Number, Table
-from .command import Command, check_command, placed_names
+from .command import Command, check_command, check_declared, check_values, placed_names
 from .data_files import DataFiles
 from .declarations import parse_variables
 from .formulas import Formulas
 from .kinds import Choice, Continuous, Derived, Sampled
 from .naming import Naming
+from .output_files import OutputFiles
 from .requirements import parse_requirements
 from .settings import Settings
 from .steps import Name
 from .variables import Variable
+
+_PROBES = 400  # values of each variable on which its formats are tried
+_MORE_PROBES = 50  # times as many are drawn where constraints exclude most
 
 
 class _Options(Table):
@@ -78,9 +82,7 @@ class Problem:
         if len(formulas(self).constraints) == sum(requirement.has_limit for requirement in self.requirements.values()):
             raise InputError("requirements: no limit needs a simulation; at least one must depend on an output")
         if isinstance(objective, Command):
-            names = naming(self)
-            served = formulas(self).served(placed_names(objective, names.names))
-            check_command(objective, names.names, names.words, served)
+            _check_command(self, objective)
         self.groups = _groups(groups, self.variables)
         self.settings = Settings.parse(settings or {}, "settings")
 
@@ -175,6 +177,20 @@ def match_name(name: object, names: Sequence[str], where: str) -> str:
     if len(alike) != 1:
         raise InputError(f"{where}: {unknown('variable', str(name), names)}")
     return alike[0]
+
+
+def _check_command(problem: Problem, command: Command) -> None:
+    """Refuses a command that would not get all that it needs, before anything is simulated."""
+    names, known = naming(problem), formulas(problem)
+    served = known.served(placed_names(command, names.names))
+    check_command(command, names.names, names.words, served)
+    check_declared(command, OutputFiles(command, (each.read for each in problem.requirements.values())).all)
+    points = allowed_designs(problem, _PROBES)
+    if len(points) < _PROBES / 2:
+        points = allowed_designs(problem, _PROBES * _MORE_PROBES)[:_PROBES]
+    rows = [list(names.values(design).values()) for design in from_unit(problem, points)]
+    if rows:
+        check_values(command, names.names, rows, {*served, *known.derived})
 
 
 def _groups(given: object, variables: Mapping[str, Variable]) -> tuple[tuple[str, ...], ...] | Literal["auto"]:

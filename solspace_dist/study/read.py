@@ -41,7 +41,7 @@ class Read:
             raise ValueError("`file_occurrence` goes with a pattern in `file`")
         if self.python and not all(part.strip() for part in self.python.rpartition(":")):
             raise ValueError(f'write `python` as "post.py:function" or "package.module:function", not {self.python!r}')
-        if self.pattern and self.occurrence and self.take:
+        if self.pattern and self.occurrence and self.take and not self.after:
             raise ValueError("with `pattern`, give either `occurrence` or `take`")
         if self.file and not is_inside(self.file):
             raise ValueError(f"`file` must name a file inside the scratch folder, got {self.file!r}")
@@ -61,8 +61,8 @@ class Read:
 
 _EXCLUDED = {
     "python": tuple(field.name for field in fields(Read) if field.name != "python"),
-    "pattern": ("after", "key", "row", "column"),
-    "key": ("after", "column"),
+    "pattern": ("key", "row", "column"),
+    "key": ("column",),
     "row": ("rows",),
     "take": ("row",),
 }

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from .. import limits
 from ..arrays import Flags, Floats
@@ -20,6 +20,7 @@ class Requirement(Table):
     unit: str = ""
     formula: FormulaText | None = None
     read: Read | None = Field(default=None, exclude=True)  # part of the objective, not of what is asked
+    flat: StrictBool = Field(default=False, exclude=True)  # one and the same value in many designs is meant
 
     @field_validator("read", mode="before")
     @classmethod
@@ -47,6 +48,14 @@ class Requirement(Table):
     @property
     def limits(self) -> str:
         return ", ".join(f"{side} {end:g}" for side, end in (("min", self.min), ("max", self.max)) if end is not None)
+
+    @property
+    def worst_takes(self) -> tuple[str, ...]:
+        """Each `take` that gives the worst of several values."""
+        if self.min is not None or self.max is None:
+            return ("min",) if self.min is not None and self.max is None else ("max", "min")
+        # A positive limit on a signed quantity, such as a displacement, is often meant for its size.
+        return ("max-abs", "max") if self.max > 0 else ("max",)
 
     def is_met(self, values: Floats) -> Flags:
         """NaN meets no limit."""

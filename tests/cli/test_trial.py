@@ -54,31 +54,35 @@ def test_try_shows_each_step_with_its_time_and_status(tried, tmp_path):
     assert re.search(r"step 1: \S+ m?s, ok: true 0.5\n  step 2: \S+ m?s, exited.*: false\n  step 3: not run", shown)
 
 
-def test_try_shows_the_rows_that_were_read_and_left(tried, tmp_path):
-    text = "STRESSES\n1 5.0\nWARNING: odd\n2 6.0\nFORCES\n1 70.0\n"
-    shown = tried(printing(tmp_path, text, 'read = { after = "STRESSES", column = 2, take = "max" }'))
-    assert re.search(r"rows read: 2\s+\d+  1 5.0\s+\d+  2 6.0\s+rows left: 1\s+\d+  1 70.0", shown)
-    assert "Warning: " in shown and 'until = "FORCES"' in shown
+def test_try_shows_the_rule_the_heading_and_the_very_number(tried, tmp_path):
+    text = "MODES\n  no  RAD/TIME  CYCLES/TIME\n   1      56.5         56.5\n   2      99.0         15.8\n"
+    lines = tried(printing(tmp_path, text, 'read = { after = "MODES", row = 1, column = 3 }')).splitlines()
+    rule = lines.index('    by read = { after = "MODES", row = 1, column = 3 }')
+    title, header, row, mark = lines[rule + 2 : rule + 6]
+    assert "MODES" in title and header.endswith("CYCLES/TIME") and row.endswith("56.5")
+    assert mark.strip() == "^^^^" and len(mark) == len(row) == len(header)
 
 
 @pytest.mark.parametrize(
-    ("text", "read", "status"),
+    ("text", "read"),
     [
-        ("time,stress\n0,9\n1,3\n", "", 0),
-        ('t = 1 s, "peak" stress: 9\nt = 2 s, "peak" stress: 3\n', "", 0),
-        ("stres = 9\n", "", 1),
-        ("sigma [MPa]\n1 9.0 2.0\n", "", 1),
-        ("max stress = 9\nmin stress = 3\n", "", 1),
-        ('{"web": {"stress": 9}, "rib": {"stress": 3}}\n', "", 1),
-        ("forces on A\n5\nmoments on B\n7\n", "", 1),
-        ("STRESSES\n1 9.0\n2 3.0\n", 'read = { file = "stdout.txt", after = "STRESSES" }', 1),
-        ("VON  MISES\n9.0\n", 'read = { after = "von mises" }', 1),
-        ("s = 9\ns = 3\n", r"read = { pattern = 's = (\S+)' }", 1),
+        ("time,stress\n0,9\n1,3\n", ""),
+        ('t = 1 s, "peak" stress: 9\nt = 2 s, "peak" stress: 3\n', ""),
+        ("stres = 9\n", ""),
+        ("max stress = 9\nmin stress = 3\n", ""),
+        ('{"web": {"stress": 9}, "rib": {"stress": 3}}\n', ""),
+        ("forces on A\n5\nmoments on B\n7\n", ""),
+        ("STRESSES\n1 9.0\n2 3.0\n", 'read = { file = "stdout.txt", after = "STRESSES" }'),
+        ("VON  MISES\n9.0\n", 'read = { after = "von mises" }'),
+        ("s = 9\ns = 3\n", r"read = { pattern = 's = (\S+)' }"),
     ],
 )
-def test_hints_work_when_pasted_into_the_study(tried, tmp_path, text, read, status):
-    hints = re.findall(r"(read = \{ .*? \}) gives ([-\d.]*\d)", tried(printing(tmp_path, text, read), status=status))
-    assert hints
-    for hint, value in hints:
-        shown = tried(printing(tmp_path, text, hint))
-        assert f"stress = {value}: meets" in shown and "Warning" not in shown
+def test_offers_work_when_pasted_into_the_study(tried, tmp_path, text, read):
+    try:
+        said = tried(printing(tmp_path, text, read), status=1)
+    except ss.InputError as error:
+        said = str(error)
+    offers = re.findall(r"(read = \{ .*? \}) gives ([-\d.]*\d)", said)
+    assert offers
+    for offer, value in offers:
+        assert f"stress = {value}: meets" in tried(printing(tmp_path, text, offer))

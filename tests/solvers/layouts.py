@@ -20,15 +20,15 @@ BREAKS = [  # after which a table goes on beyond doubt
     [""],
     ["", ""],
     ["-" * 20],
+    ["\f"],
+]
+OTHER_BREAKS = [
     ["WARNING: element 5 is distorted"],
     ["*** USER WARNING MESSAGE 4698 (DCMPD)"],
     ["--> FOAM Warning : 2 faces of 900.5"],
     ["[note] 3 of 4000.5"],
-    ["\f"],
     ["1    WING BOX        DEC  1, 2026   PAGE    8"],
     ["", "\f   Page 2 of 3", ""],
-]
-OTHER_BREAKS = [
     ["rebuilding neighbour lists"],
     ["", "  PART 2", ""],
     ["0        SUBCASE 1"],
@@ -48,7 +48,7 @@ class Sample(NamedTuple):
     text: str
     read: Read
     truth: float
-    is_plain: bool  # nothing in it gives a reason to warn or to refuse
+    is_plain: bool  # nothing in it gives a reason to refuse
 
 
 def _numbers(rng, form, count):
@@ -97,6 +97,11 @@ def _interrupted(rng, rows, top, mild):
     return lines, is_plain
 
 
+def _is_one_page(body, title, keys):
+    """`occurrence` counts headings, so it cannot name a table of several pages."""
+    return title not in body or "occurrence" not in keys
+
+
 def table_below_a_title(rng):
     mild = rng.random() < 0.35
     title, after = rng.choice(TITLES)
@@ -132,13 +137,15 @@ def table_below_a_title(rng):
     tail = []
     if ending == "case":
         tail = ["", *top, *rows_of(ids)[0]]
-        keys |= {"occurrence": 1} if mild or rng.random() < 0.5 else {}
+        keys |= {"occurrence": 1}
     elif ending != "nothing":
         higher = [str(int(own) + 200) if own.isdigit() else own for own in ids]
         tail = ["", "REACTION FORCES", "", *rows_of(higher if ending == "higher" else ids)[0]]
         keys |= {"until": "FORCES"} if mild or ending == "until" else {}
+    # A title that ends with a whole number may be a label and its value.
+    is_plain &= mild and _is_one_page(body, title, keys) and not title.endswith(" 1")
     lines = [*rng.sample(NOISE, 2), *top, *body, *tail, "", *rng.sample(NOISE, 2)]
-    return Sample(rng.choice(["\n", "\r\n"]).join(lines), Read(**keys), truth, mild and is_plain)
+    return Sample(rng.choice(["\n", "\r\n"]).join(lines), Read(**keys), truth, is_plain)
 
 
 def column_under_a_header(rng):
@@ -163,7 +170,8 @@ def column_under_a_header(rng):
     text = "\n".join([*rng.sample(NOISE, 2), header, *body, *tail, "", *rng.sample(NOISE, 2)])
     if not mild and not tail and rng.random() < 0.3:
         return Sample(text, Read(), max(values), False)
-    return Sample(text, Read(key="stress", **keys), truth, mild and is_plain)
+    is_plain &= mild and _is_one_page(body, header, keys)
+    return Sample(text, Read(key="stress", **keys), truth, is_plain)
 
 
 def value_among_labels(rng):
@@ -184,7 +192,8 @@ def value_among_labels(rng):
     lines = [own, *chosen, *rng.sample(NOISE, 2)]
     rng.shuffle(lines)
     reads = [Read(), Read(after=label), Read(after=label + sign.rstrip()), Read(after=label, column=-1)]
-    return Sample("\n".join(lines), rng.choice(reads), float(value), not chosen)
+    read = rng.choice(reads)
+    return Sample("\n".join(lines), read, float(value), not chosen and (label == "stress" or bool(read.after)))
 
 
 def history(rng):

@@ -9,7 +9,6 @@ import pytest
 
 import solspace_dist as ss
 from solspace_dist.solvers.design_folder import natural_order
-from solspace_dist.study.command import doubts_about
 from solspace_dist.study.placeholders import BRACES, Markers
 
 from ..helpers import QUICK, answer, journal
@@ -55,7 +54,7 @@ def test_the_first_step_that_fails_ends_the_design_and_is_named(chain, tmp_path,
         ("echo converged", {"succeed_on": ["converged", "saved"]}, "reported"),
         ("echo begun >> old.log", {"succeed_on": "converged"}, "reported"),
         ("true", {"fail_on": "converged"}, "ok"),
-        (r"printf '\0\0\0\0FATAL' > program", {"fail_on": "FATAL"}, "ok"),
+        (r"printf '\0\1\2\0FATAL' > program", {"fail_on": "FATAL"}, "ok"),
         (r"printf 'F\0A\0T\0A\0L\0' > wide.log", {"fail_on": "FATAL"}, "reported"),
     ],
 )
@@ -105,35 +104,37 @@ def test_a_design_lives_in_its_own_folder(chain, tmp_path, monkeypatch, options,
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-16", "utf-8-sig"])
 def test_a_template_may_be_in_any_form_of_unicode(chain, encoding):
-    deck = "{a} 板の厚さをここに入れてください\r\n".encode(encoding)
+    deck = ("{a} Länge\r\n" if encoding.endswith("e") else "{a} 板の厚さ\r\n").encode(encoding)
     assert chain(sh(f"{TWICE} deck"), {"deck": deck}, template="deck")().outputs == (5,)
 
 
-def test_a_file_that_a_trial_left_beside_the_study_is_not_written_to(chain, tmp_path):
-    run = chain(beside={"mesh": "1"}, steps=[sh('echo {a} > "$0"', "mesh"), sh(f'{TWICE} "$0"', "mesh")])
-    assert run().outputs == (5,) and (tmp_path / "mesh").read_text() == "1"
+@pytest.mark.parametrize("encoding", ["cp1252", "cp1251", "shift_jis"])
+def test_a_template_in_a_code_page_keeps_its_bytes(chain, encoding):
+    comment = "** Länge толщина 板の厚さをここに\n".encode(encoding, "ignore")
+    beside = {"deck": b"*NODE\n1, 0.0, {a}\n" + comment, "filled": b"*NODE\n1, 0.0, 2.5\n" + comment}
+    assert chain(sh("cmp deck filled && echo 1"), beside, template="deck", files="filled")().outputs == (1,)
 
 
-@pytest.mark.parametrize(("redirection", "status"), [(">", "misshapen"), (">>", "ok")])
-def test_a_file_that_an_argument_names_may_be_a_log_but_not_a_mesh(chain, tmp_path, redirection, status):
-    outcome = chain(sh(f'echo {{a}} {redirection} "$0"; echo f = 1', "named"), {"named": "0"})()
-    assert outcome.status == status and "`files`" in (outcome.reason or outcome.doubts[0].text)
-    assert contents(tmp_path) == {tmp_path / "named": b"0"}
+@pytest.mark.parametrize("key", ["arguments", "steps"])
+def test_an_argument_that_names_an_undeclared_file_is_refused_with_the_line_to_add(chain, tmp_path, key):
+    arguments = sh('cat "$0"; echo {a} > "$0"', "model/mesh")
+    given = {key: arguments if key == "arguments" else [arguments], "beside": {"model/mesh": "f = 1", "other": ""}}
+    with pytest.raises(ss.InputError, match=r'files = \["other", "model/mesh"\]'):
+        chain(**given, files="other")
+    assert chain(**given, files=["other", "model/mesh"])().outputs == (1,)
+    assert (tmp_path / "model/mesh").read_text() == "f = 1"
 
 
-@pytest.mark.parametrize("deck", ["include", "include ../loads"])
-def test_a_file_that_an_argument_names_keeps_its_neighbours(chain, tmp_path, deck):
-    beside = {"model/deck": deck, "model/mesh": "f = ", "loads": "1"}
-    script = 'cd "$(dirname "$0")"; cat mesh ../loads; echo {a}; [ "$(cat deck)" != include ] || touch result'
-    assert chain(sh(script, "model/deck"), beside)().outputs == (12.5,)
-    assert len(contents(tmp_path)) == len(beside)
+@pytest.mark.parametrize("arguments", [["sh", "solve.sh"], ["./solve"], ["env", "./solve"]])
+def test_a_program_beside_the_study_finds_its_neighbours(chain, arguments):
+    script = 'cat "$(dirname "$0")/table"'
+    beside = {"solve.sh": script, "solve": f"#!/bin/sh\n{script}", "table": "f = 4"}
+    assert chain([*arguments, "{a}"], beside)().outputs == (4,)
 
 
-def test_an_old_product_that_is_named_after_an_argument_is_not_overwritten(chain, tmp_path):
-    beside = {"wing.geo": "", "wing.msh": "old"}
-    outcome = chain(sh('echo f = 1{a} > "${0%.geo}.msh"; cat "${0%.geo}.msh"', "wing.geo"), beside)()
-    assert outcome.outputs == (12.5,) and "wing.msh" in outcome.doubts[0].text
-    assert (tmp_path / "wing.msh").read_text() == "old"
+def test_an_argument_that_names_an_output_means_the_designs_own(chain, tmp_path):
+    assert chain(sh('echo f = {a} > "$0"', "out"), {"out": "f = 0"}, output="out")().outputs == (2.5,)
+    assert (tmp_path / "out").read_text() == "f = 0"
 
 
 def test_an_argument_that_is_a_link_to_a_template_means_the_filled_file(chain):
@@ -279,37 +280,18 @@ def test_filling_keeps_all_other_text_and_gives_back_each_value():
 
 
 @pytest.mark.parametrize(
-    ("field", "stops", "warns"),
-    [
-        ("{a:5.3f}{a:8.3f}", True, False),
-        ("{a:5.3f}1.0", True, False),
-        ("{a:5.3f} 1.0", False, True),
-        ("run{a:01d}.dat", False, True),
-        ("{a:1.6e}{a:8.3f}", False, False),
-    ],
+    ("field", "stops"), [("{a:5.3f}1.0", True), ("{a:5.3f} 1.0", True), ("{a:1.6e}{a:8.3f}", False)]
 )
-def test_a_value_that_is_too_wide_for_its_field(chain, field, stops, warns):
-    run = chain(arguments := sh("echo f = 1", field))
-    assert run(9).status == "ok" and not run(9).doubts
-    outcome = run(12.5)
-    assert (outcome.status == "misshapen", bool(outcome.doubts)) == (stops, warns)
-    if stops:
-        with pytest.raises(ss.InputError, match="runs into the field beside it"):
-            doubts_about(ss.Command(arguments), ["a"], np.array([[1.0], [12.5]]))
+def test_a_value_that_is_too_wide_for_its_field_stops_the_run(chain, field, stops):
+    run = chain(sh("echo f = 1", field))
+    assert run(9).status == "ok" and run(12.5).status == ("misshapen" if stops else "ok")
 
 
-@pytest.mark.parametrize("first", [0.1, 0.9])
-def test_a_design_that_leaves_an_old_mesh_untouched_fails(tmp_path, first):
+def test_an_old_mesh_that_only_some_designs_rewrite_stops_the_run(tmp_path):
     write_files(tmp_path, {"case/mesh": "0.2"})
-    script = f"case {{a}} in 0.[0-4]*) echo {{a}} > case/mesh;; esac; {TWICE} case/mesh; echo mass = 1{{a}}"
-    command = ss.Command(sh(script), template="case", folder=tmp_path)
-    problem = ss.Problem(command, {"a": [0, 1]}, {"f": {"max": 1}, "mass": {}})
-    options = {"method": "box", "batch_size": 12, "exploration_steps": 4, "certificate_samples": 5, "growth_rate": 0.5}
-    options |= {"start": [first], "consolidation_steps": 1, "workers": 0, "out": tmp_path / "run"}
-    if first > 0.5:
-        with pytest.raises(ss.InputError, match="a design has rewritten case/mesh"):
-            ss.solve(problem, **options)
-    result = ss.solve(problem, **options)
-    rows = {(row["round"], row["index"]): row for row in journal(tmp_path / "run")}.values()
-    assert {row["status"] for row in rows if row["design"][0] >= 0.5} - {"void"} == {"unreadable"}
-    assert any("case/mesh" in warning for warning in result.warnings)
+    script = f"case {{a}} in 0.[0-4]*) echo {{a}} > case/mesh;; esac; {TWICE} case/mesh"
+    problem = ss.Problem(ss.Command(sh(script), template="case", folder=tmp_path), {"a": [0, 1]}, {"f": {"max": 1}})
+    for _ in range(2):
+        with pytest.raises(ss.InputError, match="some designs rewrite their copy of case/mesh"):
+            ss.solve(problem, workers=0, out=tmp_path / "run", **QUICK)
+    assert {row["status"] for row in journal(tmp_path / "run")} == {"ok"}

@@ -10,6 +10,7 @@ from ..helpers import QUICK, ROOT, STUDY, answer, ball, is_gone, journal, starte
 
 SPHERE = 'BEGIN { printf "f = %.17g\\n", (a - .5)^2 + (b - .5)^2 + (c - .5)^2 }'
 AWK = ["awk", "-v", "a={a}", "-v", "b={b}", "-v", "c={c}"]
+ABC = ["{a}", "{b}", "{c}"]
 
 
 @pytest.mark.slow
@@ -37,7 +38,7 @@ def test_no_shell_no_shared_folder_and_no_mpi_variables(tmp_path, monkeypatch):
         'touch seen && echo "$2"'
     )
     solver.chmod(0o755)
-    command = ss.Command(["./my solver", "$(touch x); *", "{a}"], folder=tmp_path, scratch="scratch")
+    command = ss.Command(["./my solver", "$(touch x); *", *ABC], folder=tmp_path, scratch="scratch")
     assert not ss.solve(ball(command), workers=0, exploration_steps=0).failures
     assert not list((tmp_path / "scratch").iterdir())
 
@@ -45,7 +46,7 @@ def test_no_shell_no_shared_folder_and_no_mpi_variables(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_a_command_that_hangs_is_killed_with_its_children(tmp_path):
     script = f'case $0 in 0.9*) sleep 600 & echo $! >> {tmp_path}/pids; wait;; esac; echo "$0"'
-    result = ss.solve(ball(ss.Command(["sh", "-c", script, "{a}"]), timeout=0.7), workers=0, exploration_steps=0)
+    result = ss.solve(ball(ss.Command(["sh", "-c", script, *ABC]), timeout=0.7), workers=0, exploration_steps=0)
     assert list(result.failures) == ["timeout"]
     wait_until(lambda: all(map(is_gone, (tmp_path / "pids").read_text().split())))
 
@@ -58,13 +59,14 @@ def test_an_interrupt_kills_solvers_on_a_cluster_that_lives_on(client, tmp_path)
 
     threading.Thread(target=interrupt).start()
     with pytest.raises(KeyboardInterrupt):
-        ss.solve(ball(ss.Command(["sh", "-c", f"echo $$ >> {tmp_path}/pids; sleep 600", "{a}"])), client=client)
+        ss.solve(ball(ss.Command(["sh", "-c", f"echo $$ >> {tmp_path}/pids; sleep 600", *ABC])), client=client)
     wait_until(lambda: all(map(is_gone, (tmp_path / "pids").read_text().split())))
 
 
 @pytest.mark.slow
 def test_solvers_die_with_a_client_that_is_killed(tmp_path):
-    command = f'command = ["sh", "-c", "sleep 600 & echo $! > {tmp_path}/pid; wait", "{{a}}"]\nscratch = "scratch"'
+    command = f'command = ["sh", "-c", "sleep 600 & echo $! > {tmp_path}/pid; wait", "{{a}} {{b}} {{c}}"]'
+    command += '\nscratch = "scratch"'
     (tmp_path / "study.toml").write_text(STUDY.replace('python = "model.py:simulate"', command))
     with started("run", tmp_path / "study.toml", "--workers", 1, "--out", tmp_path / "run") as process:
         pid = wait_until(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text().strip())

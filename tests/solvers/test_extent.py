@@ -1,11 +1,15 @@
 """What a reader takes for one table, and what it says of the rest."""
 
+import re
+
+import numpy as np
 import pytest
 
 from solspace_dist import InputError
+from solspace_dist.solvers.reading.source import Source
 from solspace_dist.study.read import Read
 
-from .test_layouts import HINT, pasted, read_stress
+from .reading import OFFER, STOPS, pasted, read_stress
 
 PEAK = {"after": "STRESSES", "column": -1, "take": "max"}
 PAGE = "1   WING    DEC 1, 2026   PAGE 8\n\n0       SUBCASE 1\n\n0   STRESSES\n  ID  MISES\n"
@@ -20,7 +24,6 @@ HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
         (f"0  STRESSES\n  ID  MISES\n1 5.0\n2 6.0\n{PAGE}3 9.0\n4 1.0", PEAK, 9),
         (f"0  STRESSES\n  ID  MISES\n1 G 5.0\n2 G 6.0\n{PAGE}3 G 9.0", PEAK | {"take": "min"}, 5),
         ("STRESSES\n7 5.0\n3 6.0\n\f\nSTRESSES\n5 9.0", PEAK, 9),
-        ("STRESSES\n1 5\n2 6\nWARNING: element 3 is distorted\n3 9", PEAK, 9),
         ("STRESSES\n1 5\n2 9\nneighbour lists rebuilt\n3 6", PEAK, 9),
         ("STRESSES\n 1 5.000-2.000\n 2 9.000-2.000", PEAK | {"column": 2}, 9),
         ("part type stress\nweb G 9.0\nrib G 2.0", {"key": "stress", "take": "max"}, 9),
@@ -44,11 +47,9 @@ HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
         ("stress for set A and time 0.1\n\n 9.0", {"after": "stress"}, 9),
         ("LOAD CASE 2\n1 5.0\n2 9.0", PEAK | {"after": "LOAD CASE"}, 9),
         ("CASE 12\n9.0", {"after": "CASE 1"}, 9),
-        ("Total stress: 9 | Pressure (97%): 8\nTotal strain/stress: 0.1", {}, 9),
         ("peak 9.0e+00 -3.0e-01", {"pattern": r"^peak\s+(\S+)"}, 9),
         ("peak 9.0e+00-3.0e-01", {"pattern": r"^peak\s+(\S+)"}, 9),
         ("# Time\tstress(f)\tstress\tstress(r)\n1\t4\t9\t3", {"key": "stress", "row": -1}, 9),
-        ("id type stress\n1 G 5.0\nWARNING: stress high\n2 G 9.0", {"key": "stress", "take": "max"}, 9),
         (CASES, PEAK | {"occurrence": 1}, 6),
         (CASES, PEAK | {"occurrence": -1, "until": "FORCES"}, 9),
         (CASES, PEAK | {"occurrence": 2, "until": "STRESSES"}, 9),
@@ -57,7 +58,17 @@ HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
         (ITERATIONS, {"after": "peak stress", "occurrence": -1}, 9.5),
         ("f\n1 5.0\nf\n2 9.0", {"after": "f", "occurrence": 1, "column": 2}, 5),
         ("mass\n5.0\n\nvolume\n7.0", {"after": "mass"}, 5),
-        ("iter 1: stress = 3\nstress = 9", {}, 9),
+        (CASES, PEAK | {"until": "FORCES"}, 9),
+        ("peak stress.....  9.0E+00\ngap.....  0.5", {"after": "peak stress", "column": -1}, 9),
+        (",Peak stress,9.00\n,Mean stress,4.00", {"after": "Peak stress", "column": -1}, 9),
+        (",Peak stress,9.00\n,Mean stress,4.00", {"after": "Peak stress"}, 9),
+        ("stress: MAX(s(web))=9 FROM 0 TO 0.01", {"after": "stress:"}, 9),
+        ("STRESSES\n0 1 -0.5 2.0\n 0.5 3.0\n0 2 -0.5 4.0\n 0.5 9.0", PEAK, 9),
+        ("STRESSES\n70 1.0\n12 2.0\n\n STEP= 1\nSTRESSES\n8 3.0\n41 9.0", PEAK, 9),
+        ("STRESSES\n0 1 1 2.0 1.0\n1  PANEL JOB  PAGE 80\nSTRESSES\n0 2 1 9.0 1.0", PEAK | {"column": 4}, 9),
+        ("NODE ID  TYPE   T1   T2\n      1  G     9.0  2.0", {"key": "T1"}, 9),
+        ("MOTION\nid T1\n1 9.0\nLOADS\nid T1\n1 70.0", {"after": "MOTION", "key": "T1"}, 9),
+        ("A\nf=70\nB\nf=9\nf=2\nC\nf=80", {"after": "B", "until": "C", "pattern": r"f=(\S+)", "take": "max"}, 9),
         (HISTORY, {"key": "stress", "row": -1}, 1),
         (HISTORY, {"key": "stress", "take": "mean"}, 3.25),
         (HISTORY, {"key": "stress", "rows": (2, 3), "take": "mean"}, 6),
@@ -70,41 +81,64 @@ HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
     ],
 )
 def test_a_reading_beyond_doubt(text, keys, value):
-    outcome = read_stress(text, Read(**keys))
-    assert (outcome.outputs, outcome.doubts) == ((value,), ())
+    assert read_stress(text, Read(**keys)).outputs == (value,)
 
 
 @pytest.mark.parametrize(
-    ("text", "keys", "value", "key", "meant"),
+    ("text", "keys", "meant"),
     [
-        (ITERATIONS, {"after": "peak stress"}, 1.5, "occurrence", 9.5),
-        ("f = 1.5\nf = 9.0", {"after": "f ="}, 1.5, "occurrence", 9),
-        (CASES, PEAK | {"until": "FORCES"}, 6, "occurrence", 9),
-        ("STRESSES\n1 5.0\n2 6.0\nFORCES\n1 70.0", PEAK, 6, "until", 6),
-        ("STRESSES\n1 5.0\n2 6.0\n\nFORCES\n\n21 70.0", PEAK, 70, "until", 6),
-        ("ROD STRESSES\n1 5.0\n2 6.0\nROD FORCES\n3 70.0", PEAK, 70, "until", 6),
-        ("STRESSES\n1 5.0\n2 6.0\nFORCES\n3 70.0", PEAK, 70, "until", 6),
-        ("STRESSES\n1 5\n2 6\nneighbour lists rebuilt\n3 9", PEAK, 9, "until", 9),
-        ("STRESSES\n101 5\n105 6\nElement 107 skipped\n110 9", PEAK, 9, "until", 9),
-        ("STRESSES\n1 5.0\n2 6.0\n\n Part 2\n3 9.0", PEAK, 9, "until", 9),
-        ("STRESSES\n0.1 5.0\n0.2 6.0\ntime step reduced\n0.25 9.0", PEAK, 9, "until", 9),
-        ("STRESSES\nQUAD4 1 5.0\nTRIA3 2 6.0\nremeshing\nQUAD4 3 9.0", PEAK, 9, "until", 9),
-        ("STRESSES\n7 5.0\n3 6.0\nWARNING\n5 9.0\nEnd of run", PEAK | {"occurrence": 1}, 6, "until", 9),
-        ("STRESSES\n1 5.0\n2 9.0\n\f\nSTRESSES\n3 6.0", PEAK | {"occurrence": -1}, 6, "occurrence", 9),
-        ('{"s": 9}\n{"s": 2}', {"key": "s"}, 2, "occurrence", 9),
-        (HISTORY, {}, 1, "take", 9),
-        ("t = 0.1 stress = 9 MPa\nt = 0.2 stress = 1 MPa", {}, 1, "take", 9),
-        ("stress = 0\n" * 30 + "stress = 9\n" + "stress = 0\n" * 30, {}, 0, "take", 9),
-        ("results\n9.0\n1.0", {}, 1, "take", 9),
-        ("9.0\n\n1.0", {}, 1, "take", 9),
+        (ITERATIONS, {"after": "peak stress"}, 9.5),
+        ("f = 1.5\nf = 9.0", {"after": "f ="}, 9),
+        ("STRESSES\n1 5\n2 6\nWARNING: element 3 is distorted\n3 9", PEAK, 9),
+        (f"{PAGE}1 5.0\n{PAGE}2 9.0", PEAK | {"until": "WING"}, 9),
+        ("MOTION\nid T1\n1 9.0\nLOADS\nid T1\n1 70.0", {"key": "T1", "take": "max"}, 9),
+        (",Energy,9.0,159.9", {"after": "Energy"}, 9),
+        ("STRESSES\n1 5.0\n2 6.0\nFORCES\n1 70.0", PEAK, 6),
+        ("STRESSES\n1 5.0\n2 6.0\n\nFORCES\n\n21 70.0", PEAK, 6),
+        ("ROD STRESSES\n1 5.0\n2 6.0\nROD FORCES\n3 70.0", PEAK, 6),
+        ("STRESSES\n1 5.0\n2 6.0\nFORCES\n3 70.0", PEAK, 6),
+        ("STRESSES\n1 5\n2 6\nneighbour lists rebuilt\n3 9", PEAK, 9),
+        ("STRESSES\n101 5\n105 6\nElement 107 skipped\n110 9", PEAK, 9),
+        ("STRESSES\n1 5.0\n2 6.0\n\n Part 2\n3 9.0", PEAK, 9),
+        ("STRESSES\n0.1 5.0\n0.2 6.0\ntime step reduced\n0.25 9.0", PEAK, 9),
+        ("STRESSES\nQUAD4 1 5.0\nTRIA3 2 6.0\nremeshing\nQUAD4 3 9.0", PEAK, 9),
+        ("STRESSES\n7 5.0\n3 6.0\nWARNING\n5 9.0\nEnd of run", PEAK | {"occurrence": 1}, 9),
+        ("STRESSES\n1 5.0\n2 9.0\n\f\nSTRESSES\n3 6.0", PEAK | {"occurrence": -1}, 9),
+        ('{"s": 9}\n{"s": 2}', {"key": "s"}, 9),
+        (HISTORY, {}, 9),
+        ("t = 0.1 stress = 9 MPa\nt = 0.2 stress = 1 MPa", {}, 9),
+        ("stress = 0\n" * 30 + "stress = 9\n" + "stress = 0\n" * 30, {}, 9),
+        ("results\n9.0\n1.0", {}, 9),
+        ("9.0\n\n1.0", {}, 9),
     ],
 )
-def test_a_warning_names_the_key_that_settles_it_and_offers_a_read(text, keys, value, key, meant):
+def test_a_refusal_offers_the_read_that_is_meant(text, keys, meant):
     outcome = read_stress(text, Read(**keys))
-    (doubt,) = outcome.doubts
-    assert outcome.outputs == (value,) and f"`{key}`" in doubt.text
-    mended = [read_stress(text, pasted(hint)) for hint, _ in HINT.findall(doubt.text)]
-    assert (meant,) in [each.outputs for each in mended] and not any(each.doubts for each in mended)
+    assert outcome.status == STOPS
+    assert (meant,) in [read_stress(text, pasted(offer)).outputs for offer, _ in OFFER.findall(outcome.reason)]
+
+
+def test_an_offer_that_leaves_rows_out_says_so_and_comes_last():
+    reason = read_stress("STRESSES\n1 5.0\nremeshing\n2 9.0\nEnd", Read(**PEAK)).reason
+    whole, part = (line for line in reason.splitlines() if "read = " in line)
+    assert "gives 9 (it takes all 2" in whole and "gives 5" in part and "leaves out" in part
+
+
+@pytest.mark.parametrize("form", ["{} {:.6E} {:.6E}", "{},{:.5g},{:.5g}", "{} G ({:.4f} {:.4f})", "{}\t{:.3f}\t{:.3f}"])
+@pytest.mark.parametrize("seed", range(100, 103))
+def test_long_tables_are_read_like_short_ones(form, seed):
+    rng = np.random.default_rng(seed)
+    rows = [form.format(k, *rng.normal(0, 99, 2)) for k in range(1, 900)]
+    values = [float(re.split(r"[\s,]", row)[-1].strip(")")) for row in rows]
+    for place in rng.integers(1, len(rows), 4):
+        rows.insert(place, rng.choice(["", "  ", "-----"]))
+    text = "\n".join(["STRESSES", *rows])
+    for keys, value in [({"take": "min"}, min(values)), ({"row": 700}, values[699]), ({"row": -1}, values[-1])]:
+        outcome = read_stress(text, Read(after="STRESSES", column=-1, **keys))
+        line = int(re.search(r"line (\d+)", Source.unpacked(outcome.sources[0]).shown)[1])
+        assert outcome.outputs == (value,) and float(re.split(r"[\s,]", rows[line - 2])[-1].strip(")")) == value
+    rows[500] = form.format(7, 1, 1e6) + " PLASTIC" * 2
+    assert read_stress("\n".join(["STRESSES", *rows]), Read(**PEAK)).status == STOPS
 
 
 @pytest.mark.parametrize(
@@ -113,7 +147,7 @@ def test_a_warning_names_the_key_that_settles_it_and_offers_a_read(text, keys, v
         "STRESSES\n1 5.0\n2 900.0 <-- above the limit\n3 6.0",
         "STRESSES\n1 900.0 <-- above the limit\n2 5.0\n3 6.0",
         "STRESSES  PAGE 1\n1 5.0\n2 6.0\nFORCES  PAGE 2\n3 70.0",
-        "STRESSES\n-3.1 5.0\n2.7 6.0\nSTRESSES\n4.4 9.0",
+        "STRESSES\n1 20.0-200\n2 5.0",
         "STRESSES\nweb 900\nFORCES\nweb 5\nskin 6",
         "STRESSES 1\nspar S 900\nflange G 5 *",
         "STRESSES\n1 5\n2 n/a\n3 6",
@@ -122,31 +156,24 @@ def test_a_warning_names_the_key_that_settles_it_and_offers_a_read(text, keys, v
     ],
 )
 def test_a_line_that_may_be_a_row_is_neither_left_nor_joined_in_silence(text):
-    outcome = read_stress(text, Read(**PEAK))
-    assert outcome.doubts or outcome.status == "unreadable"
+    assert read_stress(text, Read(**PEAK)).status == STOPS
 
 
 def test_the_words_of_each_page_are_not_offered_as_the_end_of_a_table():
-    (doubt,) = read_stress(f"{PAGE}1 5.0\nWING\nFORCES\n1 70.0", Read(**PEAK)).doubts
-    assert 'until = "FORCES"' in doubt.text and "WING" not in doubt.text
-
-
-def test_rows_left_on_an_earlier_page_of_a_column_count_against_all_its_pages():
-    text = "id stress\n7 1.0\n8 2.0\nremeshing\n3 3.0\nid stress\n1 4.0\n2 5.0"
-    outcome = read_stress(text, Read(key="stress", row=3))
-    assert outcome.outputs == (4,) and 'but 3 ("3 3.0")' in outcome.doubts[0].text
+    reason = read_stress(f"{PAGE}1 5.0\n{PAGE}2 9.0\nFORCES\n1 70.0", Read(**PEAK)).reason
+    assert 'until = "FORCES" } gives 9' in reason and 'until = "WING' not in reason
 
 
 @pytest.mark.parametrize(
     ("text", "keys", "cause"),
     [
-        ("STRESSES\n1 5.0\n2 6.0", PEAK | {"until": "FORCES"}, "has 'FORCES', the text of `until`"),
+        ("STRESSES\n1 5.0\n2 6.0", PEAK | {"until": "FORCES"}, "has 'FORCES' of `until`"),
         (HISTORY, {"key": "stress", "rows": (-50, -1), "take": "mean"}, "only 4 rows"),
         (HISTORY, {"key": "stress", "rows": (4, -2), "take": "mean"}, "leaves none"),
         (HISTORY.replace("9", "nan"), {"key": "stress", "take": "mean"}, "[nan]"),
-        ("peak = ******\n 12 0.001", {"after": "peak =", "column": -1}, "not one whole number"),
-        ("peak = 1,5\n 12 0.001", {"after": "peak =", "column": -1}, "not one whole number"),
-        ("peak 3 - 4", {"pattern": r"^peak\s+(\S+)"}, "not a whole number"),
+        ("peak = ******\n 12 0.001", {"after": "peak =", "column": -1}, "no number"),
+        ("peak = 1,5\n 12 0.001", {"after": "peak =", "column": -1}, "only a part"),
+        ("peak 3 - 4", {"pattern": r"^peak\s+(\S+)"}, "not one whole number"),
         ("strain/stress = 0.1", {}, "does not give stress"),
     ],
 )

@@ -1,15 +1,18 @@
 """What a command finds in its folder, and what is made of what it leaves there."""
 
+from collections import namedtuple
+from dataclasses import make_dataclass
+
 import numpy as np
 import pytest
+import xarray
 
 import solspace_dist as ss
 from solspace_dist.solvers.objective import Objective
 from solspace_dist.solvers.recipe import Recipe
-from solspace_dist.solvers.returned import as_outcome
-from solspace_dist.solvers.scratch import CommandRunner
+from solspace_dist.solvers.returned import as_outcome, as_outcomes
 from solspace_dist.solvers.shipping import Parcel
-from solspace_dist.study.command import as_filled, doubts_about
+from solspace_dist.study.command import as_filled
 from solspace_dist.study.placeholders import BRACES
 
 from ..helpers import ball
@@ -31,28 +34,16 @@ def evaluated(tmp_path):
 
 
 def test_templates_files_and_stdin_reach_the_solver(evaluated, tmp_path):
-    files = {"main.in": "{a:d}", "case/0/U": "{a}", "case/mesh": "7", "keys": "{cores}\n", "../far": "5"}
+    files = {"main.in": "{a:.2f}", "case/0/U": "{a}", "case/mesh": "7", "keys": "{cores}\n", "../far": "5"}
     script = "read n; echo $(cat main.in) $(cat case/0/U) $(cat case/mesh) $(cat far) $n; echo 0 > case/mesh"
     requirements = {name: {"max": 1} for name in "vwxyz"}
     options = {"template": ["main.in", "case/0/U"], "copied": ["case", "../far"], "stdin": "keys", "cores": 3}
-    assert evaluated(script, files=files, requirements=requirements, **options).outputs == (3, 2.6, 7, 5, 3)
+    assert evaluated(script, files=files, requirements=requirements, **options).outputs == (2.6, 2.6, 7, 5, 3)
     assert (tmp_path / "case/mesh").read_text() == "7"
 
 
 def test_an_argument_that_names_a_template_means_its_filled_copy(evaluated):
     assert evaluated('cat "$0"', "decks/a.in", template="decks/a.in", files={"decks/a.in": "{a}"}).outputs == (2.6,)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "outputs"),
-    [(["echo", "f = {n}.5"], (3.5,)), (["cat", "deck"], (3,)), (["sed", "", "deck"], None), (["expr", "f={n}"], None)],
-)
-def test_an_echo_counts_only_if_the_command_is_there_to_echo(tmp_path, arguments, outputs):
-    (tmp_path / "deck").write_text("f = {n}\n")
-    command = ss.Command(arguments, template="deck", folder=tmp_path, keep_failed=0)
-    recipe = Recipe.of(ss.Problem(command, {"n": {"lower": 1, "upper": 9, "integer": True}}, {"f": {"max": 1}}), None)
-    assert CommandRunner(recipe).filled(recipe.naming.values(np.array([3.0])))[1] == {"deck": "f = 3\n"}
-    assert CommandRunner(recipe).run(recipe.naming.values(np.array([3.0]))).outputs == outputs
 
 
 def test_an_old_output_beside_the_study_is_never_read(evaluated):
@@ -88,10 +79,16 @@ def test_outputs_come_from_several_files(evaluated):
         ("echo 1 > o; echo odd >> o", {"fail_on": ["odd"], "output": "o"}, "reported", "odd"),
         ("echo 'No licence left'; exit 1", {"retry_on": ["No licence"], "fail_on": "No"}, "busy", "No licence left"),
         ("exit 75", {}, "busy", "exit status 75"),
-        ("echo ' *ERROR: no mesh'; : > o", {"output": "o"}, "unreadable", "empty. The solver said: *ERROR: no mesh"),
+        ("echo ' *ERROR: no mesh'; : > o", {"output": "o"}, "reported", "*ERROR: no mesh"),
         ("echo Error: no mesh; seq 500; exit 1", {}, "exit", "Error: no mesh"),
         ("echo f = 1 > result", {"output": "o"}, "unreadable", "did you mean 'result'"),
-        ("echo f = 1; echo it did not converge", {}, "ok", "it did not converge"),
+        ("echo f = 1; echo it did not converge", {}, "reported", "it did not converge"),
+        ("echo f = 1; echo it did not converge > job.msg", {}, "reported", "(in job.msg)"),
+        ("echo Fatal; seq 400000; echo f = 1", {}, "reported", "Fatal"),
+        ("echo f = 1; echo it did not converge", {"fail_on": []}, "ok", ""),
+        ("echo f = 1; echo it did not converge", {"fail_on": ["odd"]}, "ok", ""),
+        (r"printf '\033[31mdone\033[0m\nf = 1\n\n'", {}, "ok", ""),
+        (r"printf 'job \201\260\nf = 1\n\n'", {}, "ok", ""),
     ],
 )
 def test_a_failure_carries_the_solvers_own_words(evaluated, script, options, status, words):
@@ -116,12 +113,44 @@ def test_placeholders():
     )
 
 
-def test_variables_that_barely_reach_the_solver_are_pointed_out():
-    designs = np.linspace([1e-3] * 3, [4e-3] * 3, 200)
-    coarse, unused = doubts_about(ss.Command(["echo", "{a:.6e}", "{b:.2f}"]), ["a", "b", "c"], designs)
-    assert "only 0.00" in coarse and unused.startswith("c reaches the solver nowhere")
-    with pytest.raises(ss.InputError, match="CalculiX would read only"):
-        doubts_about(ss.Command(["ccx", "{a:.16e}"]), ["a"], designs[:, :1])
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["echo", "{a:.6e}", "{b:.2f}"], "gives the solver only 0.00"),
+        (["echo", "{a:.3f}", "{b}"], "only 4 different values"),
+        (["echo", "{a}"], "b reaches the solver nowhere"),
+        (["echo", "{a}", "{b}", "{load:3.0f}"], "wider than 3 characters"),
+        (["ccx", "{a:.16e}", "{b}"], "CalculiX would read only"),
+    ],
+)
+def test_a_variable_that_does_not_reach_the_solver_whole_is_refused(arguments, cause):
+    variables = {"a": [1e-3, 4e-3], "b": [1e-3, 4e-3], "load": {"formula": "3e5 * a"}}
+    with pytest.raises(ss.InputError, match=cause):
+        ss.Problem(ss.Command(arguments), variables, {"f": {"max": 1}})
+
+
+Pair = namedtuple("Pair", "mass stress")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        Pair,
+        make_dataclass("Result", ["mass", "stress"]),
+        lambda *values: np.rec.fromarrays(values, names="mass,stress"),
+        lambda *values: xarray.DataArray(list(values), dims=["output", "design"][: np.ndim(values)]).assign_coords(
+            output=["mass", "stress"]
+        ),
+        lambda mass, stress: xarray.Dataset({"mass": xarray.DataArray(mass), "stress": xarray.DataArray(stress)}),
+    ],
+)
+def test_outputs_with_names_are_matched_by_them(make):
+    names = ("stress", "mass")
+    assert as_outcome(make(1.0, 2.0), names).outputs == (2, 1)
+    columns = make(np.array([1.0, 3.0]), np.array([2.0, 4.0]))
+    assert [outcome.outputs for outcome in as_outcomes(columns, 2, names)] == [(2, 1), (4, 3)]
+    assert "has no 'sag'" in as_outcome(make(1.0, 2.0), ("sag", "mass")).reason
+    assert "has no 'sag'" in as_outcomes(columns, 2, ("sag", "mass"))[0].reason
 
 
 def test_a_complex_output_is_real_if_its_imaginary_part_is_zero():

@@ -1,44 +1,31 @@
-"""The reader gives the true value, or warns, or refuses; never another number in silence."""
+"""The reader gives the true value or refuses, and never gives another number."""
 
 import math
 import random
-import re
-import tomllib
 
 import pytest
 
-from solspace_dist.solvers.reading import find, outcome_of
-from solspace_dist.study.requirements import Requirement
-
 from . import layouts
+from .reading import OFFER, STOPS, pasted, read_stress
 
 MAKERS = [layouts.table_below_a_title, layouts.column_under_a_header, layouts.value_among_labels, layouts.history]
-HINT = re.compile(r"(read = \{ .*? \}) gives ([-+\w.]*\w)")
-
-
-def read_stress(text, read):
-    return outcome_of(find(text, {"stress": read}), {"stress": "stdout"})
 
 
 def is_close(outcome, value):
     return bool(outcome.outputs) and math.isclose(outcome.outputs[0], value, rel_tol=1e-6, abs_tol=1e-9)
 
 
-def pasted(hint):
-    return Requirement.parse(tomllib.loads(hint), "the hint").read
-
-
 @pytest.mark.parametrize("make", MAKERS)
-def test_no_other_number_is_read_in_silence(make):
+def test_no_other_number_is_read(make):
     true = 0
     for seed in range(400):
         text, read, truth, is_plain = make(random.Random(seed))
         outcome = read_stress(text, read)
-        seen = f"seed {seed}: {truth} by {read}, but {outcome.outputs} {outcome.reason} {outcome.doubts}\n{text}"
-        assert is_close(outcome, truth) or outcome.doubts or outcome.status == "unreadable", seen
-        assert not is_plain or (is_close(outcome, truth) and not outcome.doubts), seen
+        seen = f"seed {seed}: {truth} by {read}, but {outcome.outputs} {outcome.reason}\n{text}"
+        assert is_close(outcome, truth) or outcome.status == STOPS, seen
+        assert not is_plain or is_close(outcome, truth), seen
         true += is_close(outcome, truth)
-    assert true > 150  # a reader that always refused would never be wrong
+    assert true > 100  # a reader that always refused would never be wrong
 
 
 def test_outputs_that_are_mixed_up_and_cut_off_give_a_number_or_a_reason():
@@ -53,13 +40,13 @@ def test_outputs_that_are_mixed_up_and_cut_off_give_a_number_or_a_reason():
 
 
 @pytest.mark.parametrize("make", MAKERS)
-def test_every_hint_gives_its_number_with_no_warning_when_pasted(make):
+def test_every_offer_gives_its_number_when_pasted(make):
     hints = 0
     for seed in range(100):
         text, read, _, _ = make(random.Random(seed))
         outcome = read_stress(text, read)
-        for hint, value in HINT.findall(" ".join([outcome.reason, *(doubt.text for doubt in outcome.doubts)])):
+        for hint, value in OFFER.findall(outcome.reason):
             mended = read_stress(text, pasted(hint))
-            assert is_close(mended, float(value)) and not mended.doubts, f"seed {seed}: {hint}\n{text}"
+            assert is_close(mended, float(value)), f"seed {seed}: {hint}\n{text}"
             hints += 1
     assert hints > 5

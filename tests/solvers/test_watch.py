@@ -7,14 +7,10 @@ import numpy as np
 import pytest
 
 import solspace_dist as ss
-from solspace_dist.dispatch.resources import Resources
-from solspace_dist.running.entry.resume import carry_on, start
-from solspace_dist.running.entry.verify import verify_runs
 
 from ..helpers import ball, journal
 
 SMALL = {"method": "box", "batch_size": 24, "exploration_steps": 1, "consolidation_steps": 0, "certificate_samples": 10}
-HERE = Resources(None, 0, None, None)
 
 
 def awk(program, requirement=None, **options):
@@ -29,97 +25,96 @@ def standing(folder):
 
 def test_a_run_says_where_outputs_come_from_and_journals_what_the_solver_saw(tmp_path, caplog):
     command = ss.Command(["sh", "-c", 'echo go; echo "f = $0"; echo g = 7', "{a}"])
-    problem = ss.Problem(command, {"a": [1e-5, 2e-5], "b": [0, 1]}, {"f": {"max": 1}, "g": {}}, settings=SMALL)
+    problem = ss.Problem(command, {"a": [1e-5, 2e-5]}, {"f": {"max": 1}, "g": {}}, settings=SMALL)
     ss.solve_many(problem, 2, workers=0, out=tmp_path, exploration_steps=0)
-    unused, sources, steady = caplog.messages
-    assert ss.load(tmp_path / "seed-1").warnings == sorted([f"{unused}.", f"{steady}."])
-    assert "b reaches the solver nowhere" in unused and "g is 7 for each" in steady
-    assert 'g = 7 from stdout, line 3: "g = 7"' in sources
+    (sources,) = caplog.messages
+    assert 'g = 7 from stdout, line 3: "g = 7"' in sources and not ss.load(tmp_path / "seed-1").warnings
     assert all(row["design"][0] == row["outputs"][0] for row in journal(tmp_path / "seed-0"))
 
 
-@pytest.mark.parametrize("odd", ["a > 0.5", "a < 0.5"])
-def test_two_kinds_of_line_stop_the_run_whichever_comes_first_and_a_read_mends_it(tmp_path, odd):
-    program = f'print "rough sag =", a / 9; if (!({odd})) print "sag =", a'
-    with pytest.raises(ss.InputError, match=r"rough sag.*`read`"):
-        ss.solve(awk(program), workers=0, out=tmp_path)
-    assert not standing(tmp_path)
-    ss.solve(awk(program, {"read": {"pattern": r"^sag = (\S+)"}}), workers=0, out=tmp_path)
-    assert all(row["outputs"][0] == pytest.approx(*row["design"], 1e-5) for row in standing(tmp_path) if row["outputs"])
-
-
-def study_with_a_switch(folder, usual, requirement=""):
-    """Once the file `switch` exists, designs above 0.5 print another kind of line."""
-    script = (
-        f"case $0 in 0.[5-9]*) [ -e {folder}/switch ] && exec echo rough sag = 0;; esac; echo {usual} = $0; echo x=1$0"
-    )
-    (folder / "study.toml").write_text(
-        f"[variables]\na = [0, 1]\n[requirements]\nsag = {{ max = 20{requirement} }}\n"
-        f'[objective]\ncommand = ["sh", "-c", "{script}", "{{a}}"]\n'
-    )
-    return str(folder / "study.toml")
-
-
-def test_once_the_usual_line_is_known_another_is_unreadable_also_in_verify(tmp_path):
-    start(
-        study_with_a_switch(tmp_path, "sag"),
-        SMALL | {"start": [{"variables": ["a"], "interval": [0.3, 0.95]}]},
-        0,
-        tmp_path / "run",
-        HERE,
-    )
-    (tmp_path / "switch").touch()
-    certificate = verify_runs(tmp_path / "run", 20, HERE, None, False)[0]
-    rows = journal(tmp_path / "run/verifications/1")
-    assert certificate.bad == sum(0.5 <= row["design"][0] < 1 for row in rows) > 0
-    assert all("not on its usual line" in row["reason"] for row in rows if row["status"] != "ok")
+def test_a_doubt_stops_the_run_at_the_first_design_that_shows_it_and_loses_nothing(tmp_path):
+    program = 'print "sag =", a; if (a > 0.7) print "sag =", a / 3'
+    with pytest.raises(ss.InputError, match=r'(?s)line 1 gives.*line 2 gives.*after = "sag", take = "max"'):
+        ss.solve(awk(program), workers=0, out=tmp_path, start=[0.2], exploration_steps=9, growth_rate=0.3)
+    kept = standing(tmp_path)
+    assert kept and all(row["status"] == "ok" and row["design"][0] <= 0.7 for row in kept)
+    mended = awk(program, {"read": {"after": "sag", "take": "max"}})
+    ss.solve(mended, workers=0, out=tmp_path, start=[0.2], exploration_steps=9, growth_rate=0.3)
+    assert standing(tmp_path)[: len(kept)] == kept
 
 
 @pytest.mark.slow
-def test_a_changed_read_keeps_confirmed_evaluations_but_never_a_certificate(tmp_path):
-    run = tmp_path / "run"
-    start(study_with_a_switch(tmp_path, "sag"), SMALL, 0, run, HERE)
-    before = len(journal(run))
-    study_with_a_switch(tmp_path, "sag", ", read = { pattern = 'sag = (.+)' }")
-    with pytest.raises(ss.InputError, match="--accept-changed-objective"):
-        carry_on(run, HERE, None, None, False)
-    carry_on(run, HERE, None, None, True)
-    assert [(row["phase"], row["status"]) for row in journal(run)[before:]] == [
-        ("certify", status) for status in ("void", "ok") for _ in range(10)
-    ]
-    study_with_a_switch(tmp_path, "sag", ", read = { pattern = 'x=(.+)' }")
-    carry_on(run, HERE, None, None, True)
-    assert all(row["outputs"][0] != row["design"][0] for row in standing(run))
+def test_a_doubt_stops_a_cluster(client, tmp_path):
+    with pytest.raises(ss.InputError, match="sag is not clear"):
+        ss.solve(awk('print "sag =", a; if (a > 0.5) print "rough sag = 0"'), client=client, out=tmp_path)
+    assert all(row["status"] == "ok" and row["design"][0] <= 0.5 for row in standing(tmp_path))
 
 
-@pytest.mark.slow
-def test_a_late_conflict_stops_a_cluster_and_loses_nothing(client, tmp_path):
-    late = f'if (system("grep -q certify {tmp_path}/rounds.jsonl") == 0)'
-    problem = awk(f'{late} print "rough sag = 0"; else print "peak sag =", a')
-    with pytest.raises(ss.InputError, match=r"peak sag.*rough sag"):
-        ss.solve(problem, client=client, out=tmp_path)
-    learnt = standing(tmp_path)
-    assert len(learnt) == 48 and all(row["outputs"][0] for row in learnt)
-    result = ss.solve(awk('print "peak sag =", a', {"read": {"pattern": "peak sag = (.+)"}}), workers=0, out=tmp_path)
-    assert standing(tmp_path)[:48] == learnt and result.evaluations == 58
+@pytest.mark.parametrize(
+    ("program", "read"),
+    [
+        ('print "sag =", a, (a > 0.5 ? "mm" : "m")', None),
+        ('print "SAG"; if (a > 0.5) print "MASS"; print a', {"after": "SAG"}),
+    ],
+)
+def test_designs_whose_numbers_have_other_units_or_headings_stop_the_run(tmp_path, program, read):
+    with pytest.raises(ss.InputError, match="their units or headings differ"):
+        ss.solve(awk(program, {"read": read}), workers=0, out=tmp_path)
+    assert all(row["status"] == "ok" for row in standing(tmp_path))
 
 
-def test_a_constant_that_stands_beside_a_rival_stops_the_run(tmp_path):
-    with pytest.raises(ss.InputError, match=r"sag is 0\.5 for each of the first 8 designs.*there is also"):
-        ss.solve(awk('print "sag =", a; print "sag = 0.5"'), workers=0, out=tmp_path)
+def flat_problem(function, variables=None, **requirement):
+    settings = SMALL | {"batch_size": 60} if variables is None else {"budget": 120, "purity": 0.8}
+    return ss.Problem(function, variables or {"a": [0, 1], "b": [0, 1]}, {"f": requirement}, settings=settings)
+
+
+@pytest.mark.parametrize(
+    ("function", "requirement"),
+    [
+        (lambda x: 0, {"max": 400}),
+        (lambda x: 235, {"max": 400}),
+        (lambda x: 1e20 if x[0] > 0.6 else 2 - x[0] - x[1], {"min": 1}),
+        (lambda x: 0 if x[0] > 0.6 else 0.01 + x[0] + x[1], {"min": 0, "max": 1}),
+    ],
+)
+def test_one_passing_value_in_many_designs_stops_the_run_unless_it_is_flat(tmp_path, function, requirement):
+    with pytest.raises(ss.InputError, match="f is exactly"):
+        ss.solve(flat_problem(function, **requirement), workers=0, out=tmp_path)
+    kept = standing(tmp_path)
+    with pytest.raises(ss.InputError, match="f is exactly"):
+        ss.solve(flat_problem(function, **requirement), workers=0, out=tmp_path)
+    assert ss.solve(flat_problem(function, **requirement, flat=True), workers=0, out=tmp_path).volume > 0
+    assert standing(tmp_path)[: len(kept)] == kept
+
+
+@pytest.mark.parametrize(
+    ("function", "requirement"),
+    [
+        (lambda x: round(x[0] + x[1], 1), {"max": 1}),
+        (lambda x: round(x[0] + x[1], 2), {"max": 1}),
+        (lambda x: x[0] + x[1] < 1, {"min": 0.5}),
+        (lambda x: max(0, x[0] + x[1] - 1), {"min": 0, "max": 0}),
+        (lambda x: 1e20 if x[0] > 0.6 else x[0] + x[1], {"max": 1}),
+    ],
+)
+def test_rounding_verdicts_and_penalties_are_not_flat(tmp_path, function, requirement):
+    assert ss.solve(flat_problem(function, **requirement), workers=0, out=tmp_path).volume > 0
+
+
+@pytest.mark.usefixtures("hasty")
+def test_an_output_of_the_discrete_variables_alone_is_not_flat(tmp_path):
+    variables = {"a": [0, 1], "n": {"lower": 1, "upper": 40, "integer": True}}
+    assert ss.solve(flat_problem(lambda x: x[1] ** 0.5, variables, max=1.5), workers=0, out=tmp_path).volume > 0
 
 
 @pytest.mark.parametrize(
     "problem",
     [
-        ball(ss.Command(["no-such-solver", "{a}"])),
-        ball(ss.Command(["cat", "mesh.inp", "{a}"])),
+        ball(ss.Command(["no-such-solver", "{a}", "{b}", "{c}"])),
+        ball(ss.Command(["cat", "mesh.inp", "{a}", "{b}", "{c}"])),
         ball(lambda x: undefined),  # noqa: F821
         awk('print "droop =", a'),
         awk('print "sag =", a', output="result"),
-        awk('print "left"; print a; print "right"; print 2 * a'),
-        awk('print "sag"; print 1, a', {"read": {"after": "sag", "column": 3}}),
-        awk("print sag(a)"),
     ],
 )
 def test_a_misconfigured_study_stops_after_a_handful(tmp_path, problem):
@@ -129,22 +124,14 @@ def test_a_misconfigured_study_stops_after_a_handful(tmp_path, problem):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "failure",
-    [
-        'print "mesh too coarse"; exit 1',
-        "exit",
-        'print "iter residual\\n1", a; exit',
-        'print "x =", a, "diverged"; exit',
-    ],
-)
+@pytest.mark.parametrize("failure", ['print "mesh too coarse"; exit 1', "exit", 'print "x =", a, "diverged"; exit'])
 def test_a_solver_that_fails_on_most_designs_still_runs(tmp_path, failure):
     result = ss.solve(awk(f'if (a < 0.85) {{ {failure} }} print "sag =", a - 1'), workers=0, out=tmp_path, seed=2)
     assert "ok" not in [row["status"] for row in journal(tmp_path)[:5]] and result.volume > 0
 
 
 def test_a_run_that_was_stopped_for_nothing_goes_on_when_resumed(tmp_path):
-    problem = awk('if (a < 0.85) { print "cannot open mesh"; exit 1 } print "sag =", a - 1')
+    problem = awk('if (a < 0.85) { print "mesh: No such file or directory"; exit 1 } print "sag =", a - 1')
     with pytest.raises(ss.RunError, match="points to the study"):
         ss.solve(problem, workers=0, out=tmp_path, seed=2)
     assert ss.solve(problem, workers=0, out=tmp_path, seed=2).volume > 0

@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 
 import solspace_dist as ss
-from solspace_dist.running.guards.misconfiguration import doubts_of
 from solspace_dist.solvers.objective import Objective
 from solspace_dist.solvers.recipe import Recipe
 from solspace_dist.study.opening import open_study
@@ -49,13 +48,13 @@ def test_a_named_function_gets_values_or_columns():
 def test_a_command_gets_names_properties_and_derived_values(tmp_path):
     (tmp_path / "deck").write_text("{material}|{material:>10}|{material.card}|{material.E:.1e}|{n}\nf = {wall}\n")
     problem = ss.Problem(ss.Command(["cat", "deck"], template="deck", folder=tmp_path), VARIABLES, LIMITS)
-    assert evaluated(problem, kept=tmp_path / "kept")[0].outputs == (1.75,) and not doubts_of(problem)
+    assert evaluated(problem, kept=tmp_path / "kept")[0].outputs == (1.75,)
     assert (tmp_path / "kept/deck").read_text().startswith("cast iron| cast iron|c|1.1e+11|2\n")
 
 
 def test_a_constraint_does_not_hide_that_a_derived_value_was_never_filled_in():
-    (doubt,) = doubts_of(ss.Problem(ss.Command(["echo", "{material.E}", "{n}", "{outer}"]), VARIABLES, LIMITS))
-    assert doubt.startswith("inner reaches the solver nowhere")
+    with pytest.raises(ss.InputError, match="inner reaches the solver nowhere"):
+        ss.Problem(ss.Command(["echo", "{material.E}", "{n}", "{outer}"]), VARIABLES, LIMITS)
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ BAD_STUDIES = [
     ("c = [0, 1]", "c = { lower = 0, upper = 4, integr = true }", "did you mean 'integer'"),
     ("c = [0, 1]", "c = '7850'", "without quotes"),
     ("max = 0.16", "max = 1, read = { row = 0 }", "counts from 1"),
-    ("max = 0.16", "max = 1, read = { key = 'a', after = 'b' }", "does not go with"),
+    ("max = 0.16", "max = 1, read = { key = 'a', column = 2 }", "does not go with"),
     ("max = 0.16", "max = 1, read = { pattern = '(' }", "not a regular expression"),
     ("max = 0.16", "max = 1, read = { take = 'sum' }", "'max-abs' or 'mean'"),
     ("max = 0.16", "max = 1, read = { file = '../x' }", "inside the scratch folder"),

@@ -12,11 +12,11 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...methods.course import Course
 from ...methods.task import make_task
+from ...solvers.filling import Filling
 from ...solvers.objective import Objective
-from ...solvers.outcome import BUSY, FAILURES, MISSHAPEN, OK, Outcome, doubts_in
-from ...solvers.reading.found import Excerpt, Source
+from ...solvers.outcome import BUSY, FAILURES, MISSHAPEN, OK, Outcome
+from ...solvers.reading.source import Source
 from ...solvers.recipe import Recipe
-from ...solvers.scratch import CommandRunner
 from ...spaces.space import middle
 from ...spaces.written import written_value
 from ...study.command import Command, as_filled
@@ -25,7 +25,6 @@ from ...study.problem import Problem, allowed_designs, formulas, from_unit, matc
 from ...study.requirements import Requirement
 from ...study.variables import Variable
 from ...system.processes import usable_cores
-from ..guards.misconfiguration import doubts_of
 from ..runs.ledger import judged
 
 _DRAWS = 20_000  # among which an allowed design is sought
@@ -63,7 +62,6 @@ class Trial:
         return formulas(self.problem).why_excluded(self.design)
 
     def doubts(self) -> Iterator[str]:
-        yield from doubts_of(self.problem)
         for (name, variable), value in zip(self.problem.variables.items(), self.design, strict=True):
             if not variable.allows(np.array(value)):
                 yield f"{name} = {value:g} is not among the values that the study gives it"
@@ -85,11 +83,12 @@ class Trial:
             return
         command = self.problem.objective
         if isinstance(command, Command):
-            steps, texts = CommandRunner(self._recipe).filled(values)
-            for name, text in texts.items():
+            filling = Filling(command, tuple(values), self.problem.cores)
+            for name, text in filling.texts(values).items():
                 yield from _input(name, text, command.templates[name].text)
-            yield ("Steps" if command.is_chain else "Command") + f", in {command.cwd}" * (command.cwd != ".")
-            for step in steps:
+            title = "Steps" if len(command.steps) > 1 else "Command"
+            yield title if command.cwd == "." else f"{title}, in {command.cwd}"
+            for step in filling.steps(values):
                 yield f"  {shlex.join(step.arguments)}" + (f" < {shlex.quote(step.stdin)}" if step.stdin else "")
 
     def evaluate(self) -> Outcome:
@@ -99,7 +98,10 @@ class Trial:
         finally:
             objective.close()
         if outcome.status == MISSHAPEN:
-            raise InputError(outcome.reason)
+            error = InputError(outcome.reason)
+            if self.folder.is_dir():
+                error.add_note(f"A run would stop here. The design's files are kept in {self.folder}.")
+            raise error
         return judged(formulas(self.problem), self.design, outcome)
 
     def after(self, outcome: Outcome) -> Iterator[str]:
@@ -115,11 +117,12 @@ class Trial:
         for name in (name for name in requirements if name not in known.constraints):
             if outcome.outputs:
                 yield _judged(name, requirements[name], results[name])
-            source = sources.get(name)
-            if origin := source.shown if source else outcome.outputs and requirements[name].formula:
-                yield f"  {' ' if outcome.outputs else name + ' comes'} from {origin}"
-            if source and (source.read.total > 1 or source.left.total):
-                yield from (*_excerpt("read", source.read), *_excerpt("left", source.left))
+            elif name in sources:
+                yield f"  {name}"
+            if name in sources:
+                yield from _source(sources[name])
+            elif outcome.outputs and requirements[name].formula:
+                yield f"    from {requirements[name].formula}"
         if outcome.status == OK:
             broken = [name for name, value in results.items() if not requirements[name].is_met(np.array(value))]
             yield f"The design is bad, because of {', '.join(broken)}." if broken else "The design is good."
@@ -128,7 +131,7 @@ class Trial:
             yield f"The solver is busy, so a run would wait and try again: {outcome.reason}"
         else:
             yield f"The design {FAILURES.get(outcome.status, 'was lost')}: {outcome.reason}"
-        yield from (f"Warning: {doubt.text}" for doubt in doubts_in(outcome))
+        yield from (f"Note: {doubt.text}" for doubt in outcome.doubts)
         if self.folder.is_dir():
             yield f"Its files are kept in {self.folder}."
 
@@ -190,8 +193,7 @@ def _input(name: str, filled: str, template: str) -> Iterator[str]:
     yield f"Input {name}" + ("" if is_short else f", those of its {len(lines):,} lines that were filled in")
     for number, (line, original) in enumerate(lines, start=1):
         if is_short or line != original:
-            printable = line.encode(errors="surrogateescape").decode(errors="replace")
-            yield f"{'>' if line != original else ' '}{number:>4}  {printable}".rstrip()
+            yield f"{'>' if line != original else ' '}{number:>4}  {line}".rstrip()
 
 
 def _judged(name: str, requirement: Requirement, value: float) -> str:
@@ -200,10 +202,10 @@ def _judged(name: str, requirement: Requirement, value: float) -> str:
     return f"  {name} = {stated}: {verdict if requirement.has_limit else 'recorded, with no limit'}"
 
 
-def _excerpt(what: str, excerpt: Excerpt) -> Iterator[str]:
-    total, shown = excerpt.total, len(excerpt.lines)
-    yield f"    rows {what}: {total:,}" + (f", of which {shown} are shown" if shown < total else "")
-    yield from (f"    {number:>7}  {text}" for number, text in excerpt.lines)
+def _source(source: Source) -> Iterator[str]:
+    yield f"    by {source.read or 'its name, or else its place among bare numbers, since it has no `read`'}"
+    yield f"    from {source.shown}"
+    yield from (f"    {line}" for line in source.excerpt)
 
 
 def _duration(seconds: float) -> str:

@@ -5,49 +5,17 @@ import re
 from pathlib import Path
 
 from ...errors import RunError
-from ...solvers.outcome import FAILURES
-from ...solvers.reading.found import ADVICE, HINT
-from ...solvers.reading.wording import mention_of
+from ...solvers.outcome import FAILURES, Outcome
 from ...solvers.scratch import KEPT
-from ...study.command import Command, doubts_about, placed_names
-from ...study.problem import Problem, allowed_designs, formulas, from_unit, naming
+from ...study.command import Command
 from ..runs.run import Run
 
 log = logging.getLogger(__name__)
 
 _HANDFUL = 5
-_PROBES = 400  # values of each variable on which its formats are tried
-_MORE_PROBES = 50  # times as many are drawn where constraints exclude most
 
-# Words that blame the installation, the command line or the deck, and not the design.
-_SET_UP = re.compile(
-    r"""cannot\ start|exit\ status\ 12[67]\b|did\ you\ mean|permission\ denied
-    |no\ such\ (?:file|command|option|variable)
-    |(?:command|file|module|library|include|model|:)\ not\ found|does\ not\ exist|end\ of\ file|\busage:
-    |(?:cannot|can't|could\ not|couldn't|unable\ to|failed\ to)\ (?:open|read|load|parse|import|locate|access|execute)
-    |(?:cannot|can't|could\ not|couldn't|unable\ to)\ find\ (?:\w+\ ){0,2}(?:file|model|module|library|include|\S+\.\w)
-    |(?:missing|bad|no)\ (?:\w+\ )?(?:file|argument|option|keyword|operand|input|deck|config\w*)
-    |(?:file|argument|option|keyword)\ (?:\S+\ )?(?:is\ )?(?:missing|required)
-    |required\ argument|arguments\ are\ required
-    |(?:unknown|unrecogni[sz]ed|undefined|invalid|illegal|unexpected)
-      \ (?:option|argument|flag|keyword|command|card|parameter|variable|symbol|function|subckt|model|token|name)
-    |syntax\ ?error|parse\ error|error\ (?:reading|in\ calinput|on\ line)|(?:Name|Import|Indentation)Error
-    |ModuleNotFoundError|AttributeError:\ (?!'None)|(?:never|not)\ defined|values\ to\ unpack|positional\ argument""",
-    re.IGNORECASE | re.VERBOSE,
-)
-
-
-def doubts_of(problem: Problem) -> list[str]:
-    """How variables fail to reach a command."""
-    if not isinstance(problem.objective, Command):
-        return []
-    points = allowed_designs(problem, _PROBES)
-    if len(points) < _PROBES / 2:
-        points = allowed_designs(problem, _PROBES * _MORE_PROBES)[:_PROBES]
-    names, known = naming(problem), formulas(problem)
-    rows = [list(names.values(design).values()) for design in from_unit(problem, points)]
-    served = {*known.served(placed_names(problem.objective, names.names)), *known.derived}
-    return doubts_about(problem.objective, names.names, rows, served) if rows else []
+# Exceptions that come of a mistake in the code or in the installation, whatever the design.
+_MISTAKES = (NameError, ImportError, ModuleNotFoundError, SyntaxError, FileNotFoundError, PermissionError)
 
 
 class SetUpWatch:
@@ -72,8 +40,8 @@ class SetUpWatch:
         failures = list(run.tally.streak.values())
         reasons = {_without_folder(outcome.reason) for outcome in failures}
         # Numbers that change with the design are results, which the study does not find.
-        are_results = len(reasons) > 1 and all(HINT in reason for reason in reasons)
-        are_blamed = all(ADVICE in reason or _SET_UP.search(reason) for reason in reasons)
+        are_results = len(reasons) > 1 and all(outcome.status == "unreadable" for outcome in failures)
+        are_blamed = all(map(_blames_the_study, failures))
         what = f"the first {len(failures)} designs failed"
         if reasons & self._last_time or not (are_results or are_blamed):
             log.warning("%s. The run goes on, in case others work; `solspace try` shows one design in full", what)
@@ -83,19 +51,24 @@ class SetUpWatch:
             f"{what} in a way that points to the study, so none of them counts as bad. "
             f"The first one {FAILURES[failures[0].status]}: {failures[0].reason}"
         )
-        error.add_note(f"{self._hint(failures[0].reason)}`solspace try` shows one design in full.")
+        error.add_note(f"{self._hint(failures[0])}`solspace try` shows one design in full.")
         error.add_note("If the study is right and these designs just fail, resume: the run then goes on.")
         raise error
 
-    def _hint(self, reason: str) -> str:
+    def _hint(self, failure: Outcome) -> str:
         command = self._run.problem.objective
-        if not isinstance(command, Command) or "`read`" in reason:
+        if not isinstance(command, Command) or failure.status != "exit":
             return ""
         line = " ".join(word for step in command.steps for word in (*step.arguments, step.stdin or ""))
-        if command.templates and not any(mention_of(Path(name).stem).search(line) for name in command.templates):
+        if command.templates and not any(Path(name).stem in line for name in command.templates):
             name = next(iter(command.templates))
             return f"The command does not name {name}; if it should be typed in, give it as `stdin`. "
         return "Each design runs in a new folder, which holds only the templates and `files`. "
+
+
+def _blames_the_study(failure: Outcome) -> bool:
+    names = tuple(f"{mistake.__name__}:" for mistake in _MISTAKES)
+    return failure.blames_study or (failure.status == "exception" and failure.reason.startswith(names))
 
 
 def _without_folder(reason: str) -> str:

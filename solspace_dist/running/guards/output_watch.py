@@ -3,19 +3,16 @@
 import logging
 import weakref
 
-from ...arrays import Floats
 from ...dispatch.evaluator import Arrivals, Evaluator
 from ...errors import InputError, SolspaceError
-from ...solvers.outcome import MISSHAPEN, OK, Doubt, Outcome, doubts_in
-from ...solvers.reading.found import Source
-from ...storage.folder import Key
+from ...solvers.outcome import MISSHAPEN, OK, Outcome
+from ...solvers.reading.source import Source
 from ...study.command import Command
-from ...study.problem import formulas
+from ...study.problem import formulas, naming
 from ..runs.run import Run
-from .misconfiguration import SetUpWatch, doubts_of
-from .products import ProductWatch
+from .flat import FlatWatch
+from .misconfiguration import SetUpWatch
 from .sources import SourceWatch
-from .steady import SteadyWatch
 
 log = logging.getLogger(__name__)
 
@@ -23,69 +20,69 @@ _said: "weakref.WeakKeyDictionary[Evaluator, set[str]]" = weakref.WeakKeyDiction
 
 
 class OutputWatch:
-    """Sees each outcome before the journal does."""
+    """Sees each outcome before the journal does. One that is in doubt stops the run, and is not journalled."""
 
     def __init__(self, run: Run, evaluator: Evaluator) -> None:
         self._run = run
         self._said = _said.setdefault(evaluator, set())
         self._names = formulas(run.problem).outputs
-        self._misshapen: list[str] = []
-        self._has_stopped = False
+        self._refusal: InputError | None = None
+        self._is_set_up_wrongly = False
         self._set_up = SetUpWatch(run)
-        self._sources = self._products = None
-        if isinstance(run.problem.objective, Command):
-            self._products = ProductWatch(run, run.problem.objective)
-            self._sources = SourceWatch(run, evaluator)
-            for doubt in doubts_of(run.problem):
-                self._warn(Doubt(doubt, doubt))
-        self._steady = SteadyWatch(run, self._names, self._sources, self._note)
+        objective = run.problem.objective
+        self._sources = SourceWatch(run, objective) if isinstance(objective, Command) else None
+        # Inside a space that a run has found, an output may well be constant.
+        self._flat = None if run.tested else FlatWatch(run)
+        if self._flat:
+            self._flat.check()
 
     def vetted(self, arrivals: Arrivals) -> Arrivals:
         """What may be journalled."""
         passed: Arrivals = []
-        for index, outcome in [] if self._has_stopped else arrivals:
-            if outcome.status == MISSHAPEN:
-                self._misshapen.append(f"{outcome.reason} (design {self._run.ledger.out[index][1].tolist()})")
-            elif vetted := self._vetted(outcome, self._run.ledger.out[index][1]):
-                passed.append((index, vetted))
-                for doubt in doubts_in(vetted):
-                    self._warn(doubt, self._run.ledger.out[index][0])
-                if vetted.status == OK and vetted.sources:
-                    self._steady.note(vetted)
-                    self._introduce(vetted)
+        for index, outcome in [] if self._is_set_up_wrongly else arrivals:
+            design = self._run.ledger.out[index][1]
+            doubt = self._doubt_about(outcome)
+            if doubt:
+                self._refusal = self._refusal or self._refusal_of(doubt, naming(self._run.problem).values(design))
+                continue
+            passed.append((index, outcome))
+            for topic, text in outcome.doubts:
+                self._note(topic, text)
+            if outcome.status == OK and outcome.outputs:
+                self._introduce(outcome)
+                if self._flat:
+                    self._flat.note(design.tolist(), outcome.outputs)
         return passed
-
-    def _vetted(self, outcome: Outcome, design: Floats) -> Outcome | None:
-        fresh = self._products.vetted(outcome) if self._products else outcome
-        return self._sources.vetted(fresh, design) if self._sources and fresh else fresh
 
     def check(self) -> None:
         """Raises if the run must stop."""
-        if self._misshapen:
-            error = InputError(self._misshapen[0])
-            if self._run.tally.working_design:
-                error.add_note("Nothing is lost: mend the objective and resume, with --accept-changed-objective.")
-            raise error
+        if self._refusal:
+            raise self._refusal
         try:
             self._set_up.check()
-            if self._products:
-                self._products.check()
-            if self._sources:
-                self._sources.check()
-            self._steady.check()
         except SolspaceError:
-            self._has_stopped = True  # what is still in flight shares the fault
+            self._is_set_up_wrongly = True  # what is still in flight shares the fault
             raise
+        if self._flat:
+            self._flat.check()
+
+    def _doubt_about(self, outcome: Outcome) -> str:
+        if outcome.status == MISSHAPEN:
+            return outcome.reason
+        return self._sources.conflict(outcome) if self._sources and outcome.status == OK else ""
+
+    def _refusal_of(self, doubt: str, values: object) -> InputError:
+        error = InputError(doubt)
+        error.add_note(f"This was at the design {values}, which does not count as bad.")
+        option = ", with --accept-changed-objective" if self._run.tally.working_design else ""
+        error.add_note(f"Nothing is lost: mend the study, check it with `solspace try`, and resume{option}.")
+        return error
 
     def _introduce(self, outcome: Outcome) -> None:
-        if "sources" not in self._said:
+        if outcome.sources and "sources" not in self._said:
             lines = zip(self._names, outcome.outputs or (), map(Source.unpacked, outcome.sources), strict=True)
             shown = (f"  {name} = {value:g} from {source.shown}" for name, value, source in lines)
             self._note("sources", "\n".join(["outputs are read as in:", *shown]))
-
-    def _warn(self, doubt: Doubt, *design: Key) -> None:
-        self._run.warnings.add(doubt.topic, doubt.text, *design)
-        self._note(*doubt)
 
     def _note(self, topic: str, text: str) -> None:
         if topic not in self._said:

@@ -1,96 +1,167 @@
-"""Finding a solver's outputs in what it printed or wrote. Where the text leaves a doubt, there is no value."""
+"""Finding a solver's outputs in what it printed or wrote.
+
+A guess may refuse a number, but never accepts one. An output is found, or is missing, so that the design has failed,
+or is ambiguous, so that the run stops.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
 from ...study.read import Read
-from ..outcome import OK, Doubt, Outcome
+from ...study.units import is_same_unit
+from ..outcome import MISSHAPEN, OK, Outcome
 from ..returned import as_outcome
-from .bare import by_header, in_order
-from .found import Absent, Findings, Found, Source, Unreadable, quoted
-from .hints import with_hints
-from .listing import Listing
-from .mends import offered
-from .named import by_name
-from .rules import by_rule
+from .by_name import bare_numbers, select_by_name
+from .documents import documents
+from .listing import Listing, quoted
+from .offers import as_toml, offers
+from .rules import select
+from .selection import Absent, Ambiguous, Cell, Selection, Unreadable, reduced
+from .source import Source, source_of
 
-_REASONS = 6  # of one design
+_MOST_REASONS = 6  # of one design
+_MOST_CANDIDATES = 12
 
 
-def find(text: str, reads: Mapping[str, Read], inputs: Sequence[str] = ()) -> Findings:
-    """Each output that is to be in this text, or why it is not. `inputs` are what the solver was given."""
-    listing, findings = Listing(text, list(reads)), Findings()
-    for name, read in reads.items():
+@dataclass(frozen=True)
+class Wanted:
+    """What the study says of an output."""
+
+    read: Read = field(default_factory=Read)
+    unit: str = ""
+    takes: tuple[str, ...] = ("max", "min")  # that give its worst value
+
+
+class Found(NamedTuple):
+    value: float
+    source: Source
+
+
+class Missing(NamedTuple):
+    """The design has failed."""
+
+    why: str
+    blames_study: bool = False  # something is there that a changed `read` would find
+
+
+class Refused(NamedTuple):
+    """The run must stop."""
+
+    why: str
+
+
+Finding = Found | Missing | Refused
+_Attempt = Selection | Unreadable | Ambiguous
+
+
+def find(text: str, wanted: Mapping[str, Wanted], file: str) -> dict[str, Finding]:
+    """Each of the outputs that are to be in this text."""
+    listing = Listing(text)
+    names = list(wanted)
+    by_name = [name for name in names if wanted[name].read.is_guess]
+    json = documents(listing) if by_name else []
+    attempts: dict[str, _Attempt] = {}
+    for name in names:
         try:
-            findings[name] = _guess(listing, name, inputs) if read.is_guess else by_rule(listing, read)
+            read = wanted[name].read
+            attempts[name] = select_by_name(listing, name, names, json) if name in by_name else select(listing, read)
+        except (Unreadable, Ambiguous) as error:
+            attempts[name] = error
+    if by_name == names and any(isinstance(attempt, Absent) for attempt in attempts.values()):
+        try:
+            cells = bare_numbers(listing, names, json)
         except Unreadable as error:
-            findings[name] = error
-    if all(read.is_guess for read in reads.values()):
-        findings = _completed(listing, findings, inputs)
-    findings |= with_hints(listing, findings)
-    return {name: _explained(listing, reads[name], finding) for name, finding in findings.items()}
+            attempts |= {name: error for name in names if isinstance(attempts[name], Absent)}
+        else:
+            if cells and all(map(_agrees, attempts.values(), cells)):
+                attempts = {name: Selection([cell], range(1)) for name, cell in zip(names, cells, strict=True)}
+    return {name: _finding(listing, file, wanted[name], attempts[name]) for name in names}
 
 
-def outcome_of(findings: Findings, places: Mapping[str, str], recorded: tuple[str, ...] = ()) -> Outcome:
-    """`places` names the file of each output, in the order of the requirements."""
-    values = {name: found for name in places if isinstance(found := findings[name], Found)}
-    sources = tuple(_source(values[name], places[name]) if name in values else "" for name in places)
-    if len(values) == len(places):
-        outcome = as_outcome([found.value for found in values.values()], tuple(places), recorded)
-        lines = dict.fromkeys(quoted(found.text) for found in values.values() if not math.isfinite(found.value))
-        reason = "" if outcome.status == OK else f"{outcome.reason}, from {' and '.join(lines)}"
-        doubts = (
-            Doubt(f"{rival.topic} of {name}", f"In {places[name]}, {name} {rival.why}")
-            for name, found in values.items()
-            for rival in found.rivals
-        )
-        return outcome._replace(reason=reason, sources=sources, doubts=tuple(doubts))
-    causes: dict[tuple[str, str], list[str]] = {}
-    for name in places:
-        if name not in values:
-            causes.setdefault((places[name], str(findings[name])), []).append(name)
-    reasons = (f"{place} does not give {', '.join(names)}: {why}" for (place, why), names in causes.items())
-    return Outcome("unreadable", reason="; ".join(islice(reasons, _REASONS)), sources=sources)
+def outcome_of(findings: Mapping[str, Finding], files: Mapping[str, str], recorded: tuple[str, ...] = ()) -> Outcome:
+    """`files` names the file of each output, in the order of the requirements."""
+    ordered = {name: findings[name] for name in files}
+    found = {name: finding for name, finding in ordered.items() if isinstance(finding, Found)}
+    sources = tuple(found[name].source.packed() if name in found else "" for name in files)
+    refusals = [
+        f"{name} is not clear in {files[name]}: {f.why}" for name, f in ordered.items() if isinstance(f, Refused)
+    ]
+    if refusals:
+        return Outcome(MISSHAPEN, reason="\n".join(refusals[:_MOST_REASONS]), sources=sources)
+    missing = {name: finding for name, finding in ordered.items() if isinstance(finding, Missing)}
+    if missing:
+        causes: dict[tuple[str, str], list[str]] = {}
+        for name, finding in missing.items():
+            causes.setdefault((files[name], finding.why), []).append(name)
+        reasons = (f"{file} does not give {', '.join(names)}: {why}" for (file, why), names in causes.items())
+        blames_study = any(finding.blames_study for finding in missing.values())
+        reason = "; ".join(islice(reasons, _MOST_REASONS))
+        return Outcome("unreadable", reason=reason, sources=sources, blames_study=blames_study)
+    outcome = as_outcome([each.value for each in found.values()], tuple(files), recorded)
+    if outcome.status != OK:
+        lines = dict.fromkeys(each.source.shown for each in found.values() if not math.isfinite(each.value))
+        outcome = outcome._replace(reason=f"{outcome.reason}, from {' and '.join(lines)}")
+    return outcome._replace(sources=sources)
 
 
-def _source(found: Found, place: str) -> str:
-    shown = f"{place}, line {found.line + 1}: {quoted(found.text)}"
-    return Source(found.kind, shown, found.doubt, *found.excerpts).packed()
-
-
-def _explained(listing: Listing, read: Read, finding: Found | Unreadable) -> Found | Unreadable:
-    """With the lines to show, and with each `read` that would settle a doubt."""
-    if isinstance(finding, Unreadable):
-        return type(finding)(f"{finding}{offered(listing, read, finding.mends)}")
-    firsts = {rival.topic: rival for rival in reversed(finding.rivals)}.values()
-    rivals = [rival._replace(why=rival.why + offered(listing, read, rival.mends)) for rival in firsts]
-    lines = sorted({finding.line, *finding.read})
-    left = sorted(set(finding.left).difference(lines))
-    return finding._replace(rivals=rivals, excerpts=(listing.excerpt(lines, finding.line), listing.excerpt(left)))
-
-
-def _guess(listing: Listing, name: str, inputs: Sequence[str]) -> Found:
-    try:
-        return by_name(listing, name, inputs)
-    except Absent as absent:
-        try:
-            return by_header(listing, name)
-        except Absent:
-            raise absent from None
-
-
-def _completed(listing: Listing, findings: Findings, inputs: Sequence[str]) -> Findings:
+def _agrees(attempt: _Attempt, cell: Cell) -> bool:
     """Bare numbers serve for what has no name, but only if they agree with all that has one."""
-    absent = [name for name, finding in findings.items() if isinstance(finding, Absent)]
-    named = {name: found for name, found in findings.items() if isinstance(found, Found)}
-    if not absent or len(absent) + len(named) < len(findings):
-        return findings
+    if isinstance(attempt, Selection):
+        return math.isclose(attempt.cell(0).value, cell.value, rel_tol=1e-3)
+    return isinstance(attempt, Absent)
+
+
+def _finding(listing: Listing, file: str, wanted: Wanted, attempt: _Attempt) -> Finding:
     try:
-        bare = dict(zip(findings, in_order(listing, list(findings), inputs), strict=True))
-    except Absent:
-        return findings
+        if not isinstance(attempt, Selection):
+            raise attempt
+        cell = reduced(attempt, wanted.read)
+        _check_units(attempt, cell, wanted.unit)
+        rule = "" if wanted.read.is_guess else as_toml(wanted.read)
+        return Found(cell.value, source_of(listing, file, rule, attempt, cell))
+    except Ambiguous as error:
+        return Refused(
+            "\n".join([f"{error}.", *_candidates(listing, error.candidates), *_advice(listing, wanted, error)])
+        )
     except Unreadable as error:
-        return findings if named else dict.fromkeys(findings, error)
-    agree = all(abs(bare[name].value - found.value) <= 1e-3 * abs(found.value) for name, found in named.items())
-    return {**bare} if agree else findings
+        offered = offers(listing, wanted.read, error, wanted.takes)
+        ending = [_ending(listing)] if isinstance(error, Absent) else []
+        return Missing("; ".join([str(error), *ending, *offered]), blames_study=bool(offered))
+
+
+def _check_units(selection: Selection, cell: Cell, unit: str) -> None:
+    stated = {part.unit: part for part in (*selection.parts, cell) if isinstance(part, Cell) and part.unit}
+    if len(selection.window) > 1 and not all(is_same_unit(other, cell.unit or other) for other in stated):
+        raise Ambiguous(f"its values are in different units: {', '.join(stated)}", list(stated.values()))
+    if unit and cell.unit and not is_same_unit(unit, cell.unit):
+        raise Ambiguous(
+            f"the solver gives it in {cell.unit}, but the study has it in {unit}. Nothing is converted: "
+            f'state its limits in {cell.unit}, with unit = "{cell.unit}"',
+            [cell],
+        )
+
+
+def _candidates(listing: Listing, cells: Sequence[Cell]) -> list[str]:
+    lines = []
+    for cell in cells[:_MOST_CANDIDATES]:
+        line = listing.line(cell.place)
+        value = "no number" if cell.flaw or (math.isnan(cell.value) and not cell.word) else f"{cell.value:.7g}"
+        above = listing.line(cell.heading.start) if cell.heading else ""
+        under = f", under {quoted(above)}" if above.strip() else ""
+        lines.append(f"  line {listing.line_number(cell.place)} gives {value}: {quoted(line)}{under}")
+    return lines + ([f"  and {len(cells) - _MOST_CANDIDATES:,} more"] if len(cells) > _MOST_CANDIDATES else [])
+
+
+def _advice(listing: Listing, wanted: Wanted, error: Ambiguous) -> list[str]:
+    offered = offers(listing, wanted.read, error, wanted.takes)
+    if offered:
+        return ["Say what you mean, in its requirement:", *(f"  {offer}" for offer in offered)]
+    return ["Say what you mean with a `pattern` in its `read`, or with `python`."] if error.changes else []
+
+
+def _ending(listing: Listing) -> str:
+    lines = [line.strip() for line in listing.text[-2000:].splitlines() if line.strip()]
+    return f"it ends with {quoted(' / '.join(lines[-3:])[-160:])}" if lines else "it is empty"

@@ -1,134 +1,197 @@
 """Columns under a header that names them."""
 
-import csv
 import re
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from difflib import SequenceMatcher
+from itertools import islice
 from typing import NamedTuple
 
 from ...study.read import Read
-from .accounting import accounted, earlier_pages, other_number, other_occurrence
-from .choosing import chosen_rows, end_of, nth, taken
-from .extent import Table
-from .found import Found, Unreadable, quoted
-from .numbers import NUMBER, cells_of, is_field
-from .tables import Row, cell, index_of, shape_of
-from .wording import has_words, is_aside
+from ...study.units import unit_in
+from .listing import Listing, phrase_in, quoted, wording_of
+from .numbers import NUMBER, cells_of, is_field, shape_of
+from .sections import check_pages, chosen_sections, from_tables
+from .selection import Ambiguous, Change, Selection, Unreadable, check_alike
+from .tables import Column, Table, split_at, table_at
 
-BRACKETS = re.compile(r"[\[(][^\[\]()]{0,20}[\])]")
-_DELIMITERS = ",;\t| "
+_BRACKETS = re.compile(r"[\[(][^\[\]()]{0,20}[\])]")
+_SPACE_BEFORE_BRACKET = re.compile(r"(?<=[^\s\])])\s++(?=[\[(])")
 _LONGEST_HEADER = 100_000
+_LINES_BELOW_HEADER = 4  # rules, units and more of the header may come before the first row
 
 
 class Header(NamedTuple):
-    line: int
-    labels: list[str]  # without their units
-    column: int
-    is_exact: bool  # the name is the whole label, with no unit or suffix in brackets
-    delimiter: str
-    first_row: Row
+    place: int
+    labels: list[str]
+    column: Column
+    first_row: int
 
-    def row_in(self, line: str) -> list[str] | None:
-        cells, shape = _split(line, self.delimiter, len(self.labels)), shape_of(self.first_row[1])
-        if len(cells) != len(shape) or not any(own := shape_of(cells)):
-            return None
-        is_alike = own[1:] == shape[1:] or all(own[1:]) or (self.delimiter != " " and own[0] == shape[0])
-        return cells if is_alike else None
-
-    def table(self, lines: Sequence[str], end: int) -> Table:
-        return Table(lines, self.line, lines[self.line].strip(), [self.first_row], self.row_in, end)
+    def table(self, listing: Listing, end: int) -> Table | None:
+        return table_at(listing, self.column, self.first_row, end) if self.first_row < end else None
 
 
-def read_columns(lines: Sequence[str], headers: Sequence[Header], read: Read, joins: bool = True) -> Found:
+def labels_in(line: str, width: int) -> list[str]:
+    """The labels of a line, if it has one for each of so many columns."""
+    return next((labels for _, labels in _splits(line) if len(labels) == width), [])
+
+
+def headers_with(listing: Listing, name: str) -> Iterator[Header]:
+    previous = None
+    for place in listing.lines_with_any_case(name.strip()):
+        line = listing.line(place)
+        may_be_one = len(line) <= _LONGEST_HEADER and "=" not in line
+        header = _header(listing, place, line, name.strip()) if may_be_one else None
+        if header and not (previous and _interrupts(listing, header, previous)):
+            previous = header
+            yield header
+
+
+def _interrupts(listing: Listing, header: Header, previous: Header) -> bool:
+    """Whether it may be a message amid the rows of the table before. Those beyond it are then in doubt."""
+    if len(header.labels) < 2 or len(set(header.labels) & set(previous.labels)) > 1:
+        return False
+    rows = (previous.first_row, header.place - 1, header.first_row)
+    return len({shape_of(cells_of(listing.line(place))) for place in rows}) == 1
+
+
+def select_column(listing: Listing, headers: Sequence[Header], read: Read) -> Selection:
     """Tables that repeat the header count as one, unless `occurrence` chooses among them."""
-    joins &= not read.is_single
-    own = [nth(headers, read.occurrence, f"tables with {read.key!r}", "occurrence")] if read.occurrence else headers
-    end = end_of(lines, own[0].line + 1, read)
-    own = [own[0], *(header for header in own[1:] if header.first_row[0] < end)]
-    starts = [header.line for header in own]
-    tables = [h.table(lines, k).follow(joins, bool(read.until)) for h, k in zip(own, [*starts[1:], end], strict=True)]
-    exact = [table for header, table in zip(own, tables, strict=True) if header.is_exact] or tables
+    by_place = {header.place: header for header in headers}
 
-    def pick(rows: Sequence[Row]) -> Found:
-        rows = chosen_rows(rows, read, lines)
-        return taken([cell(lines, row, own[max(bisect_left(starts, row[0]) - 1, 0)].column) for row in rows], read)
+    def table_in(section: range) -> Table | None:
+        return by_place[section.start].table(listing, section.stop)
 
-    found = accounted(exact, read, pick)
-    if read.occurrence:
-        if place := headers.index(own[0]):
-            above = headers[place - 1].table(lines, own[0].first_row[0] + 1).follow(joins, False)
-            return found.beside(earlier_pages(found, above, tables[0].rows, pick, {"occurrence": place}))
-        return found
-    every = [row for table in tables for row in table.rows]
-    are_alike = all(h.labels == own[0].labels or len({*h.labels} & {*own[0].labels}) > 1 for h in own)
-    starts_again = any(index_of(b.rows[0][1]) <= index_of(a.rows[-1][1]) for a, b in pairwise(exact))
-    alone = [table.rows for table in exact if len(exact) > 1 and ((read.row and starts_again) or not are_alike)]
-    other = other_number(found, pick, alone + [every] * (len(exact) < len(tables)), must_fit=not are_alike)
-    rivals = other_occurrence(found, other, f"{len(exact)} tables with {read.key!r} together")
-    return found.beside(rivals, [k for k, _ in every])
+    sections = chosen_sections(listing, list(by_place), read, f"tables with {read.key!r}")
+    check_pages(listing, list(by_place), read, table_in)
+    tables = {section.start: by_place[section.start].table(listing, section.stop) for section in sections}
+    headed = [(by_place[place], table) for place, table in tables.items() if table]
+    if not headed:
+        raise Unreadable(f"the column {read.key!r} has no row before {read.until!r} of `until`")
+    return from_headed_tables(listing, headed, read)
 
 
-def headers_with(lines: Sequence[str], name: str) -> Iterator[Header]:
-    folded = name.strip().casefold()
-    for k, line in enumerate(lines):
-        if folded not in line.casefold() or len(line) > _LONGEST_HEADER:
-            continue
-        outside_brackets = BRACKETS.sub("", line).strip()
-        delimiter = next((mark for mark in _DELIMITERS if mark in outside_brackets), ",")
-        whole = _split(line.lstrip("#% "), delimiter)
-        labels = [label if label.casefold() == folded else BRACKETS.sub("", label).strip() for label in whole]
-        places = [j for j, label in enumerate(whole) if label == name]
-        places = places or [j for j, label in enumerate(labels) if label == name]
-        places = places or [j for j, label in enumerate(whole) if label.casefold() == folded]
-        places = places or [j for j, label in enumerate(labels) if label.casefold() == folded]
-        if not places or any(NUMBER.fullmatch(label) or label in ("=", ":") for label in whole):
-            continue
-        if (is_aside(line) and delimiter == " ") or not (row := _first_row(lines, k, delimiter, len(whole), places[0])):
-            continue
-        if len(places) > 1:
-            raise Unreadable(f"two columns have its name in {quoted(line)}", *({"key": whole[j]} for j in places))
-        is_exact = whole[places[0]].casefold() == folded
-        yield Header(k, labels, places[0], is_exact, delimiter, row)
+def from_headed_tables(listing: Listing, tables: Sequence[tuple[Header, Table]], read: Read) -> Selection:
+    """Raises if tables under different titles or headers give different numbers, since they may be other quantities."""
+    kinds: list[tuple[list[str], str, list[Table]]] = []
+    changes: list[Change] = []
+    title = ""
+    for number, (header, table) in enumerate(tables, start=1):
+        # A first column that carries on shows the line above the header to be the top of a page.
+        if number == 1 or not tables[number - 2][1].rises_into(table):
+            title = _title_of(listing, header) or title
+        same = [own for labels, other, own in kinds if labels == header.labels and _are_alike(title, other)]
+        if same:
+            same[0].append(table)
+        else:
+            kinds.append((header.labels, title, [table]))
+            changes.append({"after": phrase_in(title)} if phrase_in(title) else {"occurrence": number})
+    if len(kinds) > 1 and not (read.after or read.occurrence):
+        first, _ = tables[0]
+        if all(labels == first.labels for labels, _, _ in kinds) and read.take and not first.column.delimiter:
+            column = first.column.index + 1 if first.column.index >= 0 else first.column.index
+            changes.insert(0, {"key": None, "after": listing.line(first.place).strip(), "column": column})
+        elif all(labels == first.labels for labels, _, _ in kinds) and read.take:
+            changes.insert(0, {"after": listing.line(first.place).strip()})
+        readings = [[part for table in own for part in table.rows] for _, _, own in kinds]
+        check_alike(f"{len(kinds)} different tables have a column {read.key!r}", readings, read, *changes)
+    return from_tables([table for _, table in tables], read)
 
 
-def _first_row(lines: Sequence[str], header: int, delimiter: str, width: int, column: int) -> Row | None:
-    """A rule, a row of units or a message may come first."""
-    passed = 0
-    for k in range(header + 1, len(lines)):
-        cells = _split(lines[k], delimiter, width)
-        if (len(cells) > 1 and not any(cells)) or (is_aside(lines[k]) and len(cells) != width):
-            continue
-        is_numeric = any(map(_is_numeric, cells))
-        if len(cells) == width and is_numeric:
-            shape = shape_of(cells)
-            recurs = shape == shape_of(_split("".join(lines[k + 1 : k + 2]), delimiter, width))
-            is_row = all(shape[1:] or shape) or (shape[column] and (shape[0] or recurs or 2 * sum(shape) > width))
-            return (k, cells) if is_row or delimiter != " " else None
-        passed += 1
-        if passed > 2 or is_numeric or (len(cells) != width and has_words(lines[k])):
+def _title_of(listing: Listing, header: Header) -> str:
+    """The line of words above a header, unless that is a row of the table before."""
+    _, line = next(listing.lines_above(header.place), (0, ""))
+    shape = shape_of(cells_of(line))
+    return line if 2 * sum(shape) < len(shape) and wording_of(line) else ""
+
+
+def _are_alike(title: str, other: str) -> bool:
+    words, others = wording_of(title), wording_of(other)
+    return not words or not others or SequenceMatcher(None, words, others).ratio() >= 0.85
+
+
+def _splits(line: str) -> list[tuple[str, list[str]]]:
+    """The ways in which a header may divide into labels, each with its delimiter."""
+    line = line.lstrip("#% \f")
+    outside_brackets = _BRACKETS.sub("", line).strip()
+    for delimiter in ",;\t|":
+        if delimiter in outside_brackets:
+            labels = split_at(line, delimiter)
+            return [(delimiter, labels), *([("", labels)] if delimiter == "\t" else [])]
+    line = _SPACE_BEFORE_BRACKET.sub("", line).strip()
+    return [("", line.split()), ("", re.split(r"\s{2,}", line))]
+
+
+def _places_of(name: str, labels: list[str]) -> list[int]:
+    """An exact name comes before one with a unit or in another case."""
+    bare = [_BRACKETS.sub("", label).strip() for label in labels]
+    squeezed = _SPACE_BEFORE_BRACKET.sub("", name)
+    for fold in (str, str.casefold):
+        for own in (labels, bare):
+            places = [k for k, label in enumerate(own) if fold(label) in (fold(name), fold(squeezed))]
+            if places:
+                return places
+    return []
+
+
+def _header(listing: Listing, place: int, line: str, name: str) -> Header | None:
+    splits = [(delimiter, labels) for delimiter, labels in _splits(line) if _places_of(name, labels)]
+    if not splits or any(NUMBER.fullmatch(label) or label.endswith(":") for label in splits[0][1]):
+        return None
+    between: list[str] = []
+    lines = list(islice(listing.lines(listing.below(place), listing.size), _LINES_BELOW_HEADER))
+    for _, below in lines:
+        if any(map(_is_numeric, cells_of(below))):
             break
-    return None
+        if name.casefold() in below.casefold() or not _may_continue_a_header(below, splits):
+            return None
+        between.append(below)
+    if len(between) == len(lines):
+        return None
+    start, below = lines[len(between)]
+    for delimiter, labels in splits:
+        cells = split_at(below, delimiter) if delimiter else cells_of(below)
+        places = _places_of(name, labels)
+        if len(cells) != len(labels) or not any(map(_is_numeric, cells)):
+            continue
+        if not delimiter and (";" in below or not (_is_numeric(cells[places[0]]) or _is_numeric(cells[0]))):
+            continue
+        heading = range(place, start)
+        if len(places) > 1:
+            candidates = [Column(k, heading, delimiter).cell(start, below, cells) for k in places]
+            changes = ({"key": None, "after": line.strip(), "column": k + 1} for k in places)
+            raise Ambiguous(f"two columns have its name in {quoted(line)}", candidates, *changes, count=1)
+        label = labels[places[0]]
+        units = (labels_in(other, len(labels)) for other in between)
+        stated = [unit_in(f"({own[places[0]].strip('()[]')})") for own in units if own]
+        unit = next(filter(None, [unit_in(label), *stated]), "")
+        column = Column(places[0], heading, delimiter, unit)
+        return Header(place, labels, column, start)
+    return _aligned_header(place, line, start, below, name)
 
 
-def _is_numeric(part: str) -> bool:
-    return bool(is_field(part) or re.match(r"[-+]?\.?\d", part)) or "***" in part
+def _may_continue_a_header(line: str, splits: list[tuple[str, list[str]]]) -> bool:
+    """A rule, a row of units, or the second line of labels, which stand apart."""
+    has_a_label_each = any(labels_in(line, len(labels)) for _, labels in splits)
+    is_a_rule = not any(map(str.isalpha, line))
+    return is_a_rule or has_a_label_each or bool(re.search(r"\S\s{2,}\S|^\s*[\[(]", line))
 
 
-def _split(line: str, delimiter: str, width: int = 0) -> list[str]:
-    """`width` is that of the header, if this is to be a row."""
-    line = line.strip(" ")
-    if delimiter == " ":  # a unit in brackets belongs to the name before it
-        cells = re.sub(r"(?<!\s)\s++(?=[\[(])", "", line).split()
-    else:
-        try:
-            cells = [
-                part.strip()
-                for part in next(csv.reader([line.strip("|")], delimiter=delimiter, skipinitialspace=True), [])
-            ]
-        except csv.Error:
-            return []
-    if width and delimiter in " \t" and not all(map(is_field, cells)) and not re.search("[,;|]", line):
-        spread = cells_of(line)  # vectors in brackets, and fields that touch
-        return spread if len(spread) == width and all(map(is_field, spread)) else cells
-    return cells
+def _aligned_header(place: int, line: str, start: int, row: str, name: str) -> Header | None:
+    """Where labels and cells differ in number: the name stands over a cell, and as many of each follow it."""
+    words = list(re.finditer(r"\S+", line))
+    cells = list(re.finditer(r"\S+", row))
+    labels = [word[0] for word in words]
+    places = _places_of(name, labels)
+    if len(places) != 1 or len(cells) != len(cells_of(row)) or not re.search(r"\S\s{2,}\S", line):
+        return None
+    index = places[0] - len(words)
+    word = words[index]
+    if -index > len(cells) or not is_field(cells[index][0]):
+        return None
+    is_above = word.start() < cells[index].end() and cells[index].start() < word.end()
+    column = Column(index, range(place, start), unit=unit_in(word[0]))
+    return Header(place, labels, column, start) if is_above else None
+
+
+def _is_numeric(cell: str) -> bool:
+    return bool(is_field(cell) or re.match(r"[-+]?\.?\d[\d.,]*+(?![^\W\d]|/)", cell))

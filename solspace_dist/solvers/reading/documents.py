@@ -1,17 +1,18 @@
 """JSON in a solver's output, which may stand amid a log."""
 
 import json
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from .found import Absent, Unreadable
+from .listing import Listing
 from .numbers import NUMBER, to_float
-from .wording import ASIDE, reports_failure
+from .selection import Absent, Ambiguous, Cell, Unreadable
 
 Path = tuple[str | int, ...]
 
-_OPENING = re.compile(r'\s*+(?:\{\s*+(?:"|$)|\[\s*+(?:[-\d{\["NIn]|$))')
+_OPENING = re.compile(r'^[ \t]*+(\{[ \t]*+(?:"|$)|\[[ \t]*+(?:[-\d{\["NIn]|$))', re.MULTILINE)
 _MOST_FALSE_STARTS = 20  # each may cost a pass over the text
 _DEEPEST = 30
 
@@ -22,30 +23,43 @@ class Pairs(list[tuple[str, Any]]):
 
 class Document(NamedTuple):
     value: Any
-    first: int  # its lines
-    last: int
+    span: range  # in the text
 
 
 _decoder = json.JSONDecoder(object_pairs_hook=Pairs, parse_int=float)
 
 
-def documents(lines: list[str]) -> list[Document]:
+def documents(listing: Listing) -> list[Document]:
+    """Those that begin a line."""
+    text = listing.text
     found: list[Document] = []
-    text, position, false_starts = "\n".join(lines), 0, 0
-    for k, line in enumerate(lines):
-        start, position = position + len(line) - len(line.lstrip()), position + len(line) + 1
-        if (found and k <= found[-1].last) or not _OPENING.match(line):
+    false_starts = 0
+    for place in sorted({*listing.lines_with("{"), *listing.lines_with("[")}):
+        opening = _OPENING.match(text, place)
+        if not opening or (found and place < found[-1].span.stop):
             continue
+        start = opening.start(1)
+        line = text[start : listing.end_of(start)].rstrip()
         try:
             try:
-                found.append(Document(_decoder.decode(line), k, k))
+                found.append(Document(_decoder.decode(line), range(start, start + len(line))))
             except json.JSONDecodeError as error:
-                if error.pos >= len(line.rstrip()) and false_starts < _MOST_FALSE_STARTS:
+                if error.pos >= len(line) and false_starts < _MOST_FALSE_STARTS:
                     value, end = _decoder.raw_decode(text, start)
-                    found.append(Document(value, k, k + text.count("\n", start, end)))
+                    found.append(Document(value, range(start, end)))
         except (ValueError, RecursionError):
             false_starts += 1
     return found
+
+
+def cells_in(value: Any, place: int, path: str) -> list[Cell]:
+    """A number, or each of a list of them."""
+    cells = []
+    for item in value if type(value) is list and value else [value]:
+        number = as_number(item)
+        flaw = Unreadable(f"{path} is {shown(item)}, which is not a number") if number is None else None
+        cells.append(Cell(math.nan if number is None else number, place, f"{path}: {shown(item)}", flaw=flaw))
+    return cells
 
 
 def objects(value: Any, path: Path = ()) -> Iterator[tuple[Path, Pairs]]:
@@ -71,12 +85,6 @@ def shown(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)[:200]
 
 
-def failure_in(pairs: Pairs, names: Sequence[str]) -> str:
-    """An entry such as `"converged": false`, if there is one."""
-    facts = (f"{key}: {shown(value)}" for key, value in pairs if not ASIDE.fullmatch(key))
-    return next((fact for fact in facts if reports_failure(fact, names)), "")
-
-
 def at_path(value: Any, path: str) -> Any:
     """Follow `results.modes[0].f` or `results.modes.0.f`. A key may hold dots itself."""
     path = path.removeprefix(".")
@@ -89,9 +97,11 @@ def at_path(value: Any, path: str) -> Any:
         key = max((key for key, _ in steps), key=len)
         first, *rivals = (item for other, item in steps if other == key)
         if any(rival != first for rival in rivals):
-            raise Unreadable(f"the JSON has the key {key!r} twice, with different values")
+            raise Ambiguous(f"the JSON has the key {key!r} twice: {shown(first)} and {shown(rivals[-1])}", [])
         return at_path(first, path[len(key) :])
     index = re.match(r"\[(-?\d{1,9})\]|(-?\d{1,9})(?=$|[.\[])", path)
-    if isinstance(value, list) and index and -len(value) <= (k := int(index[1] or index[2])) < len(value):
-        return at_path(value[k], path[index.end() :])
+    if isinstance(value, list) and index:
+        place = int(index[1] or index[2])
+        if -len(value) <= place < len(value):
+            return at_path(value[place], path[index.end() :])
     raise Absent(f"the JSON has no {path!r} in {shown(value)}")

@@ -1,54 +1,108 @@
-"""A solver's text, with what has been found out about it."""
+"""A solver's text. It is never split into lines as a whole, since it may have millions. Places are offsets."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
 from difflib import get_close_matches
-from functools import cached_property
+from itertools import islice
 
-from .documents import Document, documents, objects
-from .found import Absent, Excerpt
-from .numbers import row_of
-from .wording import reports_failure
-
-_ENDS = 3  # lines of an excerpt at either end
+_CHUNK = 1 << 20
+_LINES_FOR_A_HINT = 5000
+_PHRASE = re.compile(r"(?<!\w)[^\W\d]++\b(?: {1,3}+[^\W\d]++\b){0,60}")
 
 
 class Listing:
-    def __init__(self, text: str, names: Sequence[str] = ()) -> None:
-        self.lines = text.replace("\u2212", "-").replace("\r\n", "\n").replace("\r", "\n").split("\n")
-        self.names = names
-        self._failures: dict[int, bool] = {}
+    def __init__(self, text: str) -> None:
+        self.text = text.replace("\u2212", "-")
+        if "\r" in self.text:
+            self.text = self.text.replace("\r\n", "\n").replace("\r", "\n")
+        self.size = len(self.text)
 
-    @cached_property
-    def documents(self) -> list[Document]:
-        return documents(self.lines)
+    def start_of(self, place: int) -> int:
+        """Where the line begins that holds this place."""
+        return self.text.rfind("\n", 0, place) + 1
 
-    @cached_property
-    def prose(self) -> list[str]:
-        """The lines, with those of JSON objects left empty."""
-        lines = list(self.lines)
-        for value, first, last in self.documents:
-            if next(objects(value), None):
-                lines[first : last + 1] = [""] * (last + 1 - first)
-        return lines
+    def end_of(self, place: int) -> int:
+        end = self.text.find("\n", place)
+        return self.size if end < 0 else end
 
-    def failed(self, line: int) -> bool:
-        if line not in self._failures:
-            self._failures[line] = reports_failure(self.lines[line], self.names)
-        return self._failures[line]
+    def below(self, place: int) -> int:
+        """Where the next line begins."""
+        return self.end_of(place) + 1
 
-    def excerpt(self, lines: Sequence[int], decisive: int | None = None) -> Excerpt:
-        kept = {*lines[:_ENDS], *lines[-_ENDS:], *([] if decisive is None else [decisive])}
-        texts = ("".join(c if c.isprintable() else " " for c in self.lines[k][:160]).rstrip() for k in sorted(kept))
-        return Excerpt(len(lines), [(k + 1, text) for k, text in zip(sorted(kept), texts, strict=True)])
+    def line(self, place: int) -> str:
+        return self.text[self.start_of(place) : self.end_of(place)]
 
-    def lacks(self, why: str, key: str, text: str) -> Absent:
-        """The error for a `read` whose `key` gives a text that is not there."""
-        count, phrases = len(text.split()), dict[str, str]()
-        for line in (line[:200] for line in self.lines[:5000] if not row_of(line[:200])):
-            words = list(re.finditer(r"[^\s,;]+", line))
-            for k, word in enumerate(words):
-                phrase = line[word.start() : words[k : k + count][-1].end()]
-                phrases[" ".join(phrase.lower().split())] = phrase
-        near = [phrases[each] for each in get_close_matches(" ".join(text.lower().split()), phrases, n=1, cutoff=0.85)]
-        return Absent(f"{why} (did you mean {near[0]!r}?)", {key: near[0]}) if near not in ([], [text]) else Absent(why)
+    def line_number(self, place: int) -> int:
+        return self.text.count("\n", 0, place) + 1
+
+    def lines(self, start: int, end: int) -> Iterator[tuple[int, str]]:
+        """The place and the text of each line that is not blank."""
+        while start < min(end, self.size):
+            stop = self.end_of(start)
+            line = self.text[start:stop]
+            if line.strip():
+                yield start, line
+            start = stop + 1
+
+    def lines_above(self, place: int) -> Iterator[tuple[int, str]]:
+        """Likewise, upward from the line before this one."""
+        start = self.start_of(place)
+        while start:
+            start = self.start_of(start - 1)
+            line = self.line(start)
+            if line.strip():
+                yield start, line
+
+    def lines_with(self, words: str, start: int = 0) -> Iterator[int]:
+        place = self.text.find(words, start)
+        while place >= 0:
+            yield self.start_of(place)
+            place = self.text.find(words, self.below(place))
+
+    def lines_with_any_case(self, words: str) -> Iterator[int]:
+        """A few may not hold the words, since all characters beyond ASCII count as alike here."""
+        wanted = _folded(words)
+        start = 0
+        while start < self.size:
+            end = self.below(min(start + _CHUNK, self.size))
+            chunk = _folded(self.text[start:end])
+            offset = chunk.find(wanted)
+            while offset >= 0:
+                yield self.start_of(start + offset)
+                offset = chunk.find(wanted, self.below(start + offset) - start)
+            start = end
+
+    def nearest(self, words: str) -> str:
+        """Words of the text that may have been meant instead, if there are any."""
+        count = len(words.split())
+        phrases: dict[str, str] = {}
+        for _, line in islice(self.lines(0, self.size), _LINES_FOR_A_HINT):
+            spans = [word.span() for word in re.finditer(r"[^\s,;=:\"]+", line[:200])]
+            for k, (start, _) in enumerate(spans):
+                if line[start].isalpha():
+                    phrase = line[start : spans[k : k + count][-1][1]]
+                    phrases[" ".join(phrase.lower().split())] = phrase
+        near = get_close_matches(" ".join(words.lower().split()), phrases, n=1, cutoff=0.85)
+        return phrases[near[0]] if near and phrases[near[0]] != words else ""
+
+
+def _folded(text: str) -> bytes:
+    """In lower case, with one byte for each character."""
+    return text.encode("ascii", errors="replace").lower()
+
+
+def phrase_in(line: str) -> str:
+    """The first words of a line, which unlike its numbers are the same for every design."""
+    return next((phrase for phrase in _PHRASE.findall(line[:300]) if len(phrase) > 2), "")
+
+
+def wording_of(line: str) -> str:
+    """The words of a line, without the numbers and paths that change from one design to the next."""
+    constant = re.sub(r"\S*[/\\]\S*|[-+]?\d[\w.+-]*", " ", line[:300].lower())
+    return " ".join(re.findall(r"[^\W\d_]+", constant))
+
+
+def quoted(line: str) -> str:
+    """One line, short enough for a message."""
+    text = " ".join(line[:1000].split())
+    return f'"{text[:157]}..."' if len(text) > 160 else f'"{text}"'

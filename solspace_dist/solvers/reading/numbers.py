@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-# Fortran writes 1.0D+03, and 1.0-100 when the exponent has three digits.
+# Fortran writes 1.0D+03. It drops the letter if the exponent has three digits, but only after a mantissa below 10.
 _EXPONENT = r"[edq][-+]?[0-9]++"
 _NUMBER = (
-    rf"[-+]?(?:(?:[0-9]++\.[0-9]*+|\.[0-9]++)(?:{_EXPONENT}|[-+][0-9]{{3}}(?![0-9.]))?+"
-    rf"|[0-9]++(?:{_EXPONENT})?+|nan|inf(?:inity)?+)"
+    r"[-+]?(?:(?:[0-9]\.[0-9]*+|\.[0-9]++)[-+][0-9]{3}(?![0-9.])"
+    rf"|(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:{_EXPONENT})?+|nan|inf(?:inity)?+)"
 )
 NUMBER = re.compile(_NUMBER, re.IGNORECASE | re.ASCII)
 
@@ -18,20 +18,23 @@ _GOES_ON = re.compile(
     |\ [-+][\d.]++(?:[eE][-+]?\d++)?[ij]\b               # 1 +2j
     |[*^]|\ ?[(\[][x*\u00d7]\ ?10|\ (?:to|\.\.\.?)\ [-+]?\d
     |\ [eED][-+]?\ ?\d
-    |\ ?(?:k|meg|Meg|thousand|[mb]illion)\b(?![/*])""",
+    |\ ?(?:k|meg|Meg)\b(?![/*])                          # SPICE's factors""",
     re.VERBOSE,
 )
-_GROUP = re.compile(r"[ \u00a0\u2009\u202f]\d{3}(?!\d)")
+_THOUSANDS = re.compile(r"[ \u00a0\u2009\u202f]\d{3}(?![\d.])")
 _NEIGHBOUR = re.compile(rf"[\s,;]++{_NUMBER}(?![\w.:]|\s*+[a-z%])", re.IGNORECASE)
 _SEPARATOR = re.compile(r"[\s,;|]++|(?<=[ED][-+]\d\d)(?=-)", re.IGNORECASE)  # full Fortran fields touch
-_FIELD = re.compile(rf"{_NUMBER}|[-+\d.ED]*+\*{{3}}[-+\d.ED*]*+|#{{3,}}+", re.IGNORECASE | re.ASCII)
+_FIELD = re.compile(
+    rf"{_NUMBER}|[-+\d.ED]*+\*{{3}}[-+\d.ED*]*+|#{{3,}}+|[-+]?\d*+\.\d++(?:[-+]\d++|[ED][-+]?)",
+    re.IGNORECASE | re.ASCII,
+)
 _TOUCHING = re.compile(r"\.\d++(?=-\d*+\.\d)")
 _BRACKET = re.compile(r"(?<![\w.])[(\[{]|[)\]}](?![\w.])")
 _COLUMN_NUMBERS = re.compile(r"\s*+[(\[][01][)\]](?:\s*+[(\[]\d++[)\]])*+\s*+")
 
 
 def to_float(word: str) -> float:
-    """Of a word that `NUMBER` matches."""
+    """The value of a word that `NUMBER` matches."""
     try:
         return float(word)
     except ValueError:
@@ -39,61 +42,47 @@ def to_float(word: str) -> float:
 
 
 def is_field(cell: str) -> bool:
-    """Whether it is a number, or the stars of one that overflowed."""
+    """Whether a number was meant to stand here. It may have overflowed into stars, or be garbled."""
     return _FIELD.fullmatch(cell) is not None
 
 
-def has_number(cells: Sequence[str]) -> bool:
-    return any(map(NUMBER.fullmatch, cells))
+def is_real(cell: str) -> bool:
+    """Whether it is a number that does not merely count."""
+    return is_field(cell) and not cell.lstrip("+-").isdigit()
 
 
-def has_real(cells: Sequence[str]) -> bool:
-    """Whether one is a number that does not merely count."""
-    return any(NUMBER.fullmatch(cell) and not cell.lstrip("+-").isdigit() for cell in cells)
+def shape_of(cells: Sequence[str]) -> tuple[bool, ...]:
+    """Which cells are numbers."""
+    return tuple(map(is_field, cells))
 
 
 def goes_on(word: str, rest: str) -> bool:
     """Whether the number `word` is only the first part of a value."""
     if rest.startswith("-") and _SEPARATOR.match(word + rest, len(word)) and NUMBER.match(rest):
         return False
-    return bool(_GOES_ON.match(rest) or (word.lstrip("+-").isdigit() and _GROUP.match(rest)))
+    return bool(_GOES_ON.match(rest) or (word.lstrip("+-").isdigit() and _THOUSANDS.match(rest)))
 
 
-def leading_number(text: str) -> tuple[float, str] | None:
-    """The one whole number with which `text` begins, and what follows it."""
-    if not (match := NUMBER.match(text)):
-        return None
-    rest = text[match.end() :]
-    if rest[:1].isalnum() or rest[:1] == "_" or goes_on(match[0], rest) or _NEIGHBOUR.match(rest):
-        return None
-    return to_float(match[0]), rest
-
-
-def words_of(line: str) -> list[str]:
-    return [word for word in _SEPARATOR.split(line) if word]
+def is_whole(word: str, rest: str) -> bool:
+    """Whether the number `word`, which `rest` follows on its line, is all of a value and stands alone."""
+    is_glued = rest[:1].isalnum() or rest[:1] == "_"
+    return not (is_glued or goes_on(word, rest) or _NEIGHBOUR.match(rest))
 
 
 def cells_of(line: str) -> list[str]:
-    """Its words, where the brackets around a vector only separate. Those around the numbers of columns stay."""
-    has_brackets = "(" in line or "[" in line or "{" in line
-    return words_of(apart(_BRACKET.sub(" ", line) if has_brackets and not _COLUMN_NUMBERS.fullmatch(line) else line))
+    """The words of a line, where the brackets around a vector only separate."""
+    if any(bracket in line for bracket in "([{") and not _COLUMN_NUMBERS.fullmatch(line):
+        line = _BRACKET.sub(" ", line)
+    return [word for word in _SEPARATOR.split(apart(line)) if word]
 
 
 def apart(text: str) -> str:
-    """With a space between fixed fields that touch, as in `12.500-33.250`."""
+    """The text with a space between fixed fields that touch, as in `12.500-33.250`."""
     return _TOUCHING.sub(r"\g<0> ", text)
-
-
-def row_of(line: str) -> list[str] | None:
-    """The cells of a line of numbers, in which fields may have overflowed. A rule of stars is no row."""
-    if line.lstrip(" \t|")[:1] not in "0123456789+-.*#nNiI":
-        return None
-    cells = words_of(line)
-    if not cells or not all(map(_FIELD.fullmatch, cells)):
-        return None
-    return None if len(cells) == 1 and len(cells[0]) > 24 and not NUMBER.fullmatch(cells[0]) else cells
 
 
 def has_decimal_commas(line: str) -> bool:
     """As in `1,5 2,5` or `1,5;2,5`: commas stand between digits, although something else separates the cells."""
-    return bool(re.search(r"\d,\d", line) and re.search(r"\d(?:\s*+[;|]\s*+|\s++)[-+]?\d", line) and "." not in line)
+    if "," not in line or "." in line:
+        return False
+    return bool(re.search(r"\d,\d", line) and re.search(r"\d(?:\s*+[;|]\s*+|\s++)[-+]?\d", line))

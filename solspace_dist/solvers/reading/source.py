@@ -1,0 +1,67 @@
+"""Where an output's number stood, for `try` to show and for designs to be compared."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+from .listing import Listing, quoted, wording_of
+from .selection import Cell, Selection, count_of
+
+_HEADING_LINES = 4
+_WIDEST = 200
+_LONGEST_HEADING = 20_000
+
+
+class Source(NamedTuple):
+    """It travels with an outcome as one string."""
+
+    read: str  # as TOML; empty if the study gives none
+    shown: str  # the file, the line's number and its text
+    kind: str = ""  # the unit, and the words above the table; the same for all designs
+    excerpt: Sequence[str] = ()  # the heading, and the line with a mark under the number
+
+    def packed(self) -> str:
+        return json.dumps(self)
+
+    @classmethod
+    def unpacked(cls, text: str) -> Self:
+        return cls(*json.loads(text))
+
+
+def source_of(listing: Listing, file: str, read: str, selection: Selection, cell: Cell) -> Source:
+    line = listing.line(cell.place)
+    number = listing.line_number(cell.place)
+    heading = list(listing.lines(cell.heading.start, min(cell.heading.stop, cell.heading.start + _LONGEST_HEADING)))
+    heading = heading[:1] + heading[1:][-_HEADING_LINES:]
+    excerpt = [_numbered(number - listing.text.count("\n", place, cell.place), text) for place, text in heading]
+    offset = _offset_of(listing, cell)
+    if offset < 0:
+        excerpt.append(_numbered(number, cell.word))
+    else:
+        # A long row is shown from shortly before the number.
+        shift = max(offset + len(cell.word) - _WIDEST, 0)
+        before = _numbered(number, line[shift:offset] + "^")
+        excerpt += [_numbered(number, line[shift:]), " " * (len(before) - 1) + "^" * len(cell.word)]
+    taken, total = len(selection.window), count_of(selection.parts)
+    if taken > 1:
+        first, last = (listing.line_number(selection.cell(index).place) for index in (0, -1))
+        excerpt.append(f"taken from {taken:,} values, in lines {first:,} to {last:,}")
+    if total > taken:
+        excerpt.append(f"{total - taken:,} other rows were not asked for")
+    words = [wording_of(text) for _, text in heading if wording_of(text)]
+    kind = " ".join([cell.unit, *words[-1:]]).strip()
+    return Source(read, f"{file}, line {number}: {quoted(line if offset >= 0 else cell.word)}", kind, excerpt)
+
+
+def _offset_of(listing: Listing, cell: Cell) -> int:
+    """Where the number stands in its line; negative for one from JSON."""
+    line = listing.line(cell.place)
+    start = cell.place - listing.start_of(cell.place)
+    for word in cell.before:
+        start = line.find(word, start) + len(word)
+    return line.find(cell.word, start)
+
+
+def _numbered(number: int, line: str) -> str:
+    printable = "".join(c if c.isprintable() else " " for c in line[: _WIDEST + 1].expandtabs())
+    return f"{number:>7}  {printable}".rstrip()
