@@ -20,9 +20,9 @@ FAILURES = {
 
 
 class Doubt(NamedTuple):
-    """About how a number was obtained. It ends among the result's warnings."""
+    """Something that the user should know of a solver. It is logged."""
 
-    topic: str  # the same for every design that raises this doubt; a result has one warning for each
+    topic: str  # the same for every design that raises this doubt; each is logged once
     text: str  # a sentence that says what was seen, and what to do
 
 
@@ -37,12 +37,5 @@ class Outcome(NamedTuple):
     doubts: tuple[Doubt, ...] = ()
     steps: tuple[tuple[str, float, str], ...] = ()  # of a command: each line, its seconds and its end; never journalled
     rewritten: tuple[str, ...] = ()  # the copied files that a command wrote to; never journalled
+    blames_study: bool = False  # the failure points to the study, and not to the design; never journalled
     began: float = 0.0  # on its Dask worker's monotonic clock; never journalled
-
-
-def doubts_in(outcome: Outcome) -> tuple[Doubt, ...]:
-    """Its own, and any complaint of a solver whose outputs count."""
-    if outcome.status != OK or not outcome.reason:
-        return outcome.doubts
-    said = f"a design counts although the solver said: {outcome.reason.rstrip('.')}"
-    return (*outcome.doubts, Doubt("complaint", f"{said}. If that makes a design bad, list its words in `fail_on`"))

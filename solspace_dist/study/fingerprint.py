@@ -14,7 +14,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..system.files import relative_name
 from .command import Command
-from .inputs import HEAD, text_encoding
+from .inputs import is_text
 
 LARGE = 20 << 20
 
@@ -72,9 +72,4 @@ def _hash(file: Path, size: int) -> str:
 
 
 def _is_compiled(file: Path) -> bool:
-    if not os.access(file, os.X_OK):
-        return False
-    if not os.access(file, os.R_OK):
-        return True
-    with file.open("rb") as opened:
-        return not text_encoding(opened.read(HEAD))
+    return os.access(file, os.X_OK) and not is_text(file)

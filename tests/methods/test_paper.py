@@ -38,14 +38,14 @@ def test_several_requirements_one_and_two_sided():
 
 
 def test_consolidation_stops_after_three_clean_batches_and_the_space_stays_in_bounds(tmp_path):
-    result = ss.solve(ball(lambda x: 0.0), workers=0, out=tmp_path, exploration_steps=25, consolidation_steps=50)
+    result = ss.solve(ball(lambda x: 0.1 * x[0]), workers=0, out=tmp_path, exploration_steps=25, consolidation_steps=50)
     assert sum(row["phase"] == "consolidate" for row in journal(tmp_path)) == 3 * 30
     assert 0.95 < result.volume <= 1
 
 
 def test_constant_growth_adds_the_same_each_step():
     settings = {"growth": "constant", "growth_rate": 0.03, "start": [0.5] * 3}
-    result = ss.solve(ball(lambda x: 0.0), workers=0, **settings)
+    result = ss.solve(ball(lambda x: 0.1 * x[0]), workers=0, **settings)
     assert result.space.blocks[1].size == pytest.approx(2 * (0.01 + 5 * 0.03))
 
 

@@ -48,7 +48,7 @@ BLOCKS = [
 
 def given_space(folder, variables, blocks, objective=lambda x: 0):
     groups = [own["variables"] for own in blocks]
-    problem = ss.Problem(objective, variables, {"f": {"max": 2.1}}, groups, settings=QUICK)
+    problem = ss.Problem(objective, variables, {"f": {"max": 2.1, "flat": True}}, groups, settings=QUICK)
     return ss.solve(problem, workers=0, out=folder, start=blocks, exploration_steps=0, consolidation_steps=0)
 
 

@@ -19,7 +19,7 @@ TRIANGLE = {"variables": ["Größe", "b"], "vertices": [[0, 0], [4, 0], [0, 4]]}
 def fixed_space(folder, names=("Größe", "b", "c")):
     variables = dict(zip(names, ([0, 4], {"lower": 0, "upper": 4, "unit": "m"}, [0, 4000]), strict=True))
     start = [TRIANGLE | {"variables": list(names[:2])}, {"variables": [names[2]], "interval": [1000, 3000]}]
-    problem = ss.Problem(lambda x: 0, variables, {"+f": {"max": 1}}, [names[:2]], settings=QUICK)
+    problem = ss.Problem(lambda x: 0, variables, {"+f": {"max": 1, "flat": True}}, [names[:2]], settings=QUICK)
     return ss.solve(problem, workers=0, out=folder, start=start, exploration_steps=0, consolidation_steps=0)
 
 

@@ -61,7 +61,7 @@ def by_hand(a, resistance, metal):
 
 
 def run_with(folder=None, rule=RULE):
-    problem = ss.Problem(lambda x: 0, VARIABLES, {"f": {"max": 1}}, [["a", "R"]], settings=QUICK)
+    problem = ss.Problem(lambda x: 0, VARIABLES, {"f": {"max": 1, "flat": True}}, [["a", "R"]], settings=QUICK)
     start = [*BLOCKS, {"late": rule}]
     return ss.solve(problem, workers=0, out=folder, start=start, exploration_steps=0, consolidation_steps=0)
 

@@ -78,7 +78,9 @@ def test_a_session_never_hands_out_an_excluded_design():
 def test_the_search_follows_the_constraints_into_a_tiny_region():
     variables = {name: [0, 1] for name in "abcd"}
     near = {"max": 0.01, "formula": "sqrt((a - 0.3)^2 + (b - 0.7)^2 + (c - 0.2)^2 + (d - 0.6)^2)"}
-    problem = ss.Problem(lambda x: 0, variables, {"f": {"max": 1}, "near": near}, settings=QUICK | {"method": "box"})
+    problem = ss.Problem(
+        lambda x: 0, variables, {"f": {"max": 1, "flat": True}, "near": near}, settings=QUICK | {"method": "box"}
+    )
     assert ss.solve(problem, workers=0).space.sample(20, seed=0) == pytest.approx(
         np.tile([0.3, 0.7, 0.2, 0.6], (20, 1)), abs=0.05
     )

@@ -90,13 +90,16 @@ def test_a_folder_of_format_2_knows_its_command_study_and_then_notices_edits_of_
     run, study, mesh = tmp_path / "run", str(tmp_path / "study"), tmp_path / "study/mesh.bin"
     mesh.touch()
     os.truncate(mesh, 22_000_000)
-    before, rows = json.loads((run / "result.json").read_text()), journal(run)
+    rows = journal(run)
     (run / "result.json").unlink()
     (run / "journal.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows[:-3]))
-    for _ in range(2):
+    with pytest.raises(ss.InputError, match=r'files = \["case", "mesh.bin", "offset"\]'):
         carry_on(run, HERE, None, study, accept_changes=False)
-    assert [row["outputs"] for row in journal(run)] == [row["outputs"] for row in rows]
-    assert json.loads((run / "result.json").read_text())["certificate"] == before["certificate"]
+    file = tmp_path / "study/study.toml"
+    file.write_text(file.read_text().replace('"mesh.bin"]', '"mesh.bin", "offset"]'))
+    for accept_changes in (True, False):
+        carry_on(run, HERE, None, study, accept_changes=accept_changes)
+    assert journal(run)[: len(rows) - 3] == rows[:-3] and (run / "result.json").exists()
     with mesh.open("r+b") as file:
         file.write(b"1")
     with pytest.raises(ss.InputError, match="the objective has changed"):

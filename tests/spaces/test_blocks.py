@@ -86,7 +86,13 @@ def test_volumes_beyond_a_float_are_shown_as_powers_of_ten(tmp_path, width):
     variables = {f"x{k}": [0, width] for k in range(200)}
     start = [interval(name, 0, width) for name in variables]
     settings = {"method": "box", "exploration_steps": 0, "consolidation_steps": 0, "certificate_samples": 5}
-    ss.solve(ss.Problem(lambda x: 0, variables, {"f": {"max": 1}}), workers=0, start=start, out=tmp_path, **settings)
+    ss.solve(
+        ss.Problem(lambda x: 0, variables, {"f": {"max": 1, "flat": True}}),
+        workers=0,
+        start=start,
+        out=tmp_path,
+        **settings,
+    )
     result = ss.load(tmp_path)
     assert result.space.log10_volume == pytest.approx(200 * math.log10(width)) and result.normalized_volume == 1
     assert f"volume 1e{200 * round(math.log10(width))} (100 %" in result.summary()

@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-import numpy as np
-
 from ...solvers.outcome import OK, Outcome
 from ...storage.folder import Key, Record
 
@@ -13,7 +11,6 @@ class Tally:
 
     def __init__(self) -> None:
         self.successes: Counter[int] = Counter()  # by round
-        self.steady: dict[int, float] | None = None  # the outputs that have had one value so far, by place
         self.failures: Counter[str] = Counter()
         self.first_reasons: dict[str, str] = {}
         self.streak: dict[Key, Outcome] = {}  # failures since the last success
@@ -31,9 +28,6 @@ class Tally:
         if outcome.status == OK:
             self.streak, self.working_design = {}, design
             self.successes[key[0]] += 1
-            if (outputs := outcome.outputs) and self.steady != {}:
-                steady = self.steady or dict(enumerate(outputs))
-                self.steady = {k: v for k, v in steady.items() if np.array_equal(v, outputs[k], equal_nan=True)}
         else:
             self.streak[key] = outcome
             self.failures[outcome.status] += 1
