@@ -3,6 +3,8 @@
 python -m benchmarks.audit
 """
 
+import os
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -34,6 +36,7 @@ UNCHANGED = {
     "noise in half of the range": with_noise(lambda a, rng: 0.05 * rng.normal() if a > 0.5 else 0),
     "twenty noisy outputs": lambda a, rng: (100 + 900 * a + 20 * rng.normal(size=20)).tolist(),
     "a noisy verdict": lambda a, rng: [500.0 if a + 0.2 * rng.normal() > 0.5 else 0.0],
+    "a sixth fail by chance": lambda a, rng: None if rng.random() < 1 / 6 else stress(a, rng),
     "a third fail by chance": lambda a, rng: None if rng.random() < 1 / 3 else stress(a, rng),
 }
 CHANGED = {
@@ -63,7 +66,7 @@ def refusals(before, after, trials, seed):
 
     for _ in range(trials):
         journal = {(0, k): Record([a], outcome(before, a), 0) for k, a in enumerate(rng.random(JOURNALLED))}
-        run = SimpleNamespace(records=journal.copy)
+        run = SimpleNamespace(records=journal.copy, path=Path(os.devnull))
         folder = SimpleNamespace(runs=[run].copy, write_audit=simulations.extend)
         refused += bool(audit(problem, folder, SimpleNamespace(evaluate=evaluate)))
     return refused / trials, len(simulations) / trials

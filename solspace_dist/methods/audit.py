@@ -43,7 +43,7 @@ def find_change(journalled: Evidence, rows: Ints, passes: Sequence[Evidence], si
 
     The passes show the noise among themselves. If they agree, one design that differs from the journal proves a
     change. If they do not, several must lie far beyond that noise. So must those of an output with few values, such
-    as a verdict, whose repeats can agree by chance.
+    as a verdict, whose repeats can agree by chance. A design that now always fails counts if none fails at times.
     """
     old = journalled.margins[rows]
     new = np.stack([repeat.margins for repeat in passes])
@@ -65,7 +65,7 @@ def find_change(journalled: Evidence, rows: Ints, passes: Sequence[Evidence], si
     failed = np.stack([repeat.failed for repeat in passes])
     always_failed = failed.all(axis=0)
     fails_by_chance = (failed.any(axis=0) & ~always_failed).any()
-    if always_failed.sum() >= _NOISY_DESIGNS and not fails_by_chance:
+    if always_failed.any() and not fails_by_chance:
         return Change(int(always_failed.sum()))
     return None
 

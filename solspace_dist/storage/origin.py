@@ -2,17 +2,32 @@
 
 from pathlib import Path
 
+from ..study.fingerprint import Parts, edited, parts_of_files, parts_of_keys
 from ..study.opening import Study
+from ..study.text import read_toml
 from .files import interpreting
 from .folder import STUDY_COPY, RunFolder
-
-READING = "the way of reading outputs"
 
 
 def edits_since(study: Study, folder: RunFolder) -> list[str]:
     """The parts of the objective that differ from those that the folder has noted."""
     origin = folder.manifest().get("study")
-    return ["its files"] if origin and study.as_noted(origin).fingerprint != origin["fingerprint"] else []
+    if not origin:
+        return []
+    with interpreting(folder.manifest_path):
+        return edited(origin["parts"] if "parts" in origin else _parts_before_format_4(folder), study.parts)
+
+
+def _parts_before_format_4(folder: RunFolder) -> Parts:
+    """Such a folder has hashes only of the files that its copy of the study lacks."""
+    copy = stored_copy(folder)
+    if not copy:
+        return {}
+    top = next(parent for parent in copy.parents if parent.name == STUDY_COPY)
+    parts = parts_of_files(filter(Path.is_file, top.rglob("*"))) | parts_of_keys(read_toml(copy))
+    for name, content in folder.manifest()["study"].get("contents", {}).items():
+        parts.setdefault(name if name.startswith("link ") else Path(name).name, []).append(content)
+    return parts
 
 
 def stored_copy(folder: RunFolder) -> Path | None:

@@ -1,9 +1,7 @@
 """warnings.json: the doubts about its numbers with which an earlier release let a run go on."""
 
-from typing import Self
-
-from .files import interpreting, read_json, write_json
-from .folder import RunFolder
+from .files import interpreting, read_json
+from .folder import Key, RunFolder
 
 
 class Warnings:
@@ -22,18 +20,7 @@ class Warnings:
     def sentences(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(text for _, (_, text) in sorted(self._entries.items())))
 
-    def adopt(self, other: Self) -> None:
-        self._entries = other._entries | self._entries
-        self._store()
-
-    def clear(self) -> None:
-        self._entries = {}
-        self._store()
-
-    def _store(self) -> None:
-        entries = [
-            {"topic": topic, "text": text, "round": design[0], "index": design[1]}
-            for topic, (design, text) in self._entries.items()
-        ]
-        if entries or self._path.exists():
-            write_json(self._path, {"warnings": entries})
+    @property
+    def designs(self) -> list[Key]:
+        """The first that raised each warning, by its round and index."""
+        return [design for design, _ in self._entries.values()]

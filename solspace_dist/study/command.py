@@ -1,6 +1,5 @@
 """An external solver as the objective: its description, checked on the client."""
 
-import hashlib
 import json
 import os
 import re
@@ -14,7 +13,6 @@ from ..arrays import Floats
 from ..errors import InputError
 from .inputs import Input, aliases, carried, is_text, is_within, place, template_if, template_in, tree
 from .placeholders import Value, check_formats, check_placeholders, rounded
-from .read import Read
 from .steps import Name, Step, inside_scratch, listed, parse_env, parse_markers, parse_steps
 
 _SCRIPT = re.compile(r"\.(?:awk|bash|bat|csh|jar|jl|js|lua|m|pl|py|r|rb|sh|tcl)", re.IGNORECASE)
@@ -178,7 +176,7 @@ class Command:
             own = self._own(word)
             return os.path.relpath(own, self.cwd) if own in self.templates else word
         own = self._own(word)
-        if not own and not Path(word).is_absolute() and not _is_program(beside):
+        if not own and not Path(word).is_absolute() and not is_program(beside):
             self.undeclared.append(word)
             return word
         if own not in self.templates:
@@ -199,7 +197,7 @@ class Command:
         )
 
 
-def _is_program(path: Path) -> bool:
+def is_program(path: Path) -> bool:
     """A program or script runs where it is, since it may need what lies beside it."""
     if _SCRIPT.fullmatch(path.suffix) or (os.access(path, os.X_OK) and not is_text(path)):
         return True
@@ -268,21 +266,3 @@ def texts_of(command: Command) -> dict[str, str]:
         **{f"env.{name}": value for name, value in command.env.items()},
         **{name: template.text for name, template in command.templates.items()},
     }
-
-
-def reading_rules(objective: object, reads: Mapping[str, Read | None]) -> dict[str, object]:
-    """What turns a solver's words into an outcome, as JSON data. Empty if nothing is given."""
-    rules: dict[str, object] = {
-        "read": {name: {k: v for k, v in vars(read).items() if v} for name, read in reads.items() if read}
-    }
-    if isinstance(objective, Command):
-        rules |= {
-            "fail_on": None if objective.fail_on is None else sorted(objective.fail_on) or "none",
-            "succeed_on": sorted(objective.succeed_on),
-        }
-        endings = [[list(step.succeed_on), list(step.exit_codes)] for step in objective.steps]
-        rules["steps"] = endings if any(ending != [[], [0]] for ending in endings) else None
-        scripts = [objective.folder / read.python.rpartition(":")[0] for read in reads.values() if read and read.python]
-        codes = (script.read_bytes().replace(b"\r\n", b"\n") for script in scripts if script.is_file())
-        rules["python"] = [hashlib.sha256(code).hexdigest() for code in codes]
-    return {key: rule for key, rule in rules.items() if rule}

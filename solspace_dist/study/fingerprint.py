@@ -1,15 +1,14 @@
-"""Telling whether a study's objective has changed.
+"""Telling which parts of a study's objective have been edited.
 
-A fingerprint is a hash of the objective's keys and of its small files. Run folders hold it, so for one study it must
-never change. What it leaves out is hashed file by file, as `contents`: large files, those outside the study's folder,
-and where links lead. A folder that has no `contents` yet gains them when it is resumed.
+Each part has a hash. A file goes by its bare name, so that a study may move; files of one name share a part.
 """
 
 import hashlib
 import json
 import os
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..system.files import relative_name
@@ -17,6 +16,12 @@ from .command import Command
 from .inputs import is_text
 
 LARGE = 20 << 20
+READING = "the way of reading outputs"
+
+Parts = dict[str, list[str]]
+
+_OF_RUNNING = ("python", "command", "steps", "input", "stdin", "cwd", "markers", "env", "named")
+_OF_READING = ("output", "fail_on", "succeed_on", "exit_codes")
 
 
 def command_files(command: Command, outputs: Container[str]) -> tuple[list[Path], list[Path]]:
@@ -27,46 +32,52 @@ def command_files(command: Command, outputs: Container[str]) -> tuple[list[Path]
     return given, [path for path in command.named if relative_name(path, command.folder) not in outputs]
 
 
-def fingerprint(
-    keys: str, folder: Path, objective: object, given: Sequence[Path], named: Sequence[Path]
-) -> tuple[str, dict[str, str]]:
-    """The fingerprint and the contents. If there are contents, their hash follows the fingerprint's after a dash."""
-    digest, contents, far = hashlib.sha256(keys.encode()), {}, set[Path]()
+def parts_of_study(data: Mapping[str, Any], objective: object, given: list[Path], named: list[Path]) -> Parts:
+    """`data` is the study file's content, and the paths are as from `command_files`."""
+    # An argument may name a file that the run itself makes, such as a log, so only what is given has a fixed list.
+    parts = parts_of_keys(data) | {"the list of files": [hash_of(sorted({file.name for file in given}))]}
     if isinstance(objective, Command):
-        contents = {f"link {name}": target for name, target in objective.aliases.items()}
-        far = {*named, *(template.source for template in objective.templates.values())}
-        far -= {file.source for file in objective.files.values()}
-        far = {file for file in far if not file.is_relative_to(folder)}
-    try:
-        for file in sorted([*named, *given], key=lambda file: file.name):
-            size = file.stat().st_size
-            if file not in far:
-                digest.update(b"%d" % size if size > LARGE else _small(file))
-            elif _is_compiled(file):  # it is the machine's own, and may differ from one cluster to the next
-                continue
-            if size > LARGE or file in far:
-                name = (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
-                contents[name] = contents.get(name) or _hash(file, size)
-    except OSError as error:
-        raise InputError(f"objective: cannot read {error.filename}: {error.strerror}") from None
-    more = f"-{hashlib.sha256(json.dumps(contents).encode()).hexdigest()[:16]}" if contents else ""
-    return digest.hexdigest() + more, contents
+        parts |= {f"link {name}": [target] for name, target in objective.aliases.items()}
+        # An installed program is the machine's own, and may differ from one cluster to the next.
+        named = [file for file in named if file.is_relative_to(objective.folder) or not _is_compiled(file)]
+    return parts_of_files([*given, *named]) | parts
 
 
-def is_unchanged(old: str, old_contents: Mapping[str, str], new: str, new_contents: Mapping[str, str]) -> bool:
-    """An argument may name a file that the run itself has made since, such as a log, so new contents do not count."""
-    if not old_contents and not new_contents:
-        return old == new
-    return old.partition("-")[0] == new.partition("-")[0] and old_contents.items() <= new_contents.items()
+def parts_of_keys(data: Mapping[str, Any]) -> Parts:
+    """From a study file as it was typed, so that one which this version would refuse can be compared too."""
+    tables = _lowered(data)
+    objective = _lowered(tables["objective"])
+    reads = {name: _lowered(entry).get("read") for name, entry in tables["requirements"].items()}
+    reading = {key: objective.get(key) for key in _OF_READING} | {"read": {k: v for k, v in reads.items() if v}}
+    return {"[objective]": [hash_of({key: objective.get(key) for key in _OF_RUNNING})], READING: [hash_of(reading)]}
 
 
-def _small(file: Path) -> bytes:
-    return file.read_bytes().replace(b"\r\n", b"\n")
+def parts_of_files(files: Iterable[Path]) -> Parts:
+    parts: Parts = {}
+    for file in sorted(set(files)):
+        try:
+            parts.setdefault(file.name, []).append(_hash_of_file(file))
+        except OSError as error:
+            raise InputError(f"objective: cannot read {file}: {error.strerror}") from None
+    return parts
 
 
-def _hash(file: Path, size: int) -> str:
-    if size <= LARGE:
-        return hashlib.sha256(_small(file)).hexdigest()
+def edited(old: Parts, new: Parts) -> list[str]:
+    """The names of the parts that both have, and that differ."""
+    return [name for name in new if name in old and not set(new[name]) <= set(old[name])]
+
+
+def hash_of(data: object) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _lowered(table: object) -> dict[str, Any]:
+    return {key.strip().lower(): value for key, value in table.items()} if isinstance(table, Mapping) else {}
+
+
+def _hash_of_file(file: Path) -> str:
+    if file.stat().st_size <= LARGE:  # a checkout on Windows must not look like an edit
+        return hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
     with file.open("rb") as opened:
         return hashlib.file_digest(opened, "sha256").hexdigest()
 

@@ -1,11 +1,10 @@
 """Study files and built-in studies."""
 
 import inspect
-import json
 import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
@@ -15,11 +14,11 @@ from pydantic import Field, model_validator
 
 from ..errors import InputError, unknown
 from .checked import Count, Number, Table
-from .command import Command, reading_rules
+from .command import Command
 from .copying import StudyCopy, copy_of
 from .data_files import DataFiles
 from .declarations import parse_variables
-from .fingerprint import command_files, fingerprint, is_unchanged
+from .fingerprint import Parts, command_files, hash_of, parts_of_study
 from .functions import load_functions
 from .kinds import Sampled
 from .output_files import OutputFiles
@@ -27,7 +26,6 @@ from .problem import Problem
 from .samples import path_of
 from .text import read_toml
 
-_LATER_KEYS = ("steps", "cwd", "markers", "env", "link", "named")
 _OF_ANY_OBJECTIVE = {"python", "command", "vectorized", "named", "timeout", "cores", "max_parallel"}
 _Texts = Any  # one or a list, which `Command` checks
 
@@ -79,24 +77,18 @@ class Study:
     problem: Problem
     source: str  # an absolute path, or a built-in with its parameters
     copy: StudyCopy | None
-    fingerprint: str  # of what decides the objective's outputs
-    contents: Mapping[str, str] = field(default_factory=dict)  # see `fingerprint.py`
+    parts: Parts  # a hash of each thing that decides the objective's outputs
+
+    @property
+    def fingerprint(self) -> str:
+        return hash_of(self.parts)
 
     def origin(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """What a run folder notes, to find this study again and to see whether it has changed."""
-        origin = {"source": self.source, "overrides": dict(overrides), "fingerprint": self.fingerprint}
-        if self.copy:
-            origin["contents"] = dict(self.contents)
+        origin = {"source": self.source, "overrides": dict(overrides), "parts": self.parts}
         if self.copy and self.copy.study != Path(self.source).name:
             origin["copy"] = self.copy.study
         return origin
-
-    def as_noted(self, origin: Mapping[str, Any]) -> "Study":
-        """With the fingerprint that a run folder has for it, if it is unchanged."""
-        contents = origin.get("contents", self.contents)
-        if is_unchanged(origin["fingerprint"], contents, self.fingerprint, self.contents):
-            return replace(self, fingerprint=origin["fingerprint"], contents=contents)
-        return self
 
 
 def load_study(study: str | PathLike[str]) -> Problem:
@@ -109,7 +101,7 @@ def open_study(study: str) -> Study:
     name, _, parameters = study.partition(":")
     path = Path(study).expanduser()
     if name in built_ins:
-        return Study(_built_in(name, built_ins[name].load(), parameters), study, None, parameters.replace(" ", ""))
+        return Study(_built_in(name, built_ins[name].load(), parameters), study, None, {})
     if path.is_dir() and (path / "study.toml").is_file():
         path /= "study.toml"
     if not path.exists() and not path.suffix:
@@ -176,15 +168,9 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
         readers = [read.python for read in reads.values() if read and read.python]
         code = load_functions(readers, folder, "read")[1] if readers else []
         used, named = command_files(objective, OutputFiles(objective, reads.values()).never_copied)
-    # Keys that are not given leave no trace, so that older run folders still know their study.
-    later = {"stdin": given.stdin, "files": given.files, "reading": reading_rules(objective, reads)}
-    later |= {key: getattr(given, key) for key in _LATER_KEYS}
-    sampled = [kind for kind in problem.variables.values() if isinstance(kind, Sampled)]
-    later["samples"] = [kind.rows for kind in sampled]
-    keys = given.model_dump_json(include={"python", "command", "input", "output"})
-    keys += "".join(json.dumps([key, value], default=str) for key, value in later.items() if value)
-    copy = copy_of(path, [*named, *used, *code, *(path_of(kind, folder) for kind in sampled)], objective)
-    return Study(problem, str(path), copy, *fingerprint(keys, folder, objective, [*used, *code], named))
+    tables = [path_of(kind, folder) for kind in problem.variables.values() if isinstance(kind, Sampled)]
+    copy = copy_of(path, [*named, *used, *code, *tables], objective)
+    return Study(problem, str(path), copy, parts_of_study(data, objective, [*used, *code], named))
 
 
 def _is_groups(value: object) -> bool:

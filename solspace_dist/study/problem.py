@@ -16,7 +16,7 @@ from .command import Command, check_command, check_declared, check_values, place
 from .data_files import DataFiles
 from .declarations import parse_variables
 from .formulas import Formulas
-from .kinds import Choice, Continuous, Derived, Sampled
+from .kinds import Choice, Sampled
 from .naming import Naming
 from .output_files import OutputFiles
 from .requirements import parse_requirements
@@ -130,17 +130,6 @@ def chosen(problem: Problem) -> dict[str, Variable]:
 def no_teams(variable: Variable) -> str:
     """What a variable is that belongs to no block, for a message."""
     return "late" if variable.is_late else "constant, derived or uncertain"
-
-
-def format_of(problem: Problem) -> int:
-    """The lowest format whose release would not misread it."""
-    kinds = problem.variables.values()
-    if any(isinstance(v, Choice | Derived | Sampled) or v.is_late or getattr(v, "weight", 1) != 1 for v in kinds):
-        return 3
-    if problem.named or problem.files or any(requirement.formula for requirement in problem.requirements.values()):
-        return 3
-    plain = all(isinstance(v, Continuous) and not v.is_log and not v.min_width for v in kinds)
-    return 1 if plain and (problem.groups == "auto" or all(len(group) <= 2 for group in problem.groups)) else 2
 
 
 def meets(problem: Problem, values: Floats) -> Flags:

@@ -97,8 +97,8 @@ def test_a_folder_of_format_2_knows_its_command_study_and_then_notices_edits_of_
         carry_on(run, HERE, None, study, accept_changes=False)
     file = tmp_path / "study/study.toml"
     file.write_text(file.read_text().replace('"mesh.bin"]', '"mesh.bin", "offset"]'))
-    for accept_changes in (True, False):
-        carry_on(run, HERE, None, study, accept_changes=accept_changes)
+    for _ in range(2):
+        carry_on(run, HERE, None, study, accept_changes=False)
     assert journal(run)[: len(rows) - 3] == rows[:-3] and (run / "result.json").exists()
     with mesh.open("r+b") as file:
         file.write(b"1")

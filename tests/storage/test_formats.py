@@ -133,3 +133,24 @@ def test_a_stopped_folder_of_format_3_resumes_with_its_promise_and_its_simulatio
     assert not [row for row in journal(run) if row["status"] == "void"] and result.evaluations >= len(before)
     good = ((result.space.sample(4000, seed=0) - 0.5) ** 2).sum(axis=1) <= 0.06
     assert good.mean() > 0.8 or not result.certified
+
+
+def test_a_folder_of_format_3_names_the_file_that_was_edited_since(tmp_path):
+    shutil.copytree(FORMAT_3 / "chain", run := tmp_path / "run")
+    shutil.copytree(run / "study-copy", study := tmp_path / "study")
+    (study / "mesh.awk").write_text((study / "mesh.awk").read_text() + "# A comment.\n")
+    with pytest.raises(ss.InputError, match=r"mesh\.awk changed; a few designs give the same outputs"):
+        carry_on(run, Resources(workers=0), None, str(study), accept_changes=False)
+    assert ss.load(run).certified
+
+
+def test_a_folder_of_format_3_whose_study_must_be_mended_keeps_its_simulations(tmp_path):
+    shutil.copytree(FORMAT_3 / "warned", run := tmp_path / "run")
+    with pytest.raises(ss.SolspaceError, match="the mesh is distorted"):
+        resumed(run)
+    shutil.copytree(run / "study-copy", study := tmp_path / "study")
+    (study / "study.toml").write_text((study / "study.toml").read_text().replace("command", "fail_on = []\ncommand"))
+    learnt = [row for row in journal(run) if row["phase"] != "certify"]
+    (result,) = carry_on(run, Resources(workers=0), None, str(study), accept_changes=True)
+    assert not result.warnings and len(learnt) < result.evaluations <= 120
+    assert {row["round"] for row in journal(run) if row["status"] == "void"}.isdisjoint(row["round"] for row in learnt)

@@ -116,7 +116,7 @@ def test_files_reach_a_process_that_does_not_see_them(there, study, tmp_path):
 def test_files_are_kept_with_the_run_and_an_edit_is_noticed(study, tmp_path):
     before, out = Path.cwd(), tmp_path / "run"
     output_of("run", study, "--out", out, "--workers", 0)
-    assert Path.cwd() == before and json.loads((out / "run.json").read_text())["format"] == 3
+    assert Path.cwd() == before
     assert 0.4 < ss.load(out).volume < 0.6
     (study.parent / "data/gain.txt").write_text("3")
     with pytest.raises(ss.InputError, match="the objective has changed"):
@@ -140,13 +140,14 @@ def test_a_run_from_python_refuses_edited_files(tmp_path, monkeypatch):
         ss.Problem(os.getcwd, {"a": [0, 1]}, {"f": {"max": 1}}, files="lost.txt")
 
 
-def test_samples_are_found_beside_the_study_and_count_in_its_fingerprint(study):
+def test_samples_are_found_beside_the_study_and_copied_with_it(study):
     study.write_text(STUDY.replace("a = [0, 1]", "a = [0, 1]\nwind = { samples = 'loads.csv' }"))
-    fingerprints = set()
+    scatters = set()
     for text in ("wind\n1\n2\n", "wind;note\r\n1;x\r\n2,0;y\r\n", "wind\n1\n3\n"):
         (study.parent / "loads.csv").write_text(text)
-        fingerprints.add((opened := open_study(str(study))).fingerprint)
-    assert len(fingerprints) == 2 and "s/loads.csv" in opened.copy.files
+        opened = open_study(str(study))
+        scatters.add(tuple(getattr(kind, "rows", ()) for kind in opened.problem.variables.values()))
+    assert len(scatters) == 2 and "s/loads.csv" in opened.copy.files
 
 
 def test_try_shows_names_and_constraints_and_does_not_simulate_what_is_excluded(tmp_path, monkeypatch):

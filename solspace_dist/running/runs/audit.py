@@ -3,8 +3,6 @@
 No hash can tell: a function in a notebook, a program on PATH and data at an absolute path all escape it.
 """
 
-import logging
-
 import numpy as np
 
 from ...arrays import Floats
@@ -15,22 +13,22 @@ from ...methods.evidence import make_evidence
 from ...methods.sides import sides_of
 from ...solvers.outcome import FAILURES, OK, Outcome
 from ...storage.folder import Record, RunFolder, as_arrays
+from ...storage.warnings import Warnings
 from ...study.problem import Problem
-
-log = logging.getLogger(__name__)
 
 _DESIGNS = 6
 _MOST_PASSES = 3  # a second one shows the noise, and a third makes a false refusal rare
-_MOST_RUNS = 3  # of a folder's seeds; they have all met the same objective
+_ENOUGH = 1000  # designs to choose from; the seeds of a folder have all met the same objective
 
 
 def audit(problem: Problem, folder: RunFolder, evaluator: Evaluator) -> str:
     """Simulate a few journalled designs again. Returns how the outputs have changed, or nothing if they have not."""
-    worked = _worked(folder)
+    worked, doubted = _worked(folder)
     if not worked:
         return ""
     # They are chosen by their places alone. A choice by their outputs would favour lucky noise.
-    rows = np.unique(np.linspace(0, len(worked) - 1, _DESIGNS).round().astype(int))
+    spread = np.linspace(0, len(worked) - 1, _DESIGNS).round().astype(int)
+    rows = np.unique([*spread, *doubted])
     designs, outputs = as_arrays(worked, problem)
     journalled = make_evidence(problem, designs, outputs)
     passes, outcomes = [], []
@@ -62,15 +60,20 @@ def simulated(designs: Floats, evaluator: Evaluator, folder: RunFolder) -> list[
     return records
 
 
-def _worked(folder: RunFolder) -> list[Record]:
-    journals = []
+def _worked(folder: RunFolder) -> tuple[list[Record], list[int]]:
+    """The evaluations that worked, and the places of those about which a stored warning has doubts."""
+    worked: list[Record] = []
+    doubted: list[int] = []
     for run in folder.runs():
-        records = [record for _, record in sorted(run.records().items()) if record.outcome.status == OK]
-        if records:
-            journals.append(records)
-        if len(journals) == _MOST_RUNS:
+        if len(worked) >= _ENOUGH:
             break
-    return [record for records in journals for record in records]
+        warned = Warnings(run).designs
+        for key, record in sorted(run.records().items()):
+            if record.outcome.status == OK:
+                if key in warned:
+                    doubted.append(len(worked))
+                worked.append(record)
+    return worked, doubted
 
 
 def _described(change: Change, designs: int, outcomes: list[Outcome]) -> str:

@@ -10,7 +10,8 @@ from ...results.stored import note_objective, remove_result
 from ...solvers.outcome import OK
 from ...storage.files import write_json
 from ...storage.folder import CHANGED, Key, RunFolder, as_arrays
-from ...storage.origin import READING, edits_since, stored_copy
+from ...storage.origin import edits_since, stored_copy
+from ...study.fingerprint import READING
 from ...study.opening import Study
 from ...study.problem import Problem
 from .audit import audit, simulated
@@ -22,7 +23,7 @@ _UNKNOWN = "unknown"  # in place of a fingerprint, where only the outputs show t
 _SUPERSEDED = "superseded"  # the same, for a test of an objective that the run has left behind
 _OF_READING = ("unreadable", "non-finite", "reported")
 _RETRIED_AT_ONCE = 10
-_LEARNT_FROM_OUTPUTS = ("sources.json", "products.json", "warnings.json")
+_LEARNT_FROM_OUTPUTS = ("sources.json", "warnings.json")
 
 
 class ObjectiveCheck:

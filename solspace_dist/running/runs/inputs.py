@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from ...errors import RunError
-from ...study.command import Command
+from ...study.command import Command, is_program
 from ...study.problem import Problem
 
 
@@ -30,8 +30,8 @@ def _read_in_place(problem: Problem) -> list[Path]:
         return problem.files.sources if problem.files else []
     inputs = (*command.files.values(), *command.linked.values())
     paths = [given.source for given in inputs if given.is_file and given.content is None]
-    # An argument outside the study's folder may be a log that every design appends to.
-    paths += [path for path in command.named if path.is_relative_to(command.folder)]
+    # Any other file that an argument names may be a log, to which every design appends.
+    paths += [program.source for program in command.programs.values() if is_program(program.source)]
     programs = (shutil.which(step.arguments[0]) for step in command.steps)
     return paths + [Path(program) for program in programs if program and Path(program).is_absolute()]
 

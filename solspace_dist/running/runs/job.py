@@ -162,10 +162,6 @@ def checked_problem(problem: object) -> Problem:
     return problem
 
 
-def fingerprint_of(folder: RunFolder) -> str | None:
-    return folder.manifest().get("study", {}).get("fingerprint") if folder.exists() else None
-
-
 def checked_seed(seed: object) -> int:
     if not isinstance(seed, Integral) or int(seed) < 0:
         raise InputError(f"the seed must be a whole number, 0 or more, got {seed!r}")
