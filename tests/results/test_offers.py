@@ -88,13 +88,18 @@ def offers(point, said):
     """Each design that a reader arrives at by following the text."""
     for line in said.splitlines():
         for name, values in re.findall(r"(\w+) may be (.*)\.$", line * (not line.startswith("At best"))):
-            yield from (point | {name: value} for value in re.split(r" to |, or |, ", values))
+            yield from (point | {name: value} for value in re.split(r" to |,? or |, ", values.removeprefix("only ")))
         if nearest := line.partition("The nearest allowed point is ")[2]:
             yield dict(part.split(" = ") for part in nearest.removesuffix(".").split(" and "))
         amounts = re.findall(r"(\w+) is (?:not a legal value, and )?(\S+) too (high|low)", line)
         if amounts and "not allowed" not in line:
             signed = {name: Decimal(amount) * (1 if way == "high" else -1) for name, amount, way in amounts}
             yield point | {name: str(Decimal(point[name]) - amount) for name, amount in signed.items()}
+
+
+def _digits(text):
+    """The most that any number in the text has."""
+    return max((len(number.replace(".", "").strip("0")) for number in re.findall(r"[\d.]+", text)), default=0)
 
 
 def test_all_that_the_page_offers_is_inside(browser, answer):
@@ -110,6 +115,10 @@ def test_all_that_the_page_offers_is_inside(browser, answer):
 
         asking = [point | {rng.choice(own.variables): ""} for point in points]
         said += verdicts(card, [point.values() for point in asking])
+        for point, text in zip(points + asking, said, strict=True):
+            assert "No value" not in text or "The nearest allowed point" in text
+            is_typed_short = all(_digits(value) <= 6 for value in point.values())
+            assert not is_typed_short or _digits(text) <= 12, (point, text)
         offered = [(new, text) for p, text in zip(points + asking, said, strict=True) for new in offers(p, text)]
         rows = [[new[name] for name in own.variables] for new, _ in offered]
         for row, again, (_, text) in zip(checked(answer, own, rows), verdicts(card, rows), offered, strict=True):

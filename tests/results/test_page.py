@@ -53,7 +53,7 @@ def test_a_reader_can_type_or_click(browser, tmp_path):
     assert "Leave one field empty" in polygon.text and "a range: Größe = 0, Größe = 4, b = 0, b = 4" in polygon.text
     assert verdict(polygon, "4.5", "").splitlines() == [
         "No value of b goes with Größe = 4.5.",
-        "At best, Größe may be 0 to 4.",
+        "The nearest allowed point is Größe = 4 and b = 0.",
     ]
     assert verdict(interval, "1,500").startswith("1,500 could mean 1.5 or 1500.")
     assert all(
@@ -68,6 +68,13 @@ def test_a_reader_can_type_or_click(browser, tmp_path):
         browser.execute_script("arguments[0].scrollIntoView()", plane)
         webdriver.ActionChains(browser).move_to_element_with_offset(plane, *offset).click().perform()
         assert expected in verdict(polygon)
+
+    said = verdict(polygon, "1", "2")
+    assert said.startswith("Inside, but UNCERTIFIED")
+    polygon.find_elements(By.CSS_SELECTOR, "svg > text")[-1].click()
+    assert verdict(polygon) == said
+    browser.refresh()
+    assert verdict(browser.find_element(By.CLASS_NAME, "card")) == said
 
 
 @pytest.mark.slow
@@ -153,6 +160,17 @@ def test_every_kind_of_block_has_its_card(browser, tmp_path):
     with on_paper(browser):
         assert "z: 0.1 to 0.4" in triple.text and "z: 0.4 to 0.9" in triple.text
 
+    table = ".triple .leaf:not(.away) .rows"
+    for is_open, key in (False, webdriver.Keys.LEFT), (True, webdriver.Keys.RIGHT):
+        browser.find_element(By.CSS_SELECTOR, f"{table} summary").click()
+        slider.send_keys(key)
+        assert browser.find_element(By.CSS_SELECTOR, table).get_property("open") == is_open
+    with_z, with_x, beyond = verdicts(triple, [["", "", "0.7"], ["0.95", "", ""], ["", "", "0.95"]])
+    assert "x can reach 0.5 to 1, and y can reach 0.5 to 1." in with_z
+    assert "y can reach 0.5 to 1, and z can reach 0.4 to 0.9." in with_x
+    assert "At best, z may be 0.1 to 0.9" in beyond
+    assert "g may be only 0.8, 1 or 2." in verdict(browser.find_element(By.ID, "block-3"), "", "0.6")
+
     slider.send_keys(webdriver.Keys.LEFT)
     browser.get("about:blank")
     browser.back()
@@ -194,6 +212,19 @@ def test_a_preview_is_marked_everywhere_and_says_what_changed(browser, tmp_path)
     with on_paper(browser):
         flag = browser.find_element(By.ID, "margin-flag")
         assert "UNCERTIFIED preview" in flag.text and flag.value_of_css_property("position") == "fixed"
+
+
+@pytest.mark.slow
+def test_every_option_has_its_name_on_an_axis(browser, tmp_path):
+    alloys = [f"precipitation-hardened aluminium alloy T{k}" for k in range(7)]
+    bolts = [f"bolt M{k}" for k in range(25)]
+    variables = {"alloy": {"choices": alloys}, "bolt": {"choices": bolts}}
+    given_space(tmp_path, variables, [block("alloy bolt", combinations=[[a, b] for a in alloys for b in bolts[::2]])])
+    show(browser, tmp_path, models=False)
+    picture = browser.find_element(By.CSS_SELECTOR, "figure > svg")
+    texts = [text.text for text in picture.find_elements(By.TAG_NAME, "text")]
+    assert set(bolts) <= set(texts)
+    assert all(any(text.endswith(alloy[-8:]) for text in texts) for alloy in alloys)
 
 
 def test_what_a_team_lost_and_gained(tmp_path):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,23 @@ _SMALL = (0.1, 0.3)  # of a range: a block of one variable, or more, that spans 
 _MARGIN = 0.3  # of the block's extent, around it in a close-up
 _LETTER = 7  # its width
 _MOST_CELLS = 40  # that are drawn apart
-_LONGEST_OPTION = 14  # letters on an axis
+_LONGEST_OPTION = 28  # letters on an axis
+_FONT_SIZE = 12
+_LINE = 16  # the height of a line of that font
+
+
+@dataclass(frozen=True)
+class Axis:
+    ticks: list[tuple[float, str]]  # the distance along the axis, and the text
+    is_across: bool  # the texts stand at a right angle to the axis
+    font_size: float = _FONT_SIZE
+
+    @property
+    def depth(self) -> int:
+        """The room that the texts need beside the axis."""
+        if not self.is_across:
+            return _LINE
+        return round(_width(self.ticks) * self.font_size / _FONT_SIZE)
 
 
 @dataclass(frozen=True)
@@ -33,13 +50,13 @@ class Drawing:
     plain: str
     earlier: str
     cells: str
-    ticks: list[list[tuple[float, str]]]  # for each axis: the distance along it, and the text
+    axes: list[Axis]
     backdrop: Backdrop | None
 
     @property
     def left(self) -> int:
         """The room for the y axis."""
-        return 32 + _LETTER * max((len(text) for _, text in self.ticks[1]), default=0) if len(self.ticks) > 1 else 24
+        return 32 + self.axes[1].depth if len(self.axes) > 1 else 24
 
 
 def views_of(sheets: Sequence[Sheet]) -> list[Floats]:
@@ -63,9 +80,9 @@ def drawing(sheet: Sheet, view: Floats, plain: Any, earlier: Any, painter: Paint
     borders = [_cell_borders(kind, ends) * length for kind, ends, length in axes]
     cells = "".join(f"M{x:.1f},0v{height}" for x in borders[0])
     cells += "".join(f"M0,{height - y:.1f}h{_WIDTH}" for ys in borders[1:] for y in ys)
-    ticks = [_ticks(*axis, is_upright=bool(k)) for k, axis in enumerate(axes)]
+    labelled = [_axis(*axis, is_upright=bool(k)) for k, axis in enumerate(axes)]
     backdrop = painter.painted(sheet, view) if painter else None
-    return Drawing(view, height, path(sheet.region), path(plain), path(earlier), cells, ticks, backdrop)
+    return Drawing(view, height, path(sheet.region), path(plain), path(earlier), cells, labelled, backdrop)
 
 
 def _cell_borders(kind: Variable, ends: Floats) -> Floats:
@@ -75,20 +92,36 @@ def _cell_borders(kind: Variable, ends: Floats) -> Floats:
     return np.asarray(inner if len(inner) < _MOST_CELLS else inner[:0])
 
 
-def _ticks(kind: Variable, ends: Floats, length: float, is_upright: bool) -> list[tuple[float, str]]:
-    """Every one, every second one, and so on: the most whose texts do not touch."""
+def _axis(kind: Variable, ends: Floats, length: float, is_upright: bool) -> Axis:
+    """Numbers are thinned out until their texts do not touch. Options cannot be inferred, so all stay."""
     values = np.array(_round_values(kind, *kind.unmeasured(ends)))
     places = length * (kind.measured(values) - ends[0]) / (ends[1] - ends[0])
     inside = (places > -0.01) & (places < length + 0.01)
     ticks = [(float(at), _tick(kind, value)) for at, value in zip(places[inside], values[inside], strict=True)]
-    gap = 16 if is_upright else _LETTER * (1 + max((len(text) for _, text in ticks), default=0))
-    every = next((n for n in range(1, len(ticks)) if np.diff([at for at, _ in ticks[::n]]).min() >= gap), len(ticks))
-    return ticks[:: max(every, 1)]
+    needed = _LINE if is_upright else _width(ticks) + _LETTER
+    if _spacing(ticks) >= needed:
+        return Axis(ticks, is_upright)
+    if not kind.is_ordered:
+        return Axis(ticks, is_across=True, font_size=min(_FONT_SIZE, _spacing(ticks)))
+    every = next(n for n in count(2) if _spacing(ticks[::n]) >= needed)
+    return Axis(ticks[::every], is_upright)
+
+
+def _spacing(ticks: Sequence[tuple[float, str]]) -> float:
+    return float(np.diff([at for at, _ in ticks]).min(initial=np.inf))
+
+
+def _width(ticks: Sequence[tuple[float, str]]) -> int:
+    return _LETTER * max((len(text) for _, text in ticks), default=0)
 
 
 def _tick(kind: Variable, value: float) -> str:
+    """A long name loses its middle, since names of one family often differ only at the end."""
     text = shown(kind, value)
-    return text if kind.is_ordered or len(text) <= _LONGEST_OPTION else f"{text[: _LONGEST_OPTION - 1]}…"
+    if kind.is_ordered or len(text) <= _LONGEST_OPTION:
+        return text
+    half = _LONGEST_OPTION // 2
+    return f"{text[: half - 1]}…{text[-half:]}"
 
 
 def _round_values(kind: Variable, low: float, high: float) -> list[float]:

@@ -96,6 +96,21 @@ class Piece {
       .flatMap((at) => stretches(this.ring, j, at))
       .map((ends) => ends.map((share) => valueAt(this.axes[k], this.ranges[k], share)));
   }
+
+  // The nearest point if variable `k` may have any value. A polygon is in one piece, so it fills the range of each variable.
+  nearestWithout(point, k) {
+    const near = point.map((value, j) => clamp(j === k ? this.ranges[k][0] : value, this.ranges[j]));
+    if (!this.plane.includes(k)) return this.nearest(near);
+    const [range] = this.allowed(near, k);
+    return range ? changed(near, k, range[0]) : this.nearest(near);
+  }
+
+  // The ranges that variable `k` can reach if only variable `given` has its value.
+  within(point, given, k) {
+    if (!this.reaches(given, point[given])) return [];
+    if (!this.plane.includes(given) || !this.plane.includes(k)) return [this.ranges[k]];
+    return this.allowed(point.map((value, j) => (j === given ? value : this.ranges[j][0])), k);
+  }
 }
 
 class Block {
@@ -137,16 +152,39 @@ class Block {
   // The ranges that variable `k` may take while the others keep their values. Their ends are rounded inward.
   allowed(point, k) {
     if (point.some((value, j) => j !== k && !this.isLegal(j, value))) return [];
-    const [merged, { values }] = [[], this.axes[k]];
-    for (const [low, high] of this.pieces.flatMap((piece) => piece.allowed(point, k)).sort((a, b) => a[0] - b[0])) {
+    const ranges = this.merged(k, this.pieces.flatMap((piece) => piece.allowed(point, k)));
+    return this.axes[k].values.length ? ranges : ranges.map((range) => this.inward(point, k, range)).filter(Boolean);
+  }
+
+  // The ranges that variable `k` can reach if only variable `given` has its value.
+  within(point, given, k) {
+    if (!this.isLegal(given, point[given])) return [];
+    const ranges = this.merged(k, this.pieces.flatMap((piece) => piece.within(point, given, k)));
+    return this.axes[k].values.length ? ranges : ranges.map((range) => range.map((end) => this.rounded(k, end, DIGITS[0])));
+  }
+
+  // Ranges of variable `k`, joined wherever no legal value lies between them.
+  merged(k, ranges) {
+    const { values } = this.axes[k];
+    const merged = [];
+    for (const [low, high] of ranges.sort((a, b) => a[0] - b[0])) {
       const last = merged.at(-1);
       if (last && low <= (values.find((value) => value > last[1]) ?? last[1])) last[1] = Math.max(last[1], high);
       else merged.push([low, high]);
     }
-    return values.length ? merged : merged.map((range) => this.inward(point, k, range)).filter(Boolean);
+    return merged;
   }
 
-  // Nothing if the range is too thin to hold a number for certain.
+  // A point of the block whose other values are as near to these as can be, whatever variable `k` then needs.
+  nearestWithout(point, k) {
+    const legal = point.map((value, j) => (j === k ? value : nearestLegal(this.axes[j], value)));
+    const candidates = this.pieces.map((piece) => piece.nearestWithout(legal, k));
+    const best = least(candidates, (near) => this.distance(near, changed(point, k, near[k])));
+    const value = this.axes[k].values.length ? best[k] : this.rounded(k, best[k], DIGITS[0]);
+    return this.nearest(changed(point, k, value));
+  }
+
+  // Nothing if the range is too thin to hold a number that anyone would type.
   inward(point, k, range) {
     const isInside = (value) => this.contains(changed(point, k, value), SURELY_ON_BOUNDARY);
     const rounded = (end, way, digits) => {
@@ -159,7 +197,7 @@ class Block {
       const [low, high] = [rounded(range[0], 1, digits), rounded(range[1], -1, digits)];
       if (low <= high) return [low, high];
     }
-    return range.every(isInside) ? range : null;
+    return null;
   }
 
   // A point of the block with few digits, as near to this one as can be.
@@ -167,19 +205,23 @@ class Block {
     const legal = point.map((value, k) => nearestLegal(this.axes[k], value));
     const closest = (points) => least(points, (other) => this.distance(other, point));
     const exact = closest(this.pieces.map((piece) => piece.nearest(legal, SURELY_ON_BOUNDARY)));
-    const moved = [...point.keys()].filter((k) => exact[k] !== point[k] && !this.axes[k].values.length);
+    const continuous = [...point.keys()].filter((k) => !this.axes[k].values.length);
+    const moved = continuous.filter((k) => exact[k] !== point[k]);
+    if (!moved.length) return exact;
     // A sharp corner may hold no round point. So one variable takes what is allowed once the others are round.
-    const completed = (last, digits) => {
+    const completed = (movable, last, digits) => {
       let trials = [exact];
-      for (const k of moved.filter((k) => k !== last)) {
+      for (const k of movable.filter((k) => k !== last)) {
         trials = trials.flatMap((trial) => [0, 1, -1].map((by) => changed(trial, k, this.rounded(k, exact[k], digits, by))));
       }
       const wanted = this.rounded(last, exact[last], digits);
       return trials.flatMap((trial) => this.allowed(trial, last).map((range) => changed(trial, last, clamp(wanted, range))));
     };
     for (const digits of DIGITS) {
-      const found = moved.flatMap((last) => completed(last, digits));
-      if (found.length) return closest(found);
+      for (const movable of [moved, continuous]) {
+        const found = movable.flatMap((last) => completed(movable, last, digits));
+        if (found.length) return closest(found);
+      }
     }
     return exact;
   }

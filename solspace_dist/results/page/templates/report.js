@@ -12,11 +12,31 @@ function keepNumbersWhole(root) {
   }
 }
 
+// What was typed outlasts a reload. Some viewers forbid storage, and there it does not.
+function remember(key, texts) {
+  try {
+    sessionStorage.setItem(key, JSON.stringify(texts));
+  } catch {}
+}
+
+function recalled(key) {
+  try {
+    return JSON.parse(sessionStorage.getItem(key)) ?? [];
+  } catch {
+    return [];
+  }
+}
+
 function wire(card) {
   const data = JSON.parse(card.dataset.block);
   const block = new Block(data);
-  const [inputs, leaves, pictures] = [".fields input", ".leaf", "[data-view]"].map((s) => [...card.querySelectorAll(s)]);
-  const [slider, output] = [".slider input", "output"].map((selector) => card.querySelector(selector));
+  const inputs = [...card.querySelectorAll(".fields input")];
+  const leaves = [...card.querySelectorAll(".leaf")];
+  const pictures = [...card.querySelectorAll("[data-view]")];
+  const slider = card.querySelector(".slider input");
+  const output = card.querySelector("output");
+  const warning = card.querySelector(".flag")?.textContent;
+  const storageKey = JSON.stringify([location.pathname, ...block.axes.map((axis) => axis.name)]);
   const third = inputs.findIndex((_, k) => !block.plane.includes(k));
   const typed = () => block.tidied(inputs.map((input, k) => read(block.axes[k], input.value)));
 
@@ -39,6 +59,8 @@ function wire(card) {
 
   const showSlice = (point) => {
     const leaf = leaves[slider.value];
+    const table = card.querySelector(".leaf:not(.away) .rows");
+    if (table) leaf.querySelector(".rows").open = table.open;
     for (const other of leaves) other.classList.toggle("away", other !== leaf);
     leaf.classList.toggle("missed", Number.isFinite(point[third]) && !block.reaches(third, point[third]));
     slider.setAttribute("aria-valuetext", leaf.querySelector("h4").textContent);
@@ -57,7 +79,9 @@ function wire(card) {
 
   // All that the card shows follows from its fields and its slider.
   const update = () => {
-    const [kind, lines] = verdict(block, inputs.map((input) => input.value));
+    const texts = inputs.map((input) => input.value);
+    remember(storageKey, texts);
+    const [kind, lines] = verdict(block, texts, warning);
     const point = typed();
     card.dataset.verdict = kind;
     card.chosen = new Map(block.axes.map((axis, k) => [axis.name, [axis, point[k]]]));
@@ -71,8 +95,9 @@ function wire(card) {
 
   for (const input of inputs) input.addEventListener("input", update);
   for (const picture of pictures) {
-    picture.addEventListener("click", (event) => {
-      const box = picture.querySelector(".plane").getBoundingClientRect();
+    const plane = picture.querySelector(".plane");
+    plane.addEventListener("click", (event) => {
+      const box = plane.getBoundingClientRect();
       const shares = [(event.clientX - box.left) / box.width, (box.bottom - event.clientY) / box.height];
       JSON.parse(picture.dataset.view).forEach(([low, high], j) => {
         const k = block.plane[j];
@@ -83,6 +108,7 @@ function wire(card) {
     });
   }
   slider?.addEventListener("input", () => (enterSlice(), update()));
+  recalled(storageKey).forEach((text, k) => (inputs[k].value = text));
   addEventListener("pageshow", update); // after Back, the browser may have put old values into the fields
   update();
 }

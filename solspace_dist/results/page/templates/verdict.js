@@ -60,26 +60,43 @@ function fault(block, k, from, to) {
   return `${name} is ${block.isLegal(k, from) ? "" : "not a legal value, and "}${shown(difference(from, to))} too ${from > to ? "high" : "low"}`;
 }
 
-function mayBe(block, point, k, ranges) {
-  const axis = block.axes[k];
-  const texts = ranges.map(([low, high]) => {
+// Two values with a comma between them could be taken for the ends of a range.
+function valuesIn(axis, ranges) {
+  const texts = ranges.flatMap(([low, high]) => {
     const legal = axis.values.filter((value) => low <= value && value <= high);
-    if (axis.options) return legal.map((place) => axis.options[place]).join(", or ");
-    if (legal.length && legal.length <= MOST_LISTED) return legal.map(shown).join(", ");
+    if (axis.options) return legal.map((place) => axis.options[place]);
+    if (legal.length && legal.length <= MOST_LISTED) return legal.map(shown);
     return low === high ? shown(low) : `${shown(low)} to ${shown(high)}`;
   });
-  const others = listed(block, point, othersThan(point, k));
-  return `${others && `With ${others}, `}${axis.name} may be ${texts.join(", or ")}.`;
+  if (axis.options || texts.length === 1) return texts.join(", or ");
+  return `only ${texts.slice(0, -1).join(", ")} or ${texts.at(-1)}`;
 }
 
+function mayBe(block, point, k, ranges) {
+  const axis = block.axes[k];
+  const others = listed(block, point, othersThan(point, k));
+  return `${others && `With ${others}, `}${axis.name} may be ${valuesIn(axis, ranges)}.`;
+}
+
+const nearestAllowed = (block, near) => `The nearest allowed point is ${listed(block, near, [...near.keys()])}.`;
+
+// For a card whose only empty field is that of variable `k`.
 function valuesFor(block, point, k) {
   const ranges = block.allowed(point, k);
   if (ranges.length) return [mayBe(block, point, k, ranges)];
-  const beyond = othersThan(point, k).filter((j) => !block.reaches(j, point[j]));
   return [
     `No value of ${block.axes[k].name} goes with ${listed(block, point, othersThan(point, k))}.`,
-    ...beyond.map((j) => `At best, ${block.axes[j].name} may be ${block.axes[j].allowed}.`),
+    nearestAllowed(block, block.nearestWithout(point, k)),
   ];
+}
+
+// For a triple of which only variable `given` is filled in.
+function roomFor(block, point, given) {
+  const { name, allowed } = block.axes[given];
+  const typed = listed(block, point, [given]);
+  if (!block.reaches(given, point[given])) return [`Nothing goes with ${typed}.`, `At best, ${name} may be ${allowed}.`];
+  const room = othersThan(point, given).map((k) => `${block.axes[k].name} can reach ${valuesIn(block.axes[k], block.within(point, given, k))}`);
+  return [`With ${typed}, ${room.join(", and ")}.`, "Fill in one of them to see which values go together."];
 }
 
 // Each way to get inside by changing one variable or, if there is none, the nearest point.
@@ -95,20 +112,19 @@ function corrections(block, point) {
   if (alone.length) return alone;
   const near = block.nearest(point);
   const faults = point.flatMap((value, k) => (near[k] === value ? [] : [fault(block, k, value, near[k])]));
-  return [
-    `No single change is enough: ${faults.join(", and ")}.`,
-    `The nearest allowed point is ${listed(block, near, [...point.keys()])}.`,
-  ];
+  return [`No single change is enough: ${faults.join(", and ")}.`, nearestAllowed(block, near)];
 }
 
-// The class of the verdict, and its lines.
-function verdict(block, texts) {
+// The class of the verdict, and its lines. A block that has a `warning` gets no tick.
+function verdict(block, texts, warning) {
   const point = block.tidied(texts.map((text, k) => read(block.axes[k], text)));
   const blank = [...point.keys()].filter((k) => !texts[k].trim());
   const unread = point.findIndex((value, k) => !Number.isFinite(value) && !blank.includes(k));
   if (unread >= 0) return ["", [whyUnread(block.axes[unread], texts[unread])]];
-  if (blank.length) return ["", blank.length === 1 && point.length > 1 ? valuesFor(block, point, blank[0]) : []];
+  if (blank.length === point.length) return ["", []];
+  if (blank.length === 1) return ["", valuesFor(block, point, blank[0])];
+  if (blank.length) return ["", roomFor(block, point, point.findIndex(Number.isFinite))];
   if (!block.contains(point)) return ["outside", ["\u2717 Outside", ...corrections(block, point)]];
   const freedom = point.map((_, k) => [k, block.allowed(point, k)]).filter(([, ranges]) => ranges.length && point.length > 1);
-  return ["inside", ["\u2713 Inside", ...freedom.map(([k, ranges]) => mayBe(block, point, k, ranges))]];
+  return ["inside", [warning ? `Inside, but ${warning}` : "\u2713 Inside", ...freedom.map(([k, ranges]) => mayBe(block, point, k, ranges))]];
 }
