@@ -1,6 +1,12 @@
 """Certified solution spaces for expensive simulations.
 
-The names in `__all__` are the public interface; the modules behind them are private.
+The names in `__all__` are the public interface; the modules behind them are private. Start with `Problem` and `solve`.
+The examples of all other names assume these lines:
+
+>>> import solspace_dist as ss
+>>> variables = {"a": [0, 1], "b": [0, 1]}
+>>> problem = ss.Problem(sum, variables, {"mass": {"max": 1}}, [["a", "b"]], settings={"budget": 150, "purity": 0.9})
+>>> result = ss.solve(problem, workers=0)
 """
 
 from importlib import import_module

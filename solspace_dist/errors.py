@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 class SolspaceError(Exception):
-    """Base of every error that this package raises on purpose."""
+    """The base of every error that this package raises on purpose."""
 
 
 class InputError(SolspaceError, ValueError):
@@ -27,7 +27,15 @@ class Conflict(NoSolutionSpace):
 
 
 class NotNow(SolspaceError):
-    """For an objective to raise when the design is not at fault, as for want of a licence. It is tried again later."""
+    """An objective raises this when the design is not at fault. The design is then tried again later.
+
+    Examples
+    --------
+    >>> def simulate(design):
+    ...     if not Path("licence.free").exists():
+    ...         raise ss.NotNow("no licence")
+    ...     return sum(design)
+    """
 
 
 def unknown(kind: str, name: str, valid: Iterable[str]) -> str:

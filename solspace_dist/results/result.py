@@ -18,7 +18,16 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """The solution space of one seed, with what it cost and what can be promised about it."""
+    """A solution space, with what it cost and what simulations have shown of it. `solve` and `load` return one.
+
+    Examples
+    --------
+    >>> text = result.summary()
+    >>> if result.certified:
+    ...     result.report("for-the-teams.html")
+    >>> result.space.contains({"a": 0.9, "b": 0.9})
+    False
+    """
 
     def __init__(self, answer: Answer) -> None:
         self._known = answer
@@ -49,22 +58,27 @@ class Result:
 
     @property
     def method(self) -> str:
+        """The name of the method that found the space."""
         return self._answer.method
 
     @property
     def seed(self) -> int:
+        """The seed of the run."""
         return self._answer.seed
 
     @property
     def space(self) -> SolutionSpace:
+        """The blocks of all teams."""
         return self._answer.space
 
     @property
     def certificate(self) -> Certificate:
+        """The run's own bound on the share of good designs. Whether it still stands is told by `certified`."""
         return self._answer.certificate
 
     @property
     def evaluations(self) -> int:
+        """How many designs the run simulated."""
         return self._answer.evaluations
 
     @property
@@ -74,11 +88,12 @@ class Result:
 
     @property
     def volume(self) -> float:
+        """The product of the sizes of all blocks, in the variables' own units."""
         return self._answer.volume
 
     @property
     def normalized_volume(self) -> float:
-        """The share of the design space."""
+        """The volume as a share of that of all variables' ranges."""
         return self._answer.normalized_volume
 
     @property
@@ -93,15 +108,15 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """Every doubt about how the numbers were obtained, each as a sentence."""
+        """The doubts about its numbers with which an earlier release let this run go on, each as a sentence."""
         return list(self._answer.warnings)
 
     def summary(self) -> str:
-        """What was found, in plain words."""
+        """Return what each team gets and what was shown, in plain words."""
         return words.summary(self._answer)
 
     def plot(self) -> "Figure":
-        """A picture of the blocks."""
+        """Return a Matplotlib figure of the blocks."""
         from .pictures import space_figure, warning
 
         return space_figure(self._answer.problem, self.space, warning(self._answer))
@@ -113,15 +128,15 @@ class Result:
         write_page(self._answer.folder, self._answer, Path(path).expanduser())
 
     def to_dataframe(self) -> Any:
-        """Every evaluation as a pandas DataFrame, with a column for each variable and output."""
+        """Return every simulation as a pandas DataFrame, with a column for each variable and output."""
         return export.evaluations_frame(self._answer.problem, self._answer.folder)
 
     def export_blocks(self, path: str | PathLike[str]) -> None:
-        """Write the corners of every block as CSV."""
+        """Write the corners of every block as CSV, to `path`."""
         export.write_blocks(self._answer, Path(path))
 
     def export_evaluations(self, path: str | PathLike[str]) -> None:
-        """Write the table of `to_dataframe` as CSV."""
+        """Write the table of `to_dataframe` as CSV, to `path`."""
         export.write_evaluations(self._answer.problem, self._answer.folder, Path(path))
 
     def __repr__(self) -> str:
@@ -135,5 +150,16 @@ class Result:
 
 
 def load(folder: str | PathLike[str]) -> Result:
-    """The result in `folder`. Of a run that is going or stopped, it is the present space, uncertified."""
+    """Read the result of a run, with the verdict that all the evidence in its folder supports.
+
+    Parameters
+    ----------
+    folder : path
+        A run folder. Of a run that is going or stopped, the result is its present space, uncertified.
+
+    Examples
+    --------
+    >>> ss.load(result.folder).volume == result.volume
+    True
+    """
     return Result(read_answer(folder))

@@ -32,7 +32,16 @@ _STAND_INS = 30  # designs that stand in for the values that a table lacks
 
 
 class SolutionSpace:
-    """A product of blocks. Designs have their values in the order of `variables`."""
+    """A product of `blocks`, one for each team. Designs have their values in the order of `variables`.
+
+    Examples
+    --------
+    >>> designs = result.space.sample(5, seed=1)
+    >>> result.space.contains(designs).tolist()
+    [True, True, True, True, True]
+    >>> [block.variables for block in result.space.blocks]
+    [('a', 'b')]
+    """
 
     def __init__(
         self,
@@ -49,7 +58,7 @@ class SolutionSpace:
 
     @property
     def volume(self) -> float:
-        """Infinite or zero if no float can hold it."""
+        """The product of the blocks' sizes. It is infinite or zero if no float can hold it."""
         product = math.prod(block.size for block in self.blocks)
         if 1e-290 < product < 1e290 and abs(math.log10(product) - self.log10_volume) < 1e-9:
             return product
@@ -57,19 +66,24 @@ class SolutionSpace:
 
     @property
     def log10_volume(self) -> float:
+        """The logarithm of the volume, which is finite for any number of variables."""
         return math.fsum(math.log10(block.size) for block in self.blocks)
 
     @property
     def log10_share(self) -> float:
-        """Of the design space."""
+        """The logarithm of the share that the space has of all variables' ranges."""
         return self.log10_volume - math.fsum(math.log10(k.extent) for k in self.kinds.values() if k.is_chosen)
 
     def contains(self, designs: ArrayLike | Mapping[str, ArrayLike]) -> Any:
-        """Whether one design is inside, or an array that says so for each row. The boundary is inside.
+        """Say whether one design is inside, or return an array that says so for each row.
 
-        A mapping or a DataFrame is read by name. What no team chooses may be left out. Where it is given, it must be
-        what the study has: its constants, the late values of the rule, and so on. No design that breaks a constraint
-        is inside.
+        The boundary is inside. No design that breaks a constraint is.
+
+        Parameters
+        ----------
+        designs : array, mapping or DataFrame
+            A mapping or a DataFrame is read by name. What no team chooses may be left out. Where it is given, it must
+            be what the study has: its constants, the late values of the rule, and so on.
         """
         columns, is_single = self._columns(designs)
         rows = np.arange(len(next(iter(columns.values()))))
@@ -102,9 +116,9 @@ class SolutionSpace:
         return causes
 
     def late(self, designs: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
-        """The late variables' values for one design, or a row of them for each. Designs are given as to `contains`.
+        """Return the late variables' values for one design, or a row of them for each.
 
-        The certificate covers them only for designs that are inside.
+        `designs` are given as to `contains`. The certificate covers only those that are inside.
         """
         given, is_single = self._columns(designs)
         unused = np.zeros_like(next(iter(given.values())))
@@ -114,7 +128,10 @@ class SolutionSpace:
         return np.asarray(values[0] if is_single else values)
 
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Floats:
-        """`n` independent, uniform designs, one per row, that are inside. Late variables have their rule's values."""
+        """Return `n` independent, uniform designs that are inside, one in each row.
+
+        The same `seed` gives the same designs. Late variables have their rule's values.
+        """
         rng = np.random.default_rng(seed)
         known = Formulas(self.kinds, self._requirements)
         designs = self.draw(n, rng)
@@ -126,7 +143,7 @@ class SolutionSpace:
         raise InputError("nearly all designs of this space break a constraint, so it cannot be sampled")
 
     def draw(self, n: int, seed: int | np.random.Generator | None = None) -> Floats:
-        """The same from the blocks alone, as a certificate draws them, so some may break a constraint."""
+        """Sample the blocks alone, as a certificate does, so that some designs may break a constraint."""
         places = self.in_unit().sample(n, np.random.default_rng(seed))
         designs = np.column_stack([kind.from_unit(places[:, k]) for k, kind in enumerate(self.kinds.values())])
         if self.late_rule:

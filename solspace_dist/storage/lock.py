@@ -2,6 +2,9 @@
 
 The system's lock settles it on one machine, and ends with its process. But some shared file systems keep it
 local to a node. So the holder also names itself in a file, and touches that every few seconds.
+
+filelock's `SoftFileLease` would not do: it takes a copy of a running folder for the original, makes every resume on
+another node wait out the whole lease however old the kill, and does not exclude earlier releases.
 """
 
 import json
@@ -40,7 +43,8 @@ class Holder(NamedTuple):
 class Lock:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._file, self._name_plate = folder / ".lock", folder / ".holder"
+        self._file = folder / ".lock"
+        self._name_plate = folder / ".holder"
         self._mine: Holder | None = None
         self._confirmed = 0.0
 
@@ -76,9 +80,10 @@ class Lock:
             raise RunError(f"{self._folder} has been taken over by {self._named()}")
 
     def holder(self) -> Holder | None:
-        """Who seems to hold it just now. Takes nothing, and writes nothing."""
+        """Return who seems to hold the folder just now, without taking or writing anything."""
+        holder = self._named()
         with suppress(OSError, psutil.Error):
-            if (holder := self._named()) and holder.host != socket.gethostname():
+            if holder and holder.host != socket.gethostname():
                 return holder if time.time() - self._touched() < _SILENCE_SECONDS else None
             if holder and holder.folder == str(self._file.stat().st_ino):
                 process = psutil.Process(holder.pid)
@@ -87,17 +92,16 @@ class Lock:
         return None
 
     def _claim(self) -> None:
-        if (other := self._named()) and (self.holder() if other.host == socket.gethostname() else self._beats(other)):
+        host = socket.gethostname()
+        other = self._named()
+        if other and (self.holder() if other.host == host else self._beats(other)):
             raise self._in_use()
-        self._mine = Holder(
-            socket.gethostname(), os.getpid(), psutil.Process().create_time(), str(self._file.stat().st_ino)
-        )
+        self._mine = Holder(host, os.getpid(), psutil.Process().create_time(), str(self._file.stat().st_ino))
         try:
             if other or self._name_plate.exists():
                 write_atomically(self._name_plate, json.dumps(self._mine).encode(), lasting=False)
-                time.sleep(
-                    _BEAT_SECONDS / 3 if other and other.host != self._mine.host else 0
-                )  # others may have waited too
+                if other and other.host != host:
+                    time.sleep(_BEAT_SECONDS / 3)  # Others may have waited too, and the last to write wins.
             else:
                 with self._name_plate.open("x", encoding="ascii") as file:
                     json.dump(self._mine, file)
@@ -109,11 +113,13 @@ class Lock:
             raise self._in_use()
 
     def _beats(self, other: Holder) -> bool:
-        """Ages are by the file system's clock, since those of two machines may differ."""
+        """Wait for a sign of life. Ages are by the file system's clock, since those of two machines may differ."""
         with suppress(OSError):
             last = self._touched()
             os.utime(self._file)
-            if (left := min(_SILENCE_SECONDS - (self._file.stat().st_mtime - last), _SILENCE_SECONDS)) > 0:
+            silent_for = max(self._file.stat().st_mtime - last, 0)
+            left = _SILENCE_SECONDS - silent_for
+            if left > 0:
                 log.warning(
                     "%s was in use by %s a moment ago; waiting up to %.0f s for a sign of it", self._folder, other, left
                 )
@@ -129,7 +135,7 @@ class Lock:
             pass
 
     def _touch(self) -> bool:
-        """False if it is another's now."""
+        """Give a sign of life. Returns False if the folder is another's now."""
         if self._named() not in (self._mine, None):
             self._confirmed = 0.0
             return False
@@ -148,5 +154,6 @@ class Lock:
         return None
 
     def _in_use(self) -> InputError:
-        who = f" ({holder})" if (holder := self._named()) else ""
+        holder = self._named()
+        who = f" ({holder})" if holder else ""
         return InputError(f"{self._folder} is in use by another process that is still running{who}")

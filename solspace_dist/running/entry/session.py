@@ -22,10 +22,23 @@ from .told import matched, paired
 
 
 class Session:
-    """A run whose evaluations the caller makes: on a test rig, or through a queue of their own.
+    """A run whose designs the caller simulates: on a test rig, or through a queue of their own.
 
-    Every told outcome is journalled in `out`, by default a new folder in ./runs; False keeps nothing. A new Session
-    on that folder carries on.
+    Parameters
+    ----------
+    problem : Problem
+        Its objective may be None.
+    seed, out, **settings
+        As for `solve`. Every outcome is kept in `out` as it is told, and a new Session on that folder carries on.
+
+    Examples
+    --------
+    >>> with ss.Session(problem) as session:
+    ...     while not session.done:
+    ...         designs = session.ask()
+    ...         session.tell(designs, [a + b for a, b in designs])
+    >>> session.result.space.variables
+    ('a', 'b')
     """
 
     def __init__(self, problem: Problem, *, seed: int = 0, out: Out = None, **settings: Any) -> None:
@@ -44,26 +57,34 @@ class Session:
 
     @property
     def done(self) -> bool:
+        """Whether the run is over."""
         return self._result is not None
 
     @property
     def result(self) -> Result:
+        """The result, once the run is `done`."""
         if self._result is None:
             raise InputError("the session has no result yet: ask and tell until it is done")
         return self._result
 
     def ask(self) -> Floats:
-        """The designs that wait for outputs, one per row. Asking again gives those still untold."""
+        """Return the designs that wait for outputs, one in each row. Asking again gives those that are still untold."""
         waiting = [] if self.done else list(self._waiting().values())
         return np.reshape(waiting, (-1, len(self._run.problem.variables)))
 
     def tell(self, designs: ArrayLike, outputs: Iterable[Any]) -> None:
         """Give the outputs of some asked designs, in any order.
 
-        There is one entry per design, of the kind that an objective returns; None or NaN means that it failed.
-        Outputs that also name the values of variables, as a table may, are matched to the designs by those.
+        Parameters
+        ----------
+        designs : array or DataFrame
+            Rows that `ask` gave.
+        outputs : iterable or DataFrame
+            For each design, what an objective would return; None or NaN means that it failed. Outputs that also name
+            the values of variables, as a table may, are matched to the designs by those.
         """
-        problem, waiting = self._run.problem, self._waiting()
+        problem = self._run.problem
+        waiting = self._waiting()
         rows, outputs = paired(problem, designs, outputs)
         places = list(waiting)
         nearest = matched(to_unit(problem, rows), to_unit(problem, np.array(list(waiting.values()))))

@@ -27,14 +27,52 @@ def solve(
     progress: bool = False,
     **settings: Any,
 ) -> Result:
-    """Compute a solution space.
+    """Compute a solution space: a block for each team, such that all their designs meet the requirements.
 
-    The run is kept in `out`, by default a new folder in ./runs; False keeps nothing. If `out` holds this run already,
-    it continues there, provided that the objective still gives the same outputs.
+    Parameters
+    ----------
+    problem : Problem
+        The objective, its variables and its requirements.
+    seed : int
+        One seed gives one result, on any cluster.
+    out : path or False, optional
+        The run folder, which keeps every simulation; by default a new one in ./runs. False keeps nothing. If it holds
+        this run already, the run continues there, provided that the objective still gives the same outputs.
+    client : distributed.Client, optional
+        A Dask client to simulate on. It is left running.
+    workers : int, optional
+        How many designs to simulate at once on this machine; by default one for each core. With 0, Dask is not used.
+    scheduler : str or path, optional
+        The address or the scheduler file of a running Dask scheduler.
+    cluster : path, optional
+        A cluster file. Its cluster is launched, and stopped at the end. Give at most one of these four options.
+    progress : bool
+        Whether to show the progress on stderr.
+    **settings
+        They override the problem's. The usual ones are ``budget``, the most simulations; ``purity``, the share of good
+        designs that tests must show (0.99); ``promise``, which is "everywhere" or "on-average"; and ``reuse``, a list
+        of earlier runs or tables to learn from.
 
-    Designs are evaluated on `client`, through the scheduler at an address or in a scheduler file, on
-    the cluster that a cluster file describes, or else on `workers` local processes (default: one per
-    core; 0: in this process). Other keywords override the problem's settings.
+    Returns
+    -------
+    Result
+        Test its ``certified`` before you hand the space on.
+
+    Raises
+    ------
+    InputError
+        If the problem, a setting or the folder cannot be used.
+    NoSolutionSpace
+        If no good design was found.
+    RunError
+        If the run had to stop. The same call with the same ``out`` goes on.
+
+    Examples
+    --------
+    >>> problem = ss.Problem(sum, {"a": [0, 1], "b": [0, 1]}, {"mass": {"max": 1}}, groups=[["a", "b"]])
+    >>> result = ss.solve(problem, budget=200, purity=0.9, out="runs/mass")
+    >>> result.space.contains({"a": 0.3, "b": 0.3})
+    True
     """
     resources = Resources(client, workers, scheduler, cluster)
     resources.enlist()
@@ -54,7 +92,29 @@ def solve_many(
     progress: bool = False,
     **settings: Any,
 ) -> list[Result]:
-    """`solve` for the seeds `seed`, `seed + 1`, ..., several at a time on one cluster."""
+    """Solve a problem with several seeds, which share one cluster.
+
+    Each certificate holds for its own run. Picking the best flatters it, so `verify` the one that you pick.
+
+    Parameters
+    ----------
+    problem : Problem
+        The objective, its variables and its requirements.
+    runs : int
+        How many seeds to run, from `seed` up. Each has a folder of its own in `out`.
+    seed, out, client, workers, scheduler, cluster, progress, **settings
+        As for `solve`.
+
+    Returns
+    -------
+    list of Result
+        One for each seed, in order.
+
+    Examples
+    --------
+    >>> [result.seed for result in ss.solve_many(problem, 2, workers=0)]
+    [0, 1]
+    """
     resources = Resources(client, workers, scheduler, cluster)
     resources.enlist()
     return _solved(placed_job(problem, settings, seed_range(checked_seed(seed), runs), out), resources, progress)

@@ -75,9 +75,8 @@ def verify(
 
     Examples
     --------
-    >>> result = ss.solve(problem, out="runs/beam")
-    >>> ss.verify(problem, "runs/beam", samples=300, edges=True).certified
-    True
+    >>> verified = ss.verify(problem, result.folder, samples=50, edges=True, workers=0)
+    >>> reasons = verified.uncertified_because
     """
     resources = Resources(client, workers, scheduler, cluster)
     resources.enlist()
