@@ -148,7 +148,8 @@ class DesignFolder:
 
 def _printed(data: bytes) -> str:
     """Without the NULs with which Fortran pads names."""
-    return decode(data, ANY_BYTES).text.replace("\0", "")
+    text = decode(data, ANY_BYTES).text
+    return text.replace("\0", "") if "\0" in text else text
 
 
 def natural_order(name: str) -> list[list[str | float]]:

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-_STEMS = (b"error", b"fatal", b"verge", b"aborted", b"failed")
+from .reading.listing import may_hold
+
+_STEMS = ("error", "fatal", "verge", "aborted", "failed")
 _DEFAULT = re.compile(
     r"""(?<![\w/\\])(?<!\bno\ )(?<!\bwithout\ )
     (?:error|fatal|diverged|aborted
@@ -42,8 +44,9 @@ def line_of_failure(text: str, outputs: Collection[str]) -> str:
 
 def _lines_with_a_stem(text: str) -> Iterator[tuple[int, int]]:
     """A plain search is many times quicker than the pattern."""
-    folded = text.encode("ascii", errors="replace").lower()
-    for stem in _STEMS:
+    stems = [stem for stem in _STEMS if may_hold(text, stem)]
+    folded = text.encode("ascii", errors="replace").lower() if stems else b""
+    for stem in map(str.encode, stems):
         place = folded.find(stem)
         while place >= 0:
             end = _end_of_line(text, place)

@@ -23,4 +23,7 @@ def decode(data: bytes, code_page: str) -> Decoded:
     """
     encodings = ["utf_8", "utf_16", "utf_32", code_page]
     match = from_bytes(data, steps=1, chunk_size=0, cp_isolation=encodings, preemptive_behaviour=False).best()
-    return Decoded("", "") if match is None else Decoded(_LONE_NUL.sub("", str(match)), match.encoding)
+    if match is None:
+        return Decoded("", "")
+    text = str(match)
+    return Decoded(_LONE_NUL.sub("", text) if "\0" in text else text, match.encoding)

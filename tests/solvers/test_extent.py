@@ -62,6 +62,9 @@ HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
         ("peak stress.....  9.0E+00\ngap.....  0.5", {"after": "peak stress", "column": -1}, 9),
         (",Peak stress,9.00\n,Mean stress,4.00", {"after": "Peak stress", "column": -1}, 9),
         (",Peak stress,9.00\n,Mean stress,4.00", {"after": "Peak stress"}, 9),
+        ("Peak_____9.0\n4.0", {"after": "Peak"}, 9),
+        ("Peak (9.0)\n4.0", {"after": "Peak"}, 9),
+        ("<peak>9.0</peak>\n4.0", {"after": "<peak>"}, 9),
         ("stress: MAX(s(web))=9 FROM 0 TO 0.01", {"after": "stress:"}, 9),
         ("STRESSES\n0 1 -0.5 2.0\n 0.5 3.0\n0 2 -0.5 4.0\n 0.5 9.0", PEAK, 9),
         ("STRESSES\n70 1.0\n12 2.0\n\n STEP= 1\nSTRESSES\n8 3.0\n41 9.0", PEAK, 9),
@@ -92,6 +95,12 @@ def test_a_reading_beyond_doubt(text, keys, value):
         ("STRESSES\n1 5\n2 6\nWARNING: element 3 is distorted\n3 9", PEAK, 9),
         (f"{PAGE}1 5.0\n{PAGE}2 9.0", PEAK | {"until": "WING"}, 9),
         ("MOTION\nid T1\n1 9.0\nLOADS\nid T1\n1 70.0", {"key": "T1", "take": "max"}, 9),
+        ("Peak,MPa,9.0\nMean,MPa,4.2", {"after": "Peak", "column": -1}, 9),
+        ("Peak stress is 9.0\nelements\n77", {"after": "Peak stress"}, 9),
+        ("Peak (von Mises) = 9.0\n7.7", {"after": "Peak"}, 9),
+        ("STRESSES\nweb 5.0\ntop flange 9.0\nrib 1.0", PEAK, 9),
+        ("STRESSES\n1 web 5.0\n2 top flange 9.0", PEAK, 9),
+        ("STRESSES\n1 9.0\nSTRESSES\nno results\nFORCES\n1 70.0", PEAK, 9),
         (",Energy,9.0,159.9", {"after": "Energy"}, 9),
         ("STRESSES\n1 5.0\n2 6.0\nFORCES\n1 70.0", PEAK, 6),
         ("STRESSES\n1 5.0\n2 6.0\n\nFORCES\n\n21 70.0", PEAK, 6),
@@ -116,6 +125,30 @@ def test_a_refusal_offers_the_read_that_is_meant(text, keys, meant):
     outcome = read_stress(text, Read(**keys))
     assert outcome.status == STOPS
     assert (meant,) in [read_stress(text, pasted(offer)).outputs for offer, _ in OFFER.findall(outcome.reason)]
+
+
+@pytest.mark.parametrize(("keys", "mark"), [(PEAK, " "), ({"key": "MISES", "take": "max"}, ",")])
+@pytest.mark.parametrize(("amid", "outputs"), [("", (9,)), ("\n", (9,)), ("FORCES\n", None)])
+def test_megabytes_of_rows(keys, mark, amid, outputs):
+    rows = "".join(f"{k}{mark}1.5000000000000000000000000\n" for k in range(1, 70_000))
+    text = f"STRESSES\nID{mark}MISES\n{rows}{amid}70000{mark}9.0\n" + f"70001{mark}2.5\n" * 99_000
+    assert read_stress(text, Read(**keys)).outputs == outputs
+
+
+@pytest.mark.parametrize("keys", [PEAK, {"key": "MISES", "take": "max"}])
+def test_hundreds_of_pages_are_read_like_a_few(keys):
+    values = np.random.default_rng(100).uniform(1, 9, (200, 5)).round(3)
+    values[150, 2] = 9.5
+    pages = [
+        f"1  WING  PAGE {k}\nSTRESSES\n  ID  MISES\n"
+        + "".join(f"{5 * k + j} {value}\n" for j, value in enumerate(page))
+        for k, page in enumerate(values)
+    ]
+    outcome = read_stress("".join(pages), Read(**keys))
+    assert outcome.outputs == (9.5,) and 'line 1206: "752 9.5"' in Source.unpacked(outcome.sources[0]).shown
+    assert read_stress("".join(pages), Read(**keys | {"take": "mean"})).outputs == pytest.approx([values.mean()])
+    pages[70] += "FORCES\n1 70.0\n"
+    assert read_stress("".join(pages), Read(**keys)).status == STOPS
 
 
 def test_an_offer_that_leaves_rows_out_says_so_and_comes_last():
@@ -171,6 +204,7 @@ def test_the_words_of_each_page_are_not_offered_as_the_end_of_a_table():
         (HISTORY, {"key": "stress", "rows": (-50, -1), "take": "mean"}, "only 4 rows"),
         (HISTORY, {"key": "stress", "rows": (4, -2), "take": "mean"}, "leaves none"),
         (HISTORY.replace("9", "nan"), {"key": "stress", "take": "mean"}, "[nan]"),
+        ("peak(1) = 9.5", {"after": "peak"}, 'after = "peak(1) =" } gives 9.5'),
         ("peak = ******\n 12 0.001", {"after": "peak =", "column": -1}, "no number"),
         ("peak = 1,5\n 12 0.001", {"after": "peak =", "column": -1}, "only a part"),
         ("peak 3 - 4", {"pattern": r"^peak\s+(\S+)"}, "not one whole number"),

@@ -203,7 +203,7 @@ def _judged(name: str, requirement: Requirement, value: float) -> str:
 
 
 def _source(source: Source) -> Iterator[str]:
-    yield f"    by {source.read or 'its name, or else its place among bare numbers, since it has no `read`'}"
+    yield f"    by {source.read}" if source.read else f"    by {source.rule}, since it has no `read`"
     yield f"    from {source.shown}"
     yield from (f"    {line}" for line in source.excerpt)
 

@@ -63,6 +63,7 @@ def find(text: str, wanted: Mapping[str, Wanted], file: str) -> dict[str, Findin
     names = list(wanted)
     by_name = [name for name in names if wanted[name].read.is_guess]
     json = documents(listing) if by_name else []
+    rules = dict.fromkeys(by_name, "its name")
     attempts: dict[str, _Attempt] = {}
     for name in names:
         try:
@@ -77,8 +78,9 @@ def find(text: str, wanted: Mapping[str, Wanted], file: str) -> dict[str, Findin
             attempts |= {name: error for name in names if isinstance(attempts[name], Absent)}
         else:
             if cells and all(map(_agrees, attempts.values(), cells)):
+                rules = {name: f"its place, {k} of {len(names)} bare numbers" for k, name in enumerate(names, start=1)}
                 attempts = {name: Selection([cell], range(1)) for name, cell in zip(names, cells, strict=True)}
-    return {name: _finding(listing, file, wanted[name], attempts[name]) for name in names}
+    return {name: _finding(listing, file, rules.get(name, ""), wanted[name], attempts[name]) for name in names}
 
 
 def outcome_of(findings: Mapping[str, Finding], files: Mapping[str, str], recorded: tuple[str, ...] = ()) -> Outcome:
@@ -114,14 +116,14 @@ def _agrees(attempt: _Attempt, cell: Cell) -> bool:
     return isinstance(attempt, Absent)
 
 
-def _finding(listing: Listing, file: str, wanted: Wanted, attempt: _Attempt) -> Finding:
+def _finding(listing: Listing, file: str, rule: str, wanted: Wanted, attempt: _Attempt) -> Finding:
     try:
         if not isinstance(attempt, Selection):
             raise attempt
         cell = reduced(attempt, wanted.read)
         _check_units(attempt, cell, wanted.unit)
-        rule = "" if wanted.read.is_guess else as_toml(wanted.read)
-        return Found(cell.value, source_of(listing, file, rule, attempt, cell))
+        read = "" if wanted.read.is_guess else as_toml(wanted.read)
+        return Found(cell.value, source_of(listing, file, read, attempt, cell)._replace(rule=rule))
     except Ambiguous as error:
         return Refused(
             "\n".join([f"{error}.", *_candidates(listing, error.candidates), *_advice(listing, wanted, error)])

@@ -9,8 +9,9 @@ from ...study.read import Read
 from ...study.units import unit_in
 from .columns import labels_in
 from .labels import Label
-from .listing import Listing, phrase_in, quoted
+from .listing import Listing, phrase_in, quoted, wording_of
 from .numbers import cells_of, is_field, is_real, shape_of
+from .pages import Pages
 from .sections import FIRST_OR_LAST, check_pages, chosen_sections, from_tables, sections_cut_off
 from .selection import (
     FIRST_OR_LAST_ROW,
@@ -22,6 +23,7 @@ from .selection import (
     Part,
     Selection,
     Unreadable,
+    candidate,
     check_alike,
     count_of,
     reduced,
@@ -50,18 +52,25 @@ def select_after(listing: Listing, read: Read) -> Selection:
     sections = chosen_sections(listing, anchors, read, f"lines with {read.after!r}")
     cells: list[Cell] = []
     tables: list[Table] = []
-    for section in sections:
-        found = reader.in_section(section)
+    pages = Pages(sections, read)
+    index = 0
+    while index < len(sections):
+        found = reader.in_section(sections[index])
         if isinstance(found, Table):
             tables.append(found)
+            index = pages.join(found, index)
         else:
             cells += found
+            index += 1
     if cells:
         # `occurrence` counts lines that have no number too, and `row` does not.
         are_all_numbered = len(cells) == len(anchors)
         return reader.from_lines(cells, tables, FIRST_OR_LAST if are_all_numbered else FIRST_OR_LAST_ROW)
     if not tables:
-        raise reader.several_columns or Absent(f"no number follows {quoted(listing.line(sections[0].start))}")
+        line = listing.line(sections[0].start)
+        further = re.search(rf"{re.escape(read.after)}.*?(?=[-+]?\d*\.\d)", line)
+        changes = [{"after": further[0].rstrip()}] if further else []
+        raise reader.several_columns or Absent(f"no number follows {read.after!r} in {quoted(line)}", *changes)
     if reader.several_columns and read.column and read.take:
         raise reader.several_columns
     check_pages(listing, anchors, read, reader.table_in)
@@ -69,14 +78,25 @@ def select_after(listing: Listing, read: Read) -> Selection:
     beyond = map(reader.table_in, sections_cut_off(listing, anchors, sections, read))
     more = [part for table in beyond if table for part in table.rows]
     why = "the text of `until` recurs, and tables follow its last line"
-    check_alike(why, [rows + more, rows], read, {"until": read.after}, {"until": None}, {"occurrence": 1})
-    # A column has another meaning in a table of another form.
+    check_alike(
+        why, [rows + more, rows] if more else [], read, {"until": read.after}, {"until": None}, {"occurrence": 1}
+    )
+    # A column has another meaning in a table of another form, or under a further heading.
     forms: dict[object, list[Part]] = {}
+    usual = _heading_of(listing, tables[0])
     for table in tables:
         form = len(table.first) if table.column.index >= 0 else shape_of(table.first[table.column.index :])
-        forms.setdefault(form, []).extend(table.rows)
-    check_alike("the tables below its lines have different columns", list(forms.values()), read, *FIRST_OR_LAST)
+        heading = _heading_of(listing, table)
+        is_further = not read.until and len(heading) != len(usual) and heading[-1:] != usual[-1:]
+        forms.setdefault((form, is_further), []).extend(table.rows)
+    changes = [*FIRST_OR_LAST, {"until": read.after}]
+    check_alike("the tables below its lines have different columns or headings", list(forms.values()), read, *changes)
     return from_tables(tables, read)
+
+
+def _heading_of(listing: Listing, table: Table) -> list[str]:
+    heading = table.column.heading
+    return [wording_of(line) for _, line in listing.lines(heading.start, heading.stop) if wording_of(line)]
 
 
 class _Reader:
@@ -107,10 +127,14 @@ class _Reader:
         if not numbered:
             # A sign promises a number, so one that is missing was not merely put on another line.
             spoilt = [label for label in labels if "=" in label.marks and label.rest]
-            return [spoilt[0].cell(None)] if spoilt else self.table_in(section) or self._spoilt(labels)
+            spoilt += [label for label in labels if ".." in label.marks and not label.rest and read.is_single]
+            table = None if spoilt else self.table_in(section)
+            if table:
+                self._check_no_value_further_on(labels[0], table)
+            return table or [label.cell(None) for label in spoilt[:1]] or self._spoilt(labels)
         cells = [label.cell(self._index, *self._pattern()) for label in numbered if self._has_column(label.words())]
         # The 2 of `LOAD CASE 2` is part of a heading.
-        is_counter = not numbered[0].marks and not any(map(is_real, numbered[0].words()))
+        is_counter = not numbered[0].marks.strip("([ _") and not any(map(is_real, numbered[0].words()))
         if cells and read.is_single and not is_counter:
             return cells
         was_a_title = is_counter and self._has_read_a_title
@@ -156,6 +180,29 @@ class _Reader:
         label = re.sub(r"[\\.^$*+?()\[\]|{}]", r"\\\g<0>", self._after)
         return [{"after": None, "column": None, "pattern": rf"{label}[ \t=:]*(\S+?)[A-Za-z]*(?!\S)"}]
 
+    def _check_no_value_further_on(self, label: Label, table: Table) -> None:
+        """As in `Peak stress in web 120.5`: the line may have the value, and the table be something else."""
+        words = cells_of(label.rest.replace("=", " ").strip("<>"))
+        numbers = [k for k, word in enumerate(words) if is_field(word)]
+        if not numbers:
+            return
+        heading = table.column.heading
+        has_text_between = any(self._listing.lines(self._listing.below(heading.start), heading.stop))
+        is_like_its_rows = not is_field(table.first[0]) and sum(shape_of(table.first)) == len(numbers)
+        is_labelled = bool(re.search(r"(?:^\W*|[=:]\s*)[-+.]*\d", label.rest))
+        has_real = any(is_real(words[k]) for k in numbers)
+        may_be_the_value = self._read.is_single and has_real and (has_text_between or is_labelled)
+        if may_be_the_value or (
+            is_like_its_rows and not has_text_between and has_real == any(map(is_real, table.first))
+        ):
+            cells = [Column(k, range(0)).cell(label.place, label.rest, words) for k in numbers]
+            longer = (
+                self._after + self._listing.line(label.place).partition(self._after)[2].partition(words[numbers[0]])[0]
+            )
+            changes: list[Change] = [{"after": longer.rstrip()}, {"row": 1}]
+            why = "a number stands further on in the line with the text, and others below it"
+            raise Ambiguous(why, [*cells, candidate(table.rows[:1], Read())], *changes, count=1)
+
     def _check_not_a_title(self, section: range, label: Label, cells: list[Cell]) -> None:
         """A whole number after the text may only count the table below, whose rows begin with words."""
         index = self._index or 0
@@ -169,7 +216,7 @@ class _Reader:
         if below and cells:
             title = self._listing.text[section.start : label.place + len(label.words()[0])].strip()
             why = "the line with the text has a whole number, and the lines below have numbers too"
-            raise Ambiguous(why, [cells[0], below[0]], {"after": title}, *self._pattern(), count=1)
+            raise Ambiguous(why, [cells[0], below[0]], *self._pattern(), {"after": title}, count=1)
 
     def _check_line_against(self, cells: list[Cell], tables: list[Table]) -> None:
         if not tables:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from difflib import SequenceMatcher
 from itertools import islice
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from ...study.read import Read
 from ...study.units import unit_in
 from .listing import Listing, phrase_in, quoted, wording_of
 from .numbers import NUMBER, cells_of, is_field, shape_of
+from .pages import Pages
 from .sections import check_pages, chosen_sections, from_tables
 from .selection import Ambiguous, Change, Selection, Unreadable, check_alike
 from .tables import Column, Table, split_at, table_at
@@ -36,13 +38,25 @@ def labels_in(line: str, width: int) -> list[str]:
 
 
 def headers_with(listing: Listing, name: str) -> Iterator[Header]:
-    previous = None
+    previous: Header | None = None
+    heading = ""  # its text, down to its first row
+    width = 0  # of that row, in words
     for place in listing.lines_with_any_case(name.strip()):
         line = listing.line(place)
+        start = place + len(heading)
+        words = listing.line(start).split() if listing.text.startswith(heading, place) else []
+        if previous and width > 1 and len(words) == width and is_field(words[-1]) and not previous.column.delimiter:
+            # It is the same header on another page, and needs no second look.
+            yield previous._replace(
+                place=place, column=replace(previous.column, heading=range(place, start)), first_row=start
+            )
+            continue
         may_be_one = len(line) <= _LONGEST_HEADER and "=" not in line
         header = _header(listing, place, line, name.strip()) if may_be_one else None
         if header and not (previous and _interrupts(listing, header, previous)):
             previous = header
+            heading = listing.text[place : header.first_row]
+            width = len(listing.line(header.first_row).split())
             yield header
 
 
@@ -63,8 +77,14 @@ def select_column(listing: Listing, headers: Sequence[Header], read: Read) -> Se
 
     sections = chosen_sections(listing, list(by_place), read, f"tables with {read.key!r}")
     check_pages(listing, list(by_place), read, table_in)
-    tables = {section.start: by_place[section.start].table(listing, section.stop) for section in sections}
-    headed = [(by_place[place], table) for place, table in tables.items() if table]
+    headed = []
+    pages = Pages(sections, read)
+    index = 0
+    while index < len(sections):
+        table = table_in(sections[index])
+        if table:
+            headed.append((by_place[sections[index].start], table))
+        index = pages.join(table, index) if table else index + 1
     if not headed:
         raise Unreadable(f"the column {read.key!r} has no row before {read.until!r} of `until`")
     return from_headed_tables(listing, headed, read)

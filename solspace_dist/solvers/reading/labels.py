@@ -10,12 +10,18 @@ from .numbers import NUMBER, cells_of, is_field, is_whole, to_float
 from .selection import Ambiguous, Cell, Change, Unreadable
 from .tables import Column
 
-_PUNCTUATION = re.compile(r"""(?:[ \t=:,;|"'>)\]]|\.(?!\d)|(?<=\.)\.|[-_*]++(?=[ \t>]++[-+.\d])(?<!\*\*\*))*+""")
+_PUNCTUATION = re.compile(
+    r"""(?:[ \t=:,;|"')\]_]|(?<![ \t])>|[(\[](?=[-+.\d ])  # but not the > of a comparison
+    |\.(?!\d)|(?<=\.)\.|[-*]++(?=[ \t>]++[-+.\d])(?<!\*\*\*))*+  # dots and dashes that are no part of the number""",
+    re.VERBOSE,
+)
 _BRACKETED = re.compile(r"[ \t]*+[(\[][^()\[\]\d][^()\[\]]{0,20}[)\]]")
 _EXPRESSION = re.compile(r"[^\s=]++=[ \t]*+(?=[^=]*+$)")  # as in SPICE's `peak: MAX(v(out))=1.5 FROM 0 TO 1`
 _NEXT_ITEM = re.compile(r"[,;] ++\d++ [^\W\d]{4}")  # as in `mass = 1.5, 20 iterations`
+_INDEX = re.compile(r"\d++ ?[)\]]?[ \t]*+(?:=|: )")  # as in `stress(1) = 9.5`, where it is a part of the label
 _VECTOR = re.compile(r"[(\[{ ]*+")
-_LONGEST_REST = 100_000
+_NUMBERS = re.compile(r"(?:[^\na-z]++|[ed](?=[-+\d])|nan|inf)*+", re.IGNORECASE)
+_CONTEXT = 200  # characters around those, which keeps a long line linear
 
 
 class Label:
@@ -24,7 +30,10 @@ class Label:
     def __init__(self, listing: Listing, end: int, trailing: str = "") -> None:
         """`trailing` is the label's own last text, which may hold its sign."""
         self._listing = listing
-        rest = listing.text[end : min(listing.end_of(end), end + _LONGEST_REST)]
+        rest = listing.text[end : end + _CONTEXT].partition("\n")[0]
+        if len(rest) == _CONTEXT:
+            last_number = end + _CONTEXT + len(_matched(_NUMBERS, listing.text, end + _CONTEXT))
+            rest = listing.text[end : last_number + _CONTEXT].partition("\n")[0]
         bracketed = _BRACKETED.match(rest)
         self.unit = unit_in(bracketed[0]) if bracketed else ""
         start = bracketed.end() if bracketed and self.unit else 0
@@ -38,7 +47,7 @@ class Label:
         self.rest = rest[start:]
         self.place = end + start
         # In `CASE 12`, no number follows the label `CASE 1`.
-        self._is_apart = bool(start or self.marks) or rest[:1] in ("+", "-") or trailing[-1:].isspace()
+        self._is_apart = bool(start or self.marks) or rest[:1] in ("+", "-") or bool(re.search(r"[^\w.]$", trailing))
 
     @property
     def has_sign(self) -> bool:
@@ -48,6 +57,8 @@ class Label:
         """The numbers that directly follow, as they were printed."""
         number = NUMBER.match(self.rest)
         is_a_word = number and number[0][-1].isalpha() and self.rest[number.end() :][:1].isalnum()  # as `info` is
+        if _INDEX.match(self.rest) and not self.has_sign:
+            return []
         if not self._is_apart or is_a_word or not (number or self.rest.startswith("***")):
             return []
         if not number and not self.marks and not re.match(r"\*{5,24}(?!\*)", self.rest):  # a title amid stars
@@ -63,8 +74,8 @@ class Label:
     def cell(self, column: int | None, *changes: Change) -> Cell:
         """The number at this index among the `words`. With no index there must be just one."""
         words = self.words()
-        line = self._listing.line(self.place)
         if not words or not NUMBER.match(self.rest):
+            line = self._listing.line(self.place)
             return Cell(math.nan, self.place, "", flaw=Unreadable(f"there is no number in {quoted(line)}"))
         if len(words) > 1:
             cells = [self._among(words, index) for index in ([column] if column is not None else range(len(words)))]

@@ -16,6 +16,7 @@ class Listing:
         if "\r" in self.text:
             self.text = self.text.replace("\r\n", "\n").replace("\r", "\n")
         self.size = len(self.text)
+        self._line_numbers = {0: 1}
 
     def start_of(self, place: int) -> int:
         """Where the line begins that holds this place."""
@@ -33,7 +34,11 @@ class Listing:
         return self.text[self.start_of(place) : self.end_of(place)]
 
     def line_number(self, place: int) -> int:
-        return self.text.count("\n", 0, place) + 1
+        """It counts on from the nearest place that was asked for before."""
+        known = min(self._line_numbers, key=lambda other: abs(other - place))
+        between = self.text.count("\n", min(known, place), max(known, place))
+        self._line_numbers[place] = self._line_numbers[known] + (between if known < place else -between)
+        return self._line_numbers[place]
 
     def lines(self, start: int, end: int) -> Iterator[tuple[int, str]]:
         """The place and the text of each line that is not blank."""
@@ -65,7 +70,7 @@ class Listing:
         start = 0
         while start < self.size:
             end = self.below(min(start + _CHUNK, self.size))
-            chunk = _folded(self.text[start:end])
+            chunk = _folded(self.text[start:end]) if may_hold(self.text, words, start, end) else b""
             offset = chunk.find(wanted)
             while offset >= 0:
                 yield self.start_of(start + offset)
@@ -84,6 +89,12 @@ class Listing:
                     phrases[" ".join(phrase.lower().split())] = phrase
         near = get_close_matches(" ".join(words.lower().split()), phrases, n=1, cutoff=0.85)
         return phrases[near[0]] if near and phrases[near[0]] != words else ""
+
+
+def may_hold(text: str, words: str, start: int = 0, end: int | None = None) -> bool:
+    """Whether it has each of their letters, in any case. Tables of numbers lack most, which is very quick to see."""
+    letters = (letter for letter in words if letter.isascii() and letter.isalpha())
+    return all(text.find(each.lower(), start, end) >= 0 or text.find(each.upper(), start, end) >= 0 for each in letters)
 
 
 def _folded(text: str) -> bytes:

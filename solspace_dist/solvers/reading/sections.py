@@ -155,7 +155,8 @@ def _ends_of(table: Table, final: Table, read: Read) -> list[Change]:
         return is_new and listing.text.find(phrase, final.rows[0].place) >= 0
 
     ends = []
-    for place in (table.reach, listing.below(last.place)):
+    below_strays = [listing.below(stray.place) for stray in table.strays if not stray.flaw]
+    for place in (max([table.reach, *below_strays]), listing.below(last.place)):
         lines = (line for _, line in islice(listing.lines(place, listing.size), _LINES_FOR_UNTIL))
         phrases = (phrase_in(line) for line in lines if sum(map(is_real, cells_of(line))) < 2)
         ends.append(next((phrase for phrase in phrases if may_end(phrase, place)), None))
@@ -176,4 +177,7 @@ def _around_strays(table: Table, final: Table, read: Read) -> list[Change]:
     runs = groupby(number if is_field(cell) else r"\S+" for cell in cells[: table.column.index])
     before = "".join(f"(?:{cell}{gap}){{{len(list(run))}}}" for cell, run in runs)
     pattern = rf"^[ \t*!>|]*{before}({number}|(?i:nan|inf)|\*+)"
+    if any(not stray.flaw and len(stray.before) != len(cells[: table.column.index]) for stray in table.strays):
+        following = len(cells) - 1 - table.column.index % len(cells)
+        pattern = rf"{gap}({number}|(?i:nan|inf)|\*+)" + rf"{gap}\S+" * following + r"[ \t|]*$"
     return [{"pattern": pattern, "column": None, "until": read.until or ends[0]["until"]}, ends[-1]]

@@ -76,7 +76,7 @@ class Selection:
         for part in self.parts:
             if isinstance(part, Cell) and part.flaw and first in self.window:
                 raise part.flaw
-            first += count_of([part])
+            first += _size(part)
         arrays = [part.values if isinstance(part, Block) else [part.value] for part in self.parts]
         return np.concatenate(arrays)[self.window.start : self.window.stop]
 
@@ -84,9 +84,9 @@ class Selection:
         """`index` counts within the window."""
         rest = self.window[index]
         for part in self.parts:
-            if rest < count_of([part]):
+            if rest < _size(part):
                 return part.cell(rest) if isinstance(part, Block) else part
-            rest -= count_of([part])
+            rest -= _size(part)
         raise IndexError(index)
 
     def distinct(self, most: int = 8) -> list[Cell]:
@@ -99,7 +99,11 @@ class Selection:
 
 
 def count_of(parts: Sequence[Part]) -> int:
-    return sum(len(part.values) if isinstance(part, Block) else 1 for part in parts)
+    return sum(map(_size, parts))
+
+
+def _size(part: Part) -> int:
+    return len(part.values) if isinstance(part, Block) else 1
 
 
 def index_of(place: int, count: int, key: str, what: str) -> int:

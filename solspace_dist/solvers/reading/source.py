@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Sequence
+from itertools import dropwhile, islice, takewhile
 from typing import NamedTuple, Self
 
 from .listing import Listing, quoted, wording_of
+from .numbers import NUMBER
 from .selection import Cell, Selection, count_of
 
 _HEADING_LINES = 4
+_LINES_TO_A_HEADER = 5000
 _WIDEST = 200
 _LONGEST_HEADING = 20_000
 
@@ -19,6 +22,7 @@ class Source(NamedTuple):
     shown: str  # the file, the line's number and its text
     kind: str = ""  # the unit, and the words above the table; the same for all designs
     excerpt: Sequence[str] = ()  # the heading, and the line with a mark under the number
+    rule: str = ""  # by which it was found, if there is no `read`
 
     def packed(self) -> str:
         return json.dumps(self)
@@ -33,7 +37,8 @@ def source_of(listing: Listing, file: str, read: str, selection: Selection, cell
     number = listing.line_number(cell.place)
     heading = list(listing.lines(cell.heading.start, min(cell.heading.stop, cell.heading.start + _LONGEST_HEADING)))
     heading = heading[:1] + heading[1:][-_HEADING_LINES:]
-    excerpt = [_numbered(number - listing.text.count("\n", place, cell.place), text) for place, text in heading]
+    above = heading or _header_above(listing, cell)
+    excerpt = [_numbered(number - listing.text.count("\n", place, cell.place), text) for place, text in above]
     offset = _offset_of(listing, cell)
     if offset < 0:
         excerpt.append(_numbered(number, cell.word))
@@ -47,10 +52,19 @@ def source_of(listing: Listing, file: str, read: str, selection: Selection, cell
         first, last = (listing.line_number(selection.cell(index).place) for index in (0, -1))
         excerpt.append(f"taken from {taken:,} values, in lines {first:,} to {last:,}")
     if total > taken:
-        excerpt.append(f"{total - taken:,} other rows were not asked for")
+        excerpt.append(f"left out as not asked for: {total - taken:,} of {total:,} rows")
     words = [wording_of(text) for _, text in heading if wording_of(text)]
     kind = " ".join([cell.unit, *words[-1:]]).strip()
     return Source(read, f"{file}, line {number}: {quoted(line if offset >= 0 else cell.word)}", kind, excerpt)
+
+
+def _header_above(listing: Listing, cell: Cell) -> list[tuple[int, str]]:
+    """For a row that a pattern has found: the nearest lines that do not begin with a number."""
+    if not NUMBER.match(listing.line(cell.place).lstrip()):
+        return []
+    above = islice(listing.lines_above(cell.place), _LINES_TO_A_HEADER)
+    rest = dropwhile(lambda pair: NUMBER.match(pair[1].lstrip()), above)
+    return list(islice(takewhile(lambda pair: not NUMBER.match(pair[1].lstrip()), rest), _HEADING_LINES))[::-1]
 
 
 def _offset_of(listing: Listing, cell: Cell) -> int:

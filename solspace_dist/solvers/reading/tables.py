@@ -4,25 +4,18 @@ import csv
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 from functools import partial
 from itertools import dropwhile
 
-import numpy as np
-
-from ...arrays import Floats
+from .blocks import LONGEST_BLOCK, SHORTEST_BLOCK, BlockParser
 from .listing import Listing, quoted, wording_of
 from .numbers import NUMBER, cells_of, has_decimal_commas, is_field, is_real, shape_of, to_float
 from .selection import Ambiguous, Block, Cell, Part, Unreadable
 
 _TEXT = re.compile(r"[^\W_]")
 _LONGEST_INTERRUPTION = 8  # lines
-_SHORTEST_BLOCK = 600  # characters, below which rows are quicker one by one
-_LONGEST_BLOCK = 1 << 20
-_STARTS_A_NUMBER = np.isin(np.arange(256), list(b"0123456789+-."))
-_FORTRAN = str.maketrans("Dd", "EE")
-_FORTRAN_AND_SPACES = str.maketrans("Dd,;|()", "EE     ")
 
 
 @dataclass(frozen=True)
@@ -62,6 +55,7 @@ class Table:
 
     listing: Listing
     column: Column
+    parser: BlockParser
     first: list[str]  # the cells of its first row
     last: list[str]  # and of the last of `rows`
     rows: list[Part] = field(default_factory=list)
@@ -71,6 +65,12 @@ class Table:
     first_later: list[str] = field(default_factory=list)
     bottom: int = 0  # the place below the last of `rows` and `later`
     reach: int = 0  # likewise, but only as far as the text between the rows may be a mere interruption
+
+    def cell_in(self, block: range, index: int) -> Cell:
+        """Of the row at this index among adjacent ones."""
+        lines = self.listing.text[block.start : block.stop].split("\n")
+        place = block.start + sum(map(len, lines[:index])) + index
+        return self.column.cell(place, lines[index], self.column.split(lines[index]))
 
     def starts_again_with(self, cells: Sequence[str]) -> bool:
         """Whether a row has the node, the time or the name with which this table began."""
@@ -103,7 +103,9 @@ class _Scan:
         second = column.split(listing.line(min(listing.below(top), listing.size)))
         self._has_short_rows = 1 < len(second) < len(self._model) and _same_reals(second, self._model, lead=0)
         self._tried_to = 0  # where the latest attempt at a block ended
-        self.table = Table(listing, column, self._model, self._model)
+        parser = BlockParser(self._shape, column.index, column.delimiter)
+        parser.learn(self._labels)
+        self.table = Table(listing, column, parser, self._model, self._model)
 
     def run(self, place: int, end: int) -> None:
         table, listing = self.table, self._listing
@@ -161,7 +163,9 @@ class _Scan:
 
     def _add(self, cell: Cell, cells: list[str], gap: list[str]) -> None:
         table = self.table
-        self._labels.update(_labels(cells))
+        if not self._labels.issuperset(_labels(cells)):
+            self._labels.update(_labels(cells))
+            table.parser.learn(_labels(cells))
         is_apart = bool(table.rows) and cell.place > table.bottom
         may_be_another = is_apart and (not self._shape[0] or table.starts_again_with(cells))
         if not table.later and not gap and not may_be_another:
@@ -190,6 +194,10 @@ class _Scan:
             len(shape) == len(self._shape) and is_adjacent and shape[0] and not misfits[0] and sum(misfits) <= 1
         )
         has_only_numbers = all(shape) and any(map(is_real, cells))
+        if self._has_another_label(cells) and (is_adjacent or shape[0]) and not is_remark(line):
+            from_the_end = self._column.index - len(self._model) if self._column.index >= 0 else self._column.index
+            if -from_the_end <= len(cells):
+                return replace(self._column, index=from_the_end).cell(place, line, cells)
         if is_remark(line) or not cells or not (begins_alike or is_as_wide or has_only_numbers):
             return None
         # Whole numbers alone belong to something else, such as a heading after Fortran's carriage control.
@@ -201,48 +209,38 @@ class _Scan:
             return self._column.cell(place, line, cells[: len(self._shape)])
         return Cell(math.nan, place, "", flaw=Unreadable("it does not fit the table"))
 
+    def _has_another_label(self, cells: list[str]) -> bool:
+        """Whether it differs from a row only in the number of its words, as `top flange 6.0` does from `web 5.0`."""
+        shape = shape_of(cells)
+        if all(self._shape) or all(shape) or len(shape) == len(self._shape) or sum(shape) != sum(self._shape):
+            return False
+        has_reals = any(map(is_real, cells)) == any(map(is_real, self._model))
+        return has_reals and shape[0] == self._shape[0] and shape[-1] and self._shape[-1]
+
     def _is_flagged(self, line: str) -> bool:
         is_like_the_model = any(map(is_real, cells_of(line))) or sum(self._shape) > 2
         return is_like_the_model and is_marked_row(line, self._model)
 
     def _add_blocks(self, start: int, end: int) -> int:
         """Parses the rows from here on at once, for as long as they are all like the first. Returns where they end."""
-        text, table = self._listing.text, self.table
+        table, text = self.table, self._listing.text
+        size = SHORTEST_BLOCK + 100 * (self._listing.below(start) - start)
         while start >= self._tried_to:
-            letters = re.escape("".join(sorted(set("".join(self._labels)))[:80]))
-            stretch = re.compile(rf"[-+.\deEdD \t\n,;|(){letters}]*+", re.ASCII)
-            match = stretch.match(text, start, min(end, start + _LONGEST_BLOCK))
-            self._tried_to = stop = max(text.rfind("\n", start, match.end() if match else start) + 1, start)
-            lines = text[start:stop].partition("\n\n")[0].rstrip()
-            self._tried_to = stop = self._listing.below(start + len(lines))
-            values = self._parsed(lines) if len(lines) >= _SHORTEST_BLOCK else None
+            span = range(start, text.rfind("\n", start, min(end, start + size)) + 1)
+            values = table.parser.column_of_all(text[start : span.stop - 1]) if len(span) > LONGEST_BLOCK / 2 else None
+            if values is None:
+                lines = table.parser.leading_rows(text[start : span.stop])
+                span = range(start, start + sum(map(len, lines)) + len(lines))
+                values = table.parser.column_of(lines) if len(span) >= SHORTEST_BLOCK else None
+            self._tried_to = span.stop
             if values is None:
                 break
-            (table.later or table.rows).append(Block(values, start, partial(self._cell_in, start, stop)))
+            (table.later or table.rows).append(Block(values, start, partial(table.cell_in, span)))
             if not table.later:
-                table.last = self._column.split(lines[lines.rfind("\n") + 1 :])
-            start = stop
+                table.last = self._column.split(self._listing.line(span.stop - 1))
+            start = span.stop
+            size = min(2 * size, LONGEST_BLOCK)
         return start
-
-    def _parsed(self, text: str) -> Floats | None:
-        """The column, or None unless every line has the shape of the first row."""
-        column, width = self._column, len(self._shape)
-        wanted = column.index % width
-        # Of the other cells, the first character tells whether they are numbers.
-        fields = [(f"c{k}", "f8" if k == wanted else "S1") for k in range(width)]
-        lines = text.translate(_FORTRAN if column.delimiter else _FORTRAN_AND_SPACES).split("\n")
-        try:
-            rows = np.loadtxt(lines, dtype=fields, delimiter=column.delimiter or None, comments=None, ndmin=1)
-        except ValueError:
-            return None
-        others = () if column.delimiter else (k for k in range(width) if k != wanted)
-        are_alike = all((_STARTS_A_NUMBER[rows[f"c{k}"].view(np.uint8)] == self._shape[k]).all() for k in others)
-        return rows[f"c{wanted}"].copy() if are_alike and len(rows) == len(lines) else None
-
-    def _cell_in(self, start: int, stop: int, index: int) -> Cell:
-        lines = self._listing.text[start:stop].split("\n")
-        place = start + sum(map(len, lines[:index])) + index
-        return self._column.cell(place, lines[index], self._column.split(lines[index]))
 
 
 def table_at(listing: Listing, column: Column, top: int, end: int) -> Table:

@@ -73,11 +73,18 @@ def _find_header(records: Callable[[str, int], Records], labels: Labels, names: 
 
     Of equals, one without numbers beats a row that mentions a name, and the first with numbers below beats a title.
     """
-    candidates, downward = [], 0
+    candidates = []
+    downward = 0
+    rows: set[int] = set()  # the lines that have a value between delimiters
     for rank, delimiter in enumerate(_DELIMITERS):
         head = list(_head(records(delimiter, 1_000_000)))
         numeric = [any(map(labels.is_value, cells)) for _, cells in head]
         for k, (line, cells) in enumerate(head):
+            # Spaces come last. In such a row they only divide a note, whose words may be names by chance.
+            if delimiter == " " and line in rows:
+                continue
+            if numeric[k] and len(cells) > 1:
+                rows.add(line)
             merit = (
                 labels.count(cells),
                 not numeric[k],
