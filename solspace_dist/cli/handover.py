@@ -28,11 +28,12 @@ def check(folder: Path, designs: Path, decimal: str | None) -> None:
 
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
-def report(folder: Path) -> None:
+@click.option("--team", metavar="NAME", help="One team's cards and nothing else, as DIR/report-NAME.html.")
+def report(folder: Path, team: str | None) -> None:
     """Write DIR/report.html, a page for the teams."""
     from ..results.page.writing import write_report
 
-    click.echo(write_report(folder))
+    click.echo(write_report(folder, team))
 
 
 @click.command()

@@ -31,6 +31,7 @@ class Domain:
     wishes: tuple[Wish, ...]
     vertices: int
     middle: Floats | float = 0.5  # a design whose uncertain variables have typical values
+    teams: Layout = ()  # the columns of each team that has a name
 
     @cached_property
     def held_columns(self) -> list[int]:
@@ -79,6 +80,10 @@ class Domain:
         chosen = [k for k, kind in enumerate(self.kinds) if kind.is_chosen]
         whole = (wish for wish in self.wishes if np.isfinite(wish.point[chosen]).all())
         return [(wish.label, np.where(np.isnan(wish.point), self.middle, wish.point)) for wish in whole]
+
+    def has_one_owner(self, columns: Sequence[int]) -> bool:
+        """Whether the columns may form a block: a named team owns all of them or none."""
+        return all(set(columns) <= set(team) or set(columns).isdisjoint(team) for team in self.teams)
 
     def steps(self, columns: Sequence[int]) -> list[int]:
         return [self.kinds[k].steps for k in columns]

@@ -16,6 +16,7 @@ from ..spaces.space import background, middle
 from ..spaces.written import written_block, written_points
 from ..study.problem import Problem, chosen, formulas, from_unit, match_name, no_teams, to_unit
 from ..study.settings import Settings, plain_start
+from ..study.teams import refuse_split_blocks
 from ..study.variables import Variable
 from .domain import Domain
 from .sides import Constraints, sides_of
@@ -67,7 +68,9 @@ def make_task(problem: Problem, settings: Settings) -> Task:
         raise InputError("fixed: no block is left to find; `solspace verify` tests a space as it is")
     wishes = _wishes(problem, settings, layout, fixed)
     vertices = settings.vertices or (20 if settings.method == "guided" else 10)
-    domain = Domain(tuple(problem.variables.values()), (*held, *scatter), wishes, vertices, middle(problem.variables))
+    teams = [tuple(map(names.index, members)) for members in problem.teams.values()]
+    kinds = tuple(problem.variables.values())
+    domain = Domain(kinds, (*held, *scatter), wishes, vertices, middle(problem.variables), teams)
     _refuse_what_the_method_cannot_do(problem, settings, domain)
     start = _start(problem, settings.start, layout, domain)
     choose_pairs = is_auto and len(names) - len(domain.held_columns) > 1 and not isinstance(start, Space)
@@ -78,6 +81,7 @@ def make_task(problem: Problem, settings: Settings) -> Task:
         if constraints and constraints.broken(settings_tried).all() and (reason := constraints.reason(design)):
             raise InputError(f"{label}: that design is bad whatever its outputs: {reason}")
     blocks = start.layout if isinstance(start, Space) else layout
+    refuse_split_blocks(problem.teams, [[names[k] for k in columns] for columns in blocks])
     sides, rule = sides_of(problem), _start_rule(problem, settings)
     return Task(blocks, choose_pairs, domain, sides, start, settings, weights, constraints, problem.variables, rule)
 

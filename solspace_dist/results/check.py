@@ -16,6 +16,7 @@ from ..spaces.late import late_of
 from ..study.problem import chosen
 from ..study.tables.header import near_miss
 from ..study.tables.reading import DesignTable, read_designs
+from ..study.teams import owner
 from ..study.variables import Variable
 from .answer import Answer
 from .export import as_cell, as_text, distinct
@@ -25,7 +26,8 @@ from .words import verdict as verdict_on
 log = logging.getLogger(__name__)
 
 _DIGITS = (6, 9, 12, 15)  # of an excess; the fewest that lead inside are used
-_OUR_COLUMNS = ("part", "note", "block", "corner", "slice", "inside", "good", "status", "reason", "round", "phase")
+_OUR_COLUMNS = ("part", "note", "block", "corner", "slice", "team")  # of the blocks
+_OUR_COLUMNS_OF_DESIGNS = ("inside", "good", "status", "reason", "round", "phase")
 
 
 def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) -> None:
@@ -41,7 +43,7 @@ def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) ->
     if unknown.all():
         cause = next(iter(table.unreadable.values()), "there is no row below the header")
         raise InputError(f"{path}: no design can be checked: {cause}")
-    names = [block_name(block) for block in blocks]
+    names = [owner(answer.problem.teams, block.variables) for block in blocks]
     in_every_block = np.asarray(~(outside | unknown).any(axis=1)) & (not absent)
     late = _late_values(answer, given, in_every_block)
     # The rule has no values for a design outside the blocks, so none that are given can depart from them.
@@ -65,8 +67,9 @@ def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) ->
         tidied = {j: value for j, value in read.items() if variable_in[j] in excess}
         repeated = [as_cell(tidied.get(j, cell)) for j, cell in enumerate(row.cells)]
         repeated += [as_cell(column.get(k)) for column in late.values()]
-        broken = list(compress(causes, violated[k].tolist()))
-        skipped = list(compress(names, unknown[k].tolist()))
+        broken = list(dict.fromkeys(compress(causes, violated[k].tolist())))
+        unread = list(compress(blocks, unknown[k].tolist()))
+        skipped = _names_of(answer, unread)
         # What no team chooses may be left empty, but what is stated must be readable.
         skipped += [name for j, name in variable_in.items() if name not in excess and j not in read and row.cells[j]]
         flaw = table.unreadable.get(k) if skipped else None
@@ -129,7 +132,7 @@ def _amount(kind: Variable, excess: float) -> str:
 def _refuse_misspelt_columns(answer: Answer, table: DesignTable, path: Path) -> None:
     """A misspelt column would go unchecked, and its rows would pass as inside."""
     problem = answer.problem
-    known = {name.casefold() for name in (*problem.requirements, *_OUR_COLUMNS)}
+    known = {name.casefold() for name in (*problem.requirements, *_OUR_COLUMNS, *_OUR_COLUMNS_OF_DESIGNS)}
     known |= {f"{name}{ending}".casefold() for name in problem.variables for ending in ("_", "_excess")}
     taken = table.columns.values()
     spare = [cell for k, cell in enumerate(table.header) if k not in taken and cell.casefold() not in known]
@@ -156,9 +159,19 @@ def _covered_blocks(answer: Answer, table: DesignTable, path: Path) -> tuple[lis
                 f"variables; the columns are {table.header!r:.300}"
             )
         else:
-            absent.append(block_name(block))
+            absent.append(block)
     if not covered:
         raise InputError(f"{path}: no column is a variable that a team chooses ({', '.join(chosen(answer.problem))})")
     if absent:
-        log.warning("not checked, because the file has no columns for them: %s", "; ".join(absent))
-    return covered, absent
+        log.warning("not checked, because the file has no columns for them: %s", "; ".join(_names_of(answer, absent)))
+    return covered, _names_of(answer, absent)
+
+
+def _names_of(answer: Answer, blocks: list[Block]) -> list[str]:
+    """A team's name stands for all its blocks. Any that is meant without the others has its variables too."""
+    teams, meant = answer.problem.teams, {name for block in blocks for name in block.variables}
+    names = []
+    for block in blocks:
+        team = owner(teams, block.variables)
+        names.append(team if meant.issuperset(teams.get(team, ())) else f"{team} ({block_name(block)})")
+    return list(dict.fromkeys(names))

@@ -13,6 +13,7 @@ from ..storage.files import write_atomically
 from ..storage.folder import RunFolder, as_arrays
 from ..study.problem import Problem, chosen, formulas, meets
 from ..study.tables.cells import is_number
+from ..study.teams import owner
 from .answer import Answer
 from .late import rule_table
 
@@ -55,10 +56,12 @@ def write_blocks(answer: Answer, path: Path) -> None:
         logs = [name for name, kind in block.kinds.items() if kind.is_log and not kind.steps]
         notes = _doubts(answer)
         notes += [f"measured, and straight, in the logarithm of {' and '.join(logs)}"] * bool(logs)
+        team = owner(answer.problem.teams, block.variables) if answer.problem.teams else None
         for part, points in enumerate(_parts(block), start=1):
+            facts = [part if block.slices else None, team, "; ".join(notes)]
             for corner, values in enumerate(points, start=1):
-                rows.append([*map(values.get, names), number, corner, part if block.slices else None, "; ".join(notes)])
-    header = distinct([*names, "block", "corner", "slice", "note"])
+                rows.append([*map(values.get, names), number, corner, *facts])
+    header = distinct([*names, "block", "corner", "slice", "team", "note"])
     kept = [k for k in range(len(header)) if k < len(names) + 2 or any(row[k] for row in rows)]
     _write(path, [header[k] for k in kept], ([row[k] for k in kept] for row in rows))
 

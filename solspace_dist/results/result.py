@@ -121,11 +121,11 @@ class Result:
 
         return space_figure(self._answer.problem, self.space, warning(self._answer))
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write the page for the teams, one HTML file, to `path`."""
+    def report(self, path: str | PathLike[str], team: str | None = None) -> None:
+        """Write the page for the teams, one HTML file, to `path`. That of one `team` holds its cards alone."""
         from .page.writing import write_page
 
-        write_page(self._answer.folder, self._answer, Path(path).expanduser())
+        write_page(self._answer.folder, self._answer, Path(path).expanduser(), team=team)
 
     def to_dataframe(self) -> Any:
         """Return every simulation as a pandas DataFrame, with a column for each variable and output."""

@@ -24,7 +24,7 @@ from .unfinished import present_answer
 from .verdict import judged
 
 _SET_ASIDE = "set_aside"  # the run's own certificates, while the objective is another
-_SHOWN_BY_DERIVED_FILES = ("blocks", "late", "certificate", "certified", "uncertified_because")
+_SHOWN_BY_DERIVED_FILES = ("blocks", "teams", "late", "certificate", "certified", "uncertified_because")
 
 
 def read_answer(folder: str | PathLike[str]) -> Answer:

@@ -11,6 +11,7 @@ from ..methods.guided.budget import helpful_budget
 from ..solvers.outcome import FAILURES
 from ..spaces.blocks import Block
 from ..study.problem import Problem
+from ..study.teams import named_owner
 from .answer import Answer, Reuse
 from .limits import allowed
 from .numbers import power_of_ten
@@ -258,7 +259,7 @@ def headline(answer: Answer) -> str:
 
 
 def summary(answer: Answer) -> str:
-    blocks = [f"  {_describe(answer.problem, block)}" for block in answer.space.blocks]
+    blocks = [f"  {_owned(answer.problem, block)}{_describe(answer.problem, block)}" for block in answer.space.blocks]
     certificate = [*evidence(answer), verdict(answer), *advice(answer)]
     if not answer.everywhere:
         certificate += edges(answer)
@@ -300,6 +301,11 @@ def summary_of_many(answers: Sequence[Answer]) -> str:
     if not largest.everywhere:
         lines += [f"Seed {largest.seed}: {line}" for line in edges(largest)]
     return "\n".join(lines + warnings(doubts) + reuse(answers[0]) + failures(total))
+
+
+def _owned(problem: Problem, block: Block) -> str:
+    team = named_owner(problem.teams, block.variables[0])
+    return f"{team}: " if team else ""
 
 
 def _describe(problem: Problem, block: Block) -> str:

@@ -29,6 +29,7 @@ STUDY_COPY = "study-copy"
 CHANGED = "changed_objective"  # the fingerprint of an objective that is not the run's own
 LATER_TESTS = {False: "verifications", True: "edge_verifications"}  # their folder and their key, by whether on edges
 _DERIVED = ("report.html", "blocks.csv", "late.csv", "evaluations.csv", "space.png", "spaces.png")
+_TEAM_MARK = b'<meta name="solspace-team"'
 _JOURNALLED = ("status", "reason", "duration", "worker", "host")
 _Entry = tuple[int, list[float], Outcome]  # with the index and the design
 
@@ -110,9 +111,9 @@ class RunFolder:
         parent = RunFolder(self.path.parent)
         is_a_seed = self.path.name.startswith("seed-") and parent.exists()
         for folder in (self, parent) if is_a_seed else (self,):
-            for name in _DERIVED:
-                with writing(folder.path / name):
-                    (folder.path / name).unlink(missing_ok=True)
+            for path in (*(folder.path / name for name in _DERIVED), *_pages_of_teams(folder.path)):
+                with writing(path):
+                    path.unlink(missing_ok=True)
 
     def mend(self) -> None:
         self._journal.mend()
@@ -217,6 +218,11 @@ def _as_line(design: list[float], outcome: Outcome, finished: float) -> dict[str
     facts = {key: getattr(outcome, key) for key in _JOURNALLED}
     outputs = outcome.outputs and [x if math.isfinite(x) else None for x in outcome.outputs]
     return {"design": design, **facts, "outputs": outputs, "finished": finished}
+
+
+def _pages_of_teams(folder: Path) -> list[Path]:
+    """A file of the user's own may have such a name too."""
+    return [path for path in folder.glob("report-*.html") if path.is_file() and _TEAM_MARK in path.read_bytes()]
 
 
 def _remove(path: Path) -> None:

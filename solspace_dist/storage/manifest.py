@@ -29,7 +29,10 @@ def claim(folder: RunFolder, problem: Problem, settings: Settings, seeds: int | 
         raise InputError(f"{folder.path} holds results but no run.json; use another folder")
     else:
         settings = settings.changed(budget=budget_of(problem, settings))
-    if (updated := stored | _manifest(problem, settings, seeds) | more) != stored:
+    # Teams are only names, so they may come and go.
+    updated = {key: value for key, value in stored.items() if key != "teams"}
+    updated |= _manifest(problem, settings, seeds) | more
+    if updated != stored:
         write_json(folder.manifest_path, updated)
     return settings
 

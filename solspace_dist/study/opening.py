@@ -69,6 +69,7 @@ class _StudyFile(Table):
     requirements: dict[str, Any]
     objective: _Objective
     groups: Any = ()
+    teams: Any = None
     settings: dict[str, Any] = Field(default_factory=dict)
 
 
@@ -151,6 +152,7 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
         parse_variables(study.variables, folder),
         study.requirements,
         study.groups,
+        teams=study.teams,
         vectorized=given.vectorized,
         named=given.named,
         files=files,

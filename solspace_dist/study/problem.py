@@ -10,7 +10,7 @@ from pydantic import Field
 
 from .. import limits
 from ..arrays import Flags, Floats
-from ..errors import InputError, unknown
+from ..errors import InputError
 from .checked import Count, Number, Table
 from .command import Command, check_command, check_declared, check_values, placed_names
 from .data_files import DataFiles
@@ -22,7 +22,10 @@ from .output_files import OutputFiles
 from .requirements import parse_requirements
 from .settings import Settings
 from .steps import Name
+from .teams import parse_teams, refuse_split_blocks
 from .variables import Variable
+from .variables import match_name as match_name
+from .variables import no_teams as no_teams
 
 _PROBES = 400  # values of each variable on which its formats are tried
 _MORE_PROBES = 50  # times as many are drawn where constraints exclude most
@@ -51,6 +54,7 @@ class Problem:
         requirements: Mapping[str, Any],
         groups: Iterable[Sequence[str]] | Literal["auto"] = (),
         *,
+        teams: Mapping[str, Sequence[str]] | None = None,
         vectorized: bool = False,
         named: bool = False,
         files: Name | Sequence[Name] | DataFiles | None = (),
@@ -84,6 +88,8 @@ class Problem:
         if isinstance(objective, Command):
             _check_command(self, objective)
         self.groups = _groups(groups, self.variables)
+        self.teams = parse_teams(teams, self.variables)
+        refuse_split_blocks(self.teams, () if self.groups == "auto" else self.groups)
         self.settings = Settings.parse(settings or {}, "settings")
 
     def __repr__(self) -> str:
@@ -127,11 +133,6 @@ def chosen(problem: Problem) -> dict[str, Variable]:
     return {name: variable for name, variable in problem.variables.items() if variable.is_chosen}
 
 
-def no_teams(variable: Variable) -> str:
-    """What a variable is that belongs to no block, for a message."""
-    return "late" if variable.is_late else "constant, derived or uncertain"
-
-
 def meets(problem: Problem, values: Floats) -> Flags:
     """Which of the (n, k) values meet their requirement. NaN meets no limit."""
     return np.stack([r.is_met(values[..., k]) for k, r in enumerate(problem.requirements.values())], axis=-1)
@@ -145,6 +146,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         ],
         "requirements": [{"name": n, **r.model_dump(exclude_defaults=True)} for n, r in problem.requirements.items()],
         "groups": problem.groups if problem.groups == "auto" else [list(group) for group in problem.groups],
+        **({"teams": {team: list(own) for team, own in problem.teams.items()}} if problem.teams else {}),
     }
 
 
@@ -155,17 +157,7 @@ def from_description(description: Mapping[str, Any]) -> Problem:
         for key in ("variables", "requirements")
     )
     sampled = {name: Sampled(**entry) for name, entry in variables.items() if "samples" in entry}
-    return Problem(None, {**variables, **sampled}, requirements, description["groups"])
-
-
-def match_name(name: object, names: Sequence[str], where: str) -> str:
-    """The variable that `name` means: itself, or the only one that differs in case or stray spaces."""
-    if name in names:
-        return str(name)
-    alike = [other for other in names if other.strip().casefold() == str(name).strip().casefold()]
-    if len(alike) != 1:
-        raise InputError(f"{where}: {unknown('variable', str(name), names)}")
-    return alike[0]
+    return Problem(None, {**variables, **sampled}, requirements, description["groups"], teams=description.get("teams"))
 
 
 def _check_command(problem: Problem, command: Command) -> None:

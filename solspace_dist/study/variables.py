@@ -1,11 +1,13 @@
 """What every input of a simulation offers. Each kind maps the unit interval to its values, evenly."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from ..arrays import Flags, Floats
+from ..errors import InputError, unknown
 from .checked import Table
 
 SAME_VALUE = 1e-9  # relative; a table may hold 0.30000000000000004
@@ -91,3 +93,18 @@ class Variable(Table):
         low = min(max(float(self.from_unit(np.array(place))) - width / 2, self.ends[0]), self.ends[1] - width)
         start, stop = self.to_unit(np.array([low, low + width]))
         return max(start - SAME_VALUE, 0), min(stop + SAME_VALUE, 1)
+
+
+def no_teams(variable: Variable) -> str:
+    """What a variable is that belongs to no block, for a message."""
+    return "late" if variable.is_late else "constant, derived or uncertain"
+
+
+def match_name(name: object, names: Sequence[str], where: str) -> str:
+    """The variable that `name` means: itself, or the only one that differs in case or stray spaces."""
+    if name in names:
+        return str(name)
+    alike = [other for other in names if other.strip().casefold() == str(name).strip().casefold()]
+    if len(alike) != 1:
+        raise InputError(f"{where}: {unknown('variable', str(name), names)}")
+    return alike[0]

@@ -10,6 +10,7 @@ from ...spaces.blocks import Block
 from ...spaces.space import SolutionSpace
 from ...study.kinds import Choice
 from ...study.problem import Problem
+from ...study.teams import named_owner
 from ...study.variables import Variable
 from ..limits import allowed
 from ..sheets import Piece, Sheet, common_region, legal_values, region, sheets_of
@@ -47,10 +48,11 @@ class Card:
     change: BlockChange | None
     csv: str
     data: dict[str, Any]  # for the page's script
+    team: str | None  # if it has a name
 
     @property
     def name(self) -> str:
-        return block_name(self.block)
+        return f"{self.team}: {block_name(self.block)}" if self.team else block_name(self.block)
 
     @property
     def in_short(self) -> dict[str, str]:
@@ -124,6 +126,7 @@ def _card(
             "slices": [span for sheet in sheets for span in sheet.along.values()],
             "pieces": [_piece_data(piece, block.variables) for piece in pieces],
         },
+        named_owner(problem.teams, block.variables[0]),
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ...blas import one_thread
+from ...errors import InputError, unknown
 from ...methods.sides import Constraints, sides_of
 from ...spaces.late import late_of
 from ...storage.files import write_atomically
@@ -18,6 +20,7 @@ from ...storage.folder import RunFolder
 from ...storage.manifest import stored_problem
 from ...storage.warnings import Warnings
 from ...study.problem import Problem, formulas
+from ...study.teams import owner, page_name
 from .. import pictures, words
 from ..answer import Answer
 from ..export import csv_text
@@ -36,7 +39,7 @@ from .history import History
 from .relaxation import relaxations
 
 
-def write_report(path: Path) -> Path:
+def write_report(path: Path, team: str | None = None) -> Path:
     """The page of a run folder. Of several seeds, it shows the best result or else the run that got farthest."""
     folder = RunFolder(path)
     answers = []
@@ -48,12 +51,19 @@ def write_report(path: Path) -> Path:
         shown: Answer | None = best_of(finished, len(folder.runs()))
     else:
         shown = max(answers, key=lambda answer: answer.evaluations, default=None)
-    write_page(folder, shown, path / "report.html", finished)
-    return path / "report.html"
+    target = path / ("report.html" if team is None else page_name(_known_team(shown, team)))
+    write_page(folder, shown, target, finished, team)
+    return target
 
 
-def write_page(folder: RunFolder, result: Answer | None, path: Path, all_results: Sequence[Answer] = ()) -> None:
-    """The page goes to other teams and suppliers, so it holds no solver's text, path or host."""
+def write_page(
+    folder: RunFolder, result: Answer | None, path: Path, all_results: Sequence[Answer] = (), team: str | None = None
+) -> None:
+    """The page goes to other teams and suppliers, so it holds no solver's text, path or host.
+
+    That of one `team` holds nothing of the others either: no block, no variable's name, and so no formula.
+    """
+    team = None if team is None else _known_team(result, team)
     problem, settings = stored_problem(folder)
     run = result.folder if result else folder
     history = History.of(problem, run)
@@ -68,9 +78,10 @@ def write_page(folder: RunFolder, result: Answer | None, path: Path, all_results
         forecast = Forecast.of(history, settings, space) if space else None
         causes = Causes(problem, forecast, rule)
         cards = cards_of(problem, space, causes, earlier, warning) if space else []
-        easier = relaxations(forecast) if forecast and result and result.is_finished else []
+        easier = relaxations(forecast) if forecast and result and result.is_finished and not team else []
 
-    page = _render(
+    render = partial(
+        _render,
         problem,
         title=_study_name(folder),
         run_name=folder.path.resolve().name,
@@ -79,15 +90,25 @@ def write_page(folder: RunFolder, result: Answer | None, path: Path, all_results
         doubts=len(result.warnings if result else Warnings(run).sentences),
         result=result,
         evaluations=len(history.designs),
-        given={name: kind for name, kind in problem.variables.items() if not kind.is_chosen},
         late=list(late_of(problem.variables)),
+        team=team,
+        earlier_name=earlier and earlier.name,
+        is_painted=bool(forecast),
+        causes=causes.all,
+        colours=colours(causes),
+    )
+    if team and result:
+        own = [card for card in cards if owner(result.problem.teams, card.block.variables) == team]
+        write_atomically(path, render("team.html", cards=own, given={}).encode(errors="replace"))
+        return
+    page = render(
+        "report.html",
+        given={name: kind for name, kind in problem.variables.items() if not kind.is_chosen},
         late_data=rule and rule_data(rule),
         late_csv=rule and csv_text(*rule_table(rule, warning)),
         cards=cards,
         earlier=earlier,
         forecast=forecast,
-        causes=causes.all,
-        colours=colours(causes),
         sides=sides_of(problem),
         teams={cause.side: _limited_by(cause, cards) for cause in causes.all} if cards else {},
         constraints=Constraints(problem).limits,
@@ -98,7 +119,20 @@ def write_page(folder: RunFolder, result: Answer | None, path: Path, all_results
     write_atomically(path, page.encode(errors="replace"))
 
 
-def _render(problem: Problem, **facts: Any) -> str:
+def _known_team(result: Answer | None, name: str) -> str:
+    """The team that the name means, whatever its case and stray spaces."""
+    if not result:
+        raise InputError("the run has not found a space yet, so no team has a page")
+    teams = [owner(result.problem.teams, block.variables) for block in result.space.blocks]
+    alike = [team for team in teams if team.strip().casefold() == str(name).strip().casefold()]
+    if name not in teams and len(set(alike)) != 1:
+        error = InputError(unknown("team", str(name), teams))
+        error.add_note("Teams are named in the study's [teams]. After a change there, `solspace resume` takes it up.")
+        raise error
+    return name if name in teams else alike[0]
+
+
+def _render(problem: Problem, template: str, **facts: Any) -> str:
     environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -107,7 +141,7 @@ def _render(problem: Problem, **facts: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= filters_for(problem)
-    return environment.get_template("report.html").render(problem=problem, words=words, **facts)
+    return environment.get_template(template).render(problem=problem, words=words, **facts)
 
 
 def _study_name(folder: RunFolder) -> str:

@@ -38,6 +38,7 @@ class PairChoice:
         domain = aim.task.domain
         pairs = list(combinations((k for k in range(box.dimension) if k not in domain.held_columns), 2))
         pairs = [pair for pair in pairs if math.prod(domain.steps(pair)) <= limits.COMBINATIONS]
+        pairs = [pair for pair in pairs if domain.has_one_owner(pair)]
         if not pairs:
             return ()
         others = box.sample(int(np.clip(self.evaluations // (len(pairs) * self.cells**2), 4, 64)), rng)
