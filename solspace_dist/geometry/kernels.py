@@ -206,32 +206,66 @@ def scatter(tiles: Floats, running_share: Floats, draws: Floats) -> Floats:
     return points
 
 
-@compiled
 def triangles(ring: Floats) -> tuple[Floats, Floats]:
-    """Triangles that tile the ring, and their areas: the slabs between vertex heights, cut up.
+    """Return triangles that tile the ring, and their areas: the slabs between vertex heights, cut up.
 
     Unlike ear clipping, this cannot fail on vertices that touch or line up.
     """
-    heights = np.unique(ring[:, 1])
-    tiles, count = np.empty((2, len(heights) * len(ring) // 2, 3, 2)), 0
+    heights = np.sort(ring[:, 1])
+    halves = np.empty((2, len(ring) ** 2 // 2, 3, 2))
+    count = _cut_slabs(ring, heights, halves)
+    tiles = halves[:, :count].reshape(-1, 3, 2)
+    bases = tiles[:, 1, 0] - tiles[:, 0, 0]
+    rises = tiles[:, 2, 1] - tiles[:, 0, 1]
+    return tiles, np.abs(bases * rises) / 2
+
+
+# NumPy's sorting and slicing would take Numba longer to compile than all other kernels together.
+@compiled
+def _cut_slabs(ring: Floats, heights: Floats, halves: Floats) -> int:
+    """Fill in the lower and the upper half of each trapezium, and return the number of those."""
+    count = 0
     crossings = np.empty((len(ring), 2))
     for slab in range(len(heights) - 1):
-        low, high, found = heights[slab], heights[slab + 1], 0
-        for k in range(len(ring)):
-            (x, y), (next_x, next_y) = _at(ring, k), _at(ring, k + 1)
-            if min(y, next_y) <= low and high <= max(y, next_y):
-                crossings[found, 0] = x + (next_x - x) * ((low - y) / (next_y - y))
-                crossings[found, 1] = x + (next_x - x) * ((high - y) / (next_y - y))
-                found += 1
+        low = heights[slab]
+        high = heights[slab + 1]
+        if low == high:
+            continue
         # The edges that cross a slab pair up from left to right.
-        order = np.argsort(crossings[:found, 0] + crossings[:found, 1], kind="mergesort")
-        for k in range(0, found, 2):
-            left, right = _at(crossings, order[k]), _at(crossings, order[k + 1])
-            tiles[0, count, :, 0], tiles[0, count, :, 1] = (left[0], right[0], right[1]), (low, low, high)
-            tiles[1, count, :, 0], tiles[1, count, :, 1] = (left[1], right[1], left[0]), (high, high, low)
+        for k in range(0, _sorted_crossings(ring, low, high, crossings), 2):
+            low_left, high_left = _at(crossings, k)
+            low_right, high_right = _at(crossings, k + 1)
+            _set_triangle(halves[0, count], (low_left, low), (low_right, low), (high_right, high))
+            _set_triangle(halves[1, count], (high_left, high), (high_right, high), (low_left, low))
             count += 1
-    both = np.concatenate((tiles[0, :count], tiles[1, :count]))
-    return both, np.abs((both[:, 1, 0] - both[:, 0, 0]) * (both[:, 2, 1] - both[:, 0, 1])) / 2
+    return count
+
+
+@compiled
+def _sorted_crossings(ring: Floats, low: float, high: float, crossings: Floats) -> int:
+    """Fill in the x at both heights of each edge that spans them, from left to right, and return their number."""
+    found = 0
+    for k in range(len(ring)):
+        x, y = _at(ring, k)
+        next_x, next_y = _at(ring, k + 1)
+        if min(y, next_y) <= low and high <= max(y, next_y):
+            at_low = x + (next_x - x) * ((low - y) / (next_y - y))
+            at_high = x + (next_x - x) * ((high - y) / (next_y - y))
+            place = found
+            while place and crossings[place - 1, 0] + crossings[place - 1, 1] > at_low + at_high:
+                crossings[place, 0], crossings[place, 1] = _at(crossings, place - 1)
+                place -= 1
+            crossings[place, 0] = at_low
+            crossings[place, 1] = at_high
+            found += 1
+    return found
+
+
+@compiled
+def _set_triangle(corners: Floats, a: Point, b: Point, c: Point) -> None:
+    corners[0, 0], corners[0, 1] = a
+    corners[1, 0], corners[1, 1] = b
+    corners[2, 0], corners[2, 1] = c
 
 
 @compiled
