@@ -1,8 +1,10 @@
 """`solspace check`: which rows of a design table are inside a solution space."""
 
-import csv
 import logging
 import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import compress, product
 from pathlib import Path
 from typing import TextIO
@@ -19,7 +21,7 @@ from ..study.tables.reading import DesignTable, read_designs
 from ..study.teams import owner
 from ..study.variables import Variable
 from .answer import Answer
-from .export import as_cell, as_text, distinct
+from .csv_tables import distinct, write_csv
 from .words import block_name
 from .words import verdict as verdict_on
 
@@ -28,6 +30,16 @@ log = logging.getLogger(__name__)
 _DIGITS = (6, 9, 12, 15)  # of an excess; the fewest that lead inside are used
 _OUR_COLUMNS = ("part", "note", "block", "corner", "slice", "team")  # of the blocks
 _OUR_COLUMNS_OF_DESIGNS = ("inside", "good", "status", "reason", "round", "phase")
+
+
+@dataclass(frozen=True)
+class _Checked:
+    """What is known of each row of a table."""
+
+    excess: dict[str, Floats]  # by variable
+    violated: dict[str, Flags]  # by the owner of a block, or another cause
+    unreadable: dict[str, Flags]  # by the owner of a block
+    late: dict[str, Floats]  # the rule's values, and NaN where it does not hold
 
 
 def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) -> None:
@@ -39,77 +51,96 @@ def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) ->
     _refuse_misspelt_columns(answer, table, path)
     blocks, absent = _covered_blocks(answer, table, path)
     given = dict(zip(table.columns, table.values.T, strict=True))
-    excess, outside, unknown = _block_by_block(blocks, given)
-    if unknown.all():
+    checked = _check(answer, blocks, given)
+    if np.isnan(list(checked.excess.values())).all():
         cause = next(iter(table.unreadable.values()), "there is no row below the header")
         raise InputError(f"{path}: no design can be checked: {cause}")
-    names = [owner(answer.problem.teams, block.variables) for block in blocks]
-    in_every_block = np.asarray(~(outside | unknown).any(axis=1)) & (not absent)
+
+    variable_in = {column: name for name, column in table.columns.items()}
+    their_titles = [variable_in.get(column, cell) for column, cell in enumerate(table.header)]
+    excess_titles = [f"{name}_excess" for name in checked.excess]
+    our_titles = ["inside", "violated_blocks", *excess_titles, "unchecked_blocks", "unreadable", "certified"]
+    # What an earlier check has left in the file gives up its name.
+    titles = distinct([*our_titles, *checked.late, *their_titles])
+    late_titles = titles[len(our_titles) : -len(their_titles)]
+    header = [*titles[-len(their_titles) :], *late_titles, *our_titles]
+    write_csv(out, header, _rows(answer, table, checked, absent))
+
+
+def _check(answer: Answer, blocks: list[Block], given: dict[str, Floats]) -> _Checked:
+    count = len(next(iter(given.values())))
+    excess = {name: np.full(count, np.nan) for name in given if any(name in block.variables for block in blocks)}
+    violated: dict[str, Flags] = defaultdict(lambda: np.zeros(count, dtype=bool))
+    unreadable: dict[str, Flags] = defaultdict(lambda: np.zeros(count, dtype=bool))
+    for block in blocks:
+        team = owner(answer.problem.teams, block.variables)
+        points = np.column_stack([given[name] for name in block.variables])
+        is_readable = ~np.isnan(points).any(axis=1)
+        amounts = _excess(block, points[is_readable])
+        unreadable[team] |= ~is_readable
+        violated[team][is_readable] |= amounts.any(axis=1)
+        for name, column in zip(block.variables, amounts.T, strict=True):
+            excess[name][is_readable] = column
+
+    has_every_block = len(blocks) == len(answer.space.blocks)
+    in_every_block = ~np.any([*violated.values(), *unreadable.values()], axis=0) & has_every_block
     late = _late_values(answer, given, in_every_block)
     # The rule has no values for a design outside the blocks, so none that are given can depart from them.
     judged = given | {name: np.where(in_every_block, given[name], np.nan) for name in late if name in given}
-    departures = answer.space.departures(judged)
-    causes = [*names, *departures]
-    violated = np.column_stack([outside, *departures.values()])
+    for cause, departs in answer.space.departures(judged).items():
+        violated[cause] |= departs
+    return _Checked(excess, violated, unreadable, late)
 
-    writer = csv.writer(out, lineterminator="\n")
-    variable_in = {k: name for name, k in table.columns.items()}
-    header = [variable_in.get(k, cell) for k, cell in enumerate(table.header)]
-    added = ["inside", "violated_blocks", *(f"{name}_excess" for name in excess), "unchecked_blocks", "unreadable"]
-    added.append("certified")
-    titles = distinct([*added, *late, *header])  # what an earlier check has left in the file gives up its name
-    ours, theirs = titles[: len(added) + len(late)], titles[len(added) + len(late) :]
-    writer.writerow(map(as_text, theirs + ours[len(added) :] + ours[: len(added)]))
+
+def _late_values(answer: Answer, given: dict[str, Floats], inside: Flags) -> dict[str, Floats]:
+    """The rule holds only for designs inside the whole space."""
+    names = list(late_of(answer.problem.variables))
+    values = np.full((len(inside), len(names)), np.nan)
+    if names and inside.any():
+        values[inside] = answer.space.late(np.column_stack([given[name][inside] for name in chosen(answer.problem)]))
+    return dict(zip(names, values.T, strict=True))
+
+
+def _rows(answer: Answer, table: DesignTable, checked: _Checked, absent: list[str]) -> Iterator[list[object]]:
+    kinds = answer.problem.variables
+    given = dict(zip(table.columns, table.values.T, strict=True))
+    tidied = [table.columns[name] for name in checked.excess]
+    optional = {name: column for name, column in table.columns.items() if name not in checked.excess}
+    certified = "true" if answer.certified else "false"
+    rows = zip(
+        table.rows(),
+        zip(*(_written(kinds[name], given[name]) for name in checked.excess), strict=True),
+        zip(*(_amounts(kinds[name], column) for name, column in checked.excess.items()), strict=True),
+        _names_by_row(checked.violated),
+        _names_by_row(checked.unreadable),
+        strict=True,
+    )
+    late = [_written(kinds[name], column) for name, column in checked.late.items()]
     flaws = []
-    for k, row in enumerate(table.rows()):
-        values = zip(variable_in.items(), table.values[k].tolist(), strict=True)
-        read = {j: kinds[name].written(value) for (j, name), value in values if not math.isnan(value)}
-        tidied = {j: value for j, value in read.items() if variable_in[j] in excess}
-        repeated = [as_cell(tidied.get(j, cell)) for j, cell in enumerate(row.cells)]
-        repeated += [as_cell(column.get(k)) for column in late.values()]
-        broken = list(dict.fromkeys(compress(causes, violated[k].tolist())))
-        unread = list(compress(blocks, unknown[k].tolist()))
-        skipped = _names_of(answer, unread)
+    for number, (row, values, amounts, broken, unread) in enumerate(rows):
+        cells: list[object] = list(row.cells)
+        for column, value in zip(tidied, values, strict=True):
+            if value is not None:
+                cells[column] = value
         # What no team chooses may be left empty, but what is stated must be readable.
-        skipped += [name for j, name in variable_in.items() if name not in excess and j not in read and row.cells[j]]
-        flaw = table.unreadable.get(k) if skipped else None
+        unread += [name for name, column in optional.items() if cells[column] and math.isnan(given[name][number])]
+        flaw = table.unreadable.get(number) if unread else None
         if flaw:
             flaws.append(flaw)
-        inside = "false" if broken else "unknown" if skipped else "true"
-        amounts = [_amount(kinds[name], float(column[k])) for name, column in excess.items()]
-        unchecked = as_text("; ".join(skipped + absent))
-        certified = "true" if answer.certified else "false"
-        writer.writerow([*repeated, inside, as_text("; ".join(broken)), *amounts, unchecked, flaw, certified])
+        inside = "false" if broken else "unknown" if unread else "true"
+        cells += map(next, late)
+        yield [*cells, inside, "; ".join(broken), *amounts, "; ".join(unread + absent), flaw, certified]
     if flaws:
-        log.warning("%d of %d rows are marked as `unreadable`; the first: %s", len(flaws), len(unknown), flaws[0])
+        log.warning("%d of %d rows are marked as `unreadable`; the first: %s", len(flaws), len(table.values), flaws[0])
 
 
-def _block_by_block(blocks: list[Block], given: dict[str, Floats]) -> tuple[dict[str, Floats], Flags, Flags]:
-    """Each variable's excess; and for each row and block, whether it is outside and whether it is unreadable."""
-    count = len(next(iter(given.values())))
-    checked = {name for block in blocks for name in block.variables}
-    excess = {name: np.full(count, np.nan) for name in given if name in checked}
-    outside = np.zeros((count, len(blocks)), dtype=bool)
-    unknown = np.zeros((count, len(blocks)), dtype=bool)
-    for k, block in enumerate(blocks):
-        points = np.column_stack([given[name] for name in block.variables])
-        unknown[:, k] = np.isnan(points).any(axis=1)
-        readable = ~unknown[:, k]
-        amounts = _excess(block, points[readable])
-        outside[readable, k] = amounts.any(axis=1)
-        for name, column in zip(block.variables, amounts.T, strict=True):
-            excess[name][readable] = column
-    return excess, outside, unknown
+def _names_by_row(flags: dict[str, Flags]) -> Iterator[list[str]]:
+    for row in zip(*(column.tolist() for column in flags.values()), strict=True):
+        yield list(compress(flags, row))
 
 
-def _late_values(answer: Answer, given: dict[str, Floats], inside: Flags) -> dict[str, dict[int, float | str]]:
-    """For each late variable, by the number of the row. The rule holds only for designs inside the whole space."""
-    kinds, rows = late_of(answer.problem.variables), np.flatnonzero(inside).tolist()
-    if not kinds or not rows:
-        return {name: {} for name in kinds}
-    values = answer.space.late(np.column_stack([given[name][inside] for name in chosen(answer.problem)]))
-    columns = zip(kinds.items(), values.T.tolist(), strict=True)
-    return {name: dict(zip(rows, map(kind.written, column), strict=True)) for (name, kind), column in columns}
+def _written(kind: Variable, values: Floats) -> Iterator[float | str | None]:
+    return (None if math.isnan(value) else kind.written(value) for value in values.tolist())
 
 
 def _excess(block: Block, points: Floats) -> Floats:
@@ -125,8 +156,14 @@ def _excess(block: Block, points: Floats) -> Floats:
     return excess
 
 
-def _amount(kind: Variable, excess: float) -> str:
-    return "" if math.isnan(excess) else f"{excess:.{_DIGITS[-1]}g}" if kind.is_ordered or not excess else "not allowed"
+def _amounts(kind: Variable, excess: Floats) -> Iterator[str]:
+    for amount in excess.tolist():
+        if math.isnan(amount):
+            yield ""
+        elif not amount:
+            yield "0"
+        else:
+            yield f"{amount:.{_DIGITS[-1]}g}" if kind.is_ordered else "not allowed"
 
 
 def _refuse_misspelt_columns(answer: Answer, table: DesignTable, path: Path) -> None:

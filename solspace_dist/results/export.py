@@ -1,8 +1,6 @@
 """Tables for other programs."""
 
-import csv
-from collections.abc import Iterable, Sequence
-from io import StringIO
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,30 +10,10 @@ from ..spaces.blocks import Block
 from ..storage.files import write_atomically
 from ..storage.folder import RunFolder, as_arrays
 from ..study.problem import Problem, chosen, formulas, meets
-from ..study.tables.cells import is_number
 from ..study.teams import owner
 from .answer import Answer
+from .csv_tables import Rows, csv_bytes, distinct
 from .late import rule_table
-
-
-def as_text(cell: str) -> str:
-    """Keep a spreadsheet from running users' text as a formula. A signed number is none."""
-    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not is_number(cell)
-    return f"'{cell}" if is_formula or cell.startswith(("\t", "\r")) else cell
-
-
-def as_cell(value: object) -> object:
-    return as_text(value) if isinstance(value, str) else value
-
-
-def distinct(names: Iterable[str]) -> list[str]:
-    """Column names, with an underscore added to any that an earlier column has."""
-    taken: dict[str, None] = {}
-    for name in names:
-        while name in taken:
-            name += "_"
-        taken[name] = None
-    return list(taken)
 
 
 def evaluations_frame(problem: Problem, folder: RunFolder) -> Any:
@@ -99,13 +77,5 @@ def _evaluations(problem: Problem, folder: RunFolder) -> tuple[list[str], list[l
     return distinct([*problem.variables, *problem.requirements, *facts]), rows
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    text = StringIO()
-    csv.writer(text).writerows(map(as_cell, row) for row in (header, *rows))
-    return text.getvalue()
-
-
-def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    text = csv_text(header, rows)
-    # Excel needs the mark to read anything but ASCII.
-    write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
+def _write(path: Path, header: Sequence[str], rows: Rows) -> None:
+    write_atomically(path, csv_bytes(header, rows))

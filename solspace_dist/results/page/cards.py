@@ -46,7 +46,7 @@ class Card:
     coupled: list[str]  # the variables whose allowed values depend on each other
     limits: list[Cause]
     change: BlockChange | None
-    csv: str
+    csv: bytes
     data: dict[str, Any]  # for the page's script
     team: str | None  # if it has a name
 

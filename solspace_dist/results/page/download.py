@@ -1,12 +1,10 @@
 """A block as CSV. Every row is a point of the block, so `solspace check` reads the file."""
 
-import csv
 from collections.abc import Mapping, Sequence
-from io import StringIO
 
 from ...spaces.blocks import Block
 from ...study.problem import Problem
-from ..export import as_text, distinct
+from ..csv_tables import csv_bytes, distinct
 from ..limits import shown
 from ..sheets import pieces_of
 from ..words import label
@@ -14,7 +12,7 @@ from ..words import label
 Part = Sequence[Mapping[str, str]]  # corners, by the names of the variables
 
 
-def block_csv(problem: Problem, block: Block, parts: Sequence[Part], warning: str) -> str:
+def block_csv(problem: Problem, block: Block, parts: Sequence[Part], warning: str) -> bytes:
     """Each row says what it means, so that none loses its warning when it is copied."""
     kinds = block.kinds
     if all(kind.steps for kind in kinds.values()):
@@ -25,8 +23,10 @@ def block_csv(problem: Problem, block: Block, parts: Sequence[Part], warning: st
     polygon = pieces_of(block)[0].polygon
     logs = " and ".join(name for name, kind in polygon.kinds.items() if kind.is_log) if polygon else ""
     note = "; ".join(filter(None, [warning, meaning, logs and f"edges are straight in the logarithm of {logs}"]))
-    writer = csv.writer(text := StringIO())
-    writer.writerow(map(as_text, distinct([*(label(problem, name) for name in kinds), "part", "note"])))
-    for k, part in enumerate(parts, start=1):
-        writer.writerows([*(as_text(row[name]) for name in kinds), k, note] for row in part)
-    return text.getvalue()
+    header = distinct([*(label(problem, name) for name in kinds), "part", "note"])
+    rows = (
+        [*(corner[name] for name in kinds), number, note]
+        for number, part in enumerate(parts, start=1)
+        for corner in part
+    )
+    return csv_bytes(header, rows)

@@ -40,9 +40,7 @@ def filters_for(problem: Problem) -> dict[str, Callable[..., Any]]:
     }
 
 
-def embedded(content: bytes | str, kind: str) -> str:
-    if isinstance(content, str):  # Excel needs the mark to read anything but ASCII
-        content = content.encode("utf-8" if content.isascii() else "utf-8-sig", "replace")
+def embedded(content: bytes, kind: str) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 

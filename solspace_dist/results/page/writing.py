@@ -23,7 +23,7 @@ from ...study.problem import Problem, formulas
 from ...study.teams import owner, page_name
 from .. import pictures, words
 from ..answer import Answer
-from ..export import csv_text
+from ..csv_tables import csv_bytes
 from ..late import rule_data, rule_table
 from ..stored import read_answer
 from ..unfinished import NoSpaceYet
@@ -105,7 +105,7 @@ def write_page(
         "report.html",
         given={name: kind for name, kind in problem.variables.items() if not kind.is_chosen},
         late_data=rule and rule_data(rule),
-        late_csv=rule and csv_text(*rule_table(rule, warning)),
+        late_csv=rule and csv_bytes(*rule_table(rule, warning)),
         cards=cards,
         earlier=earlier,
         forecast=forecast,
