@@ -1,7 +1,7 @@
 """How often a stated bound is above the true purity, where that is known exactly and models may be anything."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from tempfile import TemporaryDirectory
@@ -13,13 +13,14 @@ import solspace_dist as ss
 from solspace_dist.arrays import Floats
 from solspace_dist.geometry.blocks import Interval
 from solspace_dist.geometry.space import Space
+from solspace_dist.methods.certify.bounds import no_certificate
 from solspace_dist.methods.evidence import make_evidence
 from solspace_dist.methods.guided.belief import Belief
+from solspace_dist.methods.guided.certifier import Certifier
 from solspace_dist.methods.guided.ladder_plan import LadderPlanner
-from solspace_dist.methods.guided.memory import Memory
-from solspace_dist.methods.guided.optimise.optimiser import Optimiser
+from solspace_dist.methods.guided.memory import Memory, Samples
+from solspace_dist.methods.guided.promises.on_average import OnAverage
 from solspace_dist.methods.guided.strategy import Strategy
-from solspace_dist.methods.guided.tries import Tries
 from solspace_dist.methods.plan import Plan
 from solspace_dist.methods.task import make_task
 from solspace_dist.models.failure_model import FailureModel
@@ -55,24 +56,24 @@ class _Given(FailureModel):
 def certified(
     log_odds: Callable[[Floats], Floats], is_bad: Callable[[Floats], Floats], samples: int, seed: int, **settings: Any
 ) -> Plan:
-    """What the guided method's own tries make of the space [0, 0.5] x [0, 1], with a given model and so many
-    samples.
-    """
+    """What one try of the guided method makes of the space [0, 0.5] x [0, 1], with this model and so many samples."""
     problem = ss.Problem(None, {"a": [0, 1], "b": [0, 1]}, {"bad": {"max": 0.5}}, settings=settings)
-    task, rng = make_task(problem, problem.settings), np.random.default_rng(seed)
-    planner = LadderPlanner(pilot=20_000, stream=30_000, scenarios=100)
-    strategy = Strategy(
-        _Given(formula=log_odds), optimiser=Optimiser(iterations=0, final_iterations=0), planner=planner
-    )
-    tries, designs = Tries(task, strategy, samples), np.empty((0, 2))
-    belief = Belief.restored(strategy, task, make_evidence(problem, designs, np.empty((0, 1))), {})
+    task = make_task(problem, problem.settings)
+    rng = np.random.default_rng(seed)
+    strategy = Strategy(_Given(formula=log_odds), planner=LadderPlanner(pilot=20_000, stream=30_000, scenarios=100))
+    certifier = Certifier(task, strategy, samples, OnAverage.tests, strategy.budgeting.risk_share)
+
+    designs = np.empty((0, 2))
+    evidence = make_evidence(problem, designs, np.empty((0, 1)))
+    belief = Belief.restored(strategy, task, evidence, {})
     space = Space((Interval.between(0, 0, 0.5), Interval.between(1, 0, 1)))
-    plan, evidence = tries.begin(space, Memory(0, 1 - task.settings.confidence), belief, rng), belief.surrogate.evidence
-    while plan.phase != "done":
-        designs = np.vstack([designs, tries.ask(plan, evidence, rng)])
+    plan = certifier.begin(space, designs, Memory(0, 1 - task.settings.confidence), belief, rng)
+    while plan.size:
+        designs = np.vstack([designs, certifier.ask(plan, evidence)])
         evidence = make_evidence(problem, designs, 1.0 * is_bad(designs)[:, None])
-        plan = tries.tell(plan, evidence, rng)
-    return plan
+        plan = certifier.tell(plan, evidence, rng)
+    certificate = Memory.of(plan).findings.certificate(Samples.UNIFORM)
+    return replace(plan, certificate=certificate or no_certificate(task.settings.confidence))
 
 
 def striped(model: str, seed: int, bad_share: float, samples: int, purity: float, confidence: float) -> float:
@@ -104,7 +105,9 @@ def _raised_twice(seed: int) -> list[float]:
     def coin(designs: Floats) -> Floats:
         return np.where(rng.random(len(designs)) < 0.101, np.nan, 0.0)
 
-    problem = ss.Problem(coin, {"a": [0, 1]}, {"f": {"max": 1}}, vectorized=True, settings={"purity": 0.9})
+    problem = ss.Problem(
+        coin, {"a": [0, 1]}, {"f": {"max": 1}}, vectorized=True, settings={"purity": 0.9, "promise": "on-average"}
+    )
     with TemporaryDirectory() as folder:
         for budget in (130, 330, 600):
             bounds.append(

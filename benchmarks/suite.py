@@ -6,7 +6,7 @@ The methods themselves get no start, but for the trusses, whose drawing any engi
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +21,9 @@ class Case:
     difficulty: str
     problem: ss.Problem
     inside: tuple[float, ...]
+    margins: Callable[[Floats], Floats] | None = (
+        None  # for its reference volume, if the outputs have no slope to follow
+    )
 
 
 def _case(
@@ -73,25 +76,37 @@ def absorber(x: Floats) -> Floats:
     return np.column_stack([np.abs(machine).max(axis=1), np.abs(machine * (link / tuned - 1)).max(axis=1)])
 
 
+def _valleys(x: Floats) -> Floats:
+    a, b = x[:, 0::2], x[:, 1::2]
+    return np.asarray((a**2 / 2 + 4 * (b - np.sin(2 * a)) ** 2).sum(axis=1))
+
+
 def noisy_valleys(x: Floats) -> Floats:
     """Two curved valleys, measured with Gaussian noise that is fixed for each design."""
     draws = np.array([zlib.crc32(row.tobytes()) for row in np.ascontiguousarray(x)])
-    a, b = x[:, 0::2], x[:, 1::2]
-    return np.asarray((a**2 / 2 + 4 * (b - np.sin(2 * a)) ** 2).sum(axis=1) + 0.15 * ndtri((draws + 0.5) / 2**32))
+    return np.asarray(_valleys(x) + 0.15 * ndtri((draws + 0.5) / 2**32))
+
+
+def _rules(x: Floats) -> Floats:
+    a, b, c, d, e = x.T
+    return np.column_stack([(a - b**2) ** 2 + (c * d - 0.2) ** 2 - 0.12, a + c + e - 1.9, 0.1 - (b + d - e)])
 
 
 def verdict_only(x: Floats) -> Floats:
     """1 if a design breaks any of three coupled rules, else 0."""
-    a, b, c, d, e = x.T
-    broken = ((a - b**2) ** 2 + (c * d - 0.2) ** 2 > 0.12) | (a + c + e > 1.9) | (b + d - e < 0.1)
-    return broken.astype(float)
+    return np.asarray((_rules(x) > 0).any(axis=1), float)
+
+
+def _output_and_failures(x: Floats) -> Floats:
+    a, b, c, d = x.T
+    output = (a - b) ** 2 + 0.6 * (c + d - 1) ** 2 + 0.2 * a * d
+    return np.column_stack([output, a + 0.5 * c - 1.05, 0.2 - np.hypot(c - 0.25, d - 0.7)])
 
 
 def diverging(x: Floats) -> Floats:
     """A smooth output from a solver that fails in a half-space and in a pocket."""
-    a, b, c, d = x.T
-    fails = (a + 0.5 * c > 1.05) | (np.hypot(c - 0.25, d - 0.7) < 0.2)
-    return np.where(fails, np.nan, (a - b) ** 2 + 0.6 * (c + d - 1) ** 2 + 0.2 * a * d)
+    values = _output_and_failures(x)
+    return np.where((values[:, 1:] > 0).any(axis=1), np.nan, values[:, 0])
 
 
 def islands(x: Floats) -> Floats:
@@ -150,6 +165,13 @@ def ridge(x: Floats) -> Floats:
     """The cut-off and the damping of a filter whose parts span three decades, on linear ranges."""
     r1, c1, r2, c2 = x.T
     return np.column_stack([1 / np.sqrt(r1 * c1 * r2 * c2), np.sqrt(r1 * c1**2 / (r2 * c2**2)) * (c2 / c1) ** 0.5])
+
+
+def low_pass(x: Floats) -> Floats:
+    """The gain in dB of a Sallen-Key filter at three frequencies. Its parts, in kOhm and nF, have linear ranges."""
+    r1, c1, r2, c2 = x.T[:, :, None]
+    s = 2j * np.pi * np.array([500, 1000, 10_000]) * 1e-6
+    return np.asarray(-20 * np.log10(np.abs(1 + s * c2 * (r1 + r2) + s**2 * r1 * r2 * c1 * c2)))
 
 
 def cantilever(bays: int) -> Case:
@@ -282,7 +304,22 @@ SUITE = {
         2,
         (72, 72, 72, 72),
     ),
+    "low-pass": _case(
+        "a long, thin ridge",
+        low_pass,
+        [(1, 100), (1, 220), (1, 100), (0.5, 100)],
+        [{"min": -1, "max": 1}, {"min": -4, "max": 1}, {"max": -34}],
+        2,
+        (10, 25, 10, 10),
+    ),
 }
+_MARGINS: dict[str, Callable[[Floats], Floats]] = {
+    "verdict": _rules,
+    "diverging": lambda x: _output_and_failures(x) - [0.25, 0, 0],
+    "noisy": lambda x: _valleys(x)[:, None] + 4.5 * 0.15 - 3,  # no design is beyond all noise; few are beyond this
+    "rough": lambda x: np.abs(x - 0.45).sum(axis=1, keepdims=True) + 0.08 + 0.15 - 0.8,
+}
+SUITE |= {name: replace(SUITE[name], margins=margins) for name, margins in _MARGINS.items()}
 CASES = SUITE | LARGE
 
 

@@ -8,7 +8,8 @@ import shapely
 
 from ..arrays import Flags, Floats
 from . import rings
-from .blocks import Block, Interval, Polygon
+from .blocks import Block, Cornered, Interval, Polygon
+from .cells import Cells, middles
 from .distribution import Distribution
 from .held import Held
 from .stack import Stack
@@ -35,6 +36,35 @@ def edge_points(block: Block, n: int, rng: np.random.Generator) -> Floats:
         along = rng.uniform(*np.repeat(block.spans, counts, axis=0).T)
         return np.column_stack([np.vstack(across), along])[rng.permutation(n)]
     return block.sample(n, rng)
+
+
+def corners_of(block: Block) -> Floats:
+    if isinstance(block, Held):
+        return corners_of(block.shape)
+    if isinstance(block, Stack):
+        slices = zip(map(corners_of, block.sections), block.outermost, strict=True)
+        return np.vstack([np.insert(own, own.shape[1], end, axis=1) for own, ends in slices for end in ends])
+    return block.corners if isinstance(block, Cornered) else np.empty((0, len(block.columns)))
+
+
+def all_edge_points(block: Block) -> Floats | None:
+    """Every point that `edge_points` can give, or None if there is no end of them."""
+    if isinstance(block, Held):
+        return all_edge_points(block.shape)
+    if isinstance(block, Interval):
+        return block.corners
+    if isinstance(block, Cells):
+        return middles(block.held, block.steps)
+    if not isinstance(block, Stack) or not block.steps:
+        return None
+    points = []
+    for span, section in zip(block.spans, block.sections, strict=True):
+        across = all_edge_points(section)
+        if across is None:
+            return None
+        for cell in np.arange(*np.rint(span * block.steps)):
+            points.append(np.column_stack([across, np.full(len(across), (cell + 0.5) / block.steps)]))
+    return np.vstack(points)
 
 
 def reaches(block: Block, points: Floats, tolerance: float) -> Flags:

@@ -33,6 +33,11 @@ class Stack(Block):
     def length(self) -> Interval:
         return Interval.between(self.columns[-1], self.spans[0, 0], self.spans[-1, 1])
 
+    @property
+    def outermost(self) -> Floats:
+        """The lowest and the highest value in each slice. Those of a discrete variable are the middles of cells."""
+        return self.spans + np.array([0.5, -0.5]) / self.steps if self.steps else self.spans
+
     @cached_property
     def sizes(self) -> Floats:
         return np.asarray(np.diff(self.spans)[:, 0] * [section.size for section in self.sections])

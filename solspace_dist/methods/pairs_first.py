@@ -12,7 +12,7 @@ from .guided.budget import default_budget
 from .guided.method import Guided
 from .guided.strategy import Strategy
 from .paper.trimming import Trimming
-from .plan import Plan
+from .plan import Phase, Plan
 
 _LEAST_FOR_PAIRS = 300
 
@@ -31,12 +31,12 @@ class PairsFirst(Trimming):
         return self._next(self._guided(budget).begin(start, evidence, rng), budget, evidence, rng)
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
-        if plan.phase != "pair":
+        if plan.phase != Phase.PAIR:
             return super().ask(plan, evidence, rng)
         return self._guided(plan.memory["budget"]).ask(_inner(plan), evidence, rng)
 
     def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
-        if plan.phase != "pair":
+        if plan.phase != Phase.PAIR:
             return replace(super().tell(plan, evidence, rng), pairing=plan.pairing)
         budget = plan.memory["budget"]
         return self._next(self._guided(budget).tell(_inner(plan), evidence, rng), budget, evidence, rng)
@@ -46,12 +46,11 @@ class PairsFirst(Trimming):
         return plan if following is plan else replace(following, pairing=plan.pairing)
 
     def _next(self, guided: Plan, budget: int, evidence: Evidence, rng: np.random.Generator) -> Plan:
-        assert guided.space
         if not Guided.has_chosen_pairs(guided):
             return replace(
-                guided, phase="pair", memory={"budget": budget, "phase": guided.phase, "guided": guided.memory}
+                guided, phase=Phase.PAIR, memory={"budget": budget, "phase": guided.phase, "guided": guided.memory}
             )
-        start = self._around(evidence.best_design(), guided.space.layout)
+        start = self._around(evidence.best_design(), guided.space_in_hand.layout)
         return replace(super().begin(start, evidence, rng), pairing=guided.pairing)
 
     def _guided(self, budget: int) -> Guided:
@@ -59,11 +58,11 @@ class PairsFirst(Trimming):
             replace(
                 self._task,
                 domain=replace(self._task.domain, vertices=20),
-                settings=Settings(budget=budget, batch_size=self._settings.batch_size),
+                settings=Settings(budget=budget, batch_size=self._settings.batch_size, promise="on-average"),
             ),
             Strategy(),
         )
 
 
 def _inner(plan: Plan) -> Plan:
-    return replace(plan, phase=plan.memory["phase"], memory=plan.memory["guided"])
+    return replace(plan, phase=Phase(plan.memory["phase"]), memory=plan.memory["guided"])

@@ -6,6 +6,7 @@ run can continue from any stored plan, on any machine, without replaying earlier
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,11 +19,27 @@ from .evidence import Evidence
 Pairing = Sequence[tuple[int, int, float]]  # pairs that were chosen, each with its gain
 
 
+class Phase(StrEnum):
+    """What a round is for. The values are stored in users' folders."""
+
+    AUDIT = "audit"  # reused designs are simulated again
+    START = "start"  # the designs that the user gave
+    SEARCH = "search"  # for a first good design
+    PAIR = "pair"  # the guided method chooses pairs for one of the paper's
+    SURVEY = "survey"
+    LEARN = "learn"
+    GATHER = "gather"  # an asynchronous run waits for the designs that are still out
+    EXPLORE = "explore"
+    CONSOLIDATE = "consolidate"
+    CERTIFY = "certify"
+    DONE = "done"
+
+
 @dataclass(frozen=True)
 class Plan:
-    """The next round: `size` designs, or the answer if the phase is "done"."""
+    """The next round: `size` designs, or the answer if the phase is DONE."""
 
-    phase: str
+    phase: Phase
     size: int
     space: Space | None = None
     memory: Mapping[str, Any] = field(default_factory=dict)  # JSON data that must last: storage/migration.py guards it
@@ -30,6 +47,13 @@ class Plan:
     pairing: Pairing = ()
     cache: Mapping[str, Any] = field(default_factory=dict)  # JSON data that the method can rebuild from the evidence
     spare: int = 0  # how many more designs this plan may give, to keep workers busy until the next one
+
+    @property
+    def space_in_hand(self) -> Space:
+        """Every plan has one, once a good design has been found."""
+        if self.space is None:
+            raise ValueError(f"a plan of the phase {self.phase} has no space")
+        return self.space
 
 
 class Remaining(NamedTuple):

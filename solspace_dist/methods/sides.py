@@ -9,6 +9,8 @@ from ..arrays import Flags, Floats
 from ..study.formulas import Formulas
 from ..study.problem import Problem, formulas
 
+_PIECE = 2048  # designs whose formulas are worked out together; a study may have hundreds
+
 
 @dataclass(frozen=True)
 class Side:
@@ -29,31 +31,27 @@ class Side:
         return self.sign * (values[:, self.output] - self.limit)
 
 
-class _Defined(Side):
-    """A derived variable must be a number. The margin is -1 where it is one; `output` is the variable's column."""
-
-    def __str__(self) -> str:
-        return f"{self.name} (must be a number)"
-
-    def margins(self, values: Floats) -> Floats:
-        return np.where(np.isnan(values[:, self.output]), np.nan, -1.0)
-
-
 class Constraints:
     """What is known exactly of a design in the unit cube, without simulating it."""
 
     def __init__(self, problem: Problem) -> None:
         self._kinds, self._formulas = tuple(problem.variables.values()), formulas(problem)
         self.limits = _sides(problem, self._formulas.constraints)
-        names = list(problem.variables)
-        self._derived = tuple(_Defined(names.index(name), 1, 0.0, name) for name in self._formulas.derived)
-        self.sides: tuple[Side, ...] = (*self.limits, *self._derived)
+        self._derived = [k for k, name in enumerate(problem.variables) if name in self._formulas.derived]
+        self.count = len(self.limits) + bool(self._derived)
 
     def margins(self, designs: Floats) -> Floats:
-        """A column per side: positive or NaN where it is broken."""
-        real = self._formulas.completed(self._real(designs))
-        values = self._formulas.values(real)
-        return np.column_stack([*(s.margins(values) for s in self.limits), *(s.margins(real) for s in self._derived)])
+        """A column per limit, and one for all derived variables, which must be numbers. Positive or NaN if broken."""
+        margins = np.empty((len(designs), self.count))
+        for start in range(0, len(designs), _PIECE):
+            own = margins[start : start + _PIECE]
+            real = self._formulas.completed(self._real(designs[start : start + _PIECE]))
+            values = self._formulas.values(real) if self.limits else real
+            for k, side in enumerate(self.limits):
+                own[:, k] = side.margins(values)
+            if self._derived:
+                own[:, -1] = np.where(np.isnan(real[:, self._derived]).any(axis=1), np.nan, -1)
+        return margins
 
     def broken(self, designs: Floats) -> Flags:
         return self._formulas.excluded(self._real(designs))

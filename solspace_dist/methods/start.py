@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .evidence import Evidence
-from .plan import Plan
+from .plan import Phase, Plan
 from .task import Task
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class StartSearch:
 
     def plan(self, last: Plan | None, evidence: Evidence, most: int, rng: np.random.Generator) -> Plan:
         """The next round, of `most` designs at most."""
-        return Plan("search", min(self._batch, most))
+        return Plan(Phase.SEARCH, min(self._batch, most))
 
     def ask(self, plan: Plan, searched: Evidence, rng: np.random.Generator) -> Floats:
         size = plan.size

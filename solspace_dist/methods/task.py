@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from .sides import Side as Side
 from .wishes import Wish
 
 _LATE_DRAWS = 10_000  # that must all break a constraint, for a design to be refused
+_EQUATION_DRAWS = 1000
+_THINNEST = 1e-9  # of a formula's usual distance from its limits; geometry can draw no thinner band
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,6 @@ class Task:
     weights: Floats  # of each column
     constraints: Constraints | None
     variables: Mapping[str, Variable]
-    start_rule: LateRule | None = None  # of the late variables, if the start is a space that is only tested
-    tests_edges: bool = False  # such a test has every team on the edge of its block
 
     @property
     def dimension(self) -> int:
@@ -45,7 +46,7 @@ class Task:
 
     def late_rule(self, memory: Mapping[str, Any]) -> LateRule | None:
         """The one that goes with the space of a plan that has this memory."""
-        return LateRule.from_json(memory["late"], self.variables) if memory.get("late") else self.start_rule
+        return LateRule.from_json(memory["late"], self.variables) if memory.get("late") else None
 
 
 def make_task(problem: Problem, settings: Settings) -> Task:
@@ -73,13 +74,32 @@ def make_task(problem: Problem, settings: Settings) -> Task:
     choose_pairs = is_auto and len(names) - len(domain.held_columns) > 1 and not isinstance(start, Space)
     weights = np.array([getattr(kind, "weight", 1.0) for kind in domain.kinds], dtype=float)
     constraints = Constraints(problem) if formulas(problem).can_exclude else None
+    if constraints:
+        _refuse_equations(constraints, domain)
     for label, design in domain.labelled_designs():
         settings_tried = _at_many_late_values(design, domain)
         if constraints and constraints.broken(settings_tried).all() and (reason := constraints.reason(design)):
             raise InputError(f"{label}: that design is bad whatever its outputs: {reason}")
     blocks = start.layout if isinstance(start, Space) else layout
-    sides, rule = sides_of(problem), _start_rule(problem, settings)
-    return Task(blocks, choose_pairs, domain, sides, start, settings, weights, constraints, problem.variables, rule)
+    sides = sides_of(problem)
+    return Task(blocks, choose_pairs, domain, sides, start, settings, weights, constraints, problem.variables)
+
+
+def _refuse_equations(constraints: Constraints, domain: Domain) -> None:
+    """The designs that meet an equation between continuous variables have no volume."""
+    if domain.combinations:
+        return
+    rng = np.random.default_rng(0)
+    for (k, low), (_, high) in pairwise(enumerate(constraints.limits)):
+        if low.name == high.name:
+            margins = constraints.margins(domain.drawn(rng.random((_EQUATION_DRAWS, len(domain.kinds))), rng))[:, k]
+            values = np.unique(margins[np.isfinite(margins)])
+            is_continuous = len(values) > 0.9 * _EQUATION_DRAWS
+            if is_continuous and high.limit - low.limit <= _THINNEST * np.median(np.abs(values)):
+                raise InputError(
+                    f"requirement {low.name!r}: its min and max leave no room, so no space with a volume can meet it. "
+                    'Solve the equation for one of its variables, and derive that: c = { formula = "1 - a - b" }'
+                )
 
 
 def _at_many_late_values(design: Floats, domain: Domain) -> Floats:
@@ -88,43 +108,23 @@ def _at_many_late_values(design: Floats, domain: Domain) -> Floats:
     return designs
 
 
-def _start_rule(problem: Problem, settings: Settings) -> LateRule | None:
-    """The guided method fits its own. The others can only test a space that brings its rule."""
-    late, start = [name for name, kind in problem.variables.items() if kind.is_late], plain_start(settings.start)
-    if not late or settings.method == "guided":
-        return None
-    rules = [entry["late"] for entry in start if list(entry) == ["late"]] if _is_space(start) else []
-    if not rules or settings.exploration_steps + settings.consolidation_steps:
-        raise InputError(
-            f'the {settings.method} method cannot work with the late variable {late[0]!r}; use method = "guided"'
-        )
-    try:
-        return LateRule.from_json(rules[0], problem.variables)
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"start: the rule for the late variables does not fit this study: {error}") from None
-
-
 def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, domain: Domain) -> None:
-    only_tests = not settings.exploration_steps + settings.consolidation_steps and _is_space(
-        plain_start(settings.start)
-    )
     kinds = problem.variables.values()
     asked = {
         'promise = "everywhere"': settings.promise == "everywhere",
         "`contains`": settings.contains,
         "`fixed`": settings.fixed,
         "`reuse`": settings.reuse or settings.preview,
-        "`min_width`": not only_tests and domain.wishes,
-        "groups of three": not only_tests and any(len(g) == 3 for g in problem.groups if problem.groups != "auto"),
-        "`weight`": not only_tests and any(getattr(kind, "weight", 1) != 1 for kind in kinds),
-        "`choices`": not only_tests and not all(kind.is_ordered for kind in kinds),
-        "`integer` or `values`": not only_tests and any(kind.steps > 1 for kind in kinds),
-        "uncertain variables": not only_tests and any(kind.is_uncertain for kind in kinds),
+        "`min_width`": domain.wishes,
+        "groups of three": any(len(g) == 3 for g in problem.groups if problem.groups != "auto"),
+        "`weight`": any(getattr(kind, "weight", 1) != 1 for kind in kinds),
+        "`choices`": not all(kind.is_ordered for kind in kinds),
+        "`integer` or `values`": any(kind.steps > 1 for kind in kinds),
+        "uncertain variables": any(kind.is_uncertain for kind in kinds),
     }
+    asked |= {f"the late variable {name!r}": kind.is_late for name, kind in problem.variables.items()}
     if settings.preview and not settings.reuse:
         raise InputError("a preview is drawn from earlier evaluations alone; name them with --reuse")
-    if settings.preview and settings.promise == "everywhere":
-        raise InputError('promise = "everywhere" rests on new simulations of the worst designs, so it has no preview')
     if settings.method != "guided" and (beyond := [what for what, given in asked.items() if given]):
         raise InputError(f'the {settings.method} method cannot work with {beyond[0]}; use method = "guided"')
 

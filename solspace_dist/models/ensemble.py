@@ -17,16 +17,21 @@ from .families.polynomial import StepwisePolynomial
 from .fitting import shuffled
 from .member import Learner, Member
 
+PIECE = 4096  # designs that stay in the cache together
+
 
 def _usual_learners() -> dict[str, Learner]:
     return {
         "polynomial": Learner(StepwisePolynomial(), is_quick=True),
         "power law": Learner(StepwisePolynomial(), log_inputs=True, power=0, is_quick=True),
+        "exponential": Learner(StepwisePolynomial(), power=0, is_quick=True),
         "squared polynomial": Learner(StepwisePolynomial(), power=2, is_quick=True),
         "Gaussian process": Learner(SparseKriging()),
+        "Gaussian process on logarithms": Learner(SparseKriging(), log_inputs=True),
         "squared Gaussian process": Learner(SparseKriging(), power=2),
         "envelope": Learner(SoftMaximum()),
         "products": Learner(SoftMaximum(degree=1, is_product=True, starts=3), log_inputs=True),
+        "lumped products": Learner(SoftMaximum(degree=1, is_product=True, is_lumped=True, starts=3), log_inputs=True),
         "network": Learner(Perceptron()),
     }
 
@@ -82,6 +87,25 @@ class Ensemble:
 
     def margins(self, features: Floats) -> Floats:
         return np.asarray(sum(weight * member.margins(features) for weight, member in self.pooled))
+
+    def margins_and_errors(self, features: Floats) -> tuple[Floats, Floats]:
+        """A classifier's log-odds count as a margin with an error of 2."""
+        margins, errors = np.zeros((2, features.shape[1]))
+        with np.errstate(all="ignore"):
+            for start in range(0, len(margins), PIECE):
+                piece = slice(start, start + PIECE)
+                for weight, member in self.pooled:
+                    own, sd = member.predict(features[:, piece])
+                    if self.is_binary:
+                        own = own / member.scale / (1 if np.ndim(sd) else 2)
+                    margins[piece] += weight * own
+                    errors[piece] += weight * sd * (1 if self.is_binary else member.scale)
+        return np.fmin(margins, 1e100).clip(-1e100), np.fmax(errors, 1e-100).clip(max=1e100)
+
+    def straightened(self, margins: Floats) -> Floats:
+        """On a logarithmic scale if the best model is. There they add up, and keep their slope over decades."""
+        scaling = self.pooled[0][1].scaling
+        return scaling.targets(margins) if scaling.output[2] == 0 else margins
 
     def validated(self, new: FailureMode, typical: float) -> "Ensemble":
         if not len(new.targets):

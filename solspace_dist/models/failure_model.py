@@ -10,12 +10,11 @@ from scipy.special import expit
 from ..arrays import Flags, Floats
 from .applicability import ApplicabilityDomain
 from .calibration import Calibration
-from .ensemble import Ensemble, ModelSelection
+from .ensemble import PIECE, Ensemble, ModelSelection
 from .failure_modes import FailureMode, ModeDetection
 from .observations import Observations
 
 CERTAIN = 1e6  # log-odds
-_PIECE = 4096  # designs that stay in the cache together
 _CACHE_VERSION = 8  # raise it whenever stored models would no longer fit the code
 
 
@@ -75,9 +74,9 @@ class FailureModel:
     def _raw(self, features: Floats) -> Floats:
         worst = np.full(features.shape[1], -CERTAIN)
         with np.errstate(over="ignore", invalid="ignore"):
-            for start in range(0, len(worst), _PIECE):
-                piece = np.ascontiguousarray(features[:, start : start + _PIECE], np.float32)
-                own = worst[start : start + _PIECE]
+            for start in range(0, len(worst), PIECE):
+                piece = np.ascontiguousarray(features[:, start : start + PIECE], np.float32)
+                own = worst[start : start + PIECE]
                 for ensemble in self.ensembles.values():
                     easing = 0 if ensemble.is_binary or ensemble.limit is None else self.easing.get(ensemble.limit, 0)
                     np.fmax(own, ensemble.log_odds(piece, easing), out=own)

@@ -35,6 +35,10 @@ class FailureMode:
         if rows.sum() <= 2 * len(self.seen.features):
             rows = np.isfinite(sizes)
         quartile = np.quantile(sizes[rows], 0.75, weights=self.seen.weights[rows], method="inverted_cdf")
+        limit = self.seen.signed_limits[self.limit or 0]
+        if limit < 0 and np.nanmax(self.targets) <= -limit:
+            # An output that keeps its sign misses this limit by less than the limit, however far it may exceed it.
+            quartile = min(quartile, -limit)
         return float(quartile or sizes[rows].max() or 1)
 
 
@@ -53,6 +57,8 @@ class ModeDetection:
         if (failed := seen.failed).any():
             yield FailureMode(None, True, failed.astype(float), seen)
         for limit, margins in enumerate(seen.margins):
+            if (margins == 0).sum() > 2 and not (margins > 0).any():
+                continue  # the output ends at its limit, as a count or an overflow does at 0
             flagged = self._flags(margins) | self._beyond_a_jump(margins)
             met = margins[margins <= 0]
             if len(met) > 2 * len(np.unique(met)) and len(np.unique(met)) <= 2:

@@ -10,6 +10,8 @@ from . import vector_math
 from .failure_modes import FailureMode
 from .fitting import TrainingSet
 
+_LEAST_RATIO = 1e-6  # of an output to its limit. Of a smaller one, the margin has kept no digit.
+
 
 @dataclass(frozen=True)
 class Scaling:
@@ -27,7 +29,7 @@ class Scaling:
         origin, limit = mode.seen.origin, 0.0 if mode.is_binary else mode.seen.signed_limits[mode.limit or 0]
         # Far from zero a logarithm is all but straight, and single precision would lose its digits.
         shift = np.where(log_inputs & (origin <= 0) & (origin > -20), np.maximum(-origin, 1e-3), 0)
-        has_one_sign = limit != 0 and bool((mode.targets / limit > -1 + 1e-6).all())
+        has_one_sign = limit != 0 and bool((mode.targets / limit > -1 - _LEAST_RATIO).all())
         output = np.array([1.0 if mode.is_binary else 2 * typical, limit, power if has_one_sign else 1])
         is_binary = np.array(mode.is_binary)
         raw = (
@@ -56,6 +58,8 @@ class Scaling:
         seen = mode.seen
         # A far design on the right side costs a classifier nothing.
         weights = np.sqrt(seen.weights) if mode.is_binary else seen.weights
+        if self.output[2] == 0:
+            weights = np.where(mode.targets / self.output[1] > _LEAST_RATIO - 1, weights, 1e-12 * weights)
         inputs, targets = self.inputs(seen.features), self.targets(mode.targets)
         return TrainingSet(
             inputs, targets, weights / weights.max(), mode.is_binary, typical / self.output[0], seen.layout
@@ -79,4 +83,6 @@ class Scaling:
         unit, limit, power = self.output
         if power == 2:
             return np.asarray(margins * (1 + margins / limit / 2) / unit)
-        return np.asarray((margins if power else limit * np.log1p(margins / limit)) / unit)
+        return np.asarray(
+            (margins if power else limit * np.log1p(np.maximum(margins / limit, _LEAST_RATIO - 1))) / unit
+        )

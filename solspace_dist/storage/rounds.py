@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 
 from ..geometry.space import Space
 from ..methods.certify.bounds import Certificate
-from ..methods.plan import Plan
+from ..methods.plan import Phase, Plan
 from .files import Lines, interpreting
-from .migration import memory_of_format_1
-
-_FORMAT = 2
+from .migration import upgraded
 
 Key = tuple[int, int]  # the round, and the design's place in it
 
@@ -24,7 +22,7 @@ class Step(NamedTuple):
 class Rounds:
     def __init__(self, path: Path) -> None:
         self._lines = Lines(path)
-        self._last = Plan("", 0)
+        self._last = Plan(Phase.START, 0)
 
     def mend(self) -> None:
         self._lines.mend()
@@ -36,7 +34,6 @@ class Rounds:
             key for key, value in plan.memory.items() if isinstance(value, dict | list) and before.get(key) == value
         ]
         row = {
-            "format": _FORMAT,
             "round": number,
             "phase": plan.phase,
             "size": plan.size,
@@ -60,14 +57,17 @@ class Rounds:
                 if row["round"] > len(steps):
                     raise ValueError(f"the plan of round {len(steps)} is missing")
                 if row["format"] == 1:
-                    memory = memory if row["memory"] is None else memory_of_format_1(row["memory"])
+                    memory = memory if row["memory"] is None else row["memory"]
                 else:
                     memory = {key: memory[key] for key in row["unchanged"]} | row["memory"]
                     cache = cache if row["cache"] is None else row["cache"]
                 space = row["space"] and Space.from_json(row["space"])
                 certificate = row["certificate"] and Certificate(**row["certificate"])
                 pairing, spare = tuple(map(tuple, row["pairing"])), row.get("spare", 0)
-                plan = Plan(row["phase"], row["size"], space, memory, certificate, pairing, cache, spare)
+                phase, own = (
+                    (row["phase"], memory) if row["format"] >= 4 else upgraded(row["format"], row["phase"], memory)
+                )
+                plan = Plan(Phase(phase), row["size"], space, own, certificate, pairing, cache, spare)
                 joined = [(number, index) for number, index in row["joined"]] if "joined" in row else None
                 steps[row["round"] :] = [Step(plan, joined)]
         return steps

@@ -14,8 +14,15 @@ from ..arrays import Floats
 from ..errors import unknown
 
 CONSTANTS = {"pi": np.pi}
+ROUNDING = 1e-12  # relative; catalogue values of 0.1 and 0.2 must meet a constraint of at most 0.3
 
 Operation = Callable[..., Any]
+
+
+def _sum(left: Floats, right: Floats) -> Floats:
+    """Terms that cancel but for rounding give exactly 0, so that 0.1 + 0.2 - 0.3 meets a limit of 0."""
+    total = np.add(left, right)
+    return np.where(np.abs(total) < ROUNDING * np.abs(left), 0.0, total)
 
 
 def _truth(test: Operation) -> Operation:
@@ -51,8 +58,8 @@ _FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
     "where": (_where, 3),
 }
 _OPERATORS: dict[type[ast.AST], Operation] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
+    ast.Add: _sum,
+    ast.Sub: lambda left, right: _sum(left, np.negative(right)),
     ast.Mult: np.multiply,
     ast.Div: np.divide,
     ast.FloorDiv: np.floor_divide,

@@ -8,12 +8,10 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..errors import InputError, unknown
-from .formula import CONSTANTS, Formula, parse_formula
+from .formula import CONSTANTS, ROUNDING, Formula, parse_formula
 from .kinds import Choice, Derived
 from .requirements import Requirement
 from .variables import Variable
-
-_ROUNDING = 1e-12  # relative; catalogue values of 0.1 and 0.2 must meet a constraint of at most 0.3
 
 _Key = tuple[str, str]  # "variable" or "requirement", and the name; one of each may share a name
 
@@ -127,7 +125,7 @@ class Formulas:
                 results[key][np.isnan(results["requirement", name])] = np.nan
             if key[0] == "requirement" and key[1] in self.constraints:
                 for limit in filter(None, (self._requirements[key[1]].min, self._requirements[key[1]].max)):
-                    results[key][np.abs(results[key] - limit) <= _ROUNDING * abs(limit)] = limit
+                    results[key][np.abs(results[key] - limit) <= ROUNDING * abs(limit)] = limit
         return results
 
     def _operands(self, key: _Key, results: Mapping[_Key, Any]) -> dict[str, Any]:

@@ -17,6 +17,11 @@ Share = Annotated[Number, Field(gt=0, lt=1)]
 Steps = Annotated[Count, Field(ge=0, le=1_000_000)]
 
 
+def _usual_promise(earlier_settings: dict[str, Any]) -> Literal["on-average", "everywhere"]:
+    """The paper's methods know only designs that are drawn at random."""
+    return "everywhere" if earlier_settings.get("method") == "guided" else "on-average"
+
+
 class Settings(Table):
     method: str = "guided"
     budget: Annotated[Count, Field(ge=1, le=limits.EVALUATIONS)] | None = None
@@ -24,7 +29,7 @@ class Settings(Table):
     vertices: Annotated[Count, Field(ge=3, le=limits.VERTICES)] | None = None
     purity: Share = 0.99
     confidence: Share = 0.95
-    promise: Literal["on-average", "everywhere"] = "on-average"
+    promise: Literal["on-average", "everywhere"] = Field(default_factory=_usual_promise)
     start: Any = None  # checked against the problem, in `methods/task.py`
     contains: Any = None  # and so are these two
     fixed: Any = None

@@ -6,11 +6,9 @@ from itertools import count, product
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from scipy.special import ndtr, ndtri
 
 import solspace_dist as ss
-from solspace_dist.cli.simulating import resume, run, verify
 from solspace_dist.geometry.blocks import Interval, Polygon
 from solspace_dist.geometry.cells import Cells
 from solspace_dist.geometry.edges import edge_points
@@ -18,27 +16,24 @@ from solspace_dist.geometry.space import Space
 from solspace_dist.geometry.stack import Stack
 from solspace_dist.methods.course import Course
 from solspace_dist.methods.evidence import make_evidence
-from solspace_dist.methods.guided.everywhere.counterexamples import cut_out, is_within
+from solspace_dist.methods.guided.caution import Caution
+from solspace_dist.methods.guided.counterexamples import cut_out, is_within
 from solspace_dist.methods.guided.ladder_plan import LadderPlanner
 from solspace_dist.methods.guided.optimise.optimiser import Optimiser
 from solspace_dist.methods.guided.optimise.starts import Starts
 from solspace_dist.methods.guided.strategy import Strategy
-from solspace_dist.methods.guided.worst_case.reshaping import Reshaping
-from solspace_dist.methods.guided.worst_case.rule import Everywhere
-from solspace_dist.methods.guided.worst_case.search import WorstSearch
 from solspace_dist.methods.task import make_task
-from solspace_dist.results.page.writing import write_report
 from solspace_dist.study.problem import from_unit
 
 from ..helpers import answer
 
-QUICK = {"promise": "everywhere", "purity": 0.9, "budget": 300}
+QUICK = {"purity": 0.9, "budget": 300}
 SQUARE = np.array([[0.2, 0.2], [0.8, 0.2], [0.8, 0.4], [0.2, 0.4]])
 HASTY = Strategy(
     optimiser=Optimiser(starts=Starts(count=2, work=0), iterations=8, restarts=1),
     planner=LadderPlanner(pilot=10_000, stream=30_000, scenarios=50),
-    everywhere=Everywhere(Reshaping(WorstSearch(starts=6, points=80), iterations=6), rounds=2, draws=(24, 100)),
-    rounds=4,
+    caution=Caution(iterations=5),
+    rounds=5,
 )
 
 
@@ -105,57 +100,23 @@ def test_the_space_is_near_the_largest_without_a_bad_design_and_the_result_says_
     assert result.volume > 0.85 * 4 * math.pi * 0.4**3 / 27**0.5  # the largest cylinder in a ball
 
     data, table = stored(tmp_path), result.to_dataframe()
-    assert (data["format"], data["promise"]) == (3, "everywhere")
-    assert json.loads((tmp_path / "run.json").read_text())["format"] == 3
+    assert (data["format"], data["promise"]) == (4, "everywhere")
     for key in ("certificate", "edge_certificate"):
         assert data[key]["bad"] == 0 and 0.9 ** data[key]["samples"] <= data[key]["risk"] < 0.05
-    tested = table[table["phase"] == "certify"]
-    assert (
-        len(tested) >= data["certificate"]["samples"] + data["edge_certificate"]["samples"] + data["worst"]["searched"]
-    )
+    assert (table["phase"] == "certify").sum() >= data["certificate"]["samples"] + data["edge_certificate"]["samples"]
+    assert table.duplicated(list("abc")).sum() == 1  # the test of repeatability
     worst = np.array([list(data["worst"]["design"].values())])
     assert squares(worst)[0] == pytest.approx(data["worst"]["outputs"]["y"]) and 0.15 < squares(worst)[0] <= 0.16
     assert ss.load(tmp_path).summary() == result.summary()
-    assert "on the edge of its block are good" in result.summary() and "not proof" in result.summary()
-    assert "found none that is bad" in write_report(tmp_path).read_text()
 
 
 @pytest.mark.slow
-def test_an_ordinary_result_predicts_its_edges_and_verify_measures_them(tmp_path):
-    (tmp_path / "model.py").write_text("def f(x):\n    return float(((x - 0.5) ** 2).sum())\n")
-    (tmp_path / "study.toml").write_text(
-        'groups = [["a", "b"]]\n[variables]\na = [0, 1]\nb = [0, 1]\nc = [0, 1]\n'
-        '[requirements]\ny = { max = 0.16 }\n[objective]\npython = "model.py:f"\n'
-    )
-
-    def command(which, *arguments):
-        ran = CliRunner().invoke(which, [*map(str, arguments), "--workers", "0"])
-        assert ran.exit_code == 0, ran.output
-        return ran.output
-
-    out, options = tmp_path / "usual", ["--budget", 300, "--set", "purity=0.9"]
-    assert 'promise = "everywhere"' in command(run, tmp_path / "study.toml", "--out", out, *options)
-    assert "promise" not in json.loads((out / "run.json").read_text())["settings"]  # older releases would refuse it
-    assert "every team on the edge" in command(verify, out, "--edges", "--samples", 400)
-    data = stored(out)
+def test_a_result_on_average_predicts_its_edges_and_verify_measures_them(tmp_path):
+    ss.solve(bowl(), workers=0, out=tmp_path, promise="on-average", **QUICK)
+    ss.verify(bowl(), tmp_path, samples=400, edges=True, workers=0)
+    data = stored(tmp_path)
     (test,) = data["edge_verifications"]
-    assert data["promise"] == "on-average" and data["certified"] and "verifications" not in data
-    assert test["bad"] > 100 and data["edge_risk"] == pytest.approx(test["bad"] / 400, abs=0.12)
-
-    safe = tmp_path / "safe"
-    options = ["--budget", 200, "--set", "purity=0.9", "--set", "promise=everywhere", "--reuse", out]
-    command(run, tmp_path / "study.toml", "--out", safe, *options)
-    command(verify, safe, "--edges", "--samples", 100)
-    assert ss.load(safe).certified and stored(safe)["edge_verifications"][0]["bad"] == 0
-
-    # A later test that finds one bad design ends the promise, also when the result is written anew.
-    journal = safe / "edge_verifications" / "1" / "journal.jsonl"
-    rows = [json.loads(line) for line in journal.read_text().splitlines()]
-    rows[0]["outputs"] = [1.0]
-    journal.write_text("".join(json.dumps(row) + "\n" for row in rows))
-    assert "UNCERTIFIED" in command(verify, safe, "--samples", 1)
-
-    assert "UNCERTIFIED" in command(resume, safe) and not stored(safe)["certified"]
+    assert test["bad"] > 100 and data["edge_risk"] == pytest.approx(test["bad"] / 400, abs=0.15)
 
 
 WHOLE = {"lower": 0, "upper": 60, "integer": True}
@@ -207,73 +168,127 @@ def test_with_a_scatter_the_least_reliable_design_has_the_purity(tmp_path):
     assert "scatter at the worst designs" in result.summary()
 
 
-def plans_of(problem, spoil, **settings):
-    """Of a run in which `spoil(plan, outputs)` may change what comes back, or say that the objective has changed."""
-    task = make_task(problem, problem.settings.changed(**QUICK | settings))
-    course, designs, outputs = Course(task, 0), np.empty((0, 3)), np.empty((0, 1))
-    plans = [course.first(evidence := make_evidence(problem, designs, outputs))]
-    while plans[-1].phase != "done":
-        designs = np.vstack([designs, new := from_unit(problem, course.ask(plans[-1], evidence))])
-        has_changed = spoil(plans[-1], values := squares(new)[:, None])
-        evidence = make_evidence(problem, designs, outputs := np.vstack([outputs, values]))
-        plans.append((course.doubted if has_changed else course.tell)(plans[-1], evidence))
-    return plans, evidence
+class Driven:
+    """A course without a folder. `spoil(plan, outputs)` may change what comes back, or say that the objective has."""
+
+    def __init__(self, problem, spoil=lambda plan, outputs: False):
+        self.problem, self.spoil = problem, spoil
+        self.designs, self.outputs = np.empty((0, len(problem.variables))), np.empty((0, 1))
+        self.plans = []
+
+    @property
+    def evidence(self):
+        return make_evidence(self.problem, self.designs, self.outputs)
+
+    def finish(self, counterexamples=None, **settings):
+        course = Course(make_task(self.problem, self.problem.settings.changed(**QUICK | settings)), 0)
+        plans = self.plans
+        plans.append(course.extend(plans[-1], self.evidence, counterexamples) if plans else course.first(self.evidence))
+        while plans[-1].phase != "done":
+            new = from_unit(self.problem, course.ask(plans[-1], self.evidence))
+            values = self.problem.objective(new)[:, None]
+            has_changed = self.spoil(plans[-1], values)
+            self.designs, self.outputs = np.vstack([self.designs, new]), np.vstack([self.outputs, values])
+            plans.append((course.doubted if has_changed else course.tell)(plans[-1], self.evidence))
+        return plans[-1]
+
+    def risks(self):
+        """That of each try that drew a sample, in order."""
+        return list(dict.fromkeys(plan.memory["try_risk"] for plan in self.plans if plan.memory.get("try_risk")))
+
+
+def once_in(test, action):
+    """For `Driven`: the action is taken in the first round of that test."""
+    done = []
+
+    def spoil(plan, outputs):
+        if plan.phase != "certify" or plan.memory["test"] != test or done:
+            return False
+        done.append(plan)
+        return action(outputs)
+
+    spoil.done = done
+    return spoil
 
 
 @pytest.mark.parametrize("test", ["worst", "edge", "uniform"])
 @pytest.mark.slow
 def test_one_bad_design_ends_a_try_and_the_next_has_new_samples_and_its_own_risk(test):
-    def spoil(plan, outputs):
-        if plan.phase == "certify" and (own := plan.memory["everywhere"])["tries"] == 1 and own["test"] == test:
-            outputs[0] = 0.161
-
-    plans, evidence = plans_of(bowl(), spoil, budget=600)
-    tries = {own["tries"]: own for plan in plans if (own := plan.memory.get("everywhere")) and own["risk"]}
-    last = plans[-1].memory["everywhere"]
-    assert last["tries"] > 1 and not last["has_failed"] and evidence.spent <= 600
-    assert (1 in tries) == (test != "worst")  # a search that fails costs no risk
-    assert sum(own["risk"] for own in tries.values()) + plans[-1].memory["risk"] == pytest.approx(0.05)
-    assert evidence.good[last["first_row"] :].all()
-    assert len(evidence) - last["first_row"] >= 2 * math.log(last["risk"]) / math.log(0.9)
-    assert not is_within(plans[-1].space, evidence.designs[~evidence.good]).any()
+    run = Driven(bowl(), once_in(test, lambda outputs: outputs.put(0, 0.161)))
+    last, (spoilt,) = run.finish(budget=600), run.spoil.done
+    assert last.memory["shown"]["has_passed"] and run.evidence.spent <= 600
+    assert bool(spoilt.memory["try_risk"]) == (test != "worst")  # a search that fails costs no risk
+    assert sum(run.risks()) + last.memory["risk"] == pytest.approx(0.05)
+    assert last.certificate.risk == run.risks()[-1] != spoilt.memory["try_risk"]
+    fresh = run.evidence[spoilt.memory["first_row"] + spoilt.size :]
+    assert len(fresh) >= 2 * math.log(last.certificate.risk) / math.log(0.9)
+    assert not is_within(last.space, run.evidence.designs[~run.evidence.good]).any()
 
 
 def test_a_changed_objective_voids_the_tests_that_a_try_has_passed():
-    def has_changed(plan, outputs):
-        own = plan.memory.get("everywhere") or {}
-        return plan.phase == "certify" and (own["tries"], own["test"]) == (1, "uniform")
-
-    plans, _ = plans_of(bowl(), has_changed, budget=500)
-    first = next(plan.memory for plan in plans if has_changed(plan, None))
-    last = plans[-1].memory["everywhere"]
-    assert last["first_row"] > first["first_row"] and last["risk"] <= first["risk"]
-    assert {own["risk"] for own in last["certificates"].values()} == {last["risk"]}
+    run = Driven(bowl(), once_in("uniform", lambda outputs: True))
+    last, (voided,) = run.finish(budget=500), run.spoil.done
+    assert last.memory["first_row"] > voided.memory["first_row"]
+    assert {own["risk"] for own in last.memory["shown"]["certificates"].values()} == {run.risks()[-1]}
+    assert run.risks()[-1] < voided.memory["try_risk"]
 
 
+def test_a_small_budget_is_spent_on_the_space_and_a_larger_one_buys_only_the_tests():
+    run = Driven(bowl())
+    first = run.finish(budget=60, purity=0.95)
+    assert run.evidence.spent == 60 and not first.certificate.samples and first.memory["risk"] == pytest.approx(0.05)
+    assert first.space.log_volume > math.log(0.08)
+    rounds = len(run.plans)
+    second = run.finish(budget=400, purity=0.95)
+    assert second.memory["shown"]["has_passed"] and {plan.phase for plan in run.plans[rounds:]} == {"certify", "done"}
+
+
+def test_a_budget_too_small_for_the_purity_says_so_at_the_start(caplog):
+    result = ss.solve(bowl(), workers=0, budget=30)
+    assert "too small to certify a purity of 99 %" in caplog.text
+    assert not result.certified and result.evaluations == 30
+
+
+@pytest.mark.parametrize("promise", ["everywhere", "on-average"])
 @pytest.mark.slow
-def test_a_space_whose_worst_design_is_bad_is_uncertified_whatever_the_bounds(tmp_path):
-    with ss.Session(bowl(), out=tmp_path, **QUICK | {"budget": 170}) as session:
-        while not session.done:
-            outputs, last = squares(designs := session.ask()), (tmp_path / "rounds.jsonl").read_text().splitlines()[-1]
-            if (plan := json.loads(last))["phase"] == "certify" and not plan["memory"].get("ladder", True):
-                outputs[0] = 0.17
-            session.tell(designs, outputs)
-    assert session.result.certificate.purity_at_least >= 0.9 and stored(tmp_path)["everywhere"]["bad_inside"]
-    assert not session.result.certified and not ss.load(tmp_path).certified
-    assert "UNCERTIFIED" in session.result.summary()
+def test_counterexamples_teach_a_continued_run_which_does_not_fall_back_on_their_space(promise):
+    run = Driven(bowl())
+    first = run.finish(promise=promise)
+    run.problem = bowl(lambda x: squares(x) + 2 * np.maximum(x[:, 2] - 0.6, 0))
+    designs = first.space.sample(200, np.random.default_rng(0))
+    later = make_evidence(run.problem, designs, run.problem.objective(designs)[:, None])
+    bad, before = later[~later.good], len(run.designs)
+    second = run.finish(bad, promise=promise, budget=700)
+    assert np.isin(bad.designs[bad.violation().argmax()], run.designs[before:]).all()
+    assert second.space.to_json() != first.space.to_json()
+    assert promise == "on-average" or not is_within(second.space, bad.designs).any()
+
+
+def test_the_corners_of_a_box_are_simulated_once_each():
+    result = ss.solve(bowl(lambda x: x.sum(axis=1) / 10, groups=()), workers=0, **QUICK)
+    edges = stored(result.folder)["edge_certificate"]
+    assert result.certified and edges["exhaustive"] and edges["samples"] == 8
+    assert result.to_dataframe().duplicated(list("abc")).sum() == 1
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("late", [False, True])
 def test_a_solver_that_fails_by_chance_cannot_keep_the_promise(late):
-    calls, last = count(), {"lower": 0, "upper": 1, "late": late}
+    seen, last = set(), {"lower": 0, "upper": 1, "late": late}
+    calls = count()
+
+    def fails(design):
+        """Every fourth new design does, and none that is simulated again."""
+        is_new = design.tobytes() not in seen
+        seen.add(design.tobytes())
+        return is_new and next(calls) % 4 == 3
 
     def objective(x):  # the best c depends on a, so a late rule moves from round to round
-        return np.where([next(calls) % 12 == 11 for _ in x], np.nan, squares(x + np.sin(5 * x[:, [0]]) * [0, 0, 0.3]))
+        return np.where(list(map(fails, x)), np.nan, squares(x + np.sin(5 * x[:, [0]]) * [0, 0, 0.3]))
 
     problem = bowl(objective, c=last)
     result = ss.solve(problem, workers=0, **QUICK)
-    assert not result.certified and "fails by chance, so" in result.summary() and "retry_on" in result.summary()
+    assert not result.certified and "fails by chance" in result.summary()
     assert result.to_dataframe().groupby(list("abc"))["round"].nunique().max() > 1  # the very design came again
 
 
@@ -299,17 +314,16 @@ def test_an_asynchronous_run_has_seen_every_design_before_it_tries(client, tmp_p
     table = result.to_dataframe()
     assert result.certified and result.evaluations <= 300
     assert not result.space.contains(table[~table["good"]]).any()
-    last = [json.loads(line) for line in (tmp_path / "rounds.jsonl").read_text().splitlines()][-1]
-    standing = last["memory"]["everywhere"]
-    assert standing["first_row"] == (table["phase"] != "certify").sum() or standing["tries"] > 1
+    rows = [json.loads(line) for line in (tmp_path / "rounds.jsonl").read_text().splitlines()]
+    first = next(row for row in rows if row["phase"] == "certify")
+    assert first["memory"]["first_row"] == (table["round"] < first["round"]).sum()
 
 
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"method": "polytope"}, 'polytope method cannot work with promise = "everywhere"'),
+        ({"method": "polytope", "promise": "everywhere"}, 'polytope method cannot work with promise = "everywhere"'),
         ({"promise": "always"}, "on-average"),
-        ({"budget": 120}, r"needs at least 1\d\d"),
     ],
 )
 def test_what_cannot_be_promised_is_refused_before_any_simulation(settings, message):

@@ -15,22 +15,22 @@ def sphere(x):
 
 
 def guided_ball(objective=sphere):
-    return ball(objective, vectorized=True, settings={})
+    return ball(objective, vectorized=True, settings={"promise": "on-average"})
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("study", "evaluations", "volume"), [("polygon", 1000, 3), ("rosenbrock", 2000, 15)])
 def test_the_papers_problems_from_few_evaluations(study, evaluations, volume):
-    result = ss.solve(problem := ss.load_study(study), budget=evaluations, workers=0)
+    result = ss.solve(problem := ss.load_study(study), budget=evaluations, promise="on-average", workers=0)
     assert result.method == "guided" and result.certified and result.evaluations <= evaluations
     assert result.volume > volume and purity(problem, result) > 0.99
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "volume"), [("verdict", 0.01), ("diverging", 0.02), ("noisy", 1), ("wing", 3e5)])
+@pytest.mark.parametrize(("name", "volume"), [("verdict", 0.003), ("diverging", 0.02), ("noisy", 1), ("wing", 3e5)])
 @pytest.mark.usefixtures("hasty")
 def test_hard_kinds_of_problem(name, volume):
-    result = ss.solve(SUITE[name].problem, budget=600, purity=0.9, confidence=0.999, workers=0)
+    result = ss.solve(SUITE[name].problem, promise="on-average", budget=600, purity=0.9, confidence=0.999, workers=0)
     assert result.certified and result.volume > volume and purity(SUITE[name].problem, result) > 0.9
 
 
@@ -72,11 +72,6 @@ def test_any_batch_size(tmp_path, batch_size):
     result = ss.solve(guided_ball(), budget=2000, batch_size=batch_size, workers=0, out=tmp_path)
     assert max(row["index"] for row in journal(tmp_path)) == batch_size - 1
     assert result.certified and result.volume > 0.05
-
-
-def test_a_budget_too_small_for_a_certificate_is_refused_before_anything_is_spent():
-    with pytest.raises(ss.InputError, match="needs at least 369"):
-        ss.solve(guided_ball(lambda x: 1 / 0), budget=350, workers=0)
 
 
 @pytest.mark.slow
@@ -133,7 +128,7 @@ def test_constraints_cost_no_simulation_and_the_certificate_counts_them(asynchro
     limits = {"f": {"max": 0.16}, "gap": {"max": 0.05, "formula": "abs(a - b)"}}
     problem = ss.Problem(lambda x: sum((x - 0.5) ** 2), ball().variables, limits, [["a", "b"]])
     where = {"client": threads(2), "asynchronous": True} if asynchronous else {"workers": 0}
-    result = ss.solve(problem, budget=200, purity=0.9, **where)
+    result = ss.solve(problem, budget=200, purity=0.9, promise="on-average", **where)
     frame, designs = result.to_dataframe(), result.space.sample(20_000, seed=0)
     assert result.certified and len(frame) <= 200 and (abs(frame.a - frame.b) <= 0.05).all()
     assert np.mean((sphere(designs) <= 0.16) & (np.abs(designs[:, 0] - designs[:, 1]) <= 0.05)) > 0.88

@@ -74,15 +74,15 @@ def test_whatever_the_model_a_pure_space_is_certified_and_one_that_is_far_from_i
     "change", [{"risk": 1.0}, {"stake": 1.0}, {"rungs": RUNGS[::-1]}, {"looks": [10]}], ids=lambda own: str(*own)
 )
 def test_a_ladder_that_breaks_a_condition_of_the_proof_cannot_be_made(change):
-    with pytest.raises(AssertionError):
+    with pytest.raises(ValueError, match="a certificate holds only if"):
         replace(ladder_of(10), **change)
 
 
 def test_rungs_must_be_nested_and_a_sample_counts_once():
     apart = [Space((Interval.between(0, 0, 0.2),)), Space((Interval.between(0, 0.5, 1),))]
-    with pytest.raises(AssertionError):
+    with pytest.raises(ValueError, match="a certificate holds only if"):
         Ladder.plain(apart, 0.9, 0.05, [29], lambda designs: designs[:, 0], np.random.default_rng(0))
-    with pytest.raises(AssertionError):
+    with pytest.raises(ValueError, match="a certificate holds only if"):
         SequentialTest(ladder_of(10), [3, 3], np.zeros(2, bool))
 
 
@@ -91,10 +91,9 @@ def test_bisection_finds_the_lowest_rung():
     assert (lowest_rung(RUNGS, designs) == np.argmax([rung.contains(designs) for rung in RUNGS], axis=0)).all()
 
 
-@pytest.mark.parametrize("samples", [1, 20, 55])
-def test_too_few_samples_claim_no_more_than_they_show(samples):
-    shown = certified(lambda c: 0 * c[0] - 20, lambda x: x[:, 0] < 0, samples, 0, purity=0.95).certificate
-    assert shown.samples == samples and shown.purity_at_least == pytest.approx(shown.risk ** (1 / samples))
+def test_too_few_samples_buy_no_certificate_and_take_no_risk():
+    plan = certified(lambda c: 0 * c[0] - 20, lambda x: x[:, 0] < 0, 55, 0, purity=0.95)
+    assert not plan.certificate.samples and plan.memory["risk"] == pytest.approx(0.05)
 
 
 def test_a_try_bears_the_chance_failures_that_have_been_seen():

@@ -17,7 +17,7 @@ from solspace_dist.study.problem import from_unit
 
 from ..helpers import answer, journal, output_of, purity
 
-UNIT, SETTINGS = [0, 1], {"budget": 400, "purity": 0.9}
+UNIT, SETTINGS = [0, 1], {"budget": 400, "purity": 0.9, "promise": "on-average"}
 STUDY = """\
 [variables]
 a = [0, 1]
@@ -30,6 +30,7 @@ python = "model.py:gap"
 [settings]
 budget = 400
 purity = 0.9
+promise = "on-average"
 """
 
 
@@ -140,7 +141,7 @@ def test_a_study_is_certified_verified_and_extended_with_its_rule(tmp_path, hast
     useless["stages"][0]["scores"][0]["terms"] = [[0.5, []]]
     rule = first.space.late_rule.from_json(useless, first.space.kinds)
     monkeypatch.setattr(RuleFitting, "__call__", lambda *_: rule)
-    output_of("resume", folder, "--budget", first.evaluations + 150, "--workers", 0)
+    output_of("resume", folder, "--budget", 550, "--workers", 0)
     later = json.loads((folder / "result.json").read_text())
     assert later["evaluations"] > stored["evaluations"]
     assert all(later[key] == stored[key] for key in ("blocks", "late", "certificate", "verifications"))
@@ -152,8 +153,7 @@ def test_a_space_holds_everywhere_with_its_rule_and_its_edges_are_verified_with_
     options = ["--out", folder := tmp_path / "run", "--set", "promise=everywhere", "--workers", 0]
     output_of("run", written_study(tmp_path), *options)
     assert_certified_with_its_rule(result := ss.load(folder), folder)
-    table = result.to_dataframe()
-    assert not table["good"][result.space.contains(table)].all() and result.volume > 0.1
+    assert result.volume > 0.1
     corners = np.array(list(product(*(block.interval for block in result.space.blocks))))
     assert np.abs(corners.sum(axis=1) - result.space.late(corners)[:, 0]).max() <= 0.05
     worst = json.loads((folder / "result.json").read_text())["worst"]["design"]

@@ -102,7 +102,7 @@ def test_a_seed_is_tiny_only_if_the_surrogate_is_sure_that_it_must_be(elsewhere,
 def test_an_outline_on_the_walls_never_winds_twice():
     lap, task = [[0, 0], [1, 0], [1, 1], [0, 1]], task_of("ab", ["ab"])
     outline = outline_of(Polygon((0, 1), np.array(lap * 2, dtype=float)), Bounds(task.domain, cube(task), Stepping()))
-    outline.move(np.ones(len(outline.probes(4, np.random.default_rng(0))[0])), step=0.1)
+    outline.shift(outline.shifts_for(np.ones(len(outline.probes(4, np.random.default_rng(0))[0])), step=0.1))
     assert outline.block.size == pytest.approx(1)
 
 
@@ -115,5 +115,5 @@ def test_a_polygon_stays_valid_while_it_is_slit_and_pushed_against_the_walls(see
         if step % 10 == 0:
             outline.open_up(outline.sample(1, rng)[0])
         outline.probes(2, rng)
-        outline.move(rng.normal(0.5, 1, 2 * outline.sides), 0.1)
+        outline.shift(outline.shifts_for(rng.normal(0.5, 1, 2 * outline.sides), 0.1))
         assert shapely.Polygon(outline.block.corners).is_valid

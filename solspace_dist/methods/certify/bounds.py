@@ -23,6 +23,7 @@ class Certificate:
     effective_samples: float | None = None
     penalty: float | None = None
     conceded: float | None = None  # the share of the space that was counted as bad without a simulation
+    exhaustive: bool | None = None  # the designs were finitely many, and each was simulated once
 
     @property
     def estimate(self) -> float:

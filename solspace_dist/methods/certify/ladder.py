@@ -3,7 +3,7 @@
 The stream is a run of groups of uniform designs of the largest space. In a weighted ladder each design x has an
 importance-sampling count n(x), and is simulated if it is among the first n(x) of its group. One that is conceded counts
 as bad without a simulation. A plain ladder has groups of one, concedes nothing, and tests each rung by its `looks`.
-docs/methods.md has the proof. Its conditions are asserted here, so that no planner can break them.
+docs/methods.md has the proof. Its conditions are checked here, so that no planner can break them.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -45,15 +45,25 @@ class Ladder:
     samples: Members
     conceded: Members
     looks: Sequence[int] = ()  # of a plain ladder, whose penalties only count the bad samples
+    is_census: bool = False  # its designs are all that there are, so it needs no luck
 
     def __post_init__(self) -> None:
-        assert 0 < self.risk < 1 and 0 < self.purity < 1
-        assert all(low.log_volume <= high.log_volume for low, high in pairwise(self.rungs))
-        if self.looks:
-            assert chance_to_pass(self.looks, 1 - self.purity) <= self.risk * (1 + 1e-9)
-            assert not len(self.conceded.group) and (self.samples.penalty == 1).all()
-        else:
-            assert 0 < self.stake < 1
+        _require(0 < self.risk < 1 and 0 < self.purity < 1, "the risk and the purity are shares")
+        _require(all(low.log_volume <= high.log_volume for low, high in pairwise(self.rungs)), "the rungs grow")
+        if not self.looks:
+            _require(0 < self.stake < 1, "the stake is a share")
+            return
+        _require(not len(self.conceded.group) and (self.samples.penalty == 1).all(), "plain samples count once each")
+        is_safe = self.is_census or chance_to_pass(self.looks, 1 - self.purity) <= self.risk * (1 + 1e-9)
+        _require(is_safe, "the looks are within the risk")
+
+    @classmethod
+    def census(cls, space: Space, designs: Floats, purity: float, risk: float) -> Self:
+        """It passes if every one of these designs is good."""
+        count = len(designs)
+        samples = Members(np.arange(count), np.zeros(count, int), np.ones(count))
+        none = Members(np.empty(0, int), np.empty(0, int), np.empty(0))
+        return cls([space], purity, risk, 1.0, max(count, 1), designs, np.zeros(count), samples, none, [count], True)
 
     @classmethod
     def weighted(
@@ -71,12 +81,12 @@ class Ladder:
 
         `counts` gives n from a design's chance, or 0 to concede it.
         """
-        _assert_nested(rungs, rng)
+        _require_nested(rungs, rng)
         (groups, size), pieces = shape, []
         for numbers in np.array_split(np.arange(groups), groups * size // _PIECE + 1):
             designs = rungs[-1].sample(len(numbers) * size, rng)
             own = counts(guesses := chances(designs))
-            assert ((own >= 0) & (own <= size)).all()
+            _require(((own >= 0) & (own <= size)).all(), "a count is within its group")
             is_member = (own == 0) | (np.tile(np.arange(size), len(numbers)) < own)
             pieces.append([part[is_member] for part in (designs, guesses, own, np.repeat(numbers, size))])
         designs, guesses, own, group = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
@@ -94,7 +104,7 @@ class Ladder:
         chances: Chances,
         rng: np.random.Generator,
     ) -> Self:
-        _assert_nested(rungs, rng)
+        _require_nested(rungs, rng)
         designs, rung = np.empty((0, rungs[0].dimension)), np.empty(0, int)
         while (rung == 0).sum() < looks[-1]:
             more = rungs[-1].sample(max(looks[-1], len(designs) // 2), rng)
@@ -141,6 +151,11 @@ def lowest_rung(rungs: Sequence[Space], designs: Floats) -> Ints:
     return lowest
 
 
-def _assert_nested(rungs: Sequence[Space], rng: np.random.Generator) -> None:
+def _require_nested(rungs: Sequence[Space], rng: np.random.Generator) -> None:
     for low, high in pairwise(rungs):
-        assert high.contains(low.sample(len(rungs), rng)).all()
+        _require(high.contains(low.sample(len(rungs), rng)).all(), "each rung lies within the next")
+
+
+def _require(holds: object, condition: str) -> None:
+    if not holds:
+        raise ValueError(f"a certificate holds only if {condition}")

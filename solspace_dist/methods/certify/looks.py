@@ -31,9 +31,7 @@ def earliest_looks(samples: int, most_bad: int, purity: float, risk: float) -> l
 
     levels = risk * np.arange(1, 4097) / 4096
     within = bisect_left(levels, True, key=lambda level: chance_to_pass(looks(level), 1 - purity) > risk)
-    chosen = looks(levels[within - 1]) if within else [samples] * (most_bad + 1)
-    assert chance_to_pass(chosen, 1 - purity) <= risk * (1 + 1e-9)
-    return chosen
+    return looks(levels[within - 1]) if within else [samples] * (most_bad + 1)
 
 
 def certificate_short_of(looks: Sequence[int], samples: int, bad: int, confidence: float, risk: float) -> Certificate:

@@ -22,7 +22,8 @@ class SequentialTest:
 
     def __init__(self, ladder: Ladder, simulated: Sequence[int], bad: Flags) -> None:
         """`simulated` are places in the ladder's designs, and `bad` says how each came out."""
-        assert len(set(simulated)) == len(simulated) == len(bad)  # a sample has one outcome
+        if not len(set(simulated)) == len(simulated) == len(bad):
+            raise ValueError("a certificate holds only if each sample has one outcome")
         self.ladder = ladder
         self.waiting = np.ones(len(ladder.designs), dtype=bool)
         self.waiting[list(simulated)] = False
@@ -53,6 +54,10 @@ class SequentialTest:
     def certificate(self, confidence: float) -> Certificate:
         """Of `space`. It never claims more than the purity that was tested."""
         ladder, rung = self.ladder, self._rung
+        if ladder.is_census:
+            samples, bad = self._counts(ladder.groups)
+            good_share = (samples - bad) / len(ladder.designs) if len(ladder.designs) else 1.0
+            return Certificate(samples, bad, confidence, good_share, ladder.risk, exhaustive=not self.waiting.any())
         if ladder.looks and self.passed:
             return Certificate(*self._counts(int(self._passes[rung].argmax())), confidence, ladder.purity, ladder.risk)
         if ladder.looks:

@@ -43,10 +43,11 @@ class Belief:
     ) -> Self:
         """A given start is trusted only near itself at first. One that was searched for has designs all over."""
         model = strategy.coarse.restored(strategy.model, task, evidence, cache)
+        memory = memory or {}
         first = _EVERYWHERE if task.start is None else strategy.trust_region.radii[2]
         return cls(
             strategy,
-            Surrogate(task, model, evidence, rule=task.late_rule(memory or {})),
+            Surrogate(task, model, evidence, rule=task.late_rule(memory), refuting=memory.get("refuting", ())),
             cache.get("radius", first),
             cache.get("survey_radius", 0.0),
             Space.from_json(cache["incumbent"]) if cache.get("incumbent") else None,
@@ -137,6 +138,15 @@ class Belief:
         radius = wide.radius if wide.is_sure(space, rng) else self.strategy.trust_region.radii[1]
         near = replace(wide, radius=radius, survey_radius=wide.radius)
         return near.with_rule_for(space, rng), space
+
+    def unsure_designs(self, space: Space, size: int, rng: np.random.Generator) -> Floats:
+        """In and around the space. Some stray from the rule for the late variables."""
+        designs = self.strategy.acquisition.around(space, self.surrogate, self.box(space), size, rng)
+        return self.strategy.late.strayed(designs, self.surrogate.rule, rng)
+
+    def within(self, space: Space, rng: np.random.Generator) -> "Belief":
+        """For smaller spaces than this one, in which the models were validated."""
+        return replace(self, surrogate=self.surrogate.within(space, self.strategy.interior, rng))
 
     def finished(self, space: Space, bad_share: float, rng: np.random.Generator) -> Space:
         """The space to certify. It reaches beyond the one that was last sampled only as far as the models are sure."""

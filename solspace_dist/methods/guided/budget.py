@@ -15,29 +15,27 @@ from ..certify.bounds import fewest_samples
 class Budgeting:
     """A space with no bad design takes ln(1 / risk) / (1 - purity) samples. More of them tolerate a bolder space.
 
-    risk_shares: of the risk that is left, for a try that another may follow, and for one that only a larger budget
-        could.
+    risk_share: of the risk that is left, for a try that another may follow.
+    last_risk_share: and for one that only a larger budget could follow.
     certifying: the share of the simulations, for a tight and for an ample budget. More forgive bad designs that no
         model foresaw, and fewer buy better models.
     tight_and_ample: those budgets, in times the samples of a flawless space.
     least_slack: times those samples. So many forgive one bad design.
-    least_learning: simulations.
+    least_learning: simulations, with the search for a first good design.
     most_expected_bad: samples times the bad share allowed. By then a space is within a tenth of that share.
     """
 
-    risk_shares: tuple[float, float] = (0.9, 0.97)
+    risk_share: float = 0.9
+    last_risk_share: float = 0.97
     certifying: tuple[float, float] = (0.62, 0.46)
     tight_and_ample: tuple[float, float] = (3.5, 10)
     least_slack: float = 1.8
-    least_learning: int = 40
+    least_learning: int = 60
     most_expected_bad: int = 60
 
-    def least_evaluations(self, purity: float, risk: float) -> int:
-        """Here and below, `risk` is all that is left."""
-        return self.least_samples(purity, risk) + self.least_learning
-
     def least_samples(self, purity: float, risk: float) -> int:
-        return fewest_samples(purity, self.risk_shares[0] * risk)
+        """Here and below, `risk` is all that is left."""
+        return fewest_samples(purity, self.risk_share * risk)
 
     def most_samples(self, purity: float) -> int:
         return round(self.most_expected_bad / (1 - purity))
@@ -47,18 +45,12 @@ class Budgeting:
         least = self.least_samples(purity, risk)
         share = float(np.interp(available / least, self.tight_and_ample, self.certifying))
         wanted = max(self.least_slack * least, min(share * available, self.most_samples(purity)))
-        return max(round(available - wanted), min(round((available - least) / 2), 4 * self.least_learning), 1)
+        return max(round(available - wanted), min(round((available - least) / 2), 160), 1)
 
     def affordable_bad_share(self, samples: int, purity: float, risk: float) -> float:
         """About the largest that a try with so many samples can pass with, if the surrogate knows where it lies."""
         needed = self.least_samples(purity, risk) / max(min(samples, self.most_samples(purity)), 1)
         return (1 - purity) * math.pow(max(1 - needed, 0.15), 1.5)
-
-    def highest_purity(self, available: int, risk: float) -> float | None:
-        """A round purity that so many evaluations can certify, with half of them left for learning."""
-        choices = (0.9999, 0.9995, 0.999, 0.998, 0.995, 0.99, 0.98, 0.97, 0.95, 0.9, 0.8, 0.7, 0.5)
-        needs = {purity: self.least_samples(purity, risk) for purity in choices}
-        return next((p for p in choices if needs[p] + max(needs[p], self.least_learning) <= available), None)
 
 
 def default_budget(dimension: int, purity: float, confidence: float) -> int:

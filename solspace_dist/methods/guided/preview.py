@@ -9,7 +9,7 @@ from ...errors import NoSolutionSpace
 from ..certify.bounds import no_certificate
 from ..domain import START_RADIUS
 from ..evidence import Evidence
-from ..plan import Pairing, Plan
+from ..plan import Pairing, Phase, Plan
 from ..task import Task
 from .belief import Belief
 from .memory import Memory
@@ -37,4 +37,4 @@ def preview(task: Task, strategy: Strategy, evidence: Evidence, rng: np.random.G
         space, cache = belief.moved(space, bad_share, rng) if turn else space, belief.to_cache()
         memory = Memory(0, risk, late=belief.rule_json)
     space = belief.finished(space, bad_share, rng)
-    return Plan("done", 0, space, vars(memory), no_certificate(task.settings.confidence), pairing, cache)
+    return Plan(Phase.DONE, 0, space, vars(memory), no_certificate(task.settings.confidence), pairing, cache)

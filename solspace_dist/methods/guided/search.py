@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ..evidence import Evidence
-from ..plan import Plan
+from ..plan import Phase, Plan
 from ..start import StartSearch
 from ..task import Task
 from .coarse import has_coarse_model
@@ -35,7 +35,7 @@ class ModelSearch(StartSearch):
             surrogate = surrogate.fitted(1 / (1 + (ranks / (3 * self._first)) ** 2) + 1e-3, self._task.layout, rng)
         wanted = first - len(evidence) if len(evidence) < first else self._round
         size = min(wanted, self._task.settings.batch_size or wanted, most)
-        return Plan("search", size, cache=surrogate.model.to_json(), spare=min(most - size, most // 4))
+        return Plan(Phase.SEARCH, size, cache=surrogate.model.to_json(), spare=min(most - size, most // 4))
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
         def draw(size: int) -> Floats:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from ...models.failure_model import FailureModel
 from .acquisition import Acquisition
 from .budget import Budgeting
+from .caution import Caution
 from .coarse import CoarseLearning
 from .ladder_plan import LadderPlanner
 from .late import RuleFitting
 from .optimise.optimiser import Optimiser
 from .schedule import Schedule
 from .trust_region import TrustRegion
-from .worst_case.rule import Everywhere
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Strategy:
     schedule: Schedule = field(default_factory=Schedule)
     budgeting: Budgeting = field(default_factory=Budgeting)
     coarse: CoarseLearning = field(default_factory=CoarseLearning)
-    everywhere: Everywhere = field(default_factory=Everywhere)
+    caution: Caution = field(default_factory=Caution)
     rounds: int = 15
     smallest_round: int = 8
     survey: tuple[float, float] = (0.2, 0.5)

@@ -1,5 +1,6 @@
 """All that is known of designs without simulating them: the fitted models, the constraints, and earlier outcomes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -7,15 +8,16 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from ...arrays import Floats
+from ...arrays import Flags, Floats
 from ...geometry.space import Layout, Space
+from ...models.ensemble import Ensemble
 from ...models.failure_model import CERTAIN, FailureModel
 from ...models.observations import Observations
 from ...spaces.late import LateRule
 from ...study.variables import Variable
 from ..evidence import Evidence
 from ..task import Task
-from .repeats import KnownOutcomes
+from .repeats import Outcomes
 
 _CASES = 3000  # uniform designs that stand for a space
 _SAME_SETTING = 1e-3  # of a late variable's range; a narrow one far from zero leaves few digits
@@ -54,6 +56,7 @@ class Surrogate:
     sharpness: float = 1.0  # times the models' log-odds
     rule: LateRule | None = None  # it overrides the late variables of every design
     interior: Interior | None = None  # of the space that was sampled last
+    refuting: Sequence[Sequence[float]] = ()  # designs that a later test found bad
 
     def log_odds(self, columns: Floats) -> Floats:
         """Of a bad design, for designs given as columns."""
@@ -73,10 +76,30 @@ class Surrogate:
 
     def on_the_rule(self, evidence: Evidence, tolerance: float = _SAME_SETTING) -> Evidence:
         """The part that speaks for a space: its late variables are where the rule puts them."""
-        if not self.rule:
-            return evidence
-        gaps = self.features(evidence.designs.T) - self.features(self.ruled(evidence.designs).T)
-        return evidence[(np.abs(gaps) < tolerance).all(axis=0)]
+        return evidence[self.follows_the_rule(evidence.designs, tolerance)] if self.rule else evidence
+
+    def follows_the_rule(self, designs: Floats, tolerance: float = _SAME_SETTING) -> Flags:
+        if not self.rule or not len(designs):
+            return np.ones(len(designs), bool)
+        gaps = self.features(designs.T) - self.features(self.ruled(designs).T)
+        return np.asarray((np.abs(gaps) < tolerance).all(axis=0))
+
+    def predicted(self, ensemble: Ensemble, columns: Floats) -> tuple[Floats, Floats]:
+        """The margins in one failure mode, and their errors."""
+        return ensemble.margins_and_errors(self.features(self.ruled(columns.T).T))
+
+    def deviations_to_a_limit(self, designs: Floats) -> Floats:
+        """By how many of their errors the models take each design to be good."""
+        deviations = np.full(len(designs), np.inf)
+        for ensemble in self.model.ensembles.values() if len(designs) else ():
+            margins, errors = self.predicted(ensemble, designs.T)
+            deviations = np.minimum(deviations, -margins / errors)
+        return deviations
+
+    def constraint_margins(self, columns: Floats) -> Floats:
+        """A column for each side of the constraints."""
+        constraints = self.task.constraints
+        return constraints.margins(self.ruled(columns.T)) if constraints else np.empty((columns.shape[1], 0))
 
     def features(self, columns: Floats) -> Floats:
         return self.task.domain.features(columns)
@@ -121,8 +144,8 @@ class Surrogate:
         return self.evidence[np.flatnonzero(~self.evidence.excluded)[self.model.fitted :]]
 
     @cached_property
-    def _known(self) -> KnownOutcomes:
-        return KnownOutcomes(self.task.domain, self.evidence)
+    def _known(self) -> Outcomes:
+        return Outcomes(self.task.domain, self.evidence)
 
     @cached_property
     def _constraint_sizes(self) -> Floats:

@@ -11,7 +11,7 @@ from ...geometry.space import Layout, Space
 from ...geometry.trim import trim
 from ..certify.bounds import certify, no_certificate
 from ..evidence import Evidence
-from ..plan import Plan, Remaining
+from ..plan import Phase, Plan, Remaining
 from ..task import Task
 from .settling import CLEAN_BATCHES_TO_STOP, rounds_to_settle
 from .shapes import SHAPES
@@ -52,9 +52,9 @@ class Trimming:
 
     def remaining(self, plan: Plan, evidence: Evidence) -> Remaining:
         done, settings = _Progress(**plan.memory), self._settings
-        if plan.phase == "certify":
+        if plan.phase == Phase.CERTIFY:
             return Remaining(0, self._samples - done.tested)
-        exploring = (settings.exploration_steps - done.explored) * (plan.phase == "explore")
+        exploring = (settings.exploration_steps - done.explored) * (plan.phase == Phase.EXPLORE)
         good = evidence.good[len(evidence) - min(done.consolidated, len(evidence) // self._batch) * self._batch :]
         bad = (~good).reshape(-1, self._batch).sum(axis=1).tolist()
         most, others = settings.consolidation_steps - done.consolidated, exploring + self._samples / self._batch
@@ -73,15 +73,15 @@ class Trimming:
         return self._plan(self._shape.adopt(start), progress, evidence.spent, grow=False)
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
-        assert plan.space
-        return (plan.space.on_edges() if self._task.tests_edges else plan.space).sample(plan.size, rng)
+        return plan.space_in_hand.sample(plan.size, rng)
 
     def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
-        assert plan.space
-        space, progress, batch = (self._shape.adopt(plan.space), _Progress(**plan.memory), evidence[-plan.size :])
-        if plan.phase == "certify":
-            return self._certify(plan.space, replace(progress, tested=progress.tested + plan.size), evidence)
-        if plan.phase == "explore":
+        space = self._shape.adopt(plan.space_in_hand)
+        progress = _Progress(**plan.memory)
+        batch = evidence[-plan.size :]
+        if plan.phase == Phase.CERTIFY:
+            return self._certify(plan.space_in_hand, replace(progress, tested=progress.tested + plan.size), evidence)
+        if plan.phase == Phase.EXPLORE:
             space = self._trim(self._shape.before_trim(space, batch.designs[batch.good]), batch, evidence, rng)
             progress = replace(progress, explored=progress.explored + 1, growth=self._growth(progress, batch))
             space = self._shape.after_trim(space, progress.explored)
@@ -90,23 +90,23 @@ class Trimming:
         else:
             space = self._shape.after_trim(self._trim(space, batch, evidence, rng), None)
             progress = replace(progress, clean_batches=0)
-        if plan.phase == "consolidate":
+        if plan.phase == Phase.CONSOLIDATE:
             progress = replace(progress, consolidated=progress.consolidated + 1)
         return self._plan(space, progress, evidence.spent, grow=True)
 
     def extend(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
-        assert plan.space
-        done, space = _Progress(**plan.memory), self._shape.adopt(plan.space)
+        done = _Progress(**plan.memory)
+        space = self._shape.adopt(plan.space_in_hand)
         more = self._plan(space, _Progress(done.growth, done.explored), evidence.spent, grow=True)
-        return more if more.phase == "explore" else plan
+        return more if more.phase == Phase.EXPLORE else plan
 
     def doubted(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
-        if plan.phase not in ("certify", "done"):
+        if plan.phase not in (Phase.CERTIFY, Phase.DONE):
             return plan
         progress = replace(_Progress(**plan.memory), tested=0)
-        if plan.phase == "certify" and (size := self._next_samples(progress, evidence.spent)) > 0:
+        if plan.phase == Phase.CERTIFY and (size := self._next_samples(progress, evidence.spent)) > 0:
             return replace(plan, size=size, memory=asdict(progress))
-        return replace(plan, phase="done", size=0, certificate=no_certificate(self._settings.confidence))
+        return replace(plan, phase=Phase.DONE, size=0, certificate=no_certificate(self._settings.confidence))
 
     def _plan(self, space: Space, progress: _Progress, spent: int, grow: bool) -> Plan:
         settings = self._settings
@@ -114,11 +114,11 @@ class Trimming:
         # A short budget cuts both phases, in the proportion of their settings.
         kept = min((affordable + progress.explored) / max(self._steps, 1), 1) * settings.consolidation_steps
         if progress.explored < settings.exploration_steps and not progress.consolidated and affordable > kept:
-            return Plan("explore", self._batch, space.grown(progress.growth) if grow else space, asdict(progress))
+            return Plan(Phase.EXPLORE, self._batch, space.grown(progress.growth) if grow else space, asdict(progress))
         settled = progress.clean_batches >= CLEAN_BATCHES_TO_STOP
         if progress.consolidated < settings.consolidation_steps and not settled and affordable > 0:
-            return Plan("consolidate", self._batch, space, asdict(progress))
-        return Plan("certify", self._next_samples(progress, spent), space, asdict(progress))
+            return Plan(Phase.CONSOLIDATE, self._batch, space, asdict(progress))
+        return Plan(Phase.CERTIFY, self._next_samples(progress, spent), space, asdict(progress))
 
     def _trim(self, space: Space, batch: Evidence, evidence: Evidence, rng: np.random.Generator) -> Space:
         anchors = batch.designs[batch.good]
@@ -144,9 +144,9 @@ class Trimming:
 
     def _certify(self, space: Space, progress: _Progress, evidence: Evidence) -> Plan:
         if (size := self._next_samples(progress, evidence.spent)) > 0:
-            return Plan("certify", size, space, asdict(progress))
+            return Plan(Phase.CERTIFY, size, space, asdict(progress))
         bad = int((~evidence.good[-progress.tested :]).sum())
-        return Plan("done", 0, space, asdict(progress), certify(progress.tested, bad, self._settings.confidence))
+        return Plan(Phase.DONE, 0, space, asdict(progress), certify(progress.tested, bad, self._settings.confidence))
 
     def _next_samples(self, progress: _Progress, spent: int) -> int:
         return min(self._batch, self._samples - progress.tested, (self._settings.budget or 2**62) - spent)

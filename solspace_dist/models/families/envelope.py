@@ -62,6 +62,7 @@ class SoftMaximum:
 
     degree: of the properties, in their own component's inputs.
     is_product: whether a property is the exponential of that. On logarithms, degree 1 then gives products of powers.
+    is_lumped: whether each component has a single property, as a heater has its power. Fewer designs pin that down.
     heads: the least and the most; between them, as many as the designs and `most_parameters` afford.
     steps: of the optimiser, in each stage of a fit.
     starts: of a fit from scratch. More than one are first fitted to all designs alike, and the best goes on.
@@ -69,6 +70,7 @@ class SoftMaximum:
 
     degree: int = 3
     is_product: bool = False
+    is_lumped: bool = False
     heads: tuple[int, int] = (9, 32)
     most_parameters: int = 500
     steps: int = 9
@@ -77,8 +79,10 @@ class SoftMaximum:
     function = Envelope
 
     def fit(self, data: TrainingSet, old: Envelope | None, rng: np.random.Generator) -> Envelope | None:
+        if self.is_lumped and len(data.layout) == len(data.inputs):
+            return None  # each input is a component, so it would add nothing to its twin
         seed = self._seed(data, rng)
-        if seed.links.shape[1] + len(data.inputs) * self.heads[0] > 2 * self.most_parameters:
+        if seed.links.shape[1] + (seed.links[0, -1] + 1) * self.heads[0] > 2 * self.most_parameters:
             return None
         if old and np.array_equal(old.table, seed.table):  # else the components have changed
             return self._trained(old, data, False, rng)
@@ -120,9 +124,9 @@ class SoftMaximum:
         links, weights, count = [], [], 0
         for component in data.layout:
             own = monomials.terms_in(component, self.degree)
-            for variable in component:
+            for variables in [component] if self.is_lumped else [(variable,) for variable in component]:
                 links += [(count, len(terms) + k) for k in range(len(own))]
-                weights += [(term == (variable,)) / (1 + self.is_product) for term in own]
+                weights += [(len(term) == 1 and term[0] in variables) / (1 + self.is_product) for term in own]
                 count += 1
             terms += own
         softness = 0.0 if data.is_binary else np.log(1.5 * data.typical) / SOFTNESS_GEAR

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...methods.certify.bounds import Certificate, no_certificate
-from ...methods.guided.everywhere.standing import Standing
+from ...methods.certify.bounds import no_certificate
 from ...methods.guided.memory import Memory
 from ...results.everywhere import EdgeEvidence
 from ...storage.folder import as_arrays
@@ -15,20 +14,19 @@ from .run import Run
 
 
 def edge_evidence(run: Run) -> EdgeEvidence:
-    standing, problem = Standing.of(Memory.of(run.plan)), run.problem
-    shown = {test: Certificate(**own) for test, own in standing.certificates.items()}
+    shown, problem = Memory.of(run.plan).findings, run.problem
     evidence = EdgeEvidence(
-        shown.get("edge") or no_certificate(run.settings.confidence),
-        not standing.has_failed and "uniform" in shown,
-        searched=standing.searched,
-        at_the_worst=shown.get("worst"),
-        bad_inside=standing.bad_inside,
-        fails_by_chance=standing.fails_by_chance,
+        shown.certificate("edge") or no_certificate(run.settings.confidence),
+        shown.has_passed,
+        searched=shown.searched,
+        at_the_worst=shown.certificate("worst"),
+        bad_inside=shown.bad_inside,
+        fails_by_chance=shown.fails_by_chance,
     )
-    if not standing.nearest:
+    if not shown.nearest:
         return evidence
     designs, outputs = as_arrays(run.folder.records().values(), problem)
-    gaps = np.nan_to_num(np.abs(to_unit(problem, designs) - standing.nearest)).sum(axis=1)
+    gaps = np.nan_to_num(np.abs(to_unit(problem, designs) - shown.nearest)).sum(axis=1)
     row = len(gaps) - 1 - gaps[::-1].argmin()  # a design may have been simulated before the try too
     values = formulas(problem).values(designs[[row]], outputs[[row]])[0].tolist()
     kinds = zip(problem.variables.items(), designs[row].tolist(), strict=True)

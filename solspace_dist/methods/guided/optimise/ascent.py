@@ -67,7 +67,7 @@ class Ascent:
                 pool.bad_share, [own[rows] for own, rows in zip(rates, free, strict=True)], weights, may_shrink
             )
             for outline, own, limit in zip(moving, rates, limits, strict=True):
-                outline.move((limit - own) / threshold.scale, step)
+                outline.shift(outline.shifts_for((limit - own) / threshold.scale, step))
                 if iteration % self.remesh_every == 1 and not is_settling:
                     outline.remesh(partial(pool.profits, outline, threshold.value), rng)
             if iteration % (4 * self.remesh_every) == 0 and pool.bad_share > 2 * aim.bad_share and not is_settling:

@@ -8,8 +8,11 @@ import scipy
 
 from ....arrays import Flags, Floats
 from ....geometry.cells import Cells, middles
+from .handles import NO_PART, Handles
 from .outlines import Bounds, Outline
 from .stepping import Momentum
+
+_INNER_CELLS = 100  # that are watched, in case a block is worst inside
 
 
 class Densities(Outline):
@@ -47,11 +50,27 @@ class Densities(Outline):
         rows = np.repeat(self._open, per_side)
         return middles(self._cells[rows], self.block.steps), (self._density[rows] > 0) & (self._density[rows] < 1)
 
-    def move(self, profits: Floats, step: float) -> None:
+    def shifts_for(self, profits: Floats, step: float) -> Floats:
         profit = profits.reshape(len(self._open), -1).mean(axis=1)
         self._profit[self._open] += (profit - self._profit[self._open]) / 4
+        return 4 * step * self._momentum.step(profit)
+
+    def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
+        density, count = self._density[self._open], self.block.count
+        inner = rng.permutation(np.delete(self._cells, self._open))[:_INNER_CELLS]
+        # As shares of the block, these are the changes of its log size if one cell goes or comes.
+        gains = np.where(density > 0, -np.log1p(-1 / (count + 0.01)), np.log1p(1 / count)) * self.block.size
+        return replace(
+            Handles.still(middles(np.append(self._cells[self._open], inner), self.block.steps)),
+            parts=np.append(np.arange(len(density)), np.full(len(inner), NO_PART)),
+            is_held=np.append(density > 0, np.ones(len(inner), bool)),
+            gains=gains,
+            limits=np.array([-density, 1 - density]),
+        )
+
+    def shift(self, shifts: Floats) -> None:
         density = self._density.copy()
-        density[self._open] = np.clip(density[self._open] + 4 * step * self._momentum.step(profit), 0, 1)
+        density[self._open] = np.clip(density[self._open] + shifts, 0, 1)
         order = np.lexsort((-self._depth, -self._profit, -density))
         density[order[0]] = 1  # a block is never empty
         self._density = density

@@ -1,4 +1,8 @@
-"""The boundary of one block while it moves. Intervals and polygons are here; `cells` and `slices` have the others."""
+"""The boundary of one block while it moves. Intervals and polygons are here; `cells` and `slices` have the others.
+
+Both optimisers move an edge by `shift`. They differ in how they choose the shifts: the ascent from the profits at
+`probes`, and the exchange method from a linear model of the `handles`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,11 +13,16 @@ import shapely
 from ....arrays import Flags, Floats
 from ....geometry import kernels, rings
 from ....geometry.blocks import Block, Interval, Polygon
+from ....geometry.edges import corners_of, edge_points
 from ...domain import Domain
 from . import polygon_step
+from .handles import Handles
 from .stepping import Momentum, Stepping
 
 Profits = Callable[[Floats], Floats]  # of taking in each point: up to 1 where it is safe, and below 0 where it is not
+
+_POINTS_OF_A_FIXED_BLOCK = 40
+_OUTWARD = np.array([[-1.0], [1.0]])  # at the ends of an interval
 
 
 @dataclass(frozen=True)
@@ -43,11 +52,21 @@ class Outline:
         """`per_side` points on each edge or end, side after side; and which of them are free to move both ways."""
         return np.empty((0, len(self.block.columns))), np.empty(0, bool)
 
-    def move(self, profits: Floats, step: float) -> None:
+    def shifts_for(self, profits: Floats, step: float) -> Floats:
         """Out where the latest probes show a profit, and in where they show a loss.
 
         `step` is a share of the thickness.
         """
+        return np.empty(0)
+
+    def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
+        """Its corners and `per_side` points on each edge, and how they can move within one step."""
+        return Handles.still(
+            np.vstack([corners_of(self.block), edge_points(self.block, _POINTS_OF_A_FIXED_BLOCK, rng)])
+        )
+
+    def shift(self, shifts: Floats) -> None:
+        """Move each handle by so much."""
 
     def remesh(self, profits: Profits, rng: np.random.Generator) -> None:
         """Changes that no small step can make."""
@@ -80,9 +99,17 @@ class Ends(Outline):
         points = np.repeat(self.block.corners, per_side, axis=0)
         return points, self._off_the_walls(points)
 
-    def move(self, profits: Floats, step: float) -> None:
-        outward = self._momentum.step(profits.reshape(2, -1).mean(axis=1)) * step * self.block.size / 2
-        corners = (self.block.corners + outward * [[-1], [1]]).clip(*self._box)
+    def shifts_for(self, profits: Floats, step: float) -> Floats:
+        return step * self._momentum.step(profits.reshape(2, -1).mean(axis=1)).ravel()
+
+    def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
+        corners, half = self.block.corners, self.block.size / 2
+        room = np.abs(self._box - corners)[:, 0] / half
+        limits = np.array([np.full(2, -step), np.minimum(room, step)])
+        return Handles.moving(corners, np.array([[0], [1]]), half * _OUTWARD[..., None], np.full(2, half), limits)
+
+    def shift(self, shifts: Floats) -> None:
+        corners = (self.block.corners + shifts[:, None] * _OUTWARD * self.block.size / 2).clip(*self._box)
         if corners[1, 0] - corners[0, 0] > 1e-9:
             self.block = Interval(self.block.columns, corners)
 
@@ -112,14 +139,34 @@ class Ring(Outline):
         points = (ring[:, None] + self._along[..., None] * rings.edges(ring)[:, None]).reshape(-1, 2)
         return points, self._off_the_walls(points)
 
-    def move(self, profits: Floats, step: float) -> None:
+    def shifts_for(self, profits: Floats, step: float) -> Floats:
         if len(self._momentum.gain) != self.sides:  # a wish has added vertices
             self._forget()
-        ring, box, corner = self.block.corners, self._box, self._bounds.stepping.corner
-        profits = profits.reshape(len(ring), -1)
-        directions, slopes = polygon_step.gradient(ring, self._along, profits, box, corner)
-        shifts = step * self.block.thickness * self._momentum.step(slopes)
-        moved = polygon_step.displaced(ring, directions, shifts, box)
+        _, lengths, sweeps = self._ways()
+        profits = profits.reshape(self.sides, -1)
+        slopes = polygon_step.gradient(lengths, sweeps, self._along, profits, self._bounds.stepping.corner)
+        return step * self._momentum.step(slopes).ravel()
+
+    def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
+        ring, sides = self.block.corners, rings.edges(self.block.corners)
+        directions, lengths, _ = self._ways()
+        limits = polygon_step.limits(ring, directions, lengths, self._box, step).reshape(2, -1)
+        area_gradient = (sides + rings.previous(sides))[:, ::-1] * [0.5, -0.5]
+        gains = (directions * area_gradient[:, None]).sum(axis=2).ravel()
+
+        along = (np.arange(per_side + 1) + rng.uniform(-0.3, 0.3, (self.sides, per_side + 1))) / (per_side + 1)
+        along[:, 0] = 0
+        along = along.reshape(-1, 1)
+        start = np.repeat(np.arange(self.sides), per_side + 1)
+        end = (start + 1) % self.sides
+        movers = np.column_stack([2 * start, 2 * start + 1, 2 * end, 2 * end + 1])
+        motions = np.hstack([(1 - along[..., None]) * directions[start], along[..., None] * directions[end]])
+        return Handles.moving(ring[start] + along * sides[start], movers, motions, gains, limits)
+
+    def shift(self, shifts: Floats) -> None:
+        ring = self.block.corners
+        directions, lengths, _ = self._ways()
+        moved = polygon_step.displaced(ring, directions, lengths, shifts.reshape(-1, 2), self._box)
         if not rings.is_sound(moved):
             moved = self._untangled(ring, moved)
         if (polygon := Polygon(self.block.columns, moved)).size > 1e-13:
@@ -150,6 +197,9 @@ class Ring(Outline):
         if rings.is_sound(split):
             self.block = Polygon(self.block.columns, split)
             momentum.gain, momentum.velocity = momentum.gain[order], momentum.velocity[order]
+
+    def _ways(self) -> tuple[Floats, Floats, Floats]:
+        return polygon_step.ways(self.block.corners, self._box, self._bounds.stepping.corner)
 
     def _untangled(self, ring: Floats, moved: Floats) -> Floats:
         """The edges that would cross stop short. Joining two arms instead could swallow the hole between them."""

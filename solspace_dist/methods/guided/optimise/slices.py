@@ -10,7 +10,10 @@ from ....geometry.blocks import Block, Interval, Polygon
 from ....geometry.cells import Cells
 from ....geometry.stack import SLICES, Stack
 from .cells import Densities
+from .handles import NO_PART, Handles
 from .outlines import Bounds, Ends, Outline, Profits, Ring
+
+_LONGEST_STEP = 0.6  # of a cross-section that is much thinner than the others, as a new one is
 
 
 def outline_of(block: Block, bounds: Bounds) -> Outline:
@@ -53,11 +56,28 @@ class _Slices(Outline):
         along = rng.uniform(*np.repeat(self.block.spans, self._counts, axis=0).T)
         return np.column_stack([np.vstack(rims), along]), np.concatenate(free)
 
-    def move(self, profits: Floats, step: float) -> None:
+    def shifts_for(self, profits: Floats, step: float) -> Floats:
+        by_section = np.split(profits, np.cumsum(self._counts))
+        shifts = [section.shifts_for(own, step) for section, own in zip(self._sections, by_section, strict=False)]
+        self._handle_counts = [len(own) for own in shifts]
+        return np.concatenate(shifts)
+
+    def shift(self, shifts: Floats) -> None:
         sections = self._sections
-        for section, own in zip(sections, np.split(profits, np.cumsum(self._counts)), strict=False):
-            section.move(own, step)
+        for section, own in zip(sections, np.split(shifts, np.cumsum(self._handle_counts)), strict=False):
+            section.shift(own)
         self._gather(list(zip(self.block.spans, sections, strict=True)))
+
+    def _slice_handles(self, step: float, rng: np.random.Generator) -> list[Handles]:
+        """Each cross-section is watched at both ends of its slice."""
+        stack, pieces = self.block, []
+        thickness = stack.thickness
+        for span, ends, section in zip(stack.spans, stack.outermost, self._sections, strict=True):
+            own_step = float(np.clip(step * thickness / section.block.thickness, step, _LONGEST_STEP))
+            places = ends if ends[1] - ends[0] > 1e-9 else ends[:1]
+            pieces.append(section.handles(own_step, 1, rng).extruded(places, span[1] - span[0]))
+        self._handle_counts = [len(piece.gains) for piece in pieces]
+        return pieces
 
     def remesh(self, profits: Profits, rng: np.random.Generator) -> None:
         slices = list(zip(self.block.spans, self._sections, strict=True))
@@ -73,7 +93,27 @@ class _Slices(Outline):
 
 
 class _ByValue(_Slices):
-    """A slice for each allowed value of a discrete variable."""
+    """A slice for each allowed value of a discrete variable. Its last handles are the slices' densities."""
+
+    def shifts_for(self, profits: Floats, step: float) -> Floats:
+        return np.append(super().shifts_for(profits, step), np.zeros(len(self._sections)))
+
+    def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
+        pieces = self._slice_handles(step, rng)
+        handles, count = Handles.joined(pieces), len(pieces)
+        slices = np.repeat(np.arange(count), [len(piece.points) for piece in pieces])
+        parts = np.where(handles.parts == NO_PART, len(handles.gains) + slices, handles.parts)
+        gains = -np.log1p(-0.99 * self.block.sizes / self.block.size) * self.block.size
+        limits = np.array([np.full(count, -1.0 if count > 1 else 0.0), np.zeros(count)])
+        return replace(handles, parts=parts).with_handles(gains, limits)
+
+    def shift(self, shifts: Floats) -> None:
+        densities = 1 + shifts[-len(self._sections) :]
+        super().shift(shifts)
+        if densities.min() < 0.5:  # one at a time, since the others may then do
+            slices = list(zip(self.block.spans, self._sections, strict=True))
+            del slices[densities.argmin()]
+            self._gather(slices)
 
     def remesh(self, profits: Profits, rng: np.random.Generator) -> None:
         """Give up the values that have no profitable design, and take up those that have one."""
@@ -117,9 +157,28 @@ class _Continuous(_Slices):
         faces = np.column_stack([np.vstack([stack.sections[k].sample(count, rng) for k in (0, -1)]), ends])
         return np.vstack([rims, faces]), np.append(free, are_free)
 
-    def move(self, profits: Floats, step: float) -> None:
-        self._faces.move(profits[sum(self._counts) :], step)
-        super().move(profits, step)
+    def shifts_for(self, profits: Floats, step: float) -> Floats:
+        of_faces = self._faces.shifts_for(profits[sum(self._counts) :], step)
+        return np.append(super().shifts_for(profits, step), of_faces)
+
+    def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
+        self._faces.block = self.block.length
+        handles, faces = Handles.joined(self._slice_handles(step, rng)), self._faces.handles(step, 0, rng)
+        is_on_face = handles.points[:, -1:] == faces.points.T
+        motions = np.zeros((len(handles.points), 1, handles.points.shape[1]))
+        motions[:, 0, -1] = is_on_face @ faces.motions.ravel()
+        handles = replace(
+            handles,
+            movers=np.column_stack([handles.movers, len(handles.gains) + is_on_face[:, 1]]),
+            motions=np.hstack([handles.motions, motions]),
+        )
+        lengths = np.diff(self.block.spans)[:, 0] / faces.gains[0]
+        limits = faces.limits.clip(-lengths[[0, -1]] / 3, lengths.mean())
+        return handles.with_handles(faces.gains * [self.block.sections[k].size for k in (0, -1)], limits)
+
+    def shift(self, shifts: Floats) -> None:
+        self._faces.shift(shifts[-2:])
+        super().shift(shifts)
         spans, thickness = self.block.spans.copy(), np.diff(self.block.spans)[:, 0]
         shifts = self._faces.block.corners[:, 0] - spans[[0, -1], [0, 1]]
         spans[[0, -1], [0, 1]] += shifts.clip(

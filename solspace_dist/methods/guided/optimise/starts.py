@@ -36,25 +36,27 @@ class Starts:
         log_odds = self._whatever_is_held(aim.task.domain, aim.log_odds, rng)
         crowd = self.walkers(good, aim.task.domain, log_odds, aim.box, self.population, rng)
         known = nearest(safest(good, log_odds, len(good) // 2 + 1), crowd.mean(axis=0))
-        designs, scores = self._climbed(np.vstack([crowd, known]), log_odds, aim.box, rng)
+        designs, scores = self._climbed(np.vstack([crowd, known]), log_odds, aim.box, aim.task.domain.varying, rng)
         starts, apart = [], np.full(len(designs), np.inf)
         for _ in range(self.count - 1):
-            starts.append(designs[(scores + designs.shape[1] / 3 * np.log(np.minimum(apart, 0.5) + 1e-9)).argmax()])
+            starts.append(
+                designs[(scores + len(aim.task.domain.varying) / 3 * np.log(np.minimum(apart, 0.5) + 1e-9)).argmax()]
+            )
             apart = np.minimum(apart, np.abs(designs - starts[-1]).max(axis=1))
         return [*starts, known]
 
     def _climbed(
-        self, designs: Floats, log_odds: LogOdds, box: Floats, rng: np.random.Generator
+        self, designs: Floats, log_odds: LogOdds, box: Floats, axes: list[int], rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         count, dimension = designs.shape
-        scores, middles = _chords(designs, log_odds, box)
-        for generation in range(max(self.work // dimension, 3)):
+        scores, middles = _chords(designs, log_odds, box, axes)
+        for generation in range(max(self.work // len(axes), 3)):
             trials = designs + rng.random((count, 1)) * (middles - designs)
             if generation % 3:
                 leaps = _leaps(designs, box, rng)
                 is_good = log_odds(leaps.reshape(-1, dimension).T).reshape(len(leaps), count) < 0
                 trials = leaps[is_good.argmax(axis=0), np.arange(count)]
-            new_scores, new_middles = _chords(trials, log_odds, box)
+            new_scores, new_middles = _chords(trials, log_odds, box, axes)
             better = new_scores > scores
             designs[better], scores[better], middles[better] = trials[better], new_scores[better], new_middles[better]
         return designs, scores
@@ -106,20 +108,20 @@ def _leaps(designs: Floats, box: Floats, rng: np.random.Generator) -> Floats:
     return np.where(kind == 2, shifted, np.where(changed, targets, designs)).clip(*box)
 
 
-def _chords(designs: Floats, log_odds: LogOdds, box: Floats) -> tuple[Floats, Floats]:
-    """The log of the product of the good chords through each design, and their middles."""
-    count, dimension = designs.shape
-    offsets = np.outer([-1, 1], 3.0 ** np.arange(-5, 1))
-    ends = np.clip(
-        designs.T[:, None, None] + offsets[..., None], *box[:, :, None, None, None]
-    )  # axis, side, step, design
-    columns = np.tile(designs.T.astype(np.float32), dimension * offsets.size).reshape(dimension, dimension, -1)
-    columns[range(dimension), range(dimension)] = ends.reshape(dimension, -1)
-    own, odds = log_odds(designs.T), log_odds(columns.reshape(dimension, -1)).reshape(ends.shape)
-    odds = np.concatenate([np.broadcast_to(own, (dimension, 2, 1, count)), odds], axis=2)
-    lengths = np.pad(np.abs(ends - designs.T[:, None, None]), [(0, 0), (0, 0), (1, 0), (0, 0)])
-    before, after = np.minimum(odds[:, :, :-1], -1e-9), np.maximum(odds[:, :, 1:], 0)
-    crossings = lengths[:, :, :-1] + np.diff(lengths, axis=2) * before / (before - after)
-    reach = np.where(after > 0, crossings, lengths[:, :, -1:]).min(axis=2)
-    scores = np.log(reach.sum(axis=1) + 1e-12).sum(axis=0) + dimension / 2 * log_expit(-own / 2)
-    return scores, designs + (reach[:, 1] - reach[:, 0]).T / 2
+def _chords(designs: Floats, log_odds: LogOdds, box: Floats, axes: list[int]) -> tuple[Floats, Floats]:
+    """The log of the product of the good chords along these axes through each design, and their middles."""
+    offsets = np.outer([-1, 1], 3.0 ** np.arange(-5, 1))[..., None]
+    own, middles = log_odds(designs.T), designs.copy()
+    scores = len(axes) / 2 * log_expit(-own / 2)
+    for axis in axes:
+        ends = np.clip(designs[:, axis] + offsets, *box[:, axis])  # by side, step and design
+        columns = np.tile(designs.T.astype(np.float32), offsets.size)
+        columns[axis] = ends.ravel()
+        odds = np.hstack([np.broadcast_to(own, (2, 1, len(own))), log_odds(columns).reshape(ends.shape)])
+        lengths = np.hstack([np.zeros((2, 1, len(own))), np.abs(ends - designs[:, axis])])
+        before, after = np.minimum(odds[:, :-1], -1e-9), np.maximum(odds[:, 1:], 0)
+        crossings = lengths[:, :-1] + np.diff(lengths, axis=1) * before / (before - after)
+        down, up = np.where(after > 0, crossings, lengths[:, -1:]).min(axis=1)
+        scores = scores + np.log(down + up + 1e-12)
+        middles[:, axis] += (up - down) / 2
+    return scores, middles

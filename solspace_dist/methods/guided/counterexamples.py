@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....arrays import Flags, Floats
-from ....geometry import rings
-from ....geometry.blocks import Block, CutRule, Interval, Polygon
-from ....geometry.edges import is_a_teams, reaches
-from ....geometry.space import Space
-from ....geometry.stack import Stack
-from ...domain import Domain
-from ...evidence import Evidence
+from ...arrays import Flags, Floats
+from ...geometry import rings
+from ...geometry.blocks import Block, CutRule, Interval, Polygon
+from ...geometry.edges import is_a_teams, reaches
+from ...geometry.space import Space
+from ...geometry.stack import Stack
+from ..domain import Domain
+from .surrogate import Surrogate
 
 _TOLERANCE = 1e-6  # in the unit cube; far more than a block in the user's units allows beyond its edge
 _MOST_CUTS = 200
@@ -27,23 +27,12 @@ def is_within(space: Space, designs: Floats) -> Flags:
     return inside
 
 
-def known_bad(evidence: Evidence) -> Evidence:
-    """A reused failure may be due to a fault that has been mended since."""
+def known_bad(surrogate: Surrogate) -> Floats:
+    """Those at the rule's late values. A reused failure may be due to a fault that has been mended since."""
+    evidence = surrogate.evidence
     is_reused = np.arange(len(evidence)) < evidence.borrowed
-    return evidence[~evidence.good & ~(evidence.failed & is_reused)]
-
-
-def to_repeat(space: Space, own: Evidence) -> Floats:
-    """The designs in the space that have failed, and were simulated only once."""
-    _, rows, counts = np.unique(own.designs, axis=0, return_inverse=True, return_counts=True)
-    failed = own.designs[own.failed & (counts[rows] == 1)]
-    return np.asarray(failed[is_within(space, failed)])
-
-
-def fails_by_chance(own: Evidence) -> bool:
-    """Whether one and the same design has failed, and has also worked."""
-    rows = np.unique(own.designs.round(9), axis=0, return_inverse=True)[1]
-    return bool(np.isin(rows[own.failed], rows[~own.failed & ~own.excluded]).any())
+    bad = np.vstack([evidence.designs[~evidence.good & ~(evidence.failed & is_reused)], *surrogate.refuting])
+    return np.asarray(bad[surrogate.follows_the_rule(bad)])
 
 
 def cut_out(space: Space, bad: Floats, domain: Domain, rng: np.random.Generator) -> Space:

@@ -1,0 +1,37 @@
+"""The tuning of the promise "everywhere"."""
+
+from dataclasses import dataclass, field
+
+from .optimise.exchange import Exchange
+
+
+@dataclass(frozen=True)
+class Caution:
+    """
+    deviations: of a model's error, by which the worst designs stay within their limits: without and with a scatter.
+    after_a_failure: the factor on those after a try that failed.
+    steps: of the exchange method, as shares of a block's thickness: the first, a round's last, and the very last.
+    iterations: of it in a round. A new place and the final space get three times as many.
+    worst_share: of a round's designs. The others go where the models are unsure.
+    most_searched: how many of the worst designs a try simulates.
+    reserve: the share of the spare simulations that is kept for tries that fail: of a tight and an ample budget.
+    risk_share: of the risk that is left, for a try that another may follow.
+    tie: excesses within so many spreads count as equal.
+    draws: that stand for the tail of a scatter.
+    headroom: with a scatter, the share of the affordable bad share that is aimed for. No lower rung catches a miss.
+    tests_share: with a scatter, of the simulations. More tolerate a bolder space.
+    """
+
+    exchange: Exchange = field(default_factory=Exchange)
+    deviations: tuple[float, float] = (2.5, 0.5)
+    after_a_failure: float = 1.25
+    steps: tuple[float, float, float] = (0.2, 0.02, 0.003)
+    iterations: int = 7
+    worst_share: float = 0.75
+    most_searched: int = 80
+    reserve: tuple[float, float] = (0.15, 0.4)
+    risk_share: float = 0.7
+    tie: float = 0.02
+    draws: int = 100
+    headroom: float = 0.87
+    tests_share: float = 0.7

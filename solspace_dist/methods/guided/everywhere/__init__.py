@@ -1,1 +1,0 @@
-"""The rounds and the evidence of the promise "everywhere"."""

@@ -1,0 +1,1 @@
+"""What the two promises do differently within the guided method's one loop."""

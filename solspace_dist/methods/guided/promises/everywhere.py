@@ -1,0 +1,170 @@
+"""The promise "everywhere": the worst design that any search can find is good.
+
+Only there can a model's error do harm, so those are the designs that each round simulates.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....arrays import Floats
+from ....geometry.space import Space
+from ...task import Task
+from ..belief import Belief
+from ..certifier import Test
+from ..counterexamples import cut_out, is_within, known_bad
+from ..excess import Excess
+from ..memory import Memory, Samples
+from ..strategy import Strategy
+
+_STRICT = (
+    Test(Samples.WORST),
+    Test(Samples.EDGE),
+    Test(Samples.UNIFORM),
+)  # in this order, since the first is likeliest to fail
+_OVER_A_SCATTER = (
+    Test(Samples.WORST, True, share=0.45),
+    Test(Samples.EDGE, True, share=0.7),
+    Test(Samples.UNIFORM, True),
+)
+_EDGES = 400  # designs that stand for them
+_FEWEST_SEARCHED = 4
+
+
+class Everywhere:
+    def __init__(self, task: Task, strategy: Strategy, budget: int) -> None:
+        self._task, self._strategy, self._tuning, self._budget = task, strategy, strategy.caution, budget
+        self._exchange = strategy.caution.exchange
+        self._uncertain = [k for k, kind in enumerate(task.domain.kinds) if kind.is_uncertain]
+        self._deviations = strategy.caution.deviations[bool(self._uncertain)]
+        self.allows_bad_designs = bool(self._uncertain)
+        self.tests: Sequence[Test] = _OVER_A_SCATTER if self._uncertain else _STRICT
+        self.risk_share = strategy.caution.risk_share
+
+    def learning(self, available: int, needed: int, risk: float) -> int:
+        spare = available - needed
+        if self._uncertain:
+            most = len(self.tests) * self._strategy.budgeting.most_samples(self._task.settings.purity)
+            kept = max(min(round(self._tuning.tests_share * available), most), needed)
+            return available - kept if needed else available
+        reserve = np.interp(spare / needed, (1, 3), self._tuning.reserve) if needed else self._tuning.reserve[0]
+        return spare - math.ceil(reserve * spare)
+
+    def designs(self, space: Space, belief: Belief, memory: Memory, size: int, rng: np.random.Generator) -> Floats:
+        count = rng.binomial(size, self._tuning.worst_share)
+        designs = [belief.unsure_designs(space, size - count, rng)] if count < size else []
+        if count:
+            designs.insert(0, self._worst_designs(space, belief, self._excess(space, belief, memory, rng), count, rng))
+        return np.vstack(designs)
+
+    def judged(
+        self, space: Space, belief: Belief, memory: Memory, was_tried: bool, rng: np.random.Generator
+    ) -> tuple[Space, Belief, Memory]:
+        """A bold space is meant to hold bad designs. Only those that the caution would have let in call for more."""
+        surrogate = belief.surrogate
+        new = surrogate.on_the_rule(surrogate.new)
+        bad = new.designs[is_within(space, new.designs) & ~new.good & (not self._uncertain)]
+        wanted = float(surrogate.deviations_to_a_limit(bad).max(initial=0)) / self._deviations
+        if was_tried:
+            caution = memory.caution * self._tuning.after_a_failure
+        else:  # the models keep improving, so an old surprise fades
+            caution = float(np.clip(wanted, math.sqrt(memory.caution), self._tuning.after_a_failure * memory.caution))
+        belief = replace(belief, incumbent=None if len(bad) else space)
+        return space, belief.updated(space, rng).with_rule_for(space, rng), replace(memory, caution=caution)
+
+    def located(self, space: Space, belief: Belief, memory: Memory, rng: np.random.Generator) -> tuple[Belief, Space]:
+        """The ascent on average finds a place and a shape far better than growth from a seed does."""
+        elsewhere, other = belief.located(space, rng)
+        other = self._exchanged(other, elsewhere, self._excess(other, elsewhere, memory, rng, boldness=0), 2, rng)
+        if not belief.survey_radius:
+            return elsewhere, other
+        # Far from the simulated designs the models' errors matter, so the two are compared with those.
+        options = [(belief, space), (elsewhere, other)]
+        careful = [
+            self._settled(own, trusted, self._excess(own, trusted, memory, rng), 1, rng) for trusted, own in options
+        ]
+        return options[careful[1].log_volume > careful[0].log_volume]
+
+    def is_sure(self, space: Space, belief: Belief, rng: np.random.Generator) -> bool:
+        edges, seed = space.on_edges().sample(_EDGES, rng), rng.integers(2**31)
+        bold, careful = (
+            Excess.near(space, belief.surrogate, deviations, np.random.default_rng(seed)).highest(edges).max()
+            for deviations in (0, self._tuning.deviations[0])
+        )
+        return bool(careful - bold < self._tuning.tie)
+
+    def moved(
+        self, space: Space, belief: Belief, memory: Memory, progress: float, is_sure: bool, rng: np.random.Generator
+    ) -> Space:
+        if progress >= 1:  # `finished` moves it
+            return space
+        excess = self._excess(space, belief, memory, rng, boldness=1 if is_sure else progress)
+        return self._exchanged(space, belief, excess, 2 if is_sure else 1, rng)
+
+    def finished(self, space: Space, belief: Belief, memory: Memory, samples: int, rng: np.random.Generator) -> Space:
+        space = self._task.domain.on_whole_values(space)
+        excess = self._excess(space, belief, memory, rng, samples=samples)
+        space = self._settled(space, belief, excess, 2 if memory.failed_tries else 3, rng)
+        return space if self._uncertain else cut_out(space, known_bad(belief.surrogate), self._task.domain, rng)
+
+    def worst(self, space: Space, belief: Belief, memory: Memory, spare: int, rng: np.random.Generator) -> Floats:
+        excess, surrogate = self._excess(space, belief, memory, rng), belief.surrogate
+        if self._uncertain:  # any that is safer would flatter the worst
+            found = self._exchange.search.thorough(space, excess, None, rng)
+            return found[np.flatnonzero(found.values >= found.values[0] - self._tuning.tie)].designs
+        # Should one of them be bad, the next try needs some of the spare simulations too.
+        size = min(max(math.ceil(spare / 3), _FEWEST_SEARCHED), self._tuning.most_searched)
+        size = min(spare, self._tuning.most_searched) if memory.lacks_tests else min(size, spare)
+        if not size:
+            return np.empty((0, space.dimension))
+        return np.unique(surrogate.ruled(self._worst_designs(space, belief, excess, size, rng)), axis=0)
+
+    def _worst_designs(
+        self, space: Space, belief: Belief, excess: Excess, size: int, rng: np.random.Generator
+    ) -> Floats:
+        """Up to a third are local maxima. The others are nearly worst, in modes that come close to their limits."""
+        search = self._exchange.search
+        worst = search.thorough(space, excess, None, rng).near_the_limit(1)
+        varied = search.varied(space, excess, rng.choice(np.unique(worst.modes), size), rng)
+        return belief.surrogate.ruled(np.vstack([worst.designs[: (size + 2) // 3], varied])[:size])
+
+    def _exchanged(self, space: Space, belief: Belief, excess: Excess, effort: int, rng: np.random.Generator) -> Space:
+        first, last, _ = self._tuning.steps
+        steps, box = np.geomspace(first, last, effort * self._tuning.iterations), belief.box(space)
+        return self._exchange(space, self._task, excess, box, steps, rng)
+
+    def _settled(self, space: Space, belief: Belief, excess: Excess, effort: int, rng: np.random.Generator) -> Space:
+        """The largest space nearby with no excess at all, if there is one."""
+        task, exchange, (first, _, last) = self._task, self._exchange, self._tuning.steps
+        steps = np.geomspace(first, last, effort * self._tuning.iterations)
+        moved = exchange(space, task, excess, belief.box(space), steps, rng)
+        if settled := exchange.settled(moved, task, excess, rng):
+            return settled
+        regrown = task.domain.on_whole_values(exchange.regrown(moved, task, excess, rng))
+        return (
+            exchange.settled(exchange(regrown, task, excess, belief.box(space), steps, rng), task, excess, rng) or moved
+        )
+
+    def _excess(
+        self,
+        space: Space,
+        belief: Belief,
+        memory: Memory,
+        rng: np.random.Generator,
+        boldness: float = 1,
+        samples: int | None = None,
+    ) -> Excess:
+        """With that share of the deviations. Mistakes are what models learn from."""
+        excess = Excess.near(space, belief.surrogate, boldness * self._deviations * memory.caution, rng)
+        if not self._uncertain:
+            return excess
+        tuning, purity = self._tuning, self._task.settings.purity
+        if samples is None:
+            samples = round(min(tuning.tests_share * self._budget, self._budget - belief.surrogate.evidence.spent))
+        own = round(self.tests[0].share * samples)
+        bad_share = self._strategy.budgeting.affordable_bad_share(own, purity, self.risk_share * memory.risk)
+        return excess.over_scatter(
+            space, self._uncertain, tuning.headroom * bad_share / memory.caution, tuning.draws, rng
+        )
