@@ -1,6 +1,5 @@
 """What each part of the guided method is worth: the same runs without it, on a problem that it is meant for."""
 
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -10,7 +9,7 @@ from scipy.stats import sem
 from solspace_dist.arrays import Floats
 from solspace_dist.methods.guided.strategy import Strategy
 
-from .common import REPORTED_SEEDS, main, trials
+from .common import REPORTED_SEEDS, Tuning, main, trials
 from .guided import widths
 
 _LEARNERS = Strategy().model.selection.learners
@@ -32,22 +31,18 @@ _PARTS: dict[str, tuple[str, int, str, Any]] = {
 }
 
 
-def changed(part: Any, path: str, value: Any) -> Any:
-    """A strategy with one parameter set, such as "optimiser.ascent.probes"."""
-    name, _, rest = path.partition(".")
-    return replace(part, **{name: changed(getattr(part, name), rest, value) if rest else value})
-
-
-def _widths(name: str, budget: int, strategy: Strategy | None = None) -> Floats:
+def _widths(name: str, budget: int, tuning: Tuning = ()) -> Floats:
     purity = 0.95 if budget <= 200 else 0.99
-    return widths(name, trials(name, REPORTED_SEEDS, strategy=strategy, budget=budget, purity=purity), purity)
+    return widths(
+        name, trials(name, REPORTED_SEEDS, tuning=tuning, promise="on-average", budget=budget, purity=purity), purity
+    )
 
 
 def parts() -> None:
     """the mean width with and without each, and the standard error of the difference"""
     usual = cache(_widths)
     for part, (name, budget, path, value) in _PARTS.items():
-        full, without = usual(name, budget), _widths(name, budget, changed(Strategy(), path, value))
+        full, without = usual(name, budget), _widths(name, budget, ((path, value),))
         means = f"{np.mean(full):.3f} with, {np.mean(without):.3f} without, +- {sem(without - full):.3f}"
         print(f"{part:<30} {name} {budget}: {means}", flush=True)
 

@@ -8,9 +8,11 @@ import runpy
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from copy import copy
 from dataclasses import dataclass, replace
 from multiprocessing import get_context
 from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any
 
 import numpy as np
@@ -21,12 +23,16 @@ from solspace_dist.dispatch.resources import Resources
 from solspace_dist.methods.guided.strategy import Strategy
 from solspace_dist.running.loop.driver import finish
 from solspace_dist.running.runs.job import Job
-from solspace_dist.study.problem import meets
 
 from . import banded_bracket
+from .cache import cached
 from .suite import CASES
+from .truth import good_share
+from .worst_design import worst_excess, worst_of_heat
 
 REPORTED_SEEDS = range(5)  # the methods are developed on seeds from 100 up
+
+Tuning = Sequence[tuple[str, Any]]  # parameters of the `Strategy` by their paths, each with another value
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,7 @@ class Trial:
     certified: bool
     bound: float
     central_seconds: float  # everything but the objective, the journal included
+    worst: float = np.nan  # by what share the worst design of a space that holds everywhere breaks its limit
 
     @property
     def score(self) -> float:
@@ -74,31 +81,49 @@ def purity_of(name: str, folder: Path, samples: int = 4000) -> float:
     return good_share(problem, ss.load(folder).space.sample(40_000 if problem.vectorized else samples, seed=1))
 
 
-def good_share(problem: ss.Problem, designs: Floats) -> float:
-    return float(meets(problem, outputs_of(problem, designs)).all(axis=1).mean())
+def changed(part: Any, path: str, value: Any) -> Any:
+    """A strategy with one parameter set, such as "optimiser.ascent.probes"."""
+    name, _, rest = path.partition(".")
+    return replace(part, **{name: changed(getattr(part, name), rest, value) if rest else value})
 
 
-def outputs_of(problem: ss.Problem, designs: Floats) -> Floats:
-    """A row for each design, straight from the objective."""
-    assert callable(problem.objective)
-    outputs = problem.objective(designs) if problem.vectorized else list(map(problem.objective, designs))
-    if isinstance(outputs[0], dict):
-        outputs = [[own[name] for name in problem.requirements] for own in outputs]
-    return np.reshape(outputs, (len(designs), -1))
+def timed_solve(problem: ss.Problem, seed: int, tuning: Tuning = (), **settings: Any) -> tuple[ss.Result, float]:
+    """With the central CPU seconds. The journal's durations are by the clock, which a busy machine would inflate."""
+    simulating = 0.0
 
+    def objective(designs: Floats) -> object:
+        nonlocal simulating
+        assert callable(problem.objective)
+        started = time.process_time()
+        outputs = problem.objective(designs)
+        simulating += time.process_time() - started
+        return outputs
 
-def trial(name: str, seed: int, strategy: Strategy | None = None, samples: int = 4000, **settings: Any) -> Trial:
-    problem = problem_named(name)
+    same = copy(problem)
+    same.objective = objective
+    strategy = functools.reduce(lambda whole, change: changed(whole, *change), tuning, Strategy())
     began = time.process_time()
+    job = replace(Job.checked(same, settings, seed, Path(mkdtemp(dir=_scratch().name)) / "run"), strategy=strategy)
+    result = ss.Result(finish(job, Resources(workers=0), shown=False)[0])
+    return result, time.process_time() - began - simulating
+
+
+@cached
+def trial(name: str, seed: int, tuning: Tuning = (), **settings: Any) -> Trial:
+    """One run of a named problem, judged on its true objective."""
+    problem = problem_named(name)
     try:
-        job = replace(Job.checked(problem, settings, seed, None), strategy=strategy)
-        result = ss.Result(finish(job, Resources(workers=0), shown=False)[0])
+        result, seconds = timed_solve(problem, seed, tuning, **settings)
     except ss.NoSolutionSpace:
-        return Trial(0, np.nan, settings.get("budget", 0), False, 0, time.process_time() - began)
-    spent = time.process_time() - began
-    central = spent - result.to_dataframe()["duration"].sum()
-    purity, bound = purity_of(name, result._answer.folder.path, samples), result.certificate.purity_at_least
-    return Trial(result.volume, purity, result.evaluations, result.certified, bound, central)
+        return Trial(0, np.nan, settings.get("budget", 0), False, 0, np.nan)
+    outcome = Trial(
+        result.volume, np.nan, result.evaluations, result.certified, result.certificate.purity_at_least, seconds
+    )
+    if problem.settings.changed(**settings).promise == "on-average" or result.method != "guided":
+        return replace(outcome, purity=purity_of(name, result.folder))
+    return replace(
+        outcome, worst=worst_of_heat(result.space) if name == "heat" else worst_excess(problem, result.space)
+    )
 
 
 def trials(name: str, seeds: Iterable[int], **settings: Any) -> list[Trial]:
@@ -125,7 +150,14 @@ def seconds(work: Callable[[], object]) -> float:
 @functools.cache
 def pool() -> ProcessPoolExecutor:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    return ProcessPoolExecutor(mp_context=get_context("spawn"))
+    return ProcessPoolExecutor(
+        int(os.environ.get("SOLSPACE_BENCHMARK_PROCESSES", "0")) or None, mp_context=get_context("spawn")
+    )
+
+
+@functools.cache
+def _scratch() -> TemporaryDirectory[str]:
+    return TemporaryDirectory()
 
 
 @functools.cache

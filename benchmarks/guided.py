@@ -21,7 +21,10 @@ SEEDS = REPORTED_SEEDS
 def targets() -> None:
     """the paper's problems, with no start given"""
     for study, budget in [("heat", 1000), ("heat", 3000), ("rosenbrock", 1000), ("polygon", 1000)]:
-        print(summary(f"{study} {budget}", trials(study, SEEDS, budget=budget), strict=True), flush=True)
+        print(
+            summary(f"{study} {budget}", trials(study, SEEDS, budget=budget, promise="on-average"), strict=True),
+            flush=True,
+        )
 
 
 def widths(name: str, runs: list[Trial], purity: float) -> Floats:
@@ -33,7 +36,7 @@ def widths(name: str, runs: list[Trial], purity: float) -> Floats:
 def _widths(names: list[str], budget: int, purity: float) -> None:
     medians, every = [], []
     for name in names:
-        every += (runs := trials(name, SEEDS, budget=budget, purity=purity))
+        every += (runs := trials(name, SEEDS, budget=budget, purity=purity, promise="on-average"))
         medians.append(np.median(own := widths(name, runs, purity)))
         seconds = np.mean([run.central_seconds for run in runs])
         print(f"{name:<16} median width {medians[-1]:.3f}", own.round(3), f"{seconds:.1f} s", flush=True)

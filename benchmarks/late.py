@@ -5,7 +5,8 @@ import numpy as np
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
 
-from .common import REPORTED_SEEDS, good_share, main
+from .common import REPORTED_SEEDS, main
+from .truth import good_share
 
 _STEEL = {"density": 7850.0, "modulus": 210e9}
 

@@ -15,8 +15,9 @@ import solspace_dist as ss
 from solspace_dist.arrays import Floats
 from solspace_dist.study.problem import bounds
 
-from .common import REPORTED_SEEDS, good_share, main, pool
+from .common import REPORTED_SEEDS, main, pool
 from .suite import SUITE
+from .truth import good_share
 
 
 def _tightened(seed: int) -> list[float]:

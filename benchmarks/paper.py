@@ -11,7 +11,8 @@ from solspace_dist.arrays import Floats
 from solspace_dist.paper.experiments import EXPERIMENTS, HEAT_START
 from solspace_dist.storage.folder import RunFolder
 
-from .common import good_share, main, pool, purity_of, summary, trials
+from .common import main, pool, purity_of, summary, trials
+from .truth import good_share
 
 
 def readings() -> None:

@@ -9,10 +9,11 @@ import numpy as np
 from matplotlib.path import Path
 
 import solspace_dist as ss
+from fem_problems import heat
 from solspace_dist.arrays import Floats
 from solspace_dist.spaces.space import SolutionSpace
 
-from .common import outputs_of
+from .truth import outputs_of
 
 
 def points_of(corners: Floats, count: int, rng: np.random.Generator) -> Floats:
@@ -64,3 +65,20 @@ def worst_excess(problem: ss.Problem, space: SolutionSpace) -> float:
                     design, value = trials[found.argmax()], found.max()
             worst = max(worst, value)
     return float(worst)
+
+
+def worst_of_heat(space: SolutionSpace) -> float:
+    """The heaters' temperatures add up, so at each node the hottest and the coldest design need no search."""
+    solver, rng = heat.solver(heat.CELLS), np.random.default_rng(0)
+    in_k = ((solver.basis.doflocs > heat.K[0] - 1e-9) & (solver.basis.doflocs < heat.K[1] + 1e-9)).all(axis=0)
+    hottest = coldest = np.zeros(in_k.sum())
+    for number, block in enumerate(space.blocks):
+        corners = np.asarray(block.corners)
+        points = points_of(corners, 100, rng)[: len(corners) + 100]
+        designs = np.zeros((len(points), 2 * len(space.blocks)))
+        designs[:, 2 * number : 2 * number + 2] = points
+        fields = np.array([solver.temperature(design)[in_k] for design in designs])
+        hottest = hottest + fields.max(axis=0)
+        coldest = coldest + fields.min(axis=0)
+    deviation = max(hottest.max() - heat.TARGET, heat.TARGET - coldest.min())
+    return float(deviation / (heat.study().requirements["deviation"].max or 1) - 1)

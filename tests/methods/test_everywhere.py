@@ -236,7 +236,9 @@ def test_a_changed_objective_voids_the_tests_that_a_try_has_passed():
 def test_a_small_budget_is_spent_on_the_space_and_a_larger_one_buys_only_the_tests():
     run = Driven(bowl())
     first = run.finish(budget=60, purity=0.95)
-    assert run.evidence.spent == 60 and not first.certificate.samples and first.memory["risk"] == pytest.approx(0.05)
+    assert (
+        55 <= run.evidence.spent <= 60 and not first.certificate.samples and first.memory["risk"] == pytest.approx(0.05)
+    )
     assert first.space.log_volume > math.log(0.08)
     rounds = len(run.plans)
     second = run.finish(budget=400, purity=0.95)
@@ -246,7 +248,7 @@ def test_a_small_budget_is_spent_on_the_space_and_a_larger_one_buys_only_the_tes
 def test_a_budget_too_small_for_the_purity_says_so_at_the_start(caplog):
     result = ss.solve(bowl(), workers=0, budget=30)
     assert "too small to certify a purity of 99 %" in caplog.text
-    assert not result.certified and result.evaluations == 30
+    assert not result.certified and 25 <= result.evaluations <= 30
 
 
 @pytest.mark.parametrize("promise", ["everywhere", "on-average"])

@@ -33,7 +33,9 @@ def two_limits(**widths):
 @pytest.mark.slow
 def test_points_and_widths_are_honoured_exactly():
     problem = two_limits(a=0.5, b=0.1, c=0.55)
-    result = ss.solve(problem, contains=[{"a": 0.5, "b": 0.83}, [0.45, 0.5, 0.2]], **CHEAP | {"budget": 300})
+    result = ss.solve(
+        problem, contains=[{"a": 0.5, "b": 0.83}, [0.45, 0.5, 0.2]], promise="on-average", **CHEAP | {"budget": 300}
+    )
     polygon, interval = result.space.blocks
     assert result.certified and purity(problem, result) > 0.9 and interval.size >= 0.55
     assert result.space.contains([[0.5, 0.83, 0.5], [0.45, 0.5, 0.2]]).all()
