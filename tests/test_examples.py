@@ -8,6 +8,7 @@ import pytest
 import solspace_dist as ss
 from solspace_dist.study.problem import meets
 
+from .given import solve_given
 from .helpers import ROOT
 
 
@@ -68,9 +69,8 @@ def test_the_boom_takes_its_material_by_name_and_simulates_only_what_can_be_buil
         {"variables": ["height", "inner_height"], "vertices": [[0.06, 0.06], [0.06, 0.052], [0.1, 0.092], [0.1, 0.1]]},
         {"variables": ["material", "width"], "slices": slices},
     ]
-    only_test = {"method": "polytope", "exploration_steps": 0, "consolidation_steps": 0, "certificate_samples": 25}
     problem = ss.load_study(ROOT / "examples/calculix-boom/materials.toml")
-    result = ss.solve(problem, workers=0, start=start, **only_test)
+    result = solve_given(problem, start, 25)
     frame = result.to_dataframe()
     assert 0 < len(frame) < result.certificate.samples and frame["wall"].min() >= 0.0015 and not result.warnings
     properties = np.array([metals[name] for name in frame["material"]]).T

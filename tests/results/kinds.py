@@ -2,6 +2,7 @@
 
 import solspace_dist as ss
 
+from ..given import solve_given
 from ..helpers import QUICK
 
 GAUGE = {"values": [0.8, 1, 1.25, 1.5, 2]}
@@ -49,7 +50,7 @@ BLOCKS = [
 def given_space(folder, variables, blocks, objective=lambda x: 0):
     groups = [own["variables"] for own in blocks]
     problem = ss.Problem(objective, variables, {"f": {"max": 2.1, "flat": True}}, groups, settings=QUICK)
-    return ss.solve(problem, workers=0, out=folder, start=blocks, exploration_steps=0, consolidation_steps=0)
+    return solve_given(problem, blocks, out=folder)
 
 
 def every_kind(folder=None):

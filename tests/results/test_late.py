@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import shutil
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from selenium.webdriver.common.by import By
 
 import solspace_dist as ss
 
+from ..given import solve_given
 from ..helpers import QUICK, output_of
 from .reading import download, show, verdicts
 
@@ -62,8 +64,7 @@ def by_hand(a, resistance, metal):
 
 def run_with(folder=None, rule=RULE):
     problem = ss.Problem(lambda x: 0, VARIABLES, {"f": {"max": 1, "flat": True}}, [["a", "R"]], settings=QUICK)
-    start = [*BLOCKS, {"late": rule}]
-    return ss.solve(problem, workers=0, out=folder, start=start, exploration_steps=0, consolidation_steps=0)
+    return solve_given(problem, BLOCKS, late=rule, out=folder)
 
 
 @pytest.fixture(scope="module")
@@ -141,6 +142,8 @@ def test_the_page_gives_pythons_values_once_a_whole_design_is_inside(folder, bro
         None,
     ],
 )
-def test_a_rule_that_does_not_fit_is_refused(stages):
-    with pytest.raises(ss.InputError, match="rule for the late variables does not fit"):
-        run_with(rule={"stages": stages})
+def test_a_rule_that_does_not_fit_is_refused(stages, folder, tmp_path):
+    path = shutil.copytree(folder, tmp_path / "run") / "result.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"late": {"stages": stages}}))
+    with pytest.raises(ss.InputError, match=r"result\.json"):
+        ss.load(path.parent)

@@ -11,7 +11,8 @@ from solspace_dist.methods.task import make_task
 from solspace_dist.storage.reuse import read_source
 from solspace_dist.study.problem import from_unit
 
-from ..helpers import QUICK, output_of
+from ..given import solve_given
+from ..helpers import output_of
 from .kinds import block, sliced
 
 METALS = {"steel": {"E": 210}, "cast iron": {"E": 110}, "1.4301": {"E": 200}, "=<b id=x>": {"E": 1}}
@@ -44,8 +45,7 @@ def study(variables=VARIABLES, **settings):
 
 
 def named_space(folder):
-    only_test = {"start": BLOCKS, "exploration_steps": 0, "consolidation_steps": 0, "certificate_samples": 200}
-    return ss.solve(study(**QUICK | only_test), workers=0, out=folder)
+    return solve_given(study(), BLOCKS, 200, out=folder)
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...methods.course import Course
+from ...methods.course import Course, budget_note
 from ...methods.task import make_task
 from ...solvers.filling import Filling
 from ...solvers.objective import Objective
@@ -150,12 +150,14 @@ class Trial:
 
     def _cost(self, seconds: float) -> str:
         problem = self.problem
-        count = Course(make_task(problem, problem.settings), 0).expected_evaluations
+        task = make_task(problem, problem.settings)
+        count = Course(task, 0).expected_evaluations
         slots = max(usable_cores() // (problem.cores or 1), 1)
         slots = min(slots, problem.max_parallel or slots)
         budget = "The study's budget" if problem.settings.budget else "The default budget"
         together = f", or {_duration(count * seconds / slots)} with {slots} at a time, as here" * (slots > 1)
-        return f"{budget} of {count:,} simulations will take about {_duration(count * seconds)} one by one{together}."
+        cost = f"{budget} of {count:,} simulations will take about {_duration(count * seconds)} one by one{together}."
+        return f"{cost} {budget_note(task)}".rstrip()
 
 
 def _centre(problem: Problem) -> Floats:

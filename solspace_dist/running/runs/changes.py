@@ -85,7 +85,7 @@ class ObjectiveCheck:
     def _stale_readings(self, run: Run) -> list[Key]:
         """The samples of every certificate, and the failures that the old way of reading may have caused."""
         records = dict(sorted(run.folder.records().items()))
-        phases = [plan.phase for plan in run.folder.plans()]
+        phases: list[str] = [plan.phase for plan in run.folder.plans()]
         first_try = phases.index("certify") if "certify" in phases else len(phases)
         samples = [key for key in records if key[0] >= first_try]
         failures = [key for key in records if key[0] < first_try and records[key].outcome.status in _OF_READING]

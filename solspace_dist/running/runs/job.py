@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 from ... import limits
 from ...dispatch.evaluator import Evaluator
 from ...errors import InputError, RunError
-from ...methods.course import Course
+from ...methods.course import Course, budget_note
 from ...methods.evidence import make_evidence
 from ...methods.guided.strategy import Strategy
 from ...methods.task import Task, make_task
@@ -72,6 +72,8 @@ class Job:
         if not out.exists():
             refuse_other_files(out)
             Course(task, 0, [make_evidence(problem, source.designs, source.outputs) for source in sources])
+            if note := budget_note(task):
+                log.warning("%s", note)
             for source in sources:
                 log.warning("%s", words.rows_used(Reuse(source.name, len(source.designs), source.skipped)))
         return cls(problem, task, seeds, out, InputWatch(problem), sources=sources)

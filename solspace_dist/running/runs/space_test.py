@@ -8,7 +8,7 @@ from ...arrays import Floats
 from ...methods.audit import Audit
 from ...methods.certify.bounds import certify
 from ...methods.evidence import Evidence
-from ...methods.plan import Plan, Remaining
+from ...methods.plan import Phase, Plan, Remaining
 from ...spaces.space import SolutionSpace
 from ...storage.folder import RunFolder
 
@@ -37,7 +37,7 @@ class SpaceTest:
     def first(self, own: Evidence) -> Plan:
         rule = self.space.late_rule
         memory = {"late": rule.to_json()} if rule else {}
-        return Plan("certify", min(self.samples, _LARGEST_ROUND), self.space.in_unit(), memory)
+        return Plan(Phase.CERTIFY, min(self.samples, _LARGEST_ROUND), self.space.in_unit(), memory)
 
     def ask(self, plan: Plan, own: Evidence) -> Floats:
         space = self.space.in_unit()
@@ -50,7 +50,7 @@ class SpaceTest:
         if missing > 0:
             return replace(plan, size=min(missing, _LARGEST_ROUND))
         certificate = certify(len(own), int((~own.good).sum()), self.confidence)
-        return replace(plan, phase="done", size=0, certificate=certificate)
+        return replace(plan, phase=Phase.DONE, size=0, certificate=certificate)
 
     def remaining(self, plan: Plan, own: Evidence) -> Remaining:
         return Remaining(0, self.samples - len(own))
