@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..methods.certify.bounds import Certificate, certify
-from ..methods.evidence import make_evidence
+from ..methods.evidence import Evidence, make_evidence
+from ..methods.plan import Phase
 from ..spaces.space import SolutionSpace
 from ..storage.files import Lines, interpreting, read_json
 from ..storage.folder import CHANGED, LATER_TESTS, RunFolder, as_arrays
@@ -81,6 +82,17 @@ def gather(
     return Findings(tuple(tests), int(bad.sum()), bad_in_other_tests, own.worst(bad), continued, folder.exists())
 
 
+def counterexamples(problem: Problem, space: SolutionSpace, folder: RunFolder) -> Evidence | None:
+    """Return the bad designs that later tests of the run's own objective found in the space, if there are any."""
+    tests = [_Simulated(problem, test) for test, _ in tests_in(folder) if CHANGED not in test.manifest()]
+    if not tests:
+        return None
+    designs = np.vstack([test.designs for test in tests])
+    outputs = np.vstack([test.outputs for test in tests])
+    bad = np.concatenate([test.bad_inside(space) for test in tests])
+    return make_evidence(problem, designs[bad], outputs[bad]) if bad.any() else None
+
+
 def tests_in(folder: RunFolder) -> Iterator[tuple[RunFolder, bool]]:
     """The folder of each call of `verify`, in order, and whether it was on the edges."""
     for on_edges, name in LATER_TESTS.items():
@@ -98,8 +110,8 @@ class _Simulated:
         records = folder.records()
         self._problem = problem
         self.rounds = np.array([number for number, _ in records], dtype=int)
-        self.designs, self._outputs = as_arrays(records.values(), problem)
-        self._values: Floats = formulas(problem).values(self.designs, self._outputs)
+        self.designs, self.outputs = as_arrays(records.values(), problem)
+        self._values: Floats = formulas(problem).values(self.designs, self.outputs)
         self.good: Flags = np.asarray(meets(problem, self._values).all(axis=1))
 
     def bad_inside(self, space: SolutionSpace) -> Flags:
@@ -111,7 +123,7 @@ class _Simulated:
         """One that breaks a limit says more than one that failed."""
         if not among.any():
             return None
-        violation = make_evidence(self._problem, self.designs, self._outputs).violation()[among]
+        violation = make_evidence(self._problem, self.designs, self.outputs).violation()[among]
         row = np.flatnonzero(among)[np.where(np.isinf(violation), -np.inf, violation).argmax()]
         variables = zip(self._problem.variables.items(), self.designs[row].tolist(), strict=True)
         values = zip(self._problem.requirements.items(), self._values[row], strict=True)
@@ -125,5 +137,5 @@ def _round_of_the_certificate(folder: RunFolder) -> float:
     """The first round that ended the run with its last answer. A larger budget goes on from there, and may return."""
     path = folder.path / "rounds.jsonl"
     with interpreting(path):
-        ends = [(row["round"], row["space"], row["certificate"]) for row in Lines(path) if row["phase"] == "done"]
+        ends = [(row["round"], row["space"], row["certificate"]) for row in Lines(path) if row["phase"] == Phase.DONE]
     return float(min((end[0] for end in ends if end[1:] == ends[-1][1:]), default=np.inf))

@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import InputError
 from ..methods.audit import Difference
 from ..methods.certify.bounds import Certificate, no_certificate
+from ..methods.evidence import Evidence
 from ..spaces.late import LateRule, late_of
 from ..spaces.space import SolutionSpace
 from ..spaces.written import stored_block
@@ -19,7 +20,7 @@ from ..storage.folder import CHANGED, LATER_TESTS, RunFolder
 from ..study.problem import describe, from_description
 from .answer import Answer, Excluded, Reuse
 from .everywhere import EdgeEvidence
-from .findings import Findings, LaterTest
+from .findings import Findings, LaterTest, counterexamples
 from .unfinished import present_answer
 from .verdict import judged
 
@@ -75,6 +76,15 @@ def note_objective(run: RunFolder, changed: str | None) -> None:
         data[_SET_ASIDE] = {key: data.get(key) for key in untested}
         data |= untested | {CHANGED: changed}
     _replace_result(run, data | _verdict_as_json(judged(_answer_in(data, run))))
+
+
+def refuting_designs(run: RunFolder) -> Evidence | None:
+    """Return the bad designs of later tests, if those have ended the certificate of the run's result."""
+    data = _readable_result(run)
+    if not data:
+        return None
+    answer = judged(_answer_in(data, run))
+    return counterexamples(answer.problem, answer.space, run) if answer.is_refuted else None
 
 
 def remove_result(run: RunFolder) -> None:

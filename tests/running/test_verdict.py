@@ -158,6 +158,21 @@ def test_a_continued_run_does_not_return_a_space_in_which_it_finds_the_designs_b
     assert not (has_looked and result.certified) or (result.space.sample(1000, seed=0)[:, 0] <= 0.1).mean() > 0.7
 
 
+@pytest.mark.slow
+def test_a_continued_run_learns_from_the_test_that_refuted_it(tmp_path):
+    options = {"workers": 0, "out": tmp_path, "purity": 0.9}
+    variables, limits = {"a": [0, 1], "b": [0, 1]}, {"stress": {"max": 400}}
+    ss.solve(ss.Problem(lambda x: 100 + 900 * x[0], variables, limits), budget=200, **options)
+    known = {tuple(row["design"]) for row in journal(tmp_path)}
+    worse = ss.Problem(lambda x: 100 + 900 * x[0] + 900 * (tuple(x) not in known and x[1] > 0.8), variables, limits)
+    assert not ss.verify(worse, tmp_path, samples=100, workers=0).certified
+    result = ss.solve(worse, budget=400, **options)
+    bad = [row["design"] for row in journal(tmp_path / "verifications/1") if row["outputs"][0] > 400]
+    repeated = [row["design"] for row in journal(tmp_path)]
+    assert any(np.allclose(design, bad_one) for design in repeated for bad_one in bad)
+    assert not result.certified or not result.space.contains(bad).any()
+
+
 def test_a_summary_names_a_bad_design_that_the_run_met_inside(tmp_path):
     calls = []
 

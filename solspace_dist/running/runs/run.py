@@ -15,10 +15,11 @@ from ...methods.course import Course
 from ...methods.evidence import Evidence, make_evidence
 from ...methods.guided.coarse import has_helped
 from ...methods.guided.strategy import Strategy
-from ...methods.plan import Plan, Remaining
+from ...methods.plan import Phase, Plan, Remaining
 from ...methods.task import Task
 from ...results import words
 from ...results.answer import Reuse
+from ...results.stored import refuting_designs
 from ...spaces.space import on_whole_rows
 from ...storage.folder import Key, RunFolder
 from ...storage.reuse import Source
@@ -73,7 +74,7 @@ class Run:
 
     @property
     def done(self) -> bool:
-        return self.plan.phase == "done"
+        return self.plan.phase == Phase.DONE
 
     @property
     def tally(self) -> Tally:
@@ -88,7 +89,7 @@ class Run:
     @property
     def spare(self) -> int:
         """How many `more` designs this plan can give."""
-        return 0 if self._ahead or self.plan.phase == "certify" else self.plan.size + self.plan.spare - self._given
+        return 0 if self._ahead or self.plan.phase == Phase.CERTIFY else self.plan.size + self.plan.spare - self._given
 
     def pending(self) -> dict[int, Floats]:
         """The designs that wait for an outcome, each by a number of its own."""
@@ -100,9 +101,9 @@ class Run:
         evidence = self.ledger.evidence(self.ledger.outstanding_before(self.round) + self._given)
         ask = partial(self._course.ask, replace(self.plan, size=size), evidence)
         # Only the models make asking expensive. A search would have to replay its course in another process.
-        is_quick = self.settings.method != "guided" or self.plan.phase in ("start", "search")
+        is_quick = self.settings.method != "guided" or self.plan.phase in (Phase.START, Phase.SEARCH)
         points = ask() if is_quick else self._consulted(ask)
-        if self.plan.phase != "audit":  # which repeats designs from elsewhere as they were
+        if self.plan.phase != Phase.AUDIT:  # which repeats designs from elsewhere as they were
             points = on_whole_rows(self.task.domain.held, points)
         designs = as_filled(self.problem.objective, from_unit(self.problem, points))
         if self._keeps_handouts:
@@ -111,9 +112,9 @@ class Run:
 
     def can_advance(self, news: float = 1) -> bool:
         """Whether to advance without waiting for more: with `news` times the plan's size in new outcomes."""
-        if self.plan.phase == "gather" and self.ledger.out:  # the next plan must know every outcome
+        if self.plan.phase == Phase.GATHER and self.ledger.out:  # the next plan must know every outcome
             return False
-        if self._ahead or self.plan.phase in ("audit", "certify") or self.tally.working_design is None:
+        if self._ahead or self.plan.phase in (Phase.AUDIT, Phase.CERTIFY) or self.tally.working_design is None:
             return not self.ledger.out if self._ahead else self.ledger.have_arrived(_whole(self.round, self.plan))
         return len(self.ledger.arrived) >= news * self.plan.size or not self.ledger.out
 
@@ -128,7 +129,7 @@ class Run:
             return lambda: step
         self._ahead.clear()
         whole = _whole(self.round, self.plan)
-        self.ledger.join(joined := whole if self.plan.phase == "certify" else sorted(self.ledger.arrived))
+        self.ledger.join(joined := whole if self.plan.phase == Phase.CERTIFY else sorted(self.ledger.arrived))
         return partial(self._planned, self.plan, self.ledger.evidence(), None if joined == whole else joined)
 
     def open_round(self, step: Step) -> None:
@@ -139,10 +140,11 @@ class Run:
 
     def extend(self) -> None:
         """Let a finished run use a larger budget."""
-        if not isinstance(self._course, Course):
+        if not isinstance(self._course, Course) or not self.done:
             return
         try:
-            if self.done and (plan := self._course.extend(self.plan, self.ledger.evidence())) is not self.plan:
+            plan = self._course.extend(self.plan, self.ledger.evidence(), refuting_designs(self.folder))
+            if plan is not self.plan:
                 self._store(self.round, self._step._replace(plan=plan))
         except InputError as too_little:
             log.warning("the result stays as it is: %s", too_little)
@@ -152,7 +154,7 @@ class Run:
         if not isinstance(self._course, Course):
             return
         self._ahead.clear()
-        joined = sorted(self.ledger.arrived) if self.plan.phase == "certify" else []
+        joined = sorted(self.ledger.arrived) if self.plan.phase == Phase.CERTIFY else []
         self.ledger.join(joined)
         if joined:
             self.ledger.call_off(self.round)
@@ -160,7 +162,7 @@ class Run:
         if joined:
             self._store(self.round + 1, Step(plan, joined))
         elif plan != self.plan:
-            if self._keeps_handouts and self.plan.phase == "certify":  # what is out belongs to the old plan
+            if self._keeps_handouts and self.plan.phase == Phase.CERTIFY:  # what is out belongs to the old plan
                 self.folder.write_handout(self.round, 0, [])
             self.folder.write_step(self.round, self._step._replace(plan=plan))
             self._load()
@@ -168,7 +170,7 @@ class Run:
     def remaining(self) -> Remaining:
         learning, certifying, unlucky = self._course.remaining(self.plan, self.ledger.evidence(0))
         arrived = len(self.ledger.arrived)
-        if self.is_asynchronous and self.plan.phase == "certify" and not self.settings.batch_size:
+        if self.is_asynchronous and self.plan.phase == Phase.CERTIFY and not self.settings.batch_size:
             certifying = (certifying + self.plan.size) // 2  # it draws all that it expects to need, and may add more
         return Remaining(max(learning - arrived, 0), max(certifying - max(arrived - learning, 0), 0), unlucky)
 
@@ -232,7 +234,7 @@ class Run:
 
     def _planned(self, plan: Plan, evidence: Evidence, joined: list[Key] | None) -> Step:
         step = Step(self._consulted(partial(self._course.tell, plan, evidence)), joined)
-        if plan.phase == "audit":
+        if plan.phase == Phase.AUDIT:
             for source in self.reuse():
                 if source.contradicted:
                     log.warning("%s The run will try to learn the difference.", words.contradiction(source))
