@@ -131,8 +131,9 @@ def verify(
     resources: "Resources", folder: Path, samples: int, edges: bool, study: str | None, accept_changed_objective: bool
 ) -> None:
     """Test a finished space with fresh samples."""
+    from ..results.assurance import bound, verdict
     from ..results.stored import read_answer
-    from ..results.words import ON_EDGES, UNIFORM, promise, verdict
+    from ..results.words import ON_EDGES, UNIFORM
     from ..running.entry.verify import verify_runs
     from ..storage.folder import RunFolder
 
@@ -141,7 +142,7 @@ def verify(
     answers = [read_answer(run.path) for run in RunFolder(folder).runs()]
     for answer in answers:
         seed = f"Seed {answer.seed}: " if len(answers) > 1 else ""
-        click.echo(seed + promise(verified[answer.seed], ON_EDGES if edges else UNIFORM))
+        click.echo(seed + bound(verified[answer.seed], ON_EDGES if edges else UNIFORM))
         click.echo(seed + verdict(answer))
     exit_by_the_verdict(answers)
 
@@ -225,7 +226,7 @@ def _resumable(folder: Path) -> Iterator[None]:
 
 def _present(results: "list[Answer]", folder: Path) -> None:
     from ..results.pictures import coverage_figure, save_figure, space_figure, warning
-    from ..results.words import summary, summary_of_many
+    from ..results.summary import summary, summary_of_many
 
     click.echo(summary(results[0]) if len(results) == 1 else summary_of_many(results))
     if len(results) == 1:

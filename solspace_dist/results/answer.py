@@ -56,6 +56,7 @@ class Answer:
     promise: str = "on-average"
     everywhere: EdgeEvidence | None = None  # what the run has shown of that promise
     is_finished: bool = True
+    budget_for_tests: int | None = None  # the total that would buy them, if the run's budget was too small
     changed_objective: str | None = None  # stands for the objective, while that is not the run's own
 
     # `verdict.judged` works these out from the folder.

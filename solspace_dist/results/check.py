@@ -21,9 +21,9 @@ from ..study.tables.reading import DesignTable, read_designs
 from ..study.teams import owner
 from ..study.variables import Variable
 from .answer import Answer
+from .assurance import verdict
 from .csv_tables import distinct, write_csv
 from .words import block_name
-from .words import verdict as verdict_on
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ def check_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) ->
     kinds = answer.problem.variables
     table = read_designs(path, {name: kind.unit for name, kind in kinds.items()}, decimal, kinds)
     if not answer.certified:
-        log.warning("%s", verdict_on(answer))
+        log.warning("%s", verdict(answer))
     _refuse_misspelt_columns(answer, table, path)
     blocks, absent = _covered_blocks(answer, table, path)
     given = dict(zip(table.columns, table.values.T, strict=True))

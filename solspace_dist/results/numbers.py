@@ -41,8 +41,8 @@ def inward(low: float, high: float, is_log: bool = False, digits: int = DIGITS) 
 
 
 def power_of_ten(log10: float, digits: int = DIGITS) -> str:
-    """The number with this logarithm, even if no float can hold it: 152.3, 27.4e3, 3.162e600."""
-    if abs(log10) < 15:
+    """Write the number with this logarithm, even if no float can hold it: 152.3, 8.214e-10, 3.162e600."""
+    if _PLAIN.start <= log10 < _PLAIN.stop:
         return readable(10**log10, digits)
     mantissa, _, carry = f"{10 ** (log10 % 1):.{digits - 1}e}".partition("e")
     return f"{exact(float(mantissa))}e{math.floor(log10) + int(carry)}"

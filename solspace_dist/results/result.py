@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from ..methods.certify.bounds import Certificate
 from ..spaces.space import SolutionSpace
 from ..study.settings import plain_start
-from . import export, words
+from . import export
 from .answer import Answer
 from .stored import read_answer
+from .summary import summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,7 +114,7 @@ class Result:
 
     def summary(self) -> str:
         """Return what each team gets and what was shown, in plain words."""
-        return words.summary(self._answer)
+        return summary(self._answer)
 
     def plot(self) -> "Figure":
         """Return a Matplotlib figure of the blocks."""

@@ -6,6 +6,7 @@ from ..solvers.outcome import FAILURES, OK
 from ..storage.folder import Record, RunFolder
 from ..storage.warnings import Warnings
 from . import words
+from .assurance import verdict
 from .stored import read_answer
 
 _MOST_WORKERS = 20
@@ -16,9 +17,7 @@ def owners_lines(path: Path) -> dict[str, list[str]]:
     folder = RunFolder(path)
     runs = [run for run in folder.runs() if run.exists()] if folder.exists() else []
     answers = [read_answer(run.path) for run in runs if run.result_path.exists()]
-    verdicts = [
-        f"seed {answer.seed}: {words.verdict(answer)}" if len(runs) > 1 else words.verdict(answer) for answer in answers
-    ]
+    verdicts = [f"seed {answer.seed}: {verdict(answer)}" if len(runs) > 1 else verdict(answer) for answer in answers]
     warnings = [sentence for answer in answers for sentence in answer.warnings]
     warnings += [sentence for run in runs for sentence in Warnings(run).sentences]
     records = [record for run in runs for record in run.records().values()]

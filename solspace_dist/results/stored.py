@@ -135,6 +135,8 @@ def _as_json(answer: Answer) -> dict[str, Any]:
         data["late"] = answer.space.late_rule.to_json()
     if answer.excluded:
         data["excluded"] = vars(answer.excluded)
+    if answer.budget_for_tests:
+        data["budget_for_tests"] = answer.budget_for_tests
     if answer.is_preview:
         data["preview"] = True
     if answer.left_its_start:
@@ -184,6 +186,7 @@ def _answer_in(data: Mapping[str, Any], run: RunFolder) -> Answer:
             edge_risk=None if data.get("edge_risk") is None else float(data["edge_risk"]),
             promise=promise,
             everywhere=EdgeEvidence.from_json(data) if "everywhere" in data else None,
+            budget_for_tests=data.get("budget_for_tests"),
             changed_objective=data.get(CHANGED),
             findings=Findings(tuple(tests)),
             uncertified_because=tuple(data.get("uncertified_because", ())),

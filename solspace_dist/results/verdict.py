@@ -57,7 +57,7 @@ def best_of(answers: Sequence[Answer], seeds: int) -> Answer:
         return picked
     reason = (
         f"This is the best of {seeds:,} seeds, and picking the best flatters its certificate. "
-        f"It needs new samples that show a purity of {percent(best.purity_asked)}: {' and '.join(reasons)}."
+        f"It needs a test of its own: {' and '.join(reasons)}."
     )
     return replace(picked, uncertified_because=(reason,))
 
@@ -81,7 +81,7 @@ def _refutations(answer: Answer) -> Iterator[str]:
             if _refutes(samples, bad, answer.purity_asked):
                 yield (
                     f"Later tests found {bad:,} bad in {samples:,} of {ON_EDGES if on_edges else UNIFORM}, "
-                    f"which rules out a purity of {percent(answer.purity_asked)}."
+                    f"which rules out that {percent(answer.purity_asked)} are good."
                 )
                 break
 
@@ -98,7 +98,9 @@ def _refutations(answer: Answer) -> Iterator[str]:
 
 def _shortcomings(answer: Answer) -> Iterator[str]:
     """What the run itself has not shown."""
-    shown, asked = answer.everywhere, percent(answer.purity_asked)
+    shown = answer.everywhere
+    asked = percent(answer.purity_asked)
+    bad = _bad_before_the_certificate(answer)
     if answer.changed_objective:
         return
     if not answer.is_finished:
@@ -107,15 +109,18 @@ def _shortcomings(answer: Answer) -> Iterator[str]:
         yield "This is a preview from reused data, which no new simulation has tested."
     elif shown and shown.fails_by_chance:
         yield "The solver fails by chance, so no space holds everywhere: one design has both failed and worked."
-    elif bad := _bad_before_the_certificate(answer):
+    elif bad:
         yield f"The run found {counted(bad, 'bad design')} in the space."
+    elif answer.budget_for_tests:
+        yield f"The budget was too small for the tests that could show {asked} of the designs to be good."
     elif shown:
         if not shown.holds(answer.purity_asked) or answer.certificate.purity_at_least < answer.purity_asked:
-            yield f"The run's tests have not shown that the space holds everywhere, at a purity of {asked}."
+            yield "The run's tests have not shown that every choice is good."
     elif not answer.certificate.risk:
         yield "No simulations have tested this space."
     elif answer.certificate.purity_at_least < answer.purity_asked:
-        yield f"The samples show a purity of only {share_at_least(answer.certificate.purity_at_least)}, not {asked}."
+        reached = share_at_least(answer.certificate.purity_at_least)
+        yield f"The tests show only that {reached} of the designs are good, and {asked} was asked for."
 
 
 def _bad_before_the_certificate(answer: Answer) -> int:

@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from solspace_dist.results.numbers import exact, inward, power_of_ten, readable
+from solspace_dist.results.typable import typable
+
+from .kinds import every_kind
 
 
 @pytest.mark.parametrize(
@@ -28,3 +31,14 @@ def test_rounded_ends_stay_inside_and_close():
         first, last = map(float, inward(low, high, is_log=low > 0 and rng.random() < 0.5))
         assert low <= first < last <= high and last - first > 0.997 * (high - low)
         assert float(exact(low)) == low
+
+
+def test_a_design_on_the_edge_is_inside_as_it_is_printed(tmp_path):
+    space = every_kind(tmp_path).space
+    places = space.in_unit().on_edges().sample(40, np.random.default_rng(0))
+    for place in places:
+        kinds = zip(space.kinds.items(), place, strict=True)
+        design = {name: float(kind.from_unit(np.array([x]))[0]) for (name, kind), x in kinds if kind.is_chosen}
+        texts = typable(space, design)
+        assert space.contains({name: float(text) for name, text in texts.items()})
+        assert max(map(len, texts.values())) <= 15

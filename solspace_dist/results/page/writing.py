@@ -21,7 +21,7 @@ from ...storage.manifest import stored_problem
 from ...storage.warnings import Warnings
 from ...study.problem import Problem, formulas
 from ...study.teams import owner, page_name
-from .. import pictures, words
+from .. import assurance, pictures, summary, words
 from ..answer import Answer
 from ..csv_tables import csv_bytes
 from ..late import rule_data, rule_table
@@ -141,7 +141,9 @@ def _render(problem: Problem, template: str, **facts: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= filters_for(problem)
-    return environment.get_template(template).render(problem=problem, words=words, **facts)
+    return environment.get_template(template).render(
+        problem=problem, assurance=assurance, summary=summary, words=words, **facts
+    )
 
 
 def _study_name(folder: RunFolder) -> str:
