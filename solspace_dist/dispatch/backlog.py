@@ -1,95 +1,78 @@
-"""Designs that wait for a slot, and how many of them one task should carry."""
+"""Designs that are not submitted yet, and how many of them make a chunk."""
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
 from ..arrays import Floats
-from ..solvers.outcome import Outcome
 from .evaluator import Batch
 
-# A task costs a few milliseconds of CPU and a round trip.
-_SHORTEST_CHUNK = 0.06
-_LONGEST_CHUNK = 30.0
-_LARGEST_SHARE = 0.8  # of what waits, handed out at once where all designs take equally long
+# A task costs a few milliseconds of CPU and a round trip, so quick designs share one.
+_SHORTEST_CHUNK_SECONDS = 0.08
+_LONGEST_CHUNK_SECONDS = 0.7
+_TIMED_DESIGNS = 32
 
 
 @dataclass(eq=False)
-class Item:
+class Request:
     """A design that a batch waits for."""
 
     design: Floats
+    seed: int
     batch: Batch
     number: int
-    is_sample: bool = False
+    is_sample: bool
     workers_lost: int = 0
-    kills: int = 0
-    isolated: bool = False  # whether it was last sent to run in a child process
     was_repeated: bool = False  # after a failure that could not be judged
-    crash: "SharedCrash | None" = None
 
 
-@dataclass(eq=False)
-class SharedCrash:
-    """A worker crashed while it ran several designs. They run again, each in a child process."""
-
-    judge: Callable[[Item], None]  # gives the crash to one of them
-    suspects: set[Item]  # that have not ended yet; none once one has crashed again
-
-
-@dataclass(eq=False)
-class Errand:
-    """A design that one particular worker is to try. The answer is None if it could not."""
-
-    design: Floats
-    answer: Callable[[Outcome | None], None]
-    kills: int = 0
-    isolated: bool = False
+def requests_for(batch: Batch, designs: Mapping[int, Floats]) -> list[Request]:
+    """The batch waits for these from now on."""
+    batch.waiting |= designs
+    return [
+        Request(design, batch.seed_of(number), batch, number, batch.is_sample(number))
+        for number, design in designs.items()
+    ]
 
 
 class Backlog:
-    """First in, first out over all runs. Used from one thread."""
+    """First in, first out over all runs."""
 
     def __init__(self) -> None:
-        self._items: deque[Item] = deque()
-        self._round = 0  # the size of the latest addition
-        self.cost: float | None = None  # seconds per design
-        self._spread = 0.5  # the typical deviation from that cost, relative to it
+        self._requests: deque[Request] = deque()
+        self._latest_addition = 0
+        self._durations: deque[float] = deque(maxlen=_TIMED_DESIGNS)
 
     def __len__(self) -> int:
-        while self._items and self._items[0].batch.abandoned:
-            self._items.popleft()
-        return len(self._items)
+        while self._requests and self._requests[0].batch.abandoned:
+            self._requests.popleft()
+        return len(self._requests)
 
-    def add(self, items: list[Item]) -> None:
-        self._items.extend(items)
-        self._round = len(items)
+    def add(self, requests: list[Request]) -> None:
+        self._requests.extend(requests)
+        self._latest_addition = len(requests)
 
-    def put_back(self, items: Iterable[Item]) -> None:
-        self._items.extendleft(reversed(list(items)))
+    def put_back(self, requests: Iterable[Request]) -> None:
+        self._requests.extendleft(reversed(list(requests)))
 
-    def take(self, count: int) -> list[Item]:
-        """A design that may have killed its worker comes alone."""
-        chunk = [self._items.popleft()]
-        while len(chunk) < count and not chunk[0].workers_lost and self and not self._items[0].workers_lost:
-            chunk.append(self._items.popleft())
-        return chunk
+    def note(self, duration: float) -> None:
+        self._durations.append(duration)
 
-    def time(self, durations: list[float]) -> None:
-        cost, weight = max(fmean(durations), 1e-7), len(durations) / (len(durations) + 10)
-        # A guess that is far too low fills long chunks, so it is corrected fastest.
-        self.cost = cost if self.cost is None or cost > 20 * self.cost else self.cost + weight * (cost - self.cost)
-        self._spread += weight * (fmean(abs(duration / self.cost - 1) for duration in durations) - self._spread)
+    def take(self, count: int) -> list[Request]:
+        taken: list[Request] = []
+        while len(taken) < count and self:
+            taken.append(self._requests.popleft())
+        return taken
 
-    def depth(self, free: int, slots: int) -> float:
-        """How many designs may queue on a worker behind each of its slots.
-
-        Guided self-scheduling: each task takes a share of what waits, so tasks shrink toward the end.
-        """
-        if self.cost is None:
-            return 0
-        share = _LARGEST_SHARE / (1 + self._spread) * (len(self) - free) / slots
-        worth_a_task = min(_SHORTEST_CHUNK / self.cost, math.ceil(max(self._round, len(self)) / slots)) - 1
-        return max(min(max(share, worth_a_task), _LONGEST_CHUNK / self.cost - 1), 0)
+    def chunk_size(self, slots: int) -> int:
+        """Guided self-scheduling: each chunk is a share of what waits, so the slots finish a round together."""
+        if not self._durations:
+            return 1
+        seconds_each = max(fmean(self._durations), 1e-7)
+        share = math.ceil(len(self) / (1.5 * slots))
+        even_split = math.ceil(max(self._latest_addition, len(self)) / slots)
+        smallest = min(int(_SHORTEST_CHUNK_SECONDS / seconds_each), even_split)
+        largest = int(_LONGEST_CHUNK_SECONDS / seconds_each)
+        return max(min(max(share, smallest), largest), 1)

@@ -1,261 +1,255 @@
-"""Which designs go to which worker, and what follows from each report. Lives in the client's event loop."""
+"""Which tasks to submit next, and what follows from each report. Dask decides where and when they run."""
 
-import asyncio
-import math
+import logging
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections import Counter, deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from ..arrays import Floats
 from ..errors import RunError
-from ..solvers.outcome import BUSY, FAILURES, LOST, OK, VOID, Outcome
-from .backlog import Backlog, Errand, Item, SharedCrash
-from .blame import Blame, Verdict
-from .dask_internals import NEEDS_A_CHILD, NEEDS_A_WORKER
-from .evaluator import KILLS_TO_BLAME, Message
-from .link import Link
-from .patience import Patience, pause_after
-from .reports import Report
+from ..solvers.function import fresh_seed
+from ..solvers.outcome import FAILURES, MISSHAPEN, OK
+from .backlog import Backlog, Request
+from .evaluator import Message
+from .health import Health
+from .patience import Patience
+from .slots import FEW_FAILURES, Chunk, Report
 
+log = logging.getLogger(__name__)
+
+_PROBE_DESIGNS = 10  # They take turns, since one may have worked by luck.
+_SECOND_OPINIONS = 3  # on one failure
 _LOST_WORKERS_TO_STOP = 10
-_PAUSE_PER_WORKER = 1e-5  # a look at all workers takes about a tenth of this
-_LEAST_PATIENCE = 0.5
-_CRASHES = ("crash", "exit")
-_WORTH_A_SLOT = 0.1  # seconds of waiting work
+_NOTES_PER_HOST = 3
+
+
+@dataclass(eq=False)
+class Task:
+    chunk: Chunk
+    requests: list[Request]  # none if it only tests a worker
+    workers: list[str] | None = None  # where it may run, if not anywhere
+    submitted: float = field(default_factory=time.monotonic)
 
 
 class Dispatcher:
-    def __init__(
-        self,
-        links: Collection[Link],
-        max_parallel: int | None,
-        awaited: Callable[[], bool],
-        fail: Callable[[Exception], None],
-    ) -> None:
-        self.blame = Blame(links, awaited, self.wake, fail)
+    """Used from one thread. Its methods raise RunError if the run must stop."""
+
+    def __init__(self, max_parallel: int | None = None) -> None:
         self.patience = Patience()
-        self._links, self._fail = links, fail
+        self.pending: set[Task] = set()
+        self.slots = 0
+        self.sick: frozenset[str] = frozenset()  # workers that fail designs which work elsewhere, and nothing else
+        self.awaits_workers = False  # whether more are about to join
         self._max_parallel = max_parallel
         self._backlog = Backlog()
-        self._isolate_all = False
-        self._needs_worker = False  # the objective calls on Dask, so it cannot run in a child process
-        self._awake = False
-
-    @property
-    def slots(self) -> int:
-        slots = sum(link.slots for link in list(self._links) if link.usable)
-        return min(slots, self._max_parallel or slots)
+        self._workers: dict[str, Health] = {}
+        self._probes: deque[tuple[Floats, int]] = deque(maxlen=_PROBE_DESIGNS)
+        self._has_rested = False
+        self._excluded: set[str] = set()
+        self._notes: Counter[str] = Counter()
 
     @property
     def busy(self) -> int:
-        return sum(link.running for link in list(self._links))
+        return min(len(self.pending), self.slots)
 
     @property
-    def wanted(self) -> int:
-        """How many slots could be given work just now."""
-        designs = len(self._backlog) + sum(len(link.held) for link in self._links)
-        worth = math.ceil(designs * (self._backlog.cost or _WORTH_A_SLOT) / _WORTH_A_SLOT)
-        return min(designs, worth, self._max_parallel or designs)
+    def has_resting_workers(self) -> bool:
+        return any(worker.is_resting for worker in self._workers.values())
 
-    def add(self, items: list[Item]) -> None:
-        self._backlog.add(items)
-        self.wake()
+    def add(self, requests: list[Request]) -> None:
+        self._backlog.add(requests)
+        if requests and not self._probes and requests[0].batch.working_design is not None:
+            self._probes.append((requests[0].batch.working_design, fresh_seed()))
 
-    def wake(self) -> None:
-        """Hand out work soon, once for all that happens until then."""
-        if not self._awake:
-            self._awake = True
-            asyncio.get_running_loop().call_later(_PAUSE_PER_WORKER * (len(self._links) // 8 * 8), self._hand_out)
+    def set_workers(self, slots: Mapping[str, int]) -> None:
+        """All that there are now, by address. One without slots gets no tasks."""
+        for address in self._workers.keys() - slots.keys():
+            self._workers.pop(address).give_up()
+        for address, count in slots.items():
+            self._health(address).slots = count
+            if not count:
+                self._workers[address].give_up()
 
-    def receive(self, link: Link, reports: list[Report]) -> None:
-        again: list[Item] = []
-        link.heard = time.monotonic()
-        for number, outcome in reports:
-            if not (item := link.held.pop(number, None)):  # heard before
-                continue
-            if isinstance(outcome, Exception):
-                self.unfit(link, str(outcome))
-                outcome = None
-            if outcome is None or (outcome := self._settled(item, outcome)) is None:
-                self._retry(link, item, again)
-            elif outcome.status == BUSY:
-                self._rest(link, item, outcome)
+    def next_tasks(self, ahead: int, chunk_size: int | None = None) -> list[Task]:
+        """They count as pending from now on. Each slot gets two, and `ahead` more are for Dask to plan with."""
+        present = self._present()
+        self._check_for_an_outage(present)
+        longest_streak = self._longest_streak(present)
+        fit = [worker for worker in present if self._is_fit(worker, longest_streak)]
+        slots = sum(worker.slots for worker in fit)
+        self.slots = min(slots, self._max_parallel or slots)
+
+        tasks = self._tests(present)
+        allowed = [worker.address for worker in fit] if len(fit) < len(self._workers) else None
+        # Tasks that wait in Dask would miss a change of the allowed workers, or be declined in a heap.
+        most = 2 * slots + (ahead if allowed is None and not self._has_rested else 0)
+        if not self._workers:
+            most = max(most, 1)  # An adaptive cluster starts from that.
+        most = min(most, self._max_parallel or most)
+        while self._backlog and len(self.pending) < most:
+            requests = self._backlog.take(chunk_size or self._backlog.chunk_size(max(self.slots, 1)))
+            chunk = Chunk(
+                np.array([request.design for request in requests]),
+                [request.seed for request in requests],
+                self._next_probe(),
+                longest_streak,
+                ends_at_a_failure=any(request.is_sample for request in requests),
+            )
+            tasks.append(self._pending(Task(chunk, requests, allowed)))
+        return tasks
+
+    def receive(self, task: Task, report: Report) -> None:
+        self.pending.remove(task)
+        worker = self._health(report.worker)
+        for design, seed, outcome in zip(task.chunk.designs, task.chunk.seeds, report.outcomes, strict=False):
+            self.patience.progressed()
+            self._backlog.note(outcome.duration)
+            if outcome.status == OK:
+                self._probes.append((design, seed))
+        for request, outcome in zip(task.requests, report.outcomes, strict=False):
+            if outcome.status in (OK, MISSHAPEN):
+                request.batch.inbox.put(Message(request.number, outcome))
             else:
-                self._end(link, item, outcome._replace(host=link.host))
-        self._backlog.put_back(again)
-        if durations := [o.duration for _, o in reports if isinstance(o, Outcome) and o.status == OK]:
-            self._backlog.time(durations)
-        if again or len(link.held) < link.slots:
-            self.wake()
+                worker.add_failure(request, outcome, report.streak)
+        self._backlog.put_back(task.requests[len(report.outcomes) :])
+        worker.update(report)
+        self._confirm_common_failures()
+        self._has_rested |= report.rest_seconds > 0
+        self._announce(worker)
+        if report.refusal:
+            oldest = min((other.submitted for other in self.pending), default=time.monotonic())
+            self.patience.refused(report.refusal, time.monotonic() - oldest)
 
-    def unfit(self, link: Link, error: str) -> None:
-        """The worker cannot evaluate at all."""
-        if self.blame.is_last(link):
-            self._fail(RunError(error))
-        else:
-            self.blame.set_aside(link, f"It reported: {error}")
+    def retry(self, task: Task, workers_lost: int = 0, cause: str = "") -> None:
+        """The task has ended without a report."""
+        self.pending.remove(task)
+        for request in task.requests:
+            request.workers_lost += workers_lost
+            if request.workers_lost >= _LOST_WORKERS_TO_STOP:
+                what = f"{request.workers_lost} workers were lost while evaluating the design {request.design.tolist()}"
+                raise RunError(cause or f"{what}; it may need more memory or walltime than a worker has")
+        self._backlog.put_back(task.requests)
 
-    def lose(self, link: Link, has_died: bool) -> None:
-        """Its designs go to others. Unless the worker `has_died`, only the connection to it was lost."""
-        crash, running = link.crash()
-        held, link.held = list(link.held.values()), {}
-        # If no design has come back yet, the objective may be starving its workers by holding the GIL.
-        self._isolate_all |= has_died and bool(held) and self._backlog.cost is None
-        link.errands.extend(item for item in held if isinstance(item, Errand))
-        self.blame.dismiss(link)
-        items = [item for item in held if isinstance(item, Item)]
-        if crash and (culprit := self._culprit(link, crash, running)):
-            items.remove(culprit)
-        for item in items:
-            item.workers_lost += has_died
-            if item.workers_lost >= _LOST_WORKERS_TO_STOP:
-                what = f"{item.workers_lost} workers were lost while evaluating the design {item.design.tolist()}"
-                self._fail(RunError(f"{what}; it may need more memory or walltime than a worker has"))
-        self._backlog.put_back(items)
-        self.wake()
+    def _health(self, address: str) -> Health:
+        if address not in self._workers:
+            self._workers[address] = Health(address, self._backlog)
+            self._workers[address].slots = 1  # until the workers are next counted
+        return self._workers[address]
 
-    def close(self) -> None:
-        self._awake = True  # for good
-        self.blame.close()
+    def _present(self) -> list[Health]:
+        return [worker for worker in self._workers.values() if worker.slots]
 
-    def _culprit(self, link: Link, crash: Outcome, running: list[Item | Errand]) -> Item | None:
-        """The design that keeps this crash as its outcome, if that is clear already."""
+    def _is_fit(self, worker: Health, longest_streak: int) -> bool:
+        is_untested = not self._probes and worker.latest.streak >= longest_streak
+        return not (worker.is_resting or worker.latest.failed_probes or is_untested)
 
-        def judge(item: Item) -> None:
-            self._isolate_all = True
-            self._judge(link, item, crash)
+    def _longest_streak(self, present: list[Health]) -> int:
+        """Until a design has worked there is no probe. No worker may then fail far more designs than the others."""
+        if self._probes:
+            return FEW_FAILURES
+        return FEW_FAILURES + 2 * _shortest_streak(present)
 
-        suspects = {item for item in running if isinstance(item, Item)}
-        if len(running) == len(suspects) == 1:
-            if (only := suspects.pop()).is_sample or self._needs_worker:
-                judge(only)
-                return only
-            return None
-        shared = SharedCrash(judge, suspects)
-        for item in suspects:
-            item.crash = shared
-        return None
+    def _tests(self, present: list[Health]) -> list[Task]:
+        """Tasks for particular workers, by which their failures can be judged."""
+        if not any(worker.failures or worker.latest.failed_probes for worker in present):
+            return []
+        is_idle = not self._backlog and len(self.pending) < max(self.slots, 1)
+        tested = {task.workers[0] for task in self.pending if task.workers and not task.requests}
+        free = [worker for worker in present if worker.address not in tested and not worker.is_resting]
+        if not self._probes:
+            return self._second_opinions(present, free) if is_idle else []
+        tasks = []
+        for worker in free:
+            if (worker.latest.failed_probes or (worker.failures and is_idle)) and self._has_room():
+                chunk = Chunk(np.empty((0, 0)), [], self._next_probe())
+                tasks.append(self._pending(Task(chunk, [], [worker.address])))
+        return tasks
 
-    def _hand_out(self) -> None:
-        self._awake = False
-        hungry = [link for link in self._links if link.usable and not link.resting and len(link.held) < link.slots]
-        hungry.sort(key=lambda link: (not link.errands, link.refusals, link.heard))
-        free, slots = sum(link.slots - link.running for link in hungry), self.slots
-        allowed = self._max_parallel - self.busy if self._max_parallel else free
-        try:
-            depth = self._backlog.depth(free, max(slots, 1))
-            for link in hungry:
-                own, running = link.slots - link.running, link.running
-                if allowed > 0:
-                    self._feed(link, min(own, allowed), free, depth)
-                free, allowed = free - own, allowed - (link.running - running)
-        except Exception as error:
-            self._fail(error)
-
-    def _feed(self, link: Link, room: int, free: int, depth: float) -> None:
-        """Fill `room` slots of a worker, and queue `depth` designs behind each. `free` slots wait for work in all."""
-        if (suspect := self.blame.is_suspect(link)) or not self._backlog:
-            self.blame.probe(link)
-        if link.errands:
-            errands = [link.errands.popleft() for _ in range(min(len(link.errands), room))]
-            self._send(link, errands)
-            room -= len(errands)
-        while room > 0 and self._backlog and not suspect:
-            fair = math.ceil(len(self._backlog) * room / max(free, room))
-            items = self._backlog.take(min(self._portion(link, room, depth), max(fair, 1)))
-            # In a child process, a crash can be told from a kill, and it is clear which design caused it.
-            hidden = link.hides_crashes and any(item.is_sample for item in items)
-            self._send(link, items, isolated=hidden or items[0].workers_lost > 0)
-            room = room - len(items) if items[0].workers_lost else 0
-
-    def _portion(self, link: Link, room: int, depth: float) -> int:
-        # Designs can queue only where no slot is left that they could take.
-        may_queue = link.running + room == link.slots and not link.refusals
-        return room + may_queue * int(link.slots * depth)
-
-    def _patience_for(self, link: Link, designs: int) -> float:
-        return max((self._backlog.cost or 0) * (designs / link.slots + 1), _LEAST_PATIENCE)
-
-    def _send(self, link: Link, items: Sequence[Item | Errand], isolated: bool = False) -> None:
-        link.send(
-            items, (isolated or self._isolate_all) and not self._needs_worker, self._patience_for(link, len(items))
-        )
-
-    def _settled(self, item: Item | Errand, outcome: Outcome) -> Outcome | None:
-        """None if the outcome says nothing about design or worker."""
-        item.kills += outcome.status == LOST
-        if outcome.status == LOST and item.kills >= KILLS_TO_BLAME:
-            outcome = outcome._replace(status="crash")
-        # We chose where it ran. A user's workers may not start processes, and a child process has no Dask worker.
-        needs_child = not item.isolated and not self._needs_worker and NEEDS_A_CHILD.search(outcome.reason)
-        needs_worker = item.isolated and NEEDS_A_WORKER.search(outcome.reason)
-        self._isolate_all |= bool(needs_child) or outcome.status in _CRASHES
-        self._needs_worker |= bool(needs_worker)
-        return None if outcome.status == LOST or needs_child or needs_worker else outcome
-
-    def _retry(self, link: Link, item: Item | Errand, again: list[Item]) -> None:
-        if isinstance(item, Item):
-            again.append(item)
-        elif link.usable:
-            link.errands.append(item)
-        else:
-            item.answer(None)
-
-    def _rest(self, link: Link, item: Item | Errand, refusal: Outcome) -> None:
-        def rise() -> None:
-            link.resting = False
-            self.wake()
-
-        if isinstance(item, Item):
-            self._backlog.add([item])
-        else:
-            item.answer(None)
-        if not link.resting:
-            link.refusals, link.resting = link.refusals + 1, True
-            asyncio.get_running_loop().call_later(pause_after(link.refusals), rise)
-        if not link.answers:
-            self.blame.dismiss(link)
-        now = time.monotonic()
-        self.patience.refused(refusal, max((now - other.heard for other in self._links if other.held), default=0))
-
-    def _end(self, link: Link, item: Item | Errand, outcome: Outcome) -> None:
-        link.refusals = 0
-        self.blame.observe(link, item.design, outcome, isinstance(item, Errand))
-        if isinstance(item, Errand):
-            item.answer(outcome)
-        elif self._takes_crash(item, outcome):
+    def _confirm_common_failures(self) -> None:
+        """While no design is known to work, a failure stands once every worker has failed as often."""
+        if self._probes or self.awaits_workers:
             return
-        elif outcome.status == OK:
-            self._deliver(item, outcome)
-        else:
-            self._judge(link, item, outcome)
+        present = self._present()
+        shortest = _shortest_streak(present)
+        if shortest >= FEW_FAILURES or len(present) == 1:
+            for worker in present:
+                worker.confirm(lambda failure: failure.streak <= shortest)
 
-    def _takes_crash(self, item: Item, outcome: Outcome) -> bool:
-        """If none of its suspects crashes again, the crash was by chance. It still counts, for the last of them."""
-        crash, item.crash = item.crash, None
-        if crash and outcome.status in _CRASHES:
-            crash.suspects.clear()
-        elif crash and crash.suspects == {item} and item.is_sample:
-            crash.judge(item)
-            return True
-        elif crash:
-            crash.suspects.discard(item)
-        return False
+    def _second_opinions(self, present: list[Health], free: list[Health]) -> list[Task]:
+        """No design is known to work. A failed one may turn out to be the first, on a worker that has failed less.
 
-    def _judge(self, link: Link, item: Item, failure: Outcome) -> None:
-        def decide(verdict: Verdict) -> None:
-            may_repeat = verdict == Verdict.UNKNOWN and not item.is_sample and not item.was_repeated
-            if verdict != Verdict.WITHDRAWN and not may_repeat:
-                self._deliver(item, failure)
+        The failures stand when there is nobody left to ask.
+        """
+        tasks = []
+        failures = [(worker, failure) for worker in present for failure in worker.failures]
+        witnesses = [worker for worker in free if _answers(worker) and worker.latest.streak < FEW_FAILURES]
+        for witness in sorted(witnesses, key=lambda worker: worker.latest.streak):
+            for worker, failure in failures:
+                may_ask = witness is not worker and witness.address not in failure.tried_on
+                if may_ask and len(failure.tried_on) < _SECOND_OPINIONS and self._has_room():
+                    failure.tried_on.add(witness.address)
+                    chunk = Chunk(failure.request.design[None], [failure.request.seed], probe=None)
+                    tasks.append(self._pending(Task(chunk, [], [witness.address])))
+                    break
+        if not self.pending and not self.awaits_workers:
+            for worker in present:
+                worker.confirm(lambda _: True)
+        return tasks
+
+    def _check_for_an_outage(self, present: list[Health]) -> None:
+        is_down = bool(present) and all(worker.is_sick or worker.latest.error for worker in present)
+        if not is_down or self.awaits_workers:
+            self.patience.up()
+            return
+        for worker in present:
+            if worker.is_sick and worker.failed_probe:
+                self.patience.down(worker.failed_probe)
                 return
-            item.was_repeated |= may_repeat
-            if is_written:
-                item.batch.inbox.put(Message(item.number, Outcome(VOID), is_final=False))
-            self._backlog.put_back([item])
-            self.wake()
+        raise RunError(present[0].latest.error)
 
-        if is_written := item.is_sample and failure.status in FAILURES:  # at once, so that no kill can forgive it
-            item.batch.inbox.put(Message(item.number, failure, is_final=False))
-        self.blame.judge(link, item.design, failure, decide)
+    def _announce(self, worker: Health) -> None:
+        if worker.is_sick and not worker.has_worked:
+            self.sick |= {worker.address}
+        elif worker.address in self.sick:
+            self.sick -= {worker.address}
 
-    def _deliver(self, item: Item, outcome: Outcome) -> None:
-        self.patience.progressed()
-        item.batch.inbox.put(Message(item.number, outcome))
+        if worker.is_sick and worker.failed_probe:
+            how = FAILURES.get(worker.failed_probe.status, "failed")
+            why = f"A design that has worked {how} there: {worker.failed_probe.reason}"
+        elif worker.latest.error:
+            why = f"It reported: {worker.latest.error}"
+        else:
+            return
+        if worker.address not in self._excluded and len(self._workers) > 1:
+            self._excluded.add(worker.address)
+            host = worker.latest.host
+            self._notes[host] += 1
+            if self._notes[host] == _NOTES_PER_HOST:
+                why += " Others on that host may follow without a note."
+            if self._notes[host] <= _NOTES_PER_HOST:
+                log.warning(
+                    "the worker %s on %s is set aside, and its designs go to others. %s", worker.address, host, why
+                )
+
+    def _has_room(self) -> bool:
+        return self._max_parallel is None or len(self.pending) < self._max_parallel
+
+    def _next_probe(self) -> tuple[Floats, int] | None:
+        self._probes.rotate()
+        return self._probes[0] if self._probes else None
+
+    def _pending(self, task: Task) -> Task:
+        self.pending.add(task)
+        return task
+
+
+def _answers(worker: Health) -> bool:
+    """Whether it can evaluate at all just now."""
+    return not worker.latest.error and worker.latest.refusals <= 1
+
+
+def _shortest_streak(workers: list[Health]) -> int:
+    return min((worker.latest.streak for worker in workers if _answers(worker)), default=0)

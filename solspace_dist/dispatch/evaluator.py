@@ -10,14 +10,10 @@ from typing import NamedTuple
 
 from ..arrays import Floats
 from ..errors import RunError
+from ..solvers.function import fresh_seed
 from ..solvers.outcome import FAILURES, VOID, Outcome
 
 Arrivals = list[tuple[int, Outcome]]
-
-# A design whose own process is killed this often, while its worker lives, is too large for the machine.
-KILLS_TO_BLAME = 3
-# No failure is withdrawn unless designs that have worked then fail this often running.
-PROBES = 10
 
 
 def outage(what: str, last: Outcome) -> RunError:
@@ -26,7 +22,7 @@ def outage(what: str, last: Outcome) -> RunError:
 
 
 class Message(NamedTuple):
-    """One that is not final brings a sample's failure ahead of its verdict, or withdraws that with a void outcome."""
+    """One that is not final brings a failure ahead of its verdict, or withdraws that with a void outcome."""
 
     number: int
     outcome: Outcome
@@ -40,6 +36,8 @@ class Batch:
     record: Callable[[Arrivals], None]
     write_ahead: Callable[[Arrivals], None] = lambda _: None  # takes the messages that are not final
     is_sample: Callable[[int], bool] = lambda _: False  # of a certificate, so that its first outcome must stand
+    seed_of: Callable[[int], int] = lambda _: fresh_seed()  # for the objective's own random draws
+    working_design: Floats | None = None  # one that has worked in an earlier process
     waiting: dict[int, Floats] = field(default_factory=dict)
     unjudged: dict[int, Outcome] = field(default_factory=dict)
     inbox: SimpleQueue[Message | None] = field(default_factory=SimpleQueue)  # None only wakes the caller
@@ -62,7 +60,7 @@ class Batch:
                 (self.record if is_final else self.write_ahead)(arrivals)
 
     def close(self) -> None:
-        """No more of its designs begin. All that has arrived is recorded, and a sample's failure stands."""
+        """Submit no more of its designs, and record all that has arrived. A failure without a verdict stands."""
         self.abandoned = True
         self.deliver([])
         self.deliver([Message(*failure) for failure in self.unjudged.items()])
@@ -70,8 +68,7 @@ class Batch:
 
 class Evaluator(ABC):
     in_process = False
-    is_down = False  # set once every evaluation is known to fail
-    sick: frozenset[str] = frozenset()  # the addresses of workers that fail good designs, and have never worked
+    is_down = False  # set once a run has stopped because no design works at all
 
     @property
     def slots(self) -> int:
@@ -80,8 +77,19 @@ class Evaluator(ABC):
 
     @property
     def busy(self) -> int:
-        """How many are."""
+        """How many designs are being evaluated just now."""
         return 1
+
+    @property
+    def sick(self) -> frozenset[str]:
+        """The addresses of workers that fail good designs, and have never worked."""
+        return frozenset()
+
+    def outcomes(self, designs: Floats) -> list[Outcome]:
+        """Evaluate these designs outside any journal, and wait for them all."""
+        arrived: dict[int, Outcome] = {}
+        self.evaluate(dict(enumerate(designs)), arrived.update, lambda: None)
+        return [arrived[number] for number in range(len(designs))]
 
     def evaluate(
         self, designs: Mapping[int, Floats], record: Callable[[Arrivals], None], check: Callable[[], None]
@@ -93,16 +101,17 @@ class Evaluator(ABC):
                 self.collect(batch)
                 check()
 
+    @abstractmethod
     def submit(self, batch: Batch, designs: Mapping[int, Floats]) -> None:
-        batch.waiting |= designs
+        """Add these to what the batch waits for."""
 
     @abstractmethod
     def collect(self, batch: Batch) -> None:
         """Record the next outcomes. May return without any."""
 
+    @abstractmethod
     def waiting_for(self) -> str:
         """Why nothing can be evaluated just now, if that is so."""
-        return ""
 
     def dashboard(self) -> str:
         """The link to Dask's dashboard, if there is one."""

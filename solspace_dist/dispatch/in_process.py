@@ -2,20 +2,26 @@
 
 import os
 import socket
+import sys
 import time
+from collections.abc import Mapping
 from contextlib import ExitStack, closing, nullcontext
+from pathlib import Path
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats
 from ..solvers import strays
 from ..solvers.environment import cores_for_solvers
+from ..solvers.function import generators_restored
 from ..solvers.objective import Objective
-from ..solvers.outcome import BUSY, LOST, Outcome
 from ..solvers.recipe import Recipe
-from .evaluator import KILLS_TO_BLAME, Batch, Evaluator, Message
-from .patience import Patience, pause_after
+from .backlog import requests_for
+from .dispatcher import Dispatcher
+from .evaluator import Batch, Evaluator
+from .slots import Slots
+
+_IDLE_SECONDS = 0.02
 
 
 class InProcess(Evaluator):
@@ -23,34 +29,35 @@ class InProcess(Evaluator):
 
     def __init__(self, recipe: Recipe) -> None:
         self._cores = recipe.cores
-        self._host = socket.gethostname()
-        self._patience = Patience()
-        self._resources = ExitStack()
-        self._resources.enter_context(cores_for_solvers(recipe.cores))
-        self._resources.enter_context(strays.watched())()
-        self._objective = self._resources.enter_context(closing(Objective(recipe)))
+        name = f"{socket.gethostname()}:{os.getpid()}"
+        self._dispatcher = Dispatcher(max_parallel=1)
+        self._dispatcher.set_workers({name: 1})
+        with ExitStack() as stack:
+            if "" in sys.path:  # As in a notebook. A late import must still look there from a design's folder.
+                sys.path.append(str(Path.cwd()))
+                stack.callback(sys.path.remove, str(Path.cwd()))
+            stack.enter_context(generators_restored())
+            stack.enter_context(cores_for_solvers(recipe.cores))
+            objective = Objective(recipe, home=stack.enter_context(strays.watched()))
+            self._slots = stack.enter_context(closing(Slots(objective, name, isolated=False)))
+            self._resources = stack.pop_all()
+        self._chunk_size = sys.maxsize if objective.takes_many else 1
+
+    def submit(self, batch: Batch, designs: Mapping[int, Floats]) -> None:
+        self._dispatcher.add(requests_for(batch, designs))
 
     def collect(self, batch: Batch) -> None:
-        numbers = list(batch.waiting) if self._objective.takes_many(isolated=False) else [next(iter(batch.waiting))]
-        outcomes = self._outcomes(np.array([batch.waiting[number] for number in numbers]))
-        named = (outcome._replace(worker=f"{self._host}:{os.getpid()}", host=self._host) for outcome in outcomes)
-        if ended := [Message(n, outcome) for n, outcome in zip(numbers, named, strict=True) if outcome.status != BUSY]:
-            self._patience.progressed()
-            batch.deliver(ended)
-        else:
-            self._patience.refused(outcomes[0], longest_running=0)
-            time.sleep(pause_after(self._patience.refusals))
+        tasks = self._dispatcher.next_tasks(ahead=0, chunk_size=self._chunk_size)
+        for task in tasks:
+            with threadpool_limits(self._cores) if self._cores else nullcontext():
+                report = self._slots.evaluate(task.chunk)
+            self._dispatcher.receive(task, report)
+        if not tasks and batch.inbox.empty():
+            time.sleep(_IDLE_SECONDS)
+        batch.deliver([])
 
     def waiting_for(self) -> str:
-        return self._patience.remark()
+        return self._dispatcher.patience.remark()
 
     def close(self) -> None:
         self._resources.close()
-
-    def _outcomes(self, designs: Floats) -> list[Outcome]:
-        with threadpool_limits(self._cores) if self._cores else nullcontext():
-            for _ in range(KILLS_TO_BLAME):
-                outcomes = self._objective.evaluate(designs, isolated=False)
-                if outcomes[0].status != LOST:
-                    return outcomes
-        return [outcomes[0]._replace(status="crash")]

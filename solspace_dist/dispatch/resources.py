@@ -52,10 +52,6 @@ class Resources:
             from .clusters import mpi
 
             mpi.enlist(self._file)
-        elif self._workers != 0 and (self._client, self._scheduler, self._file) == (None, None, None):
-            from .clusters import local
-
-            local.require_main_guard()
 
     @contextmanager
     def evaluator(self, problem: Problem, failed: Path | None) -> Iterator[Evaluator]:
@@ -64,9 +60,9 @@ class Resources:
         if self._workers == 0:
             evaluator: Evaluator = InProcess(recipe)
         else:
-            from .fanout import FanOut
+            from .on_cluster import OnCluster
 
-            evaluator = FanOut(recipe, problem.max_parallel, partial(self._launch, problem.cores))
+            evaluator = OnCluster(recipe, problem.max_parallel, partial(self._launch, problem.cores))
         with termination_as_interrupt(), closing(evaluator):
             yield evaluator
 
@@ -74,7 +70,7 @@ class Resources:
         from .clusters import backends, borrowed, local
 
         if self._client is not None:
-            return borrowed.Borrowed(self._client)
+            return borrowed.borrow(self._client)
         if self._scheduler is not None:
             return borrowed.connect(str(self._scheduler), stack)
         return backends.launch(self._file, cores, stack) if self._file else local.launch(self._workers, cores, stack)

@@ -1,125 +1,126 @@
-"""An objective of any kind behind one call: designs in, outcomes out. Runs on the worker."""
+"""An objective of any kind behind one call: designs in, outcomes out."""
 
-import shutil
-import tempfile
-import threading
+import os
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from ..arrays import Floats
-from ..errors import NotNow, RunError, explain
+from ..errors import RunError
 from ..study.command import Command
-from ..system.processes import TEMPFAIL
-from .outcome import BUSY, Outcome
+from .dask_client import Finder, no_cluster
+from .environment import cores_for_solvers
+from .function import FunctionRunner, fresh_seed
+from .outcome import Outcome
 from .recipe import Recipe
-from .returned import as_outcome, as_outcomes
 from .sandbox import Sandboxes
 from .scratch import CommandRunner
-from .shipping import Parcel
 
-_opening = threading.RLock()
+_CRASHES = ("crash", "exit")
 
 
 class Objective:
-    """Safe to call from several threads."""
+    """Isolated designs run in child processes, one for each thread that calls at the same time."""
 
-    def __init__(self, recipe: Recipe) -> None:
-        self._copy = None  # of the data, if this machine lacks them. Its helper processes share it.
-        if recipe.data and not recipe.data.root and not recipe.data.is_here():
-            self._copy = Path(tempfile.mkdtemp(prefix="solspace-files-")).resolve()
-            recipe = replace(recipe, data=recipe.data.copied_to(self._copy))
-        elif recipe.data:
-            recipe = replace(recipe, data=replace(recipe.data, inputs={}))
+    def __init__(self, recipe: Recipe, variables: Mapping[str, str] | None = None, home: Path | None = None) -> None:
+        """Children get these environment `variables`. Designs get folders in `home`, or in a command's `scratch`."""
         self._recipe = recipe
-        self._function = recipe.objective if callable(recipe.objective) else None
-        self._runner = None
-        if isinstance(recipe.objective, Command):
-            self._runner = CommandRunner(recipe)
-        self._sandboxes = Sandboxes(lambda: partial(_set_up_child, recipe.packed()))
+        self._started_in = Path.cwd()
+        self._is_command = isinstance(recipe.objective, Command)
+        if isinstance(recipe.objective, Command) and recipe.objective.scratch:
+            home = Path(os.path.expandvars(recipe.objective.scratch)).expanduser().absolute()
+        self._home = home
+        self._here: _Runner | None = None
+        self._children = Sandboxes(lambda: partial(_set_up_child, recipe.packed(), self._started_in), variables, home)
+        self.takes_many = recipe.vectorized and recipe.timeout is None  # A timeout is that of one design.
 
-    def takes_many(self, isolated: bool) -> bool:
-        """Whether several designs are best given at once."""
-        return self._recipe.vectorized and not isolated and self._recipe.timeout is None
+    def evaluate(
+        self, designs: Floats, isolated: bool, seeds: Sequence[int] | None = None, cluster: Finder = no_cluster
+    ) -> list[Outcome]:
+        """Each of the `seeds` decides one design's draws from the global random generators."""
+        seeds = seeds or [fresh_seed() for _ in designs]
+        if len(designs) == 1 or self.takes_many:
+            outcomes = self._in_one_call(designs, isolated, seeds, cluster)
+            if len(designs) == 1 or outcomes[0].status not in ("exception", *_CRASHES):
+                return outcomes
+            failure = outcomes[0]
+        else:
+            failure = None
 
-    def evaluate(self, designs: Floats, isolated: bool) -> list[Outcome]:
-        if self.takes_many(isolated):
-            return self._together(designs)
-        outcomes = []
-        for design in designs:
-            start = time.perf_counter()
-            outcome = self.evaluate_one(design, isolated or self._recipe.timeout is not None)
-            outcomes.append(outcome._replace(duration=round(time.perf_counter() - start, 6)))
+        # Halve until the design at fault stands alone.
+        middle = len(designs) // 2
+        outcomes = self.evaluate(designs[:middle], isolated, seeds[:middle], cluster)
+        outcomes += self.evaluate(designs[middle:], isolated, seeds[middle:], cluster)
+        if failure and failure.status in _CRASHES and not any(outcome.status in _CRASHES for outcome in outcomes):
+            outcomes[-1] = failure  # A crash by chance still counts.
         return outcomes
+
+    def evaluate_one(self, design: Floats, isolated: bool) -> Outcome:
+        return self.evaluate(design[None], isolated)[0]
 
     def close(self) -> None:
         """Kill whatever still runs in other processes."""
-        self._sandboxes.close()
-        if self._runner:
-            self._runner.close()
-        if self._copy:
-            shutil.rmtree(self._copy, ignore_errors=True)
+        self._children.close()
+        if self._here:
+            self._here.close()
 
-    def evaluate_one(self, design: Floats, isolated: bool) -> Outcome:
+    def _in_one_call(self, designs: Floats, isolated: bool, seeds: Sequence[int], cluster: Finder) -> list[Outcome]:
+        timeout = None if self._is_command else self._recipe.timeout  # A command times its own steps.
+        began = time.perf_counter()
         try:
-            if self._runner:
-                return self._runner.run(self._recipe.naming.values(design))
-            if isolated:
-                return self._sandboxes.evaluate(design, self._recipe.timeout)
-        except OSError as error:  # a full scratch disk is not the design's fault
+            if not isolated and timeout is None:
+                self._here = self._here or _Runner(self._recipe, self._home, self._started_in)
+                return self._here.run(designs, seeds)
+            result = self._children.evaluate((designs, seeds), timeout, cluster)
+            if isinstance(result, Exception):
+                raise result
+        except OSError as error:  # A full scratch disk is not the design's fault.
             raise RunError(f"a worker cannot run the objective: {error}") from None
-        if self._recipe.vectorized:
-            return self._together(design[None])[0]
+        if isinstance(result, Outcome):
+            return [result._replace(duration=round((time.perf_counter() - began) / len(designs), 6))] * len(designs)
+        return result
+
+
+class _Runner:
+    """Evaluates in this very process."""
+
+    def __init__(self, recipe: Recipe, home: Path | None, started_in: Path) -> None:
+        self._naming = recipe.naming
+        self._runner: CommandRunner | FunctionRunner
+        if isinstance(recipe.objective, Command):
+            self._runner = CommandRunner(recipe, home)
+        else:
+            self._runner = FunctionRunner(recipe, home, started_in)
+            with suppress(Exception, SystemExit):  # It comes up again, as the reason why each design fails.
+                self._runner.load()
+
+    def run(self, designs: Floats, seeds: Sequence[int]) -> list[Outcome]:
+        if isinstance(self._runner, FunctionRunner):
+            return self._runner.run(designs, seeds)
+        began = time.perf_counter()
+        outcome = self._runner.run(self._naming.values(designs[0]))
+        return [outcome._replace(duration=round(time.perf_counter() - began, 6))]
+
+    def close(self) -> None:
+        self._runner.close()
+
+
+def _set_up_child(recipe: Recipe, started_in: Path) -> Callable[[tuple[Floats, list[int]]], list[Outcome] | Exception]:
+    """The function returns an error that is no design's fault, for the parent to raise."""
+    home = Path.cwd()
+    runner: _Runner | None = None
+    with suppress(OSError, RunError), cores_for_solvers(recipe.cores):
+        runner = _Runner(recipe, home, started_in)
+
+    def evaluate(given: tuple[Floats, list[int]]) -> list[Outcome] | Exception:
+        nonlocal runner
         try:
-            return as_outcome(self._call(design), self._recipe.outputs, self._recipe.recorded)
-        except (Exception, SystemExit) as error:
-            return _outcome_of(error)
+            with cores_for_solvers(recipe.cores):
+                runner = runner or _Runner(recipe, home, started_in)
+                return runner.run(*given)
+        except (OSError, RunError) as error:
+            return error
 
-    def _together(self, designs: Floats) -> list[Outcome]:
-        start = time.perf_counter()
-        try:
-            outcomes = as_outcomes(self._call(designs), len(designs), self._recipe.outputs, self._recipe.recorded)
-        except (Exception, SystemExit) as error:
-            if len(designs) > 1 and not isinstance(error, NotNow):  # halve until the design at fault stands alone
-                return [outcome for half in np.array_split(designs, 2) for outcome in self._together(half)]
-            outcomes = [_outcome_of(error)] * len(designs)
-        duration = round((time.perf_counter() - start) / len(designs), 9)
-        return [outcome._replace(duration=duration) for outcome in outcomes]
-
-    def _call(self, designs: Floats) -> Any:
-        given: Any = np.array(designs, order="C")  # a copy, which the objective may change
-        if self._recipe.named:
-            given = self._recipe.naming.values(given) if given.ndim == 1 else self._recipe.naming.columns(given)
-        function = self.function()
-        with self._beside_its_files():
-            return function(given)
-
-    def _beside_its_files(self) -> AbstractContextManager[None]:
-        return self._recipe.data.entered() if self._recipe.data else nullcontext()
-
-    def function(self) -> Callable[..., Any]:
-        with _opening:
-            if self._function is None:
-                assert isinstance(self._recipe.objective, Parcel)
-                with self._beside_its_files():
-                    self._function = self._recipe.objective.open(self._recipe.data)
-            return self._function
-
-
-def _outcome_of(error: BaseException) -> Outcome:
-    # A script that is also a command may leave with the same status.
-    not_now = isinstance(error, NotNow) or (isinstance(error, SystemExit) and error.code == TEMPFAIL)
-    return Outcome(BUSY if not_now else "exception", reason=explain(error))
-
-
-def _set_up_child(recipe: Recipe) -> Callable[[Floats], Outcome]:
-    objective = Objective(recipe)
-    with suppress(Exception):  # it comes up again, as the reason why each design fails
-        objective.function()
-    return partial(objective.evaluate_one, isolated=False)
+    return evaluate

@@ -4,6 +4,7 @@ import functools
 import threading
 import uuid
 from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any, ParamSpec, TypeVar, cast
 
 P = ParamSpec("P")
@@ -13,8 +14,8 @@ T = TypeVar("T")
 _built: dict[Hashable, Any] = {}
 _building = threading.RLock()
 
-# Each is told True as a set-up begins and False as it ends, so that a design's timeout can leave it out.
-listeners: list[Callable[[bool], None]] = []
+# A set-up runs inside these, which keep it apart from the design that happens to need it first.
+contexts: list[Callable[[], AbstractContextManager[object]]] = []
 
 
 def per_worker(build: Callable[P, T]) -> Callable[P, T]:
@@ -39,16 +40,9 @@ def forget_all() -> None:
 
 def _fetch(key: Hashable, build: Callable[[], object]) -> object:
     if key not in _built:
-        with _building:
+        with _building, ExitStack() as stack:
             if key not in _built:
-                _tell(True)
-                try:
-                    _built[key] = build()
-                finally:
-                    _tell(False)
+                for context in contexts:
+                    stack.enter_context(context())
+                _built[key] = build()
     return _built[key]
-
-
-def _tell(building: bool) -> None:
-    for listener in listeners:
-        listener(building)

@@ -3,12 +3,9 @@
 import signal
 import subprocess
 import time
-from collections.abc import Callable
-from multiprocessing.connection import Connection
 
-from ..system.processes import SENT_FROM_OUTSIDE, start_python
+from ..system.processes import SENT_FROM_OUTSIDE
 from ..system.processes import ProcessGroup as ProcessGroup
-from .environment import for_a_child
 from .outcome import LOST, Outcome
 
 _TICK = 0.1
@@ -40,10 +37,6 @@ def exit_status(group: ProcessGroup, clock: Clock, timeout: float | None) -> int
         except subprocess.TimeoutExpired:
             if timeout and clock.read(group) >= timeout:
                 return group.process.poll()
-
-
-def python_child(serve: Callable[[Connection], None]) -> tuple[ProcessGroup, Connection]:
-    return start_python(serve, for_a_child())
 
 
 def outcome_of_exit(status: int, last_words: str = "") -> Outcome:

@@ -12,6 +12,7 @@ from ..study.command import Command, texts_of
 from ..study.output_files import OutputFiles
 from ..study.placeholders import Placeholder, Value, overflow
 from ..study.steps import Step
+from ..system.files import private_folder
 from .aftermath import Aftermath
 from .chain import Chain
 from .design_folder import DesignFolder
@@ -25,7 +26,9 @@ KEPT = " (files kept in "
 
 
 class CommandRunner:
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, home: Path | None = None) -> None:
+        """The designs' folders are made in `home`."""
+        self._home = home
         assert isinstance(recipe.objective, Command)
         self._recipe, self._command = recipe, recipe.objective
         self._outputs = OutputFiles(self._command, recipe.reads).never_copied
@@ -34,10 +37,7 @@ class CommandRunner:
         self._placeholders: dict[str, set[Placeholder]] | None = None  # by their place
 
     def run(self, values: Mapping[str, Value]) -> Outcome:
-        root = self._command.scratch and Path(os.path.expandvars(self._command.scratch)).expanduser()
-        if root:
-            root.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix="solspace-design-", dir=root or None)).resolve()
+        scratch = private_folder(self._home, "solspace-design-")
         try:
             outcome = self._run_in(DesignFolder(scratch), self._completed(values))
             if self._recipe.kept:
@@ -111,7 +111,9 @@ class CommandRunner:
     def _keep(self, scratch: Path) -> Path | None:
         # Making a numbered folder is atomic, so the limit holds across workers.
         with suppress(OSError):
-            failed = self._recipe.failed if self._recipe.failed.parent.is_dir() else scratch.parent / "solspace-failed"
+            failed = self._recipe.failed
+            if not failed.parent.is_dir():  # This worker cannot see the run's folder.
+                failed = Path(tempfile.gettempdir(), "solspace-failed")
             for number in range(1, self._command.keep_failed + 1):
                 with suppress(FileExistsError):
                     (failed / str(number)).mkdir(parents=True)

@@ -45,15 +45,18 @@ class Parcel:
         if pickler.has_generator or any(map(_is_seeded_generator, globals_)):
             logging.getLogger(__name__).warning(
                 "each worker gets a copy of the objective's random generator, so all will draw the same numbers. "
-                "Make it, without a seed, in a function decorated with solspace_dist.per_worker"
+                "Draw from `numpy.random` or `random` themselves, which are seeded anew for each design"
             )
         return cls(buffer.getvalue(), sources, _THIS_PROCESS)
 
     def open(self, data: DataFiles | None = None) -> Any:
-        """The modules are imported as if they lay beside this process's `data`."""
+        self.serve(data)
+        return pickle.loads(self.pickled)
+
+    def serve(self, data: DataFiles | None = None) -> None:
+        """Let this process import the modules, as if they lay beside its `data`."""
         if self.sender != _THIS_PROCESS:
             _importer.serve({name: _beside(data, source) for name, source in self.sources.items()})
-        return pickle.loads(self.pickled)
 
 
 def _beside(data: DataFiles | None, source: Source) -> Source:

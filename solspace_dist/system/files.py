@@ -1,6 +1,7 @@
 """Locking, naming, replacing and opening files."""
 
 import os
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -42,6 +43,13 @@ def once_it_is_free(action: Callable[[], T]) -> T:
         if not HAS_POSIX:
             error.strerror = f"{(error.strerror or 'refused').rstrip('.')}; is it open in another program?"
         raise
+
+
+def private_folder(under: Path | None = None, prefix: str = "solspace-") -> Path:
+    """A new one that only this account can enter, by default among the temporary files."""
+    if under:
+        under.mkdir(parents=True, exist_ok=True)
+    return Path(tempfile.mkdtemp(prefix=prefix, dir=under)).resolve()
 
 
 def relative_name(path: Path, folder: Path) -> str:

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import count, takewhile
 from multiprocessing.connection import Client, Connection, Pipe
 from pathlib import Path
@@ -19,6 +21,7 @@ from typing import Any
 import psutil
 
 from . import HAS_POSIX, signals, sweep
+from .files import private_folder
 
 TEMPFAIL = 75  # the exit status for "not now", from sysexits.h
 SENT_FROM_OUTSIDE = signals("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "SIGUSR1", "SIGUSR2")
@@ -56,6 +59,10 @@ def _watchdog(script: str, *arguments: str, stdin: int = subprocess.PIPE) -> "su
     return _start(command, stdin=stdin, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, bufsize=0)
 
 
+def _sweeper(mark: str, folder: str) -> list[str]:
+    return [sys.executable, "-P", sweep.__file__, mark, folder]
+
+
 class ProcessGroup:
     """A command and all that it starts.
 
@@ -63,10 +70,18 @@ class ProcessGroup:
     the group. The command itself never sees a shell.
     """
 
+    _sweeps = False
+
     def __init__(self, arguments: Sequence[str], env: Mapping[str, str], **options: Any) -> None:
-        self._killing, self._is_killed = threading.Lock(), False
-        self._mark, self._earlier = uuid.uuid4().hex, set(psutil.pids())
-        self._watchdog = _watchdog('read -r id && { read -r _ || kill -s KILL -- "-$id"; }') if HAS_POSIX else None
+        """A `cwd` must be private to the command, since its processes are also known by working there."""
+        self._killing = threading.Lock()
+        self._is_killed = False
+        self._mark = uuid.uuid4().hex
+        self._earlier = set(psutil.pids())
+        self._folder = str(options.get("cwd") or "")
+        sweeper = _sweeper(self._mark, self._folder) if self._sweeps else ["true"]
+        script = 'read -r id && { read -r _ || { "$@"; kill -s KILL -- "-$id"; }; }'
+        self._watchdog = _watchdog(script, *sweeper) if HAS_POSIX else None
         options.setdefault("stdin", subprocess.DEVNULL)
         env = {**env, sweep.MARK: f"{env.get(sweep.MARK, '')} {self._mark}"}
         try:
@@ -84,7 +99,7 @@ class ProcessGroup:
         """Those that run, also if they have left the group. It looks twice: one may start another and end."""
         for _ in range(2):
             pids = psutil.pids()
-            found = set(sweep.marked(self._mark, set(pids) - self._earlier))
+            found = set(sweep.marked(self._mark, set(pids) - self._earlier, self._folder))
             for pid in pids if HAS_POSIX else ():
                 with suppress(OSError, psutil.Error):
                     if os.getpgid(pid) == self.process.pid:
@@ -119,6 +134,12 @@ class ProcessGroup:
                 self._watchdog.communicate(b"\n")
 
 
+class _SweptGroup(ProcessGroup):
+    """Its watchdog also kills the processes that have left the group, and removes its `cwd`."""
+
+    _sweeps = True
+
+
 def _status(process: psutil.Process) -> str:
     try:
         return str(process.status())
@@ -126,16 +147,23 @@ def _status(process: psutil.Process) -> str:
         return str(psutil.STATUS_ZOMBIE)
 
 
-def start_python(serve: Callable[[Connection], None], env: Mapping[str, str]) -> tuple[ProcessGroup, Connection]:
-    """Run a function of this package in a new interpreter. Unlike `multiprocessing`, it imports no user's script."""
+def start_python(
+    serve: Callable[[Connection], None], env: Mapping[str, str], folder: Path | None = None
+) -> tuple[ProcessGroup, Connection]:
+    """Run a function of this package in a new interpreter. Unlike `multiprocessing`, it imports no user's script.
+
+    It works in the private `folder`, which goes if this process dies.
+    """
     boot = [sys.executable, "-c", _BOOT, serve.__module__, serve.__name__]
+    paths = [str(Path(entry).absolute()) for entry in sys.path]
+    start = partial(_SweptGroup if folder else ProcessGroup, cwd=folder)
     if HAS_POSIX:
         ours, theirs = Pipe()
         with theirs:
-            return ProcessGroup([*boot, str(theirs.fileno()), *sys.path], env, pass_fds=[theirs.fileno()]), ours
+            return start([*boot, str(theirs.fileno()), *paths], env, pass_fds=[theirs.fileno()]), ours
     name, key = f"solspace-{uuid.uuid4().hex[:16]}", uuid.uuid4().hex
     address = rf"\\.\pipe\{name}" if sys.platform == "win32" else str(Path(tempfile.gettempdir(), name))
-    group = ProcessGroup([*boot, address, *sys.path], {**env, "SOLSPACE_KEY": key})
+    group = start([*boot, address, *paths], {**env, "SOLSPACE_KEY": key})
     while group.process.poll() is None:
         with suppress(OSError, EOFError):
             return group, Client(address, authkey=key.encode())
@@ -150,24 +178,18 @@ class Watchdog:
     The mark also finds those that have left their parent, group and session.
     """
 
-    def __init__(self, takes_group: bool) -> None:
-        """With `takes_group`, a process that leads its group takes that along."""
+    def __init__(self) -> None:
+        self.folder = private_folder()  # for those processes to work in; it goes with them
         self._mark = uuid.uuid4().hex
-        self._held, self._held_file = None, ""
-        if HAS_POSIX:
-            with suppress(OSError):
-                self._held, name = tempfile.mkstemp(prefix="solspace-watched-")
-                self._held_file = os.path.realpath(name)
-        group = os.getpid() if takes_group and HAS_POSIX and os.getpgrp() == os.getpid() else 0
-        script = [sys.executable, "-P", sweep.__file__, self._mark, self._held_file, str(group)]
+        self._held = (self.folder / sweep.HELD).open("wb")
         reading, self._writing = os.pipe()
-        self._process = _watchdog('read -r _ || exec "$@"', *script, stdin=reading)
+        self._process = _watchdog('read -r _ || exec "$@"', *_sweeper(self._mark, str(self.folder)), stdin=reading)
         os.close(reading)
         self._outer = os.environ.get(sweep.MARK, "")
         os.environ[sweep.MARK] = f"{self._outer} {self._mark}"
 
     def marked(self) -> list[psutil.Process]:
-        return list(sweep.marked(self._mark, psutil.pids(), self._held_file))
+        return list(sweep.marked(self._mark, psutil.pids(), str(self.folder)))
 
     def dismiss(self) -> None:
         os.environ[sweep.MARK] = self._outer
@@ -177,9 +199,8 @@ class Watchdog:
             os.write(self._writing, b"\n")
         self.let_go()
         self._process.wait()
-        if self._held is not None:
-            os.close(self._held)
-            Path(self._held_file).unlink(missing_ok=True)
+        self._held.close()
+        shutil.rmtree(self.folder, ignore_errors=True)
 
     def let_go(self) -> None:
         os.close(self._writing)

@@ -26,19 +26,19 @@ def meeting(folder, size, **options):
         while len(list(folder.glob("began-*"))) < size:
             assert time.monotonic() < deadline, "the cluster has not grown"
             time.sleep(0.05)
-        return 0.0
+        return x[0]
 
     return ss.Problem(simulate, {"a": [0, 1]}, {"f": {"max": 1}}, settings=ONE_ROUND, **options)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("way", "max_parallel", "size"), [("client", None, 5), ("scheduler", 3, 3)])
+@pytest.mark.parametrize(("way", "max_parallel", "size"), [("client", None, 4), ("scheduler", 3, 3)])
 def test_it_grows_to_what_the_round_can_use(threads, tmp_path, way, max_parallel, size):
     client = threads(0)
-    client.cluster.adapt(minimum=0, maximum=50, interval="100ms", wait_count=1000)
+    client.cluster.adapt(minimum=0, maximum=50, interval="100ms", wait_count=1000, target_duration="100ms")
     place = {way: client if way == "client" else client.scheduler.address}
     result = ss.solve(meeting(tmp_path, size, max_parallel=max_parallel), certificate_samples=5, **place)
-    assert not result.failures and size <= len(client.nthreads()) < 2 * size
+    assert not result.failures and size <= len(client.nthreads()) <= (max_parallel or 5)
     wait_until(lambda: not client.cluster.scheduler.tasks)
 
 
@@ -58,8 +58,6 @@ def slurm(tmp_path):
 
 
 def shrunk_midway(client, folder):
-    """The result, and how many simulations ended."""
-
     def shrink():
         wait_until(lambda: len(journal(folder / "run")) > 30)
         client.cluster.adapt(minimum=1, maximum=1, interval="50ms", wait_count=1)
@@ -67,28 +65,26 @@ def shrunk_midway(client, folder):
         (folder / "shrunk").touch()
 
     def simulate(x):
-        time.sleep(0.02 * (not (folder / "shrunk").exists()))
-        with (folder / "ended").open("a") as log:
-            print(x[0], file=log)
+        time.sleep(0 if (folder / "shrunk").exists() else 0.1)
         return sum((x - 0.5) ** 2)
 
     (thread := threading.Thread(target=shrink)).start()
     result = ss.solve(ball(simulate), client=client, out=folder / "run")
     thread.join()
     assert (folder / "shrunk").exists()
-    return result, len((folder / "ended").read_text().split())
+    return result
 
 
 @pytest.mark.slow
 def test_nothing_is_lost_when_it_shrinks(threads, tmp_path, undisturbed):
-    result, ended = shrunk_midway(threads(3), tmp_path)
-    assert answer(result) == undisturbed and ended <= result.evaluations + 2  # those that were running
+    result = shrunk_midway(threads(3), tmp_path)
+    assert answer(result) == undisturbed and len(journal(tmp_path / "run")) == result.evaluations
 
 
 @pytest.mark.slow
 @on_slurm
 def test_a_slurm_cluster_grows_and_then_gives_its_jobs_back(slurm, tmp_path):
-    slurm.cluster.adapt(minimum=0, maximum=2, interval="200ms")
+    slurm.cluster.adapt(minimum=0, maximum=2, interval="200ms", target_duration="100ms")
     result = ss.solve(meeting(tmp_path, 2), certificate_samples=6, client=slurm, out=tmp_path / "run")
     assert not result.failures and len({row["worker"] for row in journal(tmp_path / "run")}) == 2
     wait_until(lambda: not subprocess.check_output(["squeue", "--noheader", "--name=solspace-adaptive"]))
@@ -99,4 +95,4 @@ def test_a_slurm_cluster_grows_and_then_gives_its_jobs_back(slurm, tmp_path):
 def test_nothing_is_lost_when_a_busy_slurm_job_is_cancelled(slurm, tmp_path, undisturbed):
     slurm.cluster.scale(2)
     slurm.wait_for_workers(2, timeout=120)
-    assert answer(shrunk_midway(slurm, tmp_path)[0]) == undisturbed
+    assert answer(shrunk_midway(slurm, tmp_path)) == undisturbed

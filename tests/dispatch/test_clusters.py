@@ -178,31 +178,6 @@ def test_grid_engine_with_a_job_that_it_cannot_start(tmp_path):
     assert_undisturbed_over_tls(tmp_path / "run")
 
 
-WHY_JOBS_WAIT = """\
-import asyncio, subprocess, sys, time
-from solspace_dist.dispatch.clusters.submission import Submission
-from solspace_dist.dispatch.clusters.waiting import why_waiting
-
-while "lx-" not in subprocess.getoutput("qhost"):  # until the host has reported
-    time.sleep(0.1)
-subprocess.run(["qmod", "-d", "all.q"], stdout=sys.stderr)
-for request in sys.argv[1:]:
-    job = subprocess.check_output(["qsub", "-terse"], input=f"#$ -l {request}\\ntrue\\n", text=True).strip()
-    entry = asyncio.run(why_waiting("sge", Submission(job, job, (), f"#$ -l {request}")))
-    print(entry.state.name, entry.reason)
-print(subprocess.getoutput("qstat").count(" qw "))
-"""
-
-
-@needs("qsub", "sge_qmaster", "sge_execd", "unshare", "ip")
-def test_grid_engine_tells_a_job_that_must_wait_from_one_that_no_host_fits():
-    requests = ["mem_free=10M", "swap_free=0", "mem_free=9000G", "mem_free=10M,arch=sparc"]
-    command = [ROOT / "cluster/one-node-sge.sh", sys.executable, "-c", WHY_JOBS_WAIT, *requests]
-    *entries, queued = subprocess.check_output(command, cwd=ROOT, text=True, timeout=200).splitlines()
-    assert [entry.split()[0] for entry in entries] == ["WAITING", "WAITING", "STUCK", "STUCK"] and queued == "4"
-    assert "not available" in entries[0] and "only hl:mem_total" in entries[2] and "only hl:arch" in entries[3]
-
-
 @needs("mpirun", "unshare", "ip")
 def test_mpirun_of_a_script_that_imports_mpi4py_with_a_crash_and_a_solver_that_calls_mpirun(tmp_path):
     mpirun = "mpirun --allow-run-as-root --oversubscribe --mca oob_tcp_if_include lo --mca btl self,vader"

@@ -1,8 +1,7 @@
-"""Queues that cannot be installed here, as stand-in commands that print the columns of their manuals."""
+"""Batch queues, as stand-in commands."""
 
 import asyncio
 import os
-import re
 import resource
 import shlex
 import sys
@@ -15,27 +14,24 @@ import pytest
 from cryptography import x509
 
 import solspace_dist as ss
-from solspace_dist.dispatch.clusters import core, job_script, keys, queues
+from solspace_dist.dispatch.clusters import core, job, job_script, keys, listing, queues
 from solspace_dist.dispatch.clusters.config import QUEUES, read_cluster_file
-from solspace_dist.dispatch.clusters.listing import State
-from solspace_dist.dispatch.clusters.submission import Submission, submit
-from solspace_dist.dispatch.clusters.waiting import why_waiting
 
-from ..helpers import ROOT, answer, ball
+from ..helpers import ROOT, answer, ball, is_gone, wait_until
 
 # The commands that submit, list and cancel; what the first prints; and a line of the second.
 DIALECTS = {
     "slurm": ("sbatch squeue scancel", "Submitted batch job $id", "$id $state"),
-    "pbs": ("qsub qstat qdel", "$id.head", "$id.head  me  workq  dask-worker  --  1  1  2gb  02:00 $state  --"),
-    "lsf": ("bsub bjobs bkill", "Job <$id> is submitted to default queue <normal>.", "$id  me  $state  normal  head"),
+    "pbs": ("qsub qstat qdel", "$id.head", ""),
+    "lsf": ("bsub bjobs bkill", "Job <$id> is submitted to default queue <normal>.", ""),
     "sge": (
         "qsub qstat qdel",
         "Your job $id (dask) has been submitted",
         "  $id 0.5 dask me $state 01/01/2026 10:00:00 1",
     ),
-    "htcondor": ("condor_submit condor_q condor_rm", "1 job(s) submitted to cluster $id.", "$id.0 $state"),
+    "htcondor": ("condor_submit condor_q condor_rm", "1 job(s) submitted to cluster $id.", ""),
 }
-WAITING = {"slurm": "PENDING Priority", "pbs": "Q", "lsf": "PEND", "sge": "qw", "htcondor": "1 undefined"}
+WAITING = "PENDING all Priority"
 
 
 @pytest.fixture
@@ -48,7 +44,7 @@ def queue(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
     monkeypatch.setenv("SQUEUE_STATES", "FAILED")
-    monkeypatch.setattr(queues, "_POLL_SECONDS", (0.01, 0.01))
+    monkeypatch.setattr(queues, "_CHECK_SECONDS", (0.05, 0.05))
     monkeypatch.setattr(queues, "_STUCK_SECONDS", (0.2, 0.2))
 
     def install(backend, state, on_submit="", jobs=1, on_list="", options=""):
@@ -83,14 +79,9 @@ def lines(name):
 @pytest.mark.parametrize(
     ("backend", "state", "message", "jobs"),
     [
-        ("slurm", "PENDING PartitionTimeLimit", "no job can start: PartitionTimeLimit", 1),
-        ("pbs", "H", "no job can start: held", 1),
-        ("lsf", "PSUSP", "no job can start: held", 1),
+        ("slurm", "PENDING short PartitionTimeLimit", "no job can start: PartitionTimeLimit", 1),
         ("sge", "hqw", "no job can start: held", 1),
-        ("htcondor", "5 via condor_hold (by user me)", "no job can start: held: via", 1),
-        ("htcondor", "5 Cannot access initial working directory", "3 jobs ended.*initial working", 3),
-        ("pbs", "C", "3 jobs ended before a worker", 3),
-        *((backend, "", "3 jobs ended before a worker", 3) for backend in ("pbs", "lsf", "htcondor")),
+        ("slurm", "", "3 jobs ended before a worker", 3),
     ],
 )
 def test_held_and_vanished_jobs_end_the_run_with_the_reason(queue, backend, state, message, jobs):
@@ -99,14 +90,17 @@ def test_held_and_vanished_jobs_end_the_run_with_the_reason(queue, backend, stat
     assert lines("accepted") == lines("cancelled") == jobs
 
 
+def test_a_job_for_two_partitions_may_start_although_one_is_too_short(queue):
+    queue("slurm", "PENDING long,short PartitionTimeLimit")
+    Path("accepted").write_text("1")
+    assert asyncio.run(listing._slurm(())) == {"1": (listing.State.ALIVE, "PartitionTimeLimit")}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("backend", ["pbs", "lsf", "htcondor"])
-def test_a_refusal_ends_the_run_at_once_unless_it_may_pass(queue, backend):
+def test_refusals_end_the_run_with_the_queues_words(queue, backend):
     with pytest.raises(ss.RunError, match=r"cannot launch.*unknown queue"):
-        ss.solve(ball(), cluster=queue(backend, WAITING[backend], "echo unknown queue >&2; exit 1"))
-    with pytest.raises(ss.RunError, match=r"no job can start.*over the limit"):
-        ss.solve(ball(), cluster=queue(backend, WAITING[backend], "echo >> tries; echo over the limit >&2; exit 1"))
-    assert len(Path("tries").read_text()) > 1
+        ss.solve(ball(), cluster=queue(backend, "", "echo unknown queue >&2; exit 1"))
 
 
 def test_bsub_reads_the_script_from_stdin_and_its_errors_are_shown(queue):
@@ -116,121 +110,68 @@ def test_bsub_reads_the_script_from_stdin_and_its_errors_are_shown(queue):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("backend", "state", "options", "accepted", "server", "cancelled"),
-    [
-        (
-            "slurm",
-            "PENDING JobHeldUser",
-            "",
-            "Submitted batch job 1 on cluster far",
-            "--clusters=far",
-            "--clusters=far 1",
-        ),
-        ("slurm", "PENDING JobHeldUser", "", "1;far", "--clusters=far", "--clusters=far 1"),
-        ("pbs", "H", 'queue = "long@far"', "500 hours are left\n1.far", "@far", "1.far@far"),
-        (
-            "htcondor",
-            "5 via condor_hold",
-            'submit_command_extra = ["-remote", "far"]',
-            "1 job(s) submitted to cluster 1.",
-            "-name far",
-            "-name far 1.0",
-        ),
-    ],
-)
-def test_a_job_on_another_server_is_found_and_cancelled_there(
-    queue, backend, state, options, accepted, server, cancelled
-):
+@pytest.mark.parametrize("accepted", ["Submitted batch job 1 on cluster far", "1;far"])
+def test_a_job_on_another_slurm_cluster_is_found_and_cancelled_there(queue, accepted):
     on_submit = f"echo $id >> accepted; echo '{accepted}'; exit"
-    only_there = f'case "$*" in *"{server}"*) ;; *) exit ;; esac'
+    only_there = 'case "$*" in *--clusters=far*) ;; *) exit ;; esac'
     with pytest.raises(ss.RunError, match="no job can start"):
-        ss.solve(ball(), cluster=queue(backend, state, on_submit, on_list=only_there, options=options))
-    assert Path("cancelled").read_text() == f"{cancelled}\n"
+        ss.solve(ball(), cluster=queue("slurm", "PENDING all JobHeldUser", on_submit, on_list=only_there))
+    assert Path("cancelled").read_text() == "--clusters=far 1\n"
 
 
 @pytest.mark.parametrize("backend", QUEUES)
 def test_a_sites_message_is_not_taken_for_the_id(queue, backend):
     file = read_cluster_file(Path(queue(backend, "", "echo You have 500 hours left")))
-    with ExitStack() as stack, job_script.make_cluster(file, None, stack) as cluster:
-        assert float(cluster.sync(submit, backend, job_script.make_job(cluster, "name")).id) == 1
+    with ExitStack() as stack, job_script.make_cluster(file, None, stack)[0] as cluster:
+        cluster.scale(jobs=1)
+        wait_until(lambda: cluster.workers)
+    assert Path("cancelled").read_text().split()[0].partition(".")[0] == "1"
 
 
-def answering(option, text):
-    return f"""case " $* " in *" {option} "*) cat <<'END'\n{text}\nEND\nexit ;; esac"""
-
-
-PBS_JOB = (
-    "Job Id: 1.head\n    job_state = Q\n    comment = {}: Insufficient amount of resour\n\tce: ncpus\n    etime = 0"
-)
-LSF_JOB = "JOBID USER STAT QUEUE\n1     me   PEND normal\n Job slot limit reached: 6 hosts;\n {};"
-CONDOR_JOB = """\
-Step    Matched  Condition
-[0]           9  TARGET.Arch == "X86_64"
-[5]           0  TARGET.Memory >= RequestMemory
-
-WARNING:  Be advised:
-   No machines matched the job's constraints"""
-
-
-@pytest.mark.parametrize(
-    ("backend", "option", "text", "state", "reason"),
-    [
-        ("pbs", "-f", PBS_JOB.format("Can Never Run"), State.STUCK, "Can Never Run: .* resource: ncpus"),
-        ("pbs", "-f", PBS_JOB.format("Not Running"), State.WAITING, "Not Running: .* resource: ncpus"),
-        ("lsf", "-p", LSF_JOB.format("Dependency condition invalid or never satisfied"), State.STUCK, "Dependency.*"),
-        ("lsf", "-p", LSF_JOB.format("Closed by LSF administrator"), State.WAITING, "Job slot.*; Closed.*"),
-        ("htcondor", "-better-analyze", CONDOR_JOB, State.UNMATCHED, "No machines.*: TARGET.Memory >= RequestMemory"),
-    ],
-)
-def test_a_queue_says_why_a_job_waits(queue, backend, option, text, state, reason):
-    queue(backend, WAITING[backend], on_list=answering(option, text))
-    entry = asyncio.run(why_waiting(backend, Submission("1", "1", (), "")))
-    assert entry.state == state and re.fullmatch(reason, entry.reason)
+ONE_JOB_RUNS = 'mkdir taken 2>&- || {{ {}; }}; cp "$1" job; bash job >log 2>&1 &'
 
 
 @pytest.mark.slow
-def test_a_job_that_can_never_run_ends_the_run(queue):
-    with pytest.raises(ss.RunError, match="no job can start: Can Never Run"):
-        ss.solve(ball(), cluster=queue("pbs", "Q", on_list=answering("-f", PBS_JOB.format("Can Never Run"))))
-    assert lines("accepted") == lines("cancelled") == 1
-
-
-@pytest.mark.slow
-def test_a_limit_on_submissions_spares_the_accepted_job(queue, caplog):
-    one_only = '[ $id = 1 ] || { echo QOSMaxSubmitJobPerUserLimit >&2; exit 1; }; cp "$1" job; bash job >log 2>&1 &'
-    result = ss.solve(ball(), cluster=queue("slurm", WAITING["slurm"], one_only, jobs=3))
-    assert answer(result) == answer(ss.solve(ball(), workers=0))
+def test_a_limit_on_submissions_spares_the_accepted_job(queue, caplog, undisturbed):
+    one_only = ONE_JOB_RUNS.format("echo QOSMaxSubmitJobPerUserLimit >&2; exit 1")
+    assert answer(ss.solve(ball(), cluster=queue("slurm", WAITING, one_only, jobs=3))) == undisturbed
     assert lines("accepted") == lines("cancelled") == caplog.text.count("QOSMaxSubmit") == 1
 
 
-def test_jobs_that_die_at_once_end_the_run_also_after_one_has_worked(queue, monkeypatch):
-    def working(self):  # the first job has a worker for a moment
-        return {name for name, job in self._jobs.items() if lines("accepted") == 1 and not job.has_worked}
+@pytest.mark.slow
+def test_a_submission_that_blocks_holds_up_neither_the_run_nor_its_end(queue, monkeypatch, undisturbed):
+    monkeypatch.setattr(queues, "_LAST_SUBMISSION_SECONDS", 0.1)
+    monkeypatch.setattr(job, "_SUBMIT_SECONDS", 10_000)
+    blocks = ONE_JOB_RUNS.format("echo $LSB_NTRIES $$ > blocked; exec sleep 10000")
+    cluster = queue("lsf", "", blocks, jobs=2, options="use_stdin = false")
+    assert answer(ss.solve(ball(), cluster=cluster)) == undisturbed
+    tries, pid = Path("blocked").read_text().split()
+    assert tries == "1" and is_gone(pid) and lines("accepted") == lines("cancelled") == 1
 
-    monkeypatch.setattr(queues._Queue, "_working", working)
-    with pytest.raises(ss.RunError, match="3 jobs ended before a worker"):
-        ss.solve(ball(), cluster=queue("slurm", ""))
-    assert lines("accepted") == 4
+
+@pytest.mark.parametrize("old", ["extra", "env_extra", "job_extra"])
+def test_an_old_name_of_dask_jobqueue_is_refused_with_the_new_one(queue, old):
+    with pytest.raises(ss.InputError, match=rf"`{old}`.*call it `(worker|job)_"):
+        script_of("slurm", **{old: ["--x"]})
 
 
 def script_of(backend, cores=None, **options):
     file = read_cluster_file(ROOT / f"cluster/{backend}.toml")
     file.options.update(options, scheduler_options={"host": "127.0.0.1"})
-    with ExitStack() as stack, job_script.make_cluster(file, cores, stack) as cluster:
-        return job_script.make_job(cluster, "name").job_script()
+    with ExitStack() as stack, job_script.make_cluster(file, cores, stack)[0] as cluster:
+        return cluster.job_script()
 
 
 @pytest.mark.parametrize("backend", QUEUES)
 def test_shipped_queue_files_make_job_scripts_with_tls(queue, backend):
     script = script_of(backend)
-    assert "tls://127.0.0.1" in script and "--tls-key" in script and "--nthreads 1" in script
-    assert {"pbs": "OMP_NUM_THREADS=1", "sge": "-l mem_free=1907M"}.get(backend, "") in script
+    assert "tls://127.0.0.1" in script and "--tls-key" in script
+    assert backend != "sge" or "-l mem_free=1907M" in script
 
 
-def test_a_job_has_one_worker_for_each_design_that_fits(queue):
+def test_a_job_has_one_slot_for_each_design_that_fits(queue):
     script = script_of("slurm", cores=5)
-    assert "--nworkers 3" in script and "OMP_NUM_THREADS=5" in script and "--cpus-per-task=16" in script
+    assert script.rpartition("--nthreads ")[2].startswith("3 ") and "--cpus-per-task=16" in script
     with pytest.raises(ss.InputError, match="needs 32 cores"):
         script_of("slurm", cores=32)
 

@@ -113,7 +113,7 @@ def test_an_outage_stops_the_run_and_leaves_no_trace_in_the_result(tmp_path, dow
 @pytest.mark.slow
 def test_an_outage_stops_every_run_in_flight(client, tmp_path):
     def simulate(x):
-        if len(journal(tmp_path / "seed-0")) > 70:
+        if (log := tmp_path / "seed-0/journal.jsonl").exists() and log.read_text().count("\n") > 70:
             raise OSError("licence server down")
         return sum((x - 0.5) ** 2)
 

@@ -4,7 +4,6 @@ import random
 import threading
 import time
 from functools import partial
-from itertools import count
 
 import numpy as np
 import pytest
@@ -24,10 +23,17 @@ def disc(objective):
     return ss.Problem(objective, {"a": [0, 1], "b": [0, 1]}, {"f": {"max": 0.1}}, [["a", "b"]], settings=SETTINGS)
 
 
-def uneven(x):
-    value = sum((x - 0.5) ** 2)
-    time.sleep(0.1 if value > 0.1 else 0.02 * random.random())  # slow designs are often the bad ones
-    return value
+def uneven(working_until=None):
+    """Slow designs are often the bad ones. It is made here so that the workers need not import the tests."""
+
+    def simulate(x):
+        if working_until and working_until.exists() and working_until.read_text().count("\n") > 12:
+            raise OSError("licence server down")
+        value = sum((x - 0.5) ** 2)
+        time.sleep(0.1 if value > 0.1 else 0.02 * random.random())
+        return value
+
+    return simulate
 
 
 @pytest.fixture
@@ -74,7 +80,7 @@ def test_rounds_overlap_and_a_stop_in_any_phase_loses_nothing(threads, told, tmp
     monkeypatch.setattr(Run, "open_round", note_the_evidence)
     for _ in range(4):
         try:
-            result = ss.solve(disc(uneven), client=client, out=tmp_path)
+            result = ss.solve(disc(uneven()), client=client, out=tmp_path)
         except KeyboardInterrupt:
             continue
     rows = journal(tmp_path)
@@ -82,20 +88,13 @@ def test_rounds_overlap_and_a_stop_in_any_phase_loses_nothing(threads, told, tmp
     assert any(evidence.outstanding for _, evidence in told) and result.evaluations == len(rows)
     assert_sound(tmp_path, told)
     assert all(np.array_equal(designs, told[-1][1].designs[: len(designs)]) for designs in seen)
-    assert answer(ss.solve(disc(uneven), workers=0, out=tmp_path)) == answer(result)
+    assert answer(ss.solve(disc(uneven()), workers=0, out=tmp_path)) == answer(result)
 
 
 @pytest.mark.slow
 def test_an_outage_and_a_cut_file_leave_no_trace_and_the_run_can_go_on_in_lockstep(threads, told, tmp_path):
-    calls = ss.per_worker(count)
-
-    def simulate(x):
-        if next(calls()) > 12:
-            raise OSError("licence server down")
-        return uneven(x)
-
     with pytest.raises(ss.RunError, match="licence server down"):
-        ss.solve(disc(simulate), client=threads(1, each=8), out=tmp_path)
+        ss.solve(disc(uneven(tmp_path / "journal.jsonl")), client=threads(1, each=3), out=tmp_path)
     steps = (tmp_path / "rounds.jsonl").read_text().splitlines(keepends=True)
     (tmp_path / "rounds.jsonl").write_text("".join(step for step in steps if json.loads(step)["round"] < 2))
     result = ss.solve(disc(lambda x: sum((x - 0.5) ** 2)), workers=0, out=tmp_path, asynchronous=False)

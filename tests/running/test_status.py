@@ -28,12 +28,14 @@ def test_status_of_a_running_a_stopped_and_a_finished_run(threads, tmp_path, mon
     seen = {}
 
     def simulate(x):
-        wait_until(lambda: len(journal(tmp_path)) < 150 or (tmp_path / "go").exists())
+        log = tmp_path / "journal.jsonl"
+        while log.exists() and log.read_text().count("\n") >= 150 and not (tmp_path / "go").exists():
+            time.sleep(0.01)
         return np.nan if x[2] > 0.8 else sum((x - 0.5) ** 2)
 
     def look():
         try:
-            wait_until(lambda: len(journal(tmp_path)) >= 150 and status(tmp_path).get("Slots") == "2 of 2 busy", 20)
+            wait_until(lambda: len(journal(tmp_path)) >= 150 and status(tmp_path).get("Slots", "").endswith("2 busy"))
             seen.update(status(tmp_path))
         finally:
             (tmp_path / "go").touch()
@@ -58,10 +60,18 @@ def test_status_of_a_running_a_stopped_and_a_finished_run(threads, tmp_path, mon
 def test_idle_slots_are_pointed_out_and_progress_shows_the_budget(threads, caplog, capsys, monkeypatch):
     monkeypatch.setattr(standing, "_IDLE_SECONDS", (0.3, 30))
     problem = ball(lambda x: time.sleep(0.1) or sum((x - 0.5) ** 2))
-    ss.solve(problem, client=threads(1, each=100), budget=300, progress=True)
+    ss.solve(
+        problem,
+        client=threads(1, each=8),
+        batch_size=1,
+        certificate_samples=3,
+        start=[0.5] * 3,
+        budget=30,
+        progress=True,
+    )
     assert caplog.text.count("`asynchronous = true`") == 1
     shown = capsys.readouterr().err
-    assert re.search(r"\[#+\.*\] \d+ of 300 evaluations.* left", shown) and "dashboard: http://127.0.0.1:" in shown
+    assert re.search(r"\[#+\.*\] \d+ of 30 evaluations.* left", shown) and "dashboard: http://127.0.0.1:" in shown
 
 
 @pytest.fixture

@@ -7,10 +7,12 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 from solspace_dist.solvers import leftovers, strays
@@ -124,11 +126,25 @@ def test_a_copied_program_is_not_busy_because_another_thread_started_a_process(t
 
 def test_what_an_objective_left_running_ends_without_proc(monkeypatch):
     monkeypatch.setattr(processes, "Path", lambda path: Path(str(path).replace("/proc/", "/no-proc/")))
-    monkeypatch.setattr(strays, "_users", [])  # the workers of an earlier test may still be closing
-    with strays.watched() as evaluating:
-        evaluating()
+    with strays.watched():
         child = subprocess.Popen(["sleep", "600"])
     assert child.wait(30) == -signal.SIGKILL
+
+
+@pytest.mark.parametrize("isolated", [False, True])
+def test_strays_end_where_environments_cannot_be_read(monkeypatch, isolated):
+    """As on macOS. This one has left its parent, its group and its session."""
+
+    def hidden(process):
+        raise psutil.AccessDenied(process.pid)
+
+    def simulate(x):
+        return float(subprocess.check_output("setsid sleep 600 >&- & echo $!", shell=True))
+
+    monkeypatch.setattr(psutil.Process, "environ", hidden)
+    with strays.watched() as home, closing(Objective(Recipe.of(ball(simulate), None), home=home)) as objective:
+        (pid,) = objective.evaluate_one(np.zeros(3), isolated).outputs
+    wait_until(lambda: is_gone(pid))
 
 
 @pytest.mark.slow

@@ -54,25 +54,16 @@ def ask_and_tell():
     assert "Größe Δ" in Path("rig/blocks.csv").read_text("utf-8")
 
 
-def is_first(name):
-    try:
-        Path(name).touch(exist_ok=False)
-    except FileExistsError:
-        return False
-    return True
-
-
-def unruly(x):
-    """One design hangs, with a child of its own, and one crashes every time."""
-    if is_first("hung"):
+def unruly(x, home=Path.cwd()):  # noqa: B008
+    """One design hangs, with a child of its own, and one crashes."""
+    if not (home / "child").exists():
         child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
-        Path("child").write_text(str(child.pid), "ascii")
+        (home / "child").write_text(str(child.pid), "ascii")
         time.sleep(600)
-    if is_first("crashed"):
-        Path(f"crashes at {x[0]}").touch()
-    if Path(f"crashes at {x[0]}").exists():
+    if not (home / "crashed").exists():
+        (home / "crashed").touch()
         os._exit(3)
-    return 0
+    return x[0]
 
 
 def survive_unruly_designs(workers=1):

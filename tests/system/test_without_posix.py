@@ -33,7 +33,7 @@ def test_only_one_folder_needs_posix():
     package = ROOT / "solspace_dist"
     sources = (path for path in package.rglob("*.py") if path.parent != package / "system")
     found = {path.name: names for path in sources if (names := posix.findall(path.read_text()))}
-    assert found in ({}, {"local.py": ["os.setpgid"]})  # the text of a preload, which only POSIX is given
+    assert not found
 
 
 @pytest.mark.parametrize("refusals", [2, 100])

@@ -13,17 +13,17 @@ from distributed import Client
 
 from ...errors import InputError, RunError, SolspaceError, explain
 from ...system.files import allow_many_open_files
-from ..dask_internals import http_port, scheduler_options, send_promptly
+from . import openssl
 
-PRELOAD = "solspace_dist.dispatch.worker"
-LOOPBACK = "127.0.0.1:0"  # Dask's web pages have no password
+PRELOAD = "solspace_dist.dispatch.clusters.preload"
+LOOPBACK = "127.0.0.1:0"  # Dask's web pages have no password.
 
-WORKER_CONFIG = {
-    "distributed.worker.daemon": False,  # so that objectives can use multiprocessing
+CONFIG = {
+    # A design that waits behind a slow one should move soon.
+    "distributed.scheduler.work-stealing-interval": "100ms",
+    "distributed.worker.http.routes": [],
+    # Designs run in child processes, and idle upkeep would take a twentieth of a small machine.
     "distributed.worker.profile.enabled": False,
-    "distributed.scheduler.work-stealing": False,  # our tasks are pinned
-    "distributed.deploy.lost-worker-timeout": "1000d",  # or a worker that is slow to restart would be given up
-    # Idle upkeep would take a twentieth of a small machine.
     "distributed.admin.tick.interval": "1s",
     "distributed.client.scheduler-info-interval": "60s",
     "distributed.admin.system-monitor.interval": "5s",
@@ -39,26 +39,18 @@ _AGAIN_SECONDS = 0.1
 class Cluster:
     """A client, and whatever its back end knows about the workers."""
 
-    is_local = False  # whether we have launched it on this machine
-
     def __init__(self, client: Client, dashboard: str, expected: int = 0, is_sized: bool = True) -> None:
         self.client: Any = client
         self.dashboard = dashboard  # the link, if there is one
-        self.is_sized = is_sized  # whether each worker was given the cores of a design
-        self._expected, self._present = expected, 0
+        self.is_sized = is_sized  # whether we launched it, with one thread for each design that fits
+        self._expected = expected
+        self._present = 0
 
     async def threads(self) -> dict[str, int]:
         """The number of threads of each worker, by address. Raises if there will never be any again."""
-        threads = dict(await self._from_scheduler(self.client.nthreads))
+        threads = dict(await self.ask(self.client.nthreads))
         self._present = len(threads)
         return threads
-
-    async def events(self, topic: str) -> list[tuple[float, Any]]:
-        """The latest of them."""
-        return list(await self._from_scheduler(lambda: self.client.get_events(topic)))
-
-    async def ask_for(self, tasks: int) -> None:
-        """There is work for this many more tasks. A cluster that we launch has the size that the user chose."""
 
     def is_growing(self) -> bool:
         """Whether more workers are on their way."""
@@ -68,13 +60,14 @@ class Cluster:
         """A remark for those who wait for workers, with its leading space."""
         return ""
 
-    async def _from_scheduler(self, ask: Callable[[], Awaitable[Any]]) -> Any:
-        """A client that loses its connection makes a new one, and closes if it cannot."""
-        deadline, cause = time.monotonic() + _SCHEDULER_SILENCE, "the connection has closed"
-        while self.client.status in ("running", "connecting") and (left := deadline - time.monotonic()) > 0:
+    async def ask(self, question: Callable[[], Awaitable[Any]]) -> Any:
+        """Of the scheduler. A client that loses its connection makes a new one, and closes if it cannot."""
+        deadline = time.monotonic() + _SCHEDULER_SILENCE
+        cause = "the connection has closed"
+        while self.client.status in ("running", "connecting") and time.monotonic() < deadline:
             try:
                 if self.client.status == "running":
-                    return await asyncio.wait_for(ask(), left)
+                    return await asyncio.wait_for(question(), deadline - time.monotonic())
             except OSError as error:
                 cause = explain(error)
             await asyncio.sleep(_AGAIN_SECONDS)
@@ -84,7 +77,6 @@ class Cluster:
 def open_client(stack: ExitStack, **options: Any) -> Any:
     client: Any = Client(**options, set_as_default=False)
     stack.callback(close_quietly, client)
-    send_promptly(client)
     return client
 
 
@@ -95,25 +87,27 @@ def close_quietly(closable: Any) -> None:
 
 def configure(stack: ExitStack) -> None:
     """Set Dask up for a cluster of our own. Its log would only repeat what the journal and our notices say."""
-    stack.enter_context(dask.config.set(WORKER_CONFIG))
+    stack.enter_context(dask.config.set(CONFIG))
+    if not find_spec("bokeh"):
+        stack.enter_context(dask.config.set({"distributed.scheduler.http.routes": []}))
+    stack.enter_context(openssl.guarded())
     for name in ("distributed", "tornado.application"):
         logger = logging.getLogger(name)
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)
-    allow_many_open_files()  # each worker keeps three sockets to the scheduler
+    allow_many_open_files()  # Each worker keeps three sockets to the scheduler.
 
 
 def dashboard_options() -> dict[str, Any]:
     return {"dashboard": find_spec("bokeh") is not None, "dashboard_address": LOOPBACK}
 
 
-def own_dashboard(cluster: Any) -> str:
-    """The link for a scheduler in this process."""
-    options = scheduler_options(cluster)
+def own_dashboard(cluster: Any, options: dict[str, Any]) -> str:
+    """The link for a scheduler in this process, which was given these options."""
     if not options["dashboard"] or not find_spec("bokeh"):
         return ""
     if options["dashboard_address"] == LOOPBACK:
-        return f"http://127.0.0.1:{http_port(cluster)}/status"
+        return f"http://127.0.0.1:{cluster.scheduler_info['services']['dashboard']}/status"
     return str(cluster.dashboard_link)
 
 

@@ -55,7 +55,7 @@ def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
             launchers.append(_Launcher(command, orders))
             ending.callback(launchers[-1].end)
         client = open_client(stack, address=cluster)
-        return _Launched(client, own_dashboard(cluster), launchers, tasks * file.options.get("n_workers", 1))
+        return _Launched(client, own_dashboard(cluster, options), launchers, tasks * file.options.get("n_workers", 1))
 
 
 def _tasks_of(cores: int) -> int:

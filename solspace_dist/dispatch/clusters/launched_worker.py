@@ -11,7 +11,8 @@ from typing import Any
 import dask.config
 from distributed import Nanny
 
-from .core import LOOPBACK, PRELOAD, WORKER_CONFIG
+from . import openssl
+from .core import CONFIG, LOOPBACK, PRELOAD
 from .keys import Keys, security_of
 
 
@@ -34,5 +35,6 @@ async def _work(address: str, tls: Keys | None, options: dict[str, Any]) -> None
 
 
 if __name__ == "__main__":
-    dask.config.set(WORKER_CONFIG)
+    dask.config.set(CONFIG)
+    openssl.guard()
     asyncio.run(_work(**json.loads(sys.stdin.readline())))

@@ -1,161 +1,155 @@
-"""Batch queues. Jobs that leave the queue are replaced, and those that cannot start say why."""
+"""Batch queues. dask-jobqueue submits, replaces and cancels the jobs, and one check says why no worker has come."""
 
 import asyncio
 import logging
 import re
 import time
-import uuid
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from distributed import Client
 
 from ...errors import RunError
-from ..dask_internals import QueueJob, worker_names
 from .config import ClusterFile
 from .core import Cluster, close_quietly, configure, launching, open_client, own_dashboard
-from .job_script import make_cluster, make_job
+from .job_script import make_cluster
 from .listing import Entry, State, look_up
-from .submission import Submission, submit
-from .waiting import why_waiting
 
 log = logging.getLogger(__name__)
 
-_POLL_SECONDS = (3.0, 60.0)  # at first and at most; the queue is asked only while a job has no worker
+_CHECK_SECONDS = (3.0, 60.0)  # between two checks: at first, and at most
 _STUCK_SECONDS = (60.0, 1800.0)  # without a job that could start: before any has worked, and after
-_STILLBORN_TO_STOP = 3  # per job that was asked for
-_MAY_PASS = re.compile(r"limit|maximum|too many|threshold|only \d+ jobs|temporar|try again|timed out", re.IGNORECASE)
+_TRIES_TO_STOP = 3  # for each job that was asked for, if none brings a worker
+_LAST_SUBMISSION_SECONDS = 5.0  # for one that is under way as the run ends
 
 
 def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
     configure(stack)
     with launching(f"cannot launch the {file.backend} cluster"):
-        cluster = make_cluster(file, cores, stack)
+        cluster, scheduler_options = make_cluster(file, cores, stack)
         stack.callback(close_quietly, cluster)
-        queue = _Queue(open_client(stack, address=cluster), cluster, file)
-        stack.callback(cluster.sync, queue.cancel_all)
+        queue = _Queue(open_client(stack, address=cluster), cluster, own_dashboard(cluster, scheduler_options), file)
+        stack.callback(cluster.sync, queue.stop_submitting)
     return queue
 
 
-@dataclass
-class _Job:
-    submitted: QueueJob
-    submission: Submission
-    entry: Entry = field(default=Entry(State.WAITING))
-    has_worked: bool = False
-
-
 class _Queue(Cluster):
-    def __init__(self, client: Client, cluster: Any, file: ClusterFile) -> None:
-        super().__init__(client, own_dashboard(cluster))
-        self._cluster, self._backend, self._wanted = cluster, file.backend, file.jobs
-        self._jobs: dict[str, _Job] = {}  # by the name of their workers
-        self._refusal = ""
-        self._said: set[str] = set()
-        self._stillborn = 0
-        self._any_has_worked = False
+    def __init__(self, client: Client, cluster: Any, dashboard: str, file: ClusterFile) -> None:
+        super().__init__(client, dashboard)
+        self._cluster = cluster
+        self._backend = file.backend
+        self._wanted = file.jobs
+        self._entries = [Entry(State.ALIVE)] * file.jobs  # of the jobs that have no worker
+        self._have_worked: set[Any] = set()
+        self._ended_unused = 0  # jobs since a worker last came
+        self._refused = 0  # jobs before any was accepted
+        self._has_accepted = False
         self._hopeful = time.monotonic()  # when there last was a job that could start
-        self._pause, self._asked = _POLL_SECONDS[0], -float("inf")
-        self._why_waiting: Entry | None = None  # our jobs are alike, so one answers for all
-        self._asked_why = -float("inf")
-        self._tending: asyncio.Task[None] | None = None
-        self._submitting = asyncio.Lock()
+        self._pause = _CHECK_SECONDS[0]
+        self._said: set[str] = set()
+        self._keeping: asyncio.Task[None] | None = None
 
     def status(self) -> str:
-        jobs = list(self._jobs.values())
-        reasons = sorted({job.entry.reason for job in jobs} - {""}) + ["more were refused"] * bool(self._refusal)
-        return f" ({len(jobs)} job{'s' * (len(jobs) != 1)} in the queue{': ' * bool(reasons)}{', '.join(reasons):.200})"
+        queued = sum(entry.state in (State.ALIVE, State.STUCK) for entry in self._entries)
+        jobs = "1 job" if queued == 1 else f"{queued} jobs"
+        reasons = self._reasons()
+        return f" ({jobs} in the queue: {reasons:.200})" if reasons else f" ({jobs} in the queue)"
 
     def is_growing(self) -> bool:
-        return any(not job.has_worked and job.entry.state.may_work for job in self._jobs.values())
+        return self._present < self._wanted and any(entry.state == State.ALIVE for entry in self._entries)
 
     async def threads(self) -> dict[str, int]:
-        if self._tending and self._tending.done():
-            self._tending.result()
-            self._tending = None
-        working = self._working()
-        for job in (self._jobs[name] for name in working if not self._jobs[name].has_worked):
-            job.has_worked, job.entry, self._any_has_worked = True, Entry(State.RUNNING), True
-            self._stillborn, self._pause = 0, _POLL_SECONDS[0]
-        if len(working) < self._wanted and not self._tending and time.monotonic() - self._asked > self._pause:
-            self._tending = asyncio.create_task(self._tend())
+        self._keeping = self._keeping or asyncio.create_task(self._keep_jobs())
+        if self._keeping.done():
+            self._keeping.result()
+        for name, job in self._cluster.workers.items():
+            if name in self._cluster.observed and job not in self._have_worked:
+                self._have_worked.add(job)
+                self._ended_unused = 0
+                self._pause = _CHECK_SECONDS[0]
         return await super().threads()
 
-    async def cancel_all(self) -> None:
-        async with self._submitting:  # or else a job would be left whose id we never heard
-            if self._tending:
-                self._tending.cancel()
-                await asyncio.gather(self._tending, return_exceptions=True)
-            await asyncio.gather(*(job.submitted.close() for job in self._jobs.values()), return_exceptions=True)
+    async def stop_submitting(self) -> None:
+        """A submission that is under way may end, or else its job would be left. One that blocks must not."""
+        if self._keeping:
+            self._keeping.cancel()
+        deadline = time.monotonic() + _LAST_SUBMISSION_SECONDS
+        submitting = self._cluster.job_cls.submitting
+        await asyncio.sleep(0.05)  # Those that were just asked for begin.
+        while submitting and time.monotonic() < deadline:
+            await asyncio.sleep(0.05)
+        for job in list(submitting):
+            job.interrupt()
 
-    def _working(self) -> set[str]:
-        names = worker_names(self._cluster)
-        return self._jobs.keys() & (names | {name.rpartition("-")[0] for name in names})
+    async def _keep_jobs(self) -> None:
+        while True:
+            self._cluster.scale(jobs=self._wanted)  # This also replaces the jobs whose workers Dask has lost.
+            await asyncio.sleep(self._pause)
+            idle = {name: job for name, job in self._cluster.workers.items() if name not in self._cluster.observed}
+            if idle:
+                self._pause = min(1.2 * self._pause, _CHECK_SECONDS[1])
+                await self._check(idle)
 
-    async def _tend(self) -> None:
-        await self._review({name: self._jobs[name] for name in self._jobs.keys() - self._working()})
-        await self._submit()
-        self._pause, self._asked = min(1.2 * self._pause, _POLL_SECONDS[1]), time.monotonic()
-        if worker_names(self._cluster) or any(job.entry.state.may_work for job in self._jobs.values()):
-            self._hopeful = time.monotonic()
-        elif time.monotonic() - self._hopeful > _STUCK_SECONDS[self._any_has_worked]:
-            reasons = {job.entry.reason for job in self._jobs.values()} | {self._refusal}
-            raise RunError(f"no job can start: {'; '.join(sorted(reasons - {''}))}")
-
-    async def _review(self, idle: dict[str, _Job]) -> None:
+    async def _check(self, idle: dict[str, Any]) -> None:
+        """Say why these jobs have no worker, give back those that never will, and stop if there is no hope."""
         try:
-            entries = await look_up(self._backend, [job.submission for job in idle.values()])
+            entries = await look_up(self._backend, list(idle.values()))
         except OSError as error:
             self._say_once(f"cannot ask the queue about the jobs: {str(error) or 'it does not answer'}")
             return
-        if waiting := [job for job, entry in entries.items() if entry.state == State.WAITING]:
-            if time.monotonic() - self._asked_why > _POLL_SECONDS[1]:  # it costs the queue more than a listing
-                self._why_waiting, self._asked_why = await why_waiting(self._backend, waiting[0]), time.monotonic()
-            entries |= dict.fromkeys(waiting, self._why_waiting) if self._why_waiting else {}
-        over = []
-        for name in idle.keys() - self._working():
-            job = idle[name]
-            job.entry = entries[job.submission]
-            if job.entry.state in (State.STUCK, State.FAILED):
-                self._say_once(f"a job cannot start: {job.entry.reason}")
-            elif job.entry.state == State.UNMATCHED:
-                self._say_once(f"a job cannot start until a machine that fits joins the pool: {job.entry.reason}")
-            if job.entry.state in (State.FAILED, State.ENDED):
-                await job.submitted.close()
-                over.append(self._jobs.pop(name))
-        self._stillborn += len(stillborn := [job for job in over if not job.has_worked])
-        if stillborn and self._stillborn >= _STILLBORN_TO_STOP * self._wanted and not worker_names(self._cluster):
-            raise RunError(f"{self._stillborn} jobs ended before a worker connected; {_why(stillborn[-1])}")
-        if over:
-            log.warning("%d of %d jobs left the queue; submitting again", len(over), self._wanted)
+        self._entries = entries
+        self._has_accepted |= any(job.job_id for job in self._cluster.workers.values())
+        last_words = ""
+        for job, entry in zip(idle.values(), entries, strict=True):
+            if entry.state == State.REFUSED:
+                self._refused += 1
+                self._say_once(f"{entry.reason}; it is tried again")
+            elif entry.state != State.ALIVE and entry.reason:
+                self._say_once(f"a job cannot start: {entry.reason}")
+            if entry.state == State.OVER and job not in self._have_worked:
+                self._ended_unused += 1
+                last_words = f"the last one was {entry.reason}" if entry.reason else _log_of(job)
+            elif entry.state == State.ALIVE and self._backend not in ("slurm", "sge") and (words := _log_of(job)):
+                self._say_once(f"a job has started, but has no worker yet; {words}")
 
-    async def _submit(self) -> None:
-        while len(self._jobs) < self._wanted:
-            job = make_job(self._cluster, name := f"solspace-{uuid.uuid4().hex[:12]}")
-            try:
-                async with self._submitting:
-                    self._jobs[name], self._refusal = _Job(job, await submit(self._backend, job)), ""
-            except (RuntimeError, ValueError, OSError) as error:
-                words = re.sub(r"(?s).*\nstdout:|\nstderr:", " ", str(error))
-                self._refusal = f"the queue refuses a job: {' '.join(words.split()) or error!s:.500}"
-                if not (self._jobs or self._any_has_worked or self._stillborn or _MAY_PASS.search(words)):
-                    raise RunError(f"cannot launch the {self._backend} cluster: {self._refusal}") from None
-                self._say_once(f"{self._refusal}; it is tried again")
-                return
+        if not self._cluster.observed:
+            self._stop_if_hopeless(last_words)
+        else:
+            self._hopeful = time.monotonic()
+        if ended := sum(entry.state == State.OVER for entry in entries):
+            log.warning("%d of %d jobs left the queue; submitting again", ended, self._wanted)
+        over = [name for name, entry in zip(idle, entries, strict=True) if entry.state in (State.OVER, State.REFUSED)]
+        if over:
+            await asyncio.shield(self._cluster.scale_down(over))
+
+    def _stop_if_hopeless(self, last_words: str) -> None:
+        most_tries = _TRIES_TO_STOP * self._wanted
+        if self._ended_unused >= most_tries:
+            why = last_words or "their logs (see `log_directory`) say why"
+            raise RunError(f"{self._ended_unused} jobs ended before a worker connected; {why}")
+        if self._refused >= most_tries and not self._has_accepted:
+            raise RunError(f"cannot launch the {self._backend} cluster: {self._reasons()}")
+        if any(entry.state in (State.ALIVE, State.OVER) for entry in self._entries):
+            self._hopeful = time.monotonic()
+        elif time.monotonic() - self._hopeful > _STUCK_SECONDS[bool(self._have_worked)]:
+            raise RunError(f"no job can start: {self._reasons()}")
+
+    def _reasons(self) -> str:
+        return "; ".join(sorted({entry.reason for entry in self._entries} - {""}))
 
     def _say_once(self, message: str) -> None:
-        if (kind := re.sub(r"\d", "", message)) not in self._said:
+        kind = re.sub(r"\d", "", message)
+        if kind not in self._said:
             self._said.add(kind)
             log.warning("%s", message)
 
 
-def _why(job: _Job) -> str:
-    if job.entry.reason:
-        return f"the last one was {job.entry.reason}"
-    for file in sorted(Path(job.submitted.log_directory or ".").glob(f"*[-.oe]{job.submission.id}*")):
+def _log_of(job: Any) -> str:
+    """Its last lines, if there are any."""
+    number = job.job_id.partition(".")[0]
+    for file in sorted(Path(job.log_directory or ".").glob(f"*[-.oe]{number}*")):
         with suppress(OSError):
             if lines := file.read_text("utf-8", errors="replace").strip().splitlines():
                 return f"{file} ends with: {' '.join(lines[-2:]):.500}"
-    return "their logs (see `log_directory`) say why"
+    return ""

@@ -13,7 +13,8 @@ from queue import SimpleQueue
 from typing import Any, TypeVar, cast
 
 from ...blas import one_thread
-from ...solvers.processes import ProcessGroup, python_child
+from ...solvers.environment import for_a_child
+from ...system.processes import ProcessGroup, start_python
 
 T = TypeVar("T")
 
@@ -73,7 +74,7 @@ class Centre:
             while self._unstarted and self._worked >= _WORTH_A_HELPER:
                 self._unstarted -= 1
                 with suppress(OSError):
-                    group, pipe = python_child(_serve)
+                    group, pipe = start_python(_serve, for_a_child())
                     self._groups.append(group)
                     threading.Thread(target=self._welcome, args=[pipe], name="solspace-helper", daemon=True).start()
 

@@ -7,11 +7,12 @@ from contextlib import closing
 from functools import partial
 
 from ...blas import one_thread
-from ...dispatch.evaluator import Batch, Evaluator
+from ...dispatch.evaluator import Evaluator
 from ...dispatch.resources import Resources
 from ...errors import NoSolutionSpace
 from ...results.answer import Answer
 from ...storage.folder import RunFolder
+from ...storage.rounds import Step
 from ...system.processes import usable_cores
 from ..guards.outage import OutageWatch
 from ..guards.output_watch import OutputWatch
@@ -19,10 +20,9 @@ from ..progress.display import reporting
 from ..progress.standing import Watch
 from ..runs.conclusion import conclude
 from ..runs.job import Job, Ticket
-from ..runs.run import Run
+from .batch import batch_of
 from .centre import Centre
-from .overlap import overlap
-from .unjudged import batch_of
+from .pacing import InLockstep, Overlapping
 
 _FEWEST_AT_ONCE = 8
 _MOST_AT_ONCE = 256
@@ -60,27 +60,24 @@ def _finish(ticket: Ticket, evaluator: Evaluator, watch: Watch, centre: Centre) 
         run.consult = centre.call
         outputs = OutputWatch(run, evaluator)
         with OutageWatch(run, evaluator) as outages, batch_of(run, outputs) as batch:
-
-            def check() -> None:
+            overlaps = run.is_asynchronous and not evaluator.in_process
+            pacing = Overlapping(run, evaluator, batch, watch) if overlaps else InLockstep(run)
+            plan: Future[Step] | None = None  # the next, while it is being made
+            submitted_round = None
+            while not run.done:
+                if plan is None and (run.round != submitted_round or not batch.waiting):
+                    new = {number: design for number, design in run.pending().items() if number not in batch.waiting}
+                    evaluator.submit(batch, new)
+                    submitted_round = run.round
+                if batch.waiting or plan:
+                    evaluator.collect(batch)
                 outputs.check()
                 outages.check(batch)
-
-            if run.is_asynchronous and not evaluator.in_process and not run.done:
-                overlap(run, evaluator, batch, check, watch)
-            else:
-                _round_by_round(run, evaluator, batch, check)
+                plan = plan or pacing.begin_plan()
+                if plan and plan.done():
+                    run.open_round(plan.result())
+                    plan = None
         return conclude(run)
-
-
-def _round_by_round(run: Run, evaluator: Evaluator, batch: Batch, check: Callable[[], None]) -> None:
-    while not run.done:
-        evaluator.submit(batch, run.pending())
-        while batch.waiting:
-            evaluator.collect(batch)
-            check()
-        check()
-        if not run.pending():
-            run.advance()
 
 
 def _finish_all(

@@ -1,6 +1,5 @@
 """Evaluation on a Dask cluster, for callers in any thread."""
 
-import asyncio
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
@@ -9,53 +8,58 @@ from queue import Empty
 from ..arrays import Floats
 from ..errors import RunError, SolspaceError, explain
 from ..solvers.recipe import Recipe
-from .backlog import Item
+from .backlog import requests_for
 from .clusters.core import Cluster
-from .crew import Crew
-from .dask_internals import event_loop
+from .dispatcher import Dispatcher
 from .evaluator import Batch, Evaluator
+from .runner import Runner
 
 _LOOK_SECONDS = 0.2
+_ENDING_SECONDS = 30.0
 
 
-class FanOut(Evaluator):
+class OnCluster(Evaluator):
     """The cluster is launched when the first design is asked for: a finished run needs none."""
 
     def __init__(self, recipe: Recipe, max_parallel: int | None, launch: Callable[[ExitStack], Cluster]) -> None:
-        self._crew = Crew(recipe.packed(), max_parallel, self._fail)
+        self._recipe = recipe.packed()
+        self._dispatcher = Dispatcher(max_parallel)
         self._launch = launch
         self._launching = threading.Lock()
         self._resources = ExitStack()
         self._cluster: Cluster | None = None
+        self._runner: Runner | None = None
         self._fatal: SolspaceError | None = None
 
     @property
     def slots(self) -> int:
-        return self._crew.dispatcher.slots
+        return self._dispatcher.slots
 
     @property
     def busy(self) -> int:
-        return self._crew.dispatcher.busy
+        return self._dispatcher.busy
 
     @property
-    def sick(self) -> frozenset[str]:  # type: ignore[override]
-        return self._crew.dispatcher.blame.sick
+    def sick(self) -> frozenset[str]:
+        return self._dispatcher.sick
 
     def waiting_for(self) -> str:
-        if not self.slots:
-            return f"waiting for workers{self._cluster.status()}" if self._cluster else "starting the cluster"
-        return "" if self.busy else self._crew.dispatcher.patience.remark()
+        if self.busy:
+            return ""
+        remark = self._dispatcher.patience.remark()
+        if remark or self.slots:
+            return remark
+        return f"waiting for workers{self._cluster.status()}" if self._cluster else "starting the cluster"
 
     def dashboard(self) -> str:
         return self._cluster.dashboard if self._cluster else ""
 
     def submit(self, batch: Batch, designs: Mapping[int, Floats]) -> None:
-        super().submit(batch, designs)
-        if items := [Item(design, batch, n, batch.is_sample(n)) for n, design in designs.items()]:
-            self._launched().client.loop.add_callback(self._crew.dispatcher.add, items)
+        if designs:
+            self._launched().add(requests_for(batch, designs))
 
     def collect(self, batch: Batch) -> None:
-        if self._cluster and not self._crew.is_at_work:
+        if self._cluster and self._cluster.client.status == "closed":
             self._fail(RunError("the Dask scheduler is gone: the client was closed"))
         if self._fatal:
             raise self._fatal
@@ -72,27 +76,40 @@ class FanOut(Evaluator):
         with self._launching:
             self._resources.close()
 
-    def _launched(self) -> Cluster:
+    def _launched(self) -> Runner:
         with self._launching:
             if self._fatal:
                 raise self._fatal
-            if self._cluster is None:
+            if self._runner is None:
                 try:
-                    cluster = self._launch(self._resources)
+                    self._cluster = self._launch(self._resources)
                 except SolspaceError as error:
                     self._fail(error)
                     raise
-                loop = event_loop(cluster.client)
-                asyncio.run_coroutine_threadsafe(self._crew.begin(cluster), loop).result()
-                self._resources.callback(self._dismiss, loop)
-                self._cluster = cluster
-            return self._cluster
+                self._runner = self._started(self._cluster)
+            return self._runner
 
-    def _dismiss(self, loop: asyncio.AbstractEventLoop) -> None:
-        if loop.is_running():
-            with suppress(Exception):  # the cluster may be gone, and then so is all that it ran
-                asyncio.run_coroutine_threadsafe(self._crew.dismiss(), loop).result(10)
+    def _started(self, cluster: Cluster) -> Runner:
+        async def make() -> Runner:
+            return Runner(cluster, self._recipe, self._dispatcher)
 
-    def _fail(self, error: Exception) -> None:
+        def run() -> None:
+            try:
+                cluster.client.sync(runner.run)
+            except BaseException as error:
+                self._fail(error)
+
+        def end() -> None:
+            runner.stop()
+            if cluster.client.status != "closed":  # Its event loop may have stopped, and the thread would never end.
+                thread.join(_ENDING_SECONDS)
+
+        runner: Runner = cluster.client.sync(make)
+        thread = threading.Thread(target=run, name="solspace-runner", daemon=True)
+        thread.start()
+        self._resources.callback(end)
+        return runner
+
+    def _fail(self, error: BaseException) -> None:
         known = error if isinstance(error, SolspaceError) else RunError(f"the cluster failed: {explain(error)}")
         self._fatal = self._fatal or known
