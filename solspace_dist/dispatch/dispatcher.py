@@ -154,7 +154,7 @@ class Dispatcher:
 
     def _tests(self, present: list[Health]) -> list[Task]:
         """Tasks for particular workers, by which their failures can be judged."""
-        if not any(worker.failures or worker.latest.failed_probes for worker in present):
+        if not any(worker.failures or worker.needs_a_probe for worker in present):
             return []
         is_idle = not self._backlog and len(self.pending) < max(self.slots, 1)
         tested = {task.workers[0] for task in self.pending if task.workers and not task.requests}
@@ -163,7 +163,7 @@ class Dispatcher:
             return self._second_opinions(present, free) if is_idle else []
         tasks = []
         for worker in free:
-            if (worker.latest.failed_probes or (worker.failures and is_idle)) and self._has_room():
+            if (worker.needs_a_probe or (worker.failures and is_idle)) and self._has_room():
                 chunk = Chunk(np.empty((0, 0)), [], self._next_probe())
                 tasks.append(self._pending(Task(chunk, [], [worker.address])))
         return tasks
@@ -176,6 +176,7 @@ class Dispatcher:
         shortest = _shortest_streak(present)
         if shortest >= FEW_FAILURES or len(present) == 1:
             for worker in present:
+                worker.owes_a_probe |= bool(worker.failures)
                 worker.confirm(lambda failure: failure.streak <= shortest)
 
     def _second_opinions(self, present: list[Health], free: list[Health]) -> list[Task]:

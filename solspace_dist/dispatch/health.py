@@ -43,6 +43,7 @@ class Health:
         self.failures: list[Failure] = []
         self.failed_probe: Outcome | None = None  # the last
         self.has_worked = False
+        self.owes_a_probe = False  # since failures of it stood when there was no design to probe it with
         self._backlog = backlog
         self._last_success_began = -math.inf
         self._rests_until = 0.0
@@ -54,6 +55,10 @@ class Health:
     @property
     def is_sick(self) -> bool:
         return self.latest.failed_probes >= PROBES_TO_EXCLUDE
+
+    @property
+    def needs_a_probe(self) -> bool:
+        return self.latest.failed_probes > 0 or (self.owes_a_probe and not self.has_worked)
 
     def add_failure(self, request: Request, outcome: Outcome, streak: int) -> None:
         """It is journalled at once, so that no kill of the run can forgive it."""

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from solspace_dist.dispatch import resources
+from solspace_dist.dispatch import health, resources
 from solspace_dist.dispatch.backlog import requests_for
 from solspace_dist.dispatch.dispatcher import Dispatcher
 from solspace_dist.dispatch.evaluator import Evaluator
@@ -51,6 +51,7 @@ class Shuffled(Evaluator):
 def shuffled(monkeypatch):
     """Gives the options for `solve` on so many workers. Their objectives share the test's variables."""
     monkeypatch.setenv("SOLSPACE_WORKER", "")
+    monkeypatch.setattr(health, "_FIRST_PAUSE_SECONDS", 0)
 
     def options(workers, seed=100):
         present = workers if callable(workers) else lambda: workers

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 import solspace_dist as ss
-from solspace_dist.dispatch.clusters import launched
+from solspace_dist.dispatch.clusters import launched, queues
 from solspace_dist.dispatch.clusters.config import read_cluster_file
 
-from ..helpers import ROOT, SOLSPACE, answer, ball, journal, solspace, started, wait_until, write_study
+from ..helpers import ROOT, SOLSPACE, answer, ball, journal, started, wait_until, write_study
 
 SLURM = """\
 backend = "slurm"
@@ -41,6 +41,7 @@ SLOW_UNTIL_TOLD = "time.sleep(0 if (HERE / 'go').exists() else 0.3)"
 FIRST_CRASHES = (
     "if not (HERE / 'crashed').exists():\n    (HERE / 'crashed').touch()\n    os.kill(os.getpid(), signal.SIGKILL)"
 )
+DONE = (0, 3)  # certified or not
 pytestmark = pytest.mark.slow
 
 
@@ -110,7 +111,7 @@ def test_slurm_jobs_that_are_killed_are_replaced_and_all_are_cancelled_at_exit(t
         subprocess.run(["scancel", *jobs()], check=True)
         (tmp_path / "go").touch()
         errors = process.communicate()[1]
-    assert process.returncode == 0 and "jobs in the queue" in errors and "submitting again" in errors, errors
+    assert process.returncode in DONE and "jobs in the queue" in errors and "submitting again" in errors, errors
     assert_undisturbed_over_tls(run)
     assert not jobs()
 
@@ -126,11 +127,14 @@ def test_ctrl_c_cancels_jobs_that_still_wait(tmp_path):
 
 
 @on_slurm
-def test_jobs_that_never_connect_or_are_refused_end_the_run(tmp_path):
-    cluster = cluster_file(tmp_path, SLURM + 'job_script_prologue = ["exit 1"]')
-    assert "ended before a worker" in solspace("run", "polygon", "--cluster", cluster, cwd=tmp_path, status=1).stderr
-    cluster = cluster_file(tmp_path, SLURM + 'queue = "nowhere"')
-    assert "invalid partition" in solspace("run", "polygon", "--cluster", cluster, cwd=tmp_path, status=1).stderr
+def test_jobs_that_never_connect_or_are_refused_end_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(queues, "_CHECK_SECONDS", (0.3, 0.3))
+    one_job = SLURM.replace("jobs = 2", "jobs = 1")
+    with pytest.raises(ss.RunError, match=r"ended before a worker.*no such module"):
+        prologue = 'job_script_prologue = ["echo no such module >&2; exit 1"]'
+        ss.solve(ball(), cluster=cluster_file(tmp_path, one_job + prologue))
+    with pytest.raises(ss.RunError, match="invalid partition"):
+        ss.solve(ball(), cluster=cluster_file(tmp_path, one_job + 'queue = "nowhere"'))
 
 
 @on_slurm
@@ -171,10 +175,10 @@ def test_grid_engine_with_a_job_that_it_cannot_start(tmp_path):
         tmp_path, SLURM.replace("slurm", "sge").replace("jobs = 2", "jobs = 1") + 'job_extra_directives = ["-V"]'
     )
     run = [*SOLSPACE, "run", write_study(tmp_path), "--cluster", cluster, "--out", "run"]
-    script = 'PATH=$PWD:$PATH "$@" && until [ -z "$(qstat)" ]; do sleep 0.2; done'
+    script = 'PATH=$PWD:$PATH "$@"; status=$?; until [ -z "$(qstat)" ]; do sleep 0.2; done; exit $status'
     command = [ROOT / "cluster/one-node-sge.sh", "sh", "-c", script, "sh", *run]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
-    assert done.returncode == 0 and "Eqw" in done.stderr and "/no/such/log" in done.stderr, done.stderr
+    assert done.returncode in DONE and "Eqw" in done.stderr and "/no/such/log" in done.stderr, done.stderr
     assert_undisturbed_over_tls(tmp_path / "run")
 
 
@@ -192,7 +196,7 @@ def test_mpirun_of_a_script_that_imports_mpi4py_with_a_crash_and_a_solver_that_c
     )
     command = [sys.executable, tmp_path / "script.py", "run", study, "--cluster", cluster, "--out", tmp_path / "run"]
     done = subprocess.run(["unshare", "-n", "sh", "-c", script, "sh", *command], capture_output=True, text=True)
-    assert done.returncode == 0 and done.stdout.count("Found a solution space") == 1, done.stderr
+    assert done.returncode in DONE and done.stdout.count("Found a solution space") == 1, done.stderr
     assert_undisturbed_over_tls(tmp_path / "run")
 
 

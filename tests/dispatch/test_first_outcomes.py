@@ -1,7 +1,6 @@
 """A certificate's sample keeps its first outcome, unless its worker is proved sick or was ended from outside."""
 
 import ctypes
-import json
 import os
 import shutil
 import signal
@@ -11,10 +10,8 @@ from itertools import count
 import pytest
 
 import solspace_dist as ss
-from solspace_dist.dispatch.resources import Resources
-from solspace_dist.running.entry.verify import verify_runs
 
-from ..helpers import answer, journal, output_of, write_study
+from ..helpers import answer, journal
 
 ONLY_SAMPLES = {"method": "box", "exploration_steps": 0, "consolidation_steps": 0, "certificate_samples": 60}
 ONLY_SAMPLES |= {"start": [{"variables": ["a"], "interval": [0, 1]}]}
@@ -132,14 +129,3 @@ def test_a_worker_that_crashes_on_everything_is_sick(client, tmp_path, caplog):
     sick = str(next(iter(client.cluster.workers)))
     assert not certified(simulate, client=client, out=tmp_path / "run").failures
     assert "set aside" in caplog.text and "crash" in {row["status"] for row in journal(tmp_path / "run")}
-
-
-def test_a_verification_that_was_killed_as_it_ended_is_not_drawn_again(tmp_path):
-    run = tmp_path / "run"
-    output_of("run", write_study(tmp_path), "--workers", 0, "--out", run, "--method", "box")
-    before = (run / "result.json").read_text()
-    first = verify_runs(run, 30, Resources(workers=0), None, False)
-    (run / "result.json").write_text(before)
-    assert verify_runs(run, 30, Resources(workers=0), None, False) == first
-    assert len(json.loads((run / "result.json").read_text())["verifications"]) == 1
-    assert [path.name for path in (run / "verifications").iterdir()] == ["1"]

@@ -122,6 +122,7 @@ class _Queue(Cluster):
         over = [name for name, entry in zip(idle, entries, strict=True) if entry.state in (State.OVER, State.REFUSED)]
         if over:
             await asyncio.shield(self._cluster.scale_down(over))
+            self._entries = [Entry(State.ALIVE) if entry.state == State.OVER else entry for entry in entries]
 
     def _stop_if_hopeless(self, last_words: str) -> None:
         most_tries = _TRIES_TO_STOP * self._wanted
