@@ -90,7 +90,7 @@ class _Runner:
         self._naming = recipe.naming
         self._runner: CommandRunner | FunctionRunner
         if isinstance(recipe.objective, Command):
-            self._runner = CommandRunner(recipe, home)
+            self._runner = CommandRunner(recipe, recipe.objective, home)
         else:
             self._runner = FunctionRunner(recipe, home, started_in)
             with suppress(Exception, SystemExit):  # It comes up again, as the reason why each design fails.

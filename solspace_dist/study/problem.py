@@ -12,16 +12,20 @@ from .. import limits
 from ..arrays import Flags, Floats
 from ..errors import InputError, unknown
 from .checked import Count, Number, Table
-from .command import Command, check_command, placed_names
+from .command import Command, check_command, check_declared, check_values, placed_names
 from .data_files import DataFiles
 from .declarations import parse_variables
 from .formulas import Formulas
-from .kinds import Choice, Continuous, Derived, Sampled
+from .kinds import Choice, Sampled
 from .naming import Naming
+from .output_files import OutputFiles
 from .requirements import parse_requirements
 from .settings import Settings
 from .steps import Name
 from .variables import Variable
+
+_PROBES = 400  # values of each variable on which its formats are tried
+_MORE_PROBES = 50  # times as many are drawn where constraints exclude most
 
 
 class _Options(Table):
@@ -78,9 +82,7 @@ class Problem:
         if len(formulas(self).constraints) == sum(requirement.has_limit for requirement in self.requirements.values()):
             raise InputError("requirements: no limit needs a simulation; at least one must depend on an output")
         if isinstance(objective, Command):
-            names = naming(self)
-            served = formulas(self).served(placed_names(objective, names.names))
-            check_command(objective, names.names, names.words, served)
+            _check_command(self, objective)
         self.groups = _groups(groups, self.variables)
         self.settings = Settings.parse(settings or {}, "settings")
 
@@ -130,17 +132,6 @@ def no_teams(variable: Variable) -> str:
     return "late" if variable.is_late else "constant, derived or uncertain"
 
 
-def format_of(problem: Problem) -> int:
-    """The lowest format whose release would not misread it."""
-    kinds = problem.variables.values()
-    if any(isinstance(v, Choice | Derived | Sampled) or v.is_late or getattr(v, "weight", 1) != 1 for v in kinds):
-        return 3
-    if problem.named or problem.files or any(requirement.formula for requirement in problem.requirements.values()):
-        return 3
-    plain = all(isinstance(v, Continuous) and not v.is_log and not v.min_width for v in kinds)
-    return 1 if plain and (problem.groups == "auto" or all(len(group) <= 2 for group in problem.groups)) else 2
-
-
 def meets(problem: Problem, values: Floats) -> Flags:
     """Which of the (n, k) values meet their requirement. NaN meets no limit."""
     return np.stack([r.is_met(values[..., k]) for k, r in enumerate(problem.requirements.values())], axis=-1)
@@ -175,6 +166,20 @@ def match_name(name: object, names: Sequence[str], where: str) -> str:
     if len(alike) != 1:
         raise InputError(f"{where}: {unknown('variable', str(name), names)}")
     return alike[0]
+
+
+def _check_command(problem: Problem, command: Command) -> None:
+    """Refuses a command that would not get all that it needs, before anything is simulated."""
+    names, known = naming(problem), formulas(problem)
+    served = known.served(placed_names(command, names.names))
+    check_command(command, names.names, names.words, served)
+    check_declared(command, OutputFiles(command, (each.read for each in problem.requirements.values())).all)
+    points = allowed_designs(problem, _PROBES)
+    if len(points) < _PROBES / 2:
+        points = allowed_designs(problem, _PROBES * _MORE_PROBES)[:_PROBES]
+    rows = [list(names.values(design).values()) for design in from_unit(problem, points)]
+    if rows:
+        check_values(command, names.names, rows, {*served, *known.derived})
 
 
 def _groups(given: object, variables: Mapping[str, Variable]) -> tuple[tuple[str, ...], ...] | Literal["auto"]:

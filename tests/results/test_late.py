@@ -61,7 +61,7 @@ def by_hand(a, resistance, metal):
 
 
 def run_with(folder=None, rule=RULE):
-    problem = ss.Problem(lambda x: 0, VARIABLES, {"f": {"max": 1}}, [["a", "R"]], settings=QUICK)
+    problem = ss.Problem(lambda x: 0, VARIABLES, {"f": {"max": 1, "flat": True}}, [["a", "R"]], settings=QUICK)
     start = [*BLOCKS, {"late": rule}]
     return ss.solve(problem, workers=0, out=folder, start=start, exploration_steps=0, consolidation_steps=0)
 
@@ -96,6 +96,7 @@ def test_check_fills_them_in_for_designs_that_are_inside(folder, tmp_path):
     inside, *others = csv.DictReader(output_of("check", folder, table).splitlines())
     assert float(inside["gain"]) == pytest.approx(by_hand(0.2, 50, 1)[0])
     assert (inside["<b>oil"], inside["shim"], inside["shim_"]) == ("'=thick", "0.5", "7")
+    assert (inside["inside"], inside["violated_blocks"]) == ("false", "shim is not the value of its rule")
     table.write_text("metal\nbrass\n")
     others += csv.DictReader(output_of("check", folder, table).splitlines())
     assert [(row["inside"], row["gain"]) for row in others] == [("false", ""), ("unknown", ""), ("true", "")]
