@@ -88,8 +88,8 @@ class Dispatcher:
         most = 2 * slots + (ahead if allowed is None and not self._has_rested else 0)
         if not self._workers:
             most = max(most, 1)  # An adaptive cluster starts from that.
-        most = min(most, self._max_parallel or most)
-        while self._backlog and len(self.pending) < most:
+        most += self._pending_probes()  # Those of sick workers must not keep the designs from the others.
+        while self._backlog and len(self.pending) < most and self._has_room():
             requests = self._backlog.take(chunk_size or self._backlog.chunk_size(max(self.slots, 1)))
             chunk = Chunk(
                 np.array([request.design for request in requests]),
@@ -156,7 +156,8 @@ class Dispatcher:
         """Tasks for particular workers, by which their failures can be judged."""
         if not any(worker.failures or worker.needs_a_probe for worker in present):
             return []
-        is_idle = not self._backlog and len(self.pending) < max(self.slots, 1)
+        pending_chunks = len(self.pending) - self._pending_probes()
+        is_idle = not self._backlog and pending_chunks < max(self.slots, 1)
         tested = {task.workers[0] for task in self.pending if task.workers and not task.requests}
         free = [worker for worker in present if worker.address not in tested and not worker.is_resting]
         if not self._probes:
@@ -234,6 +235,9 @@ class Dispatcher:
                 log.warning(
                     "the worker %s on %s is set aside, and its designs go to others. %s", worker.address, host, why
                 )
+
+    def _pending_probes(self) -> int:
+        return sum(not task.requests for task in self.pending)
 
     def _has_room(self) -> bool:
         return self._max_parallel is None or len(self.pending) < self._max_parallel

@@ -1,6 +1,5 @@
 """Running a command for one design, on the worker."""
 
-import os
 import shutil
 import tempfile
 from collections.abc import Mapping
