@@ -15,7 +15,7 @@ from ..solvers.outcome import FAILURES, MISSHAPEN, OK
 from .backlog import Backlog, Request
 from .evaluator import Message
 from .health import Health
-from .patience import Patience
+from .wait_limits import WaitLimits
 from .slots import FEW_FAILURES, Chunk, Report
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ class Dispatcher:
     """Used from one thread. Its methods raise RunError if the run must stop."""
 
     def __init__(self, max_parallel: int | None = None) -> None:
-        self.patience = Patience()
+        self.wait_limits = WaitLimits()
         self.pending: set[Task] = set()
         self.slots = 0
         self.sick: frozenset[str] = frozenset()  # workers that fail designs which work elsewhere, and nothing else
@@ -105,7 +105,7 @@ class Dispatcher:
         self.pending.remove(task)
         worker = self._health(report.worker)
         for design, seed, outcome in zip(task.chunk.designs, task.chunk.seeds, report.outcomes, strict=False):
-            self.patience.progressed()
+            self.wait_limits.progressed()
             self._backlog.note(outcome.duration)
             if outcome.status == OK:
                 self._probes.append((design, seed))
@@ -121,7 +121,7 @@ class Dispatcher:
         self._announce(worker)
         if report.refusal:
             oldest = min((other.submitted for other in self.pending), default=time.monotonic())
-            self.patience.refused(report.refusal, time.monotonic() - oldest)
+            self.wait_limits.refused(report.refusal, time.monotonic() - oldest)
 
     def retry(self, task: Task, workers_lost: int = 0, cause: str = "") -> None:
         """The task has ended without a report."""
@@ -204,11 +204,11 @@ class Dispatcher:
     def _check_for_an_outage(self, present: list[Health]) -> None:
         is_down = bool(present) and all(worker.is_sick or worker.latest.error for worker in present)
         if not is_down or self.awaits_workers:
-            self.patience.up()
+            self.wait_limits.up()
             return
         for worker in present:
             if worker.is_sick and worker.failed_probe:
-                self.patience.down(worker.failed_probe)
+                self.wait_limits.down(worker.failed_probe)
                 return
         raise RunError(present[0].latest.error)
 

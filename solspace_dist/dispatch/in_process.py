@@ -57,7 +57,7 @@ class InProcess(Evaluator):
         batch.deliver([])
 
     def waiting_for(self) -> str:
-        return self._dispatcher.patience.remark()
+        return self._dispatcher.wait_limits.remark()
 
     def close(self) -> None:
         self._resources.close()

@@ -46,7 +46,7 @@ class OnCluster(Evaluator):
     def waiting_for(self) -> str:
         if self.busy:
             return ""
-        remark = self._dispatcher.patience.remark()
+        remark = self._dispatcher.wait_limits.remark()
         if remark or self.slots:
             return remark
         return f"waiting for workers{self._cluster.status()}" if self._cluster else "starting the cluster"

@@ -29,7 +29,8 @@ class Resources:
         cluster: str | PathLike[str] | None = None,
     ) -> None:
         choices = {"client": client, "workers": workers, "scheduler": scheduler, "cluster": cluster}
-        if len(given := [name for name, choice in choices.items() if choice is not None]) > 1:
+        given = [name for name, choice in choices.items() if choice is not None]
+        if len(given) > 1:
             raise InputError(f"give only one of {' and '.join(given)}")
         if workers is not None and (not isinstance(workers, Integral) or workers < 0):
             raise InputError(f"workers must be a whole number, 0 or more, got {workers!r}")

@@ -97,7 +97,8 @@ class Runner:
 
     async def _fetch(self, future: Any) -> None:
         report = None
-        workers_lost, cause = 0, ""
+        workers_lost = 0
+        cause = ""
         while report is None and future in self._tasks and not future.cancelled():
             try:
                 report = await future
@@ -107,7 +108,8 @@ class Runner:
             except Exception as error:
                 await asyncio.sleep(_RETRY_SECONDS)
                 if future.status == "error":
-                    workers_lost, cause = 1, f"a worker cannot run the objective: {explain(error)}"
+                    workers_lost = 1
+                    cause = f"a worker cannot run the objective: {explain(error)}"
                     break
         if future not in self._tasks:
             return

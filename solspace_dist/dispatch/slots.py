@@ -124,7 +124,9 @@ class Slots:
             if all(outcome.status != LOST for outcome in outcomes):
                 break
             if len(designs) > 1:  # Only a design that is alone can be blamed.
-                designs, seeds = designs[: len(designs) // 2], seeds[: len(designs) // 2]
+                half = len(designs) // 2
+                designs = designs[:half]
+                seeds = seeds[:half]
 
         ended = []
         for outcome in outcomes:

@@ -24,17 +24,16 @@ find_cluster: Finder = no_cluster  # A child process puts a question to its work
 
 
 def dask_client() -> "Client":
-    """For an objective that submits Dask tasks of its own: a client of the cluster that evaluates it.
+    """Give an objective that submits Dask tasks of its own a client of the cluster that evaluates it.
 
     Call it in each design that needs it, since the design then leaves its worker's thread to those tasks.
     Do not close it. A local run has no cluster that can be joined, so there the tasks run in the
     objective's own process.
 
-    Example:
-        def worst_stress(design):
-            client = solspace_dist.dask_client()
-            futures = [client.submit(stress, design, load) for load in LOADS]
-            return max(client.gather(futures))
+    >>> def worst_stress(design):
+    ...     client = ss.dask_client()
+    ...     futures = [client.submit(stress, design, load) for load in (1e3, 5e3)]
+    ...     return max(client.gather(futures))
     """
     contact = find_cluster()
     if contact is None:

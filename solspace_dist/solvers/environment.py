@@ -67,7 +67,8 @@ def variables(values: Mapping[str, str]) -> Iterator[None]:
     with _changing:
         for name, value in values.items():
             users, before = _users.get(name, (0, os.environ.get(name)))
-            _users[name], os.environ[name] = (users + 1, before), value
+            _users[name] = (users + 1, before)
+            os.environ[name] = value
     try:
         yield
     finally:

@@ -19,10 +19,16 @@ contexts: list[Callable[[], AbstractContextManager[object]]] = []
 
 
 def per_worker(build: Callable[P, T]) -> Callable[P, T]:
-    """Decorate a function so that each process calls it once per set of (hashable) arguments.
+    """Decorate the function `build`, so that each process calls it once for each set of (hashable) arguments.
 
-    Use it for a mesh, a factorisation or a solver handle. What it returns never leaves the
-    process, so it need not be picklable.
+    Use it for a mesh, a factorisation or a solver handle. What it returns never leaves the process, so it need not
+    be picklable. It runs in a folder that lasts, and its time does not count against a design's `timeout`.
+
+    >>> @ss.per_worker
+    ... def mesh(cells):
+    ...     return [node / cells for node in range(cells + 1)]
+    >>> mesh(4) is mesh(4)
+    True
     """
     identity = uuid.uuid4().hex
 

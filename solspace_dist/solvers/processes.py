@@ -17,11 +17,14 @@ class Clock:
     """Seconds since it began, without those spent suspended, as by a queue that pre-empts. Read it often."""
 
     def __init__(self) -> None:
-        self._last, self._seconds, self._stopped = time.monotonic(), 0.0, 0.0
+        self._last = time.monotonic()
+        self._seconds = 0.0
+        self._stopped = 0.0
 
     def read(self, group: ProcessGroup | None = None) -> float:
         now = time.monotonic()
-        passed, self._last = min(now - self._last, _LONGEST_TICK), now
+        passed = min(now - self._last, _LONGEST_TICK)
+        self._last = now
         if group and self._stopped < _LONGEST_STOP and group.is_stopped():
             self._stopped += passed
         else:

@@ -15,7 +15,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
-from importlib.util import spec_from_loader
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -114,8 +113,9 @@ class _Importer(MetaPathFinder, Loader):
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
         source = self._sources.get(name)
-        if not source or not (spec := spec_from_loader(name, self, origin=source.path)):
+        if source is None:
             return None
+        spec = ModuleSpec(name, self, origin=source.path)
         spec.has_location = True
         spec.submodule_search_locations = [str(Path(source.path).parent)] if source.is_package else None
         return spec

@@ -104,7 +104,8 @@ class ProcessGroup:
                 with suppress(OSError, psutil.Error):
                     if os.getpgid(pid) == self.process.pid:
                         found.add(psutil.Process(pid))
-            if living := [process for process in found if _status(process) != psutil.STATUS_ZOMBIE]:
+            living = [process for process in found if _status(process) != psutil.STATUS_ZOMBIE]
+            if living:
                 break
         return living
 
@@ -161,7 +162,8 @@ def start_python(
         ours, theirs = Pipe()
         with theirs:
             return start([*boot, str(theirs.fileno()), *paths], env, pass_fds=[theirs.fileno()]), ours
-    name, key = f"solspace-{uuid.uuid4().hex[:16]}", uuid.uuid4().hex
+    name = f"solspace-{uuid.uuid4().hex[:16]}"
+    key = uuid.uuid4().hex
     address = rf"\\.\pipe\{name}" if sys.platform == "win32" else str(Path(tempfile.gettempdir(), name))
     group = start([*boot, address, *paths], {**env, "SOLSPACE_KEY": key})
     while group.process.poll() is None:

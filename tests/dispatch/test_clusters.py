@@ -128,7 +128,7 @@ def test_ctrl_c_cancels_jobs_that_still_wait(tmp_path):
 
 @on_slurm
 def test_jobs_that_never_connect_or_are_refused_end_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(queues, "_CHECK_SECONDS", (0.3, 0.3))
+    monkeypatch.setattr(queues, "_FIRST_PAUSE_SECONDS", 0.3)
     one_job = SLURM.replace("jobs = 2", "jobs = 1")
     with pytest.raises(ss.RunError, match=r"ended before a worker.*no such module"):
         prologue = 'job_script_prologue = ["echo no such module >&2; exit 1"]'

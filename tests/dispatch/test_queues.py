@@ -44,8 +44,9 @@ def queue(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
     monkeypatch.setenv("SQUEUE_STATES", "FAILED")
-    monkeypatch.setattr(queues, "_CHECK_SECONDS", (0.05, 0.05))
-    monkeypatch.setattr(queues, "_STUCK_SECONDS", (0.2, 0.2))
+    monkeypatch.setattr(queues, "_FIRST_PAUSE_SECONDS", 0.05)
+    monkeypatch.setattr(queues, "_LONGEST_PAUSE_SECONDS", 0.05)
+    monkeypatch.setattr(queues, "_STUCK_SECONDS", 0.2)
 
     def install(backend, state, on_submit="", jobs=1, on_list="", options=""):
         names, accepted, line = DIALECTS[backend]
@@ -147,12 +148,6 @@ def test_a_submission_that_blocks_holds_up_neither_the_run_nor_its_end(queue, mo
     assert answer(ss.solve(ball(), cluster=cluster)) == undisturbed
     tries, pid = Path("blocked").read_text().split()
     assert tries == "1" and is_gone(pid) and lines("accepted") == lines("cancelled") == 1
-
-
-@pytest.mark.parametrize("old", ["extra", "env_extra", "job_extra"])
-def test_an_old_name_of_dask_jobqueue_is_refused_with_the_new_one(queue, old):
-    with pytest.raises(ss.InputError, match=rf"`{old}`.*call it `(worker|job)_"):
-        script_of("slurm", **{old: ["--x"]})
 
 
 def script_of(backend, cores=None, **options):

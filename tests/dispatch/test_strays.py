@@ -47,7 +47,7 @@ def test_what_the_objective_left_running_ends_with_the_run_and_nothing_else_does
         if not bystander.is_alive():
             bystander.start()
             wait_until(lambda: meanwhile)
-        return 0.0 if server().poll() is None else None
+        return x[0] / 10 if server().poll() is None else None
 
     try:
         for _ in range(2):  # the second run must not get the handle of the first one's server

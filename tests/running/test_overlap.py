@@ -10,7 +10,7 @@ import pytest
 
 import solspace_dist as ss
 from solspace_dist.methods.course import Course
-from solspace_dist.running.loop import centre
+from solspace_dist.running.loop import planner_pool
 from solspace_dist.running.runs.run import Run
 from solspace_dist.storage.folder import RunFolder
 
@@ -40,8 +40,8 @@ def uneven(working_until=None):
 def told(monkeypatch):
     """What the method is told, in order."""
     calls, tell = [], Course.tell
-    monkeypatch.setattr(centre.Centre, "call", lambda _, work: work())
-    monkeypatch.setattr(centre.Centre, "_grow", lambda _: None)
+    monkeypatch.setattr(planner_pool.PlannerPool, "call", lambda _, work: work())
+    monkeypatch.setattr(planner_pool.PlannerPool, "_grow", lambda _: None)
     monkeypatch.setattr(Course, "tell", lambda self, *given: calls.append(given) or tell(self, *given))
     return calls
 
@@ -104,7 +104,7 @@ def test_an_outage_and_a_cut_file_leave_no_trace_and_the_run_can_go_on_in_lockst
 
 @pytest.mark.slow
 def test_helper_processes_do_the_work_and_one_that_dies_costs_nothing():
-    helpers = centre.Centre(1, eager=True)
+    helpers = planner_pool.PlannerPool(1, eager=True)
     try:
         pid = wait_until(lambda: (pid := helpers.call(os.getpid)) != os.getpid() and pid)
         with pytest.raises(ss.InputError, match="no-such-study"):

@@ -31,13 +31,15 @@ class ClusterFile(Table):
     @field_validator("backend")
     @classmethod
     def _known(cls, given: str) -> str:
-        if (backend := given.strip().lower()) not in _OWN_KEYS:
+        backend = given.strip().lower()
+        if backend not in _OWN_KEYS:
             raise ValueError(unknown("back end", given, _OWN_KEYS))
         return backend
 
     @model_validator(mode="after")
     def _fits_backend(self) -> Self:
-        if stray := self.model_fields_set - {"backend", "tls", "options", *_OWN_KEYS[self.backend]}:
+        stray = self.model_fields_set - {"backend", "tls", "options", *_OWN_KEYS[self.backend]}
+        if stray:
             raise ValueError(f"the {self.backend} back end has no use for {min(stray)!r}")
         if self.backend == "ssh" and not self.hosts:
             raise ValueError("the ssh back end needs a list of `hosts`")

@@ -30,7 +30,6 @@ _FROM_THE_SITE = (
     *("cores", "memory", "python", "scheduler_options", "shared_temp_directory", "log_directory", "resource_spec"),
     *("worker_extra_args", "job_extra_directives"),
 )
-_RENAMED = {"extra": "worker_extra_args", "env_extra": "job_script_prologue", "job_extra": "job_extra_directives"}
 
 
 def make_cluster(file: ClusterFile, cores: int | None, stack: ExitStack) -> tuple[Any, dict[str, Any]]:
@@ -75,15 +74,8 @@ def import_jobqueue() -> ModuleType:
 def _given_options(file: ClusterFile) -> dict[str, Any]:
     """By the cluster file, or else by the site's jobqueue.yaml."""
     section = f"jobqueue.{file.options.get('config_name', file.backend)}"
-    site = {name: dask.config.get(f"{section}.{name}", None) for name in (*_FROM_THE_SITE, *_RENAMED)}
-    options = {name: value for name, value in site.items() if value} | file.options
-    # dask-jobqueue would ignore an old name without a word where we pass the new one.
-    for old, new in _RENAMED.items():
-        if old in options and not (options.get(new) or dask.config.get(f"{section}.{new}", None)):
-            where = "the cluster file" if old in file.options else f"Dask's configuration ({section})"
-            raise InputError(f"{where} has `{old}`, which dask-jobqueue has renamed; call it `{new}`")
-        options.pop(old, None)
-    return options
+    site = {name: dask.config.get(f"{section}.{name}", None) for name in _FROM_THE_SITE}
+    return {name: value for name, value in site.items() if value} | file.options
 
 
 def _expanded(option: str, path: str) -> str:

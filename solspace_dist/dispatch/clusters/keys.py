@@ -1,4 +1,8 @@
-"""TLS keys for one cluster."""
+"""TLS keys for one cluster.
+
+Those of `Security.temporary()` are valid only from the second of their making, so a node whose clock is behind would
+refuse them.
+"""
 
 import tempfile
 from contextlib import ExitStack
@@ -11,7 +15,7 @@ from ...errors import InputError
 from .core import needing
 
 Keys = dict[str, str]  # `ca_file`, `cert` and `key`: the text of each, or its path
-_VALID = timedelta(days=3650)  # before and after today, whatever a node's clock says; the key lasts for one run
+_VALID = timedelta(days=3650)  # before and after today; the key is used for one run
 
 
 def new_keys() -> Keys:
@@ -19,7 +23,8 @@ def new_keys() -> Keys:
         from cryptography import x509
         from cryptography.hazmat.primitives import hashes, serialization
         from cryptography.hazmat.primitives.asymmetric import ec
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
+    key = ec.generate_private_key(ec.SECP256R1())
+    now = datetime.now(UTC)
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "solspace")])
     request = x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number())
     request = request.not_valid_before(now - _VALID).not_valid_after(now + _VALID)

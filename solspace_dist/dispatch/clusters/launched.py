@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack, suppress
+from typing import IO, cast
 
 from distributed import Client, Scheduler, SpecCluster
 
@@ -28,19 +29,14 @@ _WORKER = "solspace_dist.dispatch.clusters.launched_worker"
 _SSH = ["ssh", "-o", "BatchMode=yes", "-o", "ConnectTimeout=30", "-o", "ServerAliveInterval=30"]
 _SRUN = ["srun", "--kill-on-bad-exit=0", "--wait=0", "--no-kill"]
 _QUICK_EXIT_SECONDS = 90.0  # longer than a worker looks for the scheduler
-_PAUSES = (1.0, 120.0)  # before another try: the first and the longest
+_FIRST_PAUSE_SECONDS = 1.0  # before another try
+_LONGEST_PAUSE_SECONDS = 120.0
 _QUICK_EXITS_TO_STOP = 5  # of every launcher
 
 
 def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
     configure(stack)
-    worker = [file.python or sys.executable, "-m", _WORKER]
-    if file.backend == "ssh":
-        commands, tasks = [[*(file.launcher or _SSH), host, shlex.join(worker)] for host in file.hosts], 1
-    else:
-        sized = cores and not file.launcher and _tasks_of(cores)
-        sizes = [f"--ntasks={sized}", f"--cpus-per-task={cores}"] if sized else []
-        commands, tasks = [[*(file.launcher or _SRUN), *sizes, *worker]], sized or int(os.getenv("SLURM_NTASKS", "1"))
+    commands, tasks = _commands(file, cores)
     keys = new_keys() if file.tls else None
     security = security_of(keys) if keys else None
     with launching(f"cannot launch the {file.backend} cluster"):
@@ -58,10 +54,24 @@ def launch(file: ClusterFile, cores: int | None, stack: ExitStack) -> Cluster:
         return _Launched(client, own_dashboard(cluster, options), launchers, tasks * file.options.get("n_workers", 1))
 
 
+def _commands(file: ClusterFile, cores: int | None) -> tuple[list[list[str]], int]:
+    """The command of each launcher, and how many copies of the worker's script each starts."""
+    worker = [file.python or sys.executable, "-m", _WORKER]
+    if file.backend == "ssh":
+        ssh = file.launcher or _SSH
+        return [[*ssh, host, shlex.join(worker)] for host in file.hosts], 1
+    tasks = _tasks_of(cores) if cores and not file.launcher else 0
+    if tasks:
+        return [[*_SRUN, f"--ntasks={tasks}", f"--cpus-per-task={cores}", *worker]], tasks
+    srun = file.launcher or _SRUN
+    return [[*srun, *worker]], int(os.getenv("SLURM_NTASKS", "1"))
+
+
 def _tasks_of(cores: int) -> int:
     """How many designs fit the allocation, whose CPUs are given like `32(x2),16`. 0 outside one."""
     nodes = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
-    if not (tasks := sum(int(cpus) // cores * int(times or 1) for cpus, times in nodes)) and nodes:
+    tasks = sum(int(cpus) // cores * int(times or 1) for cpus, times in nodes)
+    if nodes and not tasks:
         raise InputError(f"a design needs {cores} cores, but no node of this allocation has as many")
     return tasks
 
@@ -81,7 +91,8 @@ class _Launcher:
         if self.next_try is None and self._process.poll() is not None:
             self._hang_up()
             self.quick_exits = self.quick_exits + 1 if now - self._started < _QUICK_EXIT_SECONDS else 1
-            self.next_try = now + min(_PAUSES[0] * 2 ** min(self.quick_exits - 1, 30), _PAUSES[1])
+            pause = _FIRST_PAUSE_SECONDS * 2 ** min(self.quick_exits - 1, 30)
+            self.next_try = now + min(pause, _LONGEST_PAUSE_SECONDS)
             if self.quick_exits == 1:
                 log.warning("%s; it is tried again, at growing intervals", self.last_words())
         if self.next_try is not None and now > self.next_try:
@@ -102,26 +113,27 @@ class _Launcher:
         self._log.close()
 
     def _start(self) -> None:
-        self._started, self.next_try = time.monotonic(), None
+        self._started = time.monotonic()
+        self.next_try = None
         self._log.truncate(0)
         self._process = subprocess.Popen(
             self._arguments, stdin=subprocess.PIPE, stdout=self._log, stderr=self._log, start_new_session=True
         )
-        assert self._process.stdin
+        self._stdin = cast(IO[bytes], self._process.stdin)
         with suppress(BrokenPipeError):
-            self._process.stdin.write(self._orders.encode() + b"\n")
-            self._process.stdin.flush()
+            self._stdin.write(self._orders.encode() + b"\n")
+            self._stdin.flush()
 
     def _hang_up(self) -> None:
-        assert self._process.stdin
         with suppress(BrokenPipeError):
-            self._process.stdin.close()
+            self._stdin.close()
 
 
 class _Launched(Cluster):
     def __init__(self, client: Client, dashboard: str, launchers: list[_Launcher], workers_each: int) -> None:
         super().__init__(client, dashboard)
-        self._launchers, self._workers_each = launchers, workers_each
+        self._launchers = launchers
+        self._workers_each = workers_each
 
     async def threads(self) -> dict[str, int]:
         for launcher in self._launchers:

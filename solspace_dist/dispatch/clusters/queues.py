@@ -18,8 +18,10 @@ from .listing import Entry, State, look_up
 
 log = logging.getLogger(__name__)
 
-_CHECK_SECONDS = (3.0, 60.0)  # between two checks: at first, and at most
-_STUCK_SECONDS = (60.0, 1800.0)  # without a job that could start: before any has worked, and after
+_FIRST_PAUSE_SECONDS = 3.0  # between two checks
+_LONGEST_PAUSE_SECONDS = 60.0
+_STUCK_SECONDS = 60.0  # without a job that could start
+_STUCK_SECONDS_AFTER_WORK = 1800.0
 _TRIES_TO_STOP = 3  # for each job that was asked for, if none brings a worker
 _LAST_SUBMISSION_SECONDS = 5.0  # for one that is under way as the run ends
 
@@ -46,7 +48,7 @@ class _Queue(Cluster):
         self._refused = 0  # jobs before any was accepted
         self._has_accepted = False
         self._hopeful = time.monotonic()  # when there last was a job that could start
-        self._pause = _CHECK_SECONDS[0]
+        self._pause = _FIRST_PAUSE_SECONDS
         self._said: set[str] = set()
         self._keeping: asyncio.Task[None] | None = None
 
@@ -67,7 +69,7 @@ class _Queue(Cluster):
             if name in self._cluster.observed and job not in self._have_worked:
                 self._have_worked.add(job)
                 self._ended_unused = 0
-                self._pause = _CHECK_SECONDS[0]
+                self._pause = _FIRST_PAUSE_SECONDS
         return await super().threads()
 
     async def stop_submitting(self) -> None:
@@ -88,7 +90,7 @@ class _Queue(Cluster):
             await asyncio.sleep(self._pause)
             idle = {name: job for name, job in self._cluster.workers.items() if name not in self._cluster.observed}
             if idle:
-                self._pause = min(1.2 * self._pause, _CHECK_SECONDS[1])
+                self._pause = min(1.2 * self._pause, _LONGEST_PAUSE_SECONDS)
                 await self._check(idle)
 
     async def _check(self, idle: dict[str, Any]) -> None:
@@ -117,7 +119,8 @@ class _Queue(Cluster):
             self._stop_if_hopeless(last_words)
         else:
             self._hopeful = time.monotonic()
-        if ended := sum(entry.state == State.OVER for entry in entries):
+        ended = sum(entry.state == State.OVER for entry in entries)
+        if ended:
             log.warning("%d of %d jobs left the queue; submitting again", ended, self._wanted)
         over = [name for name, entry in zip(idle, entries, strict=True) if entry.state in (State.OVER, State.REFUSED)]
         if over:
@@ -133,7 +136,9 @@ class _Queue(Cluster):
             raise RunError(f"cannot launch the {self._backend} cluster: {self._reasons()}")
         if any(entry.state in (State.ALIVE, State.OVER) for entry in self._entries):
             self._hopeful = time.monotonic()
-        elif time.monotonic() - self._hopeful > _STUCK_SECONDS[bool(self._have_worked)]:
+            return
+        limit = _STUCK_SECONDS_AFTER_WORK if self._have_worked else _STUCK_SECONDS
+        if time.monotonic() - self._hopeful > limit:
             raise RunError(f"no job can start: {self._reasons()}")
 
     def _reasons(self) -> str:

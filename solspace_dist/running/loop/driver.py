@@ -21,7 +21,7 @@ from ..progress.standing import Watch
 from ..runs.conclusion import conclude
 from ..runs.job import Job, Ticket
 from .batch import batch_of
-from .centre import Centre
+from .planner_pool import PlannerPool
 from .pacing import InLockstep, Overlapping
 
 _FEWEST_AT_ONCE = 8
@@ -39,12 +39,14 @@ def drive(
     tickets: Sequence[Ticket], evaluator: Evaluator, shown: bool, folder: RunFolder | None = None
 ) -> list[Answer]:
     """Finish runs that share an objective. `folder` holds them all."""
-    watch, overlaps = Watch(len(tickets), evaluator), tickets[0].settings.asynchronous
+    watch = Watch(len(tickets), evaluator)
+    overlaps = tickets[0].settings.asynchronous
     cores = usable_cores()
     has_other_work = not evaluator.in_process and cores > 1 and (overlaps or len(tickets) > 1)
-    centre = Centre(min(cores, len(tickets), _MOST_HELPERS) * has_other_work, eager=overlaps)
-    finish_one = partial(_finish, evaluator=evaluator, watch=watch, centre=centre)
-    with closing(centre), reporting(watch, folder, shown), one_thread():
+    helpers = min(cores, len(tickets), _MOST_HELPERS) if has_other_work else 0
+    planners = PlannerPool(helpers, eager=overlaps)
+    finish_one = partial(_finish, evaluator=evaluator, watch=watch, planners=planners)
+    with closing(planners), reporting(watch, folder, shown), one_thread():
         if len(tickets) == 1:
             return [finish_one(tickets[0])]
         endings = _finish_all(tickets, evaluator, finish_one)
@@ -55,9 +57,9 @@ def drive(
     return [ending for ending in endings if isinstance(ending, Answer)]
 
 
-def _finish(ticket: Ticket, evaluator: Evaluator, watch: Watch, centre: Centre) -> Answer:
+def _finish(ticket: Ticket, evaluator: Evaluator, watch: Watch, planners: PlannerPool) -> Answer:
     with ticket.open() as run, watch.watching(run):
-        run.consult = centre.call
+        run.consult = planners.call
         outputs = OutputWatch(run, evaluator)
         with OutageWatch(run, evaluator) as outages, batch_of(run, outputs) as batch:
             overlaps = run.is_asynchronous and not evaluator.in_process

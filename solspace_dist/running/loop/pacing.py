@@ -43,7 +43,8 @@ class Overlapping:
 
     def begin_plan(self) -> Future[Step] | None:
         """None if it is too early. Either way, it keeps the slots supplied."""
-        run, waiting = self._run, self._batch.waiting
+        run = self._run
+        waiting = self._batch.waiting
         slots = max(round(self._evaluator.slots / self._watch.active), 1)
         queued = max(round(_QUEUED_SHARE * slots), 1)
         if len(waiting) < slots + queued / 2:

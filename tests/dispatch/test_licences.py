@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import solspace_dist as ss
-from solspace_dist.dispatch.patience import Patience
+from solspace_dist.dispatch.wait_limits import WaitLimits
 from solspace_dist.solvers.outcome import BUSY, Outcome
 
 from ..helpers import answer, ball, journal
@@ -66,14 +66,14 @@ def test_a_wait_that_lasts_stops_the_run_and_blames_no_design(threads, tmp_path,
     assert answer(ss.solve(ball(), workers=0, out=tmp_path)) == answer(ss.solve(ball(), workers=0))
 
 
-def test_patience_lasts_while_our_own_design_may_hold_the_licence(monkeypatch):
+def test_the_wait_lasts_while_our_own_design_may_hold_the_licence(monkeypatch):
     monkeypatch.setenv("SOLSPACE_BUSY_SECONDS", "0.01")
-    patience, refusal = Patience(), Outcome(BUSY, reason="no licence", duration=1)
+    wait_limits, refusal = WaitLimits(), Outcome(BUSY, reason="no licence", duration=1)
     for _ in range(2):
-        patience.refused(refusal, longest_pending=100)
+        wait_limits.refused(refusal, longest_pending=100)
         time.sleep(0.02)
     with pytest.raises(ss.RunError):
-        patience.refused(refusal, longest_pending=1)
+        wait_limits.refused(refusal, longest_pending=1)
 
 
 @pytest.mark.slow

@@ -21,7 +21,7 @@ T = TypeVar("T")
 _WORTH_A_HELPER = 2.0  # seconds of work, about what it takes to start one
 
 
-class Centre:
+class PlannerPool:
     def __init__(self, helpers: int, eager: bool = False) -> None:
         self._unstarted = helpers
         self._worked = _WORTH_A_HELPER if eager else 0.0

@@ -14,7 +14,7 @@ _BUSY_VARIABLE = "SOLSPACE_BUSY_SECONDS"
 _OUTAGE_VARIABLE = "SOLSPACE_OUTAGE_SECONDS"
 
 
-class Patience:
+class WaitLimits:
     def __init__(self) -> None:
         self._busy_limit = _seconds(_BUSY_VARIABLE, 600)
         self._outage_limit = _seconds(_OUTAGE_VARIABLE, 60)
