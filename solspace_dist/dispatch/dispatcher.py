@@ -15,8 +15,8 @@ from ..solvers.outcome import FAILURES, MISSHAPEN, OK
 from .backlog import Backlog, Request
 from .evaluator import Message
 from .health import Health
-from .wait_limits import WaitLimits
 from .slots import FEW_FAILURES, Chunk, Report
+from .wait_limits import WaitLimits
 
 log = logging.getLogger(__name__)
 

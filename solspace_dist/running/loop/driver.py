@@ -21,8 +21,8 @@ from ..progress.standing import Watch
 from ..runs.conclusion import conclude
 from ..runs.job import Job, Ticket
 from .batch import batch_of
-from .planner_pool import PlannerPool
 from .pacing import InLockstep, Overlapping
+from .planner_pool import PlannerPool
 
 _FEWEST_AT_ONCE = 8
 _MOST_AT_ONCE = 256
