@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ...dispatch.evaluator import Arrivals, Batch
+from ...methods.plan import Phase
 from ...solvers.outcome import VOID, Outcome
 from ..guards.output_watch import OutputWatch
 from ..runs.run import Run
@@ -23,7 +24,7 @@ def batch_of(run: Run, outputs: OutputWatch) -> Iterator[Batch]:
 
     def is_sample(ticket: int) -> bool:
         (number, _), _ = ledger.out[ticket]
-        return run.plan.phase == "certify" and number == run.round
+        return run.plan.phase == Phase.CERTIFY and number == run.round
 
     def seed_of(ticket: int) -> int:
         """The same on any cluster, and another for each place in each run, also where a design is repeated."""

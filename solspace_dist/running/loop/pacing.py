@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from ...dispatch.evaluator import Batch, Evaluator
+from ...methods.plan import Phase
 from ...storage.rounds import Step
 from ..progress.standing import Watch
 from ..runs.run import Run
@@ -53,7 +54,7 @@ class Overlapping:
         turnover = _CAUTION * self._planning_seconds * run.tally.count / max(run.tally.seconds, 1e-9)
         enough = slots + queued + round(slots * min(turnover, _MOST_TURNOVER))  # to last until there is a new plan
         runs_dry = not run.spare and len(waiting) < enough
-        if runs_dry and run.plan.phase == "search" and waiting:
+        if runs_dry and run.plan.phase == Phase.SEARCH and waiting:
             return None  # The search may give up next, so it must have seen everything.
         if not run.can_advance(_LEAST_NEWS if runs_dry else 1):
             return None
