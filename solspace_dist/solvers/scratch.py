@@ -1,6 +1,5 @@
 """Running a command for one design, on the worker."""
 
-import os
 import shutil
 import tempfile
 from collections.abc import Mapping
@@ -9,6 +8,7 @@ from pathlib import Path
 
 from ..study.command import Command
 from ..study.placeholders import Value
+from ..system.files import private_folder
 from .chain import Chain
 from .outcome import FAILURES, Outcome
 from .recipe import Recipe
@@ -17,16 +17,15 @@ KEPT = " (files kept in "
 
 
 class CommandRunner:
-    def __init__(self, recipe: Recipe) -> None:
-        assert isinstance(recipe.objective, Command)
-        self._recipe, self._command = recipe, recipe.objective
-        self._chain = Chain(recipe, self._command)
+    def __init__(self, recipe: Recipe, command: Command, home: Path | None = None) -> None:
+        """The designs' folders are made in `home`."""
+        self._home = home
+        self._recipe = recipe
+        self._command = command
+        self._chain = Chain(recipe, command)
 
     def run(self, values: Mapping[str, Value]) -> Outcome:
-        root = self._command.scratch and Path(os.path.expandvars(self._command.scratch)).expanduser()
-        if root:
-            root.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix="solspace-design-", dir=root or None)).resolve()
+        scratch = private_folder(self._home, "solspace-design-")
         try:
             outcome = self._chain.run(scratch, values)
             if self._recipe.kept:
@@ -43,7 +42,9 @@ class CommandRunner:
     def _keep(self, scratch: Path) -> Path | None:
         # Making a numbered folder is atomic, so the limit holds across workers.
         with suppress(OSError):
-            failed = self._recipe.failed if self._recipe.failed.parent.is_dir() else scratch.parent / "solspace-failed"
+            failed = self._recipe.failed
+            if not failed.parent.is_dir():  # This worker cannot see the run's folder.
+                failed = Path(tempfile.gettempdir(), "solspace-failed")
             for number in range(1, self._command.keep_failed + 1):
                 with suppress(FileExistsError):
                     (failed / str(number)).mkdir(parents=True)

@@ -4,14 +4,13 @@ import random
 import threading
 import time
 from functools import partial
-from itertools import count
 
 import numpy as np
 import pytest
 
 import solspace_dist as ss
 from solspace_dist.methods.course import Course
-from solspace_dist.running.loop import centre
+from solspace_dist.running.loop import planner_pool
 from solspace_dist.running.runs.run import Run
 from solspace_dist.storage.folder import RunFolder
 
@@ -24,18 +23,25 @@ def disc(objective):
     return ss.Problem(objective, {"a": [0, 1], "b": [0, 1]}, {"f": {"max": 0.1}}, [["a", "b"]], settings=SETTINGS)
 
 
-def uneven(x):
-    value = sum((x - 0.5) ** 2)
-    time.sleep(0.1 if value > 0.1 else 0.02 * random.random())  # slow designs are often the bad ones
-    return value
+def uneven(working_until=None):
+    """Slow designs are often the bad ones. It is made here so that the workers need not import the tests."""
+
+    def simulate(x):
+        if working_until and working_until.exists() and working_until.read_text().count("\n") > 12:
+            raise OSError("licence server down")
+        value = sum((x - 0.5) ** 2)
+        time.sleep(0.1 if value > 0.1 else 0.02 * random.random())
+        return value
+
+    return simulate
 
 
 @pytest.fixture
 def told(monkeypatch):
     """What the method is told, in order."""
     calls, tell = [], Course.tell
-    monkeypatch.setattr(centre.Centre, "call", lambda _, work: work())
-    monkeypatch.setattr(centre.Centre, "_grow", lambda _: None)
+    monkeypatch.setattr(planner_pool.PlannerPool, "call", lambda _, work: work())
+    monkeypatch.setattr(planner_pool.PlannerPool, "_grow", lambda _: None)
     monkeypatch.setattr(Course, "tell", lambda self, *given: calls.append(given) or tell(self, *given))
     return calls
 
@@ -74,7 +80,7 @@ def test_rounds_overlap_and_a_stop_in_any_phase_loses_nothing(threads, told, tmp
     monkeypatch.setattr(Run, "open_round", note_the_evidence)
     for _ in range(4):
         try:
-            result = ss.solve(disc(uneven), client=client, out=tmp_path)
+            result = ss.solve(disc(uneven()), client=client, out=tmp_path)
         except KeyboardInterrupt:
             continue
     rows = journal(tmp_path)
@@ -82,20 +88,13 @@ def test_rounds_overlap_and_a_stop_in_any_phase_loses_nothing(threads, told, tmp
     assert any(evidence.outstanding for _, evidence in told) and result.evaluations == len(rows)
     assert_sound(tmp_path, told)
     assert all(np.array_equal(designs, told[-1][1].designs[: len(designs)]) for designs in seen)
-    assert answer(ss.solve(disc(uneven), workers=0, out=tmp_path)) == answer(result)
+    assert answer(ss.solve(disc(uneven()), workers=0, out=tmp_path)) == answer(result)
 
 
 @pytest.mark.slow
 def test_an_outage_and_a_cut_file_leave_no_trace_and_the_run_can_go_on_in_lockstep(threads, told, tmp_path):
-    calls = ss.per_worker(count)
-
-    def simulate(x):
-        if next(calls()) > 12:
-            raise OSError("licence server down")
-        return uneven(x)
-
     with pytest.raises(ss.RunError, match="licence server down"):
-        ss.solve(disc(simulate), client=threads(1, each=8), out=tmp_path)
+        ss.solve(disc(uneven(tmp_path / "journal.jsonl")), client=threads(1, each=3), out=tmp_path)
     steps = (tmp_path / "rounds.jsonl").read_text().splitlines(keepends=True)
     (tmp_path / "rounds.jsonl").write_text("".join(step for step in steps if json.loads(step)["round"] < 2))
     result = ss.solve(disc(lambda x: sum((x - 0.5) ** 2)), workers=0, out=tmp_path, asynchronous=False)
@@ -105,7 +104,7 @@ def test_an_outage_and_a_cut_file_leave_no_trace_and_the_run_can_go_on_in_lockst
 
 @pytest.mark.slow
 def test_helper_processes_do_the_work_and_one_that_dies_costs_nothing():
-    helpers = centre.Centre(1, eager=True)
+    helpers = planner_pool.PlannerPool(1, eager=True)
     try:
         pid = wait_until(lambda: (pid := helpers.call(os.getpid)) != os.getpid() and pid)
         with pytest.raises(ss.InputError, match="no-such-study"):
