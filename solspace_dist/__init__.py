@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .running.entry.session import Session
     from .running.entry.solve import solve, solve_many
     from .running.entry.verify import verify
+    from .solvers.dask_client import dask_client
     from .solvers.per_worker import per_worker
     from .study.command import Command
     from .study.opening import load_study
@@ -33,6 +34,7 @@ __all__ = [
     "RunError",
     "Session",
     "SolspaceError",
+    "dask_client",
     "load",
     "load_study",
     "per_worker",
@@ -48,6 +50,7 @@ _HOMES = {
     "running.entry.session": ("Session",),
     "running.entry.solve": ("solve", "solve_many"),
     "running.entry.verify": ("verify",),
+    "solvers.dask_client": ("dask_client",),
     "solvers.per_worker": ("per_worker",),
     "study.command": ("Command",),
     "study.opening": ("load_study",),

@@ -22,6 +22,7 @@ _ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 def pytest_configure(config):
     # A shell's background job ignores Ctrl-C, and so would the programs that tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    os.environ["SOLSPACE_OUTAGE_SECONDS"] = "0"  # Few tests have an outage that would pass.
     # Where PYTHONDONTWRITEBYTECODE is set, each of the many processes would compile the package anew.
     if not hasattr(config, "workerinput"):
         compileall.compile_dir(Path(__file__).parent.parent / "solspace_dist", quiet=2)
@@ -79,7 +80,7 @@ def pytest_runtest_makereport():
 
 @pytest.fixture
 def threads():
-    """Makes a client of workers named 0, 1, ... in this process. They start at once, and share the test's variables."""
+    """Makes a client of workers named 0, 1, ... in this process. They start at once; designs run in their children."""
     with ExitStack() as stack:
 
         def make(workers, each=1):

@@ -13,7 +13,7 @@ from .helpers import ROOT
     ("module", "heavy"),
     [
         ("cli", {"numpy", "distributed", "pydantic", "matplotlib"}),
-        ("dispatch.worker", {"numba", "scipy", "pydantic", "matplotlib", "shapely"}),
+        ("solvers.objective", {"distributed", "numba", "scipy", "pydantic", "matplotlib", "shapely"}),
         ("methods.guided.method", {"dask", "distributed", "matplotlib"}),
         ("running.entry.solve", {"scipy.optimize", "scipy.spatial", "scipy.ndimage", "pandas", "matplotlib"}),
     ],

@@ -3,6 +3,7 @@ import os
 import re
 import threading
 import time
+from itertools import count
 
 import numpy as np
 import pytest
@@ -82,10 +83,12 @@ def held_elsewhere(tmp_path, monkeypatch):
     return lambda: (tmp_path / ".holder").write_text(json.dumps(["other-node", 1, 0, "0"]))
 
 
-def test_a_holder_on_another_node_is_respected_while_it_lives(tmp_path, held_elsewhere):
+def test_a_holder_on_another_node_is_respected_while_it_lives(tmp_path, held_elsewhere, monkeypatch):
+    ss.solve(ball(), workers=0, out=tmp_path)
     held_elsewhere()
-    threading.Timer(0.2, (tmp_path / ".holder").touch).start()
-    with pytest.raises(ss.InputError, match=r"in use.*other-node"):
+    with monkeypatch.context() as patch, pytest.raises(ss.InputError, match=r"in use.*other-node"):
+        beats = count(time.time())
+        patch.setattr(lock.Lock, "_touched", lambda _: next(beats))
         ss.solve(ball(), workers=0, out=tmp_path)
     assert ss.solve(ball(), workers=0, out=tmp_path).volume > 0 and not (tmp_path / ".holder").exists()
 

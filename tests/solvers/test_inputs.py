@@ -163,4 +163,4 @@ def test_a_copied_random_generator_is_pointed_out(caplog):
     Parcel.of(ball().objective)
     assert not caplog.text
     Parcel.of(lambda x: rng.random())
-    assert "per_worker" in caplog.text
+    assert "seeded anew for each design" in caplog.text

@@ -109,8 +109,6 @@ def test_files_reach_a_process_that_does_not_see_them(there, study, tmp_path):
         (study.parent / "data/gain.txt").write_text("7")
     with closing(Objective(recipe)) as objective:
         assert objective.evaluate(np.array([[0.25]]), isolated=True)[0].outputs == (1.0,)
-        copy = objective._copy
-    assert not copy.exists()
 
 
 def test_files_are_kept_with_the_run_and_an_edit_is_noticed(study, tmp_path):

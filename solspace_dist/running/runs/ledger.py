@@ -50,6 +50,9 @@ class Ledger:
     def evaluations(self) -> int:
         return len(self._rows.evidence) + len(self.arrived) - self.excluded
 
+    def phase_of(self, number: int) -> str:
+        return self._phases.get(number, "")
+
     def is_excluded(self, key: Key) -> bool:
         """Of a design that is not evidence yet."""
         return (record := self.arrived.get(key)) is not None and record.outcome is _EXCLUDED
@@ -121,7 +124,7 @@ class Ledger:
     def _journal(self, records: Mapping[Key, Record]) -> None:
         for number in dict.fromkeys(key[0] for key in records):
             entries = [(key[1], record.design, record.outcome) for key, record in records.items() if key[0] == number]
-            self._folder.journal(number, self._phases.get(number, ""), entries)
+            self._folder.journal(number, self.phase_of(number), entries)
 
 
 def judged(known: Formulas, design: Floats, outcome: Outcome) -> Outcome:
