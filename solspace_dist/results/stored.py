@@ -17,6 +17,7 @@ from ..spaces.space import SolutionSpace
 from ..spaces.written import stored_block
 from ..storage.files import FORMAT, interpreting, read_json, write_json
 from ..storage.folder import CHANGED, LATER_TESTS, RunFolder
+from ..storage.migration import upgraded_result
 from ..study.problem import describe, from_description
 from .answer import Answer, Excluded, Reuse
 from .everywhere import EdgeEvidence
@@ -38,7 +39,7 @@ def read_answer(folder: str | PathLike[str]) -> Answer:
             raise InputError(f"{path} holds several runs; name one of them, such as {first.path}")
         return judged(present_answer(run))
     try:
-        stored = _answer_in(read_json(run.result_path), run)
+        stored = _answer_in(_result_in(run), run)
     except InputError as error:
         if run.exists():
             error.add_note(f"If it is damaged, `solspace resume {run.path}` writes it anew from the journal.")
@@ -71,7 +72,7 @@ def note_objective(run: RunFolder, changed: str | None) -> None:
     if changed:
         nothing = no_certificate(data["certificate"]["confidence"])
         untested: dict[str, Any] = {"certificate": nothing.to_json(), "edge_risk": None}
-        if data.get("promise") == "everywhere":
+        if data["promise"] == "everywhere":
             untested |= EdgeEvidence(nothing).to_json()
         data[_SET_ASIDE] = {key: data.get(key) for key in untested}
         data |= untested | {CHANGED: changed}
@@ -92,10 +93,14 @@ def remove_result(run: RunFolder) -> None:
     run.result_path.unlink(missing_ok=True)
 
 
+def _result_in(run: RunFolder) -> dict[str, Any]:
+    return upgraded_result(read_json(run.result_path))
+
+
 def _readable_result(run: RunFolder) -> dict[str, Any]:
     """Empty if there is none, or a damaged one, which the run writes anew."""
     with suppress(InputError):
-        data = read_json(run.result_path)
+        data = _result_in(run)
         _answer_in(data, run)
         return data
     return {}
@@ -105,8 +110,6 @@ def _replace_result(run: RunFolder, data: dict[str, Any]) -> None:
     """The files of another space or verdict go first, so that no kill can leave them beside the new result."""
     earlier = _readable_result(run)
     data = data | {"format": FORMAT}
-    if earlier:
-        earlier.setdefault("uncertified_because", [] if earlier["certified"] else data["uncertified_because"])
     if any(earlier.get(key) != data.get(key) for key in _SHOWN_BY_DERIVED_FILES):
         run.remove_derived_files()
     if data != earlier:
@@ -161,11 +164,10 @@ def _answer_in(data: Mapping[str, Any], run: RunFolder) -> Answer:
         problem = from_description(data)
         blocks = [stored_block(block, problem.variables) for block in data["blocks"]]
         rule = LateRule.from_json(data["late"], problem.variables) if late_of(problem.variables) else None
-        promise = data.get("promise", "on-average")
         tests = [
             LaterTest(Certificate(**certificate), on_edges)
             for on_edges, key in LATER_TESTS.items()
-            for certificate in data.get(key, ())
+            for certificate in data[key]
         ]
         return Answer(
             method=data["method"],
@@ -181,15 +183,15 @@ def _answer_in(data: Mapping[str, Any], run: RunFolder) -> Answer:
             reuse=_reuse_in(data),
             is_preview=data.get("preview", False),
             left_its_start=data.get("start_outside", False),
-            warnings=tuple(map(str, data.get("warnings", ()))),
+            warnings=tuple(map(str, data["warnings"])),
             excluded=Excluded(**data["excluded"]) if "excluded" in data else None,
-            edge_risk=None if data.get("edge_risk") is None else float(data["edge_risk"]),
-            promise=promise,
+            edge_risk=None if data["edge_risk"] is None else float(data["edge_risk"]),
+            promise=data["promise"],
             everywhere=EdgeEvidence.from_json(data) if "everywhere" in data else None,
             budget_for_tests=data.get("budget_for_tests"),
             changed_objective=data.get(CHANGED),
             findings=Findings(tuple(tests)),
-            uncertified_because=tuple(data.get("uncertified_because", ())),
+            uncertified_because=tuple(data["uncertified_because"]),
         )
 
 

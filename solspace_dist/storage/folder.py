@@ -20,10 +20,10 @@ from ..study.copying import StudyCopy
 from ..study.problem import Problem, formulas
 from .files import Lines, interpreting, read_json, writing
 from .lock import Lock
+from .migration import upgraded_evaluation, upgraded_manifest
 from .rounds import Key as Key
 from .rounds import Rounds, Step
 from .syncing import sync_now
-from .upgrade import upgraded
 
 STUDY_COPY = "study-copy"
 CHANGED = "changed_objective"  # the fingerprint of an objective that is not the run's own
@@ -84,7 +84,7 @@ class RunFolder:
         if not self.exists():
             raise InputError(f"{self.path} is not a run folder: it has no {self.manifest_path.name}")
         with interpreting(self.manifest_path):
-            return upgraded(read_json(self.manifest_path))
+            return upgraded_manifest(read_json(self.manifest_path))
 
     def seeds(self) -> int | list[int]:
         """The folder's own seed, or those of its sub-folders."""
@@ -144,13 +144,13 @@ class RunFolder:
         """The evaluations that stand, in their order of arrival."""
         records: dict[Key, Record] = {}
         with interpreting(self._journal.path):
-            for row in self._journal:
+            for row in map(upgraded_evaluation, self._journal):
                 key = (row["round"], row["index"])
                 records.pop(key, None)
                 if row["status"] != VOID:
                     outputs = row["outputs"] and tuple(math.nan if x is None else x for x in row["outputs"])
                     facts = row["reason"], row["duration"], row["worker"]
-                    outcome = Outcome(row["status"], outputs, *facts, host=row.get("host", ""))
+                    outcome = Outcome(row["status"], outputs, *facts, host=row["host"])
                     records[key] = Record(row["design"], outcome, row["finished"])
         return records
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from ..study.fingerprint import Parts, edited, parts_of_files, parts_of_keys
+from ..study.fingerprint import edited
 from ..study.opening import Study
-from ..study.text import read_toml
 from .files import interpreting
 from .folder import STUDY_COPY, RunFolder
+from .migration import parts_of_the_objective
 
 
 def edits_since(study: Study, folder: RunFolder) -> list[str]:
@@ -14,20 +14,10 @@ def edits_since(study: Study, folder: RunFolder) -> list[str]:
     origin = folder.manifest().get("study")
     if not origin:
         return []
-    with interpreting(folder.manifest_path):
-        return edited(origin["parts"] if "parts" in origin else _parts_before_format_4(folder), study.parts)
-
-
-def _parts_before_format_4(folder: RunFolder) -> Parts:
-    """Such a folder has hashes only of the files that its copy of the study lacks."""
     copy = stored_copy(folder)
-    if not copy:
-        return {}
-    top = next(parent for parent in copy.parents if parent.name == STUDY_COPY)
-    parts = parts_of_files(filter(Path.is_file, top.rglob("*"))) | parts_of_keys(read_toml(copy))
-    for name, content in folder.manifest()["study"].get("contents", {}).items():
-        parts.setdefault(name if name.startswith("link ") else Path(name).name, []).append(content)
-    return parts
+    top = next(parent for parent in copy.parents if parent.name == STUDY_COPY) if copy else folder.path
+    with interpreting(folder.manifest_path):
+        return edited(parts_of_the_objective(origin, copy, top), study.parts)
 
 
 def stored_copy(folder: RunFolder) -> Path | None:

@@ -9,7 +9,7 @@ from ..geometry.space import Space
 from ..methods.certify.bounds import Certificate
 from ..methods.plan import Phase, Plan
 from .files import Lines, interpreting
-from .migration import upgraded
+from .migration import upgraded_round
 
 Key = tuple[int, int]  # the round, and the design's place in it
 
@@ -29,7 +29,8 @@ class Rounds:
 
     def write(self, number: int, step: Step) -> None:
         """Store the plan of a round. It replaces any earlier plan of that round and of later ones."""
-        plan, before = step.plan, self._last.memory
+        plan = step.plan
+        before = self._last.memory
         same = [
             key for key, value in plan.memory.items() if isinstance(value, dict | list) and before.get(key) == value
         ]
@@ -53,21 +54,21 @@ class Rounds:
         memory: Mapping[str, Any] = {}
         cache: Mapping[str, Any] = {}
         with interpreting(self._lines.path):
-            for row in self._lines:
+            for line in self._lines:
+                row, memory = upgraded_round(line, memory)
                 if row["round"] > len(steps):
                     raise ValueError(f"the plan of round {len(steps)} is missing")
-                if row["format"] == 1:
-                    memory = memory if row["memory"] is None else row["memory"]
-                else:
-                    memory = {key: memory[key] for key in row["unchanged"]} | row["memory"]
-                    cache = cache if row["cache"] is None else row["cache"]
-                space = row["space"] and Space.from_json(row["space"])
-                certificate = row["certificate"] and Certificate(**row["certificate"])
-                pairing, spare = tuple(map(tuple, row["pairing"])), row.get("spare", 0)
-                phase, own = (
-                    (row["phase"], memory) if row["format"] >= 4 else upgraded(row["format"], row["phase"], memory)
+                cache = cache if row["cache"] is None else row["cache"]
+                plan = Plan(
+                    Phase(row["phase"]),
+                    row["size"],
+                    space=row["space"] and Space.from_json(row["space"]),
+                    memory=row["memory"],
+                    certificate=row["certificate"] and Certificate(**row["certificate"]),
+                    pairing=tuple(map(tuple, row["pairing"])),
+                    cache=cache,
+                    spare=row["spare"],
                 )
-                plan = Plan(Phase(phase), row["size"], space, own, certificate, pairing, cache, spare)
                 joined = [(number, index) for number, index in row["joined"]] if "joined" in row else None
                 steps[row["round"] :] = [Step(plan, joined)]
         return steps

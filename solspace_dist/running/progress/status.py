@@ -56,15 +56,10 @@ def _failures(outcomes: list[Outcome]) -> str:
     hosts: dict[str, Counter[str]] = {}
     for outcome in outcomes:
         if outcome.status != OK:
-            hosts.setdefault(outcome.status, Counter())[outcome.host or _host_in(outcome.worker)] += 1
+            hosts.setdefault(outcome.status, Counter())[outcome.host or "an unknown host"] += 1
     lines = [
         f"{tally.total():,} {FAILURES.get(kind, 'failed')} ({kind}): "
         + ", ".join(f"{count:,} on {host}" for host, count in tally.most_common())
         for kind, tally in sorted(hosts.items())
     ]
     return f"\n{'':<13}".join(lines) or "none"
-
-
-def _host_in(worker: str) -> str:
-    """Older journals name only the worker, as `tcp://host:port/thread` or `host:pid`."""
-    return worker.rpartition("://")[2].rpartition(":")[0] or "an unknown host"

@@ -1,4 +1,4 @@
-"""What earlier formats stored of a round, as today's methods want it. Nothing else knows those formats."""
+"""What a method kept from round to round."""
 
 from collections.abc import Mapping
 from typing import Any
