@@ -8,6 +8,8 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Read:
+    """The `read` of a requirement. docs/solvers.md describes each key."""
+
     file: str | None = None
     after: str | None = None
     pattern: str | None = None
@@ -17,7 +19,7 @@ class Read:
     column: int | None = None
     take: Literal["max", "min", "max-abs", "mean"] | None = None
     until: str | None = None
-    rows: tuple[int, int] | None = None  # the first and the last
+    rows: tuple[int, int] | None = None
     file_occurrence: int | None = None
     python: str | None = None
 
@@ -52,6 +54,11 @@ class Read:
     def is_guess(self) -> bool:
         """Whether it names a file at most, so that the output must be found by its name."""
         return self == Read(self.file, file_occurrence=self.file_occurrence)
+
+    @property
+    def column_index(self) -> int | None:
+        """`column` as Python counts it."""
+        return self.column - 1 if self.column and self.column > 0 else self.column
 
     @property
     def is_single(self) -> bool:

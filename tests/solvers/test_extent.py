@@ -46,7 +46,7 @@ HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
         ("f = 1.5\nf = 9.0\nf = 2.0", {"after": "f =", "take": "max"}, 9),
         ("stress for set A and time 0.1\n\n 9.0", {"after": "stress"}, 9),
         ("LOAD CASE 2\n1 5.0\n2 9.0", PEAK | {"after": "LOAD CASE"}, 9),
-        ("CASE 12\n9.0", {"after": "CASE 1"}, 9),
+        ("CL: 9.0\nCL ( 99%): 9.0", {"after": "CL"}, 9),
         ("peak 9.0e+00 -3.0e-01", {"pattern": r"^peak\s+(\S+)"}, 9),
         ("peak 9.0e+00-3.0e-01", {"pattern": r"^peak\s+(\S+)"}, 9),
         ("# Time\tstress(f)\tstress\tstress(r)\n1\t4\t9\t3", {"key": "stress", "row": -1}, 9),
@@ -101,6 +101,15 @@ def test_a_reading_beyond_doubt(text, keys, value):
         ("STRESSES\nweb 5.0\ntop flange 9.0\nrib 1.0", PEAK, 9),
         ("STRESSES\n1 web 5.0\n2 top flange 9.0", PEAK, 9),
         ("STRESSES\n1 9.0\nSTRESSES\nno results\nFORCES\n1 70.0", PEAK, 9),
+        ("CASE 12\n9.0", {"after": "CASE 1"}, 9),
+        ("Peak stress is 9.5\n77", {"after": "Peak stress"}, 9.5),
+        ("Peak stress, MPa ..... 9.5\n3.2", {"after": "Peak stress"}, 9.5),
+        ("stress, 2 cycles: 9.5", {"after": "stress"}, 9.5),
+        ("stress = 1.5\nstress (yielded) = 9.5", {"after": "stress", "take": "max"}, 9.5),
+        ("MOTION\nid T1\n1 9.0\nLOADS\nid T1\n13 70.0", {"key": "T1", "take": "max"}, 9),
+        ("SHELL STRESSES\nid X\n1 9.0\nSHELL STRAINS\nid X\n1 0.1", {"key": "X", "take": "min"}, 9),
+        ("STRESSES\n1 5.0\n2 9.0 (limit=8)\n3 4.0", PEAK | {"column": 2}, 9),
+        ("PEAK 1.0 9.0\nnodes\n1 2.0\n3 4.0", {"after": "PEAK", "column": 2, "take": "max"}, 9),
         (",Energy,9.0,159.9", {"after": "Energy"}, 9),
         ("STRESSES\n1 5.0\n2 6.0\nFORCES\n1 70.0", PEAK, 6),
         ("STRESSES\n1 5.0\n2 6.0\n\nFORCES\n\n21 70.0", PEAK, 6),
@@ -151,6 +160,18 @@ def test_hundreds_of_pages_are_read_like_a_few(keys):
     assert read_stress("".join(pages), Read(**keys)).status == STOPS
 
 
+@pytest.mark.parametrize(
+    ("text", "keys", "offered"),
+    [
+        ("stress = 1.5m", {}, []),
+        ("stress = 1.5MPa", {"after": "stress"}, [1.5]),
+        ("stress 1 = 2.5\nstress 2 = 9.5", {"after": "stress", "take": "max"}, [9.5]),
+    ],
+)
+def test_no_offer_drops_a_factor_or_a_line(text, keys, offered):
+    assert [float(value) for _, value in OFFER.findall(read_stress(text, Read(**keys)).reason)] == offered
+
+
 def test_an_offer_that_leaves_rows_out_says_so_and_comes_last():
     reason = read_stress("STRESSES\n1 5.0\nremeshing\n2 9.0\nEnd", Read(**PEAK)).reason
     whole, part = (line for line in reason.splitlines() if "read = " in line)
@@ -180,6 +201,8 @@ def test_long_tables_are_read_like_short_ones(form, seed):
         "STRESSES\n1 5.0\n2 900.0 <-- above the limit\n3 6.0",
         "STRESSES\n1 900.0 <-- above the limit\n2 5.0\n3 6.0",
         "STRESSES  PAGE 1\n1 5.0\n2 6.0\nFORCES  PAGE 2\n3 70.0",
+        "STRESSES\n1 1,900.0\n2 1,234.5",
+        "STRESSES 1,234.5",
         "STRESSES\n1 20.0-200\n2 5.0",
         "STRESSES\nweb 900\nFORCES\nweb 5\nskin 6",
         "STRESSES 1\nspar S 900\nflange G 5 *",

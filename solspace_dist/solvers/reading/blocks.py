@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 
-SHORTEST_BLOCK = 600  # characters, below which rows are quicker one by one
+SHORTEST_BLOCK = 600  # Rows of fewer characters in all are quicker one by one.
 LONGEST_BLOCK = 1 << 20
 
 _OTHER = "\x7f"
@@ -22,10 +22,24 @@ class BlockParser:
         self._wanted = index % len(shape)
         self._delimiter = delimiter
         self._letters: frozenset[str] = frozenset()
-        self._is_plain = True  # until rows are met that need translating
+        self._is_plain = True  # It stays so until rows are met that need translating.
 
     def learn(self, labels: Iterable[str]) -> None:
         self._letters = self._letters.union(*labels)
+
+    def leading_block(self, text: str, start: int, stop: int) -> tuple[Floats | None, int]:
+        """The column of the rows with which this span begins, if enough have the shape, and their length as text."""
+        # Deep in a long table, a look at each character is wasted, since NumPy fails on all that is no row.
+        needs_no_labels = bool(self._delimiter) or all(self._shape)
+        is_long = stop - start > LONGEST_BLOCK / 2
+        if is_long and self._is_plain and needs_no_labels and text.find('"', start, stop) < 0:
+            values = self.column_of(text[start : stop - 1].split("\n"))
+            if values is not None:
+                return values, stop - start
+            self._is_plain = False
+        lines = self.leading_rows(text[start:stop])
+        length = sum(map(len, lines)) + len(lines)
+        return (self.column_of(lines) if length >= SHORTEST_BLOCK else None), length
 
     def leading_rows(self, text: str) -> list[str]:
         """The whole lines with which the text begins, up to the first that is blank or has another character."""
@@ -38,17 +52,8 @@ class BlockParser:
             lines.pop()
         return lines
 
-    def column_of_all(self, text: str) -> Floats | None:
-        """Deep in a long table, a look at each character is wasted: the parser fails on all that is no row."""
-        needs_no_labels = bool(self._delimiter) or all(self._shape)
-        if not (self._is_plain and needs_no_labels) or '"' in text:
-            return None
-        values = self.column_of(text.split("\n"))
-        self._is_plain = values is not None
-        return values
-
     def column_of(self, lines: list[str]) -> Floats | None:
-        """None unless every line has the shape."""
+        """The values of the column, or None unless every line has the shape."""
         # Of the other cells, the first character tells whether they are numbers.
         fields = [(f"c{k}", "f8" if k == self._wanted else "S1") for k in range(len(self._shape))]
         try:

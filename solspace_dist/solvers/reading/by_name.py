@@ -10,22 +10,23 @@ from ...study.read import Read
 from ...study.units import UNIT
 from .columns import headers_with, select_column
 from .documents import Document, as_number, cells_in, objects
-from .labels import Label
+from .labels import Label, escaped
+from .layout import is_rule
 from .listing import Listing, phrase_in, quoted
 from .numbers import cells_of, is_field
 from .selection import Absent, Ambiguous, Cell, Change, Selection, Unreadable, reduced
-from .tables import Column, is_rule
+from .tables import Column
 
 _WORDS_BEFORE = re.compile(r"(?<![\w.+-])(?:[^\W\d][\w.-]*+ (?:/ )?){1,6}$")
 _VALUE_AND_UNIT = re.compile(rf"\d {UNIT.pattern} $")
 _LINE_OF_NUMBERS = re.compile(r"^[ \t|]*+(?:[-+]?(?:\.?\d|nan|inf)|\*{3})", re.MULTILINE | re.IGNORECASE)
-_CONTEXT = 200  # characters before a name, which keeps a long line linear
-_FOR_AN_OFFER = 1 << 20  # characters that are searched for longer labels
-_MOST_LINES = 1000  # of numbers that are looked at, once there are too many anyway
+_CONTEXT = 200  # Only so many characters before a name are looked at, which keeps a long line linear.
+_FOR_AN_OFFER = 1 << 20  # So many characters are searched for longer labels.
+_MOST_LINES = 1000  # With so many lines of bare numbers, the rest need no look.
 
 
 def select_by_name(listing: Listing, name: str, names: Sequence[str], documents: Sequence[Document]) -> Selection:
-    """`names` are all outputs. Any other value that may be meant is a rival, such as one after a longer label."""
+    """The one value of this name. One after a longer label must agree, unless that is among the outputs' `names`."""
     own: list[tuple[Cell, Change]] = []
     rivals: list[tuple[Cell, Change]] = []
     for cell, change, label in [*_keys(name, documents), *_assignments(listing, name, documents)]:
@@ -46,7 +47,7 @@ def select_by_name(listing: Listing, name: str, names: Sequence[str], documents:
         raise _absent(listing, name)
     cells = [cell for cell, _ in found]
     changes = list({repr(change): change for _, change in [*own, *rivals]}.values())
-    changes.sort(key=lambda change: name not in str(change))  # its own spelling comes first
+    changes.sort(key=lambda change: name not in str(change))  # Its own spelling comes first.
     if not own:
         raise Ambiguous("its name is only a part of a label", cells, *changes)
     selection = Selection(cells, range(len(cells)))
@@ -90,8 +91,8 @@ def _assignments(listing: Listing, name: str, documents: Sequence[Document]) -> 
 
 
 def _value_of(listing: Listing, label: Label, between: str) -> Cell | None:
-    """None for a heading."""
-    if not label.rest:  # MATLAB puts the value on a line of its own
+    """The value after a label, or None if the label is a heading."""
+    if not label.rest:  # MATLAB puts the value on a line of its own.
         below = [(place, line.strip()) for place, line in islice(listing.lines(label.place, listing.size), 2)]
         numbers = [is_field(line) for _, line in below]
         if numbers[:1] != [True] or numbers[1:] == [True]:
@@ -110,8 +111,7 @@ def _change_for(label: str, is_in_others: bool) -> Change:
     """`after` finds a label within longer ones too, and then only a pattern tells them apart."""
     if not is_in_others:
         return {"after": label}
-    escaped = re.sub(r"[\\.^$*+?()\[\]|{}]", r"\\\g<0>", label)
-    return {"pattern": rf"(?<![\w./-])(?<![A-Za-z] ){escaped}\s*[=:]\s*([^\s,;]+)"}
+    return {"pattern": rf"(?<![\w./-])(?<![A-Za-z] ){escaped(label)}\s*[=:]\s*([^\s,;]+)"}
 
 
 def _is_within(place: int, documents: Sequence[Document]) -> bool:
@@ -195,6 +195,6 @@ def _against_the_order(listing: Listing, names: Sequence[str], row: list[Cell]) 
     for name, cell in zip(names, row, strict=True):
         for start in listing.lines_with(name):
             label = Label(listing, listing.text.index(name, start) + len(name))
-            if label.words() and not math.isclose(label.cell(0).value, cell.value, rel_tol=1e-3):
+            if label.words and not math.isclose(label.cell(0).value, cell.value, rel_tol=1e-3):
                 return f"the bare numbers disagree with {quoted(listing.line(start))}"
     return ""

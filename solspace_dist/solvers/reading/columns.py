@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from difflib import SequenceMatcher
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,18 +10,20 @@ from ...study.read import Read
 from ...study.units import unit_in
 from .listing import Listing, phrase_in, quoted, wording_of
 from .numbers import NUMBER, cells_of, is_field, shape_of
-from .pages import Pages
+from .pages import read_sections
 from .sections import check_pages, chosen_sections, from_tables
-from .selection import Ambiguous, Change, Selection, Unreadable, check_alike
+from .selection import Ambiguous, Change, Part, Selection, Unreadable, check_alike
 from .tables import Column, Table, split_at, table_at
 
 _BRACKETS = re.compile(r"[\[(][^\[\]()]{0,20}[\])]")
 _SPACE_BEFORE_BRACKET = re.compile(r"(?<=[^\s\])])\s++(?=[\[(])")
 _LONGEST_HEADER = 100_000
-_LINES_BELOW_HEADER = 4  # rules, units and more of the header may come before the first row
+_LINES_BELOW_HEADER = 4  # Rules, units and more of the header may come before the first row.
 
 
 class Header(NamedTuple):
+    """A line that names the wanted column, and has a row below it."""
+
     place: int
     labels: list[str]
     column: Column
@@ -38,9 +39,10 @@ def labels_in(line: str, width: int) -> list[str]:
 
 
 def headers_with(listing: Listing, name: str) -> Iterator[Header]:
+    """Each header that has a column of this name."""
     previous: Header | None = None
-    heading = ""  # its text, down to its first row
-    width = 0  # of that row, in words
+    heading = ""  # It is the text of the previous header, down to its first row.
+    width = 0  # That row has so many words.
     for place in listing.lines_with_any_case(name.strip()):
         line = listing.line(place)
         start = place + len(heading)
@@ -77,14 +79,7 @@ def select_column(listing: Listing, headers: Sequence[Header], read: Read) -> Se
 
     sections = chosen_sections(listing, list(by_place), read, f"tables with {read.key!r}")
     check_pages(listing, list(by_place), read, table_in)
-    headed = []
-    pages = Pages(sections, read)
-    index = 0
-    while index < len(sections):
-        table = table_in(sections[index])
-        if table:
-            headed.append((by_place[sections[index].start], table))
-        index = pages.join(table, index) if table else index + 1
+    headed = [(by_place[table.column.heading.start], table) for table in read_sections(sections, read, table_in)]
     if not headed:
         raise Unreadable(f"the column {read.key!r} has no row before {read.until!r} of `until`")
     return from_headed_tables(listing, headed, read)
@@ -92,28 +87,22 @@ def select_column(listing: Listing, headers: Sequence[Header], read: Read) -> Se
 
 def from_headed_tables(listing: Listing, tables: Sequence[tuple[Header, Table]], read: Read) -> Selection:
     """Raises if tables under different titles or headers give different numbers, since they may be other quantities."""
-    kinds: list[tuple[list[str], str, list[Table]]] = []
+    kinds: dict[tuple[str, ...], list[Part]] = {}
     changes: list[Change] = []
     title = ""
     for number, (header, table) in enumerate(tables, start=1):
-        # A first column that carries on shows the line above the header to be the top of a page.
-        if number == 1 or not tables[number - 2][1].rises_into(table):
-            title = _title_of(listing, header) or title
-        same = [own for labels, other, own in kinds if labels == header.labels and _are_alike(title, other)]
-        if same:
-            same[0].append(table)
-        else:
-            kinds.append((header.labels, title, [table]))
+        above = _title_of(listing, header)
+        if above and not (number > 1 and _is_next_page(tables[number - 2][1], above, table)):
+            title = above
+        kind = (wording_of(title), *header.labels)
+        if kind not in kinds:
             changes.append({"after": phrase_in(title)} if phrase_in(title) else {"occurrence": number})
-    if len(kinds) > 1 and not (read.after or read.occurrence):
+        kinds.setdefault(kind, []).extend(table.rows)
+    if not (read.after or read.occurrence):
         first, _ = tables[0]
-        if all(labels == first.labels for labels, _, _ in kinds) and read.take and not first.column.delimiter:
-            column = first.column.index + 1 if first.column.index >= 0 else first.column.index
-            changes.insert(0, {"key": None, "after": listing.line(first.place).strip(), "column": column})
-        elif all(labels == first.labels for labels, _, _ in kinds) and read.take:
-            changes.insert(0, {"after": listing.line(first.place).strip()})
-        readings = [[part for table in own for part in table.rows] for _, _, own in kinds]
-        check_alike(f"{len(kinds)} different tables have a column {read.key!r}", readings, read, *changes)
+        if read.take and all(header.labels == first.labels for header, _ in tables):
+            changes.insert(0, _every_table_like(listing, first))
+        check_alike(f"{len(kinds)} different tables have a column {read.key!r}", list(kinds.values()), read, *changes)
     return from_tables([table for _, table in tables], read)
 
 
@@ -124,9 +113,19 @@ def _title_of(listing: Listing, header: Header) -> str:
     return line if 2 * sum(shape) < len(shape) and wording_of(line) else ""
 
 
-def _are_alike(title: str, other: str) -> bool:
-    words, others = wording_of(title), wording_of(other)
-    return not words or not others or SequenceMatcher(None, words, others).ratio() >= 0.85
+def _is_next_page(before: Table, title: str, table: Table) -> bool:
+    """Whether the first column carries on, beyond a form feed or a line that may number the page."""
+    has_form_feed = table.listing.text.find("\f", before.bottom, table.column.heading.stop) >= 0
+    return before.rises_into(table) and (has_form_feed or any(map(str.isdigit, title)))
+
+
+def _every_table_like(listing: Listing, header: Header) -> Change:
+    """A change that reads the column below each line like this header, whatever its title."""
+    line = listing.line(header.place).strip()
+    if header.column.delimiter:
+        return {"after": line}
+    index = header.column.index
+    return {"key": None, "after": line, "column": index + 1 if index >= 0 else index}
 
 
 def _splits(line: str) -> list[tuple[str, list[str]]]:

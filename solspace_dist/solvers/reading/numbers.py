@@ -22,8 +22,10 @@ _GOES_ON = re.compile(
     re.VERBOSE,
 )
 _THOUSANDS = re.compile(r"[ \u00a0\u2009\u202f]\d{3}(?![\d.])")
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})++(?:\.\d*+)?(?![\w.]|,\S)")
+_GROUPED_CELL = re.compile(rf"(?<=[^\s,])[\s;|]++{GROUPED.pattern}")
 _NEIGHBOUR = re.compile(rf"[\s,;]++{_NUMBER}(?![\w.:]|\s*+[a-z%])", re.IGNORECASE)
-_SEPARATOR = re.compile(r"[\s,;|]++|(?<=[ED][-+]\d\d)(?=-)", re.IGNORECASE)  # full Fortran fields touch
+_SEPARATOR = re.compile(r"[\s,;|]++|(?<=[ED][-+]\d\d)(?=-)", re.IGNORECASE)  # Full Fortran fields touch.
 _FIELD = re.compile(
     rf"{_NUMBER}|[-+\d.ED]*+\*{{3}}[-+\d.ED*]*+|#{{3,}}+|[-+]?\d*+\.\d++(?:[-+]\d++|[ED][-+]?)",
     re.IGNORECASE | re.ASCII,
@@ -49,6 +51,14 @@ def is_field(cell: str) -> bool:
 def is_real(cell: str) -> bool:
     """Whether it is a number that does not merely count."""
     return is_field(cell) and not cell.lstrip("+-").isdigit()
+
+
+def has_real(cells: Sequence[str]) -> bool:
+    return any(map(is_real, cells))
+
+
+def is_mostly_numbers(cells: Sequence[str]) -> bool:
+    return 2 * sum(shape_of(cells)) > len(cells)
 
 
 def shape_of(cells: Sequence[str]) -> tuple[bool, ...]:
@@ -81,8 +91,10 @@ def apart(text: str) -> str:
     return _TOUCHING.sub(r"\g<0> ", text)
 
 
-def has_decimal_commas(line: str) -> bool:
-    """As in `1,5 2,5` or `1,5;2,5`: commas stand between digits, although something else separates the cells."""
-    if "," not in line or "." in line:
+def has_inner_commas(line: str) -> bool:
+    """Whether commas stand within numbers, since something else separates the cells, as in `1,5;2,5` or `7 1,250.5`."""
+    if "," not in line:
         return False
+    if "." in line:
+        return bool(_GROUPED_CELL.search(line))
     return bool(re.search(r"\d,\d", line) and re.search(r"\d(?:\s*+[;|]\s*+|\s++)[-+]?\d", line))

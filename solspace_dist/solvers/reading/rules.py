@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ...study.read import Read
 from ...study.units import unit_at
-from .after import anchors_of, select_after
+from .after import AfterReader, anchors_of, select_first_table
 from .columns import from_headed_tables, headers_with, select_column
 from .documents import Pairs, at_path, cells_in, documents
 from .listing import Listing, quoted
@@ -19,13 +19,16 @@ _BEGAN_EARLIER = re.compile(r"(?:[\d.]|\d[,']|\d[edED][-+]?|(?<![\w-])-)$")
 
 
 def select(listing: Listing, read: Read) -> Selection:
+    """The values that a `read` names, before `take` makes one of them."""
     if read.pattern:
         return _by_pattern(listing, read.pattern, read)
     if read.key and read.after:
         return _by_key_after(listing, read.key, read.after, read)
     if read.key:
         return _by_key(listing, read.key, read)
-    return select_after(listing, read)
+    if read.after:
+        return AfterReader(listing, read, read.after).select()
+    return select_first_table(listing, read)
 
 
 def _by_pattern(listing: Listing, pattern: str, read: Read) -> Selection:
@@ -33,12 +36,7 @@ def _by_pattern(listing: Listing, pattern: str, read: Read) -> Selection:
     if read.after:
         sections = chosen_sections(listing, anchors_of(listing, read.after), read, f"lines with {read.after!r}")
     else:
-        first = regex.search(listing.text)
-        anchors = (
-            [listing.start_of(first.start(regex.groups) if first[regex.groups] else first.start())] if first else []
-        )
-        ends = chosen_sections(listing, anchors, replace(read, occurrence=None), "matches") if anchors else []
-        sections = [range(section.stop) for section in ends]
+        sections = [range(_end_of_matches(listing, regex, read))]
     matches = (match for section in sections for match in regex.finditer(listing.text, section.start, section.stop))
     cells = [_of_match(listing, match) for match in matches]
     if not cells:
@@ -50,12 +48,21 @@ def _by_pattern(listing: Listing, pattern: str, read: Read) -> Selection:
     return selection
 
 
+def _end_of_matches(listing: Listing, regex: re.Pattern[str], read: Read) -> int:
+    """Where the line of `until` begins that follows the first match, or else where the text ends."""
+    first = regex.search(listing.text)
+    if not first:
+        return 0
+    anchor = listing.start_of(max(first.start(regex.groups), first.start()))
+    return chosen_sections(listing, [anchor], replace(read, occurrence=None), "matches")[0].stop
+
+
 def _of_match(listing: Listing, match: re.Match[str]) -> Cell:
     group = match.re.groups
     raw = match[group] or ""
     word = raw.strip().rstrip(",;")
     fields = cells_of(word)
-    if len(fields) > 1 and "".join(fields) == word and all(map(is_field, fields)):  # a negative neighbour touches it
+    if len(fields) > 1 and "".join(fields) == word and all(map(is_field, fields)):  # A negative one touches it.
         word = fields[0]
     start = max(match.start(group), match.start()) + len(raw) - len(raw.lstrip())
     end = start + len(word)
@@ -82,7 +89,7 @@ def _is_cut(match: re.Match[str], start: int, end: int) -> bool:
 
 def _by_key(listing: Listing, key: str, read: Read) -> Selection:
     absent = None
-    held: dict[int, list[Cell]] = {}  # by the line on which each document begins
+    held: dict[int, list[Cell]] = {}
     for document in documents(listing):
         try:
             value = at_path(document.value, key.removeprefix("$"))

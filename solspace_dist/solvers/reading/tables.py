@@ -7,22 +7,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 from functools import partial
-from itertools import dropwhile
 
 from .blocks import LONGEST_BLOCK, SHORTEST_BLOCK, BlockParser
+from .layout import MARKS, Layout, is_flagged_row, is_remark, words_of
 from .listing import Listing, quoted, wording_of
-from .numbers import NUMBER, cells_of, has_decimal_commas, is_field, is_real, shape_of, to_float
+from .numbers import NUMBER, cells_of, has_inner_commas, has_real, is_field, is_real, shape_of, to_float
 from .selection import Ambiguous, Block, Cell, Part, Unreadable
 
 _TEXT = re.compile(r"[^\W_]")
-_LONGEST_INTERRUPTION = 8  # lines
+_LONGEST_INTERRUPTION = 8  # More lines of text than these between two rows suggest another table.
 
 
 @dataclass(frozen=True)
 class Column:
-    index: int  # from 0, or negative from the end
-    heading: range  # the text above the rows
-    delimiter: str = ""  # none if any of the usual ones separates the cells
+    """Where a value stands in each row."""
+
+    index: int  # It counts from 0, or from the end if it is negative.
+    heading: range  # This text stands above the rows.
+    delimiter: str = ""  # With none, any of the usual ones separates the cells.
     unit: str = ""
 
     def split(self, line: str) -> list[str]:
@@ -34,7 +36,7 @@ class Column:
         is_number = NUMBER.fullmatch(word)
         # Fields that overflow or touch run together, and so shift the rest of their row.
         garbled = [other for other in cells if is_field(other) and not NUMBER.fullmatch(other)]
-        if is_number and not garbled and (self.delimiter or not has_decimal_commas(line)):
+        if is_number and not garbled and (self.delimiter or not has_inner_commas(line)):
             return cell._replace(value=to_float(word))
         if not NUMBER.match(word) or any("***" in other or other[-1] in "eEdD+-" for other in garbled):
             return cell._replace(flaw=Unreadable(f"a field is not a number in {quoted(line)}"))
@@ -51,23 +53,35 @@ def split_at(line: str, delimiter: str) -> list[str]:
 
 @dataclass
 class Table:
-    """The rows from a given line to the end of a section. Only blank lines, rules and its own heading never end it."""
+    """The rows from a given line to the end of a section. Blank lines, rules and its own heading never end it.
+
+    Attributes:
+        first: The cells of its first row.
+        last: The cells of the last of `rows`.
+        rows: The rows that surely belong to it.
+        later: Rows of the same shape, beyond something that may end it.
+        strays: Lines that are almost rows.
+        gap: The lines of text before the first of `later`.
+        first_later: The cells of the first of `later`.
+        bottom: The place below the last of `rows` and `later`.
+        reach: The place below the last row before anything suggests another table. It only guides the offers.
+    """
 
     listing: Listing
     column: Column
     parser: BlockParser
-    first: list[str]  # the cells of its first row
-    last: list[str]  # and of the last of `rows`
+    first: list[str]
+    last: list[str]
     rows: list[Part] = field(default_factory=list)
-    later: list[Part] = field(default_factory=list)  # of the same shape, but beyond something that may end the table
-    strays: list[Cell] = field(default_factory=list)  # lines that are almost rows
-    gap: list[str] = field(default_factory=list)  # the lines of text before the first of `later`
+    later: list[Part] = field(default_factory=list)
+    strays: list[Cell] = field(default_factory=list)
+    gap: list[str] = field(default_factory=list)
     first_later: list[str] = field(default_factory=list)
-    bottom: int = 0  # the place below the last of `rows` and `later`
-    reach: int = 0  # likewise, but only as far as the text between the rows may be a mere interruption
+    bottom: int = 0
+    reach: int = 0
 
     def cell_in(self, block: range, index: int) -> Cell:
-        """Of the row at this index among adjacent ones."""
+        """The cell of the row at this index in a block of adjacent rows."""
         lines = self.listing.text[block.start : block.stop].split("\n")
         place = block.start + sum(map(len, lines[:index])) + index
         return self.column.cell(place, lines[index], self.column.split(lines[index]))
@@ -89,196 +103,145 @@ class Table:
         return to_float(ends[0]) < to_float(ends[1])
 
 
+def table_at(listing: Listing, column: Column, top: int, end: int) -> Table:
+    """The table whose first row is at `top`, in a section that ends at `end`."""
+    return _Scan(listing, column, top, end).run()
+
+
+def misfit(place: int) -> Cell:
+    """The cell of a line that may be a row, but in which the column cannot be told."""
+    return Cell(math.nan, place, "", flaw=Unreadable("it does not fit the table"))
+
+
 class _Scan:
     """Sorts the lines of a section into a `Table`."""
 
-    def __init__(self, listing: Listing, column: Column, top: int) -> None:
+    def __init__(self, listing: Listing, column: Column, top: int, end: int) -> None:
         self._listing = listing
         self._column = column
-        self._model = column.split(listing.line(top))
-        self._shape = shape_of(self._model)
-        self._labels = set(_labels(self._model))
+        self._end = min(end, listing.size + 1)
         self._heading = {tuple(line.split()) for _, line in listing.lines(column.heading.start, top)}
-        # Some tables give each element several lines, of which only the first has its number.
-        second = column.split(listing.line(min(listing.below(top), listing.size)))
-        self._has_short_rows = 1 < len(second) < len(self._model) and _same_reals(second, self._model, lead=0)
-        self._tried_to = 0  # where the latest attempt at a block ended
-        parser = BlockParser(self._shape, column.index, column.delimiter)
-        parser.learn(self._labels)
-        self.table = Table(listing, column, parser, self._model, self._model)
+        line = listing.line(top)
+        below = listing.below(top)
+        first = column.split(line)
+        self._layout = Layout(first, column.split(listing.line(min(below, listing.size))))
+        parser = BlockParser(self._layout.shape, column.index, column.delimiter)
+        parser.learn(self._layout.words)
+        rows: list[Part] = [column.cell(top, line, first)]
+        self._table = Table(listing, column, parser, first, first, rows, bottom=below, reach=below)
+        self._gap: list[str] = []  # These lines of text follow the latest row.
+        self._strays: list[Cell] = []  # These lie beyond the gap, and so count only if the table goes on.
+        self._is_in_reach = True
+        self._tried_to = 0  # The latest attempt at a block ended here.
 
-    def run(self, place: int, end: int) -> None:
-        table, listing = self.table, self._listing
-        gap: list[str] = []
-        strays: list[Cell] = []  # beyond a gap, and so of interest only if the table goes on
-        while place < min(end, listing.size):
-            line = listing.line(place)
+    def run(self) -> Table:
+        place = self._table.bottom
+        while place < min(self._end, self._listing.size):
+            line = self._listing.line(place)
             cells = self._column.split(line)
-            below = listing.below(place)
             if self._is_row(line, cells):
-                table.strays += strays
-                self._add(self._column.cell(place, line, cells), cells, gap)
-                is_in_reach = table.reach == table.bottom and not (gap and self._begins_another_table(gap, cells))
-                table.bottom = below = self._add_blocks(below, end)
-                table.reach = table.bottom if is_in_reach else table.reach
-                gap, strays = [], []
-            elif _TEXT.search(line) and tuple(line.split()) not in self._heading:
-                stray = self._stray(place, line)
-                if stray:
-                    (strays if gap and not self._is_flagged(line) else table.strays).append(stray)
-                else:
-                    gap.append(line)
-            place = below
+                self._add_row(place, line, cells)
+                place = self._table.bottom
+                continue
+            if _TEXT.search(line) and tuple(line.split()) not in self._heading:
+                self._add_other_line(place, line)
+            place = self._listing.below(place)
+        return self._table
 
     def _is_row(self, line: str, cells: list[str]) -> bool:
+        layout = self._layout
         shape = shape_of(cells)
         if self._column.delimiter:
-            return (
-                len(shape) == len(self._shape)
-                and any(shape)
-                and (shape[self._column.index] or shape[0] == self._shape[0])
-            )
-        if shape != self._shape:
-            return self._column.index < 0 and self._ends_like_a_row(cells)
-        if is_remark(line) or is_rule(cells):
-            return False
-        # Text may have the shape of a row, as `0 SUBCASE 1` has that of `7 G 2.5`.
-        is_new = not self._labels.issuperset(_labels(cells))
-        return not is_new or any(map(is_real, cells)) or not any(map(is_real, self._model))
+            is_as_wide = len(shape) == len(layout.shape)
+            return is_as_wide and any(shape) and (shape[self._column.index] or shape[0] == layout.shape[0])
+        if shape == layout.shape:
+            return layout.fits(line, cells)
+        return self._column.index < 0 and layout.ends_alike(cells)
 
-    def _ends_like_a_row(self, cells: list[str]) -> bool:
-        """Counted from the end, a column is the same in rows that differ only before their first real."""
-        own, model = _from_first_real(cells), _from_first_real(self._model)
-        if _labels(model):
-            return _labels(own) == _labels(model) and shape_of(own) == shape_of(model)
-        return self._has_short_rows and _same_reals(cells, self._model)
-
-    def _begins_another_table(self, gap: list[str], cells: list[str]) -> bool:
-        """It only decides which reads are offered: the gap is long, or has a title much like the table's own."""
-        if sum(map(is_real, self._model)) > 1 and not any(map(is_real, cells)):
-            return True
-        title = wording_of(self._listing.line(self._column.heading.start))
-        titles = (wording_of(line) for line in gap)
-        return len(gap) > _LONGEST_INTERRUPTION or any(SequenceMatcher(None, title, t).ratio() > 0.7 for t in titles)
-
-    def _add(self, cell: Cell, cells: list[str], gap: list[str]) -> None:
-        table = self.table
-        if not self._labels.issuperset(_labels(cells)):
-            self._labels.update(_labels(cells))
-            table.parser.learn(_labels(cells))
-        is_apart = bool(table.rows) and cell.place > table.bottom
-        may_be_another = is_apart and (not self._shape[0] or table.starts_again_with(cells))
-        if not table.later and not gap and not may_be_another:
+    def _add_row(self, place: int, line: str, cells: list[str]) -> None:
+        table = self._table
+        new_words = set(words_of(cells)) - self._layout.words
+        self._layout.words |= new_words
+        table.parser.learn(new_words)
+        # After a blank line, only a first column of numbers that does not start again shows that the table goes on.
+        may_be_another = place > table.bottom and (not self._layout.shape[0] or table.starts_again_with(cells))
+        cell = self._column.cell(place, line, cells)
+        if table.later:
+            table.later.append(cell)
+        elif self._gap or may_be_another:
+            table.later.append(cell)
+            table.gap = self._gap
+            table.first_later = cells
+        else:
             table.rows.append(cell)
             table.last = cells
+        table.strays += self._strays
+        table.bottom = self._add_blocks(self._listing.below(place))
+        self._is_in_reach = self._is_in_reach and not self._suggests_another_table(cells)
+        if self._is_in_reach:
+            table.reach = table.bottom
+        self._gap = []
+        self._strays = []
+
+    def _add_other_line(self, place: int, line: str) -> None:
+        first = self._layout.first
+        cells = self._column.split(line.lstrip(MARKS))
+        is_flagged = is_flagged_row(line, first) and (has_real(cells) or sum(self._layout.shape) > 2)
+        stray = self._stray(place, line, cells) if is_flagged or not is_remark(line) else None
+        if not stray:
+            self._gap.append(line)
             return
-        if not table.later:
-            table.gap = gap
-            table.first_later = cells
-        table.later.append(cell)
+        if self._gap and not is_flagged:
+            self._strays.append(stray)
+        else:
+            self._table.strays.append(stray)
+        if not stray.flaw and self._is_in_reach and not self._suggests_another_table(cells):
+            self._table.reach = self._listing.below(place)
 
-    def _stray(self, place: int, line: str) -> Cell | None:
-        """A line that begins like a row, or differs from one in a cell, but does not fit."""
-        cells = self._column.split(line.lstrip(" *!>"))
-        shape = shape_of(cells)
-        is_adjacent = place == self.table.bottom
-        ends_the_text = is_adjacent and self._listing.below(place) >= self._listing.size
-        numbers = [k for k, is_number in enumerate(self._shape) if is_number]
-        lead = numbers[:2][-1] + 1
-        is_cut_short = len(shape) < len(self._shape) and shape == self._shape[: len(shape)] and any(shape[-1:])
-        if is_cut_short and ends_the_text and not self._has_short_rows:
+    def _stray(self, place: int, line: str, cells: list[str]) -> Cell | None:
+        """The cell of a line that is almost a row, or None if the line is just text."""
+        layout = self._layout
+        width = len(layout.first)
+        follows_a_row = place == self._table.bottom
+        ends_the_text = self._listing.below(place) >= self._listing.size
+        if follows_a_row and ends_the_text and layout.is_cut_short(cells) and not layout.has_short_rows:
             raise Unreadable(f"its table is cut off in {quoted(line)}")
-        begins_alike = shape[:lead] == self._shape[:lead] or is_cut_short
-        misfits = [own != model for own, model in zip(shape, self._shape, strict=False)]
-        is_as_wide = (
-            len(shape) == len(self._shape) and is_adjacent and shape[0] and not misfits[0] and sum(misfits) <= 1
-        )
-        has_only_numbers = all(shape) and any(map(is_real, cells))
-        if self._has_another_label(cells) and (is_adjacent or shape[0]) and not is_remark(line):
-            from_the_end = self._column.index - len(self._model) if self._column.index >= 0 else self._column.index
-            if -from_the_end <= len(cells):
-                return replace(self._column, index=from_the_end).cell(place, line, cells)
-        if is_remark(line) or not cells or not (begins_alike or is_as_wide or has_only_numbers):
+        from_the_end = self._column.index % width - width
+        if layout.has_longer_name(cells) and (follows_a_row or is_field(cells[0])) and -from_the_end <= len(cells):
+            return replace(self._column, index=from_the_end).cell(place, line, cells)
+        if not layout.resembles(cells, follows_a_row):
             return None
-        # Whole numbers alone belong to something else, such as a heading after Fortran's carriage control.
-        lacks_reals = any(map(is_real, self._model)) and not any(map(is_real, cells))
-        is_unlike = len(cells) != len(self._model) or len(set(_labels(cells)) - self._labels) > 1
-        if lacks_reals and (cells[0] == "0" or (len(cells) > 2 and is_unlike)):
-            return None
-        if shape[: len(self._shape)] == self._shape and not any(shape[len(self._shape) :][:1]):
-            return self._column.cell(place, line, cells[: len(self._shape)])
-        return Cell(math.nan, place, "", flaw=Unreadable("it does not fit the table"))
-
-    def _has_another_label(self, cells: list[str]) -> bool:
-        """Whether it differs from a row only in the number of its words, as `top flange 6.0` does from `web 5.0`."""
         shape = shape_of(cells)
-        if all(self._shape) or all(shape) or len(shape) == len(self._shape) or sum(shape) != sum(self._shape):
+        if shape[:width] == layout.shape and not any(shape[width : width + 1]):
+            return self._column.cell(place, line, cells[:width])
+        return misfit(place)
+
+    def _suggests_another_table(self, cells: list[str]) -> bool:
+        """Whether the gap before these cells is long, or has a title much like the table's own."""
+        if not self._gap:
             return False
-        has_reals = any(map(is_real, cells)) == any(map(is_real, self._model))
-        return has_reals and shape[0] == self._shape[0] and shape[-1] and self._shape[-1]
+        if len(self._gap) > _LONGEST_INTERRUPTION:
+            return True
+        if sum(map(is_real, self._layout.first)) > 1 and not has_real(cells):
+            return True
+        title = wording_of(self._listing.line(self._column.heading.start))
+        return any(SequenceMatcher(None, title, wording_of(line)).ratio() > 0.7 for line in self._gap)
 
-    def _is_flagged(self, line: str) -> bool:
-        is_like_the_model = any(map(is_real, cells_of(line))) or sum(self._shape) > 2
-        return is_like_the_model and is_marked_row(line, self._model)
-
-    def _add_blocks(self, start: int, end: int) -> int:
+    def _add_blocks(self, start: int) -> int:
         """Parses the rows from here on at once, for as long as they are all like the first. Returns where they end."""
-        table, text = self.table, self._listing.text
+        table = self._table
+        text = self._listing.text
         size = SHORTEST_BLOCK + 100 * (self._listing.below(start) - start)
         while start >= self._tried_to:
-            span = range(start, text.rfind("\n", start, min(end, start + size)) + 1)
-            values = table.parser.column_of_all(text[start : span.stop - 1]) if len(span) > LONGEST_BLOCK / 2 else None
-            if values is None:
-                lines = table.parser.leading_rows(text[start : span.stop])
-                span = range(start, start + sum(map(len, lines)) + len(lines))
-                values = table.parser.column_of(lines) if len(span) >= SHORTEST_BLOCK else None
-            self._tried_to = span.stop
+            stop = text.rfind("\n", start, min(self._end, start + size)) + 1
+            values, length = table.parser.leading_block(text, start, stop)
+            block = range(start, start + length)
+            self._tried_to = block.stop
             if values is None:
                 break
-            (table.later or table.rows).append(Block(values, start, partial(table.cell_in, span)))
+            (table.later or table.rows).append(Block(values, start, partial(table.cell_in, block)))
             if not table.later:
-                table.last = self._column.split(self._listing.line(span.stop - 1))
-            start = span.stop
+                table.last = self._column.split(self._listing.line(block.stop - 1))
+            start = block.stop
             size = min(2 * size, LONGEST_BLOCK)
         return start
-
-
-def table_at(listing: Listing, column: Column, top: int, end: int) -> Table:
-    """The table whose first row is at `top`."""
-    scan = _Scan(listing, column, top)
-    line = listing.line(top)
-    scan.table.rows.append(column.cell(top, line, scan.table.first))
-    scan.table.bottom = scan.table.reach = listing.below(top)
-    scan.run(scan.table.bottom, end)
-    return scan.table
-
-
-def is_marked_row(line: str, model: Sequence[str]) -> bool:
-    """Whether a line has the cells of the model, with at most a mark before them or words after them."""
-    shape = shape_of(cells_of(line.lstrip(" *!>")))
-    return len(model) > 1 and shape[: len(model)] == shape_of(model) and not any(shape[len(model) :][:1])
-
-
-def is_remark(line: str) -> bool:
-    return (line.startswith("#") and not line.startswith("###")) or "=" in line
-
-
-def is_rule(cells: Sequence[str]) -> bool:
-    """Whether a line is one long run of stars or hashes, which no overflow fills."""
-    return len(cells) == 1 and len(cells[0]) > 24 and not NUMBER.fullmatch(cells[0])
-
-
-def _labels(cells: Sequence[str]) -> list[str]:
-    return [cell for cell in cells if not is_field(cell)]
-
-
-def _from_first_real(cells: list[str]) -> list[str]:
-    return list(dropwhile(lambda cell: not is_real(cell), cells))
-
-
-def _same_reals(cells: list[str], model: list[str], lead: int | None = None) -> bool:
-    """Whether a line has the model's cells from its first real on. Only whole numbers, `lead` at most, come before."""
-    own, models = _from_first_real(cells), _from_first_real(model)
-    before = cells[: len(cells) - len(own)]
-    has_plain_lead = all(map(is_field, before)) and (lead is None or len(before) <= lead)
-    return bool(own) and has_plain_lead and shape_of(own) == shape_of(models)
