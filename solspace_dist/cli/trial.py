@@ -21,7 +21,8 @@ def try_design(study: str, assignments: tuple[str, ...]) -> None:
     from ..solvers.outcome import OK
     from ..study.opening import load_study
 
-    folder = next(folder for k in count(1) if not (folder := Path("runs", f"try-{k}")).exists())
+    folders = (Path("runs", f"try-{k}") for k in count(1))
+    folder = next(folder for folder in folders if not folder.exists())
     with redirect_stdout(sys.stderr):  # what an objective prints is no result
         trial = Trial.of(load_study(study), assignments, folder)
     for doubt in trial.doubts():

@@ -28,7 +28,7 @@ _MAKE_IT_WAIT = "make the command wait for its job, as with Nastran's batch=no o
 
 
 class Chain:
-    """Serves all designs of a worker, from several threads."""
+    """Runs a command for all designs of a worker, which may call it from several threads."""
 
     def __init__(self, recipe: Recipe, command: Command) -> None:
         self._recipe = recipe
@@ -81,7 +81,7 @@ class Chain:
         clock = Clock()
         reports = []
         doubts: list[Doubt] = []
-        with ExitStack() as helpers:  # one step may leave a server for the next
+        with ExitStack() as helpers:  # One step may leave a server for the next.
             for number, (step, leftovers) in enumerate(zip(steps, self._leftovers, strict=True), start=1):
                 began = time.perf_counter()
                 if number > 1:
@@ -93,7 +93,9 @@ class Chain:
                 else:
                     ending = started
                 doubts += ending.doubts
-                ending = aftermath.busy() or (ending.status == OK and aftermath.failure_of(step)) or ending
+                ending = aftermath.busy() or ending
+                if ending.status == OK:
+                    ending = aftermath.failure_of(step) or ending
                 status = OK if ending.status == OK else FAILURES.get(ending.status, "did not finish")
                 reports.append((shlex.join(step.arguments), time.perf_counter() - began, status))
                 if ending.status != OK:
@@ -119,7 +121,7 @@ class Chain:
                     raise
                 return Outcome("exit", reason=f"cannot start {program}: {error.strerror}", blames_study=True)
         self._running.add(group)
-        if self._is_closed:  # since the step before
+        if self._is_closed:  # It was closed since the step before.
             group.kill()
         return group
 
@@ -153,7 +155,7 @@ class Chain:
             lacks_a_file = status in _SHELL_CANNOT_START or any(os.strerror(code) in words for code in _UNSTARTABLE)
             outcome = outcome_of_exit(status, words)._replace(blames_study=lacks_a_file)
             return outcome._replace(status=BUSY) if status == TEMPFAIL else outcome
-        if self._is_closed:  # what it left running may have been killed at work
+        if self._is_closed:  # What it left running may have been killed at work.
             return Outcome(LOST, reason="its run has ended")
         return self._with_leftovers(Path(step.arguments[0]).name, left) if left else Outcome(OK)
 

@@ -14,10 +14,12 @@ from ..study.decoding import ANY_BYTES, decode
 from ..study.inputs import Input, is_text, is_within
 from ..study.output_files import matches
 
-STDOUT, STDERR = "stdout.txt", "stderr.txt"
+STDOUT = "stdout.txt"
+STDERR = "stderr.txt"
 
 # Inputs are dated back, so that writing one shows even where file times are coarse. Templates are newer, as for `make`.
-_AGE_OF_COPIES, _AGE_OF_FILLED = 20, 10
+_AGE_OF_COPIES = 20
+_AGE_OF_FILLED = 10
 _ENDING = 256
 _PIECE = 1 << 20
 
@@ -34,7 +36,7 @@ class Stamp(NamedTuple):
 
 class Snapshot(NamedTuple):
     stamps: dict[str, Stamp]
-    endings: dict[str, bytes]  # by which a file that has been added to is told from one that was written anew
+    endings: dict[str, bytes]  # They tell a file that has been added to from one that was written anew.
 
 
 class DesignFolder:
@@ -43,7 +45,7 @@ class DesignFolder:
         self.copies: set[str] = set()
 
     def furnish(self, command: Command, texts: Mapping[str, str], outputs: Container[str]) -> None:
-        """Copies, since a solver may write to its inputs. An old output among them would pass for this design's."""
+        """Puts in the inputs: as copies, since a solver may write to them, and without any old `outputs`."""
         now = time.time()
         for name, given in (command.linked | command.files | command.templates).items():
             target = self.path / name
@@ -74,21 +76,22 @@ class DesignFolder:
         for word, given in command.programs.items():
             if given.content is not None and not os.access(word, os.F_OK):
                 name = os.path.relpath(word, command.folder).replace(os.pardir + os.sep, "")
-                if not (target := self.path / name).exists():
+                target = self.path / name
+                if not target.exists():
                     target.parent.mkdir(parents=True, exist_ok=True)
                     _write(target, given)
                     copies[word] = str(target)
         return copies
 
     def stamps(self) -> dict[str, Stamp]:
-        """Of every file, but not of links."""
+        """The stamp of every file that is no link."""
         stamps = {}
         for folder, _, names in os.walk(self.path):
             inner = os.path.relpath(folder, self.path) + os.sep
             for name in names:
                 try:
                     facts = os.lstat(f"{folder}{os.sep}{name}")
-                except OSError:  # a solver may be removing it
+                except OSError:  # A solver may be removing it.
                     continue
                 if stat.S_ISREG(facts.st_mode):
                     stamps[inner.removeprefix(os.curdir + os.sep) + name] = Stamp.of(facts)
@@ -101,11 +104,15 @@ class DesignFolder:
     def written_since(self, before: Snapshot) -> dict[str, int]:
         """The files that have been written, the streams first, and where the new part of each begins."""
         written = {}
-        for name, stamp in sorted(self.stamps().items(), key=lambda item: (item[0] not in (STDERR, STDOUT), item[0])):
-            if (old := before.stamps.get(name)) != stamp:
-                has_grown = old and stamp.size > old.size
-                is_added_to = has_grown and old and before.endings.get(name) == self._ending(name, old.size)
-                written[name] = old.size if old and (is_added_to or (has_grown and name in (STDOUT, STDERR))) else 0
+        stamps = self.stamps()
+        for name in sorted(stamps, key=lambda name: (name not in (STDERR, STDOUT), name)):
+            old = before.stamps.get(name)
+            if old == stamps[name]:
+                continue
+            written[name] = 0
+            if old and stamps[name].size > old.size:
+                is_added_to = name in (STDOUT, STDERR) or before.endings[name] == self._ending(name, old.size)
+                written[name] = old.size if is_added_to else 0
         return written
 
     def matching(self, pattern: str) -> list[str]:
@@ -147,13 +154,13 @@ class DesignFolder:
 
 
 def _printed(data: bytes) -> str:
-    """Without the NULs with which Fortran pads names."""
+    """The text, without the NULs with which Fortran pads names."""
     text = decode(data, ANY_BYTES).text
     return text.replace("\0", "") if "\0" in text else text
 
 
 def natural_order(name: str) -> list[list[str | float]]:
-    """9 before 10, 0.25 before 0.5, and 5e-05 before both."""
+    """A key that sorts 9 before 10, 0.25 before 0.5, and 5e-05 before both."""
     parts = (re.split(r"(\d+(?:\.\d+)?(?:[eE][-+]\d+)?)", part) for part in Path(name).parts)
     return [[float(piece) if k % 2 else piece for k, piece in enumerate(pieces)] for pieces in parts]
 

@@ -10,6 +10,8 @@ from .environment import for_a_child
 
 
 class Filling:
+    """Fills the placeholders in a command's arguments, templates and environment."""
+
     def __init__(self, command: Command, names: Sequence[str], cores: int | None) -> None:
         self._command = command
         self._cores = cores or 1
@@ -27,7 +29,7 @@ class Filling:
         return [step._replace(arguments=list(map(argument, step.arguments))) for step in self._command.steps]
 
     def texts(self, values: Mapping[str, Value]) -> dict[str, str]:
-        """Of each file that is filled in."""
+        """The text of each file that is filled in."""
         return {name: self._filled(template.text, values) for name, template in self._templates.items()}
 
     def environment(self, values: Mapping[str, Value]) -> dict[str, str]:

@@ -15,17 +15,19 @@ from .steps import listed
 
 @dataclass(frozen=True)
 class DataFiles:
-    folder: Path  # the study's, where the function runs
-    inputs: Mapping[str, Input]  # by their names as seen from there
+    folder: Path  # The function runs here, in the study's folder.
+    inputs: Mapping[str, Input]  # Their names are relative to that folder.
     digest: str
-    root: Path | None = None  # of a copy, below which every file has the path that it has on the client
+    root: Path | None = None  # In a copy, every file has the path below this that it has on the client.
 
     @classmethod
     def of(cls, given: object, folder: Path) -> Self | None:
-        home, inputs = folder.resolve(), dict[str, Input]()
+        home = folder.resolve()
+        inputs: dict[str, Input] = {}
         for path in (Path(name).expanduser() for name in listed(given, "files")):
             inputs |= tree(home / path, os.path.normpath(path), home, "files")
-        inputs, digest = carried(inputs), hashlib.sha256()
+        inputs = carried(inputs)
+        digest = hashlib.sha256()
         for _, file in sorted(inputs.items()):
             if file.is_file:
                 digest.update(file.source.name.encode(errors="replace") + _hash(file))
@@ -46,11 +48,12 @@ class DataFiles:
         copy = replace(self, inputs={}, root=root)
         copy.local(self.folder).mkdir(parents=True)
         for file in self.inputs.values():
-            (target := copy.local(file.source)).parent.mkdir(parents=True, exist_ok=True)
+            target = copy.local(file.source)
+            target.parent.mkdir(parents=True, exist_ok=True)
             if file.content is not None:
                 target.write_bytes(file.content)
                 target.chmod(file.mode)
-            elif file.is_file:  # too large to travel
+            elif file.is_file:  # It is too large to travel.
                 target.symlink_to(file.source)
             else:
                 target.mkdir(exist_ok=True)

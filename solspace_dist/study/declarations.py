@@ -27,14 +27,16 @@ _KINDS: dict[str, type[Variable]] = {
 
 
 def parse_variables(table: object, folder: Path = Path()) -> dict[str, Variable]:
-    """Tables of samples are looked for in `folder`."""
+    """The variables that a study declares. Tables of samples are looked for in `folder`."""
     variables = {name: _variable(name, given) for name, given in named("variables", table, limits.VARIABLES)}
+    late = sum(variable.is_late for variable in variables.values())
     if not any(variable.is_chosen for variable in variables.values()):
-        others = "late, " * any(variable.is_late for variable in variables.values()) + "constant, derived or uncertain"
+        others = "late, constant, derived or uncertain" if late else "constant, derived or uncertain"
         raise InputError(f"variables: all are {others}; at least one must be a team's to choose")
-    if (count := sum(variable.is_late for variable in variables.values())) > limits.LATE:
-        raise InputError(f"variables: {count} are late, and the limit is {limits.LATE}")
-    return variables | with_rows({n: v for n, v in variables.items() if isinstance(v, Sampled) and not v.rows}, folder)
+    if late > limits.LATE:
+        raise InputError(f"variables: {late} are late, and the limit is {limits.LATE}")
+    unread = {name: kind for name, kind in variables.items() if isinstance(kind, Sampled) and not kind.rows}
+    return variables | with_rows(unread, folder)
 
 
 def _variable(name: str, given: object) -> Variable:
@@ -50,12 +52,14 @@ def _variable(name: str, given: object) -> Variable:
         hint = " (write a constant as a number, without quotes)" if isinstance(given, str) else hint
         raise InputError(f"variable {name!r}: give [lower, upper], got {given!r:.80}{hint}")
     entries = {str(key).strip().lower(): value for key, value in given.items()}
-    if strange := [str(key) for key in given if str(key).strip().lower() not in _ALL_KEYS]:
+    strange = [str(key) for key in given if str(key).strip().lower() not in _ALL_KEYS]
+    if strange:
         raise InputError(f"variable {name!r}: {unknown('key', strange[0], sorted(_ALL_KEYS))}")
     implied = {"integer": False, "late": False, "uncertain": "mean" in entries or "samples" in entries}
     idle = [key for key, value in implied.items() if entries.get(key) is value]
     kind = next((kind for key, kind in _KINDS.items() if key in entries and key not in idle), Continuous)
-    if stray := [key for key in entries if key not in (*kind.model_fields, *idle)]:
+    stray = [key for key in entries if key not in (*kind.model_fields, *idle)]
+    if stray:
         raise InputError(f"variable {name!r}: {stray[0]!r} does not go with {' and '.join(_keys_of(kind))}")
     return kind.parse(
         {key: v for key, v in given.items() if str(key).strip().lower() not in idle}, f"variable {name!r}"

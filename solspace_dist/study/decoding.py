@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 from charset_normalizer import from_bytes
 
-WINDOWS = "cp1252"  # as editors and spreadsheets save text
-ANY_BYTES = "latin_1"  # takes all bytes and gives them back, so that a deck in any code page stays as it is
+WINDOWS = "cp1252"  # Editors and spreadsheets save text so.
+ANY_BYTES = "latin_1"  # It takes all bytes and gives them back, so that a deck in any code page stays as it is.
 
-_LONE_NUL = re.compile(r"\0(?<!\0\0)(?!\0)")  # every other byte of Latin text in UTF-16 that has no byte-order mark
+_LONE_NUL = re.compile(r"\0(?<!\0\0)(?!\0)")  # UTF-16 with no byte-order mark has one after each Latin letter.
 
 
 class Decoded(NamedTuple):
     text: str
-    encoding: str  # empty if none fits
+    encoding: str  # It is empty if none fits.
 
 
 def decode(data: bytes, code_page: str) -> Decoded:
-    """As its byte-order mark says, or as UTF-8 if it is that, or else in the code page.
+    """Decodes as a byte-order mark says, or as UTF-8 if it is that, or else in the code page.
 
     The library is given no sample to judge, since its statistics take some short UTF-8 for something else.
     """

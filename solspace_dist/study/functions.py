@@ -13,12 +13,12 @@ from typing import Any, cast
 from ..errors import InputError, explain, unknown
 from .modules import is_installed, local_sources
 
-_modules_of_studies: list[str] = []  # those that the latest study brought in
+_modules_of_studies: list[str] = []  # The latest study brought these in.
 
 
 def load_functions(references: Iterable[str], folder: Path, key: str) -> tuple[list[Callable[..., Any]], list[Path]]:
     """The functions, and the user's own files that they need. `key` opens the message of an error."""
-    for loaded in _modules_of_studies:  # another study may have a helper of the same name, or an edited one
+    for loaded in _modules_of_studies:  # Another study may have a helper of the same name, or an edited one.
         sys.modules.pop(loaded, None)
     before = set(sys.modules)
     modules: dict[str, ModuleType] = {}
@@ -28,14 +28,17 @@ def load_functions(references: Iterable[str], folder: Path, key: str) -> tuple[l
         raise InputError(f"{key}: {error}") from None
     sources = local_sources(module.__name__ for module in modules.values())
     _modules_of_studies[:] = sources.keys() - before
-    return functions, [path for source in sources.values() if (path := Path(source.path)).is_file()]
+    paths = (Path(source.path) for source in sources.values())
+    return functions, [path for path in paths if path.is_file()]
 
 
 def _function(reference: str, folder: Path, modules: dict[str, ModuleType]) -> Callable[..., Any]:
     where, _, name = (part.strip() for part in reference.rpartition(":"))
     if not where or not name:
         raise InputError(f'write "model.py:function" or "package.module:function", not {reference!r}')
-    module = modules[where] = modules.get(where) or _module(where, folder)
+    if where not in modules:
+        modules[where] = _module(where, folder)
+    module = modules[where]
     try:
         function: Any = reduce(getattr, name.split("."), module)
     except AttributeError:
@@ -64,7 +67,9 @@ def _run_file(file: Path) -> ModuleType:
     usable = file.stem.isidentifier() and not is_installed(file.stem)
     name = file.stem if usable else f"_model_{hashlib.sha256(file.name.encode()).hexdigest()[:8]}"
     spec = spec_from_file_location(name, file)
-    assert spec
-    module = sys.modules[name] = module_from_spec(spec)
-    exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(module))  # no stale bytecode
+    if spec is None:
+        raise ImportError(f"{file} is no Python module")
+    module = module_from_spec(spec)
+    sys.modules[name] = module
+    exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(module))  # No stale bytecode is used.
     return module

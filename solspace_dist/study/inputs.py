@@ -11,17 +11,19 @@ from ..errors import InputError
 from .decoding import ANY_BYTES, decode
 from .read import is_inside
 
-_HEAD = 4096  # bytes that tell text from other data
-_CONTROL = re.compile(r"[\x01-\x06\x0e-\x19]")  # a text may hold NUL, with which Fortran pads names
+_HEAD = 4096  # So many bytes tell text from other data.
+_CONTROL = re.compile(r"[\x01-\x06\x0e-\x19]")  # A text may hold NUL, with which Fortran pads names.
 
-MOST_CARRIED = 32 << 20  # bytes of copied files that travel with the command; workers must see the rest
+MOST_CARRIED = 32 << 20  # So many bytes of copied files travel with the command. Workers must see the rest.
 
 
 class Input(NamedTuple):
+    """A file or a folder. It has no `content` if it is a folder, or is taken from its `source` when it is needed."""
+
     source: Path
-    content: bytes | None  # None for a folder, or a file that is taken from `source`
+    content: bytes | None
     mode: int
-    encoding: str = "utf_8"  # of a template
+    encoding: str = "utf_8"
 
     @property
     def is_file(self) -> bool:
@@ -51,18 +53,20 @@ def tree(top: Path, name: str, home: Path, key: str) -> Iterator[tuple[str, Inpu
     for folder, inner, own in os.walk(top, followlinks=True):
         sources += (Path(folder, entry) for entry in inner + own)
         above = [path.resolve() for path in (Path(folder), *Path(folder).parents)]
-        inner[:] = [entry for entry in inner if Path(folder, entry).resolve() not in above]  # links in a circle
+        inner[:] = [entry for entry in inner if Path(folder, entry).resolve() not in above]  # Links may form a circle.
     for source in sorted(sources):
         mode = (source.stat() if source.exists() else source.lstat()).st_mode
         yield str(name / source.relative_to(top)), Input(source, None, mode)
 
 
 def carried(files: Mapping[str, Input]) -> dict[str, Input]:
-    """With the contents of as many as may travel, the smallest first."""
-    loaded, room = dict(files), MOST_CARRIED
+    """Loads the contents of as many files as may travel, the smallest first."""
+    loaded = dict(files)
+    room = MOST_CARRIED
     sizes = {name: given.source.stat().st_size for name, given in files.items() if given.is_file}
     for name in sorted(sizes, key=sizes.__getitem__):
-        if (room := room - sizes[name]) >= 0:
+        room -= sizes[name]
+        if room >= 0:
             loaded[name] = files[name]._replace(content=_bytes_of(files[name].source))
     return loaded
 
@@ -84,15 +88,16 @@ def aliases(files: Mapping[str, Input], templates: Mapping[str, Input]) -> dict[
     for name, (source, _, mode, _) in files.items():
         if name in templates or is_within(name, found):
             continue
-        if stat.S_ISLNK(mode):  # to a file that is yet to be written
+        if stat.S_ISLNK(mode):  # It leads to a file that is yet to be written.
             found[name] = os.path.normpath(Path(name).parent / source.readlink())
             if not is_inside(found[name]):
                 raise InputError(f"objective: {source} is a link to {source.readlink()}, which does not exist")
-        elif template := filled.get(_identity(source)):
+        elif _identity(source) in filled:
+            template = filled[_identity(source)]
             if os.path.normpath(templates[template].source) != os.path.normpath(source):
                 found[name] = template
-        elif source.is_symlink() and (original := originals.get(source.resolve())):
-            found[name] = original
+        elif source.is_symlink() and source.resolve() in originals:
+            found[name] = originals[source.resolve()]
     return found
 
 

@@ -117,7 +117,8 @@ class Discrete(_Chosen):
         return np.asarray(np.abs(nearest - values) <= SAME_VALUE * np.abs(nearest))
 
     def span(self, place: float, width: float) -> tuple[float, float]:
-        levels, width = self.levels, width * (1 - SAME_VALUE)
+        levels = self.levels
+        width *= 1 - SAME_VALUE
         low = min(float(self.from_unit(np.array(place))) - width / 2, levels[-1] - width)
         first = max(int(np.searchsorted(levels, low, "right")) - 1, 0)
         return first / self.steps, (int(np.searchsorted(levels, levels[first] + width)) + 1) / self.steps
@@ -196,7 +197,7 @@ class Choice(Weighted):
         return self.names[int(value)]
 
     def place_of(self, given: object) -> int:
-        """Of the option with this name, whatever its case and spaces; or a place itself. Raises ValueError."""
+        """The place of an option that is given by its place, or by its name in any case. Raises ValueError."""
         if isinstance(given, str):
             if given in self.choices:
                 return self.names.index(given)
@@ -255,7 +256,7 @@ class Choice(Weighted):
             raise ValueError(f"list 2 to {limits.CHOICES} options")
         for name in given:
             if not _is_text(name):
-                hint = " (write numbers as { values = [...] })" * isinstance(name, int | float)
+                hint = " (write numbers as { values = [...] })" if isinstance(name, int | float) else ""
                 raise ValueError(f"an option's name must be printable text and not blank, got {name!r:.80}{hint}")
             if [other.strip() for other in given if isinstance(other, str)].count(name.strip()) > 1:
                 raise ValueError(f"{name!r} is listed twice")

@@ -31,13 +31,15 @@ def is_installed(name: str) -> bool:
 def local_sources(names: Iterable[str]) -> dict[str, Source]:
     """Those of the modules that are the user's own, and the own modules that they import, even lazily."""
     sources: dict[str, Source] = {}
-    waiting, seen = list(names), {"__main__", "__mp_main__", ""}
+    waiting = list(names)
+    seen = {"__main__", "__mp_main__", ""}
     while waiting:
         name = waiting.pop()
         if name in seen or name.partition(".")[0] in (*_OURS, *sys.stdlib_module_names):
             continue
         seen.add(name)
-        if source := _source(name):
+        source = _source(name)
+        if source:
             sources[name] = source
             waiting += [name.rpartition(".")[0], *_imports(name, source)]
     return sources

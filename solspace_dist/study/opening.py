@@ -93,7 +93,27 @@ class Study:
 
 
 def load_study(study: str | PathLike[str]) -> Problem:
-    """The problem of a TOML study file, or of a built-in such as "heat" or "rosenbrock:dimension=20"."""
+    """Read the problem of a study file, or make that of a built-in study.
+
+    Parameters
+    ----------
+    study : str or path
+        A TOML file, a folder that holds ``study.toml``, or a name such as "heat" or "rosenbrock:dimension=20".
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    InputError
+        If the study cannot be found or used. The message names the key at fault.
+
+    Examples
+    --------
+    >>> len(ss.load_study("rosenbrock:dimension=6").variables)
+    6
+    """
     return open_study(str(study)).problem
 
 
@@ -128,7 +148,9 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 def _built_in(name: str, make: Callable[..., Problem], parameters: str) -> Problem:
     given = dict(parse_assignment(part) for part in parameters.split(",") if part)
     known = inspect.signature(make).parameters
-    for key in given.keys() - known.keys():
+    strange = sorted(given.keys() - known.keys())
+    if strange:
+        key = strange[0]
         raise InputError(f"{name}: {unknown('parameter', key, known) if known else 'it has no parameters'}")
     return make(**given)
 
@@ -138,7 +160,8 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
         if isinstance(table, dict) and _is_groups(table.get("groups")):
             raise InputError("`groups` must stand at the top of the file, above the first [table]")
     study = _StudyFile.parse(data, "")
-    given, folder = study.objective, path.parent
+    given = study.objective
+    folder = path.parent
     objective: Command | Callable[..., Any]
     files = None
     if given.python is not None:
@@ -161,8 +184,9 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
         max_parallel=given.max_parallel,
         settings=study.settings,
     )
-    if sources := problem.settings.reuse:
-        problem.settings = problem.settings.changed(reuse=[folder / Path(source).expanduser() for source in sources])
+    if problem.settings.reuse:
+        sources = [folder / Path(source).expanduser() for source in problem.settings.reuse]
+        problem.settings = problem.settings.changed(reuse=sources)
     reads = {name: requirement.read for name, requirement in problem.requirements.items()}
     used = files.sources if files else []
     named: list[Path] = []

@@ -13,12 +13,12 @@ from ..errors import InputError, unknown
 
 Value = float | str
 
-_FIELD_WIDTH = 20  # CalculiX reads no further, and says nothing
+_FIELD_WIDTH = 20  # CalculiX reads no further, and says nothing.
 
 _FORMAT = r"[<>+\- 0-9.#]*[deEfFgG]|[<>^]?\d*s|[<>^]\d+"
 _WIDTH = re.compile(r"[<>^+\- #0]*(\d+)")
 _ARITHMETIC = re.compile(r"[\w\s.*/+^()-]+")
-_FEW_STEPS = 100  # a format must tell at least so many values of a range apart
+_FEW_STEPS = 100  # A format must tell at least so many values of a range apart.
 
 
 class Placeholder(NamedTuple):
@@ -62,7 +62,7 @@ def _pattern(markers: Markers, names: tuple[str, ...]) -> re.Pattern[str]:
 
 
 def rounded(designs: Floats) -> Floats:
-    """As a plain `{name}` gives them: some values lose their last digits."""
+    """The designs as a plain `{name}` gives them. Some values lose their last digits."""
     return np.array([float(_written(value, "")) for value in designs.ravel().tolist()]).reshape(designs.shape)
 
 
@@ -85,8 +85,9 @@ def check_placeholders(
         if name not in names and name.startswith(tuple(f"{word}." for word in words)):
             raise InputError(f"objective: {markers.around(name)}: {unknown('name', name, names)}")
     # Braces have many other uses, so they are suspect only if a variable is missing.
-    for name in (name for name in names if (name not in used and name not in served) or markers != BRACES):
-        _refuse_near_misses(name, name in used, others, markers)
+    for name in names:
+        if markers != BRACES or (name not in used and name not in served):
+            _refuse_near_misses(name, name in used, others, markers)
     if not used.intersection(names):
         raise InputError(
             f"objective: the command uses no variable; write {markers.around(names[0])} where a value belongs"
@@ -114,7 +115,8 @@ def _check_syntax(place: str, text: str, names: tuple[str, ...], markers: Marker
         return
     text = placeholder.sub(" ", text)
     left, right = map(re.escape, markers)
-    if unclosed := re.search(rf"{left}(?:{'|'.join(map(re.escape, names))})(?![\w.])(?!.*{right})", text):
+    unclosed = re.search(rf"{left}(?:{'|'.join(map(re.escape, names))})(?![\w.])(?!.*{right})", text)
+    if unclosed:
         raise InputError(f"objective: {where(unclosed)}: the marker in {unclosed[0]} is left open; add {markers.right}")
 
 
@@ -130,7 +132,8 @@ def _refuse_near_misses(name: str, is_used: bool, others: Sequence[str], markers
                 f"objective: {effect}{shown} is not filled in: "
                 f"only {markers.around(name)} itself is, with no arithmetic, spaces or change of case"
             )
-    if near := get_close_matches(name, {inside.partition(":")[0] for inside in others}, n=1):
+    near = get_close_matches(name, {inside.partition(":")[0] for inside in others}, n=1)
+    if near:
         raise InputError(
             f"objective: unknown placeholder {markers.around(near[0])}; did you mean {markers.around(name)}?"
         )
@@ -156,7 +159,8 @@ def check_formats(
 
 def _check_format(placeholder: Placeholder, values: set[Value], markers: Markers, for_calculix: bool) -> None:
     name, form = placeholder
-    shown, plain = markers.around(name, form), markers.around(name)
+    shown = markers.around(name, form)
+    plain = markers.around(name)
     widest = max(sorted(values), key=lambda value: len(_written(value, form)))
     texts = {_written(value, form).strip() for value in values}
     longest = max(texts, key=len)
@@ -195,7 +199,9 @@ def _written(value: Value, form: str) -> str:
         return format(value, form)
     if form:
         return format(round(value) if form.endswith("d") else value, form)
-    text, digits = str(value), 16
+    text = str(value)
+    digits = 16
     while len(text) > _FIELD_WIDTH:
-        text, digits = str(float(f"{value:.{digits}g}")), digits - 1
-    return text if "." in text else text.replace("e", ".0e")  # Fortran and YAML do not take 1e-05 for a real
+        text = str(float(f"{value:.{digits}g}"))
+        digits -= 1
+    return text if "." in text else text.replace("e", ".0e")  # Fortran and YAML do not take 1e-05 for a real.

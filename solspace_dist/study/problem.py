@@ -27,8 +27,8 @@ from .variables import Variable
 from .variables import match_name as match_name
 from .variables import no_teams as no_teams
 
-_PROBES = 400  # values of each variable on which its formats are tried
-_MORE_PROBES = 50  # times as many are drawn where constraints exclude most
+_PROBES = 400  # The formats of a variable are tried on so many of its values.
+_MORE_PROBES = 50  # So many times as many are drawn where constraints exclude most.
 
 
 class _Options(Table):
@@ -42,9 +42,41 @@ class _Options(Table):
 class Problem:
     """A simulation, the ranges of its inputs and the requirements on its outputs.
 
-    The arguments mirror a study file. `objective` takes a design as a 1-D array in the order of
-    `variables`, or as a dictionary if `named`; it may be None when a `Session` is told the outputs.
-    `settings` are defaults that `solve` can override.
+    The arguments mirror a study file, which docs/study-file.md describes in full.
+
+    Parameters
+    ----------
+    objective : callable, Command or None
+        It takes a design as a 1-D array in the order of ``variables``, and returns the outputs by name or in the
+        order of ``requirements``. It may be None if a `Session` is told the outputs.
+    variables : mapping
+        For each name, ``[lower, upper]``, a constant, or a mapping such as ``{"values": [0.8, 1.0]}``.
+    requirements : mapping
+        For each output, its limits, such as ``{"min": 12, "max": 40}``. With ``{}`` it is only recorded.
+    groups : list of lists, or "auto"
+        Pairs or triples of variables that share a block. Every other variable gets an interval.
+    teams : mapping, optional
+        For each team's name, the variables of its blocks.
+    vectorized : bool
+        Whether the objective takes an (n, d) array of designs at once.
+    named : bool
+        Whether the objective takes a dictionary by the variables' names.
+    files : path or list of paths
+        The data files and folders that the objective reads. They are sent to the workers.
+    timeout : float, optional
+        The seconds after which a design has failed.
+    cores, max_parallel : int, optional
+        The cores of one design, and the most designs that run at once.
+    settings : mapping, optional
+        Defaults, such as ``budget``, that `solve` can override.
+
+    Examples
+    --------
+    >>> def beam(design):
+    ...     return {"stress": 6 / (design["width"] * design["height"] ** 2)}
+    >>> sizes = {"width": [0.1, 0.5], "height": [0.2, 1]}
+    >>> ss.Problem(beam, sizes, {"stress": {"max": 235}}, groups=[["width", "height"]], named=True)
+    Problem(variables=['width', 'height'], requirements=['stress'])
     """
 
     def __init__(
@@ -162,7 +194,8 @@ def from_description(description: Mapping[str, Any]) -> Problem:
 
 def _check_command(problem: Problem, command: Command) -> None:
     """Refuses a command that would not get all that it needs, before anything is simulated."""
-    names, known = naming(problem), formulas(problem)
+    names = naming(problem)
+    known = formulas(problem)
     served = known.served(placed_names(command, names.names))
     check_command(command, names.names, names.words, served)
     check_declared(command, OutputFiles(command, (each.read for each in problem.requirements.values())).all)
@@ -194,7 +227,8 @@ def _groups(given: object, variables: Mapping[str, Variable]) -> tuple[tuple[str
             if not variables[name].is_chosen:
                 raise InputError(f"groups: {name!r} is {no_teams(variables[name])}, so it belongs to no group")
             seen.add(name)
-        if (count := math.prod(variables[name].steps for name in members)) > limits.COMBINATIONS:
+        count = math.prod(variables[name].steps for name in members)
+        if count > limits.COMBINATIONS:
             raise InputError(f"groups: {members} has {count:,} combinations, and the limit is {limits.COMBINATIONS:,}")
         if len(members) > 1:
             groups.append(tuple(members))

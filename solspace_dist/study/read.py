@@ -31,8 +31,9 @@ class Read:
             if not str(value).strip():
                 raise ValueError(f"`{name}` is empty")
         for one, others in _EXCLUDED.items():
-            if one in given and (other := next(filter(given.get, others), None)):
-                raise ValueError(f"`{one}` does not go with `{other}`")
+            clashes = [other for other in others if other in given]
+            if one in given and clashes:
+                raise ValueError(f"`{one}` does not go with `{clashes[0]}`")
         if self.occurrence and not (self.after or self.pattern or self.key):
             raise ValueError("`occurrence` goes with `after`, `pattern` or `key`")
         if self.rows and not self.take:

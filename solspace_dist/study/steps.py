@@ -22,7 +22,7 @@ class Step(NamedTuple):
 
 
 def parse_steps(arguments: object, steps: object, stdin: Name | None, exit_codes: object) -> list[Step]:
-    """`exit_codes` serve each step that has none of its own."""
+    """A single command is a chain of one step. `exit_codes` serve each step that has none of its own."""
     codes = _exit_codes(exit_codes, "exit_codes")
     if steps is None:
         return [Step(_words(arguments, "the command"), str(stdin) if stdin else None, (), codes)]
@@ -39,8 +39,9 @@ def _step(given: object, where: str, codes: Sequence[int]) -> Step:
     if not isinstance(given, Mapping):
         return Step(_words(given, where), exit_codes=codes)
     table = {str(key).strip().lower(): value for key, value in given.items()}
-    for key in table.keys() - _STEP_KEYS:
-        raise InputError(f"objective: {where}: {unknown('key', key, _STEP_KEYS)}")
+    strange = sorted(table.keys() - _STEP_KEYS)
+    if strange:
+        raise InputError(f"objective: {where}: {unknown('key', strange[0], _STEP_KEYS)}")
     stdin = listed(table.get("stdin"), f"{where}: stdin")
     if len(stdin) > 1:
         raise InputError(f"objective: {where}: `stdin` names one file")

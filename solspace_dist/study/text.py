@@ -1,7 +1,9 @@
 """Reading text files as editors and spreadsheets save them."""
 
+import os
 import re
 import tomllib
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,15 @@ def read_text(path: Path, limit: int) -> str:
     if not encoding or "\0" in text:
         raise InputError(f"{path} is not a text file in UTF-8, UTF-16 or Windows-1252")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def has_more_rows(path: Path, most: int) -> bool:
+    """Whether more lines than `most` have a digit. The file is read no further than that."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):  # noqa: PTH113  (a pipe can be read only once)
+        return False
+    with path.open("rb") as file:
+        rows = filter(re.compile(rb"\d").search, file)
+        return next(islice(rows, most, None), None) is not None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -35,7 +35,7 @@ _CAUSES = (
 
 
 def cause(line: str, complaint: str) -> str:
-    """Empty if the parser's `complaint` is all that can be said."""
+    """What is wrong with a line, or nothing if the parser's `complaint` is all that can be said."""
     if re.search("overwrite|twice|Duplicate", complaint):
         return "this name is given twice"
     if re.search("Unescaped|hex value|Unicode scalar", complaint):
@@ -45,7 +45,10 @@ def cause(line: str, complaint: str) -> str:
         if character not in " \t" and unicodedata.category(character) in ("Zs", "Zl", "Zp", "Cf", "Cc"):
             name = unicodedata.name(character, "a control character").lower()
             return f"it has an invisible character, U+{ord(character):04X} ({name}); type the line again"
+    if re.fullmatch(r"\s*\[[\w. ]+\]\s*", bare):
+        return ""
     for pattern, text in _CAUSES:
-        if not re.fullmatch(r"\s*\[[\w. ]+\]\s*", bare) and (match := re.search(pattern, bare)):
+        match = re.search(pattern, bare)
+        if match:
             return text.replace("{0}", match[0].lstrip("= ")).replace("{1}", match[match.re.groups] or "")
     return ""

@@ -10,11 +10,11 @@ from ..arrays import Flags, Floats
 from ..errors import InputError, unknown
 from .checked import Table
 
-SAME_VALUE = 1e-9  # relative; a table may hold 0.30000000000000004
+SAME_VALUE = 1e-9  # It is relative. A table may hold 0.30000000000000004.
 
 
 class Variable(Table):
-    is_ordered: ClassVar[bool] = True  # so that neighbours in the unit interval are alike
+    is_ordered: ClassVar[bool] = True  # Neighbours in the unit interval are then alike.
 
     unit: str = ""
     description: str = ""
@@ -26,7 +26,7 @@ class Variable(Table):
 
     @property
     def is_chosen(self) -> bool:
-        """By a team, so that it belongs to a block."""
+        """Whether a team chooses it, so that it belongs to a block."""
         return False
 
     @property
@@ -40,7 +40,7 @@ class Variable(Table):
 
     @property
     def steps(self) -> int:
-        """How many values there are; 0 for a continuum."""
+        """The number of its values, or 0 for a continuum."""
         return 0
 
     @property
@@ -78,7 +78,7 @@ class Variable(Table):
         return Variable.to_unit(self, self.from_unit(places.astype(float)))
 
     def features(self, places: Floats) -> Floats:
-        """The same as rows: one, unless the values have no order."""
+        """The features as rows. There is just one, unless the values have no order."""
         return self.feature(places)[None]
 
     def written(self, value: float) -> float | str:

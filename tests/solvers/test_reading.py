@@ -59,6 +59,7 @@ PAGES = "Index f v\n---\n0 1 5\n1 2 6\n\f\nIndex f v\n---\n2 3 9\n"
         "# stress [MPa]  mass [kg]\n-0.25 1500",
         "| stress | mass |\n|---|---|\n| -0.25 | 1500 |",
         "mass,sigma\n1500,-0.25",
+        '"stress","mass"\n"-0.25","1500"',
     ],
 )
 def test_outputs_are_read(text):

@@ -4,12 +4,14 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import solspace_dist as ss
 from solspace_dist.geometry.space import Space
 from solspace_dist.methods.task import make_task
 from solspace_dist.study.problem import describe, from_description, from_unit
+from solspace_dist.study.tables.reading import read_designs
 
 WIND = np.random.default_rng(0).lognormal(size=50)
 ROWS = np.column_stack([WIND, 0.1 - WIND**2])
@@ -90,3 +92,14 @@ def test_the_objective_sees_only_whole_rows_whatever_a_method_asks_for(table, mo
     rng = np.random.default_rng(0)
     with ss.Session(loaded(table)) as session:
         assert are_rows(session.ask())
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_too_long_a_table_is_refused_before_its_end_is_read(tmp_path, suffix):
+    path = tmp_path / f"loads{suffix}"
+    if suffix == ".csv":
+        path.write_bytes(b"load\n" + b"1.5\n" * 200 + b"\0\0\x81")  # The end would be refused as no text.
+    else:
+        pd.DataFrame({"load": [1.5] * 200}).to_excel(path, index=False)
+    with pytest.raises(ss.InputError, match="more than 20 rows"):
+        read_designs(path, {"load": ""}, most_rows=20)

@@ -165,7 +165,8 @@ def _lists(listing: Listing, documents: Sequence[Document]) -> Iterator[list[Cel
 def _lines_of_numbers(listing: Listing, documents: Sequence[Document], width: int) -> Iterator[list[Cell]]:
     """All that have this width, and enough of the others to show that there are some."""
     others = 0
-    heading, bottom = range(0), -1
+    heading = range(0)
+    bottom = -1
     for match in _LINE_OF_NUMBERS.finditer(listing.text):
         place = match.start()
         line = listing.line(place)

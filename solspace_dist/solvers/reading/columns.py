@@ -159,7 +159,7 @@ def _header(listing: Listing, place: int, line: str, name: str) -> Header | None
     between: list[str] = []
     lines = list(islice(listing.lines(listing.below(place), listing.size), _LINES_BELOW_HEADER))
     for _, below in lines:
-        if any(map(_is_numeric, cells_of(below))):
+        if any(map(_is_numeric, cells_of(below.replace('"', " ")))):
             break
         if name.casefold() in below.casefold() or not _may_continue_a_header(below, splits):
             return None

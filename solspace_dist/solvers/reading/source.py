@@ -16,13 +16,21 @@ _LONGEST_HEADING = 20_000
 
 
 class Source(NamedTuple):
-    """It travels with an outcome as one string."""
+    """It travels with an outcome as one string.
 
-    read: str  # as TOML; empty if the study gives none
-    shown: str  # the file, the line's number and its text
-    kind: str = ""  # the unit, and the words above the table; the same for all designs
-    excerpt: Sequence[str] = ()  # the heading, and the line with a mark under the number
-    rule: str = ""  # by which it was found, if there is no `read`
+    Attributes:
+        read: The `read` as TOML, or nothing if the study gives none.
+        shown: The file, the line's number and its text.
+        kind: The unit and the words above the table, which must be the same for all designs.
+        excerpt: The heading, and the line with a mark under the number.
+        rule: The rule that found the number, if there is no `read`.
+    """
+
+    read: str
+    shown: str
+    kind: str = ""
+    excerpt: Sequence[str] = ()
+    rule: str = ""
 
     def packed(self) -> str:
         return json.dumps(self)
@@ -47,7 +55,8 @@ def source_of(listing: Listing, file: str, read: str, selection: Selection, cell
         shift = max(offset + len(cell.word) - _WIDEST, 0)
         before = _numbered(number, line[shift:offset] + "^")
         excerpt += [_numbered(number, line[shift:]), " " * (len(before) - 1) + "^" * len(cell.word)]
-    taken, total = len(selection.window), count_of(selection.parts)
+    taken = len(selection.window)
+    total = count_of(selection.parts)
     if taken > 1:
         first, last = (listing.line_number(selection.cell(index).place) for index in (0, -1))
         excerpt.append(f"taken from {taken:,} values, in lines {first:,} to {last:,}")

@@ -13,9 +13,9 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 
-Records = Iterator[tuple[int, list[str]]]  # each with its line
+Records = Iterator[tuple[int, list[str]]]  # Each row comes with the number of its line.
 
-THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # could be either
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # Its mark could be a decimal or a thousands mark.
 
 _GROUPING = " '\u00a0\u202f\u2019"
 _NUMERAL = re.compile(rf"[-+\u2212]?[\d.,\uff0e{_GROUPING}]+(?:[eEdD][-+]?\d+)?")
@@ -42,6 +42,7 @@ class Uncalculated(str):
 
 
 def text_records(text: str, delimiter: str) -> Records:
+    """The cells of each row. pandas would hide which rows are ragged, and the line in which each begins."""
     if delimiter == " ":
         text = _SPACE_BEFORE_UNIT.sub("", text)
     reader = csv.reader(StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -74,26 +75,28 @@ def decimal_mark(cells: Sequence[str], delimiter: str) -> str | None:
             continue
         if THOUSANDS.fullmatch(cell):
             doubtful.add(marks[0])
-        elif readable := [mark for mark in ".," if not math.isnan(number(cell, mark))]:
+            continue
+        readable = [mark for mark in ".," if not math.isnan(number(cell, mark))]
+        if readable:
             return readable[0]
     return "." if not doubtful or (doubtful == {"."} and delimiter != ";") else None
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
+    """Whether the cell is a finite number with either decimal mark."""
     return bool(_NUMERAL.fullmatch(cell)) and any(math.isfinite(number(cell, mark)) for mark in ".,")
 
 
 def numbers(cells: Sequence[str], decimal: str) -> Floats:
-    with suppress(ValueError):  # most tables are plain
+    with suppress(ValueError):  # Most tables are plain.
         if decimal == "." and "_" not in "".join(cells):
             return np.fromiter(map(float, cells), float, len(cells))
     return np.fromiter((number(cell, decimal) for cell in cells), float, len(cells))
 
 
 def number(cell: str, decimal: str) -> float:
-    """NaN if the cell holds none."""
-    if "_" in cell:  # which Python would skip
+    """The number in a cell, or NaN if it holds none."""
+    if "_" in cell:  # Python would skip it.
         return math.nan
     try:
         if decimal == "." or isinstance(cell, Stored):
@@ -107,6 +110,6 @@ def number(cell: str, decimal: str) -> float:
     if len(groups) > 1 and not (re.fullmatch(r"[-+]?[1-9]\d{0,2}", groups[0]) and all(len(g) == 3 for g in groups[1:])):
         return math.nan
     try:
-        return float("".join(groups) + "." * bool(mark) + fraction)
+        return float("".join(groups) + (f".{fraction}" if mark else ""))
     except ValueError:
         return math.nan

@@ -20,9 +20,10 @@ class Labels:
     """Recognises the wanted columns, which are the keys of `units`."""
 
     def __init__(self, units: Mapping[str, str], choices: Mapping[str, Choice]) -> None:
-        self._units, self.choices = units, choices
+        self._units = units
+        self.choices = choices
         self._options = {name.casefold() for kind in choices.values() for name in kind.names}
-        self._stated: dict[str, str] = {}  # the units in the table, as far as it has been read
+        self._stated: dict[str, str] = {}  # These units stand in the table, as far as it has been read.
         self._alike: dict[str, list[str]] = {}
         for name in units:
             self._alike.setdefault(_folded(name), []).append(name)
@@ -31,14 +32,19 @@ class Labels:
         """The name in a header cell, and the unit after it."""
         if cell in self._units:
             return cell, ""
-        bare = cell[:_LONGEST_LABEL].lstrip("'# ")  # our exports guard names with an apostrophe; NumPy's have a hash
-        if name := self._name(cell) or self._name(bare):
+        bare = cell[:_LONGEST_LABEL].lstrip("'# ")  # Our exports guard names with an apostrophe; NumPy's have a hash.
+        name = self._name(cell) or self._name(bare)
+        if name:
             return name, ""
-        if (match := _BRACKETED.fullmatch(bare)) and (name := self._name(match[1])):
-            return name, match[2].strip()
-        if (match := _SUFFIXED.fullmatch(bare)) and (name := self._name(match[1])):
-            is_unit = match[2] == self._units[name] or (self._units[name] and UNIT.fullmatch(match[2]))
-            return (name, match[2]) if is_unit else None
+        bracketed = _BRACKETED.fullmatch(bare)
+        name = self._name(bracketed[1]) if bracketed else None
+        if bracketed and name:
+            return name, bracketed[2].strip()
+        suffixed = _SUFFIXED.fullmatch(bare)
+        name = self._name(suffixed[1]) if suffixed else None
+        if suffixed and name:
+            is_unit = suffixed[2] == self._units[name] or (self._units[name] and UNIT.fullmatch(suffixed[2]))
+            return (name, suffixed[2]) if is_unit else None
         return None
 
     def is_option(self, cell: str) -> bool:
@@ -48,10 +54,11 @@ class Labels:
         return is_number(cell) or self.is_option(cell)
 
     def count(self, cells: Iterable[str]) -> int:
-        return len({found[0] for cell in cells if (found := self.named(cell))})
+        """How many of the wanted names these cells have."""
+        return len({name for name, _ in filter(None, map(self.named, cells))})
 
     def columns(self, header: Sequence[str]) -> dict[str, int]:
-        """A column like `x_m` gives way to one that is called `x` itself."""
+        """The place of each wanted name. A column like `x_m` gives way to one that is called `x` itself."""
         found = {k: named for k, cell in enumerate(header) if (named := self.named(cell))}
         plain = {name for k, (name, unit) in found.items() if not unit or header[k][-1] in ")]"}
         columns: dict[str, int] = {}
@@ -70,15 +77,12 @@ class Labels:
         Dashes alone are no units in a row that has a label, such as a design's name.
         """
         units = {name: cell.strip("[]() ") for name, cell in cells.items() if cell.strip("[]() -")}
-        if (
-            (not units and has_label)
-            or not any(cells.values())
-            or not all(
-                unit == self._units[name] or UNIT.fullmatch(unit) or (cells[name][0] in "[(" and not is_number(unit))
-                for name, unit in units.items()
-            )
-        ):
+        if (has_label and not units) or not any(cells.values()):
             return False
+        for name, unit in units.items():
+            is_bracketed_word = cells[name][0] in "[(" and not is_number(unit)
+            if not (unit == self._units[name] or UNIT.fullmatch(unit) or is_bracketed_word):
+                return False
         for name, unit in units.items():
             self._check_unit(name, unit, f"by line {line}, the column {name!r}")
         return True

@@ -7,46 +7,61 @@ from typing import Any, BinaryIO
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
+from ... import limits
 from ...errors import InputError
 from .cells import Percentage, Stored, Uncalculated
 
-_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # in a number format, where a percent sign scales nothing
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # In these parts of a number format, % scales nothing.
 
 
-def workbook_records(path: Path) -> list[tuple[int, list[str]]] | None:
-    """Each row with its number, and formulas by their stored results. None if the file is no workbook."""
+def workbook_records(path: Path, most: int | None = None) -> list[tuple[int, list[str]]] | None:
+    """Each row that is not empty, with its number, or None if the file is no workbook.
+
+    A formula gives its stored result. Reading ends as soon as there are more rows than `most`.
+    """
     try:
-        file = path.open("rb") if path.is_file() else None  # a pipe can be read only once
+        file = path.open("rb") if path.is_file() else None  # A pipe can be read only once.
     except OSError:
         file = None
     if not file:
         return None
-    with file, warnings.catch_warnings(action="ignore"):  # about styles and extensions
+    with file, warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
         mark = file.read(4)
         if mark == b"\xd0\xcf\x11\xe0":
             raise InputError(f"{path} is an old or password-protected workbook; save it as .xlsx or CSV")
         if mark != b"PK\x03\x04":
             return None
         try:
-            return list(enumerate(_rows(file), start=1))
-        except Exception as error:  # whatever the parsers of ZIP and XML raise
+            with ZipFile(file) as archive:
+                size = sum(part.file_size for part in archive.infolist())
+            rows = _rows(file, most) if size <= limits.TABLE_BYTES else None
+        except Exception as error:  # The parsers of ZIP and XML raise many kinds.
             raise InputError(
                 f"{path} is not a text file, nor a sound Excel workbook ({error}); save it as .xlsx or CSV"
             ) from None
+    if rows is None:
+        raise InputError(f"{path} unpacks to more than the limit of {limits.TABLE_BYTES >> 20} MiB")
+    return [(number, cells) for number, cells in enumerate(rows, start=1) if any(cells)]
 
 
-def _rows(file: BinaryIO) -> list[list[str]]:
+def _rows(file: BinaryIO, most: int | None) -> list[list[str]]:
     from openpyxl.utils import range_boundaries
 
-    rows, formulas = list[list[str]](), dict[tuple[int, int], str]()
-    arrays = list[tuple[Any, ...]]()  # a formula that fills a range stands in its first cell only
+    rows: list[list[str]] = []
+    filled = 0
+    formulas: dict[tuple[int, int], str] = {}
+    arrays: list[tuple[Any, ...]] = []  # A formula that fills a range stands in its first cell only.
     for r, row in enumerate(_first_sheet(file, results=False), start=1):
         for c, cell in enumerate(row, start=1):
             if cell.data_type == "f":
                 formulas[r, c] = cell.value if isinstance(cell.value, str) else getattr(cell.value, "text", "=TABLE()")
-                if area := getattr(cell.value, "ref", None):
+                area = getattr(cell.value, "ref", None)
+                if area:
                     arrays.append((*range_boundaries(area), formulas[r, c]))
         rows.append(list(map(_text, row)))
+        filled += any(rows[-1])
+        if most and filled > most:
+            return rows
         arrays = [(left, top, right, bottom, formula) for left, top, right, bottom, formula in arrays if r <= bottom]
         for left, _, right, _, formula in arrays:
             formulas |= {(r, c): formula for c in range(left, right + 1)}
@@ -56,19 +71,19 @@ def _rows(file: BinaryIO) -> list[list[str]]:
     awaits_calculation = _awaits_calculation(file)
     for r, row in enumerate(_first_sheet(file, results=True), start=1):
         for c, cell in enumerate(row, start=1):
-            if formula := formulas.get((r, c)):
+            if (r, c) in formulas:
                 is_missing = cell.value in (None, 0) if awaits_calculation else _has_no_result(cell)
-                rows[r - 1][c - 1] = Uncalculated(formula) if is_missing else _text(cell)
+                rows[r - 1][c - 1] = Uncalculated(formulas[r, c]) if is_missing else _text(cell)
     return rows
 
 
 def _first_sheet(file: BinaryIO, results: bool) -> Any:
-    """Its rows. openpyxl gives either the formulas or their results."""
+    """The rows of the first visible sheet. openpyxl gives either the formulas or their results."""
     import openpyxl
 
     sheets = openpyxl.load_workbook(file, read_only=True, data_only=results).worksheets
     sheet = next((sheet for sheet in sheets if sheet.sheet_state == "visible"), sheets[0])
-    sheet.reset_dimensions()  # some writers state them wrongly
+    sheet.reset_dimensions()  # Some writers state them wrongly.
     return sheet.iter_rows()
 
 
@@ -86,7 +101,7 @@ def _awaits_calculation(file: BinaryIO) -> bool:
 
 
 def _has_no_result(cell: Any) -> bool:
-    return cell.value is None and cell.data_type == "n"  # an empty text is a result
+    return cell.value is None and cell.data_type == "n"  # An empty text is a result.
 
 
 def _text(cell: Any) -> str:
