@@ -1,6 +1,6 @@
 """Every table of docs/benchmarks.md. `python -m benchmarks FILE.PART` makes one."""
 
-from . import coarse, everywhere, first_outcomes, guided, honesty, late, scaling, studies
+from . import coarse, everywhere, first_outcomes, guided, honesty, late, reading, scaling, studies
 from .common import main
 
 if __name__ == "__main__":
@@ -29,4 +29,5 @@ if __name__ == "__main__":
         guided.central,
         first_outcomes.exceptions,
         honesty.ladders,
+        reading.large_table,
     )
