@@ -10,11 +10,12 @@ class Caution:
     """
     deviations: of a model's error, by which the worst designs stay within their limits: without and with a scatter.
     after_a_failure: the factor on those after a try that failed.
-    steps: of the exchange method, as shares of a block's thickness: the first, a round's last, and the very last.
-    iterations: of it in a round. A new place and the final space get three times as many.
+    steps: of the exchange method, as shares of a block's thickness: the longest, a pass's last, and the very last.
+    iterations: of it in one pass. The final space gets three times as many.
+    passes: the most in a round. Another follows while one widens the space by `creeping`, as along a narrow ridge.
     worst_share: of a round's designs. The others go where the models are unsure.
     most_searched: how many of the worst designs a try simulates.
-    reserve: the share of the spare simulations that is kept for tries that fail: of a tight and an ample budget.
+    reserve: the simulations that a tight budget keeps for those searches, and the largest share of the spare ones.
     risk_share: of the risk that is left, for a try that another may follow.
     tie: excesses within so many spreads count as equal.
     draws: that stand for the tail of a scatter.
@@ -23,13 +24,15 @@ class Caution:
     """
 
     exchange: Exchange = field(default_factory=Exchange)
-    deviations: tuple[float, float] = (2.5, 0.5)
+    deviations: tuple[float, float] = (2.0, 0.5)
     after_a_failure: float = 1.25
-    steps: tuple[float, float, float] = (0.2, 0.02, 0.003)
+    steps: tuple[float, float, float] = (1.2, 0.03, 0.003)
     iterations: int = 7
+    passes: int = 4
+    creeping: float = 0.04
     worst_share: float = 0.75
     most_searched: int = 80
-    reserve: tuple[float, float] = (0.15, 0.4)
+    reserve: tuple[int, float] = (24, 0.15)
     risk_share: float = 0.7
     tie: float = 0.02
     draws: int = 100

@@ -161,8 +161,8 @@ class Certifier:
             places = np.array(self._strategy.schedule.next_samples(standing, left, len(memory.waves), at_once), int)
         else:
             places = np.flatnonzero(standing.waiting & ~standing.bad.any())
-            if not at_once and not memory.waves and not standing.ladder.is_census:
-                places = places[: math.ceil(len(places) / 3)]  # one bad design would make the rest a waste
+            if not at_once and len(memory.waves) < 2:  # one bad design would make the rest a waste
+                places = places[: math.ceil(len(standing.waiting) / 3)]
         distinct = np.sort(np.unique(twins[places], return_index=True)[1])
         return [int(place) for place in places[distinct][:left]]
 

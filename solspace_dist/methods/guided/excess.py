@@ -115,6 +115,9 @@ def _cases(space: Space, rng: np.random.Generator) -> Floats:
 
 
 def _upper_bound(surrogate: Surrogate, ensemble: Ensemble, deviations: float, columns: Floats) -> Floats:
+    if not deviations and not ensemble.is_binary:  # the errors are half of the work
+        with np.errstate(all="ignore"):
+            return ensemble.straightened(ensemble.margins(surrogate.features(surrogate.ruled(columns.T).T)))
     margins, errors = surrogate.predicted(ensemble, columns)
     return ensemble.straightened(margins + deviations * errors)
 

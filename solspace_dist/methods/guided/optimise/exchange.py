@@ -74,7 +74,7 @@ class Exchange:
             }
             choices = [(space.blocks[k].columns, own.points[own.is_held]) for k, own in handles.items()]
             most = int(np.clip(self.work // sum(len(points) for _, points in choices), 6, self.designs))
-            worst = self.search(space, excess, choices, worst, most, rng)
+            worst = self.search(space, excess, choices, worst, most // 3 if worst else most, rng)
             worst = worst.near_the_limit(_DEPTH * step + 0.1)[: max(2 * most // 3, len(set(worst.modes)))]
             bundle = worst.followed_by(bundle)[: max(most, len(worst)) if len(outlines) > 1 else len(worst)]
 

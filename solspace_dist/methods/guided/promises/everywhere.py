@@ -30,7 +30,6 @@ _OVER_A_SCATTER = (
     Test(Samples.UNIFORM, True),
 )
 _EDGES = 400  # designs that stand for them
-_FEWEST_SEARCHED = 4
 
 
 class Everywhere:
@@ -49,8 +48,11 @@ class Everywhere:
             most = len(self.tests) * self._strategy.budgeting.most_samples(self._task.settings.purity)
             kept = max(min(round(self._tuning.tests_share * available), most), needed)
             return available - kept if needed else available
-        reserve = np.interp(spare / needed, (1, 3), self._tuning.reserve) if needed else self._tuning.reserve[0]
-        return spare - math.ceil(reserve * spare)
+        count, share = self._tuning.reserve
+        reserve = min(count, share * spare)
+        if needed:  # an ample budget also keeps enough for a second try
+            reserve = float(np.interp(spare / needed, (1.5, 3), (reserve, reserve + needed)))
+        return spare - math.ceil(reserve)
 
     def designs(self, space: Space, belief: Belief, memory: Memory, size: int, rng: np.random.Generator) -> Floats:
         count = rng.binomial(size, self._tuning.worst_share)
@@ -77,15 +79,17 @@ class Everywhere:
     def located(self, space: Space, belief: Belief, memory: Memory, rng: np.random.Generator) -> tuple[Belief, Space]:
         """The ascent on average finds a place and a shape far better than growth from a seed does."""
         elsewhere, other = belief.located(space, rng)
-        other = self._exchanged(other, elsewhere, self._excess(other, elsewhere, memory, rng, boldness=0), 2, rng)
         if not belief.survey_radius:
-            return elsewhere, other
+            return elsewhere, self._exchanged(other, elsewhere, self._excess(other, elsewhere, memory, rng, 0), rng)
+        if other.contains(space.sample(_EDGES, rng)).mean() > 0.5:  # the ascent has stayed where the space is
+            return belief, space
         # Far from the simulated designs the models' errors matter, so the two are compared with those.
         options = [(belief, space), (elsewhere, other)]
         careful = [
-            self._settled(own, trusted, self._excess(own, trusted, memory, rng), 1, rng) for trusted, own in options
+            self._exchanged(own, trusted, self._excess(own, trusted, memory, rng, 0.5), rng) for trusted, own in options
         ]
-        return options[careful[1].log_volume > careful[0].log_volume]
+        best = int(careful[1].log_volume > careful[0].log_volume)
+        return options[best][0], careful[best]
 
     def is_sure(self, space: Space, belief: Belief, rng: np.random.Generator) -> bool:
         edges, seed = space.on_edges().sample(_EDGES, rng), rng.integers(2**31)
@@ -100,8 +104,10 @@ class Everywhere:
     ) -> Space:
         if progress >= 1:  # `finished` moves it
             return space
-        excess = self._excess(space, belief, memory, rng, boldness=1 if is_sure else progress)
-        return self._exchanged(space, belief, excess, 2 if is_sure else 1, rng)
+        # Until the review the space is as large as the models expect it to be, so that its worst designs lie on the
+        # true limits. Their errors there are what the careful space will depend on.
+        care = 1 if is_sure else np.interp(progress, (self._strategy.review, 1), (0, 1))
+        return self._exchanged(space, belief, self._excess(space, belief, memory, rng, care), rng)
 
     def finished(self, space: Space, belief: Belief, memory: Memory, samples: int, rng: np.random.Generator) -> Space:
         space = self._task.domain.on_whole_values(space)
@@ -110,16 +116,15 @@ class Everywhere:
         return space if self._uncertain else cut_out(space, known_bad(belief.surrogate), self._task.domain, rng)
 
     def worst(self, space: Space, belief: Belief, memory: Memory, spare: int, rng: np.random.Generator) -> Floats:
-        excess, surrogate = self._excess(space, belief, memory, rng), belief.surrogate
+        excess = self._excess(space, belief, memory, rng)
         if self._uncertain:  # any that is safer would flatter the worst
             found = self._exchange.search.thorough(space, excess, None, rng)
             return found[np.flatnonzero(found.values >= found.values[0] - self._tuning.tie)].designs
-        # Should one of them be bad, the next try needs some of the spare simulations too.
-        size = min(max(math.ceil(spare / 3), _FEWEST_SEARCHED), self._tuning.most_searched)
-        size = min(spare, self._tuning.most_searched) if memory.lacks_tests else min(size, spare)
+        size = min(spare, self._tuning.most_searched)
         if not size:
             return np.empty((0, space.dimension))
-        return np.unique(surrogate.ruled(self._worst_designs(space, belief, excess, size, rng)), axis=0)
+        designs = self._worst_designs(space, belief, excess, size, rng)
+        return designs[np.sort(np.unique(designs, axis=0, return_index=True)[1])]
 
     def _worst_designs(
         self, space: Space, belief: Belief, excess: Excess, size: int, rng: np.random.Generator
@@ -130,15 +135,24 @@ class Everywhere:
         varied = search.varied(space, excess, rng.choice(np.unique(worst.modes), size), rng)
         return belief.surrogate.ruled(np.vstack([worst.designs[: (size + 2) // 3], varied])[:size])
 
-    def _exchanged(self, space: Space, belief: Belief, excess: Excess, effort: int, rng: np.random.Generator) -> Space:
-        first, last, _ = self._tuning.steps
-        steps, box = np.geomspace(first, last, effort * self._tuning.iterations), belief.box(space)
-        return self._exchange(space, self._task, excess, box, steps, rng)
+    def _exchanged(self, space: Space, belief: Belief, excess: Excess, rng: np.random.Generator) -> Space:
+        tuning, box = self._tuning, belief.box(space)
+        steps = np.geomspace(self._first_step(belief), tuning.steps[1], tuning.iterations)
+        for _ in range(tuning.passes):
+            before = space.log_volume
+            space = self._exchange(space, self._task, excess, box, steps, rng)
+            if space.log_volume - before < tuning.creeping * space.freedom:
+                break
+        return space
+
+    def _first_step(self, belief: Belief) -> float:
+        """Long steps carry a space along a ridge, and would ruin it if the models were poor."""
+        return min(belief.radius / 2, self._tuning.steps[0])
 
     def _settled(self, space: Space, belief: Belief, excess: Excess, effort: int, rng: np.random.Generator) -> Space:
         """The largest space nearby with no excess at all, if there is one."""
-        task, exchange, (first, _, last) = self._task, self._exchange, self._tuning.steps
-        steps = np.geomspace(first, last, effort * self._tuning.iterations)
+        task, exchange = self._task, self._exchange
+        steps = np.geomspace(self._first_step(belief), self._tuning.steps[2], effort * self._tuning.iterations)
         moved = exchange(space, task, excess, belief.box(space), steps, rng)
         if settled := exchange.settled(moved, task, excess, rng):
             return settled
@@ -153,11 +167,11 @@ class Everywhere:
         belief: Belief,
         memory: Memory,
         rng: np.random.Generator,
-        boldness: float = 1,
+        care: float = 1,
         samples: int | None = None,
     ) -> Excess:
-        """With that share of the deviations. Mistakes are what models learn from."""
-        excess = Excess.near(space, belief.surrogate, boldness * self._deviations * memory.caution, rng)
+        """`care` is the share of the deviations that is kept."""
+        excess = Excess.near(space, belief.surrogate, care * self._deviations * memory.caution, rng)
         if not self._uncertain:
             return excess
         tuning, purity = self._tuning, self._task.settings.purity
