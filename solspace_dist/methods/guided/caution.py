@@ -10,7 +10,8 @@ class Caution:
     """
     deviations: of a model's error, by which the worst designs stay within their limits: without and with a scatter.
     after_a_failure: the factor on those after a try that failed.
-    steps: of the exchange method, as shares of a block's thickness: the longest, a pass's last, and the very last.
+    steps: of the exchange method, as shares of a block's thickness: the longest, and the last of a pass.
+    final_steps: the first and the last for the space that is tested.
     iterations: of it in one pass. The final space gets three times as many.
     passes: the most in a round. Another follows while one widens the space by `creeping`, as along a narrow ridge.
     worst_share: of a round's designs. The others go where the models are unsure.
@@ -26,9 +27,10 @@ class Caution:
     exchange: Exchange = field(default_factory=Exchange)
     deviations: tuple[float, float] = (2.0, 0.5)
     after_a_failure: float = 1.25
-    steps: tuple[float, float, float] = (1.2, 0.03, 0.003)
+    steps: tuple[float, float] = (1.2, 0.03)
+    final_steps: tuple[float, float] = (0.2, 0.003)
     iterations: int = 7
-    passes: int = 4
+    passes: int = 10
     creeping: float = 0.04
     worst_share: float = 0.75
     most_searched: int = 80

@@ -21,8 +21,9 @@ class ModelSearch(StartSearch):
     def __init__(self, task: Task, strategy: Strategy, budget: int) -> None:
         super().__init__(task, budget)
         self._task, self._tuning = task, strategy
-        self._first = max(2 * task.dimension + 2, budget // 100, 3 * strategy.smallest_round // 2)
-        self._round = max(strategy.smallest_round, task.dimension, min(budget // 100, 50))
+        dimension = len(task.domain.varying)
+        self._first = max(2 * dimension + 2, budget // 100, 3 * strategy.smallest_round // 2)
+        self._round = max(strategy.smallest_round, dimension, min(budget // 100, 50))
         self._given_up_at = self._first + strategy.search_rounds * self._round
 
     def plan(self, last: Plan | None, evidence: Evidence, most: int, rng: np.random.Generator) -> Plan:

@@ -23,6 +23,7 @@ _HAIR = np.array([1e-9, -1e-9])  # inward; the end of a discrete value is the st
 _INNER_POINTS = 6  # of each block, in case it is worst inside
 _CASES = 500  # designs that stand for a space
 _DEEPEST_INSET = 0.25  # of a block's thickness
+_MOST_RELIEF = 0.2  # with more, a long step would drop parts that only need to shrink
 _REGROWING = 14  # steps
 _DEPTH = 6.0  # spreads, at a step of 1: what lies deeper below the worst cannot become the worst in that step
 
@@ -148,7 +149,7 @@ def _rows(team: _Team, bundle: Worst, excess: Excess, task: Task, slack: Floats,
     """Of the points that could be a design's worst after the step."""
     handles, block, peaks = team.handles, team.outline.block, team.peaks[:, None]
     # A part that leaves the block counts as so much less bad. That lets a step weigh it against moving an edge.
-    relief = step * (1 + 3 * np.ptp(team.rises, axis=1, keepdims=True).clip(max=2))
+    relief = min(step, _MOST_RELIEF) * (1 + 3 * np.ptp(team.rises, axis=1, keepdims=True).clip(max=2))
     is_affordable = team.rises - relief < peaks + np.maximum(slack, 0)[:, None]
     is_offered = handles.is_held | is_affordable.all(axis=0)
     handles.limits[1, handles.parts[~is_offered]] = 0

@@ -102,7 +102,7 @@ class Everywhere:
     def moved(
         self, space: Space, belief: Belief, memory: Memory, progress: float, is_sure: bool, rng: np.random.Generator
     ) -> Space:
-        if progress >= 1:  # `finished` moves it
+        if progress >= 1 and not is_sure:  # no design would test a long move
             return space
         # Until the review the space is as large as the models expect it to be, so that its worst designs lie on the
         # true limits. Their errors there are what the careful space will depend on.
@@ -137,7 +137,9 @@ class Everywhere:
 
     def _exchanged(self, space: Space, belief: Belief, excess: Excess, rng: np.random.Generator) -> Space:
         tuning, box = self._tuning, belief.box(space)
-        steps = np.geomspace(self._first_step(belief), tuning.steps[1], tuning.iterations)
+        longest, last = tuning.steps
+        # Long steps carry a space along a ridge, and would ruin it if the models were poor.
+        steps = np.geomspace(min(belief.radius / 2, longest), last, tuning.iterations)
         for _ in range(tuning.passes):
             before = space.log_volume
             space = self._exchange(space, self._task, excess, box, steps, rng)
@@ -145,14 +147,10 @@ class Everywhere:
                 break
         return space
 
-    def _first_step(self, belief: Belief) -> float:
-        """Long steps carry a space along a ridge, and would ruin it if the models were poor."""
-        return min(belief.radius / 2, self._tuning.steps[0])
-
     def _settled(self, space: Space, belief: Belief, excess: Excess, effort: int, rng: np.random.Generator) -> Space:
         """The largest space nearby with no excess at all, if there is one."""
         task, exchange = self._task, self._exchange
-        steps = np.geomspace(self._first_step(belief), self._tuning.steps[2], effort * self._tuning.iterations)
+        steps = np.geomspace(*self._tuning.final_steps, effort * self._tuning.iterations)
         moved = exchange(space, task, excess, belief.box(space), steps, rng)
         if settled := exchange.settled(moved, task, excess, rng):
             return settled
