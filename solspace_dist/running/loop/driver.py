@@ -7,11 +7,12 @@ from contextlib import closing
 from functools import partial
 
 from ...blas import one_thread
-from ...dispatch.evaluator import Batch, Evaluator
+from ...dispatch.evaluator import Evaluator
 from ...dispatch.resources import Resources
 from ...errors import NoSolutionSpace
 from ...results.answer import Answer
 from ...storage.folder import RunFolder
+from ...storage.rounds import Step
 from ...system.processes import usable_cores
 from ..guards.outage import OutageWatch
 from ..guards.output_watch import OutputWatch
@@ -19,10 +20,9 @@ from ..progress.display import reporting
 from ..progress.standing import Watch
 from ..runs.conclusion import conclude
 from ..runs.job import Job, Ticket
-from ..runs.run import Run
-from .centre import Centre
-from .overlap import overlap
-from .unjudged import batch_of
+from .batch import batch_of
+from .pacing import InLockstep, Overlapping
+from .planner_pool import PlannerPool
 
 _FEWEST_AT_ONCE = 8
 _MOST_AT_ONCE = 256
@@ -39,12 +39,14 @@ def drive(
     tickets: Sequence[Ticket], evaluator: Evaluator, shown: bool, folder: RunFolder | None = None
 ) -> list[Answer]:
     """Finish runs that share an objective. `folder` holds them all."""
-    watch, overlaps = Watch(len(tickets), evaluator), tickets[0].settings.asynchronous
+    watch = Watch(len(tickets), evaluator)
+    overlaps = tickets[0].settings.asynchronous
     cores = usable_cores()
     has_other_work = not evaluator.in_process and cores > 1 and (overlaps or len(tickets) > 1)
-    centre = Centre(min(cores, len(tickets), _MOST_HELPERS) * has_other_work, eager=overlaps)
-    finish_one = partial(_finish, evaluator=evaluator, watch=watch, centre=centre)
-    with closing(centre), reporting(watch, folder, shown), one_thread():
+    helpers = min(cores, len(tickets), _MOST_HELPERS) if has_other_work else 0
+    planners = PlannerPool(helpers, eager=overlaps)
+    finish_one = partial(_finish, evaluator=evaluator, watch=watch, planners=planners)
+    with closing(planners), reporting(watch, folder, shown), one_thread():
         if len(tickets) == 1:
             return [finish_one(tickets[0])]
         endings = _finish_all(tickets, evaluator, finish_one)
@@ -55,32 +57,29 @@ def drive(
     return [ending for ending in endings if isinstance(ending, Answer)]
 
 
-def _finish(ticket: Ticket, evaluator: Evaluator, watch: Watch, centre: Centre) -> Answer:
+def _finish(ticket: Ticket, evaluator: Evaluator, watch: Watch, planners: PlannerPool) -> Answer:
     with ticket.open() as run, watch.watching(run):
-        run.consult = centre.call
+        run.consult = planners.call
         outputs = OutputWatch(run, evaluator)
         with OutageWatch(run, evaluator) as outages, batch_of(run, outputs) as batch:
-
-            def check() -> None:
+            overlaps = run.is_asynchronous and not evaluator.in_process
+            pacing = Overlapping(run, evaluator, batch, watch) if overlaps else InLockstep(run)
+            plan: Future[Step] | None = None  # the next, while it is being made
+            submitted_round = None
+            while not run.done:
+                if plan is None and (run.round != submitted_round or not batch.waiting):
+                    new = {number: design for number, design in run.pending().items() if number not in batch.waiting}
+                    evaluator.submit(batch, new)
+                    submitted_round = run.round
+                if batch.waiting or plan:
+                    evaluator.collect(batch)
                 outputs.check()
                 outages.check(batch)
-
-            if run.is_asynchronous and not evaluator.in_process and not run.done:
-                overlap(run, evaluator, batch, check, watch)
-            else:
-                _round_by_round(run, evaluator, batch, check)
+                plan = plan or pacing.begin_plan()
+                if plan and plan.done():
+                    run.open_round(plan.result())
+                    plan = None
         return conclude(run)
-
-
-def _round_by_round(run: Run, evaluator: Evaluator, batch: Batch, check: Callable[[], None]) -> None:
-    while not run.done:
-        evaluator.submit(batch, run.pending())
-        while batch.waiting:
-            evaluator.collect(batch)
-            check()
-        check()
-        if not run.pending():
-            run.advance()
 
 
 def _finish_all(
