@@ -208,7 +208,7 @@ def test_a_reader_that_hangs_runs_out_of_time(chain):
 
 
 @pytest.mark.slow
-def test_a_chain_runs_on_workers_that_cannot_see_its_folder(client, tmp_path):
+def test_a_chain_runs_on_workers_that_cannot_see_its_folder(client, tmp_path, monkeypatch):
     home = tmp_path / "study"
     beside = {
         "case/deck": "<<a>>",
@@ -223,6 +223,8 @@ def test_a_chain_runs_on_workers_that_cannot_see_its_folder(client, tmp_path):
     problem = ss.Problem(command, {"a": [0, 1]}, {"f": {"max": 1, "read": {"python": "post.py:f"}}})
     small = QUICK | {"method": "box", "batch_size": 8, "exploration_steps": 1, "certificate_samples": 8}
     here = ss.solve(problem, workers=0, **small)
+    # Only the workers are meant to lose sight of the folder, but the client shares their file system.
+    monkeypatch.setattr("solspace_dist.running.runs.inputs.InputWatch.check", lambda self: None)
     submit = client.submit
     client.submit = lambda *given, **more: shutil.rmtree(home, ignore_errors=True) or submit(*given, **more)
     there = ss.solve(problem, client=client, **small)

@@ -105,6 +105,11 @@ def test_whatever_needs_a_guess_stops_the_run_and_offers_a_read(text):
         assert read_stress(text, pasted(offer)).outputs == (float(value),)
 
 
+def test_each_candidate_is_shown_under_its_title():
+    reason = read_stress("Ultimate load\nstress = 9\nService load\nstress = 3", Read()).reason
+    assert 'line 2 gives 9: "stress = 9", under "Ultimate load"' in reason
+
+
 CUT = "1,5|1 234 567.5|1\u202f234|1'234|2.35*10^8|2.35 x 10^8|2.35\u00d710\u2078|1/3|12:30|1.2.3|10k|10 k|5e|1.5 E+03"
 
 

@@ -14,9 +14,6 @@ log = logging.getLogger(__name__)
 
 _HANDFUL = 5
 
-# Exceptions that come of a mistake in the code or in the installation, whatever the design.
-_MISTAKES = (NameError, ImportError, ModuleNotFoundError, SyntaxError, FileNotFoundError, PermissionError)
-
 
 class SetUpWatch:
     """Stops a run whose first designs all fail, if the failures themselves point to the study.
@@ -41,7 +38,7 @@ class SetUpWatch:
         reasons = {_without_folder(outcome.reason) for outcome in failures}
         # Numbers that change with the design are results, which the study does not find.
         are_results = len(reasons) > 1 and all(outcome.status == "unreadable" for outcome in failures)
-        are_blamed = all(map(_blames_the_study, failures))
+        are_blamed = all(outcome.blames_study for outcome in failures)
         what = f"the first {len(failures)} designs failed"
         if reasons & self._last_time or not (are_results or are_blamed):
             log.warning("%s. The run goes on, in case others work; `solspace try` shows one design in full", what)
@@ -66,10 +63,6 @@ class SetUpWatch:
         return "Each design runs in a new folder, which holds only the templates and `files`. "
 
 
-def _blames_the_study(failure: Outcome) -> bool:
-    names = tuple(f"{mistake.__name__}:" for mistake in _MISTAKES)
-    return failure.blames_study or (failure.status == "exception" and failure.reason.startswith(names))
-
-
 def _without_folder(reason: str) -> str:
+    """The reason without the names of folders, so that two equal failures compare as equal."""
     return re.sub(r"solspace-design-\w+", "", reason.partition(KEPT)[0])

@@ -16,7 +16,8 @@ from ..outcome import MISSHAPEN, OK, Outcome
 from ..returned import as_outcome
 from .by_name import bare_numbers, select_by_name
 from .documents import documents
-from .listing import Listing, quoted
+from .listing import Listing, quoted, wording_of
+from .numbers import cells_of, has_real
 from .offers import as_toml, offers
 from .rules import select
 from .selection import Absent, Ambiguous, Cell, Selection, Unreadable, reduced
@@ -151,8 +152,10 @@ def _candidates(listing: Listing, cells: Sequence[Cell]) -> list[str]:
     for cell in cells[:_MOST_CANDIDATES]:
         line = listing.line(cell.place)
         value = "no number" if cell.flaw or (math.isnan(cell.value) and not cell.word) else f"{cell.value:.7g}"
-        above = listing.line(cell.heading.start) if cell.heading else ""
-        under = f", under {quoted(above)}" if above.strip() else ""
+        _, previous = next(listing.lines_above(cell.place), (0, ""))
+        title = "" if "=" in previous or has_real(cells_of(previous)) else previous
+        above = listing.line(cell.heading.start) if cell.heading else title
+        under = f", under {quoted(above)}" if wording_of(above) else ""
         lines.append(f"  line {listing.line_number(cell.place)} gives {value}: {quoted(line)}{under}")
     return lines + ([f"  and {len(cells) - _MOST_CANDIDATES:,} more"] if len(cells) > _MOST_CANDIDATES else [])
 
