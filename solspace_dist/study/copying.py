@@ -11,11 +11,17 @@ from .inputs import is_within
 
 
 class StudyCopy(NamedTuple):
-    """All names are relative to the copy's folder, and none leads out of it."""
+    """All names are relative to the copy's folder, and none leads out of it.
 
-    study: str  # the study file, which lies as deep as its paths climb with ".."
-    files: dict[str, Path]  # and folders
-    links: dict[str, str]  # and what they hold
+    Attributes:
+        study: The study file, which lies as deep as its paths climb with "..".
+        files: The source of each file and folder.
+        links: The target of each link.
+    """
+
+    study: str
+    files: dict[str, Path]
+    links: dict[str, str]
 
 
 def copy_of(study: Path, used: Iterable[Path], objective: object) -> StudyCopy:

@@ -44,7 +44,7 @@ def parts_of_study(data: Mapping[str, Any], objective: object, given: list[Path]
 
 
 def parts_of_keys(data: Mapping[str, Any]) -> Parts:
-    """From a study file as it was typed, so that one which this version would refuse can be compared too."""
+    """Hashes a study file as it was typed, so that one which this version would refuse can be compared too."""
     tables = _lowered(data)
     objective = _lowered(tables["objective"])
     reads = {name: _lowered(entry).get("read") for name, entry in tables["requirements"].items()}
@@ -76,7 +76,7 @@ def _lowered(table: object) -> dict[str, Any]:
 
 
 def _hash_of_file(file: Path) -> str:
-    if file.stat().st_size <= LARGE:  # a checkout on Windows must not look like an edit
+    if file.stat().st_size <= LARGE:  # A checkout on Windows must not look like an edit.
         return hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
     with file.open("rb") as opened:
         return hashlib.file_digest(opened, "sha256").hexdigest()

@@ -17,8 +17,8 @@ from ..errors import unknown
 from .checked import FileName, FormulaText, Number
 from .variables import SAME_VALUE, Variable
 
-_SIGMAS = 4  # on each side of a normal variable's mean, where its range is shown to end
-_TAIL = 1e-16  # the chance beyond which a normal variable is not drawn
+_SIGMAS = 4  # A normal variable's range is shown to end so far on each side of its mean.
+_TAIL = 1e-16  # A normal variable is not drawn beyond this chance.
 
 
 class _Bounded(Variable):
@@ -174,7 +174,7 @@ class Choice(Weighted):
     """
 
     is_ordered = False
-    choices: Any  # a dictionary of each option's properties
+    choices: Any  # It maps each option to its properties.
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -320,8 +320,8 @@ class Normal(Variable):
 class Sampled(Variable):
     """Uncertain, with the values of a table's column. Variables of one table are drawn together, a row at a time."""
 
-    samples: FileName  # the table, as the study names it
-    rows: tuple[Number, ...] = Field(default=(), repr=False)  # read from it, and never a key of the study
+    samples: FileName  # The study names the table so.
+    rows: tuple[Number, ...] = Field(default=(), repr=False)  # They are read from it, and are no key of the study.
 
     @property
     def ends(self) -> tuple[float, float]:

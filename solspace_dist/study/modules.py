@@ -20,7 +20,7 @@ class Source(NamedTuple):
     path: str
     code: bytes
     is_package: bool
-    data: str = ""  # a digest of the files that it may read as it is imported
+    data: str = ""  # It is a digest of the files that the module may read as it is imported.
 
 
 def is_installed(name: str) -> bool:
@@ -53,7 +53,7 @@ def _spec(name: str) -> ModuleSpec | None:
     if not package:
         return PathFinder.find_spec(name)
     parent = _spec(package)
-    with suppress(KeyError):  # a namespace package inside one that is not imported
+    with suppress(KeyError):  # A namespace package inside one that is not imported raises this.
         if parent and parent.submodule_search_locations:
             return PathFinder.find_spec(name, list(parent.submodule_search_locations))
     return None

@@ -27,7 +27,7 @@ from .samples import path_of
 from .text import read_toml
 
 _OF_ANY_OBJECTIVE = {"python", "command", "vectorized", "named", "timeout", "cores", "max_parallel"}
-_Texts = Any  # one or a list, which `Command` checks
+_Texts = Any  # `Command` checks that it is one text or a list.
 
 
 class _Objective(Table):
@@ -76,9 +76,9 @@ class _StudyFile(Table):
 @dataclass(frozen=True)
 class Study:
     problem: Problem
-    source: str  # an absolute path, or a built-in with its parameters
+    source: str  # It is an absolute path, or a built-in with its parameters.
     copy: StudyCopy | None
-    parts: Parts  # a hash of each thing that decides the objective's outputs
+    parts: Parts  # Each thing that decides the objective's outputs has a hash.
 
     @property
     def fingerprint(self) -> str:

@@ -36,7 +36,7 @@ def _fixed_part(pattern: str) -> str:
 
 
 def matches(name: str, pattern: str) -> bool:
-    """As in a shell, but `**` stands for any number of folders."""
+    """Whether a name fits a pattern as in a shell, where `**` stands for any number of folders."""
 
     def match(parts: Sequence[str], wanted: Sequence[str]) -> bool:
         if not parts or not wanted:

@@ -111,7 +111,7 @@ class Problem:
         self.files = files if isinstance(files, DataFiles) else DataFiles.of(files, Path())
         self.vectorized = options.vectorized
         self.timeout = options.timeout
-        self.cores = options.cores  # per design; None leaves the thread variables alone
+        self.cores = options.cores  # With None, the variables for threads are left alone.
         self.max_parallel = options.max_parallel
         self.variables = parse_variables(variables)
         self.requirements = parse_requirements(requirements)

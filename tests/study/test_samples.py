@@ -103,3 +103,8 @@ def test_too_long_a_table_is_refused_before_its_end_is_read(tmp_path, suffix):
         pd.DataFrame({"load": [1.5] * 200}).to_excel(path, index=False)
     with pytest.raises(ss.InputError, match="more than 20 rows"):
         read_designs(path, {"load": ""}, most_rows=20)
+
+
+def test_a_note_that_holds_the_names_of_variables_is_no_header(tmp_path):
+    (tmp_path / "t.csv").write_text("a,note\n0.1,UNCERTIFIED: a preview of a and b\n0.2,a corner\n")
+    assert read_designs(tmp_path / "t.csv", {"a": "", "b": ""}).values.tolist() == [[0.1], [0.2]]

@@ -163,7 +163,7 @@ def _lists(listing: Listing, documents: Sequence[Document]) -> Iterator[list[Cel
 
 
 def _lines_of_numbers(listing: Listing, documents: Sequence[Document], width: int) -> Iterator[list[Cell]]:
-    """All that have this width, and enough of the others to show that there are some."""
+    """All lines of bare numbers that have this width, and enough of the others to show that there are some."""
     others = 0
     heading = range(0)
     bottom = -1

@@ -13,7 +13,7 @@ from .selection import Absent, Ambiguous, Cell, Unreadable
 Path = tuple[str | int, ...]
 
 _OPENING = re.compile(r'^[ \t]*+(\{[ \t]*+(?:"|$)|\[[ \t]*+(?:[-\d{\["NIn]|$))', re.MULTILINE)
-_MOST_FALSE_STARTS = 20  # each may cost a pass over the text
+_MOST_FALSE_STARTS = 20  # Each may cost a pass over the text.
 _DEEPEST = 30
 
 
@@ -22,15 +22,17 @@ class Pairs(list[tuple[str, Any]]):
 
 
 class Document(NamedTuple):
+    """A JSON value, and the span of the text that it fills."""
+
     value: Any
-    span: range  # in the text
+    span: range
 
 
 _decoder = json.JSONDecoder(object_pairs_hook=Pairs, parse_int=float)
 
 
 def documents(listing: Listing) -> list[Document]:
-    """Those that begin a line."""
+    """The JSON documents that begin a line."""
     text = listing.text
     found: list[Document] = []
     false_starts = 0

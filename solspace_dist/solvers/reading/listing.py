@@ -11,6 +11,8 @@ _PHRASE = re.compile(r"(?<!\w)[^\W\d]++\b(?: {1,3}+[^\W\d]++\b){0,60}")
 
 
 class Listing:
+    """A text that is searched by places, with every line ending as a line feed."""
+
     def __init__(self, text: str) -> None:
         self.text = text.replace("\u2212", "-")
         if "\r" in self.text:
@@ -34,7 +36,7 @@ class Listing:
         return self.text[self.start_of(place) : self.end_of(place)]
 
     def line_number(self, place: int) -> int:
-        """It counts on from the nearest place that was asked for before."""
+        """The number of the line at a place. It counts on from the nearest place that was asked for before."""
         known = min(self._line_numbers, key=lambda other: abs(other - place))
         between = self.text.count("\n", min(known, place), max(known, place))
         self._line_numbers[place] = self._line_numbers[known] + (between if known < place else -between)
@@ -50,7 +52,7 @@ class Listing:
             start = stop + 1
 
     def lines_above(self, place: int) -> Iterator[tuple[int, str]]:
-        """Likewise, upward from the line before this one."""
+        """The same as `lines`, but upward from the line before this one."""
         start = self.start_of(place)
         while start:
             start = self.start_of(start - 1)
@@ -59,13 +61,14 @@ class Listing:
                 yield start, line
 
     def lines_with(self, words: str, start: int = 0) -> Iterator[int]:
+        """Where the lines begin that hold the words."""
         place = self.text.find(words, start)
         while place >= 0:
             yield self.start_of(place)
             place = self.text.find(words, self.below(place))
 
     def lines_with_any_case(self, words: str) -> Iterator[int]:
-        """A few may not hold the words, since all characters beyond ASCII count as alike here."""
+        """Where lines with the words begin. There may be a few more, since all letters beyond ASCII count as alike."""
         wanted = _folded(words)
         start = 0
         while start < self.size:
@@ -92,13 +95,13 @@ class Listing:
 
 
 def may_hold(text: str, words: str, start: int = 0, end: int | None = None) -> bool:
-    """Whether it has each of their letters, in any case. Tables of numbers lack most, which is very quick to see."""
+    """Whether the text has each letter of the words. Tables of numbers lack most, which is very quick to see."""
     letters = (letter for letter in words if letter.isascii() and letter.isalpha())
     return all(text.find(each.lower(), start, end) >= 0 or text.find(each.upper(), start, end) >= 0 for each in letters)
 
 
 def _folded(text: str) -> bytes:
-    """In lower case, with one byte for each character."""
+    """The text in lower case, with one byte for each character."""
     return text.encode("ascii", errors="replace").lower()
 
 

@@ -16,7 +16,7 @@ _LONGEST_HEADING = 20_000
 
 
 class Source(NamedTuple):
-    """It travels with an outcome as one string.
+    """Where an output was read. It travels with an outcome as one string.
 
     Attributes:
         read: The `read` as TOML, or nothing if the study gives none.
@@ -68,7 +68,7 @@ def source_of(listing: Listing, file: str, read: str, selection: Selection, cell
 
 
 def _header_above(listing: Listing, cell: Cell) -> list[tuple[int, str]]:
-    """For a row that a pattern has found: the nearest lines that do not begin with a number."""
+    """The nearest lines that do not begin with a number, above a row that a pattern has found."""
     if not NUMBER.match(listing.line(cell.place).lstrip()):
         return []
     above = islice(listing.lines_above(cell.place), _LINES_TO_A_HEADER)
@@ -77,7 +77,7 @@ def _header_above(listing: Listing, cell: Cell) -> list[tuple[int, str]]:
 
 
 def _offset_of(listing: Listing, cell: Cell) -> int:
-    """Where the number stands in its line; negative for one from JSON."""
+    """Where the number stands in its line, or -1 if it is from JSON."""
     line = listing.line(cell.place)
     start = cell.place - listing.start_of(cell.place)
     for word in cell.before:
