@@ -76,6 +76,9 @@ class AfterReader:
         if not tables:
             line = self._listing.line(self._sections[0].start)
             raise Absent(f"no number follows {self._after!r} in {quoted(line)}", *self._longer_labels())
+        # A lone row of words and whole numbers is known for one only now that the first table has shown its shape.
+        earlier = (section for section in self._sections if section.stop <= tables[0].column.heading.start)
+        tables = [*filter(None, map(self._finder.below, earlier)), *tables]
         check_pages(self._listing, self._anchors, self._read, self._finder.below)
         self._check_until(tables)
         self._check_same_columns(tables)
@@ -152,7 +155,7 @@ class AfterReader:
 
     def _check_no_value_further_on(self, label: Label, table: Table) -> None:
         """In `Peak stress in web 120.5` the line may have the value, and the table be something else."""
-        words = cells_of(label.rest.replace("=", " ").strip("<>"))
+        words = cells_of(re.sub(r"=|--+", " ", label.rest).strip("<>"))
         numbers = [k for k, word in enumerate(words) if is_field(word)]
         if not numbers:
             return

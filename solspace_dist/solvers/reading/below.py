@@ -1,13 +1,14 @@
 """Finding the first table below a heading."""
 
 import math
+import re
 from itertools import islice
 
 from ...study.read import Read
 from ...study.units import unit_in
 from .columns import labels_in
 from .labels import Label
-from .layout import MARKS, has_carriage_control, is_flagged_row, is_remark, is_rule
+from .layout import MARKS, has_carriage_control, is_flagged_row, is_remark, is_rule, kinds_of
 from .listing import Listing, phrase_in
 from .numbers import cells_of, has_real, is_field, is_mostly_numbers, is_real, shape_of
 from .selection import Ambiguous, Cell, Change, check_alike
@@ -43,20 +44,29 @@ class TableFinder:
             if not self._is_a_row(place, cells, span.stop) or self._is_flagged(place, line):
                 passed.append((place, line))
             elif self._has_the_column(cells) and (self._read.column or len(cells) == 1):
-                top = next(self._listing.lines_above(place), (place, ""))[0] if title is None else title
-                return self._table(range(top, place), cells, passed, span.stop)
+                return self._table(title, place, passed, span.stop)
             elif is_numbered or (not self._read.column and sum(shape_of(cells)) > 1):
                 self.wrong_column = self.wrong_column or _wrong_column(place, line, cells)
                 return None
+            else:
+                passed.append((place, line))
         flagged = [misfit(place) for place, line in passed if is_flagged_row(line, self._model)]
         if flagged:
             raise Ambiguous("a section has only lines that are almost rows", flagged, {})
         return None
 
-    def _table(self, heading: range, first: list[str], passed: list[tuple[int, str]], end: int) -> Table:
+    def _table(self, title: int | None, row: int, passed: list[tuple[int, str]], end: int) -> Table:
+        """The table with the row at this place. It begins earlier if a line that was passed over is just like it."""
+        listing = self._listing
+        kinds = kinds_of(cells_of(listing.line(row)))
+        alike = (place for place, line in passed if kinds_of(cells_of(line)) == kinds and line.split()[0] != "0")
+        top = next(alike, row)
+        first = cells_of(listing.line(top))
+        above, _ = next(listing.lines_above(top), (top, ""))
+        heading = range(above if title is None else title, top)
         column = Column(self._index, heading, unit=self._unit(heading, first))
-        table = table_at(self._listing, column, heading.stop, end)
-        table.strays += filter(None, (self._stray(place, line, first) for place, line in passed))
+        table = table_at(listing, column, top, end)
+        table.strays += filter(None, (self._stray(place, line, first) for place, line in passed if place < top))
         self._model = self._model or first
         if not is_field(first[0]):
             self._check_against_the_next(table, end)
@@ -90,7 +100,8 @@ class TableFinder:
         cells = cells_of(line.lstrip(MARKS))
         if not cells or has_carriage_control(cells):
             return None
-        if is_flagged_row(line, first):
+        has_marked_number = len(cells) == len(first) and re.match(r"[-+]?\d*\.\d+[^\w\s.]", cells[self._index])
+        if has_marked_number or is_flagged_row(line, first):
             return misfit(place)
         if len(cells) > 2 and self._has_the_column(cells) and (self._read.column or is_mostly_numbers(cells)):
             return Column(self._index, range(0)).cell(place, line, cells)

@@ -40,6 +40,12 @@ class Layout:
         shape = shape_of(cells)
         return 0 < len(shape) < len(self.shape) and shape == self.shape[: len(shape)] and shape[-1]
 
+    def lacks_its_lead(self, cells: list[str]) -> bool:
+        """Whether a line is the end of a row, as where only an element's first line has its number."""
+        own = kinds_of(cells)
+        usual = kinds_of(self.first)
+        return has_real(cells) and own == usual[-len(own) :] and own != usual[: len(own)]
+
     def has_longer_name(self, cells: list[str]) -> bool:
         """Whether it differs from a row only in the count of its words, as `top flange 6.0` does from `web 5.0`."""
         shape = shape_of(cells)
@@ -100,6 +106,11 @@ def is_rule(cells: Sequence[str]) -> bool:
 
 def words_of(cells: Sequence[str]) -> list[str]:
     return [cell for cell in cells if not is_field(cell)]
+
+
+def kinds_of(cells: list[str]) -> list[tuple[bool, bool]]:
+    """For each cell, whether it is a number, and whether that is a real."""
+    return [(is_field(cell), is_real(cell)) for cell in cells]
 
 
 def _from_first_real(cells: list[str]) -> list[str]:

@@ -203,12 +203,15 @@ class _Scan:
         layout = self._layout
         width = len(layout.first)
         follows_a_row = place == self._table.bottom
-        ends_the_text = self._listing.below(place) >= self._listing.size
-        if follows_a_row and ends_the_text and layout.is_cut_short(cells) and not layout.has_short_rows:
-            raise Unreadable(f"its table is cut off in {quoted(line)}")
         from_the_end = self._column.index % width - width
-        if layout.has_longer_name(cells) and (follows_a_row or is_field(cells[0])) and -from_the_end <= len(cells):
+        has_other_name = layout.has_longer_name(cells) and (follows_a_row or is_field(cells[0]))
+        continues_a_row = not self._gap and layout.lacks_its_lead(cells)
+        if (has_other_name or continues_a_row) and -from_the_end <= len(cells):
             return replace(self._column, index=from_the_end).cell(place, line, cells)
+        ends_the_text = self._listing.below(place) >= self._listing.size
+        is_cut_off = layout.is_cut_short(cells) and not (layout.has_short_rows or continues_a_row)
+        if follows_a_row and ends_the_text and is_cut_off:
+            raise Unreadable(f"its table is cut off in {quoted(line)}")
         if not layout.resembles(cells, follows_a_row):
             return None
         shape = shape_of(cells)
