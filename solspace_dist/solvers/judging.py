@@ -19,7 +19,7 @@ def judged(known: Formulas, design: Floats, outcome: Outcome) -> Outcome:
     if outcome.status != OK or outcome.extremes:
         return outcome
     outputs = dict(zip(known.outputs, outcome.outputs or (), strict=True))
-    if known.axes or any(math.isnan(outputs[name]) for name in outcome.arrays):
+    if known.has_curves or any(math.isnan(outputs[name]) for name in outcome.arrays):
         return _with_extremes(known, design, outcome)
     why = known.why_undefined(design, np.array(outcome.outputs)) if known.uses_outputs else ""
     return outcome._replace(status="non-finite", reason=why) if why else outcome
