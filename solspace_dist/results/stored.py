@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import InputError
 from ..methods.audit import Difference
 from ..methods.certify.bounds import Certificate, no_certificate
+from ..methods.evidence import Evidence
 from ..spaces.late import LateRule, late_of
 from ..spaces.space import SolutionSpace
 from ..spaces.written import stored_block
@@ -19,7 +20,7 @@ from ..storage.folder import CHANGED, LATER_TESTS, RunFolder
 from ..study.problem import describe, from_description
 from .answer import Answer, Excluded, Reuse
 from .everywhere import EdgeEvidence
-from .findings import Findings, LaterTest
+from .findings import Findings, LaterTest, counterexamples
 from .unfinished import present_answer
 from .verdict import judged
 
@@ -77,6 +78,15 @@ def note_objective(run: RunFolder, changed: str | None) -> None:
     _replace_result(run, data | _verdict_as_json(judged(_answer_in(data, run))))
 
 
+def refuting_designs(run: RunFolder) -> Evidence | None:
+    """Return the bad designs of later tests, if those have ended the certificate of the run's result."""
+    data = _readable_result(run)
+    if not data:
+        return None
+    answer = judged(_answer_in(data, run))
+    return counterexamples(answer.problem, answer.space, run) if answer.is_refuted else None
+
+
 def remove_result(run: RunFolder) -> None:
     run.remove_derived_files()
     run.result_path.unlink(missing_ok=True)
@@ -125,6 +135,8 @@ def _as_json(answer: Answer) -> dict[str, Any]:
         data["late"] = answer.space.late_rule.to_json()
     if answer.excluded:
         data["excluded"] = vars(answer.excluded)
+    if answer.budget_for_tests:
+        data["budget_for_tests"] = answer.budget_for_tests
     if answer.is_preview:
         data["preview"] = True
     if answer.left_its_start:
@@ -174,6 +186,7 @@ def _answer_in(data: Mapping[str, Any], run: RunFolder) -> Answer:
             edge_risk=None if data.get("edge_risk") is None else float(data["edge_risk"]),
             promise=promise,
             everywhere=EdgeEvidence.from_json(data) if "everywhere" in data else None,
+            budget_for_tests=data.get("budget_for_tests"),
             changed_objective=data.get(CHANGED),
             findings=Findings(tuple(tests)),
             uncertified_because=tuple(data.get("uncertified_because", ())),

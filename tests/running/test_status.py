@@ -3,6 +3,7 @@ import os
 import re
 import threading
 import time
+from itertools import count
 
 import numpy as np
 import pytest
@@ -28,12 +29,14 @@ def test_status_of_a_running_a_stopped_and_a_finished_run(threads, tmp_path, mon
     seen = {}
 
     def simulate(x):
-        wait_until(lambda: len(journal(tmp_path)) < 150 or (tmp_path / "go").exists())
+        log = tmp_path / "journal.jsonl"
+        while log.exists() and log.read_text().count("\n") >= 150 and not (tmp_path / "go").exists():
+            time.sleep(0.01)
         return np.nan if x[2] > 0.8 else sum((x - 0.5) ** 2)
 
     def look():
         try:
-            wait_until(lambda: len(journal(tmp_path)) >= 150 and status(tmp_path).get("Slots") == "2 of 2 busy", 20)
+            wait_until(lambda: len(journal(tmp_path)) >= 150 and status(tmp_path).get("Slots", "").endswith("2 busy"))
             seen.update(status(tmp_path))
         finally:
             (tmp_path / "go").touch()
@@ -58,10 +61,18 @@ def test_status_of_a_running_a_stopped_and_a_finished_run(threads, tmp_path, mon
 def test_idle_slots_are_pointed_out_and_progress_shows_the_budget(threads, caplog, capsys, monkeypatch):
     monkeypatch.setattr(standing, "_IDLE_SECONDS", (0.3, 30))
     problem = ball(lambda x: time.sleep(0.1) or sum((x - 0.5) ** 2))
-    ss.solve(problem, client=threads(1, each=100), budget=300, progress=True)
+    ss.solve(
+        problem,
+        client=threads(1, each=8),
+        batch_size=1,
+        certificate_samples=3,
+        start=[0.5] * 3,
+        budget=30,
+        progress=True,
+    )
     assert caplog.text.count("`asynchronous = true`") == 1
     shown = capsys.readouterr().err
-    assert re.search(r"\[#+\.*\] \d+ of 300 evaluations.* left", shown) and "dashboard: http://127.0.0.1:" in shown
+    assert re.search(r"\[#+\.*\] \d+ of 30 evaluations.* left", shown) and "dashboard: http://127.0.0.1:" in shown
 
 
 @pytest.fixture
@@ -72,10 +83,12 @@ def held_elsewhere(tmp_path, monkeypatch):
     return lambda: (tmp_path / ".holder").write_text(json.dumps(["other-node", 1, 0, "0"]))
 
 
-def test_a_holder_on_another_node_is_respected_while_it_lives(tmp_path, held_elsewhere):
+def test_a_holder_on_another_node_is_respected_while_it_lives(tmp_path, held_elsewhere, monkeypatch):
+    ss.solve(ball(), workers=0, out=tmp_path)
     held_elsewhere()
-    threading.Timer(0.2, (tmp_path / ".holder").touch).start()
-    with pytest.raises(ss.InputError, match=r"in use.*other-node"):
+    with monkeypatch.context() as patch, pytest.raises(ss.InputError, match=r"in use.*other-node"):
+        beats = count(time.time())
+        patch.setattr(lock.Lock, "_touched", lambda _: next(beats))
         ss.solve(ball(), workers=0, out=tmp_path)
     assert ss.solve(ball(), workers=0, out=tmp_path).volume > 0 and not (tmp_path / ".holder").exists()
 

@@ -21,9 +21,9 @@ from ...storage.manifest import stored_problem
 from ...storage.warnings import Warnings
 from ...study.problem import Problem, formulas
 from ...study.teams import owner, page_name
-from .. import pictures, words
+from .. import assurance, pictures, summary, words
 from ..answer import Answer
-from ..export import csv_text
+from ..csv_tables import csv_bytes
 from ..late import rule_data, rule_table
 from ..stored import read_answer
 from ..unfinished import NoSpaceYet
@@ -105,7 +105,7 @@ def write_page(
         "report.html",
         given={name: kind for name, kind in problem.variables.items() if not kind.is_chosen},
         late_data=rule and rule_data(rule),
-        late_csv=rule and csv_text(*rule_table(rule, warning)),
+        late_csv=rule and csv_bytes(*rule_table(rule, warning)),
         cards=cards,
         earlier=earlier,
         forecast=forecast,
@@ -141,7 +141,9 @@ def _render(problem: Problem, template: str, **facts: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= filters_for(problem)
-    return environment.get_template(template).render(problem=problem, words=words, **facts)
+    return environment.get_template(template).render(
+        problem=problem, assurance=assurance, summary=summary, words=words, **facts
+    )
 
 
 def _study_name(folder: RunFolder) -> str:
