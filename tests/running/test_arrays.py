@@ -13,7 +13,7 @@ from solspace_dist.storage.reuse import read_source, stored_sources
 from tests.helpers import output_of
 
 VARIABLES = {"a": (0, 1), "b": (0, 1)}
-QUICK = {"method": "box", "batch_size": 30, "exploration_steps": 1, "consolidation_steps": 1, "budget": 400}
+QUICK = {"method": "box", "batch_size": 20, "exploration_steps": 1, "consolidation_steps": 1, "budget": 400}
 
 
 def curve(x):
@@ -96,10 +96,9 @@ def test_the_audit_sees_a_change_beside_the_worst_entry(tmp_path):
     share = [0.5]
     problem = ss.Problem(lambda x: np.array([1, share[0]]) * x.sum(), VARIABLES, {"y": {"max": 1}})
     ss.solve(problem, workers=0, out=tmp_path / "run", **QUICK)
-    assert ss.verify(problem, tmp_path / "run", samples=5, workers=0).evaluations
+    assert "objective" not in ss.verify(problem, tmp_path / "run", samples=5, workers=0).summary()
     share[0] = 0.9
-    with pytest.raises(ss.InputError, match="gives another y"):
-        ss.verify(problem, tmp_path / "run", samples=5, workers=0)
+    assert "objective has changed" in ss.verify(problem, tmp_path / "run", samples=5, workers=0).summary()
 
 
 def test_an_array_that_never_changes_stops_the_run():
