@@ -8,7 +8,7 @@ _PLAIN = range(-3, 5)  # the powers of ten that are written out
 
 
 def exact(value: float | Decimal) -> str:
-    """With all its digits, and an exponent that is a multiple of three if it needs one: 0.05, 7850, 235e6, 4.7e-9."""
+    """Write all digits, with an exponent that is a multiple of three if one is needed: 0.05, 7850, 235e6, 4.7e-9."""
     number = Decimal(str(value)).normalize()
     if not number or not number.is_finite():
         return f"{float(number) + 0:.0f}"
@@ -19,25 +19,26 @@ def exact(value: float | Decimal) -> str:
 
 
 def readable(value: float, digits: int = DIGITS) -> str:
-    """Rounded to the nearest number with that many digits."""
+    """Write the nearest number that has so many digits."""
     return exact(Decimal(f"{value:.{digits}g}"))
 
 
 def last_digit(value: float, extent: float, is_log: bool = False, digits: int = DIGITS) -> Decimal:
-    """The power of ten to round a value to, so that a range of this extent keeps its digits."""
+    """Return the power of ten to round a value to, so that a range of this extent keeps its digits."""
     scale = min(extent, abs(value)) if is_log else extent
     return Decimal(1).scaleb(Decimal(f"{scale:.12g}").adjusted() + 1 - digits)
 
 
 def inward(low: float, high: float, is_log: bool = False, digits: int = DIGITS) -> tuple[str, str]:
-    """The ends of an interval, rounded so that both stay inside it."""
+    """Write the ends of an interval, rounded so that both stay inside it."""
     if high <= low:
         return exact(low), exact(high)
-    first, last = (
-        (Decimal(str(end)) / (step := last_digit(end, high - low, is_log, digits))).to_integral_value(way) * step
-        for end, way in ((low, ROUND_CEILING), (high, ROUND_FLOOR))
-    )
-    return exact(first), exact(last)
+
+    def rounded(end: float, way: str) -> str:
+        step = last_digit(end, high - low, is_log, digits)
+        return exact((Decimal(str(end)) / step).to_integral_value(way) * step)
+
+    return rounded(low, ROUND_CEILING), rounded(high, ROUND_FLOOR)
 
 
 def power_of_ten(log10: float, digits: int = DIGITS) -> str:

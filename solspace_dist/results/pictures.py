@@ -26,14 +26,16 @@ from .sheets import Sheet, cell_edges, covered, legal_values, middles, pieces_of
 from .words import label
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, ORANGE, VERMILION = "#0072B2", "#E69F00", "#D55E00"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+VERMILION = "#D55E00"
 _BARS = 8  # in a panel
 _SLICES = 6  # of a triple, at most
 _MARKED_VALUES = 8  # a discrete variable with no more gets a tick at each
 
 
 def warning(answer: Answer) -> str:
-    """What must stand on everything that shows the answer; nothing if it is certified."""
+    """Return what must stand on everything that shows the answer. It is empty if that is certified."""
     if answer.certified:
         return ""
     if not answer.is_finished:
@@ -56,7 +58,8 @@ def frame(axes: Axes, problem: Problem, variables: Sequence[str]) -> None:
         axes.set(**{f"{letter}lim": kind.unmeasured(cell_edges(kind, kind.ends))})
         axis.set_label_text(label(problem, name), parse_math=False)
         if not kind.is_ordered:
-            names, tilt = [shown(kind, place) for place in legal_values(kind)], 30 * (letter == "x")
+            names = [shown(kind, place) for place in legal_values(kind)]
+            tilt = 30 if letter == "x" else 0
             axis.set_ticks(legal_values(kind), names, parse_math=False, size=8, rotation=tilt, ha="right")
         elif 0 < kind.steps <= _MARKED_VALUES:
             axis.set_ticks(legal_values(kind), [shown(kind, value) for value in legal_values(kind)])
@@ -84,7 +87,7 @@ def space_figure(problem: Problem, space: SolutionSpace, caption: str = "") -> F
 
 
 def coverage_figure(problem: Problem, spaces: Sequence[SolutionSpace]) -> Figure:
-    """The share of runs whose block covers each point. A triple is shown by its shadow along the last variable."""
+    """Draw the share of runs whose block covers each point. A triple is shown by its shadow."""
     groups: dict[tuple[str, ...], list[Block]] = {}
     for block in (block for space in spaces for block in space.blocks):
         groups.setdefault(block.variables, []).append(block)
@@ -129,7 +132,7 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def _some(sheets: list[Sheet]) -> list[Sheet]:
-    """Evenly spread."""
+    """Pick a few sheets that are evenly spread."""
     count = min(len(sheets), _SLICES)
     return [sheets[int((k + 0.5) * len(sheets) / count)] for k in range(count)]
 
@@ -147,10 +150,13 @@ def _sheet(axes: Axes, problem: Problem, sheet: Sheet) -> None:
 def _bars(axes: Axes, problem: Problem, blocks: Sequence[Block]) -> None:
     for row, block in enumerate(blocks):
         ((name, kind),) = block.kinds.items()
-        spans, (low, high) = [piece.ranges[name] for piece in pieces_of(block)], cell_edges(kind, kind.ends)
+        spans = [piece.ranges[name] for piece in pieces_of(block)]
+        low, high = cell_edges(kind, kind.ends)
         shares = (np.array([cell_edges(kind, span) for span in spans]) - low) / (high - low)
         axes.barh(row, 1, height=0.25, color="#e4e4e4")
         axes.barh(row, shares[:, 1] - shares[:, 0], height=0.25, left=shares[:, 0], color=BLUE)
-        text = f"{label(problem, name)}: {shorten(allowed(kind, spans), 44)}{' (log scale)' * kind.is_log}"
+        text = f"{label(problem, name)}: {shorten(allowed(kind, spans), 44)}"
+        if kind.is_log:
+            text += " (log scale)"
         axes.text(0.01, row - 0.18, text, fontsize=8, parse_math=False)
     axes.set(xlim=(0, 1), ylim=(max(len(blocks), 4) - 0.5, -0.7), yticks=[], xlabel="share of the range")

@@ -46,18 +46,22 @@ class Sheet:
 
 
 def pieces_of(block: Block) -> list[Piece]:
-    """Their union is the block."""
+    """Cut a block into pieces whose union it is."""
     if block.slices:
         return [a * b for along, across in block.slices for a in pieces_of(along) for b in pieces_of(across)]
     if block.interval or block.vertices is not None:
         return [Piece(_bounds(block.variables, block.corners), None if block.interval else block)]
     # Neighbouring values of the variable that has the most make one piece. Options have no neighbours.
-    steps = [kind.steps * kind.is_ordered for kind in block.kinds.values()]
+    steps = [kind.steps if kind.is_ordered else 0 for kind in block.kinds.values()]
     longest = int(np.argmax(steps))
-    rows = block.corners[np.lexsort([block.corners[:, longest], *np.delete(block.corners, longest, axis=1).T])]
+    other_values = np.delete(block.corners, longest, axis=1)
+    order = np.lexsort([block.corners[:, longest], *other_values.T])
+    rows = block.corners[order]
     places = block.kinds[block.variables[longest]].to_unit(rows[:, longest]) * steps[longest]
-    ends = (np.abs(np.diff(places) - 1) > 0.5) | np.diff(np.delete(rows, longest, axis=1), axis=0).any(axis=1)
-    return [Piece(_bounds(block.variables, run)) for run in np.split(rows, np.flatnonzero(ends) + 1)]
+    skips_a_value = np.abs(np.diff(places) - 1) > 0.5
+    changes_another = np.diff(other_values[order], axis=0).any(axis=1)
+    runs = np.split(rows, np.flatnonzero(skips_a_value | changes_another) + 1)
+    return [Piece(_bounds(block.variables, run)) for run in runs]
 
 
 def sheets_of(block: Block) -> list[Sheet]:
@@ -71,7 +75,7 @@ def sheets_of(block: Block) -> list[Sheet]:
 
 
 def region(pieces: Iterable[Piece], plane: Mapping[str, Variable]) -> Any:
-    """The shadow of the pieces on the plane, in the coordinates in which edges are straight.
+    """Return the shadow of the pieces on the plane, in the coordinates in which edges are straight.
 
     One variable lies along x, with y from 0 to 1.
     """
@@ -79,19 +83,20 @@ def region(pieces: Iterable[Piece], plane: Mapping[str, Variable]) -> Any:
 
 
 def common_region(blocks: Iterable[Block], plane: Mapping[str, Variable], at: Mapping[str, float]) -> Any:
-    """What the blocks of any space allow on the plane, however they are grouped. Empty if none concerns it."""
+    """Return what the blocks allow on the plane, however they are grouped. It is empty if none concerns it."""
     concerned = [block for block in blocks if plane.keys() & block.kinds.keys()]
     shadows = [region((piece for piece in pieces_of(block) if piece.reaches(at)), plane) for block in concerned]
     return shapely.intersection_all(shadows)
 
 
 def covered(shape: Any, places: Sequence[Floats]) -> Flags:
-    """Which points of a grid lie in a region: a column for each x, and a row for each y if there is one."""
-    return np.asarray(shapely.contains_xy(shape, *np.meshgrid(*[*places, np.array([0.5])][:2])))
+    """Say which points of a grid lie in a region: a column for each x, and a row for each y if there is one."""
+    heights = places[1] if len(places) > 1 else np.array([0.5])
+    return np.asarray(shapely.contains_xy(shape, *np.meshgrid(places[0], heights)))
 
 
 def middles(ends: Floats, count: int) -> Floats:
-    """Of so many equal parts of a range."""
+    """Return the middles of so many equal parts of a range."""
     return np.linspace(ends[0], ends[1], 2 * count + 1)[1::2]
 
 
@@ -102,33 +107,38 @@ def rings_of(shape: Any) -> list[Floats]:
 
 
 def cell_edges(kind: Variable, span: Range) -> Floats:
-    """Where a range is drawn to begin and end. A discrete value reaches halfway to its neighbours."""
+    """Return where a range is drawn to begin and end. A discrete value reaches halfway to its neighbours."""
     if not kind.steps:
         return kind.measured(np.array(span))
     if not kind.is_ordered:
         return np.add(span, (-0.5, 0.5))
-    values, (first, last) = kind.measured(np.array(span)), kind.to_unit(np.array(span))
-    below, above, after, before = kind.measured(
-        kind.from_unit(np.array([first, last, first, last]) + np.array([-1, 1, 1, -1]) / kind.steps)
-    )
-    gaps = [values[0] - below or after - values[0], above - values[1] or values[1] - before]
-    return np.asarray(values + np.array([-0.5, 0.5]) * gaps)
+    values = kind.measured(np.array(span))
+    places = kind.to_unit(np.array(span))
+    outward = np.array([-1, 1])
+    outer_gaps = np.abs(kind.measured(kind.from_unit(places + outward / kind.steps)) - values)
+    inner_gaps = np.abs(kind.measured(kind.from_unit(places - outward / kind.steps)) - values)
+    # The first and the last value have no outer neighbour.
+    gaps = np.where(outer_gaps > 0, outer_gaps, inner_gaps)
+    return np.asarray(values + outward * gaps / 2)
 
 
 def legal_values(kind: Variable) -> Floats:
-    """None of a continuous variable."""
+    """Return the values of a discrete variable, in order. A continuous one has none."""
     return np.sort(kind.from_unit((np.arange(kind.steps) + 0.5) / max(kind.steps, 1)))
 
 
 def _shadow(piece: Piece, plane: Mapping[str, Variable]) -> Any:
-    if (polygon := piece.polygon) and polygon.kinds.keys() == plane.keys():
+    polygon = piece.polygon
+    if polygon and polygon.kinds.keys() == plane.keys():
         ring = polygon.corners
         if any(kind.is_log != polygon.kinds[name].is_log for name, kind in plane.items()):
             edges = shapely.LinearRing(polygon.measured(ring))
             ring = polygon.unmeasured(shapely.get_coordinates(edges.segmentize(_BENT_EDGE * edges.length)))
         columns = [kind.measured(ring[:, polygon.variables.index(name)]) for name, kind in plane.items()]
         return shapely.make_valid(shapely.Polygon(np.column_stack(columns)))
-    (left, right), (low, high), *_ = *(cell_edges(k, piece.ranges.get(n, k.ends)) for n, k in plane.items()), (0, 1)
+    sides = [cell_edges(kind, piece.ranges.get(name, kind.ends)) for name, kind in plane.items()]
+    left, right = sides[0]
+    low, high = sides[1] if len(sides) > 1 else (0, 1)
     return shapely.box(left, low, right, high)
 
 
@@ -137,5 +147,5 @@ def _bounds(names: Sequence[str], rows: Floats) -> dict[str, Range]:
 
 
 def _shortest(kinds: Mapping[str, Variable]) -> str:
-    """Of several that have the fewest values, the last."""
+    """Return the variable that has the fewest values; of several, the last."""
     return min(reversed(list(kinds)), key=lambda name: kinds[name].steps)

@@ -128,17 +128,22 @@ class Area(Block):
     def nearest(self, points: Floats) -> Floats:
         """Distances count each variable in units of the block's own extent."""
         ring = self.measured(self.corners)
-        low, extent = ring.min(axis=0), np.ptp(ring, axis=0)
-        ring, scaled = (ring - low) / extent, (self.measured(points) - low) / extent
+        low = ring.min(axis=0)
+        extent = np.ptp(ring, axis=0)
+        ring = (ring - low) / extent
+        scaled = (self.measured(points) - low) / extent
         outside = np.flatnonzero(~shapely.contains_xy(shapely.Polygon(ring), *scaled.T))
         strays = np.clip(scaled[outside], -1e100, 1e100)
-        feet, distance = np.full_like(strays, np.nan), np.full(len(strays), np.inf)
+        feet = np.full_like(strays, np.nan)
+        distance = np.full(len(strays), np.inf)
         for start, edge in zip(ring, rings.edges(ring), strict=True):
             foot = start + np.clip((strays - start) @ edge / (edge @ edge), 0, 1)[:, None] * edge
             length = np.hypot(*(foot - strays).T)
             nearer = length < distance
-            feet[nearer], distance[nearer] = foot[nearer], length[nearer]
-        nearest, far = points.copy(), distance >= _ON_BOUNDARY
+            feet[nearer] = foot[nearer]
+            distance[nearer] = length[nearer]
+        nearest = points.copy()
+        far = distance >= _ON_BOUNDARY
         nearest[outside[far]] = self.unmeasured(low + feet[far] * extent)
         # A coordinate that needs no change must not get one from rounding.
         return np.where(
@@ -189,7 +194,8 @@ class Choices(Block):
         return np.column_stack(parts)
 
     def in_unit(self, names: Sequence[str]) -> unit.Block:
-        (columns, places), steps = self._unit_corners(names), tuple(kind.steps for kind in self.kinds.values())
+        columns, places = self._unit_corners(names)
+        steps = tuple(kind.steps for kind in self.kinds.values())
         return Cells(columns, steps, cell_of(places, steps), len(places))
 
     def _content(self) -> dict[str, Any]:
@@ -211,7 +217,8 @@ class Sliced(Block):
 
     def nearest(self, points: Floats) -> Floats:
         extent = np.ptp(self.measured(self.corners), axis=0) + 1e-300
-        best, distance = np.full_like(points, np.nan), np.full(len(points), np.inf)
+        best = np.full_like(points, np.nan)
+        distance = np.full(len(points), np.inf)
         is_ordered = [kind.is_ordered for kind in self.kinds.values()]
         for pair in self._slices:
             rows = np.flatnonzero(distance > 0)
@@ -222,13 +229,15 @@ class Sliced(Block):
             gaps = np.abs(self.measured(near) - self.measured(points[rows])) / extent
             length = (np.where(is_ordered, gaps.clip(max=1e100), _OTHER_OPTION * np.sign(gaps)) ** 2).sum(axis=1)
             nearer = length < distance[rows]
-            best[rows[nearer]], distance[rows[nearer]] = near[nearer], length[nearer]
+            best[rows[nearer]] = near[nearer]
+            distance[rows[nearer]] = length[nearer]
         return best
 
     def in_unit(self, names: Sequence[str]) -> unit.Block:
         parts = []
         for along, across in self._slices:
-            length, section = along.in_unit(names), across.in_unit(names)
+            length = along.in_unit(names)
+            section = across.in_unit(names)
             if isinstance(length, Cells):  # a slice for each run of neighbouring values
                 cells = np.sort(length.held)
                 runs = np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1)
@@ -236,7 +245,8 @@ class Sliced(Block):
             else:
                 parts.append((length.bounding_box[0, 0], length.bounding_box[1, 0], section))
         parts.sort(key=lambda part: part[0])
-        spans, steps = np.array([part[:2] for part in parts]), self.kinds[along.variables[0]].steps
+        spans = np.array([part[:2] for part in parts])
+        steps = self.kinds[along.variables[0]].steps
         return Stack((*section.columns, *length.columns), spans, tuple(part[2] for part in parts), steps)
 
     def to_shapely(self) -> Any:

@@ -20,7 +20,7 @@ def departures(
     given: Mapping[str, Floats],
     expected: Floats,
 ) -> dict[str, Flags]:
-    """For each cause, the designs that are not those of the study for that cause.
+    """Say, for each cause, which designs depart from those of the study.
 
     `given` has a column for some variables, with NaN where no value is stated. `expected` has the same designs as the
     study would complete them: with its constants, the late values of its rule, and the derived values.
@@ -43,7 +43,7 @@ def departures(
 
 
 def _condition(name: str, kind: Variable, values: Floats, expected: Floats) -> tuple[str, Flags]:
-    """What is wrong with a value that does not fit, and which values fit."""
+    """Say what is wrong with a value that does not fit, and which values fit."""
     if isinstance(kind, Derived):
         return f"{name} is not what its formula gives", np.isclose(values, expected, rtol=_ROUNDING, atol=1e-12)
     if kind.is_late:

@@ -56,13 +56,13 @@ class Stage:
     polynomials: Mapping[Axis, Polynomial]  # options in the order of their list
 
     def scaled(self, designs: Floats) -> Floats:
-        """A row for each input."""
+        """Return the inputs of these designs, one in each row."""
         columns = dict(zip(self.kinds, designs.T, strict=True))
         rows = [(a.of(self.kinds[a.variable], columns[a.variable]) - mid) / width for a, mid, width in self.inputs]
         return np.reshape(rows, (len(rows), len(designs)))
 
     def scores(self, designs: Floats) -> Floats:
-        """A column for each polynomial."""
+        """Return the values of the polynomials, one in each column."""
         scores = np.empty((len(designs), len(self.polynomials)))
         with np.errstate(over="ignore", invalid="ignore"):
             for start in range(0, len(designs), _PIECE):
@@ -71,8 +71,9 @@ class Stage:
         return np.nan_to_num(scores)
 
     def completed(self, designs: Floats, scores: Floats) -> Floats:
-        """With the values that these scores stand for."""
-        designs, owners = designs.copy(order="K"), np.array([axis.variable for axis in self.polynomials])
+        """Return the designs with the values that these scores stand for."""
+        designs = designs.copy(order="K")
+        owners = np.array([axis.variable for axis in self.polynomials])
         for k, (name, kind) in enumerate(self.kinds.items()):
             if name in owners:
                 designs[:, k] = _value(kind, scores[:, owners == name])
@@ -100,7 +101,7 @@ class LateRule:
         return [k for k, kind in enumerate(self.kinds.values()) if kind.is_late]
 
     def __call__(self, designs: Floats) -> Floats:
-        """A column for each late variable."""
+        """Return the values of the late variables, one in each column."""
         return self.completed(designs)[:, self.columns]
 
     def completed(self, designs: Floats) -> Floats:
@@ -109,7 +110,7 @@ class LateRule:
         return designs
 
     def applied(self, points: Floats) -> Floats:
-        """With the rule's values in the late columns."""
+        """Return the points with the rule's values in the late columns."""
         return self.placed(self.completed(self.designs_at(points)), points)
 
     def designs_at(self, points: Floats) -> Floats:
@@ -117,7 +118,7 @@ class LateRule:
         return np.array([kind.from_unit(column.astype(float)) for kind, column in columns]).T
 
     def placed(self, designs: Floats, points: Floats) -> Floats:
-        """The points, with the late values of the designs."""
+        """Return the points with the late values of the designs."""
         points = points.copy(order="K")
         for k, kind in zip(self.columns, late_of(self.kinds).values(), strict=True):
             points[:, k] = kind.to_unit(designs[:, k])
@@ -129,7 +130,8 @@ class LateRule:
     @classmethod
     def from_json(cls, data: Mapping[str, Any], kinds: Mapping[str, Variable]) -> Self:
         """Raises ValueError, KeyError or TypeError if it is no rule for these variables."""
-        known, waiting = axes_of({name: kind for name, kind in kinds.items() if kind.is_chosen}), late_of(kinds)
+        known = axes_of({name: kind for name, kind in kinds.items() if kind.is_chosen})
+        waiting = late_of(kinds)
         stages = []
         for stage in data["stages"]:
             inputs = [Input(_axis(entry), float(entry["centre"]), float(entry["width"])) for entry in stage["inputs"]]

@@ -31,12 +31,13 @@ _FORMS = ((Span, "interval"), (Area, "vertices"), (Choices, "values"), (Choices,
 
 
 def written_block(data: object, variables: Mapping[str, Variable], where: str) -> Block:
-    """A block that a user gave, checked. `where` opens the message if it is no good."""
+    """Check and read a block that a user gave. `where` opens the message if it is no good."""
     data = {str(key).strip().lower(): value for key, value in data.items()} if isinstance(data, Mapping) else {}
     given = data["variables"] if isinstance(data.get("variables"), list) else []
     names = [match_name(name, list(variables), where) for name in given]
     kinds = {name: variables[name] for name in names}
-    if idle := [name for name, kind in kinds.items() if not kind.is_chosen]:
+    idle = [name for name, kind in kinds.items() if not kind.is_chosen]
+    if idle:
         raise InputError(f"{where}: {idle[0]!r} is {no_teams(kinds[idle[0]])}, so it belongs to no block")
     lists = {
         key: value for key, value in data.items() if isinstance(value, list) and value and len(kinds) == len(names)
@@ -47,11 +48,9 @@ def written_block(data: object, variables: Mapping[str, Variable], where: str) -
             raise InputError(f"{where}: the options of {names[0]!r} have no order, so list them as `values`")
         return _interval(kinds, lists["interval"], where)
     if len(kinds) == 2 and "vertices" in lists and not any(discrete):
-        area = Area(kinds, ring := written_points(lists["vertices"], kinds, where))
-        if not 3 <= len(ring) <= limits.VERTICES or not (shape := shapely.polygons(area.measured(ring))).is_valid:
-            raise InputError(f"{where}: {given} needs 3 to {limits.VERTICES} vertices, and edges that do not cross")
-        return area if shape.exterior.is_ccw else Area(kinds, ring[::-1])
-    if kinds and all(discrete) and (key := "values" if len(kinds) == 1 else "combinations") in lists:
+        return _polygon(kinds, lists["vertices"], where)
+    key = "values" if len(kinds) == 1 else "combinations"
+    if kinds and all(discrete) and key in lists:
         rows = [[value] for value in lists[key]] if len(kinds) == 1 else lists[key]
         return Choices(kinds, written_points(rows, kinds, where))
     if len(kinds) in (2, 3) and "slices" in lists:
@@ -83,7 +82,8 @@ def written_value(value: Any, name: str, kind: Variable, where: str) -> float:
 
 
 def _interval(kinds: Mapping[str, Variable], given: list[Any], where: str) -> Block:
-    ends, ((name, kind),) = written_points([[end] for end in given], kinds, where)[:, 0], kinds.items()
+    ends = written_points([[end] for end in given], kinds, where)[:, 0]
+    ((name, kind),) = kinds.items()
     if len(ends) != 2 or ends[0] > ends[1] or (ends[0] == ends[1] and not kind.steps):
         raise InputError(
             f"{where}: the interval of {[name]} must be [low, high]; a single value is a constant in [variables]"
@@ -92,6 +92,15 @@ def _interval(kinds: Mapping[str, Variable], given: list[Any], where: str) -> Bl
         return Span(kinds, ends)
     low, high = kind.to_unit(ends)
     return Choices(kinds, kind.from_unit(np.arange(low, high + 0.5 / kind.steps, 1 / kind.steps)))
+
+
+def _polygon(kinds: Mapping[str, Variable], given: list[Any], where: str) -> Block:
+    ring = written_points(given, kinds, where)
+    area = Area(kinds, ring)
+    shape = shapely.polygons(area.measured(ring)) if 3 <= len(ring) <= limits.VERTICES else None
+    if shape is None or not shape.is_valid:
+        raise InputError(f"{where}: {list(kinds)} needs 3 to {limits.VERTICES} vertices, and edges that do not cross")
+    return area if shape.exterior.is_ccw else Area(kinds, ring[::-1])
 
 
 def _sliced(kinds: Mapping[str, Variable], given: list[Any], where: str) -> Block:

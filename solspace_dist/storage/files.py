@@ -102,7 +102,8 @@ class Lines:
             return
         with self.path.open("rb") as file:
             for line in file:
-                if (row := _parsed(line)) is not None:
+                row = _parsed(line)
+                if row is not None:
                     yield _versioned(row, self.path)
 
     def append(self, rows: Iterable[dict[str, Any]]) -> None:

@@ -26,7 +26,7 @@ def refuse_other_files(folder: RunFolder) -> None:
 
 
 def new_folder(name: str) -> RunFolder:
-    """The first free one of ./runs/NAME-1, NAME-2 and so on. Making it settles which of two processes gets it."""
+    """Make the first free one of ./runs/NAME-1, NAME-2 and so on. That settles which of two processes gets it."""
     for number in count(1):
         path = Path("runs", f"{name}-{number}")
         try:

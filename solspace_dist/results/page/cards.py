@@ -61,7 +61,7 @@ class Card:
 
     @property
     def range_ends(self) -> list[tuple[str, float]]:
-        """Those that the block reaches."""
+        """The ends of the variables' ranges that the block reaches."""
         columns = zip(self.block.kinds.items(), self.block.corners.T, strict=True)
         return [(name, end) for (name, kind), own in columns if kind.is_ordered for end in kind.ends if end in own]
 
@@ -95,10 +95,12 @@ def _card(
     earlier: Earlier | None,
     warning: str,
 ) -> Card:
-    kinds, views = block.kinds, views_of(sheets)
+    kinds = block.kinds
+    views = views_of(sheets)
     box = plain_box(block) if block.vertices is not None else None
     plain = box and region([box], kinds)
-    leaves, corners = [], []
+    leaves = []
+    corners = []
     for sheet in sheets:
         middle = {name: sum(span) / 2 for name, span in sheet.along.items()}
         old = common_region(earlier.blocks if earlier else [], sheet.plane, middle)
@@ -132,7 +134,8 @@ def _card(
 
 def _coupled(block: Block, sheets: list[Sheet]) -> list[str]:
     """A variable is free if the block is as large as its own values times all that the others may be."""
-    if len(kinds := block.kinds) == 1:
+    kinds = block.kinds
+    if len(kinds) == 1:
         return []
     pieces = [piece for sheet in sheets for piece in sheet.pieces]
 
@@ -146,7 +149,8 @@ def _coupled(block: Block, sheets: list[Sheet]) -> list[str]:
 
 
 def _rows(sheet: Sheet, corners: list[dict[str, str]]) -> list[list[str]]:
-    if polygon := sheet.pieces[0].polygon:
+    polygon = sheet.pieces[0].polygon
+    if polygon:
         return [[corner[name] for name in sheet.plane] for corner in corners[: len(polygon.corners)]]
     return [[allowed(kind, [piece.ranges[n]]) for n, kind in sheet.plane.items()] for piece in sheet.pieces]
 

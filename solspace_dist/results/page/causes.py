@@ -33,10 +33,12 @@ class Cause:
 
 
 class Causes:
-    """Those that the models predict, and then the constraints."""
+    """The ways to be bad that the models predict, and then the constraints."""
 
     def __init__(self, problem: Problem, forecast: Forecast | None, rule: LateRule | None = None) -> None:
-        self._forecast, self._constraints, self._rule = forecast, Constraints(problem), rule
+        self._forecast = forecast
+        self._constraints = Constraints(problem)
+        self._rule = rule
         sides = {_wording(side): side for side in sides_of(problem)}
         self.all = [Cause(wording, sides.get(wording), True) for wording in (forecast.causes if forecast else ())]
         self.all += [Cause(_wording(side), side, False) for side in self._constraints.limits]
@@ -46,25 +48,28 @@ class Causes:
         return self._forecast.cost if self._forecast else 1
 
     def scores(self, columns: Floats) -> Floats:
-        """A row for each cause, and a column for each design in the unit cube. Positive where it is broken.
+        """Return a row for each cause, and a column for each design in the unit cube.
 
-        They are the models' log-odds, or a constraint's margin.
+        Scores are the models' log-odds, or a constraint's margin. They are positive where the limit is broken.
         """
         rows = [self._forecast.log_odds(columns)] if self._forecast else []
-        if count := len(self._constraints.limits):
+        count = len(self._constraints.limits)
+        if count:
             designs = self._rule.applied(columns.T) if self._rule else columns.T
             rows.append(np.nan_to_num(self._constraints.margins(designs).T[:count], nan=1))
         return np.vstack(rows).clip(-_CERTAIN, _CERTAIN)
 
     def limiting(self, space: SolutionSpace) -> list[list[Cause]]:
-        """For each block, the strongest first.
+        """Return the causes that limit each block, the strongest first.
 
         The same choices of the other teams meet points inside the block and just outside it. So a cause that its
         variables cannot affect breaks as often with both.
         """
         if not self.all:
             return [[] for _ in space.blocks]
-        rng, whole, kinds = np.random.default_rng(0), space.in_unit(), list(space.kinds.values())
+        rng = np.random.default_rng(0)
+        whole = space.in_unit()
+        kinds = list(space.kinds.values())
         trials = int(np.clip(_WORK / (2 * self.cost * len(space.blocks) * len(self.all)), *_TRIALS))
         designs = whole.sample(_DESIGNS, rng)
         critical = np.argsort(-self.scores(designs.T), axis=1)[:, np.arange(trials) % _CRITICAL]
@@ -79,7 +84,7 @@ class Causes:
         return found
 
     def _risks(self, designs: Floats, block: Block, points: Floats) -> Floats:
-        """For each cause, the share of its own designs that break it once they have these points of the block."""
+        """Return the share of each cause's own designs that break it once they have these points of the block."""
         designs[..., block.columns] = points
         scores = self.scores(designs.reshape(-1, designs.shape[-1]).T).reshape(len(designs), len(designs), -1)
         own = zip(self.all, scores.diagonal().T, strict=True)
@@ -93,7 +98,7 @@ def _wording(side: Side) -> str:
 def _pairs_across_the_border(
     block: Block, kinds: list[Variable], count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """So many points inside, each with one a short step away that is outside. None if the block fills its ranges."""
+    """Return points inside, and a near one outside for each. A block that fills its ranges has none."""
     inside, start, stop = (block.sample(5 * count, rng) for _ in range(3))
     # A step that follows the block's own shape suits a thin polygon too. The next value, or any option, is near.
     cells = [(1 / kind.steps if kind.is_ordered else 1) if kind.steps else 0 for kind in kinds]

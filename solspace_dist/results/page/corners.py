@@ -21,7 +21,7 @@ _ON_AN_EDGE = 1e-13  # of the block's extent
 
 
 def corners_of(piece: Piece, kinds: Mapping[str, Variable]) -> list[dict[str, str]]:
-    """The polygon's vertices in their order, at each end of each other range."""
+    """Return the polygon's vertices in their order, at each end of each other range."""
     shared = piece.polygon.variables if piece.polygon else ()
     factors = [[{n: end} for end in dict.fromkeys(ends(kinds[n], piece.ranges[n]))] for n in kinds if n not in shared]
     if piece.polygon:
@@ -33,7 +33,8 @@ def vertices(polygon: Block) -> list[list[str]]:
     """Each lies on the inner side of both its edges, so the polygon through them is inside too."""
     ring = polygon.measured(polygon.corners)
     extent = np.ptp(ring, axis=0)
-    shape, edges = shapely.Polygon((ring - ring[0]) / extent), rings.edges(ring) / extent
+    shape = shapely.Polygon((ring - ring[0]) / extent)
+    edges = rings.edges(ring) / extent
     inward = edges[:, ::-1] * (-1, 1) / np.hypot(*edges.T)[:, None] * (1 if shape.exterior.is_ccw else -1)
 
     def rounded(k: int) -> Iterable[float]:
@@ -51,7 +52,7 @@ def vertices(polygon: Block) -> list[list[str]]:
 
 
 def plain_box(polygon: Block) -> Piece:
-    """The largest plain intervals inside."""
+    """Return the largest plain intervals inside the polygon."""
     box = polygon.unmeasured(largest_box(polygon.measured(polygon.corners)))
     tidy = np.array([[float(f"{value:.13g}") for value in corner] for corner in box])  # 2, not 1.9999999999999998
     is_inside = not polygon.way_in(np.array(list(product(*tidy.T)))).any()

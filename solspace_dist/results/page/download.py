@@ -22,7 +22,8 @@ def block_csv(problem: Problem, block: Block, parts: Sequence[Part], warning: st
         meaning = "end of the interval" if block.interval else "corner of a part that is allowed as a whole"
     polygon = pieces_of(block)[0].polygon
     logs = " and ".join(name for name, kind in polygon.kinds.items() if kind.is_log) if polygon else ""
-    note = "; ".join(filter(None, [warning, meaning, logs and f"edges are straight in the logarithm of {logs}"]))
+    remarks = [warning, meaning, f"edges are straight in the logarithm of {logs}" if logs else ""]
+    note = "; ".join(filter(None, remarks))
     header = distinct([*(label(problem, name) for name in kinds), "part", "note"])
     rows = (
         [*(corner[name] for name in kinds), number, note]

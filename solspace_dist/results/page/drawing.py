@@ -55,12 +55,12 @@ class Drawing:
 
     @property
     def left(self) -> int:
-        """The room for the y axis."""
+        """The room that the y axis needs."""
         return 32 + self.axes[1].depth if len(self.axes) > 1 else 24
 
 
 def views_of(sheets: Sequence[Sheet]) -> list[Floats]:
-    """The whole ranges and, if the block is small in them, a close-up. Each has a row for each variable."""
+    """Return the whole ranges and, if the block is small in them, a close-up. Each has a row for each variable."""
     whole = np.array([cell_edges(kind, kind.ends) for kind in sheets[0].plane.values()])
     bounds = shapely.total_bounds([sheet.region for sheet in sheets]).reshape(2, 2).T[: len(whole)]
     close = (bounds + _MARGIN * np.diff(bounds) * [-1, 1]).clip(whole[:, :1], whole[:, 1:])
@@ -70,7 +70,8 @@ def views_of(sheets: Sequence[Sheet]) -> list[Floats]:
 def drawing(sheet: Sheet, view: Floats, plain: Any, earlier: Any, painter: Painter | None) -> Drawing:
     """`plain` and `earlier` are shapes like the sheet's region, or None."""
     height = _HEIGHT if len(view) > 1 else _STRIP_HEIGHT
-    (left, right), (low, high), *_ = *view, (0, 1)
+    left, right = view[0]
+    low, high = view[1] if len(view) > 1 else (0, 1)
     axes = list(zip(sheet.plane.values(), view, (_WIDTH, height), strict=False))
 
     def path(shape: Any) -> str:

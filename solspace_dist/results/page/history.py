@@ -43,7 +43,7 @@ class History:
         )
 
     def course(self) -> tuple[Floats, Floats, Floats]:
-        """For each round that has evaluations: their running total, log10 of the volume, and the good share."""
+        """Return the running total of evaluations, log10 of the volume, and the good share, for each round."""
         counts = np.bincount(self.rounds, minlength=len(self.plans))[: len(self.plans)]
         good = np.bincount(self.rounds, self.met.all(axis=1), minlength=len(self.plans))[: len(self.plans)]
         whole = sum(np.log10(variable.extent) for variable in chosen(self.problem).values())

@@ -10,14 +10,16 @@ _ZOOMS = 5
 
 
 def largest_box(vertices: Floats) -> Floats:
-    """The lower-left and upper-right corner of an axis-parallel rectangle inside, the largest to about 0.1 %.
+    """Return two opposite corners of the largest axis-parallel rectangle inside, to about 0.1 %.
 
     Between any two heights the widest fit is found exactly; the heights are searched on ever finer grids.
     """
-    low, extent = vertices.min(axis=0), np.ptp(vertices, axis=0)
+    low = vertices.min(axis=0)
+    extent = np.ptp(vertices, axis=0)
     ring = (vertices - low) / extent
     bottoms = tops = np.unique(np.concatenate([np.linspace(0, 1, _LEVELS), ring[:, 1]]))
-    shape, step = shapely.Polygon(ring), 1 / _LEVELS
+    shape = shapely.Polygon(ring)
+    step = 1 / _LEVELS
     best = np.repeat(shapely.get_coordinates(shape.representative_point()), 2, axis=0)
     for _ in range(_ZOOMS):
         bottom, top = (grid.ravel() for grid in np.meshgrid(bottoms, tops))
@@ -29,12 +31,18 @@ def largest_box(vertices: Floats) -> Floats:
 
 
 def _widest(ring: Floats, shape: shapely.Polygon, bottom: Floats, top: Floats) -> Floats:
-    """Of the rectangles with these bottoms and tops, the largest that no edge enters."""
-    (x, y), (dx, dy) = ring.T, (np.roll(ring, -1, axis=0) - ring).T
+    """Return the largest rectangle with any of these bottoms and tops that no edge enters."""
+    x, y = ring.T
+    dx, dy = (np.roll(ring, -1, axis=0) - ring).T
+
+    # Each edge that enters the band between a bottom and a top blocks a stretch of it. The others go out of the way.
     enters = (np.maximum(y, y + dy) > bottom[:, None] + 1e-12) & (np.minimum(y, y + dy) < top[:, None] - 1e-12)
     along = (np.array([bottom, top])[..., None] - y) / np.where(dy == 0, 1, dy)
     xs = x + dx * np.where(dy == 0, np.array([0, 1])[:, None, None], along.clip(0, 1))
-    starts, stops = np.where(enters, xs.min(axis=0), 2), np.where(enters, xs.max(axis=0), 2)
+    starts = np.where(enters, xs.min(axis=0), 2)
+    stops = np.where(enters, xs.max(axis=0), 2)
+
+    # The gaps between those stretches lie wholly inside the polygon, or wholly outside.
     order = starts.argsort(axis=1)
     lefts = np.maximum.accumulate(np.take_along_axis(stops, order, axis=1), axis=1)[:, :-1]
     rights = np.take_along_axis(starts, order, axis=1)[:, 1:]

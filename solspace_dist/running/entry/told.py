@@ -58,7 +58,8 @@ def _order(problem: Problem, rows: Floats, entries: list[Any]) -> list[int]:
     columns = [list(problem.variables).index(name) for name in stated]
     own = rows[named].copy()
     own[:, columns] = _values(problem, stated, [entries[k] for k in named])
-    told, asked = to_unit(problem, own)[:, columns], to_unit(problem, rows)[:, columns]
+    told = to_unit(problem, own)[:, columns]
+    asked = to_unit(problem, rows)[:, columns]
     if (np.abs(told - asked[named]) <= _SAME_DESIGN).all():
         return order
 

@@ -26,9 +26,11 @@ _STATUS_SECONDS = 1.0
 def reporting(watch: Watch, folder: RunFolder | None, shown: bool) -> Iterator[None]:
     over = threading.Event()
     with ExitStack() as stack:
-        if live := shown and sys.stderr.isatty():
+        live = shown and sys.stderr.isatty()
+        if live:
             _show_live(watch, stack)
-        if path := None if not folder or folder.is_temporary else folder.status_path:
+        path = None if not folder or folder.is_temporary else folder.status_path
+        if path:
             stack.callback(path.unlink, missing_ok=True)
         arguments = (watch, path, over, shown, shown and not live)
         thread = threading.Thread(target=_report, args=arguments, name="solspace-progress", daemon=True)
@@ -40,11 +42,15 @@ def reporting(watch: Watch, folder: RunFolder | None, shown: bool) -> Iterator[N
 
 
 def _report(watch: Watch, path: Path | None, over: threading.Event, with_link: bool, with_lines: bool) -> None:
-    phase, printed, stored, pause = "", 0.0, 0.0, _SECONDS_BETWEEN_LINES[0]
+    phase = ""
+    printed = 0.0
+    stored = 0.0
+    pause = _SECONDS_BETWEEN_LINES[0]
     between_looks = _LOOK_SECONDS[0]
     while not over.wait(between_looks * (1 + watch.active / _RUNS_PER_LOOK)):
         between_looks = min(1.03 * between_looks, _LOOK_SECONDS[1])
-        now, standing = time.monotonic(), watch.look()
+        now = time.monotonic()
+        standing = watch.look()
         if not standing:
             continue
         watch.advise()
@@ -53,7 +59,9 @@ def _report(watch: Watch, path: Path | None, over: threading.Event, with_link: b
             with_link = False
         if with_lines and (standing.phase != phase or now - printed > pause):
             print(standing.line(), file=sys.stderr, flush=True)
-            phase, printed, pause = standing.phase, now, min(1.15 * pause, _SECONDS_BETWEEN_LINES[1])
+            phase = standing.phase
+            printed = now
+            pause = min(1.15 * pause, _SECONDS_BETWEEN_LINES[1])
         if path and now - stored > _STATUS_SECONDS:
             with suppress(RunError):  # a full disk is for the journal to report
                 write_json(path, asdict(standing), lasting=False)

@@ -18,7 +18,8 @@ def status(path: Path) -> str:
     phases = Counter(plans[-1].phase if (plans := run.plans()) else "not begun" for run in runs)
     outcomes = [record.outcome for run in runs for record in run.records().values()]
     # One seed of several is held by the process that holds them all, and that one knows the pace.
-    holder, live = folder.lock.holder(), _live(folder) or _live(RunFolder(folder.path.parent))
+    holder = folder.lock.holder()
+    live = _live(folder) or _live(RunFolder(folder.path.parent))
     is_finished = set(phases) == {"done"} and all(run.result_path.exists() for run in runs)
     budget = sum(_budget(job) * len(job.runs()) for job in jobs) or (live and live.runs == len(runs) and live.budget)
     lines = {
