@@ -29,6 +29,9 @@ _turn = threading.RLock()  # A process has one working folder, and one set of gl
 _WORD = re.compile(r"""[^\s'"`,:;=<>()\[\]]+""")
 _QUOTED = re.compile(r"'([^']+)'")
 
+# These come of a mistake in the code or in the installation, whatever the design.
+_MISTAKES = (NameError, ImportError, SyntaxError, FileNotFoundError, PermissionError)
+
 
 class FunctionRunner:
     def __init__(self, recipe: Recipe, home: Path | None, started_in: Path) -> None:
@@ -114,7 +117,7 @@ class FunctionRunner:
                 f". Each design runs in a new folder, and {missed} lies beside the study: "
                 "if it is an input, list it in the objective's `files`"
             )
-        return Outcome("exception", reason=reason)
+        return Outcome("exception", reason=reason, blames_study=isinstance(error, _MISTAKES))
 
     def _missed_file(self, error: BaseException) -> str | None:
         """One that the error names, that the design's folder lacks, and that lies where the study may be."""
