@@ -18,7 +18,8 @@ def status(path: Path) -> str:
     phases = Counter(plans[-1].phase if (plans := run.plans()) else "not begun" for run in runs)
     outcomes = [record.outcome for run in runs for record in run.records().values()]
     # One seed of several is held by the process that holds them all, and that one knows the pace.
-    holder, live = folder.lock.holder(), _live(folder) or _live(RunFolder(folder.path.parent))
+    holder = folder.lock.holder()
+    live = _live(folder) or _live(RunFolder(folder.path.parent))
     is_finished = set(phases) == {"done"} and all(run.result_path.exists() for run in runs)
     budget = sum(_budget(job) * len(job.runs()) for job in jobs) or (live and live.runs == len(runs) and live.budget)
     lines = {
@@ -56,15 +57,10 @@ def _failures(outcomes: list[Outcome]) -> str:
     hosts: dict[str, Counter[str]] = {}
     for outcome in outcomes:
         if outcome.status != OK:
-            hosts.setdefault(outcome.status, Counter())[outcome.host or _host_in(outcome.worker)] += 1
+            hosts.setdefault(outcome.status, Counter())[outcome.host or "an unknown host"] += 1
     lines = [
         f"{tally.total():,} {FAILURES.get(kind, 'failed')} ({kind}): "
         + ", ".join(f"{count:,} on {host}" for host, count in tally.most_common())
         for kind, tally in sorted(hosts.items())
     ]
     return f"\n{'':<13}".join(lines) or "none"
-
-
-def _host_in(worker: str) -> str:
-    """Older journals name only the worker, as `tcp://host:port/thread` or `host:pid`."""
-    return worker.rpartition("://")[2].rpartition(":")[0] or "an unknown host"
