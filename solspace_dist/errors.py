@@ -26,6 +26,10 @@ class Conflict(NoSolutionSpace):
     """Two of the user's wishes exclude each other, so a larger budget would not help."""
 
 
+class LostArray(InputError):
+    """A run folder lacks an array that its journal names."""
+
+
 class NotNow(SolspaceError):
     """An objective raises this when the design is not at fault. The design is then tried again later.
 

@@ -76,7 +76,8 @@ def make_evidence(problem: Problem, designs: Floats, outputs: Floats) -> Evidenc
     """`outputs` are the objective's own, with a row of NaN for each design that failed or was not simulated."""
     known = formulas(problem)
     values, excluded = known.values(designs, outputs), known.excluded(designs)
-    margins = np.column_stack([side.margins(values) for side in sides_of(problem, known)])
+    low, high = known.extremes(designs, outputs)
+    margins = np.column_stack([side.margins(high if side.sign > 0 else low) for side in sides_of(problem, known)])
     margins[excluded | np.isnan(margins).any(axis=1)] = np.nan
     # The last bits of a vectorized objective can depend on how its batch was chunked, so models
     # never see them. The cap keeps squares of penalty values finite.

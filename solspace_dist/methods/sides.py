@@ -20,11 +20,15 @@ class Side:
     sign: int
     limit: float
     name: str
+    in_a_corridor: bool = False  # then its values count from the corridor, and its limit is 0
 
     def __str__(self) -> str:
-        return f"{self.name} ({'max' if self.sign > 0 else 'min'} {self.limit:g})"
+        limit = "of its corridor" if self.in_a_corridor else f"{self.limit:g}"
+        return f"{self.name} ({'max' if self.sign > 0 else 'min'} {limit})"
 
     def missed_by(self, margin: float) -> str:
+        if self.in_a_corridor:
+            return f"{self.name} {margin:.6g} {'above' if self.sign > 0 else 'below'} its corridor"
         return f"{self.name} = {self.limit + self.sign * margin:.6g}{str(self).removeprefix(self.name)}"
 
     def margins(self, values: Floats) -> Floats:
@@ -77,8 +81,8 @@ def sides_of(problem: Problem, known: Formulas | None = None) -> tuple[Side, ...
 
 def _sides(problem: Problem, names: Container[str]) -> tuple[Side, ...]:
     return tuple(
-        Side(output, sign, limit, name)
+        Side(output, sign, limit, name, requirement.has_corridor)
         for output, (name, requirement) in enumerate(problem.requirements.items())
-        for sign, limit in ((-1, requirement.min), (1, requirement.max))
+        for sign, limit in zip((-1, 1), requirement.bounds, strict=True)
         if limit is not None and name in names
     )

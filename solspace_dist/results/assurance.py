@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from ..methods.certify.bounds import Certificate
 from ..methods.guided.budget import helpful_budget
 from .answer import Answer
+from .arrays import in_words
 from .everywhere import EdgeEvidence
 from .numbers import readable
 from .typable import typable
@@ -135,7 +136,7 @@ def _later_tests(answer: Answer) -> list[str]:
 
 
 def _outputs(answer: Answer, outputs: Mapping[str, float | None]) -> str:
-    return _listed(outputs)
+    return _listed(in_words(answer.problem, outputs))
 
 
 def _design(answer: Answer, design: Mapping[str, float | str]) -> str:

@@ -12,6 +12,7 @@ from ..storage.folder import RunFolder, as_arrays
 from ..study.problem import Problem, chosen, formulas, meets
 from ..study.teams import owner
 from .answer import Answer
+from .arrays import worst_entries
 from .csv_tables import Rows, csv_bytes, distinct
 from .late import rule_table
 
@@ -69,12 +70,15 @@ def _evaluations(problem: Problem, folder: RunFolder) -> tuple[list[str], list[l
     phases = dict(enumerate(plan.phase for plan in folder.plans()))
     records, rows = dict(sorted(folder.records().items())), list[list[object]]()
     values = formulas(problem).values(*as_arrays(records.values(), problem))
-    verdicts = zip(values.tolist(), np.asarray(meets(problem, values).all(axis=1)).tolist(), strict=True)
+    arrays = worst_entries(problem, [record.outcome for record in records.values()])
+    tables = [arrays.get(name, {name: own}) for name, own in zip(problem.requirements, values.T.tolist(), strict=True)]
+    cells = zip(*(column for table in tables for column in table.values()), strict=True)
+    verdicts = zip(cells, np.asarray(meets(problem, values).all(axis=1)).tolist(), strict=True)
     for ((number, _), (design, outcome, _)), (outputs, good) in zip(records.items(), verdicts, strict=True):
         written = (kind.written(value) for kind, value in zip(problem.variables.values(), design, strict=True))
         how = [outcome.status, outcome.reason, outcome.duration, outcome.worker, number, phases.get(number)]
         rows.append([*written, *outputs, good, *how])
-    return distinct([*problem.variables, *problem.requirements, *facts]), rows
+    return distinct([*problem.variables, *(name for table in tables for name in table), *facts]), rows
 
 
 def _write(path: Path, header: Sequence[str], rows: Rows) -> None:

@@ -6,11 +6,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..arrays import Floats
 from ..methods.certify.bounds import Certificate
 from ..spaces.space import SolutionSpace
 from ..study.settings import plain_start
 from . import export
 from .answer import Answer
+from .arrays import stored_arrays
 from .stored import read_answer
 from .summary import summary
 
@@ -131,6 +133,11 @@ class Result:
     def to_dataframe(self) -> Any:
         """Return every simulation as a pandas DataFrame, with a column for each variable and output."""
         return export.evaluations_frame(self._answer.problem, self._answer.folder)
+
+    def arrays(self, name: str) -> list[Floats | None]:
+        """The whole array of the requirement `name`, for each row of `to_dataframe`; None where that has none."""
+        records = [record for _, record in sorted(self._answer.folder.records().items())]
+        return stored_arrays(self._answer.problem, records, name)
 
     def export_blocks(self, path: str | PathLike[str]) -> None:
         """Write the corners of every block as CSV, to `path`."""

@@ -12,6 +12,7 @@ from ..study.problem import Problem
 from ..study.teams import named_owner
 from . import assurance, words
 from .answer import Answer
+from .arrays import nearest_entries
 from .limits import allowed
 from .numbers import power_of_ten
 from .sheets import pieces_of
@@ -30,6 +31,7 @@ def summary(answer: Answer) -> str:
         lines.append(_LEFT_ITS_START)
     lines += words.reuse(answer)
     lines += assurance.evidence(answer)
+    lines += nearest_entries(answer.problem, answer.space, answer.folder)
     lines += _on_the_edges(answer)
     lines += _warnings(answer.warnings)
     lines += _failures(answer.failures)

@@ -99,7 +99,7 @@ class Aftermath:
                 if result.status not in (OK, "unreadable"):
                     return result._replace(reason=f"{read.python}: {result.reason}")
                 source = Source(as_toml(read), read.python)
-                findings[name] = Found(result.outputs[0], source) if result.outputs else Missing(result.reason)
+                findings[name] = Found(result.arrays[read.python], source) if result.arrays else Missing(result.reason)
                 continue
             pattern = os.path.normpath(read.file or self._command.output or STDOUT)
             file = self._chosen(pattern, read)

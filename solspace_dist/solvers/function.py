@@ -62,7 +62,9 @@ class FunctionRunner:
         with self._apart(seeds):
             try:
                 if recipe.vectorized:
-                    outcomes = as_outcomes(self._call(designs), len(designs), recipe.outputs, recipe.recorded)
+                    outcomes = as_outcomes(
+                        self._call(designs), len(designs), recipe.outputs, recipe.recorded, recipe.axes
+                    )
                 else:
                     outcomes = [as_outcome(self._call(designs[0]), recipe.outputs, recipe.recorded)]
             except (Exception, SystemExit) as error:

@@ -1,6 +1,10 @@
 """What became of one evaluation."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
+
+from ..arrays import Floats
+from ..study.extremes import Extremes
 
 OK = "ok"
 LOST = "lost"  # ended from outside, which says nothing about the design; never journalled
@@ -11,6 +15,7 @@ VOID = "void"  # withdraws an earlier failure in the journal
 FAILURES = {
     "exception": "raised an exception",
     "non-finite": "gave NaN or infinity",
+    "incomplete": "gave a curve that does not span its corridor",
     "crash": "crashed",
     "exit": "exited with an error status",
     "timeout": "ran out of time",
@@ -33,6 +38,9 @@ class Outcome(NamedTuple):
     duration: float = 0.0
     worker: str = ""
     sources: tuple[str, ...] = ()  # where a command's outputs were read; never journalled
+    # An array has NaN among the outputs. One that has a number there is the column that `take` made that of.
+    arrays: Mapping[str, Floats] = {}
+    extremes: Mapping[str, Extremes] = {}  # of arrays, and of formulas beside them, once it has been judged
     host: str = ""
     doubts: tuple[Doubt, ...] = ()
     steps: tuple[tuple[str, float, str], ...] = ()  # of a command: each line, its seconds and its end; never journalled

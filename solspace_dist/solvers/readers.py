@@ -39,7 +39,7 @@ class Readers:
         self._timeout, self._sandboxes = timeout, Sandboxes(lambda: partial(_set_up_child, parcel))
 
     def read(self, reference: str, folder: Path) -> Outcome:
-        """Its one output, or why there is none."""
+        """Its output, among the `arrays` even if it is one number, or why there is none."""
         if self._timeout:
             return self._sandboxes.evaluate((reference, folder), self._timeout)
         try:
@@ -48,9 +48,9 @@ class Readers:
         except (Exception, SystemExit) as error:
             return Outcome("unreadable", reason=f"it raised {explain(error)}")
         with suppress(ValueError):  # ragged
-            if np.size(value) == 1 and np.asarray(value).dtype.kind in "biuf" and not np.ma.is_masked(value):
-                return Outcome(OK, (float(np.asarray(value).item()),))
-        return Outcome("unreadable", reason=f"it must return one number, but returned {value!r:.80}")
+            if np.asarray(value).dtype.kind in "biuf" and not (np.size(value) == 1 and np.ma.is_masked(value)):
+                return Outcome(OK, arrays={reference: np.ma.asarray(value, dtype=float).filled(np.nan)})
+        return Outcome("unreadable", reason=f"it must return a number or an array, but returned {value!r:.80}")
 
     def close(self) -> None:
         self._sandboxes.close()

@@ -35,6 +35,7 @@ class Recipe:
     readers: Parcel | None = None  # the functions of `read.python`
     named: bool = False
     data: DataFiles | None = None  # the `files` of a Python objective
+    axes: tuple[str, ...] = ()  # the outputs that give the positions of curves
     wanted: Mapping[str, Wanted] = field(default_factory=dict)  # of each output
 
     @classmethod
@@ -53,8 +54,13 @@ class Recipe:
         readers = packed_readers(problem.objective, reads)
         recipe = cls(problem.objective, naming(problem), outputs, *options, failed, reads, recorded, readers=readers)
         requirements = {name: problem.requirements[name] for name in outputs}
-        wanted = {name: Wanted(r.read or Read(), r.unit, r.worst_takes) for name, r in requirements.items()}
-        return replace(recipe, named=problem.named, data=problem.files, wanted=wanted)
+        wanted = {
+            name: Wanted(
+                r.read or Read(), r.unit, ("all",) if name in known.axes else r.worst_takes, r.learns_its_column
+            )
+            for name, r in requirements.items()
+        }
+        return replace(recipe, named=problem.named, data=problem.files, axes=known.axes, wanted=wanted)
 
     def packed(self) -> "Recipe":
         if isinstance(self.objective, Command | Parcel):

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import time
 import weakref
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -15,9 +15,12 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..methods.plan import Plan
+from ..solvers.judging import table_of
 from ..solvers.outcome import OK, VOID, Outcome
 from ..study.copying import StudyCopy
+from ..study.extremes import Extremes
 from ..study.problem import Problem, formulas
+from .array_store import ArrayStore, StoredArrays
 from .files import Lines, interpreting, read_json, writing
 from .lock import Lock
 from .migration import upgraded_evaluation, upgraded_manifest
@@ -42,9 +45,8 @@ class Record(NamedTuple):
 
 def as_arrays(records: Collection[Record], problem: Problem) -> tuple[Floats, Floats]:
     """The designs and the objective's outputs, a row for each record. A failed one has NaN for every output."""
-    d, k = len(problem.variables), len(formulas(problem).outputs)
-    designs = np.array([record.design for record in records], dtype=float).reshape(-1, d)
-    return designs, np.array([record.outcome.outputs or [np.nan] * k for record in records], dtype=float).reshape(-1, k)
+    designs = np.array([record.design for record in records], dtype=float).reshape(-1, len(problem.variables))
+    return designs, table_of(formulas(problem), designs, [record.outcome for record in records])
 
 
 class RunFolder:
@@ -56,6 +58,7 @@ class RunFolder:
         self.lock = Lock(path)
         self._handouts = Lines(path / "handouts.jsonl")
         self._journal = Lines(path / "journal.jsonl")
+        self._arrays = ArrayStore(path / "arrays.bin")
         self._ahead: dict[Key, Outcome] = {}
         self._rounds = Rounds(path / "rounds.jsonl")
         self._parent = parent  # keeps a temporary parent alive
@@ -76,6 +79,10 @@ class RunFolder:
     def failed_path(self) -> Path | None:
         """Where the scratch folders of failed commands are kept, if this folder lasts."""
         return None if self.is_temporary else self.path.resolve() / "failed"
+
+    @property
+    def has_arrays(self) -> bool:
+        return self._arrays.path.exists()
 
     def exists(self) -> bool:
         return self.manifest_path.is_file()
@@ -119,6 +126,14 @@ class RunFolder:
         self._journal.mend()
         self._rounds.mend()
 
+    def keep_arrays(self, outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
+        """The same outcomes, with their arrays moved to the disk. That comes before their lines in the journal."""
+        if not any(outcome.arrays for outcome in outcomes):
+            return outcomes
+        self.lock.check()
+        stored = self._arrays.keep([outcome.arrays for outcome in outcomes])
+        return [outcome._replace(arrays=own) for outcome, own in zip(outcomes, stored, strict=True)]
+
     def journal(self, number: int, phase: str, entries: Iterable[_Entry], ahead: bool = False) -> None:
         """An outcome that was written `ahead` of its verdict gets no second line when it stands."""
         self.lock.check()
@@ -151,6 +166,9 @@ class RunFolder:
                     outputs = row["outputs"] and tuple(math.nan if x is None else x for x in row["outputs"])
                     facts = row["reason"], row["duration"], row["worker"]
                     outcome = Outcome(row["status"], outputs, *facts, host=row["host"])
+                    if "arrays" in row:
+                        extremes = {name: Extremes.from_json(own) for name, own in row["extremes"].items()}
+                        outcome = outcome._replace(arrays=self._arrays.restored(row["arrays"]), extremes=extremes)
                     records[key] = Record(row["design"], outcome, row["finished"])
         return records
 
@@ -217,6 +235,9 @@ class RunFolder:
 def _as_line(design: list[float], outcome: Outcome, finished: float) -> dict[str, Any]:
     facts = {key: getattr(outcome, key) for key in _JOURNALLED}
     outputs = outcome.outputs and [x if math.isfinite(x) else None for x in outcome.outputs]
+    if outcome.arrays or outcome.extremes:
+        facts["arrays"] = outcome.arrays.to_json() if isinstance(outcome.arrays, StoredArrays) else {}
+        facts["extremes"] = {name: extremes.to_json() for name, extremes in outcome.extremes.items()}
     return {"design": design, **facts, "outputs": outputs, "finished": finished}
 
 

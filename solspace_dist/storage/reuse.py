@@ -17,8 +17,9 @@ from ..study.problem import Problem, formulas
 from ..study.requirements import Requirement
 from ..study.tables.reading import read_designs
 from ..study.variables import SAME_VALUE, Variable
+from . import reused_arrays
 from .files import interpreting, read_json, write_json
-from .folder import CHANGED, RunFolder, as_arrays
+from .folder import CHANGED, Record, RunFolder, as_arrays
 from .manifest import stored_problem
 
 _FILE = "reused.json"
@@ -33,6 +34,7 @@ class Source:
     skipped: Mapping[str, int]  # how many rows were left out, by reason
     blocks: list[dict[str, Any]] | None = None  # of the earlier run's space, if it had one
     requirements: dict[str, dict[str, Any]] | None = None  # of the earlier run
+    arrays: Sequence[Mapping[str, Floats]] = ()  # of each row, or of none
 
 
 def read_source(path: Path, problem: Problem) -> Source:
@@ -41,9 +43,13 @@ def read_source(path: Path, problem: Problem) -> Source:
     path = path.parent if path.name == "result.json" else path
     blocks, skipped, known = None, Counter[str](), formulas(problem)
     first_flaw, requirements = "", None
+    arrays: list[tuple[Mapping[str, Floats], set[str]]] = []
     if path.is_dir():
         earlier = stored_problem(RunFolder(path))[0]
-        columns = _columns_of_runs(RunFolder(path), earlier, problem, units)
+        records = _records_of(RunFolder(path))
+        columns = _columns_of_runs(RunFolder(path), records, earlier, problem, units)
+        old = formulas(earlier)
+        arrays = [reused_arrays.renamed(record.outcome, old, known) for record in records]
         requirements = {name: entry.model_dump(exclude_defaults=True) for name, entry in earlier.requirements.items()}
         blocks = read_json(result)["blocks"] if (result := RunFolder(path).result_path).exists() else None
     else:
@@ -78,6 +84,10 @@ def read_source(path: Path, problem: Problem) -> Source:
     excluded = np.zeros(count, dtype=bool)
     excluded[usable] = known.excluded(designs[usable])
     skip(excluded, "are bad before any simulation")
+    arrays = arrays or [({}, set())] * count
+    outputs, flaws = reused_arrays.rejudged(known, designs, outputs, arrays, usable.tolist())
+    for flaw in filter(None, dict.fromkeys(flaws)):
+        skip(np.array(flaws) == flaw, flaw)
     skip(
         ~np.isin(np.arange(count), np.flatnonzero(usable)[np.unique(designs[usable], axis=0, return_index=True)[1]]),
         "repeat a design",
@@ -88,13 +98,16 @@ def read_source(path: Path, problem: Problem) -> Source:
     if not len(rows):
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in (+skipped).items()) or "it has none"
         raise InputError(f"reuse: no row of {path} can be used: {reasons}{first_flaw}")
-    return Source(str(path), designs[rows], outputs[rows], dict(+skipped), blocks, requirements)
+    return Source(
+        str(path), designs[rows], outputs[rows], dict(+skipped), blocks, requirements, [arrays[row][0] for row in rows]
+    )
 
 
 def keep_sources(folder: RunFolder, sources: Sequence[Source]) -> None:
     if sources and not (folder.path / _FILE).exists():
         entries = [
             vars(s)
+            | {"arrays": reused_arrays.copied(folder, s.arrays)}
             | {"designs": s.designs.tolist(), "outputs": np.where(np.isfinite(s.outputs), s.outputs, None).tolist()}  # type: ignore[call-overload]
             for s in sources
         ]
@@ -108,17 +121,26 @@ def stored_sources(folder: RunFolder) -> list[Source]:
     with interpreting(path):
         stored = read_json(path)
         return [
-            Source(**entry | {key: np.array(entry[key], dtype=float) for key in ("designs", "outputs")}, requirements=r)
+            Source(
+                **entry
+                | {key: np.array(entry[key], dtype=float) for key in ("designs", "outputs")}
+                | {"arrays": reused_arrays.restored(folder, entry.get("arrays", ()))},
+                requirements=r,
+            )
             for entry, r in zip_longest(stored["sources"], stored.get("requirements", ()))
         ]
 
 
+def _records_of(folder: RunFolder) -> list[Record]:
+    runs = [run for seed in folder.runs() for run in (seed, *_verifications(seed))]
+    return [record for run in runs for record in run.records().values()]
+
+
 def _columns_of_runs(
-    folder: RunFolder, earlier: Problem, problem: Problem, units: Mapping[str, str]
+    folder: RunFolder, records: Sequence[Record], earlier: Problem, problem: Problem, units: Mapping[str, str]
 ) -> dict[str, Floats]:
     folded = {name.strip().casefold(): name for name in units}
-    runs = [run for seed in folder.runs() for run in (seed, *_verifications(seed))]
-    designs, outputs = as_arrays([record for run in runs for record in run.records().values()], earlier)
+    designs, outputs = as_arrays(records, earlier)
     entries: list[tuple[str, Variable | Requirement]] = [*earlier.variables.items(), *earlier.requirements.items()]
     columns: dict[str, Floats] = {}
     table = np.hstack([designs, formulas(earlier).values(designs, outputs)])

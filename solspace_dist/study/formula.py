@@ -57,6 +57,7 @@ _FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
     "max": (_of_many(np.maximum), None),
     "where": (_where, 3),
 }
+_REDUCTIONS: dict[str, Operation] = {"max": np.max, "min": np.min, "mean": np.mean}  # of one array
 _OPERATORS: dict[type[ast.AST], Operation] = {
     ast.Add: _sum,
     ast.Sub: lambda left, right: _sum(left, np.negative(right)),
@@ -103,9 +104,19 @@ class Test:
 
 
 @dataclass(frozen=True)
+class Reduction:
+    """The max, min or mean of all entries of one design's array."""
+
+    name: str
+
+
+# A number, a name, a test, a reduction, or an operation with its number of operands.
+Step = float | str | Test | Reduction | tuple[Operation, int]
+
+
+@dataclass(frozen=True)
 class Formula:
-    # In postfix order: a number, a name, a test, or an operation with its number of operands.
-    steps: tuple[float | str | Test | tuple[Operation, int], ...]
+    steps: tuple[Step, ...]  # in postfix order
 
     @property
     def numbers(self) -> list[str]:
@@ -120,20 +131,22 @@ class Formula:
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self.numbers, *(test.name for test in self.tests)]))
 
-    def __call__(self, columns: Mapping[str, Any], count: int) -> Floats:
-        """For `count` designs at once. NaN wherever the result is not a finite number."""
+    def __call__(self, columns: Mapping[str, Any], count: int | None) -> Floats:
+        """For `count` designs at once or, for None, the arrays of one. NaN wherever the result is no finite number."""
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in self.steps:
                 if isinstance(step, tuple):
                     stack[-step[1] :] = [step[0](*stack[-step[1] :])]
+                elif isinstance(step, Reduction):
+                    stack[-1] = _REDUCTIONS[step.name](stack[-1]) if count is None else stack[-1]
                 elif isinstance(step, Test):
                     stack.append((columns[step.name] == step.text).astype(float))
                 elif isinstance(step, str):
                     stack.append(np.asarray(columns[step] if step in columns else CONSTANTS[step], dtype=float))
                 else:
                     stack.append(step)
-        return np.where(np.isfinite(stack[0]), stack[0], np.full(count, np.nan))
+        return np.where(np.isfinite(stack[0]), stack[0], np.full(() if count is None else count, np.nan))
 
 
 @lru_cache(maxsize=limits.VARIABLES + limits.REQUIREMENTS)
@@ -148,7 +161,7 @@ class _Compiler:
     def __init__(self, text: str) -> None:
         self._text = text
         self._words: list[re.Match[str]] = []
-        self._steps: list[float | str | Test | tuple[Operation, int]] = []
+        self._steps: list[Step] = []
 
     def formula(self) -> Formula:
         source = " ".join(map(self._translated, _TOKEN.finditer(self._text)))
@@ -190,6 +203,9 @@ class _Compiler:
                     raise self._too_deep()
                 self._compare(left, sign, right, depth)
             self._steps.append((_OPERATORS[ast.And], len(node.ops)))
+        elif isinstance(node, ast.Call) and len(node.args) == 1 and self._word(node.func, "name") in _REDUCTIONS:
+            self._add(node.args[0], depth + 1)
+            self._steps.append(Reduction(str(self._word(node.func, "name"))))
         else:
             operation, operands = self._operation(node)
             for operand in operands:
@@ -215,8 +231,10 @@ class _Compiler:
             case ast.BoolOp(word, operands):
                 return _OPERATORS[type(word)], operands
             case ast.Call(called, operands, []) if name := self._word(called, "name"):
+                if name == "mean":
+                    raise ValueError("mean takes one array")
                 if name not in _FUNCTIONS:
-                    raise ValueError(unknown("function", name, _FUNCTIONS))
+                    raise ValueError(unknown("function", name, _FUNCTIONS | _REDUCTIONS))
                 function, count = _FUNCTIONS[name]
                 if len(operands) != count if count else len(operands) < 2:
                     raise ValueError(f"{name} takes {count or 'two or more'} argument{'s' * (count != 1)}")

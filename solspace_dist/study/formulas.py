@@ -1,13 +1,16 @@
 """A study's formulas together: which names they may use, in which order they are worked out, and what they give."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Flags, Floats
 from ..errors import InputError, unknown
+from .curves import Misfit
+from .extremes import described
 from .formula import CONSTANTS, ROUNDING, Formula, parse_formula
 from .kinds import Choice, Derived
 from .requirements import Requirement
@@ -17,10 +20,14 @@ _Key = tuple[str, str]  # "variable" or "requirement", and the name; one of each
 
 
 class Formulas:
-    """Designs are in the user's units, a row each. `outputs` have a column for each of the objective's outputs."""
+    """Designs are in the user's units, a row each. `outputs` have a column for each of the objective's outputs.
+
+    An array has NaN there. Further columns then give the low extreme of each requirement, and the high one of each.
+    """
 
     def __init__(self, variables: Mapping[str, Variable], requirements: Mapping[str, Requirement]) -> None:
         self._variables, self._requirements = dict(variables), dict(requirements)
+        self.requirements: Mapping[str, Requirement] = self._requirements
         self._texts = {("variable", n): v.formula for n, v in variables.items() if isinstance(v, Derived)}
         self._texts |= {("requirement", n): r.formula for n, r in requirements.items() if r.formula}
         self.outputs = tuple(name for name, requirement in requirements.items() if not requirement.formula)
@@ -31,6 +38,15 @@ class Formulas:
         for key in self._order:
             self._needs[key] = set().union(*(self._needs.get(used, ()) for used in self._uses[key].values()))
         limited = {name: self._needs["requirement", name] for name, r in requirements.items() if r.has_limit}
+        self._along = {name: r.along for name, r in requirements.items() if r.along}
+        for name, along in self._along.items():
+            if not self._needs["requirement", name] or not self._needs["requirement", along]:
+                raise InputError(f"requirement {name!r}: `along` joins two arrays, so both must come of outputs")
+            if name in limited:
+                limited[name] = limited[name] | self._needs["requirement", along]
+        self.has_curves = bool(self._along)
+        positions = [self._needs["requirement", along] for along in self._along.values()]
+        self.axes = tuple(name for name in self.outputs if {name} in positions)  # they give the positions of curves
         self.derived = tuple(name for kind, name in self._texts if kind == "variable")
         self.constraints = tuple(name for name, outputs in limited.items() if not outputs)  # they need no simulation
         # No limit depends on these outputs, so they may be missing.
@@ -48,6 +64,7 @@ class Formulas:
     def unused(self) -> list[str]:
         """The requirements that have no limit, and that no formula uses."""
         used = {key for uses in self._uses.values() for key in uses.values()}
+        used |= {("requirement", along) for along in self._along.values()}
         return [n for n, r in self._requirements.items() if not r.has_limit and ("requirement", n) not in used]
 
     def served(self, placed: Iterable[str]) -> set[str]:
@@ -75,11 +92,49 @@ class Formulas:
         return rows.reshape(designs.shape)
 
     def values(self, designs: Floats, outputs: Floats | None = None) -> Floats:
-        """A column for each requirement. It is NaN where it needs an output that is NaN or not given."""
+        """A column for each requirement. It is NaN where it needs an output that is NaN or not given.
+
+        An array has the value that `Requirement.worst` gives it.
+        """
+        if outputs is not None and outputs.shape[1] > len(self.outputs):
+            columns = zip(self._requirements.values(), *(own.T for own in self.extremes(designs, outputs)), strict=True)
+            return np.column_stack([requirement.worst(low, high) for requirement, low, high in columns])
         if outputs is not None and not self._texts:
             return outputs
         results = self._results(designs, outputs)
         return np.column_stack([results["requirement", name] for name in self._requirements])
+
+    def extremes(self, designs: Floats, outputs: Floats) -> list[Floats]:
+        """Two tables with a column for each requirement: what its `min` applies to, and what its `max` does."""
+        if outputs.shape[1] > len(self.outputs):
+            return np.hsplit(outputs[:, len(self.outputs) :], 2)
+        return 2 * [self.values(designs, outputs)]
+
+    def of_one(self, design: Floats, outputs: Sequence[float], arrays: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Every requirement of one design, each in its own shape. Raises Misfit."""
+        return {key[1]: own for key, own in self._of_one(design, outputs, arrays).items() if key[0] == "requirement"}
+
+    def part_of_one(
+        self, name: str, part: Formula, design: Floats, outputs: Sequence[float], arrays: Mapping[str, Floats]
+    ) -> Floats:
+        """What a `part` of a requirement's formula gives in one design."""
+        return part(self._operands(("requirement", name), self._of_one(design, outputs, arrays)), None)
+
+    def _of_one(self, design: Floats, outputs: Sequence[float], arrays: Mapping[str, Floats]) -> dict[_Key, Floats]:
+        results = {("variable", name): np.array(value) for name, value in zip(self._variables, design, strict=True)}
+        for name, value in zip(self.outputs, outputs, strict=True):
+            results["requirement", name] = arrays[name] if np.isnan(value) and name in arrays else np.array(value)
+        for key in self._order:
+            operands = self._operands(key, results)
+            try:
+                results[key] = parse_formula(self._texts[key])(operands, None)
+                fits = results[key].size <= limits.ENTRIES
+            except (ValueError, MemoryError):
+                fits = False
+            if not fits:
+                sizes = ", ".join(f"{name} has {described(own.shape)}" for name, own in operands.items() if own.shape)
+                raise Misfit(f"the arrays in {key[1]} = {self._texts[key]:.200} do not fit together: {sizes}")
+        return results
 
     def excluded(self, designs: Floats) -> Flags:
         """Which designs are bad whatever their outputs: they break a constraint, or a derived value is no number."""
@@ -124,7 +179,7 @@ class Formulas:
             for name in self._needs[key]:  # not even a `where` may make a failed design good
                 results[key][np.isnan(results["requirement", name])] = np.nan
             if key[0] == "requirement" and key[1] in self.constraints:
-                for limit in filter(None, (self._requirements[key[1]].min, self._requirements[key[1]].max)):
+                for limit in filter(None, self._requirements[key[1]].bounds):
                     results[key][np.abs(results[key] - limit) <= ROUNDING * abs(limit)] = limit
         return results
 

@@ -17,7 +17,7 @@ class Read:
     occurrence: int | None = None
     row: int | None = None
     column: int | None = None
-    take: Literal["max", "min", "max-abs", "mean"] | None = None
+    take: Literal["max", "min", "max-abs", "mean", "all"] | None = None
     until: str | None = None
     rows: tuple[int, int] | None = None
     file_occurrence: int | None = None

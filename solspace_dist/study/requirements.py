@@ -2,25 +2,40 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
-from pydantic import Field, StrictBool, field_validator, model_validator
+from pydantic import Field, StrictBool, TypeAdapter, field_serializer, field_validator, model_validator
 
 from .. import limits
 from ..arrays import Flags, Floats
-from ..errors import InputError
+from ..errors import InputError, unknown
 from .checked import FormulaText, Number, Table, matched_keys, named
+from .corridor import Corridor, crossing, parse_corridor, worded
 from .read import Read
+
+_NUMBER = TypeAdapter[float](Number)
 
 
 class Requirement(Table):
-    min: Number | None = None
-    max: Number | None = None
+    min: float | Corridor | None = None
+    max: float | Corridor | None = None
+    along: str | None = None  # the output that gives each entry's position
     unit: str = ""
     formula: FormulaText | None = None
     read: Read | None = Field(default=None, exclude=True)  # part of the objective, not of what is asked
     flat: StrictBool = Field(default=False, exclude=True)  # one and the same value in many designs is meant
+
+    @field_validator("min", "max", mode="plain")
+    @classmethod
+    def _a_limit(cls, given: object) -> float | Corridor | None:
+        if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
+            return parse_corridor(given)
+        return None if given is None else _NUMBER.validate_python(given)
+
+    @field_serializer("min", "max")
+    def _as_json(self, limit: float | Corridor | None) -> object:
+        return list(map(list, limit)) if isinstance(limit, tuple) else limit
 
     @field_validator("read", mode="before")
     @classmethod
@@ -35,8 +50,15 @@ class Requirement(Table):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError(f"min {self.min:g} is above max {self.max:g}")
+        if self.has_corridor and self.along is None:
+            raise ValueError('a corridor needs `along`, the output that gives its positions, as in along = "time"')
+        if isinstance(self.min, float) and isinstance(self.max, float):
+            if self.min > self.max:
+                raise ValueError(f"min {self.min:g} is above max {self.max:g}")
+        elif self.min is not None and self.max is not None and (at := crossing(self.min, self.max)) is not None:
+            raise ValueError(f"min is above max at {self.along} = {at:g}")
+        if self.along and self.read and not self.read.python and self.read.take != "all":
+            raise ValueError('`along` needs the whole curve, so give its `read` take = "all"')
         if self.formula and self.read:
             raise ValueError("give either `formula` or `read`; a formula may use another requirement that is read")
         return self
@@ -46,19 +68,48 @@ class Requirement(Table):
         return self.min is not None or self.max is not None
 
     @property
+    def has_corridor(self) -> bool:
+        return isinstance(self.min, tuple) or isinstance(self.max, tuple)
+
+    @property
+    def bounds(self) -> tuple[float | None, float | None]:
+        """`min` and `max` as numbers. In a corridor they are 0, since an entry counts from its own limit there."""
+        least, most = (None if end is None else 0.0 if self.has_corridor else end for end in (self.min, self.max))
+        return cast(float | None, least), cast(float | None, most)
+
+    @property
     def limits(self) -> str:
-        return ", ".join(f"{side} {end:g}" for side, end in (("min", self.min), ("max", self.max)) if end is not None)
+        ends = (("min", self.min), ("max", self.max))
+        text = ", ".join(f"{side} {worded(end)}" for side, end in ends if end is not None)
+        return f"{text} along {self.along}" if self.has_corridor else text
 
     @property
     def worst_takes(self) -> tuple[str, ...]:
         """Each `take` that gives the worst of several values."""
-        if self.min is not None or self.max is None:
+        if self.along:
+            return ("all",)
+        if self.min is not None or not isinstance(self.max, float):
             return ("min",) if self.min is not None and self.max is None else ("max", "min")
         # A positive limit on a signed quantity, such as a displacement, is often meant for its size.
         return ("max-abs", "max") if self.max > 0 else ("max",)
 
+    @property
+    def learns_its_column(self) -> bool:
+        """Whether its `take` gives the worst of a column, so that every row of that must meet a limit."""
+        limits = {"max": self.max, "max-abs": self.max, "min": self.min}
+        return self.read is not None and limits.get(self.read.take or "") is not None
+
+    def worst(self, low: Floats, high: Floats) -> Floats:
+        """One value for an array with these extremes: the worse or, in a corridor, how far that lies outside."""
+        least, most = self.bounds
+        below = -np.inf if least is None else least - low
+        above = -np.inf if most is None else high - most
+        return np.asarray(np.maximum(below, above) if self.has_corridor else np.where(below > above, low, high))
+
     def is_met(self, values: Floats) -> Flags:
-        """NaN meets no limit."""
+        """NaN meets no limit. The value of an array is what `worst` gives."""
+        if self.has_corridor:
+            return np.asarray(values <= 0)
         least, most = -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max
         return np.asarray((values >= least) & (values <= most) | (not self.has_limit))
 
@@ -66,6 +117,15 @@ class Requirement(Table):
 def parse_requirements(table: object) -> dict[str, Requirement]:
     entries = named("requirements", table, limits.REQUIREMENTS)
     requirements = {name: Requirement.parse(given, f"requirement {name!r}") for name, given in entries}
+    for name, requirement in requirements.items():
+        if requirement.along == name:
+            raise InputError(f"requirement {name!r}: `along` names another output, such as its times")
+        if requirement.along is not None and requirement.along not in requirements:
+            others = [other for other in requirements if other != name]
+            raise InputError(
+                f"requirement {name!r}: along: {unknown('requirement', requirement.along, others or [name])}"
+                f" (an output with no limit is listed as {requirement.along} = {{}})"
+            )
     if not any(requirement.has_limit for requirement in requirements.values()):
         raise InputError("requirements: none has a limit; at least one needs a min, a max or both")
     return requirements

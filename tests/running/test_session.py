@@ -30,7 +30,7 @@ def test_mistakes_are_refused_and_nothing_of_them_is_stored(tmp_path):
             (designs[:1], [1.0], "told already"),
             (designs[[2, 2]], [1.0, 1.0], "told already"),
             (designs[2:4], [1.0], "for each of the 1 outputs"),
-            (designs[2:4], [1.0, [1.0, 2.0]], "wrong shape"),
+            (designs[2:4], [1.0, (1.0, 2.0)], "wrong shape"),
         ]:
             with pytest.raises(ss.InputError, match=message):
                 session.tell(rows, outputs)

@@ -58,7 +58,7 @@ BAD_STUDIES = [
     ("max = 0.16", "max = 1, read = { row = 0 }", "counts from 1"),
     ("max = 0.16", "max = 1, read = { key = 'a', column = 2 }", "does not go with"),
     ("max = 0.16", "max = 1, read = { pattern = '(' }", "not a regular expression"),
-    ("max = 0.16", "max = 1, read = { take = 'sum' }", "'max-abs' or 'mean'"),
+    ("max = 0.16", "max = 1, read = { take = 'sum' }", "'mean' or 'all'"),
     ("max = 0.16", "max = 1, read = { file = '../x' }", "inside the scratch folder"),
     ("max = 0.16", "max = 1, read = { key = 'f' }", "goes with a `command`"),
     ('python = "model.py:simulate"', 'command = ["echo", "{a}", "{2*b}"]', "b reaches the solver nowhere"),
@@ -124,7 +124,7 @@ def test_built_ins_take_parameters_and_carry_the_papers_settings():
 @pytest.mark.parametrize(
     ("objective", "vectorized", "message"),
     [
-        (lambda x: [1, 2], False, "wrong shape: 2 values"),
+        (lambda x: (1, 2), False, "wrong shape: 2 values"),
         (lambda x: {"g": 1}, False, "has no 'f'"),
         (lambda x: "fine", False, "must consist of numbers"),
         (lambda x: x, True, r"must return \(30, 1\)"),

@@ -65,7 +65,7 @@ class Earlier:
 
 
 def _demand(requirement: Requirement) -> tuple[object, ...]:
-    return (requirement.min, requirement.max, requirement.formula) if requirement.has_limit else ()
+    return (requirement.min, requirement.max, requirement.along, requirement.formula) if requirement.has_limit else ()
 
 
 def _scales(*blocks: Block) -> dict[str, bool]:

@@ -61,11 +61,15 @@ def _scope(kind: Variable) -> str:
 
 def _limit(problem: Problem, side: Side) -> str:
     unit = problem.requirements[side.name].unit
+    if side.in_a_corridor:
+        return f"{side.name} nowhere {'above' if side.sign > 0 else 'below'} its corridor"
     return f"{side.name} {'at most' if side.sign > 0 else 'at least'} {exact(side.limit)} {unit}".rstrip()
 
 
 def _demand(requirement: Requirement) -> str:
-    ends = (("at least", requirement.min), ("at most", requirement.max))
+    if requirement.has_corridor:
+        return f"within a corridor: {requirement.limits}"
+    ends = zip(("at least", "at most"), requirement.bounds, strict=True)
     texts = [f"{words} {exact(end)} {requirement.unit}".rstrip() for words, end in ends if end is not None]
     return " and ".join(texts) or "no limit"
 

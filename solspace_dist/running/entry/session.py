@@ -12,6 +12,7 @@ from ...arrays import Floats
 from ...blas import one_thread
 from ...errors import InputError
 from ...results.result import Result
+from ...solvers.judging import judged
 from ...solvers.outcome import MISSHAPEN
 from ...solvers.returned import as_outcome
 from ...storage.new_folders import Out
@@ -91,7 +92,10 @@ class Session:
         if nearest is None:
             raise InputError("tell was given a design that was not asked for, or was told already")
         known = formulas(problem)
-        outcomes = [as_outcome(value, known.outputs, known.recorded) for value in outputs]
+        outcomes = [
+            judged(known, waiting[places[k]], as_outcome(value, known.outputs, known.recorded))
+            for k, value in zip(nearest, outputs, strict=True)
+        ]
         for outcome in outcomes:
             if outcome.status == MISSHAPEN:
                 raise InputError(outcome.reason)

@@ -12,7 +12,9 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...methods.course import Course, budget_note
 from ...methods.task import make_task
+from ...results.arrays import tried
 from ...solvers.filling import Filling
+from ...solvers.judging import judged, table_of
 from ...solvers.objective import Objective
 from ...solvers.outcome import BUSY, FAILURES, MISSHAPEN, OK, Outcome
 from ...solvers.reading.source import Source
@@ -25,7 +27,6 @@ from ...study.problem import Problem, allowed_designs, formulas, from_unit, matc
 from ...study.requirements import Requirement
 from ...study.variables import Variable
 from ...system.processes import usable_cores
-from ..runs.ledger import judged
 
 _DRAWS = 20_000  # among which an allowed design is sought
 _SHORT_INPUT = 60  # lines; of a longer one only those that were filled in are shown
@@ -97,12 +98,13 @@ class Trial:
             outcome = objective.evaluate(self.design[None], isolated=False)[0]
         finally:
             objective.close()
+        outcome = judged(formulas(self.problem), self.design, outcome)
         if outcome.status == MISSHAPEN:
             error = InputError(outcome.reason)
             if self.folder.is_dir():
                 error.add_note(f"A run would stop here. The design's files are kept in {self.folder}.")
             raise error
-        return judged(formulas(self.problem), self.design, outcome)
+        return outcome
 
     def after(self, outcome: Outcome) -> Iterator[str]:
         yield f"Time\n  {_duration(outcome.duration)}"
@@ -110,12 +112,14 @@ class Trial:
         requirements, known = self.problem.requirements, formulas(self.problem)
         texts = zip(known.outputs, outcome.sources, strict=False)
         sources = {name: Source.unpacked(text) for name, text in texts if text}
-        values = known.values(self.design[None], np.array([outcome.outputs]) if outcome.outputs else None)[0]
+        values = known.values(self.design[None], table_of(known, self.design[None], [outcome]))[0]
         if outcome.outputs or sources:
             yield "Outputs"
         results = dict(zip(requirements, values, strict=True))
         for name in (name for name in requirements if name not in known.constraints):
-            if outcome.outputs:
+            if name in outcome.extremes and outcome.extremes[name].shape:
+                yield from tried(name, requirements[name], outcome.extremes[name])
+            elif outcome.outputs:
                 yield _judged(name, requirements[name], results[name])
             elif name in sources:
                 yield f"  {name}"

@@ -4,11 +4,12 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...solvers.outcome import OK
+from ...solvers.outcome import OK, Outcome
 from ...study.command import Command
 from ...study.problem import formulas
 from ...study.requirements import Requirement
 from ..runs.run import Run
+from .same_arrays import SameArrays
 
 _MANY = 10  # designs
 _MANY_IF_REMOTE = 3  # of a value that lies far from all others
@@ -31,14 +32,16 @@ class FlatWatch:
         self._discrete = [k for k, kind in enumerate(kinds) if (kind.is_chosen or kind.is_late) and kind.steps]
         self._designs: list[list[float]] = []
         self._outputs: list[tuple[float, ...]] = []
+        self._arrays = SameArrays(run.problem, self._watched)
         self._seen = 0
         for record in run.folder.records().values():
             if record.outcome.status == OK and record.outcome.outputs:
-                self.note(record.design, record.outcome.outputs)
+                self.note(record.design, record.outcome)
 
-    def note(self, design: list[float], outputs: tuple[float, ...]) -> None:
+    def note(self, design: list[float], outcome: Outcome) -> None:
         self._designs.append(design)
-        self._outputs.append(outputs)
+        self._outputs.append(outcome.outputs or ())
+        self._arrays.note(design, outcome)
 
     def check(self) -> None:
         count = len(self._designs)
@@ -49,8 +52,11 @@ class FlatWatch:
         designs, outputs = np.array(self._designs), np.array(self._outputs)
         # If nothing changes at all, a solver may be reading another deck than the filled one.
         is_deaf = isinstance(self._run.problem.objective, Command) and bool((outputs == outputs[0]).all())
+        self._arrays.check(self._different, _MANY)
         for name in self._watched:
             column = outputs[:, self._names.index(name)]
+            if np.isnan(column).any():  # It is an array.
+                continue
             requirement = self._run.problem.requirements[name]
             if (column == column[0]).all():
                 value = self._constant(designs, column[0], requirement, is_deaf)

@@ -5,9 +5,11 @@ import weakref
 
 from ...dispatch.evaluator import Arrivals, Evaluator
 from ...errors import InputError, SolspaceError
+from ...solvers.judging import judged
 from ...solvers.outcome import MISSHAPEN, OK, Outcome
 from ...solvers.reading.source import Source
 from ...study.command import Command
+from ...study.extremes import described
 from ...study.problem import formulas, naming
 from ..runs.run import Run
 from .flat import FlatWatch
@@ -25,7 +27,8 @@ class OutputWatch:
     def __init__(self, run: Run, evaluator: Evaluator) -> None:
         self._run = run
         self._said = _said.setdefault(evaluator, set())
-        self._names = formulas(run.problem).outputs
+        self._known = formulas(run.problem)
+        self._names = self._known.outputs
         self._refusal: InputError | None = None
         self._is_set_up_wrongly = False
         self._set_up = SetUpWatch(run)
@@ -39,9 +42,10 @@ class OutputWatch:
     def vetted(self, arrivals: Arrivals) -> Arrivals:
         """What may be journalled."""
         passed: Arrivals = []
-        for index, outcome in [] if self._is_set_up_wrongly else arrivals:
+        for index, given in [] if self._is_set_up_wrongly else arrivals:
             design = self._run.ledger.out[index][1]
-            doubt = self._doubt_about(outcome)
+            outcome = judged(self._known, design, given)
+            doubt = self._doubt_about(outcome if outcome.status == MISSHAPEN else given)
             if doubt:
                 self._refusal = self._refusal or self._refusal_of(doubt, naming(self._run.problem).values(design))
                 continue
@@ -51,7 +55,7 @@ class OutputWatch:
             if outcome.status == OK and outcome.outputs:
                 self._introduce(outcome)
                 if self._flat:
-                    self._flat.note(design.tolist(), outcome.outputs)
+                    self._flat.note(design.tolist(), outcome)
         return passed
 
     def check(self) -> None:
@@ -81,7 +85,10 @@ class OutputWatch:
     def _introduce(self, outcome: Outcome) -> None:
         if outcome.sources and "sources" not in self._said:
             lines = zip(self._names, outcome.outputs or (), map(Source.unpacked, outcome.sources), strict=True)
-            shown = (f"  {name} = {value:g} from {source.shown}" for name, value, source in lines)
+            sizes = {name: described(own.shape) for name, own in outcome.extremes.items()}
+            shown = (
+                f"  {name} = {sizes.get(name) or f'{value:g}'} from {source.shown}" for name, value, source in lines
+            )
             self._note("sources", "\n".join(["outputs are read as in:", *shown]))
 
     def _note(self, topic: str, text: str) -> None:

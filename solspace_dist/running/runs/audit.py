@@ -11,10 +11,12 @@ from ...errors import InputError, RunError
 from ...methods.audit import Change, find_change
 from ...methods.evidence import make_evidence
 from ...methods.sides import sides_of
+from ...solvers.judging import judged
 from ...solvers.outcome import FAILURES, OK, Outcome
 from ...storage.folder import Record, RunFolder, as_arrays
 from ...storage.warnings import Warnings
-from ...study.problem import Problem
+from ...study.problem import Problem, formulas
+from .changed_arrays import changed_array
 
 _DESIGNS = 6
 _MOST_PASSES = 3  # a second one shows the noise, and a third makes a false refusal rare
@@ -33,24 +35,28 @@ def audit(problem: Problem, folder: RunFolder, evaluator: Evaluator) -> str:
     journalled = make_evidence(problem, designs, outputs)
     passes, outcomes = [], []
     for _ in range(_MOST_PASSES):
-        repeats = simulated(designs[rows], evaluator, folder)
+        repeats = simulated(problem, designs[rows], evaluator, folder)
         outcomes += [record.outcome for record in repeats]
         passes.append(make_evidence(problem, *as_arrays(repeats, problem)))
         has_worked = any(outcome.status == OK for outcome in outcomes)
         change = find_change(journalled, rows, passes, sides_of(problem))
-        if has_worked and not change:
+        in_an_array = changed_array(formulas(problem), [worked[row].outcome for row in rows], outcomes)
+        if has_worked and not change and not in_an_array:
             return ""
+    if in_an_array:
+        return in_an_array
     if not has_worked or not change:
         raise RunError(f"designs that worked before now fail. The last one {_failure(outcomes[-1])}")
     return _described(change, len(rows), outcomes)
 
 
-def simulated(designs: Floats, evaluator: Evaluator, folder: RunFolder) -> list[Record]:
+def simulated(problem: Problem, designs: Floats, evaluator: Evaluator, folder: RunFolder) -> list[Record]:
     """Outside the budget and the journal. Raises if an outcome shows that the study must be mended."""
     arrivals: Arrivals = []
     evaluator.evaluate(dict(enumerate(designs)), arrivals.extend, lambda: None)
     outcomes = dict(arrivals)
-    records = [Record(design, outcomes[k], 0.0) for k, design in enumerate(designs.tolist())]
+    known = formulas(problem)
+    records = [Record(design.tolist(), judged(known, design, outcomes[k]), 0.0) for k, design in enumerate(designs)]
     for record in records:
         if record.outcome.status != OK and record.outcome.status not in FAILURES:
             error = InputError(record.outcome.reason)

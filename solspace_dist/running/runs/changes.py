@@ -93,7 +93,9 @@ class ObjectiveCheck:
         for start in range(0, len(failures), _RETRIED_AT_ONCE):
             keys: Sequence[Key] = failures[start : start + _RETRIED_AT_ONCE]
             designs, _ = as_arrays([records[key] for key in keys], run.problem)
-            works = [record.outcome.status == OK for record in simulated(designs, self._evaluator, self._folder)]
+            works = [
+                record.outcome.status == OK for record in simulated(run.problem, designs, self._evaluator, self._folder)
+            ]
             if any(works):
                 return failures[start + works.index(True) :] + samples
         return samples

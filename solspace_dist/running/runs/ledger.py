@@ -8,9 +8,9 @@ import numpy as np
 
 from ...arrays import Floats
 from ...methods.evidence import Evidence, make_evidence
+from ...solvers.judging import judged
 from ...solvers.outcome import OK, VOID, Outcome
 from ...storage.folder import Key, Record, RunFolder, as_arrays
-from ...study.formulas import Formulas
 from ...study.problem import Problem, formulas
 from .inputs import InputWatch
 from .tally import Tally
@@ -92,9 +92,10 @@ class Ledger:
     def record(self, outcomes: Sequence[tuple[int, Outcome]]) -> None:
         self._inputs.check()
         now = time.time()
+        kept = self._folder.keep_arrays([judged(self._formulas, self.out[n][1], outcome) for n, outcome in outcomes])
         records = {
-            self.out[n][0]: Record(self.out[n][1].tolist(), judged(self._formulas, self.out[n][1], outcome), now)
-            for n, outcome in outcomes
+            self.out[n][0]: Record(self.out[n][1].tolist(), outcome, now)
+            for (n, _), outcome in zip(outcomes, kept, strict=True)
         }
         self._journal(records)
         for ticket, _ in outcomes:
@@ -125,13 +126,6 @@ class Ledger:
         for number in dict.fromkeys(key[0] for key in records):
             entries = [(key[1], record.design, record.outcome) for key, record in records.items() if key[0] == number]
             self._folder.journal(number, self.phase_of(number), entries)
-
-
-def judged(known: Formulas, design: Floats, outcome: Outcome) -> Outcome:
-    """A formula that gives no number fails the design, as it would within the objective. The outputs are kept."""
-    if known.uses_outputs and outcome.status == OK and (why := known.why_undefined(design, np.array(outcome.outputs))):
-        return outcome._replace(status="non-finite", reason=why)
-    return outcome
 
 
 class _Rows:

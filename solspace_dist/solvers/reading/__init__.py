@@ -10,6 +10,10 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
+from ... import limits
+from ...arrays import Floats
 from ...study.read import Read
 from ...study.units import is_same_unit
 from ..outcome import MISSHAPEN, OK, Outcome
@@ -34,11 +38,13 @@ class Wanted:
     read: Read = field(default_factory=Read)
     unit: str = ""
     takes: tuple[str, ...] = ("max", "min")  # that give its worst value
+    keeps_column: bool = False  # the models can learn from the values that `take` reduces
 
 
 class Found(NamedTuple):
-    value: float
+    value: float | Floats
     source: Source
+    column: Floats | None = None  # that `take` made the value of
 
 
 class Missing(NamedTuple):
@@ -104,8 +110,11 @@ def outcome_of(findings: Mapping[str, Finding], files: Mapping[str, str], record
         reason = "; ".join(islice(reasons, _MOST_REASONS))
         return Outcome("unreadable", reason=reason, sources=sources, blames_study=blames_study)
     outcome = as_outcome([each.value for each in found.values()], tuple(files), recorded)
-    if outcome.status != OK:
-        lines = dict.fromkeys(each.source.shown for each in found.values() if not math.isfinite(each.value))
+    if outcome.status == OK:
+        columns = {name: each.column for name, each in found.items() if each.column is not None}
+        outcome = outcome._replace(arrays={**outcome.arrays, **columns})
+    elif outcome.status != MISSHAPEN:
+        lines = dict.fromkeys(each.source.shown for each in found.values() if not np.isfinite(each.value).all())
         outcome = outcome._replace(reason=f"{outcome.reason}, from {' and '.join(lines)}")
     return outcome._replace(sources=sources)
 
@@ -124,7 +133,12 @@ def _finding(listing: Listing, file: str, rule: str, wanted: Wanted, attempt: _A
         cell = reduced(attempt, wanted.read)
         _check_units(attempt, cell, wanted.unit)
         read = "" if wanted.read.is_guess else as_toml(wanted.read)
-        return Found(cell.value, source_of(listing, file, read, attempt, cell)._replace(rule=rule))
+        source = source_of(listing, file, read, attempt, cell)._replace(rule=rule)
+        if wanted.read.take == "all":
+            return Found(attempt.values, source)
+        if wanted.keeps_column and 1 < len(attempt.values) <= limits.COLUMN and math.isfinite(cell.value):
+            return Found(cell.value, source, attempt.values.clip(-1e38, 1e38).astype(np.float32))
+        return Found(cell.value, source)
     except Ambiguous as error:
         return Refused(
             "\n".join([f"{error}.", *_candidates(listing, error.candidates), *_advice(listing, wanted, error)])

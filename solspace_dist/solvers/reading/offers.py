@@ -79,7 +79,8 @@ class _Search:
 
 
 def _described(offer: Offer) -> str:
-    text = f"{as_toml(offer.read)} gives {offer.value:.7g}"
+    gives = "an array that begins with" if offer.read.take == "all" else ""
+    text = " ".join(filter(None, [as_toml(offer.read), "gives", gives, f"{offer.value:.7g}"]))
     if offer.leaves_out:
         return f"{text} (it takes {offer.taken:,} of the values, and leaves out the others)"
     return f"{text} (it takes all {offer.taken:,} values)" if offer.taken > 1 else text

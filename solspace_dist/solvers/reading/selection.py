@@ -133,6 +133,8 @@ def reduced(selection: Selection, read: Read, changes: Sequence[Change] = (WORST
     Without `take` all values must be equal, or else `changes` are offered.
     """
     values = selection.values
+    if read.take == "all":
+        return selection.cell(0)
     if read.take == "mean":
         return selection.cell(-1)._replace(value=sum(map(float, values)) / len(values))
     if read.take == "max-abs":
@@ -156,11 +158,18 @@ def candidate(parts: Sequence[Part], read: Read) -> Cell:
         return Cell(math.nan, (flawed or parts)[0].place, "", flaw=error)
 
 
+def _gist(parts: Sequence[Part], read: Read, cell: Cell) -> tuple[str | bytes, str]:
+    """What two readings share if they are alike. `cell` is the `candidate` of this one."""
+    is_array = read.take == "all" and not cell.flaw
+    return selected(parts, read).values.tobytes() if is_array else repr(cell.value), str(cell.flaw)
+
+
 def check_alike(why: str, readings: Sequence[Sequence[Part]], read: Read, *changes: Change) -> None:
     """Raises unless all these ways to read the text give one number. This is how a guess refuses, and never accepts."""
     if len(readings) < 2:
         return
-    candidates = {(repr(cell.value), str(cell.flaw)): cell for cell in (candidate(parts, read) for parts in readings)}
+    cells = [candidate(parts, read) for parts in readings]
+    candidates = {_gist(parts, read, cell): cell for parts, cell in zip(readings, cells, strict=True)}
     if len(candidates) > 1:
         parts = {part.place: part for reading in readings for part in reading}
         raise Ambiguous(why, list(candidates.values()), *changes, count=count_of(list(parts.values())))
