@@ -30,7 +30,7 @@ _BY_DEFAULT = "If that is no failure, give the study its own `fail_on`"
 
 
 class Aftermath:
-    """Made once the folder is furnished, and told as each step begins."""
+    """Judges a design by what it has written. Make it once the inputs are in the folder, and tell it of each step."""
 
     def __init__(self, recipe: Recipe, command: Command, folder: DesignFolder, readers: Readers) -> None:
         self._recipe = recipe
@@ -40,7 +40,8 @@ class Aftermath:
         self._wanted = recipe.wanted
         self._outputs = OutputFiles(command, recipe.reads)
         self._old_outputs = {name for name in folder.copies if name in self._outputs.all}
-        self._at_first = self._before_step = folder.snapshot()
+        self._at_first = folder.snapshot()
+        self._before_step = self._at_first
         self._failure_in = partial(line_of_failure, outputs=recipe.outputs)
 
     def begin_next_step(self) -> None:
@@ -48,7 +49,7 @@ class Aftermath:
 
     def rewritten(self) -> tuple[str, ...]:
         """The copied files that the design has written to, or removed."""
-        copies = self._folder.copies - self._old_outputs  # those are never read unless they are written
+        copies = self._folder.copies - self._old_outputs  # Those are never read unless they are written.
         stamps = self._folder.stamps() if copies else {}
         return tuple(sorted(name for name in copies if stamps.get(name) != self._at_first.stamps[name]))
 
@@ -60,7 +61,7 @@ class Aftermath:
         return Outcome(BUSY, reason=words) if words else None
 
     def last_words(self) -> str:
-        """Of a step that exited with an error: how it ended, after its first complaint."""
+        """The first complaint of a step that exited with an error, and the end of what it printed."""
         texts = (_STACK_FRAME.sub("", self._of_this_step(name)).strip() for name in (STDERR, STDOUT))
         ending = next(filter(None, texts), "")[-500:]
         complaints = (self._failure_in(self._of_this_step(name)) for name in self._streams_and_outputs())
@@ -68,7 +69,7 @@ class Aftermath:
         return ending if complaint in " ".join(ending.split()) else f"{complaint} ... {ending}"
 
     def failure_of(self, step: Step) -> Outcome | None:
-        """Of a step whose exit status means success."""
+        """The failure that a step reports in words, although its exit status means success."""
         fail_on = self._command.fail_on
         written = self._texts_among(self._folder.written_since(self._before_step))
         if fail_on is None:
@@ -82,7 +83,7 @@ class Aftermath:
         return self._unless_all(step.succeed_on, written)
 
     def outcome(self) -> Outcome:
-        """Once all steps have succeeded."""
+        """Reads the outputs, once all steps have succeeded."""
         if self._command.succeed_on:
             written = self._texts_among(self._folder.written_since(self._at_first))
             failure = self._unless_all(self._command.succeed_on, written)
@@ -121,7 +122,8 @@ class Aftermath:
         return outcome._replace(reason=f"{outcome.reason} ({hint})", blames_study=True)
 
     def _chosen(self, pattern: str, read: Read) -> str | Missing | Refused:
-        files, occurrence = self._matching(pattern), read.file_occurrence
+        files = self._matching(pattern)
+        occurrence = read.file_occurrence
         if not files:
             why = f"the command wrote no file {pattern!r}"
             near = get_close_matches(pattern, list(self._others({pattern})), n=1, cutoff=0.85)
@@ -154,7 +156,7 @@ class Aftermath:
         return find(self._folder.text(file, _LONGEST_READ), wanted, _shown(file))
 
     def _other_file_with(self, missing: Sequence[str], searched: set[str]) -> str:
-        """For a hint: a file that has all the outputs that are missing."""
+        """A file that has all the outputs that are missing, which may be the one that was meant."""
         wanted = {name: self._wanted[name] for name in missing}
         if any(each.read.python for each in wanted.values()):
             return ""
@@ -192,7 +194,7 @@ class Aftermath:
         return None
 
     def _first_line(self, search: Callable[[str], str], files: Mapping[str, int]) -> str:
-        """`files` say where to begin in each."""
+        """The first line that the search finds. `files` say where to begin in each."""
         for name, start in files.items():
             words = next(filter(None, map(search, self._folder.pieces(name, start))), "")
             if words:

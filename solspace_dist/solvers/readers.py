@@ -17,7 +17,7 @@ from .outcome import OK, Outcome
 from .sandbox import Sandboxes
 from .shipping import Parcel
 
-_reading = threading.Lock()  # the libraries of file formats are seldom safe in threads
+_reading = threading.Lock()  # The libraries of file formats are seldom safe in threads.
 
 
 def packed_readers(objective: object, reads: tuple[Read | None, ...]) -> Parcel | None:
@@ -36,7 +36,8 @@ class Readers:
             self._functions: dict[str, Callable[[Path], Any]] = parcel.open() if parcel else {}
         except Exception as error:
             raise RunError(f"a worker cannot import the function of a `read`: {explain(error)}") from None
-        self._timeout, self._sandboxes = timeout, Sandboxes(lambda: partial(_set_up_child, parcel))
+        self._timeout = timeout
+        self._sandboxes = Sandboxes(lambda: partial(_set_up_child, parcel))
 
     def read(self, reference: str, folder: Path) -> Outcome:
         """Its output, among the `arrays` even if it is one number, or why there is none."""
@@ -47,7 +48,7 @@ class Readers:
                 value = self._functions[reference](folder)
         except (Exception, SystemExit) as error:
             return Outcome("unreadable", reason=f"it raised {explain(error)}")
-        with suppress(ValueError):  # ragged
+        with suppress(ValueError):  # A ragged list raises this.
             if np.asarray(value).dtype.kind in "biuf" and not (np.size(value) == 1 and np.ma.is_masked(value)):
                 return Outcome(OK, arrays={reference: np.ma.asarray(value, dtype=float).filled(np.nan)})
         return Outcome("unreadable", reason=f"it must return a number or an array, but returned {value!r:.80}")

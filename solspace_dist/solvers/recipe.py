@@ -22,30 +22,44 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Recipe:
+    """The part of a problem that workers get.
+
+    Attributes:
+        failed: The folder that keeps the scratch folders of failed commands.
+        reads: The `read` of each output.
+        recorded: The outputs on which no limit depends.
+        kept: The folder that keeps the files of a trial, however it ends.
+        readers: The functions of `read.python`.
+        data: The `files` of a Python objective.
+        axes: The outputs that give the positions of curves.
+        wanted: What the reader must know of each output.
+    """
+
     objective: Callable[..., Any] | Command | Parcel
     naming: Naming
     outputs: tuple[str, ...]
     vectorized: bool
     timeout: float | None
     cores: int | None
-    failed: Path  # keeps the scratch folders of failed commands
-    reads: tuple[Read | None, ...] = ()  # of each output
-    recorded: tuple[str, ...] = ()  # the outputs on which no limit depends
-    kept: Path | None = None  # keeps the folder of a trial, however it ends
-    readers: Parcel | None = None  # the functions of `read.python`
+    failed: Path
+    reads: tuple[Read | None, ...] = ()
+    recorded: tuple[str, ...] = ()
+    kept: Path | None = None
+    readers: Parcel | None = None
     named: bool = False
-    data: DataFiles | None = None  # the `files` of a Python objective
-    axes: tuple[str, ...] = ()  # the outputs that give the positions of curves
-    wanted: Mapping[str, Wanted] = field(default_factory=dict)  # of each output
+    data: DataFiles | None = None
+    axes: tuple[str, ...] = ()
+    wanted: Mapping[str, Wanted] = field(default_factory=dict)
 
     @classmethod
     def of(cls, problem: "Problem", failed: Path | None) -> Self:
         if problem.objective is None:
             raise InputError("the problem has no objective; give it one, or use a Session to tell the outputs")
-        from ..study.problem import formulas, naming  # late, since workers import this module
+        from ..study.problem import formulas, naming  # Workers import this module, but need no problem.
 
         known = formulas(problem)
-        outputs, recorded = known.outputs, known.recorded
+        outputs = known.outputs
+        recorded = known.recorded
         failed = failed or Path(tempfile.gettempdir()) / f"solspace-failed-{uuid.uuid4().hex[:8]}"
         reads = tuple(problem.requirements[name].read for name in outputs)
         if any(reads) and not isinstance(problem.objective, Command):

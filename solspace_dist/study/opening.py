@@ -59,7 +59,8 @@ class _Objective(Table):
     def _one_kind(self) -> Self:
         if [self.python, self.command, self.steps].count(None) != 2:
             raise ValueError("give either `python` or `command` or `steps`")
-        if self.python is not None and (stray := self.model_fields_set - _OF_ANY_OBJECTIVE - {"files"}):
+        stray = self.model_fields_set - _OF_ANY_OBJECTIVE - {"files"}
+        if self.python is not None and stray:
             raise ValueError(f"{min(stray)!r} goes with `command`, not with `python`")
         return self
 

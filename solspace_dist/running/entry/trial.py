@@ -28,32 +28,37 @@ from ...study.requirements import Requirement
 from ...study.variables import Variable
 from ...system.processes import usable_cores
 
-_DRAWS = 20_000  # among which an allowed design is sought
-_SHORT_INPUT = 60  # lines; of a longer one only those that were filled in are shown
+_DRAWS = 20_000  # An allowed design is sought among so many.
+_SHORT_INPUT = 60  # Of an input with more lines, only those that were filled in are shown.
 
 
 @dataclass(frozen=True)
 class Trial:
+    """One design. `folder` keeps what a command writes for it."""
+
     problem: Problem
     design: Floats
-    folder: Path  # keeps what a command wrote
+    folder: Path
 
     @classmethod
     def of(cls, problem: Problem, assignments: Sequence[str], folder: Path) -> "Trial":
         """The start, or else the centre, with the values of `assignments`."""
-        start, names = make_task(problem, problem.settings).start, list(problem.variables)
+        start = make_task(problem, problem.settings).start
+        names = list(problem.variables)
         if start is None:
             start = _centre(problem) if assignments else _allowed_centre(problem)
         elif not isinstance(start, np.ndarray):
             start = start.sample(1, np.random.default_rng(0))[0]
-        design = np.array([float(f"{value:.14g}") for value in from_unit(problem, start)])  # not 0.07999999999999999
+        # Rounding makes 0.08 of 0.07999999999999999.
+        design = np.array([float(f"{value:.14g}") for value in from_unit(problem, start)])
         for assignment in assignments:
             # A name may hold an equals sign, and so may an option.
-            own = [name for name in names if assignment.startswith(f"{name}=")]
-            name, equals, _ = (max(own, key=len), "=", "") if own else assignment.rpartition("=")
-            if not equals:
+            if "=" not in assignment:
                 raise InputError(f"{assignment!r} should be written as NAME=VALUE")
-            text, name = assignment[len(name) + 1 :], match_name(name, names, "try")
+            own = [name for name in names if assignment.startswith(f"{name}=")]
+            typed = max(own, key=len, default=assignment.rpartition("=")[0])
+            text = assignment[len(typed) + 1 :]
+            name = match_name(typed, names, "try")
             design[names.index(name)] = _value(name, problem.variables[name], text)
         return cls(problem, as_filled(problem.objective, formulas(problem).completed(design)), folder)
 
@@ -69,7 +74,8 @@ class Trial:
 
     def before(self) -> Iterator[str]:
         """The design, its constraints, and what a command is given."""
-        values, known = naming(self.problem).values(self.design), formulas(self.problem)
+        values = naming(self.problem).values(self.design)
+        known = formulas(self.problem)
         yield "Design"
         for name, value in values.items():
             kind = self.problem.variables.get(name)
@@ -109,7 +115,8 @@ class Trial:
     def after(self, outcome: Outcome) -> Iterator[str]:
         yield f"Time\n  {_duration(outcome.duration)}"
         yield from self._steps(outcome)
-        requirements, known = self.problem.requirements, formulas(self.problem)
+        requirements = self.problem.requirements
+        known = formulas(self.problem)
         texts = zip(known.outputs, outcome.sources, strict=False)
         sources = {name: Source.unpacked(text) for name, text in texts if text}
         values = known.values(self.design[None], table_of(known, self.design[None], [outcome]))[0]
@@ -159,7 +166,7 @@ class Trial:
         slots = max(usable_cores() // (problem.cores or 1), 1)
         slots = min(slots, problem.max_parallel or slots)
         budget = "The study's budget" if problem.settings.budget else "The default budget"
-        together = f", or {_duration(count * seconds / slots)} with {slots} at a time, as here" * (slots > 1)
+        together = f", or {_duration(count * seconds / slots)} with {slots} at a time, as here" if slots > 1 else ""
         cost = f"{budget} of {count:,} simulations will take about {_duration(count * seconds)} one by one{together}."
         return f"{cost} {budget_note(task)}".rstrip()
 

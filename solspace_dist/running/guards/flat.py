@@ -11,10 +11,10 @@ from ...study.requirements import Requirement
 from ..runs.run import Run
 from .same_arrays import SameArrays
 
-_MANY = 10  # designs
-_MANY_IF_REMOTE = 3  # of a value that lies far from all others
-_FEWEST_UNIQUE = 5  # values that occur once, which show that an output is no verdict and no count
-_GROWTH = 1.1  # of the number of designs, from one look to the next
+_MANY = 10  # So many designs must share a value.
+_MANY_IF_REMOTE = 3  # Fewer suffice if the value lies far from all others.
+_FEWEST_UNIQUE = 5  # So many values that occur once show that an output is no verdict and no count.
+_GROWTH = 1.1  # The number of designs grows by this factor from one look to the next.
 
 
 class FlatWatch:
@@ -49,7 +49,8 @@ class FlatWatch:
         if count < _MANY or not is_due:
             return
         self._seen = count
-        designs, outputs = np.array(self._designs), np.array(self._outputs)
+        designs = np.array(self._designs)
+        outputs = np.array(self._outputs)
         # If nothing changes at all, a solver may be reading another deck than the filled one.
         is_deaf = isinstance(self._run.problem.objective, Command) and bool((outputs == outputs[0]).all())
         self._arrays.check(self._different, _MANY)

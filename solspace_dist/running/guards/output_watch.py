@@ -18,7 +18,8 @@ from .sources import SourceWatch
 
 log = logging.getLogger(__name__)
 
-_said: "weakref.WeakKeyDictionary[Evaluator, set[str]]" = weakref.WeakKeyDictionary()  # by the seeds of one call
+# Each note is logged once for all the seeds of one call, which share their evaluator.
+_said: "weakref.WeakKeyDictionary[Evaluator, set[str]]" = weakref.WeakKeyDictionary()
 
 
 class OutputWatch:
@@ -65,7 +66,7 @@ class OutputWatch:
         try:
             self._set_up.check()
         except SolspaceError:
-            self._is_set_up_wrongly = True  # what is still in flight shares the fault
+            self._is_set_up_wrongly = True  # What is still in flight shares the fault.
             raise
         if self._flat:
             self._flat.check()

@@ -27,7 +27,7 @@ from .rules import select
 from .selection import Absent, Ambiguous, Cell, Selection, Unreadable, reduced
 from .source import Source, source_of
 
-_MOST_REASONS = 6  # of one design
+_MOST_REASONS = 6  # A design gives at most so many.
 _MOST_CANDIDATES = 12
 
 
@@ -37,21 +37,21 @@ class Wanted:
 
     read: Read = field(default_factory=Read)
     unit: str = ""
-    takes: tuple[str, ...] = ("max", "min")  # that give its worst value
-    keeps_column: bool = False  # the models can learn from the values that `take` reduces
+    takes: tuple[str, ...] = ("max", "min")  # These give its worst value.
+    keeps_column: bool = False  # The models can learn from the values that `take` reduces.
 
 
 class Found(NamedTuple):
     value: float | Floats
     source: Source
-    column: Floats | None = None  # that `take` made the value of
+    column: Floats | None = None  # `take` made the value of this.
 
 
 class Missing(NamedTuple):
     """The design has failed."""
 
     why: str
-    blames_study: bool = False  # something is there that a changed `read` would find
+    blames_study: bool = False  # Something is there that a changed `read` would find.
 
 
 class Refused(NamedTuple):

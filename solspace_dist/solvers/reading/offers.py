@@ -12,20 +12,20 @@ from .rules import select
 from .selection import WORST, Ambiguous, Change, Unreadable, reduced
 
 _MOST_OFFERS = 8
-_DEPTH = 3  # one change may call for another, as `column` does for `take`
-_WORK = 200_000_000  # characters that all attempts may read together
+_DEPTH = 3  # One change may call for another, as `column` does for `take`.
+_WORK = 200_000_000  # All attempts together may read so many characters.
 _MOST_ATTEMPTS = 60
 
 
 class Offer(NamedTuple):
     read: Read
     value: float
-    taken: int  # how many values it takes into account
+    taken: int  # It takes so many values into account.
     leaves_out: bool
 
 
 def offers(listing: Listing, read: Read, error: Ambiguous | Unreadable, takes: Sequence[str]) -> list[str]:
-    """Those that take all values in question come first. `takes` give the worst value for the output's limits."""
+    """The reads that would settle an error, led by those that take all values. `takes` suit the output's limits."""
     search = _Search(listing, takes)
     found = {offer.read: offer for offer in search.settled(read, error, _DEPTH)}
     ordered = sorted(found.values(), key=lambda offer: offer.leaves_out)
@@ -59,7 +59,7 @@ class _Search:
                     continue
                 selection = select(self._listing, changed)
                 value = reduced(selection, changed).value
-            except (ValueError, Unreadable):  # the keys do not go together, or find nothing
+            except (ValueError, Unreadable):  # The keys do not go together, or find nothing.
                 continue
             except Ambiguous as further:
                 for offer in self.settled(changed, further, depth - 1) if depth else ():

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Floats
 from ...study.read import Read
 
-Change = dict[str, Any]  # keys to set in an output's `read`
+Change = dict[str, Any]  # It holds keys to set in an output's `read`.
 
 # In a change, this stands for each `take` that suits the output's limits.
 WORST: Change = {"take": "worst"}
@@ -42,13 +42,24 @@ class Ambiguous(Exception):
 
 
 class Cell(NamedTuple):
+    """One value, and where it stands.
+
+    Attributes:
+        place: An offset in the text, within its line.
+        word: The value as it was printed.
+        unit: The unit that the solver states.
+        heading: The span of the text above its table.
+        flaw: The error to raise if the cell is selected.
+        before: The cells between `place` and it.
+    """
+
     value: float
-    place: int  # in its line
-    word: str  # as it was printed
-    unit: str = ""  # that the solver states
-    heading: range = range(0)  # the text above its table
-    flaw: Unreadable | Ambiguous | None = None  # raised if the cell is selected
-    before: Sequence[str] = ()  # the cells between `place` and it
+    place: int
+    word: str
+    unit: str = ""
+    heading: range = range(0)
+    flaw: Unreadable | Ambiguous | None = None
+    before: Sequence[str] = ()
 
 
 class Block(NamedTuple):
@@ -107,14 +118,14 @@ def _size(part: Part) -> int:
 
 
 def index_of(place: int, count: int, key: str, what: str) -> int:
-    """From a place as a `read` counts it: from 1, or from the end."""
+    """The index of a place that is counted as in a `read`: from 1, or from the end."""
     if abs(place) > count:
         raise Unreadable(f"`{key}` asks for {place}, but there are only {count} {what}")
     return place - 1 if place > 0 else count + place
 
 
 def selected(parts: Sequence[Part], read: Read) -> Selection:
-    """Those that `row` or `rows` names, or else all."""
+    """The values that `row` or `rows` names, or else all."""
     count = count_of(parts)
     if read.row:
         index = index_of(read.row, count, "row", "rows")
