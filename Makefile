@@ -1,7 +1,11 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test quick lint
+# These tests use every dependency: the public functions' examples, tables, the page, finite elements and a queue.
+ON_LOWEST = tests/test_docstrings.py tests/storage/test_workbooks.py tests/test_fem.py tests/dispatch/test_queues.py
+LOWEST = .venv/lowest
+
+.PHONY: demo test quick lowest lint
 
 demo: .venv/installed
 	$(BIN)/solspace run heat
@@ -11,6 +15,12 @@ test: .venv/installed-dev
 
 quick: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m 'not slow'
+
+lowest: .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[cluster,mpi]'
+	$(BIN)/uv pip install --quiet --python $(LOWEST) pytest pytest-timeout pytest-xdist xlsxwriter
+	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/python -m pytest $(ON_LOWEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
