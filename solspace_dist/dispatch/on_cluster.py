@@ -16,6 +16,7 @@ from .runner import Runner
 
 _LOOK_SECONDS = 0.2
 _ENDING_SECONDS = 30.0
+_CLOSED = "the Dask scheduler is gone: the connection has closed"
 
 
 class OnCluster(Evaluator):
@@ -60,7 +61,7 @@ class OnCluster(Evaluator):
 
     def collect(self, batch: Batch) -> None:
         if self._cluster and self._cluster.client.status == "closed":
-            self._fail(RunError("the Dask scheduler is gone: the client was closed"))
+            self._fail(RunError(_CLOSED))
         if self._fatal:
             raise self._fatal
         message = None
@@ -97,7 +98,8 @@ class OnCluster(Evaluator):
             try:
                 cluster.client.sync(runner.run)
             except BaseException as error:
-                self._fail(error)
+                is_closed = cluster.client.status in ("closing", "closed")
+                self._fail(RunError(_CLOSED) if is_closed else error)
 
         def end() -> None:
             runner.stop()

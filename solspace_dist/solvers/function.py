@@ -114,6 +114,8 @@ class FunctionRunner:
                 f". Each design runs in a new folder, and {missed} lies beside the study: "
                 "if it is an input, list it in the objective's `files`"
             )
+        if traceback.extract_tb(error.__traceback__)[-1].name in ("get_worker", "get_client"):
+            reason += ". An objective reaches its Dask cluster through `solspace_dist.dask_client()`"
         return Outcome("exception", reason=reason)
 
     def _missed_file(self, error: BaseException) -> str | None:

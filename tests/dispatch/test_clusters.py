@@ -236,6 +236,6 @@ def test_ssh_hosts(tmp_path, ssh, monkeypatch, caplog):
     ss.solve(ball(), cluster=cluster_file(tmp_path, head + ON_LOOPBACK), out=tmp_path / "run")
     assert_undisturbed_over_tls(tmp_path / "run")
     assert caplog.text.count("Permission denied") == 1
-    monkeypatch.setattr(launched, "_PAUSES", (0.01, 0.01))
+    monkeypatch.setattr(launched, "_LONGEST_PAUSE_SECONDS", 0.01)
     with pytest.raises(ss.RunError, match=r"no worker can be started.*no/python"):
         ss.solve(ball(), cluster=cluster_file(tmp_path, f'{head}python = "/no/python"\n{ON_LOOPBACK}'))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import get_worker
 
 import solspace_dist as ss
 from solspace_dist.dispatch.resources import Resources
@@ -77,6 +78,10 @@ def test_a_file_beside_the_study_that_is_missed_is_named(study_folder, read):
     reason = outcomes(ball(lambda x: read("data/gain.txt")), isolated=False)[0].reason
     assert "data/gain.txt lies beside the study" in reason and "`files`" in reason
     assert "`files`" not in outcomes(ball(lambda x: read("result.txt")), isolated=False)[0].reason
+
+
+def test_an_objective_that_looks_for_its_dask_worker_is_shown_the_way():
+    assert "dask_client()" in outcomes(ball(lambda x: get_worker()), isolated=False)[0].reason
 
 
 def noisy():

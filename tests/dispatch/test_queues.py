@@ -100,7 +100,7 @@ def test_a_job_for_two_partitions_may_start_although_one_is_too_short(queue):
 @pytest.mark.slow
 @pytest.mark.parametrize("backend", ["pbs", "lsf", "htcondor"])
 def test_refusals_end_the_run_with_the_queues_words(queue, backend):
-    with pytest.raises(ss.RunError, match=r"cannot launch.*unknown queue"):
+    with pytest.raises(ss.RunError, match="the queue refuses a job: unknown queue"):
         ss.solve(ball(), cluster=queue(backend, "", "echo unknown queue >&2; exit 1"))
 
 
@@ -167,6 +167,7 @@ def test_shipped_queue_files_make_job_scripts_with_tls(queue, backend):
 def test_a_job_has_one_slot_for_each_design_that_fits(queue):
     script = script_of("slurm", cores=5)
     assert script.rpartition("--nthreads ")[2].startswith("3 ") and "--cpus-per-task=16" in script
+    assert script_of("slurm", processes=2).rpartition("--nthreads ")[2].startswith("2 ")
     with pytest.raises(ss.InputError, match="needs 32 cores"):
         script_of("slurm", cores=32)
 

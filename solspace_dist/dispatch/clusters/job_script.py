@@ -1,6 +1,7 @@
 """The options of a batch queue's cluster, for dask-jobqueue."""
 
 import logging
+import math
 import os
 import re
 import shlex
@@ -28,7 +29,7 @@ _CLASSES = {"slurm": "SLURM", "pbs": "PBS", "lsf": "LSF", "sge": "SGE", "htcondo
 # What we add to or look at. dask-jobqueue would drop the site's value as soon as we pass one.
 _FROM_THE_SITE = (
     *("cores", "memory", "python", "scheduler_options", "shared_temp_directory", "log_directory", "resource_spec"),
-    *("worker_extra_args", "job_extra_directives"),
+    *("processes", "worker_extra_args", "job_extra_directives"),
 )
 
 
@@ -43,12 +44,15 @@ def make_cluster(file: ClusterFile, cores: int | None, stack: ExitStack) -> tupl
     options.setdefault("python", shlex.quote(sys.executable))
     options["scheduler_options"] = dashboard_options() | options.get("scheduler_options", {})
 
-    # A job has one worker, with a thread for each design that fits. Designs run in its child processes.
+    # A job has one worker, with a thread for each design that fits. Designs run in its child processes,
+    # so `processes` limits the number of those.
+    most_slots = options.get("processes", math.inf)
     options["processes"] = 1
     ours = ["--preload", PRELOAD, "--preload-nanny", PRELOAD, "--memory-limit", "0"]
     ours += ["--dashboard-address", LOOPBACK, "--no-dashboard"]
     if isinstance(options.get("cores"), int):
-        ours += ["--nthreads", str(_slots(options["cores"], cores or 1))]
+        slots = _slots(options["cores"], cores or 1)
+        ours += ["--nthreads", str(min(slots, most_slots))]
     options["worker_extra_args"] = [*ours, *options.get("worker_extra_args", [])]
     if file.backend == "sge":
         options["job_extra_directives"] = [*_sge_directives(options), *options.get("job_extra_directives", [])]
