@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
@@ -109,16 +110,18 @@ def thousand_slots() -> None:
         print(_busy(1024, partial(ss.solve_many, problem, 64, client=client, **_polytope(2))))
 
 
-def _guided_on_64_slots(sigma: float, asynchronous: bool) -> str:
+def _guided_on_64_slots(sigma: float, promise: str, asynchronous: bool) -> str:
+    settings = {"budget": 2500, "promise": promise, "asynchronous": asynchronous}
     with simulated(workers=16, threads=4) as client:
-        solve = partial(ss.solve, _problem(5, sigma), client=client, budget=2500, asynchronous=asynchronous)
-        return f"sigma {sigma}: {_busy(64, solve)}"
+        solve = partial(ss.solve, _problem(5, sigma), client=client, **settings)
+        return f"{promise}, sigma {sigma}: {_busy(64, solve)}"
 
 
 def _side_by_side(asynchronous: bool) -> None:
-    with ProcessPoolExecutor(2, get_context("spawn")) as executor:  # They mostly sleep.
-        for line in executor.map(_guided_on_64_slots, [0.5, 1], [asynchronous] * 2):
-            print(line, flush=True)
+    with ProcessPoolExecutor(4, get_context("spawn")) as executor:  # They mostly sleep.
+        cases = product([0.5, 1], ["on-average", "everywhere"])
+        for future in [executor.submit(_guided_on_64_slots, *case, asynchronous) for case in cases]:
+            print(future.result(), flush=True)
 
 
 def asynchronous() -> None:

@@ -21,7 +21,7 @@ from solspace_dist.dispatch.clusters import core
 from solspace_dist.solvers.outcome import OK, Outcome
 from solspace_dist.solvers.recipe import Recipe
 
-_PROCESSES = 4  # that the workers share
+_PROCESSES = 2  # that the workers share
 
 
 def doze(median: float, sigma: float, design: Floats) -> float:
