@@ -18,10 +18,11 @@ from .sides import Constraints, Side, sides_of
 _STARTS = 300  # drawn from the space, and as many from its edges
 _GENERATIONS = (60, 8)  # in all, and for each variable
 _NEIGHBOURS = 40  # of the best design so far; they weigh most in the fits
-_LINE = (1.0, 0.9, 0.6, 0.3)  # the shares of the way from the best design so far to the models' best
+_LINE = (1.0, 0.9, 0.5)  # the shares of the way from the best design so far to the models' best
 _CLEARANCE = 5e-4  # of a limit, which a design that is best in one output should keep
 _PENALTY = 100.0  # on breaking a limit, against the output
-_WORTHWHILE = 2e-3  # of the merit: a smaller predicted gain ends the search
+_WORTHWHILE = 2e-3  # of the merit: a smaller gain counts as none
+_PATIENCE = 3  # rounds without a gain
 _FEWEST_SEEN = 12  # designs with numbers, and one more for each variable
 
 
@@ -64,6 +65,7 @@ class BestDesign:
         self._typical = from_unit(problem, middle(problem.variables))
         self._chosen = [k for k, kind in enumerate(problem.variables.values()) if kind.is_chosen]
         self._predictions: dict[int, Prediction] = {}
+        self._reached: list[float] = []  # the least cost before each round
         table = self._table(designs, outputs)
         self._units = np.array([_unit(side, table[:, k]) for k, side in enumerate(self._sides)])
 
@@ -100,13 +102,20 @@ class BestDesign:
         found = minimised(cost, np.vstack([centre, starts]), inside.bounding_box, generations, rng)
         found = to_unit(self._problem, self._inside(found[None]))[0]
         if best is not None:
-            reached = self._cost(table[[best]])[0]
-            if cost(found[None])[0] > reached - _WORTHWHILE * abs(reached):
+            self._reached.append(float(self._cost(table[[best]])[0]))
+            if self._has_settled(float(cost(found[None])[0])):
                 return places[:0]
         line = centre + np.array(_LINE)[:, None] * (found - centre)
-        # A solver's input format may round a design on the edge to just outside.
-        inward = found + 0.02 * (starts.mean(axis=0) - found)
+        # These teach the models the slopes there, and stay inside if a solver's input format rounds them.
+        inward = found + rng.uniform(0.02, 0.2, (2, 1)) * (starts[:2] - found)
         return self._unseen(np.vstack([line, inward]), designs)
+
+    def _has_settled(self, predicted: float) -> bool:
+        """Whether the last round has gained nothing and the models see no more, or several have gained nothing."""
+        now = self._reached[-1]
+        worthwhile = _WORTHWHILE * abs(now)
+        idle_rounds = sum(earlier <= now + worthwhile for earlier in self._reached[:-1])
+        return idle_rounds >= (1 if abs(predicted - now) <= worthwhile else _PATIENCE)
 
     def _learn(self, designs: Floats, table: Floats, weights: Floats) -> None:
         predictor = Predictor(self._problem.variables, [block.variables for block in self._space.blocks], designs)

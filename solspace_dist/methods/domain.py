@@ -17,7 +17,7 @@ from ..geometry.space import Layout, Space
 from ..geometry.stack import SLICES, Stack
 from ..study.kinds import Continuous
 from ..study.variables import Variable
-from .wishes import FixedBoxes, Wish, WishBox
+from .wishes import FixedBoxes, Floor, Wish, WishBox
 
 START_RADIUS = 0.02
 _VERTICES_IN_A_SLICE = 12
@@ -32,6 +32,7 @@ class Domain:
     vertices: int
     middle: Floats | float = 0.5  # a design whose uncertain variables have typical values
     teams: Layout = ()  # the columns of each team that has a name
+    floors: tuple[Floor, ...] = ()
 
     @cached_property
     def held_columns(self) -> list[int]:
@@ -85,6 +86,21 @@ class Domain:
         """Whether the columns may form a block: a named team owns all of them or none."""
         return all(set(columns) <= set(team) or set(columns).isdisjoint(team) for team in self.teams)
 
+    def floor_of(self, columns: Sequence[int]) -> Block | None:
+        return next((floor.block for floor in self.floors if set(floor.block.columns) == set(columns)), None)
+
+    def kept_space(self, layout: Layout) -> Space | None:
+        """What every space must hold. None unless each block is kept or held."""
+        given = {frozenset(block.columns): block for block in (*self.held, *(floor.block for floor in self.floors))}
+        if not self.floors or not all(frozenset(columns) in given for columns in layout):
+            return None
+        return Space.of(given[frozenset(columns)] for columns in layout)
+
+    def is_wished(self, column: int) -> bool:
+        """Whether its block must hold something."""
+        is_kept = any(column in floor.block.columns for floor in self.floors)
+        return is_kept or any(wish.concerns([column]) for wish in self.wishes)
+
     def steps(self, columns: Sequence[int]) -> list[int]:
         return [self.kinds[k].steps for k in columns]
 
@@ -97,13 +113,28 @@ class Domain:
             [columns[k] if isinstance(kinds[k], Continuous) else kinds[k].features(columns[k]) for k in self.varying]
         )
 
+    @cached_property
+    def origin(self) -> Floats:
+        """The value of each feature at which its variable is zero."""
+        return np.array([_origin(kind) for kind, rows in zip(self.kinds, self.feature_rows, strict=True) for _ in rows])
+
+    def components(self, layout: Layout) -> Layout:
+        """The features of each block. Those of a choice stand alone, since they would make too many products."""
+        blocks = [[self.feature_rows[k] for k in columns] for columns in layout]
+        components = [tuple(rows[0] for rows in block if len(rows) == 1) for block in blocks]
+        components += [(row,) for block in blocks for rows in block if len(rows) > 1 for row in rows]
+        return [component for component in components if component]
+
     def around(self, design: Floats, radius: float, layout: Layout) -> Space:
-        """Small blocks about the design, or about the points that they must contain."""
+        """Small blocks about the design, or about the points that they must contain. A kept block is its floor."""
         for wish in reversed(self.wishes):
             design = np.where(np.isfinite(wish.point), wish.point, design)
         held = {frozenset(block.columns): block for block in self.held}
         blocks = (
-            held.get(frozenset(columns)) or self._around(design, radius, columns, self.vertices) for columns in layout
+            held.get(frozenset(columns))
+            or self._on_its_floor(columns)
+            or self._around(design, radius, columns, self.vertices)
+            for columns in layout
         )
         return self.honoured(Space.of(blocks))
 
@@ -114,7 +145,7 @@ class Domain:
         for block in space.blocks:
             if frozenset(block.columns) in held:
                 blocks.append(held[frozenset(block.columns)])
-            elif isinstance(block, Cells):
+            elif isinstance(block, Cells) or (isinstance(block, Stack) and self.floor_of(block.columns)):
                 blocks.append(block)
             elif isinstance(block, Stack) and not self._is_usual(block):
                 blocks.append(self._around(design, START_RADIUS, block.columns, self.vertices))
@@ -143,7 +174,8 @@ class Domain:
                 for _ in range(4):  # each look for a place begins at the last
                     wish_box.kept_by(block, rng)
                 boxes.append((k, wish_box.box))
-        return FixedBoxes(boxes)
+        floors = {k: self.floor_of(block.columns) for k, block in enumerate(space.blocks)}
+        return FixedBoxes(boxes, {k: floor for k, floor in floors.items() if floor})
 
     def on_whole_values(self, space: Space) -> Space:
         """Blocks that have moved over many values as over a continuum, with just the values that they hold."""
@@ -161,6 +193,12 @@ class Domain:
         for block in (block for block in self.held if block.columns[0] not in self.late):
             designs[:, block.columns] = block.sample(len(designs), rng)
         return designs
+
+    def _on_its_floor(self, columns: Sequence[int]) -> Block | None:
+        floor = self.floor_of(columns)
+        if isinstance(floor, Polygon):
+            return floor.reshaped(lambda ring: rings.resized(ring, max(len(ring), self.vertices)))
+        return floor
 
     def _around(self, design: Floats, radius: float, columns: tuple[int, ...], vertices: int) -> Block:
         counts = tuple(self.steps(columns))
@@ -200,3 +238,9 @@ class Domain:
             and not has_gaps
             and not any(isinstance(section, Cells) for section in stack.sections)
         )
+
+
+def _origin(kind: Variable) -> float:
+    """A feature that is a logarithm already, or has no order, has none."""
+    low, high = kind.ends
+    return np.inf if kind.is_log or not kind.is_ordered else low / (low - high)

@@ -1,16 +1,20 @@
-"""What the user wants of the blocks, beside good designs: points inside them, and widths."""
+"""What the user wants of the blocks, beside good designs: points inside them, widths, and earlier blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count, product
+from itertools import product
 
 import numpy as np
 
 from ..arrays import Floats
 from ..geometry.blocks import Block
+from ..geometry.covering import covering, covers
+from ..geometry.edges import corners_of, edge_points
 from ..geometry.space import Space
 from ..study.variables import Variable
 
+_HAIR = np.array([1e-9, -1e-9])  # inward; the end of a discrete value is the start of the next
+_POINTS_OF_A_FLOOR = 12  # beside its corners
 _TURNS = 4
 _PLACES = 48  # that are tried for a box
 _PROBES = (0.001, 0.25, 0.5, 0.75, 0.999)  # along each side of it
@@ -26,6 +30,14 @@ class Wish:
 
     def concerns(self, columns: Sequence[int]) -> bool:
         return any(np.isfinite(self.point[k]) or self.widths[k] for k in columns)
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The block that an earlier run gave a team, all of which its new block must hold."""
+
+    block: Block
+    team: str
 
 
 class WishBox:
@@ -66,20 +78,35 @@ class WishBox:
 @dataclass(frozen=True)
 class FixedBoxes:
     boxes: Sequence[tuple[int, Floats]]  # each with the number of the block that must cover it
+    floors: Mapping[int, Block]  # by the same numbers
 
     def approves(self, space: Space) -> bool:
-        return all(space.blocks[k].covers(box) for k, box in self.boxes)
+        has_floors = all(covers(space.blocks[k], floor) for k, floor in self.floors.items())
+        return has_floors and all(space.blocks[k].covers(box) for k, box in self.boxes)
+
+    def points_of(self, number: int, rng: np.random.Generator) -> list[Floats]:
+        """Those that stand for what a block can never give up."""
+        points = [np.array(list(product(*(box.T + _HAIR)))) for k, box in self.boxes if k == number]
+        if number in self.floors:
+            points += [corners_of(self.floors[number]), edge_points(self.floors[number], _POINTS_OF_A_FLOOR, rng)]
+        return points
 
     def kept(self, space: Space) -> Space:
-        """Much the same space, covering every box."""
+        """Much the same space, covering every box and every floor."""
         blocks = list(space.blocks)
-        for turn in count():
-            if self.approves(space := Space.of(blocks)):
-                break
+        for _ in range(_TURNS):
+            if self.approves(Space.of(blocks)):
+                return Space.of(blocks)
             for k, box in self.boxes:
-                if turn >= _TURNS:  # covering one box keeps uncovering another
-                    own = np.vstack([other for block, other in self.boxes if block == k])
-                    box = np.array([own.min(axis=0), own.max(axis=0)])
                 blocks[k] = blocks[k].covering(box)
-            assert turn <= _TURNS
-        return space
+            for k, floor in self.floors.items():
+                blocks[k] = covering(blocks[k], floor)
+        if self.approves(Space.of(blocks)):
+            return Space.of(blocks)
+        # Covering one keeps uncovering another, so a block takes one box about all that it must hold.
+        for k in {k for k, _ in self.boxes}:
+            corners = [box for number, box in self.boxes if number == k]
+            if k in self.floors:
+                corners.append(self.floors[k].bounding_box)
+            blocks[k] = blocks[k].covering(np.array([np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)]))
+        return Space.of(blocks)

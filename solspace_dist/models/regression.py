@@ -24,14 +24,15 @@ _NEIGHBOURS = 8
 _COVERAGE = 0.95  # within two errors
 _ROUNDING = 1e-6  # of a value, since models work in single precision
 _PRIOR = np.array([0.8, 0.3])  # the powers of the two hints at an error, until the data say otherwise
-_PRIOR_WEIGHT = 10.0
+_PRIOR_WEIGHT = 1.0
 
 
 @dataclass(frozen=True)
 class ErrorModel:
     """The error at a design is a power law in two hints: the errors of its neighbours, and their distance.
 
-    Its factor covers the held-out errors, as in normalised conformal prediction.
+    It is a quantile regression (Koenker and Bassett 1978) of the held-out errors, so that it covers the crowd of
+    designs about a space as well as the lonely ones elsewhere.
     """
 
     designs: "scipy.spatial.KDTree"
@@ -43,15 +44,16 @@ class ErrorModel:
     def fitted(cls, features: Floats, errors: Floats) -> Self:
         model = cls(scipy.spatial.KDTree(features.T), errors, _PRIOR, 1.0)
         hints = model._hints(features, are_known=True)
-        centred = hints - hints.mean(axis=0)
-        unexplained = np.log(errors) - hints @ _PRIOR
-        correction = np.linalg.solve(centred.T @ centred + _PRIOR_WEIGHT * np.eye(2), centred.T @ unexplained)
-        powers = np.maximum(_PRIOR + correction, 0)
-        ratios = errors / np.exp(hints @ powers)
-        # Runs crowd their designs about the space. The lonely ones stand for all the rest of the ranges.
-        loneliness = hints[:, 1].argsort().argsort() + 1.0
         level = min(_COVERAGE * (1 + 1 / len(errors)), 1)
-        covered = np.quantile(ratios, level, weights=loneliness, method="inverted_cdf")
+
+        def loss(powers: Floats) -> float:
+            unexplained = np.log(errors) - hints @ powers
+            beyond = unexplained - np.quantile(unexplained, level)
+            pinball = np.maximum(_COVERAGE * beyond, (_COVERAGE - 1) * beyond).sum()
+            return float(pinball + _PRIOR_WEIGHT * ((powers - _PRIOR) ** 2).sum())
+
+        powers = scipy.optimize.minimize(loss, _PRIOR, method="Nelder-Mead", bounds=[(0, 2), (0, 4)]).x
+        covered = np.quantile(errors / np.exp(hints @ powers), level, method="higher")
         return replace(model, powers=powers, factor=float(covered / 2))
 
     def __call__(self, features: Floats) -> Floats:
@@ -62,7 +64,7 @@ class ErrorModel:
         first = 2 if are_known else 1
         distances, rows = self.designs.query(features.T, list(range(first, first + _NEIGHBOURS)))
         usual_error = np.sqrt((self.errors[rows] ** 2).mean(axis=1))
-        return np.log(np.column_stack([usual_error, distances[:, :3].mean(axis=1) + 1e-9]))
+        return np.asarray(np.log(np.column_stack([usual_error, distances[:, :3].mean(axis=1) + 1e-9])))
 
 
 @dataclass(frozen=True)

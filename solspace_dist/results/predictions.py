@@ -40,13 +40,15 @@ class OutputModels:
         """Those that a formula gives without any output are exact."""
         exact = self._formulas.values(designs)
         return {
-            name: exact[:, k] if np.isfinite(exact[:, k]).any() else self._predictor.of(self._values[:, k]).values(designs)
+            name: exact[:, k]
+            if np.isfinite(exact[:, k]).any()
+            else self._predictor.of(self._values[:, k]).values(designs)
             for k, name in enumerate(self._problem.requirements)
         }
 
     def table(self, designs: Floats) -> dict[str, Floats]:
         """The values, each followed by its standard error."""
-        is_exact = np.isfinite(self._formulas.values(designs)).any(axis=0)
+        is_exact = np.asarray(np.isfinite(self._formulas.values(designs)).any(axis=0))
         names = list(self._problem.requirements)
         error_names = distinct([*names, *(f"{name}_sd" for name in names)])[len(names) :]
         table = {}

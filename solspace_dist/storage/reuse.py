@@ -33,6 +33,11 @@ class Source:
     skipped: Mapping[str, int]  # how many rows were left out, by reason
     blocks: list[dict[str, Any]] | None = None  # of the earlier run's space, if it had one
     requirements: dict[str, dict[str, Any]] | None = None  # of the earlier run
+    estimated: int = 0  # so many of the last rows were carried into the study's ranges, and have predicted outputs
+
+    @property
+    def simulated(self) -> int:
+        return len(self.designs) - self.estimated
 
 
 def read_source(path: Path, problem: Problem) -> Source:

@@ -8,7 +8,7 @@ from ...arrays import Floats
 from ...methods.best_design import BestDesign
 from ...methods.certify.bounds import no_certificate
 from ...methods.evidence import Evidence
-from ...methods.plan import Plan, Remaining
+from ...methods.plan import Phase, Plan, Remaining
 from ...results.simulations import simulations
 from ...study.problem import Problem
 from .space_test import SpaceTest
@@ -36,8 +36,8 @@ class NominalSearch(SpaceTest):
             proposed = self.search.proposals(*known, np.random.default_rng([self.seed, len(own)]))
             designs = proposed[: self.samples - len(own)].tolist()
         if not designs:
-            return replace(plan, phase="done", size=0, certificate=no_certificate(self.confidence))
-        return replace(plan, phase="learn", size=len(designs), memory={**plan.memory, "designs": designs})
+            return replace(plan, phase=Phase.DONE, size=0, certificate=no_certificate(self.confidence))
+        return replace(plan, phase=Phase.LEARN, size=len(designs), memory={**plan.memory, "designs": designs})
 
     def remaining(self, plan: Plan, own: Evidence) -> Remaining:
         return Remaining(self.samples - len(own), 0)
