@@ -29,7 +29,8 @@ class Resources:
         cluster: str | PathLike[str] | None = None,
     ) -> None:
         choices = {"client": client, "workers": workers, "scheduler": scheduler, "cluster": cluster}
-        if len(given := [name for name, choice in choices.items() if choice is not None]) > 1:
+        given = [name for name, choice in choices.items() if choice is not None]
+        if len(given) > 1:
             raise InputError(f"give only one of {' and '.join(given)}")
         if workers is not None and (not isinstance(workers, Integral) or workers < 0):
             raise InputError(f"workers must be a whole number, 0 or more, got {workers!r}")
@@ -52,10 +53,6 @@ class Resources:
             from .clusters import mpi
 
             mpi.enlist(self._file)
-        elif self._workers != 0 and (self._client, self._scheduler, self._file) == (None, None, None):
-            from .clusters import local
-
-            local.require_main_guard()
 
     @contextmanager
     def evaluator(self, problem: Problem, failed: Path | None) -> Iterator[Evaluator]:
@@ -64,9 +61,9 @@ class Resources:
         if self._workers == 0:
             evaluator: Evaluator = InProcess(recipe)
         else:
-            from .fanout import FanOut
+            from .on_cluster import OnCluster
 
-            evaluator = FanOut(recipe, problem.max_parallel, partial(self._launch, problem.cores))
+            evaluator = OnCluster(recipe, problem.max_parallel, partial(self._launch, problem.cores))
         with termination_as_interrupt(), closing(evaluator):
             yield evaluator
 
@@ -74,7 +71,7 @@ class Resources:
         from .clusters import backends, borrowed, local
 
         if self._client is not None:
-            return borrowed.Borrowed(self._client)
+            return borrowed.borrow(self._client)
         if self._scheduler is not None:
             return borrowed.connect(str(self._scheduler), stack)
         return backends.launch(self._file, cores, stack) if self._file else local.launch(self._workers, cores, stack)

@@ -6,12 +6,15 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..arrays import Floats
 from ..methods.certify.bounds import Certificate
 from ..spaces.space import SolutionSpace
 from ..study.settings import plain_start
-from . import export, words
+from . import export
 from .answer import Answer
+from .arrays import stored_arrays
 from .stored import read_answer
+from .summary import summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,7 +116,7 @@ class Result:
 
     def summary(self) -> str:
         """Return what each team gets and what was shown, in plain words."""
-        return words.summary(self._answer)
+        return summary(self._answer)
 
     def plot(self) -> "Figure":
         """Return a Matplotlib figure of the blocks."""
@@ -130,6 +133,11 @@ class Result:
     def to_dataframe(self) -> Any:
         """Return every simulation as a pandas DataFrame, with a column for each variable and output."""
         return export.evaluations_frame(self._answer.problem, self._answer.folder)
+
+    def arrays(self, name: str) -> list[Floats | None]:
+        """The whole array of the requirement `name`, for each row of `to_dataframe`; None where that has none."""
+        records = [record for _, record in sorted(self._answer.folder.records().items())]
+        return stored_arrays(self._answer.problem, records, name)
 
     def export_blocks(self, path: str | PathLike[str]) -> None:
         """Write the corners of every block as CSV, to `path`."""

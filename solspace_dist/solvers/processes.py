@@ -3,12 +3,9 @@
 import signal
 import subprocess
 import time
-from collections.abc import Callable
-from multiprocessing.connection import Connection
 
-from ..system.processes import SENT_FROM_OUTSIDE, start_python
+from ..system.processes import SENT_FROM_OUTSIDE
 from ..system.processes import ProcessGroup as ProcessGroup
-from .environment import for_a_child
 from .outcome import LOST, Outcome
 
 _TICK = 0.1
@@ -20,11 +17,14 @@ class Clock:
     """Seconds since it began, without those spent suspended, as by a queue that pre-empts. Read it often."""
 
     def __init__(self) -> None:
-        self._last, self._seconds, self._stopped = time.monotonic(), 0.0, 0.0
+        self._last = time.monotonic()
+        self._seconds = 0.0
+        self._stopped = 0.0
 
     def read(self, group: ProcessGroup | None = None) -> float:
         now = time.monotonic()
-        passed, self._last = min(now - self._last, _LONGEST_TICK), now
+        passed = min(now - self._last, _LONGEST_TICK)
+        self._last = now
         if group and self._stopped < _LONGEST_STOP and group.is_stopped():
             self._stopped += passed
         else:
@@ -40,10 +40,6 @@ def exit_status(group: ProcessGroup, clock: Clock, timeout: float | None) -> int
         except subprocess.TimeoutExpired:
             if timeout and clock.read(group) >= timeout:
                 return group.process.poll()
-
-
-def python_child(serve: Callable[[Connection], None]) -> tuple[ProcessGroup, Connection]:
-    return start_python(serve, for_a_child())
 
 
 def outcome_of_exit(status: int, last_words: str = "") -> Outcome:

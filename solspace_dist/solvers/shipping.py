@@ -15,7 +15,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
-from importlib.util import spec_from_loader
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -45,15 +44,18 @@ class Parcel:
         if pickler.has_generator or any(map(_is_seeded_generator, globals_)):
             logging.getLogger(__name__).warning(
                 "each worker gets a copy of the objective's random generator, so all will draw the same numbers. "
-                "Make it, without a seed, in a function decorated with solspace_dist.per_worker"
+                "Draw from `numpy.random` or `random` themselves, which are seeded anew for each design"
             )
         return cls(buffer.getvalue(), sources, _THIS_PROCESS)
 
     def open(self, data: DataFiles | None = None) -> Any:
-        """The modules are imported as if they lay beside this process's `data`."""
+        self.serve(data)
+        return pickle.loads(self.pickled)
+
+    def serve(self, data: DataFiles | None = None) -> None:
+        """Let this process import the modules, as if they lay beside its `data`."""
         if self.sender != _THIS_PROCESS:
             _importer.serve({name: _beside(data, source) for name, source in self.sources.items()})
-        return pickle.loads(self.pickled)
 
 
 def _beside(data: DataFiles | None, source: Source) -> Source:
@@ -111,8 +113,9 @@ class _Importer(MetaPathFinder, Loader):
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
         source = self._sources.get(name)
-        if not source or not (spec := spec_from_loader(name, self, origin=source.path)):
+        if source is None:
             return None
+        spec = ModuleSpec(name, self, origin=source.path)
         spec.has_location = True
         spec.submodule_search_locations = [str(Path(source.path).parent)] if source.is_package else None
         return spec

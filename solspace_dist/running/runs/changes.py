@@ -85,7 +85,7 @@ class ObjectiveCheck:
     def _stale_readings(self, run: Run) -> list[Key]:
         """The samples of every certificate, and the failures that the old way of reading may have caused."""
         records = dict(sorted(run.folder.records().items()))
-        phases = [plan.phase for plan in run.folder.plans()]
+        phases: list[str] = [plan.phase for plan in run.folder.plans()]
         first_try = phases.index("certify") if "certify" in phases else len(phases)
         samples = [key for key in records if key[0] >= first_try]
         failures = [key for key in records if key[0] < first_try and records[key].outcome.status in _OF_READING]
@@ -93,7 +93,9 @@ class ObjectiveCheck:
         for start in range(0, len(failures), _RETRIED_AT_ONCE):
             keys: Sequence[Key] = failures[start : start + _RETRIED_AT_ONCE]
             designs, _ = as_arrays([records[key] for key in keys], run.problem)
-            works = [record.outcome.status == OK for record in simulated(designs, self._evaluator, self._folder)]
+            works = [
+                record.outcome.status == OK for record in simulated(run.problem, designs, self._evaluator, self._folder)
+            ]
             if any(works):
                 return failures[start + works.index(True) :] + samples
         return samples
