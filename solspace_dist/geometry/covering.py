@@ -60,7 +60,7 @@ def _covering_stack(stack: Stack, floor: Stack) -> Stack:
     """It has the floor's own slices, since one that crossed two of those would have to hold both."""
     borders = np.union1d(stack.spans, floor.spans) if stack.steps else _borders(stack, floor)
     spans = []
-    sections = []
+    sections: list[Block] = []
     for low, high in pairwise(borders):
         own = _section_between(stack, low, high)
         kept = _section_between(floor, low, high)
@@ -118,7 +118,7 @@ def _aligned(ring: Floats, earlier: Floats) -> Floats:
 
 @compiled
 def _idlest_vertex(ring: Floats, floor: Floats) -> int:
-    """The one whose removal changes the area least, and leaves the ring simple and the floor inside. -1 if none does."""
+    """The one whose removal changes the area least and leaves the ring simple about the floor, or else -1."""
     idlest = -1
     least = np.inf
     for k in range(len(ring)):

@@ -67,7 +67,7 @@ class BestDesign:
         self._predictions: dict[int, Prediction] = {}
         self._reached: list[float] = []  # the least cost before each round
         table = self._table(designs, outputs)
-        self._units = np.array([_unit(side, table[:, k]) for k, side in enumerate(self._sides)])
+        self._units = np.array([_unit(problem, side, table[:, k]) for k, side in enumerate(self._sides)])
 
     def margins(self, design: Floats, outputs: Floats) -> dict[str, float]:
         """Of one simulation, by requirement."""
@@ -151,8 +151,10 @@ class BestDesign:
 
     def _table(self, designs: Floats, outputs: Floats | None) -> Floats:
         """The value that each side limits, and then the goal's output. Without `outputs`, only formulas have any."""
-        values = formulas(self._problem).values(designs, outputs)
-        columns = [values[:, side.output] for side in self._sides]
+        known = formulas(self._problem)
+        values = known.values(designs, outputs)
+        low, high = (values, values) if outputs is None else known.extremes(designs, outputs)
+        columns = [(high if side.sign > 0 else low)[:, side.output] for side in self._sides]
         if self._goal.output is not None:
             columns.append(values[:, list(self._problem.requirements).index(self._goal.output)])
         return np.column_stack(columns)
@@ -180,7 +182,10 @@ class BestDesign:
         return np.reshape(fresh, (-1, points.shape[1]))
 
 
-def _unit(side: Side, values: Floats) -> float:
-    """What a margin is a share of. A limit of 0 has no size, so the usual distance from it stands in."""
+def _unit(problem: Problem, side: Side, values: Floats) -> float:
+    """What a margin is a share of: its limit, a corridor's mean height, or else the usual distance from 0."""
+    requirement = problem.requirements[side.name]
+    limit = requirement.max if side.sign > 0 else requirement.min
+    size = float(np.mean([abs(height) for _, height in limit])) if isinstance(limit, tuple) else abs(limit or 0)
     distances = np.abs(values[np.isfinite(values) & (values != 0)])
-    return abs(side.limit) or (float(np.median(distances)) if len(distances) else 1.0)
+    return size or (float(np.median(distances)) if len(distances) else 1.0)

@@ -1,6 +1,5 @@
 """The outputs of designs that were not simulated. Nothing here is certified."""
 
-import csv
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -14,7 +13,7 @@ from ..spaces.space import SolutionSpace
 from ..study.problem import Problem, formulas
 from ..study.tables.reading import read_designs
 from .answer import Answer
-from .export import as_cell, distinct
+from .csv_tables import distinct, write_csv
 from .simulations import simulations
 
 
@@ -80,8 +79,8 @@ def predict_table(answer: Answer, path: Path, decimal: str | None, out: TextIO) 
     predicted = OutputModels.of(answer).table(answer.space.whole(columns))
 
     variable_in = {k: name for name, k in table.columns.items()}
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(map(as_cell, distinct([*table.header, *(f"predicted_{name}" for name in predicted)])))
+    rows = []
     for k, row in enumerate(table.rows()):
         cells = [columns[variable_in[j]][k] if j in variable_in else cell for j, cell in enumerate(row.cells)]
-        writer.writerow([*map(as_cell, cells), *(f"{column[k]:.6g}" for column in predicted.values())])
+        rows.append([*cells, *(float(f"{column[k]:.6g}") for column in predicted.values())])
+    write_csv(out, distinct([*table.header, *(f"predicted_{name}" for name in predicted)]), rows)

@@ -23,11 +23,15 @@ def still_issued(blocks: Sequence[Block], problem: Problem) -> list[dict[str, An
     groups = [] if problem.groups == "auto" else problem.groups
     issued = []
     for block in blocks:
-        names = {old: old if old in problem.variables else folded.get(old.strip().casefold()) for old in block.variables}
+        names = {
+            old: old if old in problem.variables else folded.get(old.strip().casefold()) for old in block.variables
+        }
         kinds = {}
         for old, new in names.items():
             if new is None:
-                raise InputError(f"keep: a team was given {old!r}, which this study lacks; to freeze it, make it a constant")
+                raise InputError(
+                    f"keep: a team was given {old!r}, which this study lacks; to freeze it, make it a constant"
+                )
             kinds[old] = new, problem.variables[new]
         chosen = [name for name, kind in kinds.values() if kind.is_chosen]
         if not chosen:
@@ -69,7 +73,9 @@ def _restricted(block: Block, kinds: _Kinds) -> Block | bool:
     if block.slices:
         return _restricted_slices(block.slices, kinds, free)
     if isinstance(block, Choices):
-        rows = np.column_stack([_translated(*own) for own in zip(block.corners.T, block.kinds.values(), new, strict=True)])
+        rows = np.column_stack(
+            [_translated(*own) for own in zip(block.corners.T, block.kinds.values(), new, strict=True)]
+        )
         is_allowed = np.all([kind.allows(column) for kind, column in zip(new, rows.T, strict=True)], axis=0)
         rows = rows[is_allowed][:, [kind.is_chosen for kind in new]]
         return Choices(free, rows) if len(rows) else False
@@ -104,7 +110,9 @@ def _restricted_area(area: Block, new: Sequence[Variable], free: Mapping[str, Va
     if not sizes.any():
         return False
     corners = area.unmeasured(shapely.get_coordinates(pieces[sizes.argmax()]))
-    corners = np.column_stack([own.clip(*kind.ends) for kind, own in zip(new, corners.T, strict=True) if kind.is_chosen])
+    corners = np.column_stack(
+        [own.clip(*kind.ends) for kind, own in zip(new, corners.T, strict=True) if kind.is_chosen]
+    )
     return Area(free, corners[:-1]) if len(free) == 2 else Span(free, np.array([corners.min(), corners.max()]))
 
 

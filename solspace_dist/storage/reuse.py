@@ -1,8 +1,9 @@
 """Earlier evaluations: read from run folders and tables, and copied into the folder that uses them."""
 
+import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,21 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints
 from ..errors import InputError
-from ..methods.evidence import make_evidence
+from ..methods.carrying import can_be_carried, carried
+from ..methods.evidence import CoarseSource, Evidence, make_evidence
+from ..study.formulas import Formulas
 from ..study.kinds import Choice
 from ..study.problem import Problem, formulas
 from ..study.requirements import Requirement
+from ..study.settings import Settings
 from ..study.tables.reading import read_designs
 from ..study.variables import SAME_VALUE, Variable
 from . import reused_arrays
 from .files import interpreting, read_json, write_json
-from .folder import CHANGED, Record, RunFolder, as_arrays
+from .folder import CHANGED, LATER_TESTS, NOMINAL, Record, RunFolder, as_arrays
 from .manifest import stored_problem
+
+log = logging.getLogger(__name__)
 
 _FILE = "reused.json"
 _MOST_ROWS = 4000  # of one source; a fit sees fewer still
@@ -35,71 +41,91 @@ class Source:
     blocks: list[dict[str, Any]] | None = None  # of the earlier run's space, if it had one
     requirements: dict[str, dict[str, Any]] | None = None  # of the earlier run
     arrays: Sequence[Mapping[str, Floats]] = ()  # of each row, or of none
+    estimated: int = 0  # so many of the last rows were carried into the study's ranges, and have predicted outputs
+
+    @property
+    def simulated(self) -> int:
+        return len(self.designs) - self.estimated
+
+
+class NothingToLearn(InputError):
+    """A source fits the study, but none of its rows can be judged by it."""
+
+
+def read_sources(problem: Problem, settings: Settings, out: RunFolder) -> list[Source]:
+    """For the run in `out`. It keeps an earlier run's blocks even if that run's rows teach it nothing."""
+    sources = []
+    for path in settings.sources:
+        if path == settings.keep and out.exists() and not Path(path).expanduser().exists():
+            continue
+        try:
+            sources.append(read_source(Path(path).expanduser(), problem))
+        except NothingToLearn as error:
+            if path != settings.keep or settings.preview:
+                raise
+            log.warning("%s. Only its blocks are kept", error)
+    return sources
+
+
+def evidence_of(sources: Sequence[Source], problem: Problem, is_preview: bool) -> list[Evidence]:
+    """Estimated rows are a coarse model. Only a preview, which cannot correct that, takes them as facts."""
+    found = []
+    for place, source in enumerate(sources):
+        rows = make_evidence(problem, source.designs, source.outputs)
+        if source.estimated and not is_preview:
+            coarse = CoarseSource(place, rows[source.simulated :], tuple(range(rows.margins.shape[1])))
+            rows = replace(rows[: source.simulated], coarse=(coarse,))
+        found.append(rows)
+    return found
 
 
 def read_source(path: Path, problem: Problem) -> Source:
     """What a run folder or a table can teach about the problem. It is only read."""
-    units = {name: entry.unit for name, entry in (problem.variables | problem.requirements).items()}
     path = path.parent if path.name == "result.json" else path
-    blocks, skipped, known = None, Counter[str](), formulas(problem)
-    first_flaw, requirements = "", None
-    arrays: list[tuple[Mapping[str, Floats], set[str]]] = []
-    if path.is_dir():
-        earlier = stored_problem(RunFolder(path))[0]
-        records = _records_of(RunFolder(path))
-        columns = _columns_of_runs(RunFolder(path), records, earlier, problem, units)
-        old = formulas(earlier)
-        arrays = [reused_arrays.renamed(record.outcome, old, known) for record in records]
-        requirements = {name: entry.model_dump(exclude_defaults=True) for name, entry in earlier.requirements.items()}
-        blocks = read_json(result)["blocks"] if (result := RunFolder(path).result_path).exists() else None
-    else:
-        wanted = [*(name for name in problem.variables if name not in known.derived), *known.outputs]
-        table = read_designs(path, {name: units[name] for name in wanted}, kinds=problem.variables)
-        columns = dict(zip(table.columns, table.values.T, strict=True))
-        first_flaw = next((f" ({flaw})" for flaw in table.unreadable.values()), "")
-    needed = [name for name, kind in problem.variables.items() if kind.steps != 1]
-    needed += [name for name in known.outputs if name not in known.recorded]
-    if missing := [name for name in needed if name not in columns]:
-        raise InputError(f"reuse: {path} has no values of {missing[0]!r}, so its designs cannot be judged")
-    usable = np.ones(count := len(columns[needed[0]]), dtype=bool)
-
-    def skip(rows: Flags, reason: str) -> None:
-        skipped.update({reason: int((rows & usable).sum())})
-        usable[rows] = False
-
+    known = formulas(problem)
+    content = _content_of_runs(RunFolder(path), problem) if path.is_dir() else _content_of_table(path, problem)
+    designs, outputs = _designs_and_outputs(content, path, problem)
+    sieve = _Sieve(len(designs))
     if not path.is_dir():
-        skip(
-            np.asarray(~np.isfinite([columns[name] for name in needed]).all(axis=0)), "have an empty or unreadable cell"
-        )
-    designs = np.transpose(
-        [columns.get(name, np.full(count, kind.ends[0])) for name, kind in problem.variables.items()]
-    )
-    outputs = np.transpose([columns.get(name, np.full(count, np.nan)) for name in known.outputs])
+        needed = [content.columns[name] for name in _needed(problem) if name in content.columns]
+        sieve.skip(np.asarray(~np.isfinite(needed).all(axis=0)), "have an empty or unreadable cell")
+
+    is_beyond = np.zeros(len(designs), bool)
     for (name, kind), values in zip(problem.variables.items(), designs.T, strict=True):
-        skip(~kind.allows(values), _why_not(name, kind))
-    designs[usable] = known.completed(designs[usable])
-    for name in (name for name in known.derived if name in columns):
-        own = designs[:, list(problem.variables).index(name)]
-        skip(~np.isclose(columns[name], own, rtol=SAME_VALUE, atol=0), f"have another value of {name}")
-    excluded = np.zeros(count, dtype=bool)
-    excluded[usable] = known.excluded(designs[usable])
-    skip(excluded, "are bad before any simulation")
-    arrays = arrays or [({}, set())] * count
-    outputs, flaws = reused_arrays.rejudged(known, designs, outputs, arrays, usable.tolist())
+        is_outside = ~kind.allows(values)
+        sieve.skip(is_outside & ~can_be_carried(kind, np.where(sieve.usable, values, np.nan)), _why_not(name, kind))
+        is_beyond |= is_outside
+    designs[sieve.usable] = known.completed(designs[sieve.usable])
+    for name, own in zip(problem.variables, designs.T, strict=True):
+        if name in known.derived and name in content.columns:
+            is_the_same = np.isclose(content.columns[name], own, rtol=SAME_VALUE, atol=0)
+            sieve.skip(~is_the_same, f"have another value of {name}")
+    sieve.skip_excluded(known, designs, among=~is_beyond)
+
+    arrays = content.arrays or [({}, set())] * len(designs)
+    outputs, flaws = reused_arrays.rejudged(known, designs, outputs, arrays, sieve.usable.tolist())
     for flaw in filter(None, dict.fromkeys(flaws)):
-        skip(np.array(flaws) == flaw, flaw)
-    skip(
-        ~np.isin(np.arange(count), np.flatnonzero(usable)[np.unique(designs[usable], axis=0, return_index=True)[1]]),
-        "repeat a design",
-    )
-    rows = np.flatnonzero(usable)
+        sieve.skip(np.array(flaws) == flaw, flaw)
+    rows = sieve.rows
+    sieve.keep_only(rows[np.unique(designs[rows], axis=0, return_index=True)[1]], "repeat a design")
+    rows = sieve.rows
     rows = rows[_most_telling(problem, designs[rows], outputs[rows])]
-    skipped[f"would teach less than the {_MOST_ROWS:,} that were kept"] = int(usable.sum()) - len(rows)
+    sieve.keep_only(rows, f"would teach less than the {_MOST_ROWS:,} that were kept")
+
+    moving = rows[is_beyond[rows]]
+    if len(moving):
+        designs[moving], outputs[moving] = carried(problem, designs[rows], outputs[rows], is_beyond[rows])
+        sieve.skip_excluded(known, designs, among=is_beyond)
+    rows = rows[sieve.usable[rows]]
+    rows = rows[is_beyond[rows].argsort(kind="stable")]
+    skipped = dict(+sieve.skipped)
     if not len(rows):
-        reasons = "; ".join(f"{count:,} {reason}" for reason, count in (+skipped).items()) or "it has none"
-        raise InputError(f"reuse: no row of {path} can be used: {reasons}{first_flaw}")
+        reasons = "; ".join(f"{count:,} {reason}" for reason, count in skipped.items()) or "it has none"
+        raise NothingToLearn(f"reuse: no row of {path} can be used: {reasons}{content.first_flaw}")
+    own_arrays: list[Mapping[str, Floats]] = [{} if is_beyond[row] else arrays[row][0] for row in rows]
+    estimated = int(is_beyond[rows].sum())
     return Source(
-        str(path), designs[rows], outputs[rows], dict(+skipped), blocks, requirements, [arrays[row][0] for row in rows]
+        str(path), designs[rows], outputs[rows], skipped, content.blocks, content.requirements, own_arrays, estimated
     )
 
 
@@ -129,6 +155,96 @@ def stored_sources(folder: RunFolder) -> list[Source]:
             )
             for entry, r in zip_longest(stored["sources"], stored.get("requirements", ()))
         ]
+
+
+@dataclass(frozen=True)
+class _Content:
+    """All that a source holds, under the names of the study that reuses it."""
+
+    columns: dict[str, Floats]
+    first_flaw: str = ""  # of a table, as the end of a message
+    arrays: Sequence[tuple[Mapping[str, Floats], set[str]]] = ()
+    blocks: list[dict[str, Any]] | None = None
+    requirements: dict[str, dict[str, Any]] | None = None
+
+
+class _Sieve:
+    """Which rows are still usable, and how many were left out for each reason."""
+
+    def __init__(self, count: int) -> None:
+        self.usable = np.ones(count, dtype=bool)
+        self.skipped = Counter[str]()
+
+    @property
+    def rows(self) -> Ints:
+        return np.flatnonzero(self.usable)
+
+    def skip(self, rows: Flags, reason: str) -> None:
+        self.skipped[reason] += int((rows & self.usable).sum())
+        self.usable[rows] = False
+
+    def keep_only(self, rows: Ints, reason: str) -> None:
+        self.skip(~np.isin(np.arange(len(self.usable)), rows), reason)
+
+    def skip_excluded(self, known: Formulas, designs: Floats, among: Flags) -> None:
+        is_excluded = among & self.usable
+        is_excluded[is_excluded] = known.excluded(designs[is_excluded])
+        self.skip(is_excluded, "are bad before any simulation")
+
+
+def _content_of_runs(folder: RunFolder, problem: Problem) -> _Content:
+    earlier = stored_problem(folder)[0]
+    records = _records_of(folder)
+    old = formulas(earlier)
+    new = formulas(problem)
+    return _Content(
+        _columns_of_runs(folder, records, earlier, problem, _units(problem)),
+        arrays=[reused_arrays.renamed(record.outcome, old, new) for record in records],
+        blocks=read_json(folder.result_path)["blocks"] if folder.result_path.exists() else None,
+        requirements={name: own.model_dump(exclude_defaults=True) for name, own in earlier.requirements.items()},
+    )
+
+
+def _content_of_table(path: Path, problem: Problem) -> _Content:
+    known = formulas(problem)
+    units = _units(problem)
+    wanted = [*(name for name in problem.variables if name not in known.derived), *known.outputs]
+    table = read_designs(path, {name: units[name] for name in wanted}, kinds=problem.variables)
+    first_flaw = next((f" ({flaw})" for flaw in table.unreadable.values()), "")
+    return _Content(dict(zip(table.columns, table.values.T, strict=True)), first_flaw)
+
+
+def _units(problem: Problem) -> dict[str, str]:
+    return {name: entry.unit for name, entry in (problem.variables | problem.requirements).items()}
+
+
+def _needed(problem: Problem) -> list[str]:
+    """The variables that vary, and the outputs on which a limit depends."""
+    known = formulas(problem)
+    varying = [name for name, kind in problem.variables.items() if kind.steps != 1]
+    return varying + [name for name in known.outputs if name not in known.recorded]
+
+
+def _designs_and_outputs(content: _Content, path: Path, problem: Problem) -> tuple[Floats, Floats]:
+    """A variable that the source lacks has the value that it `was`, or that it always has."""
+    kinds = problem.variables
+    for name in _needed(problem):
+        if name in content.columns or (name in kinds and kinds[name].was is not None):
+            continue
+        message = f"reuse: {path} has no values of {name!r}, so its designs cannot be judged"
+        if name in kinds:
+            raise InputError(f"{message}. If the variable is new, give the value that it had then, as in was = 0")
+        raise NothingToLearn(message)
+    count = len(next(iter(content.columns.values())))
+    designs = [content.columns.get(name, np.full(count, _earlier_value(kind))) for name, kind in kinds.items()]
+    outputs = [content.columns.get(name, np.full(count, np.nan)) for name in formulas(problem).outputs]
+    return np.transpose(designs), np.transpose(outputs)
+
+
+def _earlier_value(kind: Variable) -> float:
+    if kind.was is None:
+        return kind.ends[0]
+    return float(kind.place_of(kind.was) if isinstance(kind, Choice) else kind.was)
 
 
 def _records_of(folder: RunFolder) -> list[Record]:
@@ -174,7 +290,9 @@ def _translated(column: Floats, old: Variable, new: Variable, where: str) -> Flo
 
 def _verifications(run: RunFolder) -> list[RunFolder]:
     """Those of the run's own objective. A few rows of another would pass the test of a source unnoticed."""
-    tests = map(RunFolder, sorted(run.path.glob("verifications/*")))
+    tests = [
+        RunFolder(path) for name in (*LATER_TESTS.values(), NOMINAL) for path in sorted(run.path.glob(f"{name}/*"))
+    ]
     return [test for test in tests if test.exists() and CHANGED not in test.manifest()]
 
 

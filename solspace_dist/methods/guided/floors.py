@@ -14,7 +14,7 @@ from .excess import Bound, Excess
 from .optimise.worst import Worst, WorstSearch
 
 _CASES = 60  # designs that stand for the kept blocks, and as many choices of the other teams
-_LEEWAY = 2e-3  # of a bound's spread, since two searches never find quite the same maximum
+_LEEWAY = 1e-4  # of a bound's spread, for the rounding of a floor; far less than the clearance that a bound has
 
 
 def worst_kept(space: Space, domain: Domain, excess: Excess, search: WorstSearch, rng: np.random.Generator) -> Worst:

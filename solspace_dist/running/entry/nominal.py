@@ -9,9 +9,9 @@ from ...errors import RunError
 from ...methods.best_design import BestDesign, Goal
 from ...results.findings import nominal_searches_in
 from ...results.nominal import Nominal
-from ...results.simulations import simulations
+from ...results.simulations import records_in, simulations
 from ...results.stored import read_answer
-from ...storage.folder import NOMINAL, RunFolder
+from ...storage.folder import NOMINAL, RunFolder, as_arrays
 from ...storage.manifest import refuse_another_problem
 from ...study.opening import Study
 from ...study.problem import Problem, formulas
@@ -96,15 +96,17 @@ def _found(
         course = NominalSearch(run, answer.space, MOST_SIMULATIONS, False, confidence, answer.seed, problem, search)
         drive([ticket_of(course, answer, problem, run.inner(f"{NOMINAL}/{number}"), {})], evaluator, shown, run)
 
-    designs, outputs = simulations(problem, run)
+    records = records_in(run)
+    designs, outputs = as_arrays(records, problem)
     best = search.best(designs, outputs)
     if best is None:
         needed = f" and has a value of {goal.output}" if goal.output else ""
         raise RunError(f"no design that was simulated inside the space is good{needed}")
     variables = zip(problem.variables.items(), designs[best].tolist(), strict=True)
-    values = formulas(problem).values(designs[[best]], outputs[[best]])[0]
+    outcome = records[best].outcome
+    values = formulas(problem).of_one(designs[best], outcome.outputs or (), outcome.arrays)
     return Nominal(
         design={name: kind.written(value) for (name, kind), value in variables},
-        outputs=dict(zip(problem.requirements, values.tolist(), strict=True)),
+        outputs={name: values[name] if values[name].ndim else float(values[name]) for name in problem.requirements},
         margins=search.margins(designs[best], outputs[best]),
     )
