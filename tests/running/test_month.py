@@ -167,7 +167,7 @@ def test_a_preview_of_variables_that_only_changed_together_is_refused(tmp_path):
         ({"lower": 0, "upper": 0.2}, "as in was = "),
         ({"lower": 0, "upper": 0.2, "was": 0.3}, "no value that it may take"),
         ({"lower": 0, "upper": 0.2, "was": "low"}, "give a number"),
-        ({"choices": ["none", "some"], "was": "nome"}, "did you mean 'none'"),
+        ({"choices": ["none", "some"], "was": "nonne"}, "did you mean 'none'"),
     ],
 )
 def test_a_new_variable_needs_a_value_that_it_was(first, slack, cause):
