@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .errors import InputError, NoSolutionSpace, NotNow, RunError, SolspaceError
     from .results.result import Result, load
+    from .running.entry.nominal import nominal
     from .running.entry.session import Session
     from .running.entry.solve import solve, solve_many
     from .running.entry.verify import verify
@@ -37,6 +38,7 @@ __all__ = [
     "dask_client",
     "load",
     "load_study",
+    "nominal",
     "per_worker",
     "solve",
     "solve_many",
@@ -47,6 +49,7 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError", "NoSolutionSpace", "NotNow", "RunError", "SolspaceError"),
     "results.result": ("Result", "load"),
+    "running.entry.nominal": ("nominal",),
     "running.entry.session": ("Session",),
     "running.entry.solve": ("solve", "solve_many"),
     "running.entry.verify": ("verify",),

@@ -1,7 +1,7 @@
 """The errors that users see. Each message names its cause."""
 
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -19,7 +19,19 @@ class RunError(SolspaceError):
 
 
 class NoSolutionSpace(RunError):
-    """No good design, or no room around one, was found."""
+    """No good design, or no room around one, was found.
+
+    `conflict` has each requirement whose easing alone would do, with the value that a simulated design reached while
+    it met all the others.
+    """
+
+    def __init__(self, message: str, conflict: Mapping[str, float] | None = None) -> None:
+        super().__init__(message)
+        self.conflict = dict(conflict or {})
+
+
+class NoGoodDesign(NoSolutionSpace):
+    """A method's search has ended in vain. The run, which knows the outputs, says why."""
 
 
 class Conflict(NoSolutionSpace):

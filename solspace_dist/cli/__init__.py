@@ -10,14 +10,14 @@ import click
 
 from ..errors import InputError, SolspaceError
 from ..interrupts import termination_as_interrupt
-from .handover import check, export, report
+from .handover import check, export, predict, report
 from .init import init
 from .simulating import COMMANDS
 from .trial import try_design
 
 
 @click.group(
-    commands=[try_design, *COMMANDS, check, report, export, init],
+    commands=[try_design, *COMMANDS, check, predict, report, export, init],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done, 1 no solution space or run failed, 2 bad input, 3 not certified, 130 interrupted.",
 )

@@ -28,6 +28,21 @@ def check(folder: Path, designs: Path, decimal: str | None) -> None:
 
 @click.command()
 @click.argument("folder", type=FOLDER, metavar="DIR")
+@click.argument("designs", type=click.Path(dir_okay=False, path_type=Path), metavar="TABLE")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open.")
+def predict(folder: Path, designs: Path, decimal: str | None) -> None:
+    """Predict the outputs of designs, as CSV.
+
+    Each comes with its standard error. Nothing is simulated.
+    """
+    from ..results.predictions import predict_table
+    from ..results.stored import read_answer
+
+    predict_table(read_answer(folder), designs, decimal, sys.stdout)
+
+
+@click.command()
+@click.argument("folder", type=FOLDER, metavar="DIR")
 @click.option("--team", metavar="NAME", help="One team's cards and nothing else, as DIR/report-NAME.html.")
 def report(folder: Path, team: str | None) -> None:
     """Write DIR/report.html, a page for the teams."""

@@ -51,6 +51,7 @@ def _on_a_cluster(command: Callable[..., None]) -> Callable[..., None]:
 @click.option(
     "--reuse", multiple=True, metavar="DIR_OR_TABLE", help="Learn from an earlier run, or a table with outputs."
 )
+@click.option("--keep", type=FOLDER, metavar="DIR", help="Let no team lose any of the block that this run gave it.")
 @click.option("--preview", is_flag=True, help="Only show the space that the reused data suggest; simulate nothing.")
 @_out
 @_set
@@ -63,6 +64,7 @@ def run(
     budget: int | None,
     runs: int | None,
     reuse: tuple[str, ...],
+    keep: Path | None,
     preview: bool,
     out: Path | None,
     assignments: tuple[str, ...],
@@ -76,7 +78,10 @@ def run(
     from ..running.loop.driver import finish
 
     reused = [str(Path(path).expanduser().absolute()) for path in reuse]
-    overrides = _overrides(assignments, method=method, budget=budget, reuse=reused or None, preview=preview or None)
+    kept = str(keep.expanduser().absolute()) if keep else None
+    overrides = _overrides(
+        assignments, method=method, budget=budget, reuse=reused or None, keep=kept, preview=preview or None
+    )
     with redirect_stdout(sys.stderr):  # what a model prints as it is imported is no result
         job = new_job(study, overrides, seed if runs is None else range(seed, seed + runs), out)
     folder = out or job.folder.path.relative_to(Path.cwd())
@@ -148,6 +153,30 @@ def verify(
 
 
 @click.command()
+@click.argument("folder", type=FOLDER, metavar="DIR")
+@click.option("--minimize", metavar="OUTPUT", help="Find the good design with the least of this output instead.")
+@click.option("--maximize", metavar="OUTPUT", help="The same with the most.")
+@_study
+@_on_a_cluster
+def nominal(
+    resources: "Resources", folder: Path, minimize: str | None, maximize: str | None, study: str | None
+) -> None:
+    """Find and simulate the design inside whose least margin is largest."""
+    from ..results.assurance import verdict
+    from ..results.nominal import described
+    from ..results.stored import read_answer
+    from ..running.entry.nominal import nominal_of_run
+
+    with redirect_stdout(sys.stderr):
+        found, goal = nominal_of_run(folder, minimize, maximize, resources, study)
+    answer = read_answer(folder)
+    click.echo(described(found, answer, str(goal)))
+    if not answer.certified:
+        click.echo(verdict(answer))
+    exit_by_the_verdict([answer])
+
+
+@click.command()
 @click.argument("problem", type=click.IntRange(1, 3), metavar="1|2|3")
 @click.option(
     "--runs", type=_RUNS, default=100, metavar="N", help="Runs of each of the paper's methods; 100 by default."
@@ -195,7 +224,7 @@ def status(folder: Path) -> None:
             click.echo(f"{heading + ':':<13}" + f"\n{'':<13}".join(lines))
 
 
-COMMANDS = (run, resume, status, verify, reproduce)
+COMMANDS = (run, resume, status, verify, nominal, reproduce)
 
 
 def _overrides(assignments: tuple[str, ...], **options: object) -> dict[str, Any]:

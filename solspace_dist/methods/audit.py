@@ -113,12 +113,15 @@ class Audit:
         """The sources that have not been contradicted, and then the run's own evidence. The others may be `coarse`."""
         if not self._sources:
             return own
-        parts, coarse = [], []
+        parts = []
+        coarse: list[CoarseSource] = []
         for place, (count, (old, new, _)) in enumerate(zip(self.disagreements(own), self._compared(own), strict=True)):
             pairs = enumerate(zip(old.margins.T, new.margins.T, strict=True))
             if not count:
                 parts.append(self._sources[place])
-            elif limits := tuple(k for k, pair in pairs if rank_correlation(*pair) > 0):
+            if self._sources[place].coarse:  # its rows beyond the study's ranges
+                coarse += self._sources[place].coarse
+            elif count and (limits := tuple(k for k, pair in pairs if rank_correlation(*pair) > 0)):
                 coarse.append(CoarseSource(place, self._sources[place], limits))
         designs, margins, good, excluded = (
             np.concatenate([getattr(part, name) for part in (*parts, own)])

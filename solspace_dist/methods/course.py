@@ -6,19 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError, NoSolutionSpace
+from ..errors import InputError, NoGoodDesign, NoSolutionSpace
 from ..geometry.space import Space
 from ..study.problem import Problem
 from ..study.settings import Settings
 from .audit import Audit
 from .evidence import Evidence
+from .guided.alternatives import Region, other_regions
 from .guided.belief import Belief
 from .guided.budget import default_budget
 from .guided.conflicts import refuse_bad_wishes
+from .guided.easing import EasingSearch
 from .guided.method import Guided
 from .guided.preview import preview
 from .guided.repeats import unseen
-from .guided.search import ModelSearch
 from .guided.strategy import Strategy
 from .pairs_first import PairsFirst
 from .paper.trimming import Trimming
@@ -49,7 +50,7 @@ class Course:
         budget = self._method.budget if self._is_guided else task.settings.budget
         self._search = StartSearch(task, budget or _SEARCH_WITHOUT_BUDGET)
         if self._is_guided:
-            self._search = ModelSearch(task, self._strategy, self._method.budget)
+            self._search = EasingSearch(task, self._strategy, self._method.budget)
         self._starts = [start for start in (task.start,) if isinstance(start, np.ndarray)] + task.domain.whole_designs()
         self._search_limit = self._method.budget
         self._kept = 0  # of the budget, for what follows the search
@@ -133,6 +134,12 @@ class Course:
             return None
         return round(float(belief.surrogate.chances_in(plan.space.on_edges(), self._rng(own, 3), 3).mean()), 5)
 
+    def other_regions(self, plan: Plan, own: Evidence) -> list[Region]:
+        if not self._is_guided or not plan.space:
+            return []
+        belief = Belief.restored(self._strategy, self._task, self.audit.known(own), plan.cache, plan.memory)
+        return other_regions(belief, plan.space, self._rng(own, 4))
+
     def _starting(self, evidence: Evidence) -> Plan:
         if self._starts:
             return Plan(Phase.START, len(self._starts))
@@ -155,17 +162,9 @@ class Course:
             )
         kept = f", and a space needs {self._kept:,} more of the budget" if self._kept else ""
         fixed = "".join(f" with {label}" for label in self._task.domain.fixed_labels.values())
-        raise NoSolutionSpace(
-            f"no good design was found{fixed} in {evidence.spent - evidence.outstanding:,} evaluations{kept}. "
-            f"{self._nearest_miss(evidence)}. "
-            "Raise the budget, relax the requirements, widen the bounds, or give a start"
+        raise NoGoodDesign(
+            f"no good design was found{fixed} in {evidence.spent - evidence.outstanding:,} evaluations{kept}"
         )
-
-    def _nearest_miss(self, evidence: Evidence) -> str:
-        if (evidence.failed | evidence.excluded).all():
-            return "Every evaluation failed"
-        margins = zip(self._task.sides, evidence.margins[evidence.violation().argmin()], strict=True)
-        return f"The nearest had {', '.join(side.missed_by(margin) for side, margin in margins if margin > 0)}"
 
     def _rng(self, evidence: Evidence, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, evidence.asked, purpose])

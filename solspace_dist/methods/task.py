@@ -1,6 +1,6 @@
 """Translating a problem into what methods see: the unit cube and margins."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -14,15 +14,15 @@ from ..geometry.space import Layout, Space
 from ..spaces.blocks import Block
 from ..spaces.late import LateRule
 from ..spaces.space import background, middle
-from ..spaces.written import written_block, written_points
+from ..spaces.written import stored_block, written_block, written_points
 from ..study.problem import Problem, chosen, formulas, from_unit, match_name, no_teams, to_unit
 from ..study.settings import Settings, plain_start
-from ..study.teams import refuse_split_blocks
+from ..study.teams import owner, refuse_split_blocks
 from ..study.variables import Variable
 from .domain import Domain
 from .sides import Constraints, sides_of
 from .sides import Side as Side
-from .wishes import Wish
+from .wishes import Floor, Wish
 
 _LATE_DRAWS = 10_000  # that must all break a constraint, for a design to be refused
 _EQUATION_DRAWS = 1000
@@ -50,11 +50,15 @@ class Task:
         return LateRule.from_json(memory["late"], self.variables) if memory.get("late") else None
 
 
-def make_task(problem: Problem, settings: Settings) -> Task:
+def make_task(problem: Problem, settings: Settings, kept: Sequence[Mapping[str, Any]] = ()) -> Task:
+    """`kept` are the blocks of an earlier run that no team may lose, as result.json has them."""
     names, is_auto = list(problem.variables), problem.groups == "auto"
     fixed = [written_block(block, problem.variables, "fixed") for block in _listed(settings.fixed)]
     held = [Held(shape.columns, shape, block.to_dict()) for block in fixed if (shape := block.in_unit(names))]
-    groups = [block.variables for block in fixed] if is_auto else problem.groups
+    frozen = {name for block in fixed for name in block.variables}
+    issued = [stored_block(block, problem.variables) for block in kept if frozen.isdisjoint(block["variables"])]
+    floors = tuple(Floor(block.in_unit(names), owner(problem.teams, block.variables)) for block in issued)
+    groups = [block.variables for block in (*fixed, *issued)] if is_auto else problem.groups
     layout = [tuple(map(names.index, group)) for group in groups]
     scatter = background(problem.variables)
     together = {block.columns[0]: block.columns for block in scatter}
@@ -71,10 +75,10 @@ def make_task(problem: Problem, settings: Settings) -> Task:
     vertices = settings.vertices or (20 if settings.method == "guided" else 10)
     teams = [tuple(map(names.index, members)) for members in problem.teams.values()]
     kinds = tuple(problem.variables.values())
-    domain = Domain(kinds, (*held, *scatter), wishes, vertices, middle(problem.variables), teams)
+    domain = Domain(kinds, (*held, *scatter), wishes, vertices, middle(problem.variables), teams, floors)
     _refuse_what_the_method_cannot_do(problem, settings, domain)
     start = _start(problem, settings.start, layout, domain)
-    choose_pairs = is_auto and len(names) - len(domain.held_columns) > 1 and not isinstance(start, Space)
+    choose_pairs = is_auto and len(names) - len(domain.held_columns) > 1 and not isinstance(start, Space) and not floors
     weights = np.array([getattr(kind, "weight", 1.0) for kind in domain.kinds], dtype=float)
     constraints = Constraints(problem) if formulas(problem).can_exclude else None
     if constraints:
@@ -118,6 +122,7 @@ def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, doma
         'promise = "everywhere"': settings.promise == "everywhere",
         "`contains`": settings.contains,
         "`fixed`": settings.fixed,
+        "`keep`": settings.keep,
         "`reuse`": settings.reuse or settings.preview,
         "`min_width`": domain.wishes,
         "groups of three": any(len(g) == 3 for g in problem.groups if problem.groups != "auto"),
@@ -127,7 +132,7 @@ def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, doma
         "uncertain variables": any(kind.is_uncertain for kind in kinds),
     }
     asked |= {f"the late variable {name!r}": kind.is_late for name, kind in problem.variables.items()}
-    if settings.preview and not settings.reuse:
+    if settings.preview and not settings.sources:
         raise InputError("a preview is drawn from earlier evaluations alone; name them with --reuse")
     if settings.method != "guided" and (beyond := [what for what, given in asked.items() if given]):
         raise InputError(f'the {settings.method} method cannot work with {beyond[0]}; use method = "guided"')

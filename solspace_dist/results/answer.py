@@ -9,6 +9,7 @@ from ..methods.certify.bounds import Certificate
 from ..spaces.space import SolutionSpace
 from ..storage.folder import RunFolder
 from ..study.problem import Problem
+from .alternatives import Alternative
 from .everywhere import EdgeEvidence
 from .findings import Findings
 
@@ -23,6 +24,7 @@ class Reuse:
     contradicted: int = 0  # how many of its designs came out differently when simulated again
     differences: Mapping[str, Difference] = field(default_factory=dict)  # at those designs, by requirement
     helped: bool = False  # although it was contradicted
+    estimated: int = 0  # how many of its rows lie beyond the ranges, and teach through a model of them
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Answer:
     problem: Problem
     folder: RunFolder
     reuse: tuple[Reuse, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
     is_preview: bool = False
     left_its_start: bool = False  # a start design was given, and is outside the space
     warnings: tuple[str, ...] = ()

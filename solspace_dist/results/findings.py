@@ -12,7 +12,7 @@ from ..methods.evidence import Evidence, make_evidence
 from ..methods.plan import Phase
 from ..spaces.space import SolutionSpace
 from ..storage.files import Lines, interpreting, read_json
-from ..storage.folder import CHANGED, LATER_TESTS, RunFolder, as_arrays
+from ..storage.folder import CHANGED, LATER_TESTS, NOMINAL, RunFolder, as_arrays
 from ..study.problem import Problem, formulas, meets
 from ..study.settings import plain_start
 
@@ -36,7 +36,7 @@ class BadDesign:
 class Findings:
     tests: tuple[LaterTest, ...] = ()
     bad_in_the_run: int = 0  # designs inside the space
-    bad_in_other_tests: int = 0  # the same, from tests of a space that the folder held earlier
+    bad_in_other_tests: int = 0  # the same, from `nominal`, and from tests of a space that the folder held earlier
     worst: BadDesign | None = None  # of the run's
     continued: tuple[int, int] = (0, 0)  # designs inside that a larger budget simulated afterwards, and the bad ones
     has_journal: bool = False  # result.json may have been copied alone
@@ -73,6 +73,10 @@ def gather(
             so_far = certify(len(good), int((~good).sum()), confidence)
             tests.append(LaterTest(so_far, on_edges, is_finished=False))
 
+    for search in nominal_searches_in(folder):
+        if search.manifest().get(CHANGED) == changed_objective:
+            bad_in_other_tests += int(_Simulated(problem, search).bad_inside(space).sum())
+
     own = _Simulated(problem, folder)
     bad = own.bad_inside(space)
     continued = (0, 0)
@@ -84,7 +88,7 @@ def gather(
 
 def counterexamples(problem: Problem, space: SolutionSpace, folder: RunFolder) -> Evidence | None:
     """Return the bad designs that later tests of the run's own objective found in the space, if there are any."""
-    tests = [_Simulated(problem, test) for test, _ in tests_in(folder) if CHANGED not in test.manifest()]
+    tests = [_Simulated(problem, test) for test in later_journals(folder) if CHANGED not in test.manifest()]
     if not tests:
         return None
     designs = np.vstack([test.designs for test in tests])
@@ -96,11 +100,22 @@ def counterexamples(problem: Problem, space: SolutionSpace, folder: RunFolder) -
 def tests_in(folder: RunFolder) -> Iterator[tuple[RunFolder, bool]]:
     """The folder of each call of `verify`, in order, and whether it was on the edges."""
     for on_edges, name in LATER_TESTS.items():
-        numbers = [int(path.name) for path in (folder.path / name).glob("*") if path.name.isdecimal()]
-        for number in sorted(numbers):
-            test = folder.inner(f"{name}/{number}")
-            if test.exists():
-                yield test, on_edges
+        for test in _numbered(folder, name):
+            yield test, on_edges
+
+
+def later_journals(folder: RunFolder) -> list[RunFolder]:
+    """The folder of each call of `verify` or `nominal`."""
+    return [*(test for test, _ in tests_in(folder)), *nominal_searches_in(folder)]
+
+
+def nominal_searches_in(folder: RunFolder) -> list[RunFolder]:
+    return _numbered(folder, NOMINAL)
+
+
+def _numbered(folder: RunFolder, name: str) -> list[RunFolder]:
+    numbers = sorted(int(path.name) for path in (folder.path / name).glob("*") if path.name.isdecimal())
+    return list(filter(RunFolder.exists, (folder.inner(f"{name}/{number}") for number in numbers)))
 
 
 class _Simulated:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from ..methods.certify.bounds import Certificate
 from ..spaces.space import SolutionSpace
 from ..study.settings import plain_start
 from . import export
+from .alternatives import Alternative
 from .answer import Answer
 from .arrays import stored_arrays
 from .stored import read_answer
@@ -18,6 +20,8 @@ from .summary import summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .predictions import OutputModels
 
 
 class Result:
@@ -114,6 +118,11 @@ class Result:
         """The doubts about its numbers with which an earlier release let this run go on, each as a sentence."""
         return list(self._answer.warnings)
 
+    @property
+    def alternatives(self) -> list[Alternative]:
+        """Other good regions that the run met, each with a ``design``, and a predicted ``volume`` and ``outputs``."""
+        return list(self._answer.alternatives)
+
     def summary(self) -> str:
         """Return what each team gets and what was shown, in plain words."""
         return summary(self._answer)
@@ -129,6 +138,22 @@ class Result:
         from .page.writing import write_page
 
         write_page(self._answer.folder, self._answer, Path(path).expanduser(), team=team)
+
+    def predict(self, designs: Any) -> Any:
+        """Predict outputs from the run's simulations. Nothing is simulated, so nothing is certified.
+
+        `designs` are given as to ``space.contains``, and may lie anywhere in the ranges. The pandas DataFrame has a row
+        for each, with every output and its standard error as ``NAME_sd``. About 95 % of the true values lie within two.
+        """
+        from .predictions import predicted_frame
+
+        return predicted_frame(self._output_models, self.space, designs)
+
+    @cached_property
+    def _output_models(self) -> "OutputModels":
+        from .predictions import OutputModels
+
+        return OutputModels.of(self._answer)
 
     def to_dataframe(self) -> Any:
         """Return every simulation as a pandas DataFrame, with a column for each variable and output."""

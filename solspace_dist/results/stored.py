@@ -19,6 +19,7 @@ from ..storage.files import FORMAT, interpreting, read_json, write_json
 from ..storage.folder import CHANGED, LATER_TESTS, RunFolder
 from ..storage.migration import upgraded_result
 from ..study.problem import describe, from_description
+from .alternatives import Alternative
 from .answer import Answer, Excluded, Reuse
 from .everywhere import EdgeEvidence
 from .findings import Findings, LaterTest, counterexamples
@@ -133,6 +134,7 @@ def _as_json(answer: Answer) -> dict[str, Any]:
         "edge_risk": answer.edge_risk,
         "warnings": list(answer.warnings),
         "pairing": [{"variables": [a, b], "gain": gain} for a, b, gain in answer.pairing],
+        "alternatives": [alternative.to_json() for alternative in answer.alternatives],
     }
     if answer.space.late_rule:
         data["late"] = answer.space.late_rule.to_json()
@@ -181,6 +183,7 @@ def _answer_in(data: Mapping[str, Any], run: RunFolder) -> Answer:
             problem=problem,
             folder=run,
             reuse=_reuse_in(data),
+            alternatives=tuple(map(Alternative.from_json, data.get("alternatives", ()))),
             is_preview=data.get("preview", False),
             left_its_start=data.get("start_outside", False),
             warnings=tuple(map(str, data["warnings"])),
@@ -196,7 +199,9 @@ def _answer_in(data: Mapping[str, Any], run: RunFolder) -> Answer:
 
 
 def _reuse_as_json(sources: Sequence[Reuse]) -> dict[str, Any]:
-    reuse = [{key: getattr(s, key) for key in ("source", "rows", "skipped", "contradicted")} for s in sources]
+    reuse = [
+        {key: getattr(s, key) for key in ("source", "rows", "skipped", "contradicted", "estimated")} for s in sources
+    ]
     coarse = {
         s.source: {"differences": {name: d._asdict() for name, d in s.differences.items()}, "helped": s.helped}
         for s in sources

@@ -11,6 +11,7 @@ from ..spaces.blocks import Block
 from ..study.problem import Problem
 from ..study.teams import named_owner
 from . import assurance, words
+from .alternatives import in_the_summary
 from .answer import Answer
 from .arrays import nearest_entries
 from .limits import allowed
@@ -36,6 +37,7 @@ def summary(answer: Answer) -> str:
     lines += _warnings(answer.warnings)
     lines += _failures(answer.failures)
     lines += excluded(answer)
+    lines += in_the_summary(answer.alternatives)
     lines += assurance.advice(answer)
     return "\n".join(lines)
 

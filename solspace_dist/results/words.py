@@ -33,9 +33,11 @@ def block_name(block: Block) -> str:
 
 
 def rows_used(reuse: Reuse) -> str:
-    left_out = "; ".join(f"{count:,} {reason}" for reason, count in reuse.skipped.items())
+    notes = [f"{count:,} {reason}" for reason, count in reuse.skipped.items()]
+    if reuse.estimated:
+        notes.insert(0, f"{reuse.estimated:,} of them lie beyond the study's ranges, and teach through a model")
     total = reuse.rows + sum(reuse.skipped.values())
-    return f"Reused {reuse.rows:,} of {total:,} rows of {reuse.source}" + (f"; {left_out}." if left_out else ".")
+    return "; ".join([f"Reused {reuse.rows:,} of {total:,} rows of {reuse.source}", *notes]) + "."
 
 
 def contradiction(reuse: Reuse) -> str:

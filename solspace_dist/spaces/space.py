@@ -127,6 +127,25 @@ class SolutionSpace:
         values[~np.isfinite(rows).all(axis=1)] = np.nan
         return np.asarray(values[0] if is_single else values)
 
+    def whole(self, designs: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
+        """A row with all variables for each design, given as to `contains`. One that the study forbids is refused.
+
+        Uncertain variables that are left out get typical values, and late ones those of the rule.
+        """
+        given, _ = self._columns(designs)
+        for name, values in given.items():
+            kind = self.kinds[name]
+            forbidden = values[~kind.allows(values)]
+            if len(forbidden):
+                raise InputError(f"the study does not allow {name} = {forbidden[0]:g}")
+        places = middle(self.kinds)
+        typical = np.array([kind.from_unit(places[k]) for k, kind in enumerate(self.kinds.values())])
+        rows = self._completed(given, typical)
+        for k, (name, kind) in enumerate(self.kinds.items()):
+            if kind.is_late and name in given:
+                rows[:, k] = given[name]
+        return Formulas(self.kinds, {}).completed(rows)
+
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Floats:
         """Return `n` independent, uniform designs that are inside, one in each row.
 

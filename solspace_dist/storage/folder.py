@@ -31,6 +31,7 @@ from .syncing import sync_now
 STUDY_COPY = "study-copy"
 CHANGED = "changed_objective"  # the fingerprint of an objective that is not the run's own
 LATER_TESTS = {False: "verifications", True: "edge_verifications"}  # their folder and their key, by whether on edges
+NOMINAL = "nominal"  # the folder of the searches for a nominal design
 _DERIVED = ("report.html", "blocks.csv", "late.csv", "evaluations.csv", "space.png", "spaces.png")
 _TEAM_MARK = b'<meta name="solspace-team"'
 _JOURNALLED = ("status", "reason", "duration", "worker", "host")

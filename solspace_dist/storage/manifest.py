@@ -13,7 +13,7 @@ from .files import interpreting, write_json
 from .folder import RunFolder
 
 _MAY_CHANGE = ("budget", "asynchronous")
-_LABELS = ("name", "unit", "description")
+_LABELS = ("name", "unit", "description", "was")
 
 
 def claim(folder: RunFolder, problem: Problem, settings: Settings, seeds: int | Sequence[int], **more: Any) -> Settings:
@@ -123,4 +123,5 @@ def _facts(manifest: Mapping[str, Any]) -> dict[str, Any]:
     # A setting that a later version adds has its default in an older folder.
     settings = Settings().model_dump() | manifest["settings"]
     settings["reuse"] = [Path(source).name for source in settings["reuse"]]  # the folder has a copy, so they may move
+    settings["keep"] = settings["keep"] and Path(settings["keep"]).name
     return facts | {f"the setting {key}": value for key, value in settings.items() if key not in _MAY_CHANGE}

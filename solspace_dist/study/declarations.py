@@ -28,7 +28,10 @@ _KINDS: dict[str, type[Variable]] = {
 
 def parse_variables(table: object, folder: Path = Path()) -> dict[str, Variable]:
     """The variables that a study declares. Tables of samples are looked for in `folder`."""
-    variables = {name: _variable(name, given) for name, given in named("variables", table, limits.VARIABLES)}
+    variables = {
+        name: _with_was_checked(name, _variable(name, given))
+        for name, given in named("variables", table, limits.VARIABLES)
+    }
     late = sum(variable.is_late for variable in variables.values())
     if not any(variable.is_chosen for variable in variables.values()):
         others = "late, constant, derived or uncertain" if late else "constant, derived or uncertain"
@@ -64,6 +67,30 @@ def _variable(name: str, given: object) -> Variable:
     return kind.parse(
         {key: v for key, v in given.items() if str(key).strip().lower() not in idle}, f"variable {name!r}"
     )
+
+
+def _with_was_checked(name: str, kind: Variable) -> Variable:
+    """With `was` as it is stored: a float, or the name of an option. A table of samples has not been read yet."""
+    if kind.was is None:
+        return kind
+    where = f"variable {name!r}: was"
+    if isinstance(kind, Choice):
+        try:
+            return kind.model_copy(update={"was": kind.names[kind.place_of(kind.was)]})
+        except ValueError as error:
+            raise InputError(f"{where}: {error}") from None
+    if isinstance(kind, Derived):
+        raise InputError(f"{where}: its formula gives its value in earlier rows too")
+    if (
+        isinstance(kind.was, bool)
+        or not isinstance(kind.was, int | float | np.integer)
+        or not -1e308 < kind.was < 1e308
+    ):
+        raise InputError(f"{where}: give a number, got {kind.was!r:.80}")
+    value = float(kind.was)
+    if not isinstance(kind, Sampled) and not kind.allows(np.array(value)):
+        raise InputError(f"{where}: {value:g} is no value that it may take, so the earlier rows would not apply")
+    return kind.model_copy(update={"was": value})
 
 
 def _keys_of(kind: type[Variable]) -> list[str]:

@@ -188,6 +188,8 @@ def _study(path: Path, data: dict[str, Any]) -> Study:
     if problem.settings.reuse:
         sources = [folder / Path(source).expanduser() for source in problem.settings.reuse]
         problem.settings = problem.settings.changed(reuse=sources)
+    if problem.settings.keep:
+        problem.settings = problem.settings.changed(keep=folder / Path(problem.settings.keep).expanduser())
     reads = {name: requirement.read for name, requirement in problem.requirements.items()}
     used = files.sources if files else []
     named: list[Path] = []

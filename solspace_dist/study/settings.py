@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -34,6 +35,7 @@ class Settings(Table):
     contains: Any = None  # and so are these two
     fixed: Any = None
     reuse: list[str] = Field(default_factory=list)
+    keep: str | None = None
     preview: bool = False
     asynchronous: bool = False  # only the guided method can be
 
@@ -70,12 +72,24 @@ class Settings(Table):
             else listed
         )
 
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _path(cls, given: object) -> object:
+        return str(given) if isinstance(given, PathLike) else given
+
     @field_validator("method")
     @classmethod
     def _known_method(cls, method: str) -> str:
         if method not in METHODS:
             raise ValueError(unknown("method", method, METHODS))
         return method
+
+    @property
+    def sources(self) -> list[str]:
+        """All that is reused. The kept run comes last, since the page compares with that one."""
+        if not self.keep:
+            return self.reuse
+        return [*(source for source in self.reuse if Path(source).resolve() != Path(self.keep).resolve()), self.keep]
 
     def changed(self, **changes: object) -> "Settings":
         """A copy with other values; None keeps the present one."""

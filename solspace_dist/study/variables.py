@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Variable(Table):
 
     unit: str = ""
     description: str = ""
+    was: Any = None  # its value in reused rows that lack it
 
     @property
     @abstractmethod

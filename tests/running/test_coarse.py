@@ -67,7 +67,7 @@ def test_a_coarse_source_helps_counts_nowhere_and_outlives_a_stop_and_a_lost_cac
     assert purity(problem, result) >= result.certificate.purity_at_least
     assert result.certificate.samples <= sum(row["phase"] == "certify" for row in journal(lost))
     assert result.evaluations == len(journal(lost)) <= 110
-    assert stored["reuse"] == [{"source": str(path), "rows": 250, "skipped": {}, "contradicted": 8}]
+    assert stored["reuse"] == [{"source": str(path), "rows": 250, "skipped": {}, "contradicted": 8, "estimated": 0}]
     repeated = np.array([row["design"] for row in journal(lost) if row["phase"] == "audit"])
     shares = coarse(repeated) / rippled(repeated) - 1
     difference = pytest.approx({"mean": shares.mean(), "sd": shares.std(ddof=1)}, abs=1e-3)

@@ -46,7 +46,8 @@ def cut_out(space: Space, bad: Floats, domain: Domain, rng: np.random.Generator)
             for k, block in enumerate(space.blocks)
             for smaller in _without(block, inside[0, list(block.columns)], rng)
         )
-        if not (allowed := [option for option in options if wishes.approves(option)]):
+        allowed = [option for option in map(wishes.kept, options) if not is_within(option, inside[:1])[0]]
+        if not allowed:
             break
         space = max(allowed, key=lambda option: option.log_volume)
     return space

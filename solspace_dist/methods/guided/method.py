@@ -19,10 +19,9 @@ from .budget import default_budget
 from .certifier import Certifier
 from .conflicts import refuse_conflicts
 from .counterexamples import cut_out, is_within, known_bad
+from .keeping import refuse_lost_blocks, refuse_stuck_blocks
 from .memory import Memory, Samples
-from .promises.everywhere import Everywhere
-from .promises.on_average import OnAverage
-from .promises.promise import Promise
+from .promises.choice import promise_for
 from .repeats import unseen, without_repeats
 from .strategy import Strategy
 
@@ -36,9 +35,7 @@ class Guided:
         self._task, self._strategy, self._settings = task, strategy, task.settings
         purity, confidence = task.settings.purity, task.settings.confidence
         self.budget = task.settings.budget or default_budget(len(task.domain.varying), purity, confidence)
-        self.promise: Promise = OnAverage(task, strategy)
-        if task.settings.promise == "everywhere":
-            self.promise = Everywhere(task, strategy, self.budget)
+        self.promise = promise_for(task, strategy, self.budget)
         self._certifier = Certifier(task, strategy, self.budget, self.promise.tests, self.promise.risk_share)
         self.least_samples = self._certifier.least_samples(1 - confidence, None)
         self.least_evaluations = self.least_samples + strategy.budgeting.least_learning
@@ -158,6 +155,7 @@ class Guided:
         progress = self._progress(memory, evidence)
         if self._can_fit(evidence):
             belief = belief.updated(None, rng)
+            refuse_lost_blocks(belief, rng)
         elif evidence.spent >= self.budget:  # too few designs for any model
             space = cut_out(space, known_bad(belief.surrogate), self._task.domain, rng)
             return self._done(space, replace(memory, lacks_tests=True), belief)
@@ -175,6 +173,7 @@ class Guided:
         self, space: Space, memory: Memory, belief: Belief, rng: np.random.Generator, may_go_on: bool = True
     ) -> Plan:
         """Move the space on the newest surrogate. Then sample it again or, once learning is over, test it."""
+        refuse_lost_blocks(belief, rng)
         strategy, evidence = self._strategy, belief.surrogate.evidence
         progress = self._progress(memory, evidence) if may_go_on else 1
         is_sure = self.promise.is_sure(space, belief, rng)
@@ -248,6 +247,8 @@ class Guided:
         certificate = memory.findings.certificate(Samples.UNIFORM) or no_certificate(self._settings.confidence)
         if self._settings.promise == "everywhere":
             memory = self._with_findings(space, memory, belief)
+        if not memory.findings.has_passed and not memory.earlier:
+            refuse_stuck_blocks(belief, space)
         if earlier := memory.earlier:
             old = Space.from_json(earlier["space"])
             with_its_rule = Belief.restored(self._strategy, self._task, evidence, {}, earlier)

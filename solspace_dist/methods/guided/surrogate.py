@@ -14,7 +14,6 @@ from ...models.ensemble import Ensemble
 from ...models.failure_model import CERTAIN, FailureModel
 from ...models.observations import Observations
 from ...spaces.late import LateRule
-from ...study.variables import Variable
 from ..evidence import Evidence
 from ..task import Task
 from .repeats import Outcomes
@@ -124,17 +123,13 @@ class Surrogate:
         """To all the evidence, whose designs matter by their `weights`."""
         domain, rows = self.task.domain, ~self.evidence.excluded
         evidence = self.evidence[rows]
-        # The many features of a choice would make too many products with each other.
-        own = [[domain.feature_rows[k] for k in columns] for columns in layout]
-        components = [tuple(r[0] for r in block if len(r) == 1) for block in own]
-        components += [(row,) for block in own for r in block if len(r) > 1 for row in r]
         seen = Observations(
             domain.features(evidence.designs.T),
             evidence.margins.T,
             weights[rows],
             [side.sign * side.limit for side in self.task.sides],
-            np.array([_origin(kind) for kind, r in zip(domain.kinds, domain.feature_rows, strict=True) for _ in r]),
-            [component for component in components if component],
+            domain.origin,
+            domain.components(layout),
         )
         return replace(self, model=self.model.fit(seen, rng))
 
@@ -158,9 +153,3 @@ class Surrogate:
 def uncertainty(chances: Floats) -> float:
     """The share of the expected bad designs that is due to model error: 0 if the models are exact."""
     return float((chances * (1 - chances)).sum() / (chances.sum() + 1e-300))
-
-
-def _origin(kind: Variable) -> float:
-    """Where the feature would be zero. One that is a logarithm already, or has no order, has no such place."""
-    low, high = kind.ends
-    return np.inf if kind.is_log or not kind.is_ordered else low / (low - high)

@@ -109,7 +109,7 @@ def _verified(
     if not isinstance(samples, Integral) or not 1 <= samples <= limits.EVALUATIONS:
         raise InputError(f"samples must be a whole number from 1 to {limits.EVALUATIONS:,}, got {samples!r}")
     with folder.locked(), ExitStack() as stack:
-        answers = [_finished(run.path) for run in folder.runs()]
+        answers = [finished_answer(run.path) for run in folder.runs()]
         evaluator = stack.enter_context(resources.evaluator(problem, folder.failed_path))
         check = ObjectiveCheck(problem, study, folder, evaluator)
         if check.edits and not accepts_changes:
@@ -125,7 +125,7 @@ def _verified(
     return {answer.seed: test.certificate for answer, test in zip(answers, tests, strict=True)}
 
 
-def _finished(path: Path) -> Answer:
+def finished_answer(path: Path) -> Answer:
     answer = read_answer(path)
     if not answer.is_finished:
         raise InputError(f"the run in {path} has not finished; continue it with `solspace resume`")
@@ -139,12 +139,17 @@ def _ticket(answer: Answer, problem: Problem, samples: int, on_edges: bool, chan
     folder, number = _folder_of_the_test(answer.folder, on_edges, notes)
     # The offset keeps the samples apart from those of any run, whose seeds are small.
     seed = int(np.random.SeedSequence(answer.seed, spawn_key=(number,)).generate_state(1)[0]) + 2**32 * (1 + on_edges)
-    confidence = answer.certificate.confidence
-    settings = Settings(budget=samples, purity=answer.purity_asked, confidence=confidence, promise="on-average")
+    test = SpaceTest(answer.folder, answer.space, samples, on_edges, answer.certificate.confidence, seed)
+    return ticket_of(test, answer, problem, folder, notes)
+
+
+def ticket_of(test: SpaceTest, answer: Answer, problem: Problem, folder: RunFolder, notes: dict[str, Any]) -> Ticket:
+    """For simulations inside the answer's space, which are kept in `folder` with these `notes`."""
+    purity = answer.purity_asked
+    settings = Settings(budget=test.samples, purity=purity, confidence=test.confidence, promise="on-average")
     grouped = copy(problem)  # the run may have chosen its pairs itself
     grouped.groups = tuple(tuple(block.variables) for block in answer.space.blocks if len(block.variables) > 1)
-    test = SpaceTest(answer.folder, answer.space, samples, on_edges, confidence, seed)
-    return Ticket(seed, settings, partial(_opened, test, grouped, settings, folder, notes))
+    return Ticket(test.seed, settings, partial(_opened, test, grouped, settings, folder, notes))
 
 
 @contextmanager

@@ -53,7 +53,9 @@ def drive(
     empty = [(t.seed, ending) for t, ending in zip(tickets, endings, strict=True) if not isinstance(ending, Answer)]
     if empty:
         seeds = ", ".join(str(seed) for seed, _ in empty)
-        raise NoSolutionSpace(f"{len(empty)} of {len(tickets)} runs found no space (seeds {seeds}): {empty[0][1]}")
+        first = empty[0][1]
+        message = f"{len(empty)} of {len(tickets)} runs found no space (seeds {seeds}): {first}"
+        raise NoSolutionSpace(message, first.conflict)
     return [ending for ending in endings if isinstance(ending, Answer)]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ...dispatch.evaluator import Evaluator
 from ...errors import InputError
-from ...results.findings import tests_in
+from ...results.findings import later_journals
 from ...results.stored import note_objective, remove_result
 from ...solvers.outcome import OK
 from ...storage.files import write_json
@@ -70,7 +70,7 @@ class ObjectiveCheck:
         remove_result(run.folder)
         if self.difference:
             log.warning("%s, so the run begins anew", self.difference)
-            for test, _ in tests_in(run.folder):
+            for test in later_journals(run.folder):
                 write_json(test.manifest_path, test.manifest() | {CHANGED: _SUPERSEDED})
             run.withdraw(run.folder.records())
         elif READING in self.edits:

@@ -10,6 +10,7 @@ from ...results.stored import write_answer
 from ...spaces.space import in_users_units
 from ...storage.manifest import promise_of
 from ...study.problem import describe, from_description
+from .alternatives import alternatives_of
 from .edges import edge_evidence
 from .run import Run
 
@@ -33,6 +34,7 @@ def conclude(run: Run) -> Answer:
         problem=from_description(describe(run.problem)),
         folder=run.folder,
         reuse=run.reuse(),
+        alternatives=alternatives_of(run, space),
         is_preview=run.settings.preview,
         left_its_start=isinstance(start, np.ndarray) and not plan.space_in_hand.contains(start[None])[0],
         budget_for_tests=_budget_for_tests(run),

@@ -14,16 +14,16 @@ from ... import limits
 from ...dispatch.evaluator import Evaluator
 from ...errors import InputError, RunError
 from ...methods.course import Course, budget_note
-from ...methods.evidence import make_evidence
 from ...methods.guided.strategy import Strategy
 from ...methods.task import Task, make_task
 from ...results import words
 from ...results.answer import Reuse
 from ...results.stored import restate
 from ...storage.folder import RunFolder
+from ...storage.kept import KEPT, kept_blocks
 from ...storage.manifest import budget_in_force, claim, refuse_changes, stored_problem, with_stored_promise
 from ...storage.new_folders import Out, new_folder, refuse_other_files
-from ...storage.reuse import Source, keep_sources, read_source, stored_sources
+from ...storage.reuse import Source, evidence_of, keep_sources, read_sources, stored_sources
 from ...study.opening import Study
 from ...study.problem import Problem
 from ...study.settings import Settings
@@ -55,6 +55,7 @@ class Job:
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of the study's settings
     must_be_new: bool = False
     sources: Sequence[Source] = ()  # of reused evaluations
+    kept: Sequence[Mapping[str, Any]] = ()  # the blocks of an earlier run that no team may lose
     accepts_changes: bool = False  # of the objective
     strategy: Strategy | None = None  # the guided method's tuning, for benchmarks
 
@@ -66,17 +67,23 @@ class Job:
         settings = checked_problem(problem).settings.changed(**changes)
         if not isinstance(out, RunFolder):
             out = RunFolder.temporary() if out is None else RunFolder(Path(out).expanduser())
-        task = make_task(problem, with_stored_promise(out, settings))
+        kept = kept_blocks(problem, settings, out)
+        task = make_task(problem, with_stored_promise(out, settings), kept)
         sources = stored_sources(out) if out.exists() else []  # the folder's copy, since the originals may be gone
-        sources = sources or [read_source(Path(path).expanduser(), problem) for path in task.settings.reuse]
+        sources = sources or read_sources(problem, settings, out)
         if not out.exists():
             refuse_other_files(out)
-            Course(task, 0, [make_evidence(problem, source.designs, source.outputs) for source in sources])
+            Course(task, 0, evidence_of(sources, problem, settings.preview))
             if note := budget_note(task):
                 log.warning("%s", note)
             for source in sources:
-                log.warning("%s", words.rows_used(Reuse(source.name, len(source.designs), source.skipped)))
-        return cls(problem, task, seeds, out, InputWatch(problem), sources=sources)
+                log.warning(
+                    "%s",
+                    words.rows_used(
+                        Reuse(source.name, len(source.designs), source.skipped, estimated=source.estimated)
+                    ),
+                )
+        return cls(problem, task, seeds, out, InputWatch(problem), sources=sources, kept=kept)
 
     @contextmanager
     def claimed(self, evaluator: Evaluator | None = None) -> Iterator[list[Ticket]]:
@@ -144,7 +151,9 @@ class Job:
                 yield run
 
     def _claim(self, folder: RunFolder, settings: Settings, seeds: Seeds) -> Settings:
-        notes = {"study": self.study.origin(self.overrides)} if self.study else {}
+        notes: dict[str, Any] = {"study": self.study.origin(self.overrides)} if self.study else {}
+        if self.kept:
+            notes[KEPT] = self.kept
         settings = claim(folder, self.problem, settings, seeds, **notes)
         keep_sources(folder, self.sources)
         return settings

@@ -10,19 +10,22 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError
+from ...errors import InputError, NoGoodDesign
 from ...methods.course import Course
-from ...methods.evidence import Evidence, make_evidence
+from ...methods.evidence import Evidence
+from ...methods.guided.alternatives import Region
 from ...methods.guided.coarse import has_helped
 from ...methods.guided.strategy import Strategy
 from ...methods.plan import Phase, Plan, Remaining
 from ...methods.task import Task
 from ...results import words
 from ...results.answer import Reuse
+from ...results.conflict import explained
+from ...results.simulations import simulations
 from ...results.stored import refuting_designs
 from ...spaces.space import on_whole_rows
 from ...storage.folder import Key, RunFolder
-from ...storage.reuse import Source
+from ...storage.reuse import Source, evidence_of
 from ...storage.rounds import Step
 from ...storage.warnings import Warnings
 from ...study.command import as_filled
@@ -66,7 +69,7 @@ class Run:
         self._sources = sources
         self._inputs = inputs or InputWatch(problem)
         self.tested = test.tested if test else None  # the run whose space this one only tests
-        reused = [make_evidence(problem, source.designs, source.outputs) for source in sources]
+        reused = evidence_of(sources, problem, task.settings.preview)
         self._course = test or Course(task, seed, reused, strategy)
         self._numbers = count()
         folder.mend()
@@ -192,12 +195,19 @@ class Run:
         audit, own = self._course.audit, self.ledger.evidence(0)
         findings = zip(self._sources, audit.disagreements(own), audit.differences(own), strict=True)
         return tuple(
-            Reuse(s.name, len(s.designs), s.skipped, count, differences, has_helped(place, self.plan.cache))
+            Reuse(
+                s.name, len(s.designs), s.skipped, count, differences, has_helped(place, self.plan.cache), s.estimated
+            )
             for place, (s, count, differences) in enumerate(findings)
         )
 
     def edge_risk(self) -> float | None:
         return self._course.edge_risk(self.plan, self.ledger.evidence(0))
+
+    def other_regions(self) -> list[Region]:
+        if not isinstance(self._course, Course):
+            return []
+        return self._course.other_regions(self.plan, self.ledger.evidence(0))
 
     def _load(self) -> None:
         self.ledger = Ledger(self.problem, self.folder, self._numbers, self._inputs)
@@ -233,7 +243,11 @@ class Run:
         return self.ledger.hand_out(self.round, first, designs)
 
     def _planned(self, plan: Plan, evidence: Evidence, joined: list[Key] | None) -> Step:
-        step = Step(self._consulted(partial(self._course.tell, plan, evidence)), joined)
+        try:
+            step = Step(self._consulted(partial(self._course.tell, plan, evidence)), joined)
+        except NoGoodDesign as error:
+            known = simulations(self.problem, self.folder, self.reuse())
+            raise explained(error, self.problem, self.task, *known) from None
         if plan.phase == Phase.AUDIT:
             for source in self.reuse():
                 if source.contradicted:

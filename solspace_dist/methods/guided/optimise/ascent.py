@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from ....arrays import Floats, LogOdds
+from ....geometry.covering import covering
 from ....geometry.space import Space
 from .aim import Aim
 from .outlines import Bounds, Outline
@@ -75,6 +76,8 @@ class Ascent:
             for outline in moving:
                 for wish in wishes[outline]:
                     outline.block = wish.kept_by(outline.block, rng)
+                if floor := domain.floor_of(outline.block.columns):
+                    outline.block = covering(outline.block, floor)
         return domain.honoured(Space.of(outline.block for outline in outlines).tidied())
 
     def _per_side(self, pool: int, sides: int, blocks: int) -> int:

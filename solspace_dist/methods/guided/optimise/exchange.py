@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,6 @@ from .slices import outline_of
 from .stepping import Stepping
 from .worst import Worst, WorstSearch, with_each_point
 
-_HAIR = np.array([1e-9, -1e-9])  # inward; the end of a discrete value is the start of the next
 _INNER_POINTS = 6  # of each block, in case it is worst inside
 _CASES = 500  # designs that stand for a space
 _DEEPEST_INSET = 0.25  # of a block's thickness
@@ -68,10 +66,7 @@ class Exchange:
             wishes = task.domain.fixed_boxes(space)
             space = wishes.kept(space)
             outlines = {k: outline_of(block, bounds) for k, block in enumerate(space.blocks) if is_a_teams(block)}
-            handles = {
-                k: _watched(outline, step, [wished for place, wished in wishes.boxes if place == k], rng)
-                for k, outline in outlines.items()
-            }
+            handles = {k: _watched(outline, step, wishes.points_of(k, rng), rng) for k, outline in outlines.items()}
             choices = [(space.blocks[k].columns, own.points[own.is_held]) for k, own in handles.items()]
             most = int(np.clip(self.work // sum(len(points) for _, points in choices), 6, self.designs))
             worst = self.search(space, excess, choices, worst, most, rng)
@@ -135,12 +130,12 @@ class Exchange:
 
 
 def _watched(outline: Outline, step: float, wished: list[Floats], rng: np.random.Generator) -> Handles:
-    """Its handles, with points that no step can take away: some inside, and the corners of what is wished for."""
+    """Its handles, with points that no step can take away: some inside, and those that are `wished` for."""
     block = outline.block
     handles = outline.handles(step, 2, rng)
     inner = block.inset(min(0.3 + 2 * step, 0.7)).sample(_INNER_POINTS, rng)
     fixed = [inner[: len(inner) if (handles.parts == NO_PART).all() else 0]]
-    fixed += [np.array(list(product(*(box.T + _HAIR)))) for box in wished]
+    fixed += wished
     return Handles.joined([handles, Handles.still(np.vstack(fixed))])
 
 

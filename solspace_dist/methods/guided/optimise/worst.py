@@ -86,11 +86,14 @@ class WorstSearch:
         return found[np.argsort(-found.values, kind="stable")]
 
     def thorough(self, space: Space, excess: Excess, earlier: Worst | None, rng: np.random.Generator) -> Worst:
+        return self(space, excess, self.choices(space, rng), earlier, self.starts, rng)
+
+    def choices(self, space: Space, rng: np.random.Generator) -> Choices:
         choices = []
         for block in filter(is_a_teams, space.blocks):
             points = [corners_of(block), edge_points(block, self.points, rng), block.sample(self.points // 4, rng)]
             choices.append((block.columns, np.unique(np.vstack(points), axis=0)))
-        return self(space, excess, choices, earlier, self.starts, rng)
+        return choices
 
     def varied(self, space: Space, excess: Excess, modes: Ints, rng: np.random.Generator) -> Floats:
         """A design for each of the `modes` that is nearly worst. Each team has only a few points to choose from."""

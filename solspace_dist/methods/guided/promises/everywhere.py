@@ -16,6 +16,7 @@ from ..belief import Belief
 from ..certifier import Test
 from ..counterexamples import cut_out, is_within, known_bad
 from ..excess import Excess
+from ..floors import tolerating, worst_kept
 from ..memory import Memory, Samples
 from ..strategy import Strategy
 
@@ -57,7 +58,11 @@ class Everywhere:
         designs = [belief.unsure_designs(space, size - count, rng)] if count < size else []
         if count:
             designs.insert(0, self._worst_designs(space, belief, self._excess(space, belief, memory, rng), count, rng))
-        return np.vstack(designs)
+        if self._task.domain.floors:  # only simulations can clear the kept designs of which the models are unsure
+            excess = self._plain_excess(space, belief, memory, rng)
+            doubted = worst_kept(space, self._task.domain, excess, self._exchange.search, rng)
+            designs.insert(0, belief.surrogate.ruled(doubted.designs[: (size + 4) // 5]))
+        return np.vstack(designs)[:size]
 
     def judged(
         self, space: Space, belief: Belief, memory: Memory, was_tried: bool, rng: np.random.Generator
@@ -157,6 +162,20 @@ class Everywhere:
         samples: int | None = None,
     ) -> Excess:
         """With that share of the deviations. Mistakes are what models learn from."""
+        excess = self._plain_excess(space, belief, memory, rng, boldness, samples)
+        if not self._task.domain.floors:
+            return excess
+        return tolerating(excess, worst_kept(space, self._task.domain, excess, self._exchange.search, rng))
+
+    def _plain_excess(
+        self,
+        space: Space,
+        belief: Belief,
+        memory: Memory,
+        rng: np.random.Generator,
+        boldness: float = 1,
+        samples: int | None = None,
+    ) -> Excess:
         excess = Excess.near(space, belief.surrogate, boldness * self._deviations * memory.caution, rng)
         if not self._uncertain:
             return excess
