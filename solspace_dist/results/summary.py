@@ -11,7 +11,9 @@ from ..spaces.blocks import Block
 from ..study.problem import Problem
 from ..study.teams import named_owner
 from . import assurance, words
+from .alternatives import in_the_summary
 from .answer import Answer
+from .arrays import nearest_entries
 from .limits import allowed
 from .numbers import power_of_ten
 from .sheets import pieces_of
@@ -30,10 +32,12 @@ def summary(answer: Answer) -> str:
         lines.append(_LEFT_ITS_START)
     lines += words.reuse(answer)
     lines += assurance.evidence(answer)
+    lines += nearest_entries(answer.problem, answer.space, answer.folder)
     lines += _on_the_edges(answer)
     lines += _warnings(answer.warnings)
     lines += _failures(answer.failures)
     lines += excluded(answer)
+    lines += in_the_summary(answer.alternatives)
     lines += assurance.advice(answer)
     return "\n".join(lines)
 

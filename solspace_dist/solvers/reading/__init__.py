@@ -10,19 +10,24 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
+from ... import limits
+from ...arrays import Floats
 from ...study.read import Read
 from ...study.units import is_same_unit
 from ..outcome import MISSHAPEN, OK, Outcome
 from ..returned import as_outcome
 from .by_name import bare_numbers, select_by_name
 from .documents import documents
-from .listing import Listing, quoted
+from .listing import Listing, quoted, wording_of
+from .numbers import cells_of, has_real
 from .offers import as_toml, offers
 from .rules import select
 from .selection import Absent, Ambiguous, Cell, Selection, Unreadable, reduced
 from .source import Source, source_of
 
-_MOST_REASONS = 6  # of one design
+_MOST_REASONS = 6  # A design gives at most so many.
 _MOST_CANDIDATES = 12
 
 
@@ -32,19 +37,21 @@ class Wanted:
 
     read: Read = field(default_factory=Read)
     unit: str = ""
-    takes: tuple[str, ...] = ("max", "min")  # that give its worst value
+    takes: tuple[str, ...] = ("max", "min")  # These give its worst value.
+    keeps_column: bool = False  # The models can learn from the values that `take` reduces.
 
 
 class Found(NamedTuple):
-    value: float
+    value: float | Floats
     source: Source
+    column: Floats | None = None  # `take` made the value of this.
 
 
 class Missing(NamedTuple):
     """The design has failed."""
 
     why: str
-    blames_study: bool = False  # something is there that a changed `read` would find
+    blames_study: bool = False  # Something is there that a changed `read` would find.
 
 
 class Refused(NamedTuple):
@@ -103,8 +110,11 @@ def outcome_of(findings: Mapping[str, Finding], files: Mapping[str, str], record
         reason = "; ".join(islice(reasons, _MOST_REASONS))
         return Outcome("unreadable", reason=reason, sources=sources, blames_study=blames_study)
     outcome = as_outcome([each.value for each in found.values()], tuple(files), recorded)
-    if outcome.status != OK:
-        lines = dict.fromkeys(each.source.shown for each in found.values() if not math.isfinite(each.value))
+    if outcome.status == OK:
+        columns = {name: each.column for name, each in found.items() if each.column is not None}
+        outcome = outcome._replace(arrays={**outcome.arrays, **columns})
+    elif outcome.status != MISSHAPEN:
+        lines = dict.fromkeys(each.source.shown for each in found.values() if not np.isfinite(each.value).all())
         outcome = outcome._replace(reason=f"{outcome.reason}, from {' and '.join(lines)}")
     return outcome._replace(sources=sources)
 
@@ -123,7 +133,12 @@ def _finding(listing: Listing, file: str, rule: str, wanted: Wanted, attempt: _A
         cell = reduced(attempt, wanted.read)
         _check_units(attempt, cell, wanted.unit)
         read = "" if wanted.read.is_guess else as_toml(wanted.read)
-        return Found(cell.value, source_of(listing, file, read, attempt, cell)._replace(rule=rule))
+        source = source_of(listing, file, read, attempt, cell)._replace(rule=rule)
+        if wanted.read.take == "all":
+            return Found(attempt.values, source)
+        if wanted.keeps_column and 1 < len(attempt.values) <= limits.COLUMN and math.isfinite(cell.value):
+            return Found(cell.value, source, attempt.values.clip(-1e38, 1e38).astype(np.float32))
+        return Found(cell.value, source)
     except Ambiguous as error:
         return Refused(
             "\n".join([f"{error}.", *_candidates(listing, error.candidates), *_advice(listing, wanted, error)])
@@ -151,8 +166,10 @@ def _candidates(listing: Listing, cells: Sequence[Cell]) -> list[str]:
     for cell in cells[:_MOST_CANDIDATES]:
         line = listing.line(cell.place)
         value = "no number" if cell.flaw or (math.isnan(cell.value) and not cell.word) else f"{cell.value:.7g}"
-        above = listing.line(cell.heading.start) if cell.heading else ""
-        under = f", under {quoted(above)}" if above.strip() else ""
+        _, previous = next(listing.lines_above(cell.place), (0, ""))
+        title = "" if "=" in previous or has_real(cells_of(previous)) else previous
+        above = listing.line(cell.heading.start) if cell.heading else title
+        under = f", under {quoted(above)}" if wording_of(above) else ""
         lines.append(f"  line {listing.line_number(cell.place)} gives {value}: {quoted(line)}{under}")
     return lines + ([f"  and {len(cells) - _MOST_CANDIDATES:,} more"] if len(cells) > _MOST_CANDIDATES else [])
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Floats
 from ...study.read import Read
 
-Change = dict[str, Any]  # keys to set in an output's `read`
+Change = dict[str, Any]  # It holds keys to set in an output's `read`.
 
 # In a change, this stands for each `take` that suits the output's limits.
 WORST: Change = {"take": "worst"}
@@ -42,13 +42,24 @@ class Ambiguous(Exception):
 
 
 class Cell(NamedTuple):
+    """One value, and where it stands.
+
+    Attributes:
+        place: An offset in the text, within its line.
+        word: The value as it was printed.
+        unit: The unit that the solver states.
+        heading: The span of the text above its table.
+        flaw: The error to raise if the cell is selected.
+        before: The cells between `place` and it.
+    """
+
     value: float
-    place: int  # in its line
-    word: str  # as it was printed
-    unit: str = ""  # that the solver states
-    heading: range = range(0)  # the text above its table
-    flaw: Unreadable | Ambiguous | None = None  # raised if the cell is selected
-    before: Sequence[str] = ()  # the cells between `place` and it
+    place: int
+    word: str
+    unit: str = ""
+    heading: range = range(0)
+    flaw: Unreadable | Ambiguous | None = None
+    before: Sequence[str] = ()
 
 
 class Block(NamedTuple):
@@ -107,14 +118,14 @@ def _size(part: Part) -> int:
 
 
 def index_of(place: int, count: int, key: str, what: str) -> int:
-    """From a place as a `read` counts it: from 1, or from the end."""
+    """The index of a place that is counted as in a `read`: from 1, or from the end."""
     if abs(place) > count:
         raise Unreadable(f"`{key}` asks for {place}, but there are only {count} {what}")
     return place - 1 if place > 0 else count + place
 
 
 def selected(parts: Sequence[Part], read: Read) -> Selection:
-    """Those that `row` or `rows` names, or else all."""
+    """The values that `row` or `rows` names, or else all."""
     count = count_of(parts)
     if read.row:
         index = index_of(read.row, count, "row", "rows")
@@ -133,6 +144,8 @@ def reduced(selection: Selection, read: Read, changes: Sequence[Change] = (WORST
     Without `take` all values must be equal, or else `changes` are offered.
     """
     values = selection.values
+    if read.take == "all":
+        return selection.cell(0)
     if read.take == "mean":
         return selection.cell(-1)._replace(value=sum(map(float, values)) / len(values))
     if read.take == "max-abs":
@@ -156,11 +169,18 @@ def candidate(parts: Sequence[Part], read: Read) -> Cell:
         return Cell(math.nan, (flawed or parts)[0].place, "", flaw=error)
 
 
+def _gist(parts: Sequence[Part], read: Read, cell: Cell) -> tuple[str | bytes, str]:
+    """What two readings share if they are alike. `cell` is the `candidate` of this one."""
+    is_array = read.take == "all" and not cell.flaw
+    return selected(parts, read).values.tobytes() if is_array else repr(cell.value), str(cell.flaw)
+
+
 def check_alike(why: str, readings: Sequence[Sequence[Part]], read: Read, *changes: Change) -> None:
     """Raises unless all these ways to read the text give one number. This is how a guess refuses, and never accepts."""
     if len(readings) < 2:
         return
-    candidates = {(repr(cell.value), str(cell.flaw)): cell for cell in (candidate(parts, read) for parts in readings)}
+    cells = [candidate(parts, read) for parts in readings]
+    candidates = {_gist(parts, read, cell): cell for parts, cell in zip(readings, cells, strict=True)}
     if len(candidates) > 1:
         parts = {part.place: part for reading in readings for part in reading}
         raise Ambiguous(why, list(candidates.values()), *changes, count=count_of(list(parts.values())))
