@@ -1,16 +1,20 @@
 """The factors of a solution space. Each owns some columns of a design, in the unit cube."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import shapely
 
 from ..arrays import Flags, Floats
 from . import kernels, rings
 from .kernels import HAIR, Harm
+
+_INSETS = (0.01, 0.04, 0.15)
+_ANCHORS = 100  # points that a cut tries to keep
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,22 @@ class Block(ABC):
 
     @abstractmethod
     def sample(self, n: int, rng: np.random.Generator) -> Floats: ...
+
+    @abstractmethod
+    def reaches(self, points: Floats, tolerance: float) -> Flags:
+        """Like `contains`, but sure to include the edge, where rounding could decide either way."""
+
+    @abstractmethod
+    def edge_points(self, n: int, rng: np.random.Generator) -> Floats:
+        """Independent draws from its edge, which is where a team that takes its cheapest choice ends up."""
+
+    @abstractmethod
+    def all_edge_points(self) -> Floats | None:
+        """Every point that `edge_points` can give, or None if there is no end of them."""
+
+    @abstractmethod
+    def corner_points(self) -> Floats:
+        """The points of the edge that `edge_points` may never draw, though they are likeliest to be the worst."""
 
     @abstractmethod
     def covers(self, box: Floats) -> bool: ...
@@ -80,6 +100,21 @@ class Block(ABC):
         """The least harmful way to leave `bad` out, if that beats `best`."""
         return best, self
 
+    def without(self, point: Floats, tolerance: float, rng: np.random.Generator) -> Iterator["Block"]:
+        """Smaller blocks that do not reach the point."""
+        for smaller in self._cuts(point, tolerance, rng):
+            if 0 < smaller.size < self.size and not smaller.reaches(point[None], tolerance)[0]:
+                yield smaller
+
+    def _cuts(self, point: Floats, tolerance: float, rng: np.random.Generator) -> Iterator["Block"]:
+        """Blocks that may leave the point out. A shape can add ways of its own."""
+        yield from (self.inset(share) for share in _INSETS)
+        anchors = self.sample(_ANCHORS, rng)
+        nearest = anchors[np.linalg.norm(anchors - point, axis=1).argmin()]
+        # A cut passes its point by a hair only, so a second one is made a little farther in.
+        for place in (point, point + (nearest - point) / 10):
+            yield self.cut(place, anchors, CutRule(), (np.inf, np.inf, np.inf, np.inf))[1]
+
 
 @dataclass(frozen=True, eq=False)
 class Cornered(Block):
@@ -90,6 +125,9 @@ class Cornered(Block):
     @property
     def bounding_box(self) -> Floats:
         return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
+
+    def corner_points(self) -> Floats:
+        return self.corners
 
     def to_json(self) -> dict[str, Any]:
         return {"columns": list(self.columns), "corners": self.corners.tolist()}
@@ -115,6 +153,15 @@ class Interval(Cornered):
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         return np.asarray(self.corners[0] + self.size * rng.random((n, 1)))
+
+    def reaches(self, points: Floats, tolerance: float) -> Flags:
+        return np.asarray(np.abs(points - points.clip(*self.corners))[:, 0] <= tolerance)
+
+    def edge_points(self, n: int, rng: np.random.Generator) -> Floats:
+        return self.corners[rng.integers(2, size=n)]
+
+    def all_edge_points(self) -> Floats:
+        return self.corners
 
     def grown(self, distance: float) -> "Interval":
         low, high = self.corners[:, 0]
@@ -149,6 +196,13 @@ class Interval(Cornered):
                 best, chosen = (0.0, 0.0, lost, tie), trial
         return best, chosen
 
+    def _cuts(self, point: Floats, tolerance: float, rng: np.random.Generator) -> Iterator[Block]:
+        yield from super()._cuts(point, tolerance, rng)
+        low, high = self.corners[:, 0]
+        gap = max(self.size / 1000, 2 * tolerance)
+        yield Interval.between(self.columns[0], low, point[0] - gap)
+        yield Interval.between(self.columns[0], point[0] + gap, high)
+
 
 class Polygon(Cornered):
     """Its corners run counter-clockwise."""
@@ -170,6 +224,19 @@ class Polygon(Cornered):
         tiles, areas = kernels.triangles(self.corners)
         running = areas.cumsum()
         return kernels.scatter(tiles, running / running[-1], rng.random((n, 3)))
+
+    def reaches(self, points: Floats, tolerance: float) -> Flags:
+        return np.asarray(shapely.dwithin(shapely.polygons(self.corners), shapely.points(points), tolerance))
+
+    def edge_points(self, n: int, rng: np.random.Generator) -> Floats:
+        """They are uniform along the outline."""
+        sides = rings.edges(self.corners)
+        lengths = rings.lengths(sides)
+        chosen = rng.choice(len(sides), n, p=lengths / lengths.sum())
+        return np.asarray(self.corners[chosen] + rng.random((n, 1)) * sides[chosen])
+
+    def all_edge_points(self) -> None:
+        return None
 
     def grown(self, distance: float) -> "Polygon":
         return Polygon(self.columns, rings.grown(self.corners, distance))
@@ -201,6 +268,11 @@ class Polygon(Cornered):
         if harm < best and harm[0]:
             ring = rings.repaired(ring, len(ring))
         return harm, Polygon(self.columns, ring)
+
+    def _cuts(self, point: Floats, tolerance: float, rng: np.random.Generator) -> Iterator[Block]:
+        yield from super()._cuts(point, tolerance, rng)
+        notched = rings.slit(self.corners, point, self.thickness / 4)
+        yield Polygon(self.columns, rings.resized(notched, len(self.corners)))
 
 
 def _moved_in(corners: Floats, outward: Floats) -> Floats:

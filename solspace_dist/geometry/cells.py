@@ -57,6 +57,19 @@ class Cells(Block):
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         return middles(rng.choice(self.held, n), self.steps)
 
+    def reaches(self, points: Floats, tolerance: float) -> Flags:
+        return self.contains(points)
+
+    def edge_points(self, n: int, rng: np.random.Generator) -> Floats:
+        """Every combination counts as an edge."""
+        return self.sample(n, rng)
+
+    def all_edge_points(self) -> Floats:
+        return middles(self.held, self.steps)
+
+    def corner_points(self) -> Floats:
+        return np.empty((0, len(self.columns)))
+
     def covers(self, box: Floats) -> bool:
         return bool(self._mask[self._cells_in(box)].all())
 

@@ -24,5 +24,17 @@ class Distribution(Block):
     def contains(self, points: Floats) -> Flags:
         return np.ones(len(points), dtype=bool)
 
+    def reaches(self, points: Floats, tolerance: float) -> Flags:
+        return self.contains(points)
+
+    def edge_points(self, n: int, rng: np.random.Generator) -> Floats:
+        raise TypeError("a distribution has no edge")
+
+    def all_edge_points(self) -> Floats:
+        raise TypeError("a distribution has no edge")
+
+    def corner_points(self) -> Floats:
+        raise TypeError("a distribution has no corners")
+
     def covers(self, box: Floats) -> bool:
         return True

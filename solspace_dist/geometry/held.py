@@ -33,6 +33,18 @@ class Held(Block):
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         return self.shape.sample(n, rng)
 
+    def reaches(self, points: Floats, tolerance: float) -> Flags:
+        return self.shape.reaches(points, tolerance)
+
+    def edge_points(self, n: int, rng: np.random.Generator) -> Floats:
+        return self.shape.edge_points(n, rng)
+
+    def all_edge_points(self) -> Floats | None:
+        return self.shape.all_edge_points()
+
+    def corner_points(self) -> Floats:
+        return self.shape.corner_points()
+
     def covers(self, box: Floats) -> bool:
         return self.shape.covers(box)
 

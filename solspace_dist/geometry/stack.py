@@ -1,6 +1,6 @@
 """A block that is cut into slices along its last variable. Each slice has a cross-section of its own."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -73,6 +73,36 @@ class Stack(Block):
         along = rng.uniform(*np.repeat(self.spans, counts, axis=0).T)
         return np.column_stack([across, along])[rng.permutation(n)]
 
+    def reaches(self, points: Floats, tolerance: float) -> Flags:
+        inside = np.zeros(len(points), bool)
+        for span, section in zip(self.spans, self.sections, strict=True):
+            rows = np.abs(points[:, -1] - points[:, -1].clip(*span)) <= tolerance
+            inside[rows] |= section.reaches(points[rows, :-1], tolerance)
+        return inside
+
+    def edge_points(self, n: int, rng: np.random.Generator) -> Floats:
+        """Each lies on the edge of a slice that is chosen with equal chances."""
+        counts = rng.multinomial(n, np.full(len(self.spans), 1 / len(self.spans)))
+        across = [section.edge_points(count, rng) for section, count in zip(self.sections, counts, strict=True)]
+        along = rng.uniform(*np.repeat(self.spans, counts, axis=0).T)
+        return np.column_stack([np.vstack(across), along])[rng.permutation(n)]
+
+    def all_edge_points(self) -> Floats | None:
+        if not self.steps:
+            return None
+        points = []
+        for span, section in zip(self.spans, self.sections, strict=True):
+            across = section.all_edge_points()
+            if across is None:
+                return None
+            cells = np.arange(*np.rint(span * self.steps))
+            points += [_placed(across, (cell + 0.5) / self.steps) for cell in cells]
+        return np.vstack(points)
+
+    def corner_points(self) -> Floats:
+        slices = zip(self.sections, self.outermost, strict=True)
+        return np.vstack([_placed(section.corner_points(), end) for section, ends in slices for end in ends])
+
     def covers(self, box: Floats) -> bool:
         crossed = np.flatnonzero(_crossed(self.spans, box))
         length = np.diff(self.spans[crossed].clip(*box[:, -1])).sum()
@@ -137,6 +167,19 @@ class Stack(Block):
         sections = [section.to_json() for section in self.sections]
         return {"columns": list(self.columns), "spans": self.spans.tolist(), "sections": sections, "steps": self.steps}
 
+    def _cuts(self, point: Floats, tolerance: float, rng: np.random.Generator) -> Iterator[Block]:
+        """The slices that touch the point leave it out, or go altogether."""
+        yield from super()._cuts(point, tolerance, rng)
+        touched = np.abs(point[-1] - np.clip(point[-1], *self.spans.T)) <= tolerance
+        sections = list(self.sections)
+        for k in np.flatnonzero(touched).tolist():
+            options = sections[k].without(point[:-1], tolerance, rng)
+            sections[k] = max(options, key=lambda option: option.size, default=sections[k])
+        yield replace(self, sections=tuple(sections))
+        if not touched.all():
+            others = np.flatnonzero(~touched)
+            yield replace(self, spans=self.spans[others], sections=tuple(self.sections[k] for k in others))
+
     def _mapped(self, change: Callable[[Block], Block], length: Interval) -> "Stack":
         ended = self._ending(length)
         return replace(ended, sections=tuple(map(change, ended.sections)))
@@ -156,6 +199,10 @@ class Stack(Block):
         spans = self.spans[kept]
         spans[0, 0], spans[-1, 1] = length.corners[:, 0]
         return replace(self, spans=spans, sections=tuple(self.sections[k] for k in kept))
+
+
+def _placed(across: Floats, along: float) -> Floats:
+    return np.column_stack([across, np.full(len(across), along)])
 
 
 def _crossed(spans: Floats, box: Floats) -> Flags:

@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays import Floats
 from ..geometry.blocks import Block
 from ..geometry.covering import covering, covers
-from ..geometry.edges import corners_of, edge_points
 from ..geometry.space import Space
 from ..study.variables import Variable
 
@@ -88,7 +87,7 @@ class FixedBoxes:
         """Those that stand for what a block can never give up."""
         points = [np.array(list(product(*(box.T + _HAIR)))) for k, box in self.boxes if k == number]
         if number in self.floors:
-            points += [corners_of(self.floors[number]), edge_points(self.floors[number], _POINTS_OF_A_FLOOR, rng)]
+            points += [self.floors[number].corner_points(), self.floors[number].edge_points(_POINTS_OF_A_FLOOR, rng)]
         return points
 
     def kept(self, space: Space) -> Space:

@@ -4,7 +4,6 @@ import pytest
 from solspace_dist.geometry.blocks import Interval, Polygon
 from solspace_dist.geometry.cells import Cells
 from solspace_dist.geometry.covering import covering, covers
-from solspace_dist.geometry.edges import corners_of, reaches
 from solspace_dist.geometry.rings import is_sound, repaired
 from solspace_dist.geometry.stack import Stack
 
@@ -39,12 +38,12 @@ def stack_by_value(rng):
 def test_a_covering_holds_its_floor_and_piles_nothing_up(make):
     rng = np.random.default_rng(0)
     floor = make(rng)
-    most_corners = 2 * len(corners_of(floor)) if isinstance(floor, Stack) else len(corners_of(floor))
+    most_corners = 2 * len(floor.corner_points()) if isinstance(floor, Stack) else len(floor.corner_points())
     for _ in range(25):
         block = covering(make(rng), floor)
         assert covers(block, floor)
-        assert reaches(block, np.vstack([floor.sample(200, rng), corners_of(floor)]), 1e-14).all()
-        assert len(corners_of(block)) <= most_corners
+        assert block.reaches(np.vstack([floor.sample(200, rng), floor.corner_points()]), 1e-14).all()
+        assert len(block.corner_points()) <= most_corners
         assert not isinstance(block, Polygon) or is_sound(block.corners)
         floor = block
 

@@ -11,7 +11,6 @@ from scipy.special import ndtr, ndtri
 import solspace_dist as ss
 from solspace_dist.geometry.blocks import Interval, Polygon
 from solspace_dist.geometry.cells import Cells
-from solspace_dist.geometry.edges import edge_points
 from solspace_dist.geometry.space import Space
 from solspace_dist.geometry.stack import Stack
 from solspace_dist.methods.course import Course
@@ -62,12 +61,12 @@ def on_edges(result, problem, n=5000):
 
 def test_edge_points_are_uniform_along_an_outline_and_over_slices():
     rng = np.random.default_rng(0)
-    x, y = edge_points(Polygon((0, 1), SQUARE), 20_000, rng).T
+    x, y = Polygon((0, 1), SQUARE).edge_points(20_000, rng).T
     on_long_sides, on_short_sides = np.isin(y.round(12), (0.2, 0.4)), np.isin(x.round(12), (0.2, 0.8))
     assert (on_long_sides | on_short_sides).all()
     assert on_long_sides.mean() == pytest.approx(0.75, abs=0.02)
     sections = (Interval.between(0, 0.1, 0.2), Interval.between(0, 0.3, 0.9))
-    points = edge_points(Stack((0, 1), np.array([[0, 0.1], [0.1, 1]]), sections), 20_000, rng)
+    points = Stack((0, 1), np.array([[0, 0.1], [0.1, 1]]), sections).edge_points(20_000, rng)
     assert set(points[points[:, 1] < 0.1, 0]) == {0.1, 0.2} and set(points[points[:, 1] > 0.1, 0]) == {0.3, 0.9}
     assert (points[:, 1] < 0.1).mean() == pytest.approx(0.5, abs=0.02)
 

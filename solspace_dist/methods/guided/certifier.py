@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...geometry.edges import Listed, all_edge_points, is_a_teams
+from ...geometry.edges import Listed, is_a_teams
 from ...geometry.space import Space
 from ..certify.bounds import fewest_samples
 from ..certify.ladder import Ladder
@@ -235,7 +235,7 @@ class Certifier:
 def _all_edges(space: Space, most: int, rng: np.random.Generator) -> Floats | None:
     """Every design with each team on its edge, unless there are more than `most`."""
     teams = list(filter(is_a_teams, space.blocks))
-    points = [own for own in map(all_edge_points, teams) if own is not None]
+    points = [own for own in (block.all_edge_points() for block in teams) if own is not None]
     if len(points) < len(teams) or math.prod(map(len, points)) > most:
         return None
     choices = [np.concatenate(choice) for choice in product(*points)]

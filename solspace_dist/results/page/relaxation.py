@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...arrays import Floats
+from ...geometry.blocks import Block
 from ...geometry.space import Space
 from ...geometry.stack import Stack
 from ...methods.domain import Domain
@@ -60,7 +61,7 @@ class _BestSpaces:
 
     def __init__(self, forecast: Forecast) -> None:
         self._forecast, self.bad_share = forecast, _BAD_SHARE * (1 - forecast.task.settings.purity)
-        outlines = sum(len(block.sections) if isinstance(block, Stack) else 1 for block in forecast.space.blocks)
+        outlines = sum(map(_outlines, forecast.space.blocks))
         affordable = _WORK / forecast.cost / (1 + outlines / _OUTLINES_PER_POOL)
         self._iterations = int(np.clip(affordable / (len(forecast.causes) + 2), *_ITERATIONS))
         self.most_limits = max(int(affordable / self._iterations) - 2, 0)  # a hurried ascent would mislead
@@ -85,6 +86,10 @@ class _BestSpaces:
         aim = Aim(surrogate.task, eased.log_odds, self.bad_share, cube)
         # Every ascent gets the same seed, so that much of their noise cancels.
         return Ascent()(space, aim, self._iterations, np.random.default_rng(1)), aim
+
+
+def _outlines(block: Block) -> int:
+    return sum(map(_outlines, block.sections)) if isinstance(block, Stack) else 1
 
 
 def _beyond(space: Space, domain: Domain, rng: np.random.Generator) -> Floats:

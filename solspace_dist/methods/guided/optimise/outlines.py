@@ -13,7 +13,6 @@ import shapely
 from ....arrays import Flags, Floats
 from ....geometry import kernels, rings
 from ....geometry.blocks import Block, Interval, Polygon
-from ....geometry.edges import corners_of, edge_points
 from ...domain import Domain
 from . import polygon_step
 from .handles import Handles
@@ -62,7 +61,7 @@ class Outline:
     def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
         """Its corners and `per_side` points on each edge, and how they can move within one step."""
         return Handles.still(
-            np.vstack([corners_of(self.block), edge_points(self.block, _POINTS_OF_A_FIXED_BLOCK, rng)])
+            np.vstack([self.block.corner_points(), self.block.edge_points(_POINTS_OF_A_FIXED_BLOCK, rng)])
         )
 
     def shift(self, shifts: Floats) -> None:

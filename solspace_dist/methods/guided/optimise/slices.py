@@ -8,11 +8,13 @@ import numpy as np
 from ....arrays import Flags, Floats
 from ....geometry.blocks import Block, Interval, Polygon
 from ....geometry.cells import Cells
+from ....geometry.held import Held
 from ....geometry.stack import SLICES, Stack
 from .cells import Densities
 from .handles import NO_PART, Handles
 from .outlines import Bounds, Ends, Outline, Profits, Ring
 
+_INNER_POINTS = 2  # that tell whether a slice is worth keeping
 _LONGEST_STEP = 0.6  # of a cross-section that is much thinner than the others, as a new one is
 
 
@@ -25,7 +27,9 @@ def outline_of(block: Block, bounds: Bounds) -> Outline:
         return Densities(block, bounds)
     if isinstance(block, Stack):
         return (_ByValue if block.steps else _Continuous)(block, bounds)
-    return Outline(block, bounds)
+    if isinstance(block, Held):
+        return Outline(block, bounds)
+    raise TypeError(f"no outline is known for a {type(block).__name__}")
 
 
 class _Slices(Outline):
@@ -120,7 +124,9 @@ class _ByValue(_Slices):
         super().remesh(profits, rng)
         stack, across = self.block, self.block.sections[0].columns
         slices = list(zip(stack.spans, self._sections, strict=True))
-        best = [_profits_at(profits, span.mean(), section.sample(SLICES, rng)).max() for span, section in slices]
+        inner = np.vstack([section.inset(0.5).sample(_INNER_POINTS, rng) for section in stack.sections])
+        places = np.repeat(stack.spans.mean(axis=1), _INNER_POINTS)
+        best = profits(np.column_stack([inner, places])).reshape(-1, _INNER_POINTS).max(axis=1)
         slices = [pair for pair, profit in zip(slices, best, strict=True) if profit > -1 or profit == max(best)]
         for cell in self._missing_values():
             span = np.array([cell, cell + 1]) / stack.steps

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Floats, Ints
-from ....geometry.edges import corners_of, edge_points, is_a_teams
+from ....geometry.edges import is_a_teams
 from ....geometry.space import Space
 from ..excess import Excess
 
@@ -91,7 +91,7 @@ class WorstSearch:
     def choices(self, space: Space, rng: np.random.Generator) -> Choices:
         choices = []
         for block in filter(is_a_teams, space.blocks):
-            points = [corners_of(block), edge_points(block, self.points, rng), block.sample(self.points // 4, rng)]
+            points = [block.corner_points(), block.edge_points(self.points, rng), block.sample(self.points // 4, rng)]
             choices.append((block.columns, np.unique(np.vstack(points), axis=0)))
         return choices
 
@@ -101,7 +101,7 @@ class WorstSearch:
         teams, count = list(filter(is_a_teams, space.blocks)), 12
         seen = np.arange(count) < rng.integers(2, count + 1, size=(len(modes), 1))
         for block in (teams[k] for k in rng.permutation(len(teams))):
-            points, corners = edge_points(block, len(modes) * count, rng), corners_of(block)
+            points, corners = block.edge_points(len(modes) * count, rng), block.corner_points()
             if len(corners):
                 points[::3] = corners[rng.integers(len(corners), size=len(points[::3]))]
             trials = np.repeat(designs, count, axis=0)
