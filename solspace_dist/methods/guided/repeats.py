@@ -80,7 +80,8 @@ class Outcomes:
         if self._is_repeat.sum() >= _MOST_REPEATS or self.fails_by_chance:
             return None
         failed = evidence.designs[evidence.failed & (np.bincount(self._groups)[self._groups] == 1)]
-        failed = failed[is_inside(failed)]
+        if not self._domain.combinations:  # or else known outcomes will stand for samples, so any failure matters
+            failed = failed[is_inside(failed)]
         # The one that lies most amid good designs is the least likely to have a cause.
         if not len(failed) or not evidence.good.any():
             return None

@@ -22,6 +22,7 @@ _INNER_POINTS = 6  # of each block, in case it is worst inside
 _CASES = 500  # designs that stand for a space
 _DEEPEST_INSET = 0.25  # of a block's thickness
 _MOST_RELIEF = 0.2  # with more, a long step would drop parts that only need to shrink
+_DIFFERENCE = 0.003  # of a block's extent, for gradients
 _REGROWING = 14  # steps
 _DEPTH = 6.0  # spreads, at a step of 1: what lies deeper below the worst cannot become the worst in that step
 
@@ -153,12 +154,14 @@ def _rows(team: _Team, bundle: Worst, excess: Excess, task: Task, slack: Floats,
     rises = team.rises[designs, points]
 
     gradients = np.zeros((len(points), len(block.columns)))
+    # A thin block moves far along itself, so a difference as short as its thickness would be too noisy.
+    differences = _DIFFERENCE * np.ptp(block.bounding_box, axis=0)
     for axis, column in enumerate(block.columns):
         if handles.motions[..., axis].any():
             trials = bundle.designs[designs]
             trials[:, block.columns] = handles.points[points]
             steps = task.domain.kinds[column].steps
-            nudges = np.where(trials[:, column] > 0.5, -1, 1) * (1 / steps if steps else block.thickness / 50)
+            nudges = np.where(trials[:, column] > 0.5, -1, 1) * (1 / steps if steps else differences[axis])
             trials[:, column] += nudges
             gradients[:, axis] = (excess(trials, bundle.modes[designs]) - bundle.values[designs] - rises) / nudges
     slopes = np.einsum("rkc,rc->rk", handles.motions[points], gradients)
