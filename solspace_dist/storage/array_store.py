@@ -7,14 +7,18 @@ import io
 import os
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import LostArray
 from .files import sync_folder, writing
+
+
+_PREAMBLE = 10  # Bytes before the text of a header.
 
 
 class Place(NamedTuple):
@@ -40,7 +44,7 @@ class StoredArrays(Mapping[str, Floats]):
             raise LostArray(f"cannot read {self.path}: {error.strerror}") from None
         if zlib.crc32(content) != place.crc32:
             raise LostArray(f"{self.path} is damaged: it lacks the {name} that was written at byte {place.offset:,}")
-        return np.asarray(np.load(io.BytesIO(content)), dtype=float)
+        return _from_npy(content)
 
     def __contains__(self, name: object) -> bool:
         return name in self.places
@@ -90,10 +94,25 @@ class ArrayStore:
 def _as_npy(array: Floats) -> bytes:
     """In single precision where that loses nothing."""
     with np.errstate(over="ignore"):
-        single = array.astype(np.float32)
+        single = array.astype(np.float32, order="C")
     buffer = io.BytesIO()
-    np.save(buffer, single if np.array_equal(single, array, equal_nan=True) else array)
+    np.save(buffer, single if np.array_equal(single, array, equal_nan=True) else np.ascontiguousarray(array))
     return buffer.getvalue()
+
+
+def _from_npy(content: bytes) -> Floats:
+    """As `np.load` does, but that spends most of its time on the header, which is the same in most designs."""
+    start = content.index(b"\n", _PREAMBLE) + 1
+    shape, dtype = _header(content[:start])
+    return np.frombuffer(content, dtype, offset=start).reshape(shape).astype(float)
+
+
+@lru_cache(maxsize=1000)
+def _header(header: bytes) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    file = io.BytesIO(header)
+    np.lib.format.read_magic(file)
+    shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    return shape, dtype
 
 
 def checksum_of(arrays: Mapping[str, Floats], name: str) -> int:

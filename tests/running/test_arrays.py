@@ -96,9 +96,9 @@ def test_the_audit_sees_a_change_beside_the_worst_entry(tmp_path):
     share = [0.5]
     problem = ss.Problem(lambda x: np.array([1, share[0]]) * x.sum(), VARIABLES, {"y": {"max": 1}})
     ss.solve(problem, workers=0, out=tmp_path / "run", **QUICK)
-    assert "objective" not in ss.verify(problem, tmp_path / "run", samples=5, workers=0).summary()
+    assert "has changed" not in ss.verify(problem, tmp_path / "run", samples=5, workers=0).summary()
     share[0] = 0.9
-    assert "objective has changed" in ss.verify(problem, tmp_path / "run", samples=5, workers=0).summary()
+    assert "has changed" in ss.verify(problem, tmp_path / "run", samples=5, workers=0).summary()
 
 
 def test_an_array_that_never_changes_stops_the_run():

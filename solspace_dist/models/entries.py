@@ -1,0 +1,139 @@
+"""Models of all entries of an array, whose largest is the margin (Astudillo and Frazier 2019, arXiv:1906.01537).
+
+The largest entry has kinks and peaks, while each entry is smooth. One design matrix or one kernel serves them all,
+so the work hardly grows with their number. To an ensemble, such a model is one more member.
+"""
+
+import base64
+import io
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from .failure_modes import FailureMode
+from .families.shared import EntrySet
+from .member import Learner, Member
+from .scaling import Scaling
+
+_FEWEST_DESIGNS = 5
+_DEVIATIONS = 2  # An entry that is within so many errors of the largest adds to the doubt.
+
+
+@dataclass(frozen=True, kw_only=True)
+class EntryMember(Member):
+    """Its function gives a row for each entry, in the unit of its `scaling`."""
+
+    pivots: Floats  # Of each entry: the limit to which its logarithm is taken, or 0 for none.
+    errors: Floats  # Of each entry, on designs that were left out one at a time.
+    missed: Floats  # By how much the entries that have no model usually exceed the others.
+
+    def predict(self, features: Floats) -> tuple[Floats, Floats]:
+        values, doubt = self.function.with_doubt(self.scaling.inputs(features))
+        margins = self._margins(values).max(axis=0).astype(float)
+        values += _DEVIATIONS * self.errors[:, None].astype(values.dtype) * doubt
+        errors = (self._margins(values).max(axis=0) - margins) / _DEVIATIONS
+        unit = self.scaling.output[0]
+        return unit * margins, unit * np.hypot(errors, self.missed)
+
+    def margins(self, features: Floats) -> Floats:
+        return np.asarray(self.entries(features).max(axis=0))
+
+    def entries(self, features: Floats) -> Floats:
+        """The margin of each entry, with a column for each design."""
+        values = self.function(self.scaling.inputs(features))
+        return np.asarray(self.scaling.output[0] * self._margins(values).astype(float))
+
+    def _margins(self, values: Floats) -> Floats:
+        rows = np.flatnonzero(self.pivots)
+        if not len(rows):
+            return values
+        pivots = self.pivots[rows, None].astype(values.dtype)
+        margins = values.copy()
+        margins[rows] = pivots * np.expm1(np.minimum(values[rows] / pivots, 40))
+        return margins
+
+    def to_json(self) -> dict[str, Any]:
+        """Its tables are large, so they are not written in digits."""
+        return {
+            "scaling": _packed(self.scaling),
+            "function": _packed(self.function),
+            "entries": {name: _as_text(getattr(self, name)) for name in ("pivots", "errors", "missed")},
+            "error": self.error if math.isfinite(self.error) else None,
+            "scale": self.scale,
+        }
+
+
+@dataclass(frozen=True)
+class EntryLearner(Learner):
+    """It needs a family of `families.shared`. With a `power` of 0, entries that keep their sign enter as logarithms.
+
+    far: designs count for less once they are so many typical margins from the limit.
+    """
+
+    far: float = 3.0
+
+    def fit(
+        self, mode: FailureMode, typical: float, old: Member | None, afresh: bool, rng: np.random.Generator
+    ) -> EntryMember | None:
+        table = None if mode.is_binary or mode.limit is None else mode.seen.entries.get(mode.limit)
+        if table is None or table.is_known.sum() < _FEWEST_DESIGNS:
+            return None
+        mode = mode[table.is_known]
+        table = table[table.is_known]
+        scaling = Scaling.of(mode, typical, self.log_inputs, 1)
+        unit = scaling.output[0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = table.margins / table.limits[:, None]
+        has_logarithm = (self.power == 0) & (table.limits != 0) & (ratios > -1 + 1e-6).all(axis=1)
+        if scaling.is_plain and not has_logarithm.any() and (self.log_inputs or self.power == 0):
+            return None  # It would add nothing to its plain twin.
+        pivots = np.where(has_logarithm, table.limits / unit, 0)
+        targets = table.margins / unit
+        targets[has_logarithm] = pivots[has_logarithm, None] * np.log1p(ratios[has_logarithm])
+
+        weights = mode.seen.weights / (1 + (mode.targets / (self.far * typical)) ** 2) + 1e-12
+        # An entry that never comes near its limit need not be learned well.
+        gaps = np.quantile(table.margins.max(axis=0) - table.margins, 0.05, axis=1) / typical
+        zeros = scaling.inputs(np.where(np.abs(mode.seen.origin) < 20, mode.seen.origin, np.nan)[:, None])[:, 0]
+        data = EntrySet(
+            inputs=scaling.inputs(mode.seen.features).astype(float),
+            targets=targets,
+            weights=weights / weights.max(),
+            importance=1 / (1 + (2 * gaps) ** 2),
+            zeros=np.where(scaling.shift > 0, np.nan, zeros),
+            is_positive=mode.seen.origin < -1e-3,
+            layout=mode.seen.layout,
+        )
+        start = old.function.rescaled(old.scaling.scale / scaling.scale) if old and not afresh else None
+        try:
+            function, errors = self.family.fit(data, start, rng)  # type: ignore[arg-type]
+        except np.linalg.LinAlgError:
+            return None
+        missed = np.average((mode.targets - table.margins.max(axis=0)) ** 2, weights=weights) ** 0.5 / unit
+        member = EntryMember(scaling, function, pivots=pivots, errors=errors, missed=np.array(missed + 1e-5))
+        return replace(member, error=old.error, scale=old.scale) if old else member
+
+    def restored(self, data: Mapping[str, Any], limit: int | None) -> Member:
+        scaling, function, entries = (
+            {name: _from_text(text) for name, text in data[part].items()} for part in ("scaling", "function", "entries")
+        )
+        error = data["error"] or math.inf
+        return EntryMember(Scaling(**scaling), self.family.function(**function), error, data["scale"], **entries)
+
+
+def _packed(arrays: Any) -> dict[str, str]:
+    return {field.name: _as_text(getattr(arrays, field.name)) for field in fields(arrays)}
+
+
+def _as_text(array: Floats) -> str:
+    buffer = io.BytesIO()
+    np.save(buffer, array)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def _from_text(text: str) -> Any:
+    return np.load(io.BytesIO(base64.b64decode(text)))
