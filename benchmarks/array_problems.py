@@ -1,4 +1,4 @@
-"""Problems whose outputs are arrays. Each has a twin that gives only the worst entries, and has the same good designs."""
+"""Problems whose outputs are arrays. Each has a twin with the same good designs, which gives the worst entries."""
 
 from collections.abc import Callable
 

@@ -124,7 +124,7 @@ class Screening:
         while len(columns) < self.entries[1] and (importance * missed).max() > self.tolerance * usual:
             columns.append(int(cases[(importance * missed).argmax()].argmax()))
             missed = np.minimum(missed, highest - cases[:, columns[-1]])
-        return moving[np.sort(columns)]
+        return moving[sorted(columns)]
 
     def table(self, aligned: Aligned, chosen: Ints, designs: int) -> EntryTable:
         """With a column for each of so many `designs`."""

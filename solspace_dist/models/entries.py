@@ -5,7 +5,6 @@ so the work hardly grows with their number. To an ensemble, such a model is one 
 """
 
 import base64
-import io
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
@@ -15,7 +14,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .failure_modes import FailureMode
-from .families.shared import EntrySet
+from .families.shared import EntryFamily, EntrySet
 from .member import Learner, Member
 from .scaling import Scaling
 
@@ -38,6 +37,13 @@ class EntryMember(Member):
         errors = (self._margins(values).max(axis=0) - margins) / _DEVIATIONS
         unit = self.scaling.output[0]
         return unit * margins, unit * np.hypot(errors, self.missed)
+
+    def upper_bounds(self, features: Floats, deviations: float) -> Floats:
+        """A row for each entry, positive where it may break its limit. Logarithms stay so, since they add up."""
+        values, doubt = self.function.with_doubt(self.scaling.inputs(features))
+        caution = deviations * self.scale
+        values += (caution * self.errors[:, None]).astype(np.float32) * doubt + np.float32(caution * self.missed)
+        return np.asarray(values)
 
     def margins(self, features: Floats) -> Floats:
         return np.asarray(self.entries(features).max(axis=0))
@@ -74,6 +80,7 @@ class EntryLearner(Learner):
     far: designs count for less once they are so many typical margins from the limit.
     """
 
+    family: EntryFamily  # type: ignore[assignment]
     far: float = 3.0
 
     def fit(
@@ -110,7 +117,7 @@ class EntryLearner(Learner):
         )
         start = old.function.rescaled(old.scaling.scale / scaling.scale) if old and not afresh else None
         try:
-            function, errors = self.family.fit(data, start, rng)  # type: ignore[arg-type]
+            function, errors = self.family.fit(data, start, rng)
         except np.linalg.LinAlgError:
             return None
         missed = np.average((mode.targets - table.margins.max(axis=0)) ** 2, weights=weights) ** 0.5 / unit
@@ -125,15 +132,14 @@ class EntryLearner(Learner):
         return EntryMember(Scaling(**scaling), self.family.function(**function), error, data["scale"], **entries)
 
 
-def _packed(arrays: Any) -> dict[str, str]:
+def _packed(arrays: Any) -> dict[str, list[Any]]:
     return {field.name: _as_text(getattr(arrays, field.name)) for field in fields(arrays)}
 
 
-def _as_text(array: Floats) -> str:
-    buffer = io.BytesIO()
-    np.save(buffer, array)
-    return base64.b64encode(buffer.getvalue()).decode()
+def _as_text(array: Floats) -> list[Any]:
+    return [array.dtype.str, list(array.shape), base64.b64encode(array.tobytes()).decode()]
 
 
-def _from_text(text: str) -> Any:
-    return np.load(io.BytesIO(base64.b64decode(text)))
+def _from_text(stored: list[Any]) -> Any:
+    dtype, shape, text = stored
+    return np.frombuffer(bytearray(base64.b64decode(text)), dtype).reshape(shape)

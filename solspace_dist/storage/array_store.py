@@ -17,7 +17,6 @@ from ..arrays import Floats
 from ..errors import LostArray
 from .files import sync_folder, writing
 
-
 _PREAMBLE = 10  # Bytes before the text of a header.
 
 

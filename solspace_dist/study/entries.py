@@ -78,7 +78,7 @@ class DesignArrays:
         if limit is None or entries.size == 1:
             return None
         values = {name: entries}
-        if requirement.along in self.arrays:
+        if requirement.along and requirement.along in self.arrays:
             values[requirement.along] = self.arrays[requirement.along]
         elif requirement.along:
             values = self.known.of_one(self.design, self.outputs, self.arrays) | values

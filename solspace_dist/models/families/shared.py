@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import product
-from typing import Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -39,6 +39,17 @@ class EntrySet:
         centred *= self.importance[:, None]
         directions = np.linalg.eigh((centred * self.weights) @ centred.T)[1][:, -_COMPONENTS:]
         return np.asarray(directions.T @ centred)
+
+
+class EntryFamily(Protocol):
+    """As `Family`, for many entries."""
+
+    @property
+    def function(self) -> type[Any]:
+        """A dataclass of arrays, with the methods of `SharedPolynomial`."""
+
+    def fit(self, data: EntrySet, old: Any, rng: np.random.Generator) -> tuple[Any, Floats]:
+        """The function, and the error of each entry."""
 
 
 @dataclass(frozen=True)
