@@ -1,55 +1,16 @@
-"""Families that fit many entries at once. Each fit gives a function, and each entry's leave-one-out error."""
+"""A sparse polynomial for each entry, all with the same terms."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
 from itertools import product
-from typing import Any, Protocol, Self
+from typing import Self
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.linalg.blas import strmm
-from scipy.linalg.lapack import dtrtri
 
-from ...arrays import Flags, Floats, Ints
-from .. import monomials, vector_math
-from ..fitting import cholesky
+from ...arrays import Floats, Ints
+from .. import monomials
 from ..monomials import MAX_DEGREE, Term
-from ..observations import Layout
-from .kernel import Kernel
-
-_PIECE = 256  # So many designs' kernel values stay in the cache together.
-_COMPONENTS = 12  # Principal ones, which stand for all entries while terms or a kernel are chosen.
-
-
-@dataclass(frozen=True)
-class EntrySet:
-    """Scaled data, with a column for each design."""
-
-    inputs: Floats
-    targets: Floats  # A row for each entry.
-    weights: Floats  # Of each design, up to 1.
-    importance: Floats  # Of each entry.
-    zeros: Floats  # The value of each input at which its variable is zero, or NaN.
-    is_positive: Flags  # Which variables never reach zero.
-    layout: Layout
-
-    def components(self) -> Floats:
-        """A few rows with nearly the same sums of squares as the entries, each less its mean and by its importance."""
-        centred = self.targets - np.average(self.targets, axis=1, weights=self.weights)[:, None]
-        centred *= self.importance[:, None]
-        directions = np.linalg.eigh((centred * self.weights) @ centred.T)[1][:, -_COMPONENTS:]
-        return np.asarray(directions.T @ centred)
-
-
-class EntryFamily(Protocol):
-    """As `Family`, for many entries."""
-
-    @property
-    def function(self) -> type[Any]:
-        """A dataclass of arrays, with the methods of `SharedPolynomial`."""
-
-    def fit(self, data: EntrySet, old: Any, rng: np.random.Generator) -> tuple[Any, Floats]:
-        """The function, and the error of each entry."""
+from .data import EntrySet
 
 
 @dataclass(frozen=True)
@@ -207,86 +168,3 @@ def _children(terms: list[Term], data: EntrySet) -> list[Term]:
     return sorted({tuple(sorted((*term, k))) for term in parents for k in factors})
 
 
-@dataclass(frozen=True)
-class SharedProcess:
-    factors: Ints  # With `hyper`, the kernel.
-    hyper: Floats
-    centres: Floats  # A column each.
-    noises: Floats  # Of the centres, as shares of the variance.
-    means: Floats  # Of each entry.
-    coefficients: Floats  # A row for each entry, and a column for each of the whitened kernel values.
-
-    def __call__(self, inputs: Floats) -> Floats:
-        return self.with_doubt(inputs)[0]
-
-    def with_doubt(self, inputs: Floats) -> tuple[Floats, Floats]:
-        """Also the standard deviation at each design, as a share of that of the prior."""
-        exponents, floors, whitener, noise = self._prepared
-        powers = Kernel.powers(inputs)
-        values = np.empty((len(self.means), inputs.shape[1]), np.float32)
-        explained = np.empty(inputs.shape[1], np.float32)
-        for start in range(0, len(explained), _PIECE):
-            piece = slice(start, start + _PIECE)
-            table = vector_math.rbf_products(exponents @ powers[:, piece], floors)
-            whitened = strmm(1, whitener, table.T, side=1, overwrite_b=True)
-            values[:, piece] = self.coefficients @ whitened.T
-            explained[piece] = np.einsum("ij,ij->i", whitened, whitened)
-        return values + self.means[:, None], np.sqrt(np.abs(1 - explained) + noise)
-
-    def rescaled(self, factors: Floats) -> Self:
-        """As a start for inputs that are larger by these factors."""
-        return replace(self, hyper=self.hyper + np.pad(np.log(factors), (0, len(self.hyper) - len(factors))))
-
-    @cached_property
-    def _prepared(self) -> tuple[Floats, Floats, Floats, np.float32]:
-        kernel = Kernel(self.factors, self.hyper)
-        whitener = np.asfortranarray(_whitener(kernel, self.centres, self.noises).T, np.float32)
-        exponents = kernel.exponents(self.centres).astype(np.float32)
-        return exponents, (1 - kernel.shares).astype(np.float32), whitener, np.float32(kernel.noise)
-
-
-@dataclass(frozen=True)
-class SharedKriging:
-    """A Gaussian process for each entry, all with one kernel, which has the greatest likelihood for them together.
-
-    centres: the most designs that it learns from. A prediction's work grows with their square.
-    factors, likeness, tries: as for `SparseKriging`.
-    """
-
-    centres: int = 180
-    factors: int = 6
-    likeness: float = 0.5
-    tries: int = 12
-
-    function = SharedProcess
-
-    def fit(self, data: EntrySet, old: SharedProcess | None, rng: np.random.Generator) -> tuple[SharedProcess, Floats]:
-        relevance = data.weights * np.linspace(0.3, 1, len(data.weights))
-        rows = np.argsort(-relevance, kind="stable")[: self.centres]
-        points, weights = data.inputs[:, rows], data.weights[rows]
-        noisiness = 1 / np.maximum(weights, 1e-3) ** 2
-
-        usual = Kernel.usual(data.layout, self.factors)
-        last = Kernel(old.factors, old.hyper) if old and np.array_equal(old.factors, usual.factors) else None
-        deviance = partial(_deviance, points, data.components()[:, rows].T, noisiness)
-        kernel = (last or usual).tuned(deviance, self.tries if last else 3 * self.tries, self.likeness)[1]
-
-        noises = kernel.noise * noisiness
-        whitener = _whitener(kernel, points, noises)
-        means = np.average(data.targets[:, rows], axis=1, weights=weights)
-        coefficients = (data.targets[:, rows] - means[:, None]) @ whitener.T
-        standardised = coefficients @ whitener / np.linalg.norm(whitener, axis=0)  # These are leave-one-out residuals.
-        errors = np.sqrt(np.average(standardised**2, axis=1, weights=weights))
-        single = (means.astype(np.float32), coefficients.astype(np.float32))
-        return SharedProcess(kernel.factors, kernel.hyper, points, noises, *single), errors
-
-
-def _whitener(kernel: Kernel, points: Floats, noises: Floats) -> Floats:
-    root = cholesky(kernel.table(points, points), noises)
-    if root is None:
-        raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
-    return np.asarray(dtrtri(root, lower=True)[0])
-
-
-def _deviance(points: Floats, targets: Floats, noisiness: Floats, kernel: Kernel) -> tuple[float, Floats]:
-    return kernel.deviance(points, targets, noisiness)[:2]

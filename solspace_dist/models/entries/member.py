@@ -1,8 +1,4 @@
-"""Models of all entries of an array, whose largest is the margin (Astudillo and Frazier 2019, arXiv:1906.01537).
-
-The largest entry has kinks and peaks, while each entry is smooth. One design matrix or one kernel serves them all,
-so the work hardly grows with their number. To an ensemble, such a model is one more member.
-"""
+"""To an ensemble, a model of all entries is one more member, which competes with those of the largest entry."""
 
 import base64
 import math
@@ -12,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from .failure_modes import FailureMode
-from .families.shared import EntryFamily, EntrySet
-from .member import Learner, Member
-from .scaling import Scaling
+from ...arrays import Floats
+from ..failure_modes import FailureMode
+from ..member import Learner, Member
+from ..scaling import Scaling
+from .data import EntryFamily, EntrySet
+from .polynomial import SharedTerms
+from .process import SharedKriging, SharedRidge
 
 _FEWEST_DESIGNS = 5
 _DEVIATIONS = 2  # An entry that is within so many errors of the largest adds to the doubt.
@@ -75,13 +73,15 @@ class EntryMember(Member):
 
 @dataclass(frozen=True)
 class EntryLearner(Learner):
-    """It needs a family of `families.shared`. With a `power` of 0, entries that keep their sign enter as logarithms.
+    """With a `power` of 0, entries that keep their sign enter as logarithms.
 
     far: designs count for less once they are so many typical margins from the limit.
+    has_twin: whether another learner is the same without logarithms.
     """
 
     family: EntryFamily  # type: ignore[assignment]
     far: float = 3.0
+    has_twin: bool = False
 
     def fit(
         self, mode: FailureMode, typical: float, old: Member | None, afresh: bool, rng: np.random.Generator
@@ -96,7 +96,7 @@ class EntryLearner(Learner):
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = table.margins / table.limits[:, None]
         has_logarithm = (self.power == 0) & (table.limits != 0) & (ratios > -1 + 1e-6).all(axis=1)
-        if scaling.is_plain and not has_logarithm.any() and (self.log_inputs or self.power == 0):
+        if self.has_twin and scaling.is_plain and not has_logarithm.any():
             return None  # It would add nothing to its plain twin.
         pivots = np.where(has_logarithm, table.limits / unit, 0)
         targets = table.margins / unit
@@ -130,6 +130,16 @@ class EntryLearner(Learner):
         )
         error = data["error"] or math.inf
         return EntryMember(Scaling(**scaling), self.family.function(**function), error, data["scale"], **entries)
+
+
+def entry_learners() -> dict[str, Learner]:
+    return {
+        "polynomial entries": EntryLearner(SharedTerms(), is_quick=True),
+        "power-law entries": EntryLearner(SharedTerms(), log_inputs=True, power=0, is_quick=True, has_twin=True),
+        "Gaussian entries": EntryLearner(SharedKriging()),
+        "Gaussian entries on logarithms": EntryLearner(SharedKriging(), log_inputs=True, power=0, has_twin=True),
+        "ridge entries": EntryLearner(SharedRidge(), log_inputs=True, power=0),
+    }
 
 
 def _packed(arrays: Any) -> dict[str, list[Any]]:
