@@ -96,7 +96,8 @@ def tried(name: str, requirement: Requirement, extremes: Extremes) -> list[str]:
 
 def in_words(problem: Problem, values: Mapping[str, float | None]) -> dict[str, float | str | None]:
     """The value of a requirement with a corridor is a distance, which must not pass for the output itself."""
-    worded: dict[str, float | str | None] = dict(values)
+    positions = [name for name in formulas(problem).axes if not problem.requirements[name].has_limit]
+    worded: dict[str, float | str | None] = {name: value for name, value in values.items() if name not in positions}
     for name, value in values.items():
         if value is not None and problem.requirements[name].has_corridor:
             worded[name] = f"{abs(value):.6g} {'outside' if value > 0 else 'inside'} its corridor"

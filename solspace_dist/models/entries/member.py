@@ -138,7 +138,7 @@ def entry_learners() -> dict[str, Learner]:
         "power-law entries": EntryLearner(SharedTerms(), log_inputs=True, power=0, is_quick=True, has_twin=True),
         "Gaussian entries": EntryLearner(SharedKriging()),
         "Gaussian entries on logarithms": EntryLearner(SharedKriging(), log_inputs=True, power=0, has_twin=True),
-        "ridge entries": EntryLearner(SharedRidge(), log_inputs=True, power=0),
+        "ridge entries": EntryLearner(SharedRidge(), log_inputs=True, power=0, is_quick=True),
     }
 
 

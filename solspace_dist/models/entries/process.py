@@ -98,12 +98,14 @@ class SharedRidge:
     directions: how many.
     decay: the precision of the prior that pulls them toward zero.
     tries: evaluations of the likelihood in a refit. A fit from scratch takes three times as many.
+    few: designs can leave it in a poor optimum, so below this number each fit also begins anew.
     """
 
     centres: int = 180
     directions: int = 3
     decay: float = 1.0
     tries: int = 20
+    few: int = 80
 
     function = SharedProcess
 
@@ -112,15 +114,21 @@ class SharedRidge:
         size = len(data.inputs)
         targets = data.components().T
         remoteness = -np.log(np.maximum(data.weights, _LEAST_WEIGHT))
+        # The last two parameters are the log of the noise, and the power with which it grows as a design matters less.
+        starts = []
         if old:
-            start = np.concatenate([old.metric[:size].diagonal(), old.metric[size:].ravel(), old.hyper[-2:]])
-        else:
-            start = np.concatenate([np.full(size, 0.3 / np.sqrt(size)), self._steepest(data, targets).ravel(), [-7, 1]])
-        # The last two are the log of the noise, and the power with which that grows as a design matters less.
-        bounds = [(-10, 10)] * (len(start) - 2) + [(-13, 0), (0, 2)]
+            starts.append((self.tries, [old.metric[:size].diagonal(), old.metric[size:].ravel(), old.hyper[-2:]]))
+        if not old or len(remoteness) < self.few:
+            axes = np.full(size, 0.3 / np.sqrt(size))
+            starts.append((3 * self.tries, [axes, self._steepest(data, targets).ravel(), np.array([-7, 1])]))
         cost = partial(self._cost, data.inputs, targets, remoteness)
-        options = {"maxfun": self.tries if old else 3 * self.tries, "ftol": 1e-5}
-        found = scipy.optimize.minimize(cost, start, (), "L-BFGS-B", True, bounds=bounds, options=options).x
+        optima = []
+        for tries, parts in starts:
+            start = np.concatenate(parts)
+            bounds = [(-10, 10)] * (len(start) - 2) + [(-13, 0), (0, 2)]
+            options = {"maxfun": tries, "ftol": 1e-5}
+            optima.append(scipy.optimize.minimize(cost, start, (), "L-BFGS-B", True, bounds=bounds, options=options))
+        found = min(optima, key=lambda optimum: optimum.fun).x
 
         metric = _metric(found, size)
         whole_share = 30.0  # As a logit.
