@@ -127,6 +127,7 @@ def test_requirements_that_are_refused(pulse, message):
 def test_a_corridor_is_stored_with_its_problem():
     problem = problem_of(CORRIDOR)
     assert from_description(describe(problem)).requirements == problem.requirements
+    assert describe(problem)["requirements"] == [{"name": name, **given} for name, given in CORRIDOR.items()]
 
 
 @pytest.mark.parametrize("count", [1, 3, len(TIME)])

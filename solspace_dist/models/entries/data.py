@@ -46,5 +46,3 @@ class EntryFamily(Protocol):
 
     def fit(self, data: EntrySet, old: Any, rng: np.random.Generator) -> tuple[Any, Floats]:
         """The function, and the leave-one-out error of each entry."""
-
-

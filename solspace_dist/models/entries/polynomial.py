@@ -166,5 +166,3 @@ def _children(terms: list[Term], data: EntrySet) -> list[Term]:
     factors = np.flatnonzero(np.concatenate([np.ones(size, bool), has_zero, has_zero & data.is_positive])).tolist()
     parents = [term for term in terms if len(term) < MAX_DEGREE] + [(k,) for k in range(size)]
     return sorted({tuple(sorted((*term, k))) for term in parents for k in factors})
-
-
