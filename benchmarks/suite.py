@@ -15,6 +15,8 @@ from scipy.special import ndtri
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
 
+from .array_problems import MAXIMA
+
 
 @dataclass(frozen=True)
 class Case:
@@ -320,7 +322,7 @@ _MARGINS: dict[str, Callable[[Floats], Floats]] = {
     "rough": lambda x: np.abs(x - 0.45).sum(axis=1, keepdims=True) + 0.08 + 0.15 - 0.8,
 }
 SUITE |= {name: replace(SUITE[name], margins=margins) for name, margins in _MARGINS.items()}
-CASES = SUITE | LARGE
+CASES = SUITE | LARGE | {name: Case("the worst entry of an array", *twin) for name, twin in MAXIMA.items()}
 
 
 def coarse_kinked(x: Floats) -> Floats:

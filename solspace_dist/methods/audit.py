@@ -123,11 +123,11 @@ class Audit:
                 coarse += self._sources[place].coarse
             elif count and (limits := tuple(k for k, pair in pairs if rank_correlation(*pair) > 0)):
                 coarse.append(CoarseSource(place, self._sources[place], limits))
-        designs, margins, good, excluded = (
+        designs, margins, good, excluded, arrays = (
             np.concatenate([getattr(part, name) for part in (*parts, own)])
-            for name in ("designs", "margins", "good", "excluded")
+            for name in ("designs", "margins", "good", "excluded", "arrays")
         )
-        return Evidence(designs, margins, good, own.outstanding, sum(map(len, parts)), excluded, coarse=tuple(coarse))
+        return Evidence(designs, margins, good, own.outstanding, sum(map(len, parts)), excluded, tuple(coarse), arrays)
 
     def _compared(self, own: Evidence) -> Iterator[tuple[Evidence, Evidence, Flags]]:
         """Each source's samples, their repeats, and which margins differ. The repeats are the first rows of `own`."""

@@ -1,11 +1,14 @@
 """What a method knows of the objective."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats
+from ..study.entries import designs_with_arrays
 from ..study.problem import Problem, formulas, meets, to_unit
 from .sides import sides_of
 
@@ -30,16 +33,25 @@ class Evidence:
     # Designs that break a constraint. They are bad, were never simulated, and cost nothing. By default, none.
     excluded: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
     coarse: tuple[CoarseSource, ...] = ()  # their rows are not among these
+    arrays: NDArray[Any] = field(default_factory=lambda: np.empty(0, dtype=object))  # `DesignArrays`, or None
 
     def __post_init__(self) -> None:
         if not len(self.excluded):
             object.__setattr__(self, "excluded", np.zeros(len(self), dtype=bool))
+        if not len(self.arrays):
+            object.__setattr__(self, "arrays", np.full(len(self), None))
 
     def __len__(self) -> int:
         return len(self.designs)
 
     def __getitem__(self, rows: Any) -> "Evidence":
-        return Evidence(self.designs[rows], self.margins[rows], self.good[rows], excluded=self.excluded[rows])
+        return Evidence(
+            self.designs[rows],
+            self.margins[rows],
+            self.good[rows],
+            excluded=self.excluded[rows],
+            arrays=self.arrays[rows],
+        )
 
     @property
     def spent(self) -> int:
@@ -72,7 +84,9 @@ class Evidence:
         return np.asarray(self.designs[np.where(self.good, self.violation(), np.inf).argmin()])
 
 
-def make_evidence(problem: Problem, designs: Floats, outputs: Floats) -> Evidence:
+def make_evidence(
+    problem: Problem, designs: Floats, outputs: Floats, arrays: Sequence[Mapping[str, Floats]] = ()
+) -> Evidence:
     """`outputs` are the objective's own, with a row of NaN for each design that failed or was not simulated."""
     known = formulas(problem)
     values, excluded = known.values(designs, outputs), known.excluded(designs)
@@ -84,4 +98,6 @@ def make_evidence(problem: Problem, designs: Floats, outputs: Floats) -> Evidenc
     fraction, exponent = np.frexp(np.clip(margins, -1e100, 1e100))
     margins = np.ldexp(fraction.astype(np.float32).astype(float), exponent)
     good = meets(problem, values).all(axis=1) & ~excluded
-    return Evidence(to_unit(problem, designs), margins, good, excluded=excluded)
+    own = np.array(designs_with_arrays(known, designs, outputs, arrays), dtype=object)
+    own[np.isnan(margins).any(axis=1)] = None
+    return Evidence(to_unit(problem, designs), margins, good, excluded=excluded, arrays=own)

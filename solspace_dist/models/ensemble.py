@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats
+from .entries.member import entry_learners
 from .failure_modes import FailureMode
 from .families.envelope import SoftMaximum
 from .families.gaussian_process import SparseKriging
@@ -22,6 +23,7 @@ PIECE = 4096  # designs that stay in the cache together
 
 def _usual_learners() -> dict[str, Learner]:
     return {
+        **entry_learners(),
         "polynomial": Learner(StepwisePolynomial(), is_quick=True),
         "power law": Learner(StepwisePolynomial(), log_inputs=True, power=0, is_quick=True),
         "exponential": Learner(StepwisePolynomial(), power=0, is_quick=True),

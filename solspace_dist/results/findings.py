@@ -91,8 +91,7 @@ def counterexamples(problem: Problem, space: SolutionSpace, folder: RunFolder) -
     tests = [_Simulated(problem, test) for test in later_journals(folder) if CHANGED not in test.manifest()]
     if not tests:
         return None
-    designs = np.vstack([test.designs for test in tests])
-    outputs = np.vstack([test.outputs for test in tests])
+    designs, outputs = as_arrays([record for test in tests for record in test.records], problem)
     bad = np.concatenate([test.bad_inside(space) for test in tests])
     return make_evidence(problem, designs[bad], outputs[bad]) if bad.any() else None
 
@@ -125,7 +124,8 @@ class _Simulated:
         records = folder.records()
         self._problem = problem
         self.rounds = np.array([number for number, _ in records], dtype=int)
-        self.designs, self.outputs = as_arrays(records.values(), problem)
+        self.records = list(records.values())
+        self.designs, self.outputs = as_arrays(self.records, problem)
         self._values: Floats = formulas(problem).values(self.designs, self.outputs)
         self.good: Flags = np.asarray(meets(problem, self._values).all(axis=1))
 

@@ -71,7 +71,7 @@ def evidence_of(sources: Sequence[Source], problem: Problem, is_preview: bool) -
     """Estimated rows are a coarse model. Only a preview, which cannot correct that, takes them as facts."""
     found = []
     for place, source in enumerate(sources):
-        rows = make_evidence(problem, source.designs, source.outputs)
+        rows = make_evidence(problem, source.designs, source.outputs, source.arrays)
         if source.estimated and not is_preview:
             coarse = CoarseSource(place, rows[source.simulated :], tuple(range(rows.margins.shape[1])))
             rows = replace(rows[: source.simulated], coarse=(coarse,))

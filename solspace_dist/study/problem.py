@@ -176,7 +176,9 @@ def describe(problem: Problem) -> dict[str, Any]:
         "variables": [
             {"name": n, **v.model_dump(mode="json", exclude_defaults=True)} for n, v in problem.variables.items()
         ],
-        "requirements": [{"name": n, **r.model_dump(exclude_defaults=True)} for n, r in problem.requirements.items()],
+        "requirements": [
+            {"name": n, **r.model_dump(mode="json", exclude_defaults=True)} for n, r in problem.requirements.items()
+        ],
         "groups": problem.groups if problem.groups == "auto" else [list(group) for group in problem.groups],
         **({"teams": {team: list(own) for team, own in problem.teams.items()}} if problem.teams else {}),
     }

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Self, cast
 
 import numpy as np
-from pydantic import Field, StrictBool, TypeAdapter, field_serializer, field_validator, model_validator
+from pydantic import Field, StrictBool, TypeAdapter, field_validator, model_validator
 
 from .. import limits
 from ..arrays import Flags, Floats
@@ -26,16 +26,12 @@ class Requirement(Table):
     read: Read | None = Field(default=None, exclude=True)  # part of the objective, not of what is asked
     flat: StrictBool = Field(default=False, exclude=True)  # one and the same value in many designs is meant
 
-    @field_validator("min", "max", mode="plain")
+    @field_validator("min", "max", mode="before")
     @classmethod
     def _a_limit(cls, given: object) -> float | Corridor | None:
         if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
             return parse_corridor(given)
         return None if given is None else _NUMBER.validate_python(given)
-
-    @field_serializer("min", "max")
-    def _as_json(self, limit: float | Corridor | None) -> object:
-        return list(map(list, limit)) if isinstance(limit, tuple) else limit
 
     @field_validator("read", mode="before")
     @classmethod

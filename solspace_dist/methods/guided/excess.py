@@ -11,6 +11,8 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...geometry.space import Space
 from ...models.ensemble import Ensemble
+from ...models.entries.member import EntryMember
+from .entry_bound import EntryBound
 from .surrogate import Surrogate
 
 Bound = Callable[[Floats], Floats]  # of designs that are given as columns; positive where they may be bad
@@ -41,7 +43,7 @@ class Excess:
     @classmethod
     def of(cls, bounds: Sequence[Bound], space: Space, rng: np.random.Generator) -> Self:
         columns = _cases(space, rng)
-        return cls([partial(_scaled, bound, _spread(bound(columns))) for bound in bounds])
+        return cls([_in_units_of(_spread(bound(columns)), bound) for bound in bounds])
 
     @classmethod
     def near(cls, space: Space, surrogate: Surrogate, deviations: float, rng: np.random.Generator) -> Self:
@@ -51,20 +53,38 @@ class Excess:
             margins, errors = surrogate.predicted(ensemble, columns)
             # A model that is this sure of no design at all would leave no space.
             attainable = -0.7 * np.quantile(margins / errors, 0.05)
-            bounds.append(partial(_upper_bound, surrogate, ensemble, float(np.clip(attainable, 0, deviations))))
+            own = float(np.clip(attainable, 0, deviations))
+            _, best = ensemble.pooled[0]
+            if isinstance(best, EntryMember):
+                bounds.append(EntryBound.of(surrogate, best, own))
+            else:
+                bounds.append(partial(_upper_bound, surrogate, ensemble, own))
         if constraints := surrogate.task.constraints:
             bounds += [partial(_constraint, surrogate, k) for k in range(constraints.count)]
         return cls.of(bounds or [_nothing_goes_wrong], space, rng)
 
     def __call__(self, designs: Floats, modes: Ints) -> Floats:
-        """Each design in its own mode."""
-        if len(self.bounds) == 1:
+        """Each design in its own mode. Either all modes of a bound are `pinned`, or none."""
+        if len(self.bounds) == 1 and not modes.any():
             return self.bounds[0](designs.T)
+        entries, modes = np.divmod(modes, len(self.bounds))
         values = np.empty(len(designs))
         for mode in np.flatnonzero(np.bincount(modes)).tolist():
             rows = modes == mode
-            values[rows] = self.bounds[mode](designs.T[:, rows])
+            bound = self.bounds[mode]
+            if isinstance(bound, EntryBound) and entries[rows].any():
+                values[rows] = bound.at(designs.T[:, rows], entries[rows] - 1)
+            else:
+                values[rows] = bound(designs.T[:, rows])
         return values
+
+    def pinned(self, designs: Floats, modes: Ints) -> Ints:
+        """Where a bound has entries, further modes that stand for just the entry that is largest in each design."""
+        pinned = modes.copy()
+        for mode, bound in enumerate(self.bounds):
+            if isinstance(bound, EntryBound) and mode in modes:
+                pinned[modes == mode] += len(self.bounds) * (1 + bound.largest(designs.T[:, modes == mode]))
+        return pinned
 
     def highest(self, designs: Floats) -> Floats:
         return np.asarray(np.max([bound(designs.T) for bound in self.bounds], axis=0))
@@ -132,7 +152,13 @@ def _spread(values: Floats) -> float:
     return float(np.ptp(np.quantile(known, (0.1, 0.9))) / 2 or np.abs(known).max() or 1) if len(known) else 1.0
 
 
-def _scaled(bound: Bound, spread: float, columns: Floats) -> Floats:
-    values = bound(columns) / spread
+def _in_units_of(spread: float, bound: Bound) -> Bound:
+    if isinstance(bound, EntryBound):
+        return replace(bound, scaled=partial(_scaled, spread))
+    return lambda columns: _scaled(spread, bound(columns))
+
+
+def _scaled(spread: float, values: Floats) -> Floats:
+    values = values / spread
     values = np.where(np.isnan(values), 1, values.clip(-1e3, 1e3))
     return np.asarray(values + _CLEARANCE * (values != 0))  # a whole number may lie right on its limit

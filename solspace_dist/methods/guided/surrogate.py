@@ -14,6 +14,7 @@ from ...models.ensemble import Ensemble
 from ...models.failure_model import CERTAIN, FailureModel
 from ...models.observations import Observations
 from ...spaces.late import LateRule
+from ..entries import Screening
 from ..evidence import Evidence
 from ..task import Task
 from .repeats import Outcomes
@@ -131,6 +132,8 @@ class Surrogate:
             domain.origin,
             domain.components(layout),
         )
+        if len(seen) > self.model.fitted:
+            seen = seen.with_entries(Screening().tables(self.task.sides, evidence.arrays.tolist(), seen.weights, rng))
         return replace(self, model=self.model.fit(seen, rng))
 
     @property

@@ -93,7 +93,7 @@ class Kernel:
     ) -> tuple[float, Floats, Floats]:
         """Minus the log of the likelihood, and its gradients by the hyperparameters and by the targets.
 
-        The variance is the best one or, beside `known_noises`, 1.
+        The variance is the best one or, beside `known_noises`, 1. Columns of targets share it, and count as one.
         """
         gradient, rbfs, noises = np.zeros_like(self.hyper), self._rbfs(points, points), self.noise * noisiness
         parts = rbfs + (1 - self.shares)[:, None, None]
@@ -101,9 +101,10 @@ class Kernel:
         if (root := cholesky(table, noises if known_noises is None else noises + known_noises)) is None:
             return 1e30, gradient, np.zeros_like(targets)
         solved = dpotrs(root, targets, lower=True)[0]
-        variance = targets @ solved / len(targets) + 1e-30 if known_noises is None else 1
+        variance = np.vdot(targets, solved) / len(targets) + 1e-30 if known_noises is None else 1
         half = dpotri(root, lower=True)[0]
-        pull = half + half.T - np.diag(half.diagonal()) - np.outer(solved, solved / variance)
+        columns = solved.reshape(len(solved), -1)
+        pull = half + half.T - np.diag(half.diagonal()) - np.dot(columns, columns.T / variance)
         for k, share in enumerate(self.shares):
             others = pull * table / parts[k]
             weighted, own = others * rbfs[k], np.flatnonzero(self.factors == k)
@@ -112,7 +113,9 @@ class Kernel:
             gradient[own] = by_scale
             gradient[len(self.factors) + k] = (1 - share) * (weighted.sum() - share * others.sum()) / 2
         gradient[-2] = pull.diagonal() @ noises / 2
-        value = (targets @ solved / variance + len(targets) * np.log(variance)) / 2 + np.log(root.diagonal()).sum()
+        value = (np.vdot(targets, solved) / variance + len(targets) * np.log(variance)) / 2 + np.log(
+            root.diagonal()
+        ).sum()
         return float(value), gradient, solved / variance
 
     def _rbfs(self, first: Floats, second: Floats) -> Floats:

@@ -152,4 +152,6 @@ class _Rows:
                 getattr(self._room, name)[start : start + len(rows)] = column
 
     def _as_evidence(self, records: Collection[Record]) -> Evidence:
-        return make_evidence(self._problem, *as_arrays(records, self._problem))
+        return make_evidence(
+            self._problem, *as_arrays(records, self._problem), [record.outcome.arrays for record in records]
+        )

@@ -71,7 +71,8 @@ class Exchange:
             most = int(np.clip(self.work // sum(len(points) for _, points in choices), 6, self.designs))
             worst = self.search(space, excess, choices, worst, most, rng)
             worst = worst.near_the_limit(_DEPTH * step + 0.1)[: max(2 * most // 3, len(set(worst.modes)))]
-            bundle = worst.followed_by(bundle)[: max(most, len(worst)) if len(outlines) > 1 else len(worst)]
+            pinned = Worst(worst.designs, excess.pinned(worst.designs, worst.modes), worst.values)
+            bundle = pinned.followed_by(bundle)[: max(most, len(worst)) if len(outlines) > 1 else len(worst)]
 
             teams = []
             for outline, own in zip(outlines.values(), handles.values(), strict=True):
