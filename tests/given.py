@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 import solspace_dist as ss
 from solspace_dist.methods.certify.bounds import certify
-from solspace_dist.methods.plan import Phase, Plan, Remaining
+from solspace_dist.methods.plan import Phase, Plan
 from solspace_dist.spaces.late import LateRule
 
 
@@ -16,9 +16,6 @@ class _OnlySamples:
         self.budget = self.least_evaluations = samples
         self._confidence = task.settings.confidence
         self._memory = {"late": LateRule.from_json(late, task.variables).to_json()} if late else {}
-
-    def remaining(self, plan, evidence):
-        return Remaining(0, plan.size)
 
     def begin(self, start, evidence, rng):
         return Plan(Phase.CERTIFY, self.budget, start, self._memory)

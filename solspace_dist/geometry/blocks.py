@@ -193,7 +193,8 @@ class Interval(Cornered):
             lost = float((~trial.contains(good)).sum())
             tie = rule.lots.random() if rule.lots else 1 - trial.size / self.size
             if lost < len(good) and (0.0, 0.0, lost, tie) < best:
-                best, chosen = (0.0, 0.0, lost, tie), trial
+                best = (0.0, 0.0, lost, tie)
+                chosen = trial
         return best, chosen
 
     def _cuts(self, point: Floats, tolerance: float, rng: np.random.Generator) -> Iterator[Block]:
@@ -263,7 +264,8 @@ class Polygon(Cornered):
     def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Polygon"]:
         """The least harmful way to move a vertex until `bad` is outside, if that beats `best`."""
         lots = rule.lots.random((len(good), 2)) if rule.lots else np.empty((0, 2))
-        point, anchors = (bad[0], bad[1]), np.ascontiguousarray(good)
+        point = (bad[0], bad[1])
+        anchors = np.ascontiguousarray(good)
         harm, ring = kernels.best_cut(self.corners, point, anchors, rule.min_angle, lots, best)
         if harm < best and harm[0]:
             ring = rings.repaired(ring, len(ring))

@@ -48,7 +48,8 @@ class Cells(Block):
 
     @property
     def bounding_box(self) -> Floats:
-        points, half = middles(self.held, self.steps), 0.5 / np.array(self.steps)
+        points = middles(self.held, self.steps)
+        half = 0.5 / np.array(self.steps)
         return np.array([points.min(axis=0) - half, points.max(axis=0) + half])
 
     def contains(self, points: Floats) -> Flags:

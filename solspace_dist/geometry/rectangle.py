@@ -39,7 +39,8 @@ class Rectangle(Polygon):
         for k, axis in enumerate(axes[:, :, None]):
             harm, side = Interval((k,), extent[:, [k]]).cut(bad @ axis, good @ axis, rule, best)
             if harm < best:
-                best, chosen = harm, extent.copy()
+                best = harm
+                chosen = extent.copy()
                 chosen[:, [k]] = side.corners
         return best, Rectangle.spanning(self.columns, axes, chosen)
 

@@ -76,7 +76,8 @@ def slit(ring: Floats, point: Floats, width: float) -> Floats:
 
 def within(ring: Floats, outer: Floats) -> Floats:
     """A ring of as many vertices that lies inside `outer`, but for rounding: their common part, or else `outer`."""
-    polygon, fence = shapely.polygons(ring), shapely.polygons(outer)
+    polygon = shapely.polygons(ring)
+    fence = shapely.polygons(outer)
     if fence.covers(polygon):
         return ring
     if not (overlap := polygon.intersection(fence)).area:
@@ -95,7 +96,8 @@ def covers(ring: Floats, box: Floats) -> bool:
 
 def covering(ring: Floats, box: Floats) -> Floats:
     """The ring with its nearest edges pushed out past the box. It gains vertices only if that fails."""
-    size, outer = len(ring), box + np.array([[-1], [1]]) * 10 * _CLEARANCE
+    size = len(ring)
+    outer = box + np.array([[-1], [1]]) * 10 * _CLEARANCE
     for _ in range(4):
         if covers(ring, box):
             return ring
@@ -113,7 +115,8 @@ def covering(ring: Floats, box: Floats) -> Floats:
         ring = repaired(np.clip(ring, 0, 1), size)
     if covers(ring, box):
         return ring
-    polygon, padded = shapely.polygons(ring), shapely.box(*outer.clip(0, 1).ravel())
+    polygon = shapely.polygons(ring)
+    padded = shapely.box(*outer.clip(0, 1).ravel())
     bridge = padded.union(polygon.point_on_surface().buffer(1e-6, quad_segs=1)).convex_hull
     joined = _largest_piece(polygon.union(bridge)).clip(0, 1)
     options = (repaired(joined, count) for count in range(size, max(len(joined), size) + 1))

@@ -25,7 +25,8 @@ class Stack(Block):
 
     @classmethod
     def along(cls, length: Interval, sections: Iterable[Block]) -> Self:
-        edges, sections = length.corners[0, 0] + length.size * _EDGES, tuple(sections)
+        edges = length.corners[0, 0] + length.size * _EDGES
+        sections = tuple(sections)
         edges[-1] = length.corners[1, 0]
         return cls((*sections[0].columns, *length.columns), np.column_stack([edges[:-1], edges[1:]]), sections)
 
@@ -130,7 +131,8 @@ class Stack(Block):
         return self._mapped(lambda section: section.reshaped(change), self.length)
 
     def within(self, outer: Self) -> "Stack":
-        spans, sections = [], []
+        spans = []
+        sections = []
         for span, section in zip(self.spans, self.sections, strict=True):
             for k in np.flatnonzero(_crossed(outer.spans, span[:, None])):
                 spans.append(span.clip(*outer.spans[k]))
@@ -190,7 +192,8 @@ class Stack(Block):
         low, high = self.spans[self.slice_at(middles)].T
         new = middles[(middles < low) | (middles > high)]
         spans = np.vstack([self.spans, np.rint(new[:, None] * self.steps + [-0.5, 0.5]) / self.steps])
-        sections, order = [*self.sections, *(self.sections[k] for k in self.slice_at(new))], spans[:, 0].argsort()
+        sections = [*self.sections, *(self.sections[k] for k in self.slice_at(new))]
+        order = spans[:, 0].argsort()
         return replace(self, spans=spans[order], sections=tuple(sections[k] for k in order))
 
     def _ending(self, length: Interval) -> "Stack":

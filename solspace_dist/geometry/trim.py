@@ -24,7 +24,8 @@ def trim(space: Space, good: Floats, bad: Floats, rule: CutRule) -> Space:
             break
         while len(inside) and len(good):
             space = _cut_out(space, inside[0], good, rule)
-            good, inside = good[space.contains(good)], inside[1:][space.contains(inside[1:])]
+            good = good[space.contains(good)]
+            inside = inside[1:][space.contains(inside[1:])]
     return space
 
 
@@ -34,5 +35,6 @@ def _cut_out(space: Space, design: Floats, good: Floats, rule: CutRule) -> Space
     for k, block in enumerate(space.blocks):
         harm, cut = block.cut(np.take(design, block.columns), good[:, block.columns], rule, best)
         if harm < best:
-            best, chosen = harm, Space((*space.blocks[:k], cut, *space.blocks[k + 1 :]))
+            best = harm
+            chosen = Space((*space.blocks[:k], cut, *space.blocks[k + 1 :]))
     return chosen

@@ -23,7 +23,7 @@ from .guided.repeats import unseen
 from .guided.strategy import Strategy
 from .pairs_first import PairsFirst
 from .paper.trimming import Trimming
-from .plan import Method, Phase, Plan, Remaining
+from .plan import Method, Phase, Plan
 from .start import StartSearch
 from .task import Task
 
@@ -42,7 +42,8 @@ class Course:
     def __init__(
         self, task: Task, seed: int, reused: Sequence[Evidence] = (), strategy: Strategy | None = None
     ) -> None:
-        self._task, self._strategy = task, strategy or Strategy()
+        self._task = task
+        self._strategy = strategy or Strategy()
         self._seed = seed
         self._is_guided = task.settings.method == "guided"
         self._method = _method(task, self._strategy)
@@ -70,11 +71,6 @@ class Course:
     @property
     def expected_evaluations(self) -> int:
         return self._method.budget
-
-    def remaining(self, plan: Plan, own: Evidence) -> Remaining:
-        if plan.phase in (Phase.AUDIT, Phase.START, Phase.SEARCH, Phase.PAIR):
-            return Remaining(max(self._method.budget - own.spent, 0), 0)
-        return Remaining(0, 0) if plan.phase == Phase.DONE else self._method.remaining(plan, own)
 
     def first(self, own: Evidence) -> Plan:
         if self._task.settings.preview:

@@ -7,7 +7,7 @@ run can continue from any stored plan, on any machine, without replaying earlier
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -56,18 +56,6 @@ class Plan:
         return self.space
 
 
-class Remaining(NamedTuple):
-    """The evaluations that are likely still to come."""
-
-    learning: int
-    certifying: int
-    unlucky: int = 0  # so many more if a phase that ends by chance runs long
-
-    @property
-    def likely(self) -> int:
-        return self.learning + self.certifying
-
-
 class Method(Protocol):
     @property
     def budget(self) -> int:
@@ -76,9 +64,6 @@ class Method(Protocol):
     @property
     def least_evaluations(self) -> int:
         """The fewest that it needs after the start."""
-
-    def remaining(self, plan: Plan, evidence: Evidence) -> Remaining:
-        """What is still to come, from the start of this plan."""
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         """The first plan, from a good design or a given space."""

@@ -24,7 +24,8 @@ class StartSearch:
     """
 
     def __init__(self, task: Task, budget: int) -> None:
-        self._dimension, self._constraints = task.dimension, task.constraints
+        self._dimension = task.dimension
+        self._constraints = task.constraints
         usual = max(50, 3 * task.dimension)
         self._batch = min(task.settings.batch_size or usual, max(usual, budget // 8))
         self._generation = self._batch * -(-_SMALLEST_GENERATION // self._batch)
@@ -57,12 +58,14 @@ class StartSearch:
             from cmaes import CMA  # late, since it brings all of scipy.stats
 
             self._strategy = CMA(best.designs[0], _FIRST_STEP, population_size=self._generation)
-            self._best, self._stalled = best, 0
+            self._best = best
+            self._stalled = 0
             return
         ranks = violation.argsort(kind="stable").argsort()
         self._strategy.tell(list(zip(generation.designs, ranks.astype(float), strict=True)))
         if self._shortfall(best, 1) < self._shortfall(self._best, 0.99):
-            self._best, self._stalled = best, 0
+            self._best = best
+            self._stalled = 0
         else:
             self._stalled += 1
         if self._stalled >= _PATIENCE or self._strategy.should_stop():
@@ -70,7 +73,8 @@ class StartSearch:
 
     def _violation(self, generation: Evidence) -> Floats:
         """Excluded designs rank behind all that gave outputs, and among themselves by how far out they are."""
-        violation, excluded = generation.violation(), generation.excluded
+        violation = generation.violation()
+        excluded = generation.excluded
         if self._constraints and excluded.any():
             behind = violation[np.isfinite(violation)].max(initial=0) + 1
             violation[excluded] = behind + self._constraints.violation(generation.designs)[excluded]

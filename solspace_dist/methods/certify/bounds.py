@@ -55,7 +55,8 @@ def fewest_samples(purity: float, risk: float) -> int:
 
 def most_bad(samples: int, purity: float, risk: float) -> int:
     """The most bad samples that still certify `purity`; -1 if there are too few samples."""
-    passes, fails = -1, samples
+    passes = -1
+    fails = samples
     while fails - passes > 1:
         middle = (passes + fails) // 2
         if bdtr(middle, samples, 1 - purity) <= risk:

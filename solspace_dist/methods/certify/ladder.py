@@ -82,7 +82,8 @@ class Ladder:
         `counts` gives n from a design's chance, or 0 to concede it.
         """
         _require_nested(rungs, rng)
-        (groups, size), pieces = shape, []
+        groups, size = shape
+        pieces = []
         for numbers in np.array_split(np.arange(groups), groups * size // _PIECE + 1):
             designs = rungs[-1].sample(len(numbers) * size, rng)
             own = counts(guesses := chances(designs))
@@ -90,7 +91,8 @@ class Ladder:
             is_member = (own == 0) | (np.tile(np.arange(size), len(numbers)) < own)
             pieces.append([part[is_member] for part in (designs, guesses, own, np.repeat(numbers, size))])
         designs, guesses, own, group = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
-        rung, penalties = lowest_rung(rungs, designs), penalty(stake, np.where(own == 0, size, own))
+        rung = lowest_rung(rungs, designs)
+        penalties = penalty(stake, np.where(own == 0, size, own))
         simulated, conceded = (Members(group[rows], rung[rows], penalties[rows]) for rows in (own > 0, own == 0))
         return cls(rungs, purity, risk, stake, groups, designs[own > 0], guesses[own > 0], simulated, conceded)
 
@@ -105,16 +107,16 @@ class Ladder:
         rng: np.random.Generator,
     ) -> Self:
         _require_nested(rungs, rng)
-        designs, rung = np.empty((0, rungs[0].dimension)), np.empty(0, int)
+        designs = np.empty((0, rungs[0].dimension))
+        rung = np.empty(0, int)
         while (rung == 0).sum() < looks[-1]:
             more = rungs[-1].sample(max(looks[-1], len(designs) // 2), rng)
-            designs, rung = np.vstack([designs, more]), np.append(rung, lowest_rung(rungs, more))
+            designs = np.vstack([designs, more])
+            rung = np.append(rung, lowest_rung(rungs, more))
         places = (rung[:, None] <= np.arange(len(rungs))).cumsum(axis=0)[np.arange(len(rung)), rung]
         designs, rung = designs[places <= looks[-1]], rung[places <= looks[-1]]  # no look would reach the others
-        samples, none = (
-            Members(np.arange(len(rung)), rung, np.ones(len(rung))),
-            Members(rung[:0], rung[:0], np.empty(0)),
-        )
+        samples = Members(np.arange(len(rung)), rung, np.ones(len(rung)))
+        none = Members(rung[:0], rung[:0], np.empty(0))
         return cls(rungs, purity, risk, 1.0, len(rung), designs, chances(designs), samples, none, list(looks))
 
     def to_json(self) -> dict[str, Any]:

@@ -19,7 +19,8 @@ def chance_to_pass(looks: Sequence[int], bad_share: float) -> float:
     for k, step in enumerate(np.diff(looks, prepend=0)):
         more = np.diff(bdtr(np.minimum(counts, step), step, bad_share), prepend=0)
         going_on = np.convolve(going_on, more)[: len(looks)]
-        passed, going_on[k] = passed + going_on[k], 0
+        passed = passed + going_on[k]
+        going_on[k] = 0
     return float(passed)
 
 

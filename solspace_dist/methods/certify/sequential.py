@@ -53,7 +53,8 @@ class SequentialTest:
 
     def certificate(self, confidence: float) -> Certificate:
         """Of `space`. It never claims more than the purity that was tested."""
-        ladder, rung = self.ladder, self._rung
+        ladder = self.ladder
+        rung = self._rung
         if ladder.is_census:
             samples, bad = self._counts(ladder.groups)
             good_share = (samples - bad) / len(ladder.designs) if len(ladder.designs) else 1.0
@@ -66,13 +67,15 @@ class SequentialTest:
         complete = self.missing[rung] == 0
         at = int(np.where(complete, self._bounds[rung], -np.inf).argmax())
         bound = float(np.clip(self._bounds[rung, at], 0, ladder.purity)) if complete[at] else 0.0
-        effective, penalty = float(self._effective[rung, at]), float(self._penalty[rung, at])
+        effective = float(self._effective[rung, at])
+        penalty = float(self._penalty[rung, at])
         conceded = min(float(self._conceded[rung, at]) / effective, 1.0)
         return Certificate(*self._counts(at), confidence, bound, ladder.risk, effective, penalty, conceded)
 
     def totals(self, values: Floats | Flags, members: Members | None = None) -> Floats:
         """A table of the sums of a value of each sample, or of other `members`."""
-        members, table = members or self.ladder.samples, np.zeros((len(self.ladder.rungs), self.ladder.groups))
+        members = members or self.ladder.samples
+        table = np.zeros((len(self.ladder.rungs), self.ladder.groups))
         np.add.at(table, (members.rung, members.group), values)
         return np.asarray(table.cumsum(axis=0).cumsum(axis=1))
 

@@ -40,7 +40,8 @@ class Acquisition:
 
     def anywhere(self, known: Floats, surrogate: Surrogate, box: Floats, size: int, rng: np.random.Generator) -> Floats:
         """In the trust region `box`. `known` are the best designs so far."""
-        domain, blind = surrogate.task.domain, rng.binomial(size, self.space_filling * 2 / 3)
+        domain = surrogate.task.domain
+        blind = rng.binomial(size, self.space_filling * 2 / 3)
         count = self.candidates * max(size, 100)
         near = (
             jostled(rng.choice(known, count), box, rng)
@@ -58,7 +59,8 @@ class Acquisition:
     def around(self, space: Space, surrogate: Surrogate, box: Floats, size: int, rng: np.random.Generator) -> Floats:
         shares = np.cumsum([0, self.outside, self.space_filling, 1]) * size + rng.random()
         outer, filling, inner = np.diff(shares.astype(int).clip(0, size))
-        count, evidence = min(self.candidates * max(size, 100), max(100_000, 2 * size)), surrogate.evidence
+        count = min(self.candidates * max(size, 100), max(100_000, 2 * size))
+        evidence = surrogate.evidence
         inside = _allowed(space.sample(count, rng), surrogate, size)
         beyond = _allowed(self.beyond(space, surrogate, box, count, rng), surrogate, size)
         unsure = self._unsure(inside, surrogate, inner, rng)
@@ -73,7 +75,8 @@ class Acquisition:
 
     def beyond(self, space: Space, surrogate: Surrogate, box: Floats, count: int, rng: np.random.Generator) -> Floats:
         """Designs of the space, each with one block drawn from a little farther out."""
-        domain, designs = surrogate.task.domain, space.sample(count, rng)
+        domain = surrogate.task.domain
+        designs = space.sample(count, rng)
         free = [block for block in space.blocks if block.columns[0] not in domain.held_columns]
         for block, rows in zip(free, np.array_split(designs, len(free)), strict=True):
             rows[:, block.columns] = block.grown(self.reach * block.thickness).sample(len(rows), rng)
@@ -117,7 +120,8 @@ def _maximin(designs: Floats, known: Floats, views: Layout, size: int, rng: np.r
     views = [view for view in views if np.ptp(designs[:, view], axis=0).any()]
     if not views or not 0 < size < len(designs) / 4 or not len(known):
         return designs[:size]
-    designs, chosen = designs[: max(2000, 4 * size)], []
+    designs = designs[: max(2000, 4 * size)]
+    chosen = []
     seen = [_whitened(designs[:, views[k]], known[:, views[k]]) for k in rng.permutation(len(views))[:size]]
     gaps = np.array([scipy.spatial.KDTree(others).query(points)[0] for points, others in seen])
     for turn in range(size):

@@ -59,7 +59,9 @@ class Belief:
 
     def updated(self, space: Space | None, rng: np.random.Generator) -> "Belief":
         """Compare the new designs with their prediction, move the trust region by that, and learn from them."""
-        surrogate, region, belief = self.surrogate, self.strategy.trust_region, self
+        surrogate = self.surrogate
+        region = self.strategy.trust_region
+        belief = self
         if surrogate.model.fitted and len(new := surrogate.new):
             agreement = region.agreement(replace(self.bold, rule=None).chances(new.designs), new.good)
             belief = replace(self, radius=region.updated(self.radius, self._centre(space), agreement))
@@ -86,7 +88,9 @@ class Belief:
 
     def with_rule_for(self, space: Space, rng: np.random.Generator, afield: bool = False) -> "Belief":
         """With the rule for the late variables refitted: in and around the space and, if asked, in the trust region."""
-        strategy, surrogate, half = self.strategy, self.surrogate, self.strategy.late.designs // 2
+        strategy = self.strategy
+        surrogate = self.surrogate
+        half = self.strategy.late.designs // 2
         if not (domain := surrogate.task.domain).late:
             return self
         if afield:
@@ -132,7 +136,8 @@ class Belief:
     def located(self, space: Space, rng: np.random.Generator) -> tuple["Belief", Space]:
         """The best of `space` and others, as far afield as the survey has shown that the surrogate can be trusted."""
         wide = replace(self, radius=self.survey_radius or self.radius).with_rule_for(space, rng, afield=True)
-        evidence, aim = self.surrogate.evidence, wide.aim(None, 0)
+        evidence = self.surrogate.evidence
+        aim = wide.aim(None, 0)
         good = evidence.designs[evidence.good]
         space = self.strategy.optimiser.relocated(space, good[(good == good.clip(*aim.box)).all(axis=1)], aim, rng)
         radius = wide.radius if wide.is_sure(space, rng) else self.strategy.trust_region.radii[1]

@@ -49,9 +49,13 @@ class Test:
 class Certifier:
     def __init__(self, task: Task, strategy: Strategy, budget: int, tests: Sequence[Test], risk_share: float) -> None:
         """A try that another may follow takes `risk_share` of the risk that is left."""
-        self._task, self._strategy, self._budget = task, strategy, budget
-        self._tests, self._risk_share = list(tests), risk_share
-        self._settings, self._budgeting = task.settings, strategy.budgeting
+        self._task = task
+        self._strategy = strategy
+        self._budget = budget
+        self._tests = list(tests)
+        self._risk_share = risk_share
+        self._settings = task.settings
+        self._budgeting = strategy.budgeting
 
     def outcomes(self, memory: Memory, evidence: Evidence) -> Outcomes:
         """Only the run's own simulations of the present objective can stand for samples."""
@@ -89,7 +93,8 @@ class Certifier:
         memory = Memory.of(plan)
         if place == len(self._tests):
             return replace(plan, size=0, memory=vars(memory.showing(has_passed=True)))
-        test, outcomes = self._tests[place], self.outcomes(memory, evidence)
+        test = self._tests[place]
+        outcomes = self.outcomes(memory, evidence)
         left = self._budget - evidence.spent
         if not test.is_search and not memory.try_risk:
             if not self.affords(memory, evidence) or memory.lacks_tests:
@@ -128,7 +133,9 @@ class Certifier:
 
     def _standing(self, test: Test, ladder: Ladder, plan: Plan, evidence: Evidence) -> tuple[SequentialTest, Ints]:
         """How far the test has come. Also, for each of its designs, the first one that must come out the same."""
-        memory, domain, rule = Memory.of(plan), self._task.domain, self._task.late_rule(plan.memory)
+        memory = Memory.of(plan)
+        domain = self._task.domain
+        rule = self._task.late_rule(plan.memory)
         designs = rule.applied(ladder.designs) if rule and len(ladder.designs) else ladder.designs
         samples = evidence[memory.first_row :]
         # A damaged folder can hold the outcomes of other designs in their places. Those prove nothing.
@@ -137,7 +144,8 @@ class Certifier:
         is_known[memory.asked] = True
         is_bad[memory.asked] = ~samples.good | (np.abs(gaps) > _SAME_DESIGN).any(axis=0)
 
-        twins, outcomes = np.arange(len(designs)), self.outcomes(memory, evidence)
+        twins = np.arange(len(designs))
+        outcomes = self.outcomes(memory, evidence)
         if self._takes_known_outcomes(test, outcomes):
             _, first, groups = np.unique(keys_of(domain, designs), return_index=True, return_inverse=True)
             twins = first[groups]
@@ -167,7 +175,9 @@ class Certifier:
         return [int(place) for place in places[distinct][:left]]
 
     def _ladder(self, test: Test, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Ladder:
-        memory, purity, space = Memory.of(plan), self._settings.purity, plan.space_in_hand
+        memory = Memory.of(plan)
+        purity = self._settings.purity
+        space = plan.space_in_hand
         worst = np.reshape(memory.worst, (-1, space.dimension))
         drawn = space
         if test.name != Samples.UNIFORM:
@@ -185,7 +195,8 @@ class Certifier:
 
         strategy = self._strategy
         surrogate = Belief.restored(strategy, self._task, evidence, plan.cache, plan.memory).surrogate
-        rungs, terms = [drawn], Terms(purity, memory.try_risk, memory.samples, 1)
+        rungs = [drawn]
+        terms = Terms(purity, memory.try_risk, memory.samples, 1)
         if test.climbs:
             surrogate = surrogate.within(space, strategy.interior, rng).near(space, rng)
             rungs = strategy.planner.candidates(space, self._task.domain)
@@ -208,7 +219,8 @@ class Certifier:
         return (self._risk_share if may_follow else self._budgeting.last_risk_share) * risk
 
     def _fewest(self, risk: float, outcomes: Outcomes | None, tests: Sequence[Test]) -> int:
-        total, each = 0, fewest_samples(self._settings.purity, risk)
+        total = 0
+        each = fewest_samples(self._settings.purity, risk)
         for test in tests:
             count = math.inf
             if not test.forgives and (not outcomes or self._takes_known_outcomes(test, outcomes)):
@@ -218,7 +230,8 @@ class Certifier:
 
     def _most_edges(self) -> float:
         """How many designs with every team on its edge a space of this task can have."""
-        domain, count = self._task.domain, 1
+        domain = self._task.domain
+        count = 1
         for columns in (own for own in self._task.layout if domain.kinds[own[0]].is_chosen):
             steps = domain.steps(columns)
             if steps.count(0) > 1 or (self._task.choose_pairs and 0 in steps):

@@ -72,7 +72,8 @@ class CoarseLearning:
         return self.survey if isinstance(model, MultiFidelityModel) and any(map(model.helps, model.coarse)) else 1.0
 
     def _fitted(self, model: FailureModel, task: Task, source: CoarseSource) -> CoarseModel:
-        rows, rng = source.rows, np.random.default_rng(source.place)
+        rows = source.rows
+        rng = np.random.default_rng(source.place)
         if len(rows) < self.fewest_rows:
             return {}
         # The study's own good designs are likely to lie among the source's, or its least bad ones.

@@ -114,7 +114,8 @@ class Excess:
         if not self.scatter:
             return designs
         columns, draws, bad_share = self.scatter
-        values, rows = self._under(designs, columns, draws), np.arange(len(designs))
+        values = self._under(designs, columns, draws)
+        rows = np.arange(len(designs))
         own = values[modes, rows]
         spoilt = ((values.max(axis=0) > 0) & (own <= 0)).mean(axis=1)
         allowed = np.maximum(bad_share - spoilt, bad_share / 2)

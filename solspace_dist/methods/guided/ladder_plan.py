@@ -61,7 +61,8 @@ class LadderPlanner:
 
     def candidates(self, space: Space, domain: Domain) -> list[Space]:
         """Ever larger spaces, each within the next, with every free boundary moved by the same share."""
-        (least, largest), boxes = np.log(self.widths), domain.fixed_boxes(space)
+        least, largest = np.log(self.widths)
+        boxes = domain.fixed_boxes(space)
         finest = 0.01 / space.freedom
         insets = (
             np.sinh(np.linspace(-math.asinh(largest / finest), -math.asinh(least / finest), 2 * self.rungs)) * finest
@@ -86,11 +87,14 @@ class LadderPlanner:
     ) -> Ladder:
         pilot = _Pilot(self, candidates, log_odds, calibration, terms, rng)
         weighted, stretch, stake = max((*pilot.best_ladder(pilot.weighted(s, rng), (1,)), s) for s in self.stakes)
-        purity, risk, samples = terms.purity, terms.risk, terms.samples
+        purity = terms.purity
+        risk = terms.risk
+        samples = terms.samples
         if (
             allowed := most_bad(samples, purity, risk)
         ) < 0:  # too few for that purity, so they aim at what they can show
-            allowed, purity = 0, risk ** (1 / samples) - 1e-9
+            allowed = 0
+            purity = risk ** (1 / samples) - 1e-9
         choices = [earliest_looks(samples, count, purity, risk) for count in range(max(allowed - 2, 0), allowed + 1)]
         plain, spaced, looks = max((*pilot.best_ladder(pilot.plain(own, rng), self.strides), own) for own in choices)
 
@@ -118,7 +122,9 @@ class _Pilot:
         terms: Terms,
         rng: np.random.Generator,
     ) -> None:
-        self._planner, self._terms, allowed = planner, terms, 1 - terms.purity
+        self._planner = planner
+        self._terms = terms
+        allowed = 1 - terms.purity
         self._log_volumes = np.array([rung.log_volume - rungs[-1].log_volume for rung in rungs])
         # Each rung gives as many designs, and the balance heuristic weighs them (Veach and Guibas 1995).
         each = planner.pilot // len(rungs)
@@ -127,7 +133,8 @@ class _Pilot:
         kept_share = np.clip(np.sqrt(expit(odds) / allowed), 0.02, 1)
         kept_share *= min(planner.pilot / 20 / kept_share.sum(), 1)
         kept = rng.random(len(odds)) < kept_share
-        lowest, inverse_volumes = lowest_rung(rungs, designs[kept]), np.exp(-self._log_volumes)
+        lowest = lowest_rung(rungs, designs[kept])
+        inverse_volumes = np.exp(-self._log_volumes)
         mass = 1 / (each * inverse_volumes[::-1].cumsum()[::-1][lowest] * kept_share[kept])
         self._shares = (
             mass * (lowest <= np.arange(len(rungs))[:, None]) * inverse_volumes[:, None]
@@ -179,7 +186,8 @@ class _Pilot:
 
     def _best_stretch(self, needs: Floats, rungs: Ints) -> tuple[float, list[int]]:
         logs = self._log_volumes[rungs]
-        volumes, heights = np.exp(logs)[:, None, None], logs - logs[:, None]
+        volumes = np.exp(logs)[:, None, None]
+        heights = logs - logs[:, None]
         # By a rung, a top and a scenario: how densely the rung is sampled, for its own sake or for one above it.
         density = np.maximum.accumulate(np.minimum(needs, 2) / volumes[:, 0] * (heights >= 0)[..., None], axis=1)
         shells = np.diff(volumes, axis=0, prepend=0) * density

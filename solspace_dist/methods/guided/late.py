@@ -60,7 +60,8 @@ class RuleFitting:
 
     def __call__(self, points: Floats, surrogate: Surrogate, rng: np.random.Generator) -> LateRule:
         """The rule for designs like these. It goes on from the surrogate's own, if that has one."""
-        is_refit, free = bool(surrogate.rule), replace(surrogate, rule=None)
+        is_refit = bool(surrogate.rule)
+        free = replace(surrogate, rule=None)
         first = rule = surrogate.rule or self._best_constant(points, free, rng)
         rules = []
         for sigma in np.geomspace(self.noise[is_refit], self.noise[2], self.steps[is_refit]):
@@ -85,13 +86,15 @@ class RuleFitting:
 
     def _best_constant(self, points: Floats, surrogate: Surrogate, rng: np.random.Generator) -> LateRule:
         """Where two settings far apart would both do, this start decides for one of them."""
-        kinds, late = surrogate.task.variables, surrogate.task.domain.late
+        kinds = surrogate.task.variables
+        late = surrogate.task.domain.late
         some = rng.choice(points, 10 * self.most_trials)
         trials = np.tile(some, (self.most_trials, 1))
         trials[:, late] = np.repeat(rng.random((self.most_trials, len(late))), len(some), axis=0)
         ranks = surrogate.log_odds(trials.T).argsort(kind="stable").argsort().reshape(self.most_trials, -1)
         best = LateRule(kinds, []).designs_at(trials[[len(some) * np.log1p(ranks).sum(axis=1).argmin()]])
-        values, stages = dict(zip(kinds, best.T, strict=True)), []
+        values = dict(zip(kinds, best.T, strict=True))
+        stages = []
         for is_discrete in (True, False):
             if axes := axes_of({name: k for name, k in late_of(kinds).items() if bool(k.steps) == is_discrete}):
                 scores = {axis: axis.of(kinds[axis.variable], values[axis.variable]) for axis in axes}
@@ -102,7 +105,8 @@ class RuleFitting:
         self, rule: LateRule, k: int, sigma: float, points: Floats, surrogate: Surrogate, rng: np.random.Generator
     ) -> Stage:
         """One step for the k-th stage. The stage before it strays, so that this one suits its other values too."""
-        old, later = rule.stages[k], replace(rule, stages=rule.stages[k + 1 :])
+        old = rule.stages[k]
+        later = replace(rule, stages=rule.stages[k + 1 :])
         designs = rule.designs_at(self.strayed(points, rule, rng) if k else points)
         low, size, least_noise = _ranges(old)
 
@@ -116,7 +120,8 @@ class RuleFitting:
         stage = replace(old, inputs=_inputs(rule.kinds, decided, designs))
         # The inputs' scales change from fit to fit, but the terms that matter mostly stay.
         is_alike = [own.axis for own in old.inputs] == [own.axis for own in stage.inputs]
-        inputs, polynomials = stage.scaled(designs), {}
+        inputs = stage.scaled(designs)
+        polynomials = {}
         for (axis, start), own, *scale in zip(old.polynomials.items(), targets.T, low, size, strict=True):
             data = TrainingSet(inputs, own, weights, False, 1.0, [])
             polynomials[axis] = _rescaled(self.polynomial.fit(data, start if is_alike else None, rng), *scale)
@@ -128,11 +133,16 @@ class RuleFitting:
         """The scores to regress on, and their weights."""
         # Far beyond the range no trial would differ from another.
         starts = scores.clip(-(reach := np.maximum(sigma, least_noise)), 1 + reach)
-        centres, targets, weights, rows = starts.copy(), starts.copy(), np.zeros(len(scores)), np.arange(len(scores))
+        centres = starts.copy()
+        targets = starts.copy()
+        weights = np.zeros(len(scores))
+        rows = np.arange(len(scores))
         for search in range(self.searches + 1):
-            sigmas, noise = np.maximum(sigma * self.shrinking**search, least_noise), self._noise(len(reach), rng)
+            sigmas = np.maximum(sigma * self.shrinking**search, least_noise)
+            noise = self._noise(len(reach), rng)
             goodness = log_expit(-odds(rows, trials := centres[rows, None] + sigmas * noise))
-            posterior, best = softmax(goodness, axis=1), np.exp(goodness.max(axis=1))
+            posterior = softmax(goodness, axis=1)
+            best = np.exp(goodness.max(axis=1))
             means = posterior @ noise
             w = (1 - posterior @ noise**2 + means**2).sum(axis=1).clip(1 if search else self.least_weight, 1)
             targets[rows] = centres[rows] + sigmas * (means / w[:, None]).clip(-3, 3)
@@ -155,7 +165,8 @@ class RuleFitting:
 
 def _inputs(kinds: Mapping[str, Variable], decided: set[str], designs: Floats) -> list[Input]:
     """What varies in these designs, of the teams' variables and the late ones that are `decided`."""
-    inputs, columns = [], dict(zip(kinds, designs.T, strict=True))
+    inputs = []
+    columns = dict(zip(kinds, designs.T, strict=True))
     for axis in axes_of({name: kind for name, kind in kinds.items() if kind.is_chosen or name in decided}):
         if np.ptp(values := axis.of(kinds[axis.variable], columns[axis.variable])):
             inputs.append(Input(axis, float(values.mean()), float(np.ptp(values) / 2)))

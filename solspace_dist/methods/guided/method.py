@@ -1,70 +1,67 @@
 """The guided method's rounds: survey the good region, learn around a space that moves, then certify it."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import bdtrc
 
 from ...arrays import Floats
 from ...errors import InputError
 from ...geometry.space import Space
-from ..certify.bounds import Certificate, no_certificate
+from ..certify.bounds import no_certificate
 from ..domain import START_RADIUS
 from ..evidence import Evidence
-from ..plan import Phase, Plan, Remaining
+from ..plan import Phase, Plan
 from ..task import Task
 from .belief import Belief
 from .budget import default_budget
 from .certifier import Certifier
 from .conflicts import refuse_conflicts
 from .counterexamples import cut_out, is_within, known_bad
-from .keeping import refuse_lost_blocks, refuse_stuck_blocks
-from .memory import Memory, Samples
+from .judge import Judge
+from .keeping import refuse_lost_blocks
+from .memory import Memory
+from .pacing import Pacing
 from .promises.choice import promise_for
-from .repeats import unseen, without_repeats
+from .repeats import without_repeats
 from .strategy import Strategy
 
 _MOST_TRIES = 10  # whatever the budget, since a design that breaks a constraint costs none of it
 _NEAR_MISS = 3  # times the bad share allowed
-_BEYOND_LUCK = 0.01
 
 
 class Guided:
+    """One loop serves both promises: ask for designs, refit the models, move the space, and at last test it.
+
+    The `promise` says which designs teach most, how the space moves, and which tests it must pass.
+    """
+
     def __init__(self, task: Task, strategy: Strategy) -> None:
-        self._task, self._strategy, self._settings = task, strategy, task.settings
-        purity, confidence = task.settings.purity, task.settings.confidence
+        self._task = task
+        self._strategy = strategy
+        self._settings = task.settings
+        purity = task.settings.purity
+        confidence = task.settings.confidence
         self.budget = task.settings.budget or default_budget(len(task.domain.varying), purity, confidence)
         self.promise = promise_for(task, strategy, self.budget)
         self._certifier = Certifier(task, strategy, self.budget, self.promise.tests, self.promise.risk_share)
+        self._pacing = Pacing(task, strategy, self.budget, self.promise, self._certifier)
+        self._judge = Judge(task, self.budget, self.promise, self._certifier)
         self.least_samples = self._certifier.least_samples(1 - confidence, None)
         self.least_evaluations = self.least_samples + strategy.budgeting.least_learning
-
-    def remaining(self, plan: Plan, evidence: Evidence) -> Remaining:
-        memory, left = Memory.of(plan), self.budget - evidence.spent
-        learning = 0
-        if plan.phase != Phase.CERTIFY:
-            learning = max(memory.began + self._learning(memory, evidence) - evidence.spent, 0)
-        samples = len(self.promise.tests) * self._strategy.budgeting.most_samples(self._settings.purity)
-        if not self.promise.allows_bad_designs:
-            names = [test.name for test in self.promise.tests]
-            later = self.promise.tests[names.index(memory.test) :] if memory.try_risk else self.promise.tests
-            samples = self._certifier.least_samples(memory.try_risk or memory.risk, None, later)
-            samples = max(samples - (len(evidence) - memory.first_row if memory.try_risk else 0), plan.size)
-        return Remaining(learning, max(min(left - learning, samples), 0))
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):
             start = self._task.domain.around(start, START_RADIUS, self._task.layout)
-        pair_at = (0.0, self._strategy.review) * self._task.choose_pairs
+        pair_at = (0.0, self._strategy.review) if self._task.choose_pairs else ()
         memory = Memory(evidence.spent, 1 - self._settings.confidence, pair_at=pair_at)
         memory = replace(memory, lacks_tests=self.budget < self.least_evaluations)
-        worth = min(evidence.borrowed / max(self._learning(memory, evidence), 1), 1)
+        worth = min(evidence.borrowed / max(self._pacing.learning(memory, evidence), 1), 1)
         memory = replace(memory, head_start=self._strategy.head_start * worth)
         return self._survey(self._task.domain.adopted(start, rng), memory, self._belief(evidence), rng)
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
-        space, memory = plan.space_in_hand, Memory.of(plan)
+        space = plan.space_in_hand
+        memory = Memory.of(plan)
         if plan.phase == Phase.CERTIFY:  # a void try still has its round, of designs that only teach
             return self._certifier.ask(plan, evidence) if memory.ladder else space.sample(plan.size, rng)
         belief = self._belief(evidence, plan)
@@ -88,7 +85,8 @@ class Guided:
         return designs
 
     def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
-        space, memory = plan.space_in_hand, Memory.of(plan)
+        space = plan.space_in_hand
+        memory = Memory.of(plan)
         if plan.phase == Phase.CERTIFY:
             return self._tried(self._certifier.tell(plan, evidence, rng), evidence, rng)
         if evidence.excluded[-plan.size :].all():  # they cost nothing, but the learning must come to an end
@@ -98,23 +96,27 @@ class Guided:
         belief = self._belief(evidence, plan)
         if plan.phase == Phase.SURVEY:
             return self._survey(space, memory, belief, rng)
-        if self._cannot_hold(memory, evidence):
-            return self._done(space, memory, belief)
-        before = self._progress(memory, evidence, len(belief.surrogate.new))
+        if self._judge.cannot_hold(memory, evidence):
+            return self._judge.answer(space, memory, belief)
+        before = self._pacing.progress(memory, evidence, len(belief.surrogate.new))
         space, belief, memory = self.promise.judged(space, belief, memory, False, rng)
-        if before < self._strategy.review <= self._progress(memory, evidence) < 1 and belief.survey_radius:
+        if before < self._strategy.review <= self._pacing.progress(memory, evidence) < 1 and belief.survey_radius:
             belief, space = self.promise.located(space, belief, memory, rng)
         return self._learn(space, memory, belief, rng, may_go_on=plan.phase != Phase.GATHER)
 
     def extend(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         """A run that lacked only the tests buys just those. Any other learns more, and then tries again."""
-        memory, space, belief = Memory.of(plan), plan.space_in_hand, self._belief(evidence, plan)
+        memory = Memory.of(plan)
+        space = plan.space_in_hand
+        belief = self._belief(evidence, plan)
         if self.budget <= memory.budget:
             return plan
         fresh = Memory(evidence.spent, memory.risk, pairing=memory.pairing, valid_from=memory.valid_from)
         fresh = replace(fresh, repeat=memory.repeat, refuting=memory.refuting)
         affords = self._certifier.affords(fresh, evidence)
-        is_refuted = self._is_refuted(space, belief)
+        is_refuted = self._judge.has_counterexample(space, belief)
+        if self.promise.allows_bad_designs:
+            is_refuted = bool(memory.refuting)
         if memory.lacks_tests and affords and not is_refuted:
             return self._tested(space, replace(fresh, caution=memory.caution), belief, rng)
         certificate = plan.certificate or no_certificate(self._settings.confidence)
@@ -150,20 +152,23 @@ class Guided:
 
     def _survey(self, space: Space, memory: Memory, belief: Belief, rng: np.random.Generator) -> Plan:
         """It lasts the longer, the fewer good designs it finds; but a narrow trust region leaves little to see."""
-        evidence, before, new = belief.surrogate.evidence, belief.radius, belief.surrogate.new
+        evidence = belief.surrogate.evidence
+        before = belief.radius
+        new = belief.surrogate.new
         good_share = new.good.mean() if belief.surrogate.model.fitted and len(new) else 0
-        progress = self._progress(memory, evidence)
+        progress = self._pacing.progress(memory, evidence)
         if self._can_fit(evidence):
             belief = belief.updated(None, rng)
             refuse_lost_blocks(belief, rng)
         elif evidence.spent >= self.budget:  # too few designs for any model
             space = cut_out(space, known_bad(belief.surrogate), self._task.domain, rng)
-            return self._done(space, replace(memory, lacks_tests=True), belief)
+            return self._judge.answer(space, replace(memory, lacks_tests=True), belief)
         share = np.interp(good_share, (0, 1 - self._strategy.acquisition.space_filling), self._strategy.survey[::-1])
         share *= self._strategy.coarse.survey_share(belief.surrogate.model)
         if belief.radius < before:
             share *= max(np.ptp(belief.box(None), axis=0).mean(), 1 - good_share)
-        if progress < share or not (belief.surrogate.model.fitted or progress >= 1 <= evidence.good.sum()):
+        must_end = progress >= 1 and evidence.good.any()
+        if progress < share or not (belief.surrogate.model.fitted or must_end):
             return self._round(Phase.SURVEY, space, memory, belief)
         belief = belief if belief.surrogate.model.fitted else belief.updated(None, rng)
         belief, space = self.promise.located(space, replace(belief, survey_radius=0.0), memory, rng)
@@ -174,15 +179,17 @@ class Guided:
     ) -> Plan:
         """Move the space on the newest surrogate. Then sample it again or, once learning is over, test it."""
         refuse_lost_blocks(belief, rng)
-        strategy, evidence = self._strategy, belief.surrogate.evidence
-        progress = self._progress(memory, evidence) if may_go_on else 1
+        strategy = self._strategy
+        evidence = belief.surrogate.evidence
+        progress = self._pacing.progress(memory, evidence) if may_go_on else 1
         is_sure = self.promise.is_sure(space, belief, rng)
-        if due := [at for at in memory.pair_at if progress >= at]:
+        due = [at for at in memory.pair_at if progress >= at]
+        if due:
             space, pairing = strategy.optimiser.paired(space, belief.aim(space, 0), rng)
             memory = replace(memory, pair_at=memory.pair_at[len(due) :], pairing=pairing)
         belief = belief if is_sure else belief.narrowed(progress)
         moved = self.promise.moved(space, belief, memory, progress, is_sure, rng)
-        if progress >= 1 and not memory.repeat and not memory.failed_tries and self._will_test(memory, evidence):
+        if progress >= 1 and not memory.repeat and not memory.failed_tries and self._pacing.will_test(memory, evidence):
             # There has been no round for the repeat to ride in.
             repeating = self._round(Phase.LEARN, moved, memory, belief)
             if repeating.memory["repeat"]:
@@ -190,7 +197,7 @@ class Guided:
         if progress < 1:
             is_at_rest = abs(moved.log_volume - space.log_volume) < strategy.optimiser.tolerance * space.freedom
             may_end = space is belief.incumbent and not memory.pair_at and progress > strategy.survey[0]
-            if not (may_end and is_at_rest and is_sure and self._will_test(memory, evidence)):
+            if not (may_end and is_at_rest and is_sure and self._pacing.will_test(memory, evidence)):
                 return self._round(Phase.LEARN, moved, memory, belief)
             moved = space
         if evidence.outstanding and not self.promise.allows_bad_designs and evidence.spent < self.budget:
@@ -198,12 +205,13 @@ class Guided:
             return replace(self._round(Phase.GATHER, moved, replace(memory, until=0), belief), size=1, spare=0)
 
         belief = belief.with_rule_for(moved, rng)
-        samples = self.budget - evidence.spent if self._will_test(memory, evidence) else self.least_samples * 2
+        samples = self.budget - evidence.spent if self._pacing.will_test(memory, evidence) else self.least_samples * 2
         return self._tested(self.promise.finished(moved, belief, memory, samples, rng), memory, belief, rng)
 
     def _tested(self, space: Space, memory: Memory, belief: Belief, rng: np.random.Generator) -> Plan:
+        """Begin a try. A budget that cannot pay for its random samples still buys the search for the worst designs."""
         evidence = belief.surrogate.evidence
-        if not self.promise.tests[0].climbs:  # that test has smaller spaces to fall back on, and looks at the least
+        if not self.promise.tests[0].climbs:  # a ladder has smaller spaces, and the certifier checks the smallest
             refuse_conflicts(belief.surrogate, space, False, rng)
         spare = self.budget - evidence.spent
         if self._certifier.affords(memory, evidence) and not memory.lacks_tests:
@@ -217,19 +225,22 @@ class Guided:
         """The try's next round or, once it is over, what follows: the answer, or more learning and a new try."""
         if plan.size:
             return plan
-        space, memory, belief = plan.space_in_hand, Memory.of(plan), self._belief(evidence, plan)
-        is_refuted = not self.promise.allows_bad_designs and self._is_refuted(space, belief)
+        space = plan.space_in_hand
+        memory = Memory.of(plan)
+        belief = self._belief(evidence, plan)
+        is_refuted = self._judge.has_counterexample(space, belief)
         is_over = memory.findings.has_passed or memory.lacks_tests
-        if (is_over and not is_refuted) or self._cannot_hold(memory, evidence):
-            return self._done(space, memory, belief)
+        if (is_over and not is_refuted) or self._judge.cannot_hold(memory, evidence):
+            return self._judge.answer(space, memory, belief)
         affords = self._certifier.affords(memory, evidence)
         shown = memory.findings.certificate(memory.test)
         is_near_miss = shown is not None and shown.estimate >= 1 - _NEAR_MISS * (1 - self._settings.purity)
         if memory.failed_tries >= _MOST_TRIES or (not affords and is_near_miss and not is_refuted):
             refuse_conflicts(belief.updated(space, rng).surrogate, space, True, rng)
-            return self._done(space, memory, belief)
+            return self._judge.answer(space, memory, belief)
 
-        searched, has_spent_all = memory.findings.searched, evidence.spent >= self.budget
+        searched = memory.findings.searched
+        has_spent_all = evidence.spent >= self.budget
         memory = replace(memory.between_tries(), failed_tries=memory.failed_tries + 1)
         memory = replace(memory, began=evidence.spent, head_start=self._strategy.review)
         space, belief, memory = self.promise.judged(space, belief, memory, True, rng)
@@ -238,72 +249,17 @@ class Guided:
         if not has_spent_all:
             return self._learn(space, memory, belief, rng)
         space = self.promise.finished(space, belief, memory, self.least_samples * 2, rng)
-        return self._done(space, replace(memory, lacks_tests=True).showing(searched=searched), belief)
-
-    def _done(self, space: Space, memory: Memory, belief: Belief) -> Plan:
-        """The answer: this space, unless that of a smaller budget still holds and is the better."""
-        evidence, cache = belief.surrogate.evidence, belief.to_cache()
-        memory = replace(memory, late=belief.rule_json)
-        certificate = memory.findings.certificate(Samples.UNIFORM) or no_certificate(self._settings.confidence)
-        if self._settings.promise == "everywhere":
-            memory = self._with_findings(space, memory, belief)
-        if not memory.findings.has_passed and not memory.earlier:
-            refuse_stuck_blocks(belief, space)
-        if earlier := memory.earlier:
-            old = Space.from_json(earlier["space"])
-            with_its_rule = Belief.restored(self._strategy, self._task, evidence, {}, earlier)
-            is_better = not memory.findings.has_passed or space.log_volume < old.log_volume
-            if is_better and not self._is_refuted(old, with_its_rule, earlier.get("row", len(evidence))):
-                space, certificate = old, Certificate(**earlier["certificate"])
-                memory = replace(memory, late=earlier.get("late"), shown=earlier["shown"], lacks_tests=False)
-        memory = replace(memory.between_tries(), shown=memory.shown, earlier=None, budget=self.budget)
-        if self.promise.allows_bad_designs:  # they spoke only against the earlier space
-            memory = replace(memory, refuting=())
-        return Plan(Phase.DONE, 0, space, vars(memory), certificate, memory.pairing, cache)
-
-    def _with_findings(self, space: Space, memory: Memory, belief: Belief) -> Memory:
-        surrogate = belief.surrogate
-        own = surrogate.on_the_rule(surrogate.evidence.own)
-        inside = own[is_within(space, own.designs) & ~own.excluded]
-        if len(inside):
-            memory = memory.showing(nearest=inside.designs[inside.violation().argmax()].tolist())
-        if self.promise.allows_bad_designs:
-            return memory
-        fails_by_chance = self._cannot_hold(memory, surrogate.evidence)
-        bad_inside = int(is_within(space, known_bad(surrogate)).sum())
-        has_passed = memory.findings.has_passed and not bad_inside and not fails_by_chance
-        return memory.showing(has_passed=has_passed, bad_inside=bad_inside, fails_by_chance=fails_by_chance)
-
-    def _cannot_hold(self, memory: Memory, evidence: Evidence) -> bool:
-        """If the solver fails by chance, no space is free of bad designs."""
-        return not self.promise.allows_bad_designs and self._certifier.outcomes(memory, evidence).fails_by_chance
-
-    def _is_refuted(self, space: Space, belief: Belief, first_row: int | None = None) -> bool:
-        """By one bad design or, if some are allowed, by too many among the designs from `first_row` on."""
-        surrogate = belief.surrogate
-        if not self.promise.allows_bad_designs:
-            return bool(is_within(space, known_bad(surrogate)).any())
-        if first_row is None:
-            return len(surrogate.refuting) > 0
-        later = surrogate.on_the_rule(surrogate.evidence[first_row:])
-        is_good = later.good[space.contains(later.designs)]
-        chance = bdtrc((~is_good).sum() - 1, len(is_good), 1 - self._settings.purity)
-        return not is_good.all() and bool(chance < _BEYOND_LUCK)
+        return self._judge.answer(space, replace(memory, lacks_tests=True).showing(searched=searched), belief)
 
     def _round(self, phase: Phase, space: Space, memory: Memory, belief: Belief) -> Plan:
-        evidence, batch, strategy = belief.surrogate.evidence, self._settings.batch_size, self._strategy
-        learning = self._learning(memory, evidence)
-        rounds = strategy.rounds * (1.5 if phase == Phase.SURVEY else 1 - memory.head_start)
-        size = max(round(max(math.ceil(learning / rounds), strategy.smallest_round) / (batch or 1)), 1) * (batch or 1)
-        left = max(memory.began + learning - evidence.spent, 1)
-        left = int(min(left, max(unseen(self._task.domain, evidence), 1)))
-        size = left if left < 1.5 * size and not batch else min(size, left)
+        evidence = belief.surrogate.evidence
+        size, left = self._pacing.next_round(phase, memory, evidence)
         if phase != Phase.GATHER:
             memory = self._with_a_repeat(space, replace(memory, until=evidence.spent + size), evidence)
         # The survey leaves the late variables free.
         memory = replace(memory, late=None if phase == Phase.SURVEY else belief.rule_json)
-        size = min(batch or size, size)
-        return Plan(phase, size, space, vars(memory), None, memory.pairing, belief.to_cache(), spare=left - size)
+        batch = min(self._settings.batch_size or size, size)
+        return Plan(phase, batch, space, vars(memory), None, memory.pairing, belief.to_cache(), spare=left - batch)
 
     def _with_a_repeat(self, space: Space, memory: Memory, evidence: Evidence) -> Memory:
         """The test of repeatability rides in an ordinary round, unless the last repeat is still out."""
@@ -321,29 +277,3 @@ class Guided:
 
     def _can_fit(self, evidence: Evidence) -> bool:
         return bool((~evidence.excluded).sum() >= self._strategy.smallest_round and evidence.good.any())
-
-    def _needed(self, memory: Memory, evidence: Evidence) -> int:
-        """For the tests, or 0 if what was left as the learning began cannot pay for them."""
-        outcomes = self._certifier.outcomes(memory, evidence) if memory.repeat or memory.failed_tries else None
-        is_pending = memory.repeat and evidence.asked - evidence.outstanding <= memory.repeat["asked"]
-        needed = self._certifier.least_samples(memory.risk, None if is_pending else outcomes)
-        spare = self.budget - memory.began - needed
-        least_spare = 0 if memory.failed_tries else self._strategy.smallest_round
-        return 0 if memory.lacks_tests or spare < least_spare else needed
-
-    def _will_test(self, memory: Memory, evidence: Evidence) -> bool:
-        return self._needed(memory, evidence) > 0
-
-    def _learning(self, memory: Memory, evidence: Evidence) -> int:
-        """A try that has failed has taught enough for the next, if one is affordable."""
-        needed = self._needed(memory, evidence)
-        if memory.failed_tries and needed:
-            return 0
-        return self.promise.learning(self.budget - memory.began, needed, memory.risk)
-
-    def _progress(self, memory: Memory, evidence: Evidence, ago: int = 0) -> float:
-        """From 0 to 1 over the learning, now or so many simulations ago."""
-        learning = self._learning(memory, evidence)
-        if learning <= 0 or not unseen(self._task.domain, evidence):
-            return 1.0
-        return 1 - (1 - (evidence.spent - ago - memory.began) / learning) * (1 - memory.head_start)

@@ -19,7 +19,8 @@ def keys_of(domain: Domain, designs: Floats) -> Ints:
     """A hash of each design. Two different ones share theirs with a chance of about 2 ** -64."""
     keys = np.zeros(len(designs), np.uint64)
     for column in domain.varying:
-        steps, places = domain.kinds[column].steps, designs[:, column].astype(float)
+        steps = domain.kinds[column].steps
+        places = designs[:, column].astype(float)
         cells = np.minimum(places * steps, steps - 1) if steps else np.rint(places * _GRAIN)
         keys = (keys ^ cells.astype(np.int64).astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         keys ^= keys >> np.uint64(29)
@@ -30,7 +31,8 @@ class Outcomes:
     """Those of the designs in some evidence, to be looked up."""
 
     def __init__(self, domain: Domain, evidence: Evidence) -> None:
-        self._domain, self._evidence = domain, evidence
+        self._domain = domain
+        self._evidence = evidence
         keys = keys_of(domain, evidence.designs)
         self._keys, first, self._groups = np.unique(keys, return_index=True, return_inverse=True)
         self._first = first[self._groups]  # for each row, the first row of the same design
@@ -60,7 +62,8 @@ class Outcomes:
     @cached_property
     def is_repeatable(self) -> bool:
         """Whether a design has been simulated again, and every such repeat came out the same."""
-        margins, good = self._evidence.margins, self._evidence.good
+        margins = self._evidence.margins
+        good = self._evidence.good
         if not self._is_repeat.any() or self.fails_by_chance or (good != good[self._first]).any():
             return False
         sizes = np.median(np.abs(np.nan_to_num(margins)), axis=0) + np.abs(margins)
@@ -94,7 +97,8 @@ def unseen(domain: Domain, evidence: Evidence) -> float:
     """How many different designs are left to try; infinite unless all variables are discrete."""
     if not domain.combinations:
         return np.inf
-    count, designs = domain.combinations, evidence.designs
+    count = domain.combinations
+    designs = evidence.designs
     for block in domain.held:
         cells = int(np.prod(domain.steps(block.columns)))
         count = count // cells * round(block.size * cells)
@@ -106,7 +110,8 @@ def without_repeats(
     draw: Callable[[int], Floats], size: int, domain: Domain, evidence: Evidence, rng: np.random.Generator
 ) -> Floats:
     """So many new designs. Those of the kind that is wanted are asked for three times, and then any will do."""
-    seen, designs = set(keys_of(domain, evidence.designs).tolist()), list[Floats]()
+    seen = set(keys_of(domain, evidence.designs).tolist())
+    designs = list[Floats]()
     for turn in range(20):
         if turn < 3:
             more = rng.permutation(draw(size * 3**turn)) if turn else draw(size)

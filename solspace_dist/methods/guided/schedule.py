@@ -24,7 +24,8 @@ class Schedule:
 
     def next_samples(self, test: SequentialTest, left: int, rounds_so_far: int, at_once: bool) -> list[int]:
         """Unless they go out `at_once`, higher rungs get none until the lowest has passed, which may need them."""
-        ladder, members = test.ladder, test.ladder.samples
+        ladder = test.ladder
+        members = test.ladder.samples
         share = 1 if at_once or rounds_so_far >= len(self.shares) else self.shares[rounds_so_far]
         foreseen = _would_pass(test, observed_over_predicted(test), self.margins[at_once])
         needs = np.where(foreseen.any(axis=1), foreseen.argmax(axis=1), ladder.groups)

@@ -20,7 +20,8 @@ class ModelSearch(StartSearch):
 
     def __init__(self, task: Task, strategy: Strategy, budget: int) -> None:
         super().__init__(task, budget)
-        self._task, self._tuning = task, strategy
+        self._task = task
+        self._tuning = strategy
         dimension = len(task.domain.varying)
         self._first = max(2 * dimension + 2, budget // 100, 3 * strategy.smallest_round // 2)
         self._round = max(strategy.smallest_round, dimension, min(budget // 100, 50))
@@ -29,7 +30,8 @@ class ModelSearch(StartSearch):
     def plan(self, last: Plan | None, evidence: Evidence, most: int, rng: np.random.Generator) -> Plan:
         if len(evidence.own) >= self._given_up_at:
             return super().plan(last, evidence, most, rng)
-        surrogate, violation = self._surrogate(last, evidence), evidence.violation()
+        surrogate = self._surrogate(last, evidence)
+        violation = evidence.violation()
         first = self._tuning.smallest_round if has_coarse_model(surrogate.model) else self._first
         if len(evidence) >= first and len(surrogate.new) >= self._round // 2 and len(np.unique(violation)) > 3:
             ranks = violation.argsort(kind="stable").argsort()
@@ -47,7 +49,8 @@ class ModelSearch(StartSearch):
     def _draw(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
         if len(evidence.own) >= self._given_up_at:
             return self._task.domain.drawn(super().ask(plan, evidence.own[self._given_up_at :], rng), rng)
-        surrogate, cube = self._surrogate(plan, evidence), np.outer([0, 1], np.ones(self._task.dimension))
+        surrogate = self._surrogate(plan, evidence)
+        cube = np.outer([0, 1], np.ones(self._task.dimension))
         least_bad = evidence.violation().argsort(kind="stable")[: self._round * bool(surrogate.model.fitted)]
         return self._tuning.acquisition.anywhere(evidence.designs[least_bad], surrogate, cube, plan.size, rng)
 

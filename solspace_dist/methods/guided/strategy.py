@@ -17,8 +17,7 @@ from .trust_region import TrustRegion
 @dataclass(frozen=True)
 class Strategy:
     """
-    rounds: that would fill the learning. Those of the survey are two thirds as large: young models gain more from
-        rounds than from designs.
+    rounds: that would fill the learning.
     smallest_round: in designs.
     survey: the share of the learning before there is a space: if its designs are good, and if none is.
     review: the share of the learning at which better models review the space's place, and its automatic pairs.

@@ -32,7 +32,8 @@ class Walkers:
     def __call__(
         self, known: Floats, domain: Domain, log_odds: LogOdds, box: Floats, count: int, rng: np.random.Generator
     ) -> Floats:
-        size, (low, high) = max(count, self.chains), box
+        size = max(count, self.chains)
+        low, high = box
         held = [k for k in domain.held_columns if k not in domain.late]
         uniform = domain.drawn(rng.uniform(low, high, (self.uniform * self.chains, len(low))), rng)
         promising = safest(uniform, log_odds, self.chains)
@@ -48,11 +49,13 @@ class Walkers:
             trials[:, held] = chains[:, held]
             trial_energy = np.logaddexp(0, log_odds(trials.T))
             accepted = trial_energy < energy + rng.exponential(size=size)
-            chains[accepted], energy[accepted] = trials[accepted], trial_energy[accepted]
+            chains[accepted] = trials[accepted]
+            energy[accepted] = trial_energy[accepted]
             if step in (self.steps // 2, 3 * self.steps // 4):
                 stuck = np.flatnonzero(energy > np.quantile(energy, 0.1) + self.stuck)
                 leaders = rng.choice(np.delete(np.arange(size), stuck), len(stuck))
-                chains[stuck], energy[stuck] = chains[leaders], energy[leaders]
+                chains[stuck] = chains[leaders]
+                energy[stuck] = energy[leaders]
         apart = mirrored(chains + FINEST * rng.standard_normal(chains.shape))  # so that no design comes twice
         apart[:, held] = chains[:, held]
         return apart[:count]

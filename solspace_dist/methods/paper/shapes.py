@@ -40,7 +40,8 @@ class Polytope(Shape):
         settings = self.settings
         space = space.reshaped(lambda ring: rings.without_spikes(ring, math.radians(settings.min_angle)))
         if exploration_step and settings.relocate_every and exploration_step % settings.relocate_every == 0:
-            count, threshold = settings.relocate_count, settings.relocate_shorter_than
+            count = settings.relocate_count
+            threshold = settings.relocate_shorter_than
             space = space.reshaped(lambda ring: rings.relocated(ring, count, threshold))
         return space.tidied()
 

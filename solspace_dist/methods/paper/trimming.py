@@ -11,15 +11,14 @@ from ...geometry.space import Layout, Space
 from ...geometry.trim import trim
 from ..certify.bounds import certify, no_certificate
 from ..evidence import Evidence
-from ..plan import Phase, Plan, Remaining
+from ..plan import Phase, Plan
 from ..task import Task
-from .settling import CLEAN_BATCHES_TO_STOP, rounds_to_settle
 from .shapes import SHAPES
 
 _START_RADIUS = 0.01
 _GROWTH_RANGE = (1e-7, 0.25)
 _LEAST_GROWTH_FACTOR = 0.2  # a batch without a good design must not end growth for ever
-_BAD_PER_VARIABLE = (5, 8)  # usual in the first batch of a consolidation: of boxes, and of polygons
+_CLEAN_BATCHES_TO_STOP = 3
 
 
 @dataclass(frozen=True)
@@ -49,22 +48,6 @@ class Trimming:
     @property
     def least_evaluations(self) -> int:
         return self._samples + min(self._steps, 1) * self._batch
-
-    def remaining(self, plan: Plan, evidence: Evidence) -> Remaining:
-        done, settings = _Progress(**plan.memory), self._settings
-        if plan.phase == Phase.CERTIFY:
-            return Remaining(0, self._samples - done.tested)
-        exploring = (settings.exploration_steps - done.explored) * (plan.phase == Phase.EXPLORE)
-        good = evidence.good[len(evidence) - min(done.consolidated, len(evidence) // self._batch) * self._batch :]
-        bad = (~good).reshape(-1, self._batch).sum(axis=1).tolist()
-        most, others = settings.consolidation_steps - done.consolidated, exploring + self._samples / self._batch
-        usual = self._task.dimension * _BAD_PER_VARIABLE[settings.method == "polytope"]
-        affordable = (settings.budget or 2**62) - evidence.spent - self._samples
-        likely, late = (
-            min(round((exploring + rounds) * self._batch), affordable)
-            for rounds in rounds_to_settle(bad, done.clean_batches, usual, most, others)
-        )
-        return Remaining(likely, self._samples, late - likely)
 
     def begin(self, start: Floats | Space, evidence: Evidence, rng: np.random.Generator) -> Plan:
         if not isinstance(start, Space):
@@ -115,7 +98,7 @@ class Trimming:
         kept = min((affordable + progress.explored) / max(self._steps, 1), 1) * settings.consolidation_steps
         if progress.explored < settings.exploration_steps and not progress.consolidated and affordable > kept:
             return Plan(Phase.EXPLORE, self._batch, space.grown(progress.growth) if grow else space, asdict(progress))
-        settled = progress.clean_batches >= CLEAN_BATCHES_TO_STOP
+        settled = progress.clean_batches >= _CLEAN_BATCHES_TO_STOP
         if progress.consolidated < settings.consolidation_steps and not settled and affordable > 0:
             return Plan(Phase.CONSOLIDATE, self._batch, space, asdict(progress))
         return Plan(Phase.CERTIFY, self._next_samples(progress, spent), space, asdict(progress))

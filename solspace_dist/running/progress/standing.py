@@ -1,6 +1,7 @@
 """Where the runs of one call stand, and how well they use the slots."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -12,12 +13,11 @@ from ...dispatch.evaluator import Evaluator
 from ...results.numbers import power_of_ten
 from ...spaces.space import in_users_units
 from ..runs.run import Run
-from .pace import Mark, Pace
+from .pace import Pace
 
 log = logging.getLogger(__name__)
 
 _BAR = 10  # characters
-_WORTH_A_WARNING = 1.6  # times the likely time; with the error of the pace, it could then be twice that
 _IDLE_SECONDS = (3.0, 30.0)  # of evidence for advice on idle slots: at the end of a run, and while it goes on
 _WORTH_OVERLAPPING = 0.02  # seconds a design; with quicker ones it is the client that slots wait for
 
@@ -29,18 +29,16 @@ class Standing:
     finished_runs: int
     evaluations: int
     budget: int
-    share_done: float
     good_share: float | None
     volume: str
     slots: int
     busy: int
     seconds_left: float | None
-    seconds_if_unlucky: float | None
     waiting_for: str
     dashboard: str
 
     def line(self) -> str:
-        filled = round(_BAR * self.share_done)
+        filled = round(_BAR * self.evaluations / max(self.budget, 1))
         parts = [
             self.phase if self.runs == 1 else f"{self.finished_runs} of {self.runs} runs done",
             f"[{'#' * filled:.<{_BAR}}] {self.evaluations:,} of {self.budget:,} evaluations",
@@ -51,10 +49,10 @@ class Standing:
         return " | ".join(filter(None, parts))
 
     def time_left(self) -> str:
-        if self.seconds_left is None or self.seconds_if_unlucky is None:
+        """For the rest of the budget, which a run does not always need."""
+        if self.seconds_left is None:
             return ""
-        likely, unlucky = (timedelta(seconds=round(each)) for each in (self.seconds_left, self.seconds_if_unlucky))
-        return f"about {likely} left" + f", or up to {unlucky}" * (unlucky > _WORTH_A_WARNING * likely)
+        return f"up to {timedelta(seconds=math.ceil(self.seconds_left))} left"
 
 
 class Watch:
@@ -62,7 +60,8 @@ class Watch:
 
     def __init__(self, runs: int, evaluator: Evaluator) -> None:
         self.latest: Standing | None = None
-        self._runs, self._evaluator = runs, evaluator
+        self._runs = runs
+        self._evaluator = evaluator
         self._active: dict[Run, int] = {}  # with the evaluations that earlier processes made
         self._finished: list[tuple[int, int, int]] = []  # each one's evaluations, own evaluations and budget
         self._changing = threading.Lock()
@@ -76,7 +75,8 @@ class Watch:
     @contextmanager
     def watching(self, run: Run) -> Iterator[None]:
         with self._changing:
-            self._active[run], self._last_run = run.ledger.evaluations, run
+            self._active[run] = run.ledger.evaluations
+            self._last_run = run
         yield
         with self._changing:
             self._finished.append((run.ledger.evaluations, run.ledger.evaluations - self._active.pop(run), run.budget))
@@ -87,48 +87,49 @@ class Watch:
 
     def look(self) -> Standing | None:
         with self._changing:
-            active, finished = dict(self._active), list(self._finished)
-        slots, busy, waiting = self._evaluator.slots, self._evaluator.busy, self._evaluator.waiting_for()
+            active = dict(self._active)
+            finished = list(self._finished)
+        slots = self._evaluator.slots
+        busy = self._evaluator.busy
+        waiting = self._evaluator.waiting_for()
         now = time.monotonic()
-        passed, self._looked = (now - self._looked) * (not waiting), now
+        passed = (now - self._looked) * (not waiting)
+        self._looked = now
         self._seconds += passed
         self._slot_seconds += passed * slots
         self._busy_seconds += passed * busy
         if not active:
             return None
-        run, unstarted = next(iter(active)), self._runs - len(finished) - len(active)
+        run = next(iter(active))
+        unstarted = self._runs - len(finished) - len(active)
         evaluations = sum(entry[0] for entry in finished) + sum(other.ledger.evaluations for other in active)
         own = sum(entry[1] for entry in finished) + sum(other.ledger.evaluations - had for other, had in active.items())
-        remaining = {other: other.remaining() for other in active}
-        of_the_begun = evaluations + sum(left.likely for left in remaining.values())
-        later = round(unstarted * of_the_begun / (self._runs - unstarted))
-        mark = Mark(self._seconds, own, run.consulting.seconds if self._runs == 1 else 0)
-        times_left = self._pace.seconds_left(mark, slots, remaining, later) if run.plan.space else None
-        likely, unlucky = times_left or (None, None)
         budgets = [entry[2] for entry in finished] + [other.budget for other in active]
+        left = sum(other.budget - other.ledger.evaluations for other in active) + unstarted * budgets[-1]
+        pace = self._pace.seconds_each(self._seconds, own)
         self.latest = Standing(
             run.plan.phase if self._runs == 1 else "running",
             self._runs,
             len(finished),
             evaluations,
             sum(budgets) + unstarted * budgets[-1],
-            evaluations / max(of_the_begun + later, 1),
             run.ledger.good_share,
             self._volume_of(run),
             slots,
             busy,
-            likely,
-            unlucky,
+            None if pace is None else max(left * pace, run.tally.mean_duration),
             waiting,
             self._evaluator.dashboard(),
         )
         return self.latest
 
     def advise(self, at_the_end: bool = False) -> None:
-        run, slots = self._last_run, self._slot_seconds / max(self._seconds, 1e-9)
+        run = self._last_run
+        slots = self._slot_seconds / max(self._seconds, 1e-9)
         if self._advised or not run or self._seconds < _IDLE_SECONDS[not at_the_end] or slots < 1.5:
             return
-        duration, share = run.tally.mean_duration, self._busy_seconds / self._slot_seconds
+        duration = run.tally.mean_duration
+        share = self._busy_seconds / self._slot_seconds
         if share < 0.5 and duration > _WORTH_OVERLAPPING and run.round >= 3 and not run.is_asynchronous:
             self._advised = True
             cure = "Set `asynchronous = true` to keep them busy"

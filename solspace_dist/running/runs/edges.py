@@ -14,7 +14,8 @@ from .run import Run
 
 
 def edge_evidence(run: Run) -> EdgeEvidence:
-    shown, problem = Memory.of(run.plan).findings, run.problem
+    shown = Memory.of(run.plan).findings
+    problem = run.problem
     evidence = EdgeEvidence(
         shown.certificate("edge") or no_certificate(run.settings.confidence),
         shown.has_passed,

@@ -51,7 +51,8 @@ class Ascent:
         box = np.array([np.minimum(aim.box[0], space.bounding_box[0]), np.maximum(aim.box[1], space.bounding_box[1])])
         outlines = [outline_of(block, Bounds(domain, box, self.stepping)) for block in space.blocks]
         wishes = {outline: domain.wish_boxes(outline.block) for outline in outlines}
-        threshold, size = _Threshold(aim.bad_share, space.freedom), self.bad_in_pool / aim.bad_share
+        threshold = _Threshold(aim.bad_share, space.freedom)
+        size = self.bad_in_pool / aim.bad_share
         for iteration, step in enumerate(np.geomspace(*self.steps, iterations)):
             if is_settling := iteration >= self.settling * iterations:
                 for outline in outlines:
@@ -90,7 +91,8 @@ class Ascent:
 
     def _open_deepest_hole(self, outlines: list[Outline], pool: "_Pool", rng: np.random.Generator) -> None:
         """A bad region that a block surrounds is invisible from its boundary."""
-        suspects, holes = pool.bad_designs(self.bad_in_pool // 2, rng), []
+        suspects = pool.bad_designs(self.bad_in_pool // 2, rng)
+        holes = []
         for outline in outlines if len(suspects) else []:
             points = suspects[:, outline.block.columns]
             there, at_edge = np.split(
@@ -106,8 +108,11 @@ class _Threshold:
     """Steers T. Its running means forget half in each iteration."""
 
     def __init__(self, aim: float, freedom: int) -> None:
-        self._aim, self._freedom = aim, freedom
-        self._bad_share, self._rate, self._correction = math.nan, math.nan, 1.0
+        self._aim = aim
+        self._freedom = freedom
+        self._bad_share = math.nan
+        self._rate = math.nan
+        self._correction = 1.0
         self.value = aim
 
     @property
@@ -136,7 +141,8 @@ class _Pool:
     def __init__(
         self, outlines: list[Outline], log_odds: LogOdds, size: int, riskiest: float, rng: np.random.Generator
     ) -> None:
-        self._log_odds, self.size = log_odds, size
+        self._log_odds = log_odds
+        self.size = size
         self._uniform = np.empty((sum(len(outline.block.columns) for outline in outlines), size), np.float32)
         for outline in outlines:
             self._uniform[list(outline.block.columns)] = outline.sample(size, rng).T

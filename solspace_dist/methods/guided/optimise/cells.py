@@ -33,8 +33,11 @@ class Densities(Outline):
         is_inner &= not set(block.columns) & set(bounds.domain.few_valued)
         # The deeper a cell lies, the later it is given up.
         self._depth = scipy.ndimage.distance_transform_edt(is_held)[is_near]
-        self._open, self._density, self._profit = np.flatnonzero(~is_inner), 1.0 * is_held[is_near], 1.0 * is_inner
-        self._momentum, self._is_rounded = Momentum(bounds.stepping, self._open.shape), False
+        self._open = np.flatnonzero(~is_inner)
+        self._density = 1.0 * is_held[is_near]
+        self._profit = 1.0 * is_inner
+        self._momentum = Momentum(bounds.stepping, self._open.shape)
+        self._is_rounded = False
 
     @property
     def sides(self) -> int:
@@ -56,7 +59,8 @@ class Densities(Outline):
         return 4 * step * self._momentum.step(profit)
 
     def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
-        density, count = self._density[self._open], self.block.count
+        density = self._density[self._open]
+        count = self.block.count
         inner = rng.permutation(np.delete(self._cells, self._open))[:_INNER_CELLS]
         # As shares of the block, these are the changes of its log size if one cell goes or comes.
         gains = np.where(density > 0, -np.log1p(-1 / (count + 0.01)), np.log1p(1 / count)) * self.block.size

@@ -88,7 +88,9 @@ class Exchange:
     def settled(self, space: Space, task: Task, excess: Excess, rng: np.random.Generator) -> Space | None:
         """Moved in just so far that a thorough search finds no excess. None if no moderate inset can do that."""
         wishes = task.domain.fixed_boxes(space)
-        smaller, worst, share = space, None, 0.0
+        smaller = space
+        worst = None
+        share = 0.0
         while share < _DEEPEST_INSET:
             worst = self.search.thorough(smaller, excess, worst and worst[: self.designs], rng)
             if worst.values[0] <= 0:
@@ -144,7 +146,9 @@ def _watched(outline: Outline, step: float, wished: list[Floats], rng: np.random
 
 def _rows(team: _Team, bundle: Worst, excess: Excess, task: Task, slack: Floats, step: float) -> Rows:
     """Of the points that could be a design's worst after the step."""
-    handles, block, peaks = team.handles, team.outline.block, team.peaks[:, None]
+    handles = team.handles
+    block = team.outline.block
+    peaks = team.peaks[:, None]
     # A part that leaves the block counts as so much less bad. That lets a step weigh it against moving an edge.
     relief = min(step, _MOST_RELIEF) * (1 + 3 * np.ptp(team.rises, axis=1, keepdims=True).clip(max=2))
     is_affordable = team.rises - relief < peaks + np.maximum(slack, 0)[:, None]
@@ -179,7 +183,8 @@ def _rows(team: _Team, bundle: Worst, excess: Excess, task: Task, slack: Floats,
 def _joined(pieces: list[Rows], first_handles: Floats) -> Rows:
     first_rows = np.cumsum([0, *(len(piece.rises) for piece in pieces)])
     shape = first_rows[-1], max(piece.movers.shape[1] for piece in pieces)
-    movers, slopes = np.zeros(shape, int), np.zeros(shape)
+    movers = np.zeros(shape, int)
+    slopes = np.zeros(shape)
     for k, piece in enumerate(pieces):
         own = slice(first_rows[k], first_rows[k + 1]), slice(piece.movers.shape[1])
         movers[own] = np.where(piece.slopes == 0, 0, piece.movers + first_handles[k])
@@ -196,7 +201,8 @@ def _within_reach(rows: Rows, limits: Floats, excess: Floats) -> tuple[Rows, Flo
     Otherwise a large excess would leave all but the very worst point free to get worse.
     """
     by_row = (np.abs(rows.slopes) * np.abs(limits).max(axis=0)[rows.movers]).sum(axis=1)
-    firsts, sizes = rows.starts[:-1], np.diff(rows.starts)
+    firsts = rows.starts[:-1]
+    sizes = np.diff(rows.starts)
     reaches = np.add.reduceat(by_row, firsts) / np.add.reduceat(by_row > 0, firsts).clip(1)
     shares = reaches / (np.bincount(rows.designs, reaches)[rows.designs] + 1e-300)
     levels = np.maximum.reduceat(rows.rises, firsts) - shares * np.maximum(excess, 0)[rows.designs]

@@ -36,7 +36,8 @@ class Optimiser:
 
     def improved(self, space: Space, aim: Aim, rng: np.random.Generator, effort: int = 1) -> Space:
         for _ in range(self.restarts * (1 + (effort > 1))):
-            before, space = space, self.ascent(space, aim, effort * self.iterations, rng)
+            before = space
+            space = self.ascent(space, aim, effort * self.iterations, rng)
             if aim.log_volume(space) - aim.log_volume(before) < self.tolerance * space.freedom:
                 break
         return space
@@ -44,7 +45,8 @@ class Optimiser:
     def finished(self, space: Space, aim: Aim, rng: np.random.Generator) -> Space:
         """With discrete variables on whole values, and on the end of a range where it is within a step of it."""
         space = self.ascent(aim.task.domain.on_whole_values(space), aim, self.final_iterations, rng)
-        snapped, seed = Space.of(block.onto_walls(self.ascent.steps[1]) for block in space.blocks), rng.integers(2**31)
+        snapped = Space.of(block.onto_walls(self.ascent.steps[1]) for block in space.blocks)
+        seed = rng.integers(2**31)
 
         def bad_share(own: Space) -> float:
             return float(aim.chances(own.sample(4 * self.ascent.pool_sizes[1], np.random.default_rng(seed))).mean())
@@ -55,7 +57,8 @@ class Optimiser:
 
     def relocated(self, given: Space, good: Floats, aim: Aim, rng: np.random.Generator) -> Space:
         """The best of `given` and of spaces from other starts, by successive halving."""
-        aim, spaces = replace(aim, bad_share=self.rough_share), list[Space]()
+        aim = replace(aim, bad_share=self.rough_share)
+        spaces = list[Space]()
 
         def merit(space: Space) -> float:
             # A space that is still too bold would have to shrink in every dimension.
@@ -70,7 +73,8 @@ class Optimiser:
 
     def paired(self, space: Space, aim: Aim, rng: np.random.Generator) -> tuple[Space, Pairing]:
         """Choose pairs, judged around the best box. `space` stays if they are its own."""
-        aim, designs = replace(aim, bad_share=self.rough_share), space.sample(self.ascent.pool_sizes[1], rng)
+        aim = replace(aim, bad_share=self.rough_share)
+        designs = space.sample(self.ascent.pool_sizes[1], rng)
         safe = designs[aim.chances(designs).argsort()[: len(designs) // 4]]
         seed = seed_space(nearest(safe, safe.mean(axis=0)), aim.task.layout, aim, rng)
         box = self.improved(self.relocated(seed, safe, aim, rng), aim, rng)

@@ -37,7 +37,8 @@ class Outline:
     """Of a block that does not move."""
 
     def __init__(self, block: Block, bounds: Bounds) -> None:
-        self.block, self._bounds = block, bounds
+        self.block = block
+        self._bounds = bounds
         self._box = np.ascontiguousarray(bounds.box[:, block.columns])
 
     @property
@@ -102,7 +103,8 @@ class Ends(Outline):
         return step * self._momentum.step(profits.reshape(2, -1).mean(axis=1)).ravel()
 
     def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
-        corners, half = self.block.corners, self.block.size / 2
+        corners = self.block.corners
+        half = self.block.size / 2
         room = np.abs(self._box - corners)[:, 0] / half
         limits = np.array([np.full(2, -step), np.minimum(room, step)])
         return Handles.moving(corners, np.array([[0], [1]]), half * _OUTWARD[..., None], np.full(2, half), limits)
@@ -147,7 +149,8 @@ class Ring(Outline):
         return step * self._momentum.step(slopes).ravel()
 
     def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
-        ring, sides = self.block.corners, rings.edges(self.block.corners)
+        ring = self.block.corners
+        sides = rings.edges(self.block.corners)
         directions, lengths, _ = self._ways()
         limits = polygon_step.limits(ring, directions, lengths, self._box, step).reshape(2, -1)
         area_gradient = (sides + rings.previous(sides))[:, ::-1] * [0.5, -0.5]
@@ -182,20 +185,25 @@ class Ring(Outline):
 
     def remesh(self, profits: Profits, rng: np.random.Generator) -> None:
         """Take the vertex that adds least to the shape to the edge that would gain most from one."""
-        ring, momentum = self.block.corners, self._momentum
+        ring = self.block.corners
+        momentum = self._momentum
         if len(ring) < 5 or len(ring) != len(momentum.gain):
             return
-        edges, normals, areas = rings.edges(ring), rings.normals(ring), np.abs(rings.corner_areas(ring))
+        edges = rings.edges(ring)
+        normals = rings.normals(ring)
+        areas = np.abs(rings.corner_areas(ring))
         bends = rings.lengths(normals - rings.previous(normals)).clip(0.1, 0.7)
         wants = rings.lengths(edges) ** 2 * (bends + np.roll(bends, -1)) * self._off_the_walls(ring + edges / 2)
-        idle, edge = int(areas.argmin()), int(wants.argmax())
+        idle = int(areas.argmin())
+        edge = int(wants.argmax())
         if edge in (idle, (idle - 1) % len(ring)) or areas[idle] > wants[edge] / 100:
             return
         order = np.delete(np.insert(np.arange(len(ring)), edge + 1, edge), idle + (idle > edge))
         split = np.delete(np.insert(ring, edge + 1, ring[edge] + edges[edge] / 2, axis=0), idle + (idle > edge), axis=0)
         if rings.is_sound(split):
             self.block = Polygon(self.block.columns, split)
-            momentum.gain, momentum.velocity = momentum.gain[order], momentum.velocity[order]
+            momentum.gain = momentum.gain[order]
+            momentum.velocity = momentum.velocity[order]
 
     def _ways(self) -> tuple[Floats, Floats, Floats]:
         return polygon_step.ways(self.block.corners, self._box, self._bounds.stepping.corner)
@@ -207,7 +215,8 @@ class Ring(Outline):
             if (edges := kernels.crossing(stopped))[0] < 0:
                 break
             ends = np.add.outer(edges, [0, 1]).ravel() % len(ring)
-            stopped[ends], self._momentum.velocity[ends] = ring[ends], 0
+            stopped[ends] = ring[ends]
+            self._momentum.velocity[ends] = 0
         repaired = rings.repaired(moved, len(ring))
         if kernels.area(repaired) > 1.01 * kernels.area(moved) > 0 and rings.is_sound(stopped):
             return stopped

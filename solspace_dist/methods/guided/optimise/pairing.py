@@ -74,7 +74,8 @@ def regrouped(box: Space, pairing: Pairing, domain: Domain) -> Space:
     """Small blocks in the middle of the box, with one for each pair."""
     pairs = [(i, j) for i, j, _ in pairing]
     others = [columns for columns in box.layout if not any(columns[0] in pair for pair in pairs)]
-    (low, high), inside = box.bounding_box, box.sample(1, np.random.default_rng(0))[0]
+    low, high = box.bounding_box
+    inside = box.sample(1, np.random.default_rng(0))[0]
     middle = np.where(np.isin(np.arange(box.dimension), domain.few_valued), inside, (low + high) / 2)
     return domain.around(middle, float((high - low).min()) / 2, [*pairs, *others])
 

@@ -21,7 +21,8 @@ def _whitening(ring: Floats) -> tuple[float, float, float]:
     x = ring[:, 0] - ring[:, 0].mean()
     y = ring[:, 1] - ring[:, 1].mean()
     angle = math.atan2(2 * (x * y).sum(), (x * x - y * y).sum()) / 2
-    cos, sin = math.cos(angle), math.sin(angle)
+    cos = math.cos(angle)
+    sin = math.sin(angle)
     across = ((cos * y - sin * x) ** 2).mean() + 1e-100
     along = max(((cos * x + sin * y) ** 2).mean() / _MODERATE**2, across)
     variance_of_x = along * cos**2 + across * sin**2
@@ -58,20 +59,33 @@ def ways(ring: Floats, box: Floats, corner: float) -> tuple[Floats, Floats, Floa
     sweeps = np.empty((count, 2, 2))
     own = np.empty((2, 2))
     for k in range(count):
-        before, after = tangents[k - 1], tangents[k]
+        before = tangents[k - 1]
+        after = tangents[k]
         side_x = 1.0 * (ring[k, 0] >= box[1, 0]) - (ring[k, 0] <= box[0, 0])
         side_y = 1.0 * (ring[k, 1] >= box[1, 1]) - (ring[k, 1] <= box[0, 1])
-        along_x, along_y = a / math.hypot(a, b), b / math.hypot(a, b)
+        along_x = a / math.hypot(a, b)
+        along_y = b / math.hypot(a, b)
         if side_x:
-            own[0, 0], own[0, 1], own[1, 0], own[1, 1] = side_x * along_x, side_x * along_y, 0.0, side_x
+            own[0, 0] = side_x * along_x
+            own[0, 1] = side_x * along_y
+            own[1, 0] = 0.0
+            own[1, 1] = side_x
         elif side_y:
-            own[0, 0], own[0, 1], own[1, 0], own[1, 1] = 0.0, side_y, -side_y * along_x, -side_y * along_y
+            own[0, 0] = 0.0
+            own[0, 1] = side_y
+            own[1, 0] = -side_y * along_x
+            own[1, 1] = -side_y * along_y
         elif abs(before[1] * after[0] - before[0] * after[1]) > corner:
-            own[0], own[1] = before, after
+            own[0] = before
+            own[1] = after
         else:
             length = math.hypot(before[0] + after[0], before[1] + after[1]) + 1e-300
-            x, y = (before[0] + after[0]) / length, (before[1] + after[1]) / length
-            own[0, 0], own[0, 1], own[1, 0], own[1, 1] = y, -x, x, y
+            x = (before[0] + after[0]) / length
+            y = (before[1] + after[1]) / length
+            own[0, 0] = y
+            own[0, 1] = -x
+            own[1, 0] = x
+            own[1, 1] = y
         for way in range(2):
             directions[k, way, 0] = thickness * own[way, 0] / a
             directions[k, way, 1] = thickness * (own[way, 1] - b * own[way, 0] / a) / c
@@ -113,13 +127,16 @@ def limits(ring: Floats, directions: Floats, lengths: Floats, box: Floats, most:
         for way in range(2):
             shorter = min(lengths[k - 1], lengths[k])
             reach = min(most * max(shorter, 1), shorter / 3) if way else most
-            low, high = -reach, reach
+            low = -reach
+            high = reach
             for axis in range(2):
                 if abs(directions[k, way, axis]) > _ON_THE_WALL:
                     one = (box[0, axis] - ring[k, axis]) / directions[k, way, axis]
                     other = (box[1, axis] - ring[k, axis]) / directions[k, way, axis]
-                    low, high = max(low, min(one, other, 0.0)), min(high, max(one, other, 0.0))
-            ends[0, k, way], ends[1, k, way] = low, high
+                    low = max(low, min(one, other, 0.0))
+                    high = min(high, max(one, other, 0.0))
+            ends[0, k, way] = low
+            ends[1, k, way] = high
     return ends
 
 

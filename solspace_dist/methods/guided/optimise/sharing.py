@@ -57,8 +57,11 @@ def best_shifts(
     for group in range(len(reaches)):
         design_reaches[rows.designs[group]] += reaches[group]
 
-    shifts, mean, square = np.zeros(len(gains)), np.zeros(len(gains)), np.zeros(len(gains))
-    values, peaks = np.empty(len(rows.rises)), np.empty(len(reaches))
+    shifts = np.zeros(len(gains))
+    mean = np.zeros(len(gains))
+    square = np.zeros(len(gains))
+    values = np.empty(len(rows.rises))
+    peaks = np.empty(len(reaches))
     for iteration in range(iterations):
         cooling = 0.04 ** (iteration / (iterations - 1))
         _peaks(rows, shifts, values, peaks)
@@ -73,7 +76,8 @@ def best_shifts(
             if scaled[rows.designs[group]] < -8:
                 continue
             # The points near the peak share the pressure, as in a soft maximum.
-            softness, total = 0.5 * cooling * reaches[group] + 1e-300, 0.0
+            softness = 0.5 * cooling * reaches[group] + 1e-300
+            total = 0.0
             for row in range(rows.starts[group], rows.starts[group + 1]):
                 depth = (peaks[group] - values[row]) / softness
                 values[row] = math.exp(-depth) if depth < 8 else 0.0

@@ -74,7 +74,8 @@ class _Slices(Outline):
 
     def _slice_handles(self, step: float, rng: np.random.Generator) -> list[Handles]:
         """Each cross-section is watched at both ends of its slice."""
-        stack, pieces = self.block, []
+        stack = self.block
+        pieces = []
         thickness = stack.thickness
         for span, ends, section in zip(stack.spans, stack.outermost, self._sections, strict=True):
             own_step = float(np.clip(step * thickness / section.block.thickness, step, _LONGEST_STEP))
@@ -104,7 +105,8 @@ class _ByValue(_Slices):
 
     def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
         pieces = self._slice_handles(step, rng)
-        handles, count = Handles.joined(pieces), len(pieces)
+        handles = Handles.joined(pieces)
+        count = len(pieces)
         slices = np.repeat(np.arange(count), [len(piece.points) for piece in pieces])
         parts = np.where(handles.parts == NO_PART, len(handles.gains) + slices, handles.parts)
         gains = -np.log1p(-0.99 * self.block.sizes / self.block.size) * self.block.size
@@ -122,7 +124,8 @@ class _ByValue(_Slices):
     def remesh(self, profits: Profits, rng: np.random.Generator) -> None:
         """Give up the values that have no profitable design, and take up those that have one."""
         super().remesh(profits, rng)
-        stack, across = self.block, self.block.sections[0].columns
+        stack = self.block
+        across = self.block.sections[0].columns
         slices = list(zip(stack.spans, self._sections, strict=True))
         inner = np.vstack([section.inset(0.5).sample(_INNER_POINTS, rng) for section in stack.sections])
         places = np.repeat(stack.spans.mean(axis=1), _INNER_POINTS)
@@ -158,7 +161,9 @@ class _Continuous(_Slices):
         return super().sides + 2 * self._sections[0].sides
 
     def probes(self, per_side: int, rng: np.random.Generator) -> tuple[Floats, Flags]:
-        (rims, free), stack, self._faces.block = super().probes(per_side, rng), self.block, self.block.length
+        rims, free = super().probes(per_side, rng)
+        stack = self.block
+        self._faces.block = self.block.length
         ends, are_free = self._faces.probes(count := per_side * self._sections[0].sides, rng)
         faces = np.column_stack([np.vstack([stack.sections[k].sample(count, rng) for k in (0, -1)]), ends])
         return np.vstack([rims, faces]), np.append(free, are_free)
@@ -169,7 +174,8 @@ class _Continuous(_Slices):
 
     def handles(self, step: float, per_side: int, rng: np.random.Generator) -> Handles:
         self._faces.block = self.block.length
-        handles, faces = Handles.joined(self._slice_handles(step, rng)), self._faces.handles(step, 0, rng)
+        handles = Handles.joined(self._slice_handles(step, rng))
+        faces = self._faces.handles(step, 0, rng)
         is_on_face = handles.points[:, -1:] == faces.points.T
         motions = np.zeros((len(handles.points), 1, handles.points.shape[1]))
         motions[:, 0, -1] = is_on_face @ faces.motions.ravel()
@@ -185,7 +191,8 @@ class _Continuous(_Slices):
     def shift(self, shifts: Floats) -> None:
         self._faces.shift(shifts[-2:])
         super().shift(shifts)
-        spans, thickness = self.block.spans.copy(), np.diff(self.block.spans)[:, 0]
+        spans = self.block.spans.copy()
+        thickness = np.diff(self.block.spans)[:, 0]
         shifts = self._faces.block.corners[:, 0] - spans[[0, -1], [0, 1]]
         spans[[0, -1], [0, 1]] += shifts.clip(
             [-thickness.mean(), -thickness[-1] / 3], [thickness[0] / 3, thickness.mean()]
@@ -202,16 +209,19 @@ class _Continuous(_Slices):
     def remesh(self, profits: Profits, rng: np.random.Generator) -> None:
         """Equidistribution: the steps between unlike slices waste volume, so those split, and the most alike merge."""
         super().remesh(profits, rng)
-        slices, stepping = list(zip(self.block.spans, self._sections, strict=True)), self._bounds.stepping
+        slices = list(zip(self.block.spans, self._sections, strict=True))
+        stepping = self._bounds.stepping
         for k in range(1, len(slices) - 1):
             larger = max(slices[k - 1][1].block, slices[k + 1][1].block, key=lambda block: block.size)
             if slices[k][1].block.size < larger.size / 10:  # it would take too long to find its way back
                 slices[k] = slices[k][0], outline_of(larger.inset(0.5), self._bounds)
         boxes = np.array([outline.block.bounding_box for _, outline in slices])
-        widths, thickness = np.ptp(boxes, axis=1), np.diff(self.block.spans)[:, 0]
+        widths = np.ptp(boxes, axis=1)
+        thickness = np.diff(self.block.spans)[:, 0]
         mismatch = (np.abs(np.diff(boxes, axis=0)).sum(axis=1) / (widths[1:] + widths[:-1])).sum(axis=1)
         waste = (mismatch + stepping.mismatch / 2) * (thickness[1:] + thickness[:-1])
-        worst, k = int(waste.argmax()), int(waste.argmin())
+        worst = int(waste.argmax())
+        k = int(waste.argmin())
         if len(slices) >= stepping.slices or waste[k] < waste[worst] / 8:
             slices[k : k + 2] = [(np.array([slices[k][0][0], slices[k + 1][0][1]]), slices[k][1])]
         elif mismatch[worst] > stepping.mismatch:
@@ -220,7 +230,8 @@ class _Continuous(_Slices):
 
     def _split(self, slices: list[tuple[Floats, Outline]], k: int) -> None:
         (low, high), outline = slices[k]
-        middle, twin = (low + high) / 2, outline_of(outline.block, self._bounds)
+        middle = (low + high) / 2
+        twin = outline_of(outline.block, self._bounds)
         slices[k : k + 1] = [(np.array([low, middle]), outline), (np.array([middle, high]), twin)]
 
 

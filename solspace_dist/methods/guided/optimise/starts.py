@@ -37,7 +37,8 @@ class Starts:
         crowd = self.walkers(good, aim.task.domain, log_odds, aim.box, self.population, rng)
         known = nearest(safest(good, log_odds, len(good) // 2 + 1), crowd.mean(axis=0))
         designs, scores = self._climbed(np.vstack([crowd, known]), log_odds, aim.box, aim.task.domain.varying, rng)
-        starts, apart = [], np.full(len(designs), np.inf)
+        starts = []
+        apart = np.full(len(designs), np.inf)
         for _ in range(self.count - 1):
             starts.append(
                 designs[(scores + len(aim.task.domain.varying) / 3 * np.log(np.minimum(apart, 0.5) + 1e-9)).argmax()]
@@ -58,7 +59,9 @@ class Starts:
                 trials = leaps[is_good.argmax(axis=0), np.arange(count)]
             new_scores, new_middles = _chords(trials, log_odds, box, axes)
             better = new_scores > scores
-            designs[better], scores[better], middles[better] = trials[better], new_scores[better], new_middles[better]
+            designs[better] = trials[better]
+            scores[better] = new_scores[better]
+            middles[better] = new_middles[better]
         return designs, scores
 
     def _whatever_is_held(self, domain: Domain, log_odds: LogOdds, rng: np.random.Generator) -> LogOdds:
@@ -80,7 +83,8 @@ class Starts:
 
 def seed_space(design: Floats, layout: Layout, aim: Aim, rng: np.random.Generator) -> Space:
     """A space about the design that is small enough to be mostly good, or a usual one if the surrogate sees none."""
-    radius, last = 4 * START_RADIUS, math.inf
+    radius = 4 * START_RADIUS
+    last = math.inf
     while radius > FINEST:
         space = aim.task.domain.around(design, radius, layout)
         chances = aim.chances(space.sample(200, rng))
@@ -89,7 +93,8 @@ def seed_space(design: Floats, layout: Layout, aim: Aim, rng: np.random.Generato
             return space
         if space.log_volume > last - 0.2:  # the wishes let it get no smaller
             break
-        radius, last = radius / 2, space.log_volume
+        radius = radius / 2
+        last = space.log_volume
     return aim.task.domain.around(design, START_RADIUS, layout)
 
 
@@ -111,7 +116,8 @@ def _leaps(designs: Floats, box: Floats, rng: np.random.Generator) -> Floats:
 def _chords(designs: Floats, log_odds: LogOdds, box: Floats, axes: list[int]) -> tuple[Floats, Floats]:
     """The log of the product of the good chords along these axes through each design, and their middles."""
     offsets = np.outer([-1, 1], 3.0 ** np.arange(-5, 1))[..., None]
-    own, middles = log_odds(designs.T), designs.copy()
+    own = log_odds(designs.T)
+    middles = designs.copy()
     scores = len(axes) / 2 * log_expit(-own / 2)
     for axis in axes:
         ends = np.clip(designs[:, axis] + offsets, *box[:, axis])  # by side, step and design
@@ -119,7 +125,8 @@ def _chords(designs: Floats, log_odds: LogOdds, box: Floats, axes: list[int]) ->
         columns[axis] = ends.ravel()
         odds = np.hstack([np.broadcast_to(own, (2, 1, len(own))), log_odds(columns).reshape(ends.shape)])
         lengths = np.hstack([np.zeros((2, 1, len(own))), np.abs(ends - designs[:, axis])])
-        before, after = np.minimum(odds[:, :-1], -1e-9), np.maximum(odds[:, 1:], 0)
+        before = np.minimum(odds[:, :-1], -1e-9)
+        after = np.maximum(odds[:, 1:], 0)
         crossings = lengths[:, :-1] + np.diff(lengths, axis=1) * before / (before - after)
         down, up = np.where(after > 0, crossings, lengths[:, -1:]).min(axis=1)
         scores = scores + np.log(down + up + 1e-12)

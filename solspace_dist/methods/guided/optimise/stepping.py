@@ -35,7 +35,8 @@ class Momentum:
 
     def __init__(self, rule: Stepping, shape: tuple[int, ...]) -> None:
         self._rule = rule
-        self.gain, self.velocity = np.ones(shape), np.zeros(shape)
+        self.gain = np.ones(shape)
+        self.velocity = np.zeros(shape)
 
     def step(self, gradient: Floats) -> Floats:
         rule = self._rule

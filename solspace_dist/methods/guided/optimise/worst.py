@@ -72,7 +72,8 @@ class WorstSearch:
         near = np.flatnonzero(values.max(axis=1) >= min(-self.far, values.max()))
         count = -(-starts // len(near))
         best = values[near].reshape(len(near), starts, -1).argmax(axis=2) + _CANDIDATES * np.arange(starts)
-        designs, modes = cases[best[:, :count].ravel()], np.repeat(near, count)
+        designs = cases[best[:, :count].ravel()]
+        modes = np.repeat(near, count)
         if earlier:
             designs = np.vstack([earlier.designs, designs])
             modes = np.append(earlier.modes, modes)
@@ -98,10 +99,12 @@ class WorstSearch:
     def varied(self, space: Space, excess: Excess, modes: Ints, rng: np.random.Generator) -> Floats:
         """A design for each of the `modes` that is nearly worst. Each team has only a few points to choose from."""
         designs = excess.with_scatter(space.on_edges().sample(len(modes), rng), modes)
-        teams, count = list(filter(is_a_teams, space.blocks)), 12
+        teams = list(filter(is_a_teams, space.blocks))
+        count = 12
         seen = np.arange(count) < rng.integers(2, count + 1, size=(len(modes), 1))
         for block in (teams[k] for k in rng.permutation(len(teams))):
-            points, corners = block.edge_points(len(modes) * count, rng), block.corner_points()
+            points = block.edge_points(len(modes) * count, rng)
+            corners = block.corner_points()
             if len(corners):
                 points[::3] = corners[rng.integers(len(corners), size=len(points[::3]))]
             trials = np.repeat(designs, count, axis=0)
@@ -113,7 +116,8 @@ class WorstSearch:
     def _climbed(self, found: Worst, excess: Excess, choices: Choices, rng: np.random.Generator) -> Worst:
         moving = np.ones(len(found), bool)
         for _ in range(self.sweeps if len(choices) > 1 else 1):
-            rows, before = np.flatnonzero(moving), found.values.copy()
+            rows = np.flatnonzero(moving)
+            before = found.values.copy()
             for columns, points in (choices[k] for k in rng.permutation(len(choices))):
                 values = with_each_point(found[rows], excess, columns, points)
                 better = values.max(axis=1) > found.values[rows] + 1e-6

@@ -35,7 +35,10 @@ _EDGES = 400  # designs that stand for them
 
 class Everywhere:
     def __init__(self, task: Task, strategy: Strategy, budget: int) -> None:
-        self._task, self._strategy, self._tuning, self._budget = task, strategy, strategy.caution, budget
+        self._task = task
+        self._strategy = strategy
+        self._tuning = strategy.caution
+        self._budget = budget
         self._exchange = strategy.caution.exchange
         self._uncertain = [k for k, kind in enumerate(task.domain.kinds) if kind.is_uncertain]
         self._deviations = strategy.caution.deviations[bool(self._uncertain)]
@@ -97,7 +100,8 @@ class Everywhere:
         return options[best][0], careful[best]
 
     def is_sure(self, space: Space, belief: Belief, rng: np.random.Generator) -> bool:
-        edges, seed = space.on_edges().sample(_EDGES, rng), rng.integers(2**31)
+        edges = space.on_edges().sample(_EDGES, rng)
+        seed = rng.integers(2**31)
         bold, careful = (
             Excess.near(space, belief.surrogate, deviations, np.random.default_rng(seed)).highest(edges).max()
             for deviations in (0, self._tuning.deviations[0])
@@ -141,7 +145,8 @@ class Everywhere:
         return belief.surrogate.ruled(np.vstack([worst.designs[: (size + 2) // 3], varied])[:size])
 
     def _exchanged(self, space: Space, belief: Belief, excess: Excess, rng: np.random.Generator) -> Space:
-        tuning, box = self._tuning, belief.box(space)
+        tuning = self._tuning
+        box = belief.box(space)
         longest, last = tuning.steps
         # Long steps carry a space along a ridge, and would ruin it if the models were poor.
         steps = np.geomspace(min(belief.radius / 2, longest), last, tuning.iterations)
@@ -154,7 +159,8 @@ class Everywhere:
 
     def _settled(self, space: Space, belief: Belief, excess: Excess, effort: int, rng: np.random.Generator) -> Space:
         """The largest space nearby with no excess at all, if there is one."""
-        task, exchange = self._task, self._exchange
+        task = self._task
+        exchange = self._exchange
         steps = np.geomspace(*self._tuning.final_steps, effort * self._tuning.iterations)
         moved = exchange(space, task, excess, belief.box(space), steps, rng)
         if settled := exchange.settled(moved, task, excess, rng):
@@ -191,7 +197,8 @@ class Everywhere:
         excess = Excess.near(space, belief.surrogate, care * self._deviations * memory.caution, rng)
         if not self._uncertain:
             return excess
-        tuning, purity = self._tuning, self._task.settings.purity
+        tuning = self._tuning
+        purity = self._task.settings.purity
         if samples is None:
             samples = round(min(tuning.tests_share * self._budget, self._budget - belief.surrogate.evidence.spent))
         own = round(self.tests[0].share * samples)

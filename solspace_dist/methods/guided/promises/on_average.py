@@ -18,7 +18,8 @@ class OnAverage:
     allows_bad_designs = True
 
     def __init__(self, task: Task, strategy: Strategy) -> None:
-        self._strategy, self._purity = strategy, task.settings.purity
+        self._strategy = strategy
+        self._purity = task.settings.purity
         self.risk_share = strategy.budgeting.risk_share
 
     def learning(self, available: int, needed: int, risk: float) -> int:
