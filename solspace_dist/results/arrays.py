@@ -91,7 +91,8 @@ def tried(name: str, requirement: Requirement, extremes: Extremes) -> list[str]:
     low, high = np.array(extremes.levels(requirement.has_corridor))
     verdict = "meets" if requirement.is_met(requirement.worst(low, high)) else "BREAKS"
     entries = (f"    worst entry: {text}" for text in _against_its_limit(name, requirement, extremes))
-    return [f"{opening}: {verdict} {requirement.limits}", *entries]
+    limits = f"its corridor along {requirement.along}" if requirement.has_corridor else requirement.limits
+    return [f"{opening}: {verdict} {limits}", *entries]
 
 
 def in_words(problem: Problem, values: Mapping[str, float | None]) -> dict[str, float | str | None]:

@@ -28,6 +28,15 @@ class Curve:
         """Curves of one form can be compared entry by entry, at the same positions."""
         return (*self.entries.shape[:-1], -1) if self.positions.ndim else self.entries.shape
 
+    def place_of(self, flat: int, along: str | None) -> str:
+        """Where an entry lies, such as "at time = 0.031", or "in entry [2, 17]"."""
+        place = np.unravel_index(flat, self.entries.shape)
+        index = [int(k) for k in place[self.has_both_signs :]]
+        if along is None:
+            return f"in entry {index}"
+        position = f"at {along} = {np.broadcast_to(self.positions, self.entries.shape)[place]:.4g}"
+        return f"{position} in row {index[:-1]}" if len(index) > 1 else position
+
     def at_positions_of(self, other: "Curve") -> Floats:
         """Its entries, interpolated. Beyond its ends it is taken to stay level."""
         if not self.positions.ndim or np.array_equal(self.positions, other.positions):

@@ -122,5 +122,5 @@ def test_a_solver_gives_columns(tmp_path, monkeypatch):
         cases = {{ max = 9, read = {{ python = "post.py:both" }} }}
     """)
     shown = output_of("try", tmp_path / "study.toml")
-    assert "y: 5 entries: BREAKS max 1 to 2 along t\n    worst entry: 2 in y[2] at t = 0.5 (max 1.5)" in shown
+    assert "y: 5 entries: BREAKS its corridor along t\n    worst entry: 2 in y[2] at t = 0.5 (max 1.5)" in shown
     assert "cases: 2 by 2 entries: meets max 9\n    worst entry: 7 in cases[1, 1] (max 9)" in shown
