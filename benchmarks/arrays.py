@@ -1,10 +1,8 @@
 """What learning the entries of an array gains over learning the worst of them, and what it costs."""
 
-import json
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -15,8 +13,10 @@ from solspace_dist.arrays import Floats
 from .array_problems import ARRAYS, MAXIMA
 from .cache import cached
 from .common import REPORTED_SEEDS, Trial, main, pool, timed_solve, trials
+from .references import best_known
 from .worst_design import worst_excess, worst_of_heat
 
+_BEST_OF_HEAT = 39.4
 _PLACES = np.linspace(0, 1, 5000)
 
 
@@ -48,21 +48,17 @@ def _show(label: str, runs: list[Trial], best: float, dimension: int) -> None:
     )
 
 
-def _best_known(name: str) -> float:
-    return float(json.loads(Path(__file__).with_name("references.json").read_text())[name]["everywhere"])
-
-
 def heat() -> None:
     """heat-field from 200 simulations at 90 %, and from 1,000 at 99 %"""
     for budget, purity in ((200, 0.9), (1000, 0.99)):
-        _show(f"heat-field, {budget}", _array_trials("heat-field", budget, purity), _best_known("heat"), 10)
+        _show(f"heat-field, {budget}", _array_trials("heat-field", budget, purity), _BEST_OF_HEAT, 10)
 
 
 def suite() -> None:
     """the truss and the response at 90 %: by their entries from 200 simulations, and by their maxima from 600"""
     for name, problem in ARRAYS.items():
         twin = f"{name}-maxima"
-        scale = (_best_known(twin), len(problem.variables))
+        scale = (best_known(twin, "everywhere"), len(problem.variables))
         _show(f"{name}, 200", _array_trials(name, 200, 0.9), *scale)
         _show(f"{twin}, 600", trials(twin, REPORTED_SEEDS, budget=600, purity=0.9), *scale)
 

@@ -34,6 +34,8 @@ class Aligned:
             return None
         alike = [(row, curve) for row, curve in zip(rows, curves, strict=True) if curve.form == common]
         reference = max((curve for _, curve in alike), key=lambda curve: curve.entries.size)
+        if not all(np.array_equal(curve.positions, reference.positions, equal_nan=True) for _, curve in alike):
+            reference = reference.with_corners()
         limits = limits_at(reference.limit, np.broadcast_to(reference.positions, reference.entries.shape)).ravel()
         places = np.flatnonzero(np.isfinite(limits))
         values = np.empty((len(alike), len(places)))

@@ -1,7 +1,7 @@
 """Which numbers of one design must all meet a limit, if there are several."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,14 @@ class Curve:
     def form(self) -> tuple[int, ...]:
         """Curves of one form can be compared entry by entry, at the same positions."""
         return (*self.entries.shape[:-1], -1) if self.positions.ndim else self.entries.shape
+
+    def with_corners(self) -> "Curve":
+        """With entries at the points of its corridor too. Other designs' steps may come that close to them."""
+        if not isinstance(self.limit, tuple) or self.positions.ndim > 1:
+            return self
+        positions = np.union1d(self.positions, [place for place, _ in self.limit])
+        finer = replace(self, entries=np.empty((*self.entries.shape[:-1], len(positions))), positions=positions)
+        return replace(finer, entries=self.at_positions_of(finer))
 
     def place_of(self, flat: int, along: str | None) -> str:
         """Where an entry lies, such as "at time = 0.031", or "in entry [2, 17]"."""

@@ -55,6 +55,17 @@ def test_the_table_has_the_worst_entry_and_its_place(finished):
     assert "pulse has " in result.summary()
 
 
+def test_the_page_shows_the_corridor_and_where_it_limits_each_team(tmp_path, hasty):
+    result = ss.solve(problem_of(), workers=0, out=False, purity=0.8, budget=70)
+    assert result.certified
+    assert result.volume == pytest.approx(0.48, rel=0.05)
+    result.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "The lowest and highest pulse" in page
+    assert "a is limited by its max at time = 0 (predicted)" in page
+    assert "b is limited by its max at time = 1 (predicted)" in page
+
+
 def test_stored_curves_are_judged_by_a_new_corridor(copy, tmp_path):
     source = read_source(copy, problem_of(0.3, 0.5))
     assert source.outputs[:, -1] == pytest.approx((source.designs - (0.3, 0.5)).max(axis=1))
