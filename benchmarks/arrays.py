@@ -41,7 +41,8 @@ def _show(label: str, runs: list[Trial], best: float, dimension: int) -> None:
     median = np.median([run.score for run in runs])
     print(
         f"{label:<28} volume {median:.4g} ({', '.join(f'{run.volume:.3g}' for run in runs)}) | "
-        f"width {(median / best) ** (1 / dimension):.3f} | certified {sum(run.certified for run in runs)}/{len(runs)} | "
+        f"width {(median / best) ** (1 / dimension):.3f} | "
+        f"certified {sum(run.certified for run in runs)}/{len(runs)} | "
         f"worst design {np.nanmax([run.worst for run in runs]):+.4f} | "
         f"central CPU {np.nanmedian([run.central_seconds for run in runs]):.0f} s",
         flush=True,

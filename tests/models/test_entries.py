@@ -30,7 +30,9 @@ def simulated(objective, requirements, count, seed=0, column=None):
     designs = from_unit(problem, np.random.default_rng(seed).random((count, 4)))
     outcomes = [judged(known, design, as_outcome(objective(design), known.outputs)) for design in designs]
     arrays = [{"y": column(design)} for design in designs] if column else [outcome.arrays for outcome in outcomes]
-    return make_task(problem, problem.settings), make_evidence(problem, designs, table_of(known, designs, outcomes), arrays)
+    return make_task(problem, problem.settings), make_evidence(
+        problem, designs, table_of(known, designs, outcomes), arrays
+    )
 
 
 def learned(objective, requirements, count=40, column=None):
@@ -111,7 +113,9 @@ def test_models_of_entries_are_stored_exactly():
     restored = FailureModel().restored(json.loads(json.dumps(model.to_json())))
     features = np.random.default_rng(0).random((4, 20))
     for name, member in model.ensembles["margin 0"].members.items():
-        np.testing.assert_allclose(restored.ensembles["margin 0"].members[name].margins(features), member.margins(features))
+        np.testing.assert_allclose(
+            restored.ensembles["margin 0"].members[name].margins(features), member.margins(features)
+        )
 
 
 def test_the_gradient_of_the_ridge():

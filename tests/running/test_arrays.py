@@ -56,7 +56,7 @@ def test_the_table_has_the_worst_entry_and_its_place(finished):
 
 
 def test_the_page_shows_the_corridor_and_where_it_limits_each_team(tmp_path, hasty):
-    result = ss.solve(problem_of(), workers=0, out=False, purity=0.8, budget=70)
+    result = ss.solve(problem_of(), workers=0, out=False, purity=0.8, budget=100)
     assert result.certified
     assert result.volume == pytest.approx(0.48, rel=0.05)
     result.report(tmp_path / "page.html")

@@ -21,7 +21,9 @@ _OUTSIDE = 0.15  # Of a block's thickness.
 _USUAL_LEARNER = "Gaussian entries"
 
 
-def limiting_entries(problem: Problem, forecast: Forecast, folder: RunFolder) -> dict[tuple[tuple[str, ...], Side], str]:
+def limiting_entries(
+    problem: Problem, forecast: Forecast, folder: RunFolder
+) -> dict[tuple[tuple[str, ...], Side], str]:
     """By a block's variables and a side: words such as "at time = 0.031". They are predicted, and not certified."""
     if not folder.has_arrays:
         return {}
