@@ -259,7 +259,9 @@ def test_two_hundred_variables_have_a_volume_beyond_any_float(tmp_path):
     problem = ss.Problem(sum, variables, {"f": {"max": 2e4}}, settings=QUICK)
     ss.solve(problem, workers=0, out=tmp_path, start=start, exploration_steps=0, consolidation_steps=0)
     page = write_report(tmp_path).read_text()
-    assert re.search(r"volume 1(\.0*)?e\+?400", page) and page.count("Download as CSV") == 200 and "no models" in page
+    assert (
+        re.search(r"volume is 1(\.0*)?e\+?400", page) and page.count("Download as CSV") == 200 and "no models" in page
+    )
 
 
 @pytest.mark.slow

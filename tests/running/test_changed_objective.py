@@ -59,7 +59,9 @@ def test_a_larger_budget_never_falls_back_on_the_old_space(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("overrides", [GUIDED | {"budget": 400}, {}], ids=["guided", "polytope"])
+@pytest.mark.parametrize(
+    "overrides", [GUIDED | {"budget": 400, "promise": "on-average"}, {}], ids=["guided", "polytope"]
+)
 def test_a_try_in_progress_starts_again(tmp_path, overrides):
     start(str(write_study(tmp_path)), overrides, 0, tmp_path / "whole", HERE)
     stop = 7 + sum(row["phase"] != "certify" for row in journal(tmp_path / "whole"))
@@ -91,7 +93,8 @@ def test_verify_sets_the_old_objectives_certificates_aside_until_it_is_back(tmp_
         verified(tmp_path / "run", 30)
     assert not ss.load(own).certified and ss.load(own).certificate.purity_at_least == 0
     assert verifications(own) == [30, 30]
-    assert len(read_source(own, before.problem).designs) == before.evaluations + 30
+    distinct = {tuple(row["design"]) for row in journal(own)}
+    assert len(read_source(own, before.problem).designs) == len(distinct) + 30
 
     write_study(tmp_path)
     after = carry_on(tmp_path / "run", HERE, None, None, accept_changes=False)[0]

@@ -117,6 +117,7 @@ def test_an_asynchronous_run_waits_for_its_whole_audit(tmp_path):
     """The repeats are matched with the source's designs by their order."""
     settings = {"asynchronous": True, "reuse": [table(tmp_path, coarse(DESIGNS))]}
     job = Job.checked(ball(rippled, settings={}), settings, 100, tmp_path / "run")
+    job.folder.path.mkdir()
     run = Run(job.problem, job.task, 100, job.folder, job.sources)
     first, *others = [(ticket, Outcome(OK, (rippled(design),))) for ticket, design in run.pending().items()]
     run.ledger.record(others)

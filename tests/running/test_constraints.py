@@ -34,7 +34,7 @@ def test_methods_see_exactly_what_the_run_decides():
     task, points = make_task(problem, problem.settings), np.random.default_rng(0).random((500, 3))
     constraints, gap = pickle.loads(pickle.dumps(task.constraints)), points[:, 0] - points[:, 2]
     assert [str(side) for side in task.sides] == ["g (max 0.9)"]
-    assert [str(side) for side in constraints.sides] == ["thick (min 0.5)", "wall (must be a number)"]
+    assert [str(side) for side in constraints.limits] == ["thick (min 0.5)"]
     assert (constraints.broken(points) == (gap < 0.25)).all()
     assert (constraints.broken(points) == ~(constraints.margins(points) <= 0).all(axis=1)).all()
     evidence = make_evidence(problem, from_unit(problem, points), 2 * points[:, :1])

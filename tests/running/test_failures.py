@@ -125,7 +125,7 @@ def test_an_outage_stops_every_run_in_flight(client, tmp_path):
 
 def test_a_whole_batch_in_a_region_that_fails_is_no_outage():
     def simulate(x):
-        return 0.0 if np.abs(x - 0.5).max() < 0.012 else np.nan
+        return x[0] / 10 if np.abs(x - 0.5).max() < 0.012 else np.nan
 
     result = ss.solve(ball(simulate), workers=0, start=[0.5] * 3, growth_rate=0.3)
     assert result.failures["non-finite"] > 30 and result.volume > 0

@@ -55,7 +55,7 @@ def assert_sound(folder, told):
     seen = [evidence.designs[-plan.size :].tolist() for plan, evidence in told if plan.phase == "certify"]
     assert samples and seen[-len(samples) :] == samples
     last = told[-1][1].designs
-    assert len(np.unique(last, axis=0)) == len(last)
+    assert len(np.unique(last, axis=0)) >= len(last) - 1  # one is repeated, to see whether the objective is repeatable
 
 
 @pytest.mark.slow

@@ -144,7 +144,7 @@ def test_verify_draws_new_samples_each_time_and_keeps_them(tmp_path):
     solspace("run", write_study(tmp_path), "--workers", 0, "--out", run)
     before = answer(run)
     for _ in range(2):
-        assert "in 200 fresh samples" in solspace("verify", run, "--samples", 200, "--workers", 0).stdout
+        assert "in 200 new simulations" in solspace("verify", run, "--samples", 200, "--workers", 0).stdout
     first, second = (journal(run / "verifications" / number) for number in "12")
     designs = [row["design"] for row in first + second + journal(run)]
     assert len(np.unique(designs, axis=0)) == len(designs) and ss.load(run).space.contains(designs[:400]).all()

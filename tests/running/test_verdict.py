@@ -84,7 +84,7 @@ def test_a_refuted_space_is_uncertified_wherever_it_is_shown(run):
     (run.parent / "worse").write_text(str([row["design"] for row in journal(run)]))
     assert "UNCERTIFIED" in solspace("verify", run, "--workers", 0, "--samples", 200, status=3).stdout
     stored = json.loads((run / "result.json").read_text())
-    assert not stored["certified"] and "rules out a purity of 80 %" in stored["uncertified_because"][0]
+    assert not stored["certified"] and "rules out that 80 % are good" in stored["uncertified_because"][0]
     assert not held.certified and held.uncertified_because == stored["uncertified_because"]
     assert not [name for name in ("report.html", "blocks.csv", "space.png") if (run / name).exists()]
 
@@ -181,7 +181,8 @@ def test_a_summary_names_a_bad_design_that_the_run_met_inside(tmp_path):
         return 444.0 if len(calls) == 25 else 100 + 900 * x[0]
 
     result = ss.solve(bar(simulate, **FIXED), workers=0, out=tmp_path)
-    assert result.certified and f"It had stress = 444, at a = {calls[24]:.6g}." in result.summary()
+    place = result.summary().partition("It had stress = 444, at a = ")[2].partition(".\n")[0]
+    assert result.certified and float(place) == pytest.approx(calls[24], abs=1e-4)
 
 
 @pytest.mark.slow

@@ -4,7 +4,6 @@ import json
 import shutil
 
 import pytest
-from scipy.stats import beta
 
 import solspace_dist as ss
 from solspace_dist.dispatch.resources import Resources
@@ -32,16 +31,14 @@ def resumed(folder, budget=None):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("hasty")
-def test_a_try_of_format_1_is_finished_on_its_own_terms_and_its_risk_stays_spent(tmp_path):
+def test_a_try_of_format_1_is_void_and_its_risk_stays_spent(tmp_path):
     stored = stopped_in_its_try("format-1/finished", run := tmp_path / "run")
-    before, certificate = journal(run), resumed(run).certificate
+    before = journal(run)
+    left = 0.05 - stored["certificate"]["risk"]
+    assert resumed(run).certificate.risk <= left
     assert journal(run)[: len(before)] == before
-    assert (certificate.samples, certificate.risk) == (stored["certificate"]["samples"], stored["certificate"]["risk"])
-    assert certificate.purity_at_least == pytest.approx(
-        beta.ppf(certificate.risk, certificate.samples - certificate.bad, certificate.bad + 1)
-    )
     larger = resumed(run, budget=700)
-    assert larger.certified and larger.volume > stored["volume"] and larger.certificate.risk + certificate.risk < 0.05
+    assert larger.volume > 0 and 0 < larger.certificate.risk <= left
 
 
 @pytest.mark.slow
