@@ -1,6 +1,6 @@
 """Every table of docs/benchmarks.md. `python -m benchmarks FILE.PART` makes one."""
 
-from . import coarse, everywhere, first_outcomes, guided, honesty, late, reading, scaling, studies
+from . import arrays, coarse, everywhere, first_outcomes, guided, honesty, late, reading, scaling, studies
 from .common import main
 
 if __name__ == "__main__":
@@ -18,6 +18,9 @@ if __name__ == "__main__":
         everywhere.suite_3000,
         everywhere.heat,
         everywhere.scatter,
+        arrays.heat,
+        arrays.suite,
+        arrays.cost,
         late.shaft,
         late.heat,
         coarse.bracket,

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import solspace_dist as ss
-from solspace_dist.study.problem import meets
 
 from .given import solve_given
 from .helpers import ROOT
@@ -23,39 +22,54 @@ def boom(height, width, wall, load, modulus=70e9, density=2700):
     return np.column_stack([load * length**3 / (3 * modulus * upright), frequency, density * area * length])
 
 
-def low_pass(inductance, capacitance, resistance):
-    """Its gain is 1 / (1 + b s + a s^2), so that 1 / |gain|^2 = 1 + c w^2 + a^2 w^4."""
+def low_pass(inductance, capacitance, resistance, frequencies):
+    """Its gain is 1 / (1 + b s + a s^2), here in dB and with a row for each design."""
     load = 600
     a = inductance * capacitance * load / (load + resistance)
-    c = ((inductance + resistance * load * capacitance) / (load + resistance)) ** 2 - 2 * a
-
-    def decibels(squared):
-        return -10 * np.log10(1 + c * squared + (a * squared) ** 2)
-
-    cutoff = np.sqrt((np.sqrt(c**2 + 4 * a**2 * (10**0.3 - 1)) - c) / (2 * a**2)) / (2 * np.pi)
-    return np.column_stack([cutoff, decibels(np.maximum(-c / (2 * a**2), 0)), decibels((2 * np.pi * 20e3) ** 2)])
+    b = (inductance + resistance * load * capacitance) / (load + resistance)
+    s = 2j * np.pi * frequencies
+    gain = -20 * np.log10(np.abs(1 + np.outer(b, s) + np.outer(a, s**2)))
+    return gain - gain[:, :1]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("example", "solver", "closed_form", "tolerance"),
-    [
-        ("calculix-boom", "ccx", boom, {"rtol": 0.02}),
-        ("calculix-boom/uncertain-load.toml", "ccx", boom, {"rtol": 0.02}),
-        ("ngspice-filter", "ngspice", low_pass, {"rtol": 1e-3, "atol": 2e-3}),
-    ],
-)
-@pytest.mark.usefixtures("hasty")
-def test_an_example_certifies_and_a_closed_form_confirms_it(example, solver, closed_form, tolerance):
+def solved(example, solver):
     if not shutil.which(solver):
         pytest.skip(f"{solver} is not installed")
     problem = ss.load_study(ROOT / "examples" / example)
     result = ss.solve(problem, workers=0, purity=0.8, budget=120, batch_size=15)
+    assert result.certified
+    return problem, result
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", ["calculix-boom", "calculix-boom/uncertain-load.toml"])
+@pytest.mark.usefixtures("hasty")
+def test_the_boom_certifies_and_a_closed_form_confirms_it(example):
+    problem, result = solved(example, "ccx")
     frame = result.to_dataframe().query("phase == 'certify'")
-    designs, outputs = (frame[list(names)].to_numpy() for names in (problem.variables, problem.requirements))
-    np.testing.assert_allclose(outputs, closed_form(*designs.T), **tolerance)
-    purity = meets(problem, closed_form(*result.space.sample(20_000, seed=0).T)).all(axis=1).mean()
-    assert result.certified and purity >= result.certificate.purity_at_least
+    names = ["deflection", "frequency", "mass"]
+    np.testing.assert_allclose(frame[names], boom(*frame[list(problem.variables)].to_numpy().T), rtol=0.02)
+    outputs = boom(*result.space.sample(20_000, seed=0).T)
+    is_good = np.all([problem.requirements[name].is_met(own) for name, own in zip(names, outputs.T, strict=True)], 0)
+    assert is_good.mean() >= result.certificate.purity_at_least
+    if "stress" in frame:
+        # It is largest in the middle of the first of 12 elements. The deflection gives the second moment of area.
+        largest = (2 - 1 / 12) * frame.height / 2 * 3 * 70e9 * frame.deflection / 2**3
+        np.testing.assert_allclose(frame.stress.abs(), largest, rtol=0.04)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("hasty")
+def test_the_filter_keeps_within_its_mask():
+    problem, result = solved("ngspice-filter", "ngspice")
+    frequencies = result.arrays("frequency")[0]
+    designs = result.to_dataframe()[list(problem.variables)].to_numpy()
+    np.testing.assert_allclose(result.arrays("gain"), low_pass(*designs.T, frequencies), rtol=1e-3, atol=2e-3)
+    gain = low_pass(*result.space.sample(5000, seed=0).T, frequencies)
+    mask = problem.requirements["gain"]
+    floor = np.interp(frequencies, *np.transpose(mask.min), right=-np.inf)
+    ceiling = np.interp(frequencies, *np.transpose(mask.max))
+    assert ((floor <= gain) & (gain <= ceiling)).all(axis=1).mean() >= result.certificate.purity_at_least
 
 
 @pytest.mark.slow

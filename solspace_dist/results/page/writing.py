@@ -33,9 +33,11 @@ from .backdrop import colours
 from .cards import Card, cards_of
 from .causes import Cause, Causes
 from .changes import Earlier
+from .envelopes import envelopes_of
 from .filters import filters_for
 from .forecast import Forecast
 from .history import History
+from .limiting_entries import limiting_entries
 from .relaxation import relaxations
 
 
@@ -78,6 +80,7 @@ def write_page(
         forecast = Forecast.of(history, settings, space) if space else None
         causes = Causes(problem, forecast, rule)
         cards = cards_of(problem, space, causes, earlier, warning) if space else []
+        entries = limiting_entries(problem, forecast, run) if forecast else {}
         easier = relaxations(forecast) if forecast and result and result.is_finished and not team else []
 
     render = partial(
@@ -96,6 +99,7 @@ def write_page(
         is_painted=bool(forecast),
         causes=causes.all,
         colours=colours(causes),
+        entry_limiting=lambda card, cause: entries.get((tuple(sorted(card.block.variables)), cause.side), ""),
     )
     if team and result:
         own = [card for card in cards if owner(result.problem.teams, card.block.variables) == team]
@@ -109,6 +113,7 @@ def write_page(
         cards=cards,
         earlier=earlier,
         forecast=forecast,
+        envelopes=envelopes_of(problem, space, run) if space else [],
         sides=sides_of(problem),
         teams={cause.side: _limited_by(cause, cards) for cause in causes.all} if cards else {},
         constraints=Constraints(problem).limits,
