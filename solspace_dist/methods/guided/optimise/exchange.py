@@ -21,6 +21,8 @@ from .worst import Worst, WorstSearch, with_each_point
 _INNER_POINTS = 6  # of each block, in case it is worst inside
 _CASES = 500  # designs that stand for a space
 _DEEPEST_INSET = 0.25  # of a block's thickness
+_MOST_RELIEF = 0.2  # with more, a long step would drop parts that only need to shrink
+_DIFFERENCE = 0.003  # of a block's extent, for gradients
 _REGROWING = 14  # steps
 _DEPTH = 6.0  # spreads, at a step of 1: what lies deeper below the worst cannot become the worst in that step
 
@@ -69,7 +71,7 @@ class Exchange:
             handles = {k: _watched(outline, step, wishes.points_of(k, rng), rng) for k, outline in outlines.items()}
             choices = [(space.blocks[k].columns, own.points[own.is_held]) for k, own in handles.items()]
             most = int(np.clip(self.work // sum(len(points) for _, points in choices), 6, self.designs))
-            worst = self.search(space, excess, choices, worst, most, rng)
+            worst = self.search(space, excess, choices, worst, most // 3 if worst else most, rng)
             worst = worst.near_the_limit(_DEPTH * step + 0.1)[: max(2 * most // 3, len(set(worst.modes)))]
             pinned = Worst(worst.designs, excess.pinned(worst.designs, worst.modes), worst.values)
             bundle = pinned.followed_by(bundle)[: max(most, len(worst)) if len(outlines) > 1 else len(worst)]
@@ -86,7 +88,9 @@ class Exchange:
     def settled(self, space: Space, task: Task, excess: Excess, rng: np.random.Generator) -> Space | None:
         """Moved in just so far that a thorough search finds no excess. None if no moderate inset can do that."""
         wishes = task.domain.fixed_boxes(space)
-        smaller, worst, share = space, None, 0.0
+        smaller = space
+        worst = None
+        share = 0.0
         while share < _DEEPEST_INSET:
             worst = self.search.thorough(smaller, excess, worst and worst[: self.designs], rng)
             if worst.values[0] <= 0:
@@ -142,9 +146,11 @@ def _watched(outline: Outline, step: float, wished: list[Floats], rng: np.random
 
 def _rows(team: _Team, bundle: Worst, excess: Excess, task: Task, slack: Floats, step: float) -> Rows:
     """Of the points that could be a design's worst after the step."""
-    handles, block, peaks = team.handles, team.outline.block, team.peaks[:, None]
+    handles = team.handles
+    block = team.outline.block
+    peaks = team.peaks[:, None]
     # A part that leaves the block counts as so much less bad. That lets a step weigh it against moving an edge.
-    relief = step * (1 + 3 * np.ptp(team.rises, axis=1, keepdims=True).clip(max=2))
+    relief = min(step, _MOST_RELIEF) * (1 + 3 * np.ptp(team.rises, axis=1, keepdims=True).clip(max=2))
     is_affordable = team.rises - relief < peaks + np.maximum(slack, 0)[:, None]
     is_offered = handles.is_held | is_affordable.all(axis=0)
     handles.limits[1, handles.parts[~is_offered]] = 0
@@ -153,12 +159,14 @@ def _rows(team: _Team, bundle: Worst, excess: Excess, task: Task, slack: Floats,
     rises = team.rises[designs, points]
 
     gradients = np.zeros((len(points), len(block.columns)))
+    # A thin block moves far along itself, so a difference as short as its thickness would be too noisy.
+    differences = _DIFFERENCE * np.ptp(block.bounding_box, axis=0)
     for axis, column in enumerate(block.columns):
         if handles.motions[..., axis].any():
             trials = bundle.designs[designs]
             trials[:, block.columns] = handles.points[points]
             steps = task.domain.kinds[column].steps
-            nudges = np.where(trials[:, column] > 0.5, -1, 1) * (1 / steps if steps else block.thickness / 50)
+            nudges = np.where(trials[:, column] > 0.5, -1, 1) * (1 / steps if steps else differences[axis])
             trials[:, column] += nudges
             gradients[:, axis] = (excess(trials, bundle.modes[designs]) - bundle.values[designs] - rises) / nudges
     slopes = np.einsum("rkc,rc->rk", handles.motions[points], gradients)
@@ -175,7 +183,8 @@ def _rows(team: _Team, bundle: Worst, excess: Excess, task: Task, slack: Floats,
 def _joined(pieces: list[Rows], first_handles: Floats) -> Rows:
     first_rows = np.cumsum([0, *(len(piece.rises) for piece in pieces)])
     shape = first_rows[-1], max(piece.movers.shape[1] for piece in pieces)
-    movers, slopes = np.zeros(shape, int), np.zeros(shape)
+    movers = np.zeros(shape, int)
+    slopes = np.zeros(shape)
     for k, piece in enumerate(pieces):
         own = slice(first_rows[k], first_rows[k + 1]), slice(piece.movers.shape[1])
         movers[own] = np.where(piece.slopes == 0, 0, piece.movers + first_handles[k])
@@ -192,7 +201,8 @@ def _within_reach(rows: Rows, limits: Floats, excess: Floats) -> tuple[Rows, Flo
     Otherwise a large excess would leave all but the very worst point free to get worse.
     """
     by_row = (np.abs(rows.slopes) * np.abs(limits).max(axis=0)[rows.movers]).sum(axis=1)
-    firsts, sizes = rows.starts[:-1], np.diff(rows.starts)
+    firsts = rows.starts[:-1]
+    sizes = np.diff(rows.starts)
     reaches = np.add.reduceat(by_row, firsts) / np.add.reduceat(by_row > 0, firsts).clip(1)
     shares = reaches / (np.bincount(rows.designs, reaches)[rows.designs] + 1e-300)
     levels = np.maximum.reduceat(rows.rises, firsts) - shares * np.maximum(excess, 0)[rows.designs]
