@@ -15,13 +15,10 @@ from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
 import solspace_dist as ss
-from solspace_dist.arrays import Floats
-from solspace_dist.running.progress.standing import Standing, Watch
 
 from .common import main, seconds
 from .simulated_cluster import doze, simulated
@@ -134,45 +131,5 @@ def synchronous() -> None:
     _side_by_side(asynchronous=False)
 
 
-def _estimates(work: Callable[[], object]) -> Floats:
-    """The first and the last time left on the progress line, over the true one, in the second half of a run.
-
-    Its last twentieth is left out.
-    """
-    shown = []
-    look = Watch.look
-
-    def noting(watch: Watch) -> Standing | None:
-        if (standing := look(watch)) and standing.seconds_left is not None:
-            longest = standing.seconds_if_unlucky if "up to" in standing.time_left() else standing.seconds_left
-            shown.append((time.perf_counter(), np.array([standing.seconds_left, longest])))
-        return standing
-
-    with patch.object(Watch, "look", noting):
-        took = seconds(work)
-    ended = time.perf_counter()
-    return np.array([left / (ended - at) for at, left in shown if 0.05 < (ended - at) / took < 0.5])
-
-
-def estimate() -> None:
-    """a simulated load on 16 slots: the time left that is shown, over the true one, in the second half of a run"""
-    with simulated(workers=4, threads=4) as client:
-        guided = partial(ss.solve, _problem(0.3, 0.5), client=client, out=False, budget=1200)
-        quick = partial(ss.solve, _problem(0.02, 0.5), client=client, out=False, start=[0.5] * 4)
-        runs = {
-            "guided": guided,
-            **{f"asynchronous, seed {seed}": partial(guided, asynchronous=True, seed=seed) for seed in range(3)},
-            **{f"polytope, seed {seed}": partial(quick, method="polytope", seed=seed) for seed in range(3)},
-            "box": partial(quick, method="box"),
-            "12 runs": partial(ss.solve_many, _problem(0.02, 0.5), 12, client=client, out=False, **_polytope(10)),
-        }
-        for name, work in runs.items():
-            likely, longest = _estimates(work).T
-            print(
-                f"{name:<22} {likely.min():.2f} to {likely.max():.2f}; with 'up to', from {longest.min():.2f}",
-                flush=True,
-            )
-
-
 if __name__ == "__main__":
-    main(pool, thousand_slots, asynchronous, synchronous, estimate)
+    main(pool, thousand_slots, asynchronous, synchronous)

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 import solspace_dist as ss
 from solspace_dist.cli import solspace
 from solspace_dist.running.progress import display, standing
-from solspace_dist.running.progress.standing import Standing
+from solspace_dist.running.progress.pace import Pace
 from solspace_dist.storage import lock
 
 from ..helpers import ball, interrupted_after, journal, wait_until
@@ -105,9 +105,8 @@ def test_a_process_that_was_taken_for_dead_writes_no_more(tmp_path, held_elsewhe
     assert len(journal(tmp_path)) == 10
 
 
-@pytest.mark.parametrize(
-    ("unlucky", "words"), [(70, "about 0:01:00 left"), (200, "about 0:01:00 left, or up to 0:03:20")]
-)
-def test_the_time_of_an_unlucky_run_is_shown_only_if_it_differs_much(unlucky, words):
-    fields = dict.fromkeys(Standing.__dataclass_fields__) | {"seconds_left": 60, "seconds_if_unlucky": unlucky}
-    assert Standing(**fields).time_left() == words
+def test_the_pace_forgets_a_slow_start_and_grows_while_nothing_finishes():
+    pace = Pace()
+    assert pace.seconds_each(50, 0) is None
+    assert [pace.seconds_each(50 + count, count) for count in range(1, 100)][-1] == pytest.approx(1)
+    assert pace.seconds_each(400, 99) > 100

@@ -8,7 +8,7 @@ from ...arrays import Floats
 from ...methods.best_design import BestDesign
 from ...methods.certify.bounds import no_certificate
 from ...methods.evidence import Evidence
-from ...methods.plan import Phase, Plan, Remaining
+from ...methods.plan import Phase, Plan
 from ...results.simulations import simulations
 from ...study.problem import Problem
 from .space_test import SpaceTest
@@ -38,6 +38,3 @@ class NominalSearch(SpaceTest):
         if not designs:
             return replace(plan, phase=Phase.DONE, size=0, certificate=no_certificate(self.confidence))
         return replace(plan, phase=Phase.LEARN, size=len(designs), memory={**plan.memory, "designs": designs})
-
-    def remaining(self, plan: Plan, own: Evidence) -> Remaining:
-        return Remaining(self.samples - len(own), 0)

@@ -16,7 +16,7 @@ from ...methods.evidence import Evidence
 from ...methods.guided.alternatives import Region
 from ...methods.guided.coarse import has_helped
 from ...methods.guided.strategy import Strategy
-from ...methods.plan import Phase, Plan, Remaining
+from ...methods.plan import Phase, Plan
 from ...methods.task import Task
 from ...results import words
 from ...results.answer import Reuse
@@ -33,7 +33,6 @@ from ...study.problem import Problem, from_unit
 from .inputs import InputWatch
 from .ledger import Ledger
 from .space_test import SpaceTest
-from .stopwatch import Stopwatch
 from .tally import Tally
 
 log = logging.getLogger(__name__)
@@ -64,7 +63,6 @@ class Run:
         self.seed, self.folder = seed, folder
         self.is_asynchronous = task.settings.asynchronous and task.settings.method == "guided"
         self.consult: Callable[[Callable[[], Any]], Any] = lambda work: work()  # does the method's work
-        self.consulting = Stopwatch()  # times it
         self.warnings = Warnings(folder)
         self._sources = sources
         self._inputs = inputs or InputWatch(problem)
@@ -87,7 +85,8 @@ class Run:
     def budget(self) -> int:
         if self.settings.budget:
             return self.settings.budget
-        return max(self._course.expected_evaluations, self.ledger.evaluations + self.remaining().likely)
+        waiting = self.plan.size - len(self.ledger.arrived)
+        return max(self._course.expected_evaluations, self.ledger.evaluations + waiting)
 
     @property
     def spare(self) -> int:
@@ -105,7 +104,7 @@ class Run:
         ask = partial(self._course.ask, replace(self.plan, size=size), evidence)
         # Only the models make asking expensive. A search would have to replay its course in another process.
         is_quick = self.settings.method != "guided" or self.plan.phase in (Phase.START, Phase.SEARCH)
-        points = ask() if is_quick else self._consulted(ask)
+        points = ask() if is_quick else self.consult(ask)
         if self.plan.phase != Phase.AUDIT:  # which repeats designs from elsewhere as they were
             points = on_whole_rows(self.task.domain.held, points)
         designs = as_filled(self.problem.objective, from_unit(self.problem, points))
@@ -169,13 +168,6 @@ class Run:
                 self.folder.write_handout(self.round, 0, [])
             self.folder.write_step(self.round, self._step._replace(plan=plan))
             self._load()
-
-    def remaining(self) -> Remaining:
-        learning, certifying, unlucky = self._course.remaining(self.plan, self.ledger.evidence(0))
-        arrived = len(self.ledger.arrived)
-        if self.is_asynchronous and self.plan.phase == Phase.CERTIFY and not self.settings.batch_size:
-            certifying = (certifying + self.plan.size) // 2  # it draws all that it expects to need, and may add more
-        return Remaining(max(learning - arrived, 0), max(certifying - max(arrived - learning, 0), 0), unlucky)
 
     def withdraw(self, keys: Iterable[Key]) -> None:
         """Forget these evaluations and whatever was planned from them, to evaluate them again."""
@@ -244,7 +236,7 @@ class Run:
 
     def _planned(self, plan: Plan, evidence: Evidence, joined: list[Key] | None) -> Step:
         try:
-            step = Step(self._consulted(partial(self._course.tell, plan, evidence)), joined)
+            step = Step(self.consult(partial(self._course.tell, plan, evidence)), joined)
         except NoGoodDesign as error:
             known = simulations(self.problem, self.folder, self.reuse())
             raise explained(error, self.problem, self.task, *known) from None
@@ -253,10 +245,6 @@ class Run:
                 if source.contradicted:
                     log.warning("%s The run will try to learn the difference.", words.contradiction(source))
         return step
-
-    def _consulted(self, work: Callable[[], Any]) -> Any:
-        with self.consulting.running():
-            return self.consult(work)
 
 
 def _whole(number: int, plan: Plan) -> list[Key]:

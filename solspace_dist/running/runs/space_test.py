@@ -8,7 +8,7 @@ from ...arrays import Floats
 from ...methods.audit import Audit
 from ...methods.certify.bounds import certify
 from ...methods.evidence import Evidence
-from ...methods.plan import Phase, Plan, Remaining
+from ...methods.plan import Phase, Plan
 from ...spaces.space import SolutionSpace
 from ...storage.folder import RunFolder
 
@@ -51,9 +51,6 @@ class SpaceTest:
             return replace(plan, size=min(missing, _LARGEST_ROUND))
         certificate = certify(len(own), int((~own.good).sum()), self.confidence)
         return replace(plan, phase=Phase.DONE, size=0, certificate=certificate)
-
-    def remaining(self, plan: Plan, own: Evidence) -> Remaining:
-        return Remaining(0, self.samples - len(own))
 
     def edge_risk(self, plan: Plan, own: Evidence) -> None:
         """A test has no models."""
