@@ -55,6 +55,17 @@ def test_the_table_has_the_worst_entry_and_its_place(finished):
     assert "pulse has " in result.summary()
 
 
+def test_the_page_shows_the_corridor_and_where_it_limits_each_team(tmp_path, hasty):
+    result = ss.solve(problem_of(), workers=0, out=False, purity=0.8, budget=100)
+    assert result.certified
+    assert result.volume == pytest.approx(0.48, rel=0.05)
+    result.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "The lowest and highest pulse" in page
+    assert "a is limited by its max at time = 0 (predicted)" in page
+    assert "b is limited by its max at time = 1 (predicted)" in page
+
+
 def test_stored_curves_are_judged_by_a_new_corridor(copy, tmp_path):
     source = read_source(copy, problem_of(0.3, 0.5))
     assert source.outputs[:, -1] == pytest.approx((source.designs - (0.3, 0.5)).max(axis=1))
@@ -122,5 +133,5 @@ def test_a_solver_gives_columns(tmp_path, monkeypatch):
         cases = {{ max = 9, read = {{ python = "post.py:both" }} }}
     """)
     shown = output_of("try", tmp_path / "study.toml")
-    assert "y: 5 entries: BREAKS max 1 to 2 along t\n    worst entry: 2 in y[2] at t = 0.5 (max 1.5)" in shown
+    assert "y: 5 entries: BREAKS its corridor along t\n    worst entry: 2 in y[2] at t = 0.5 (max 1.5)" in shown
     assert "cases: 2 by 2 entries: meets max 9\n    worst entry: 7 in cases[1, 1] (max 9)" in shown
