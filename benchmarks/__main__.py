@@ -1,6 +1,6 @@
 """Every table of docs/benchmarks.md. `python -m benchmarks FILE.PART` makes one."""
 
-from . import arrays, coarse, everywhere, first_outcomes, guided, honesty, late, reading, scaling, studies
+from . import arrays, central, coarse, everywhere, first_outcomes, guided, honesty, late, reading, scaling, studies
 from .common import main
 
 if __name__ == "__main__":
@@ -30,7 +30,10 @@ if __name__ == "__main__":
         studies.choices,
         studies.weights,
         guided.central,
+        central.kinds,
+        central.variables,
         first_outcomes.exceptions,
         honesty.ladders,
+        honesty.everywhere,
         reading.large_table,
     )

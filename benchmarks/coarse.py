@@ -19,14 +19,14 @@ _trials = partial(trials, seeds=REPORTED_SEEDS, samples=400)  # more would cost 
 def _reusing(name: str, source: ss.Problem) -> list[Trial]:
     """One run of the source serves all seeds."""
     with TemporaryDirectory() as folder:
-        ss.solve(source, budget=LARGE_BUDGET, workers=0, out=(run := Path(folder, "source")))
-        return _trials(name, budget=SMALL_BUDGET, reuse=[str(run)])
+        ss.solve(source, budget=LARGE_BUDGET, workers=0, promise="on-average", out=(run := Path(folder, "source")))
+        return _trials(name, promise="on-average", budget=SMALL_BUDGET, reuse=[str(run)])
 
 
 def _compared(name: str, source: ss.Problem) -> None:
     runs = {
-        f"{LARGE_BUDGET} afresh": _trials(name, budget=LARGE_BUDGET),
-        f"{SMALL_BUDGET} alone": _trials(name, budget=SMALL_BUDGET),
+        f"{LARGE_BUDGET} afresh": _trials(name, promise="on-average", budget=LARGE_BUDGET),
+        f"{SMALL_BUDGET} alone": _trials(name, promise="on-average", budget=SMALL_BUDGET),
         f"{SMALL_BUDGET} with the source": _reusing(name, source),
     }
     volumes = [np.median([run.score for run in own]) for own in runs.values()]
@@ -54,7 +54,7 @@ def misleading() -> None:
             reuse = [] if outputs is None else [f"{folder}/table.csv"]
             if outputs is not None:
                 np.savetxt(reuse[0], np.column_stack([designs, outputs]), "%.8g", ",", header=header, comments="")
-            runs = trials("kinked", REPORTED_SEEDS, budget=SMALL_BUDGET, reuse=reuse)
+            runs = trials("kinked", REPORTED_SEEDS, budget=SMALL_BUDGET, reuse=reuse, promise="on-average")
         own, wrong = widths("kinked", runs, 0.99), sum(run.purity < run.bound for run in runs)
         print(f"{label:<9} median width {np.median(own):.3f}", own.round(3), f"bounds above the true purity: {wrong}")
 

@@ -74,7 +74,7 @@ def _lollipop(x: Floats) -> Floats:
 
 def _from_the_stick(seed: int) -> float:
     problem = ss.Problem(_lollipop, dict.fromkeys("abc", (0, 1)), {"f": {"max": 0}}, [["a", "b"]], vectorized=True)
-    result = ss.solve(problem, seed=seed, budget=1200, start=[0.02, 0.5, 0.5], workers=0)
+    result = ss.solve(problem, seed=seed, promise="on-average", budget=1200, start=[0.02, 0.5, 0.5], workers=0)
     return result.volume * result.certified
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import solspace_dist as ss
 from solspace_dist.arrays import Floats
-from solspace_dist.geometry.blocks import Interval
+from solspace_dist.geometry.blocks import Interval, Polygon
 from solspace_dist.geometry.space import Space
 from solspace_dist.methods.certify.bounds import no_certificate
 from solspace_dist.methods.evidence import make_evidence
@@ -19,7 +19,7 @@ from solspace_dist.methods.guided.belief import Belief
 from solspace_dist.methods.guided.certifier import Certifier
 from solspace_dist.methods.guided.ladder_plan import LadderPlanner
 from solspace_dist.methods.guided.memory import Memory, Samples
-from solspace_dist.methods.guided.promises.on_average import OnAverage
+from solspace_dist.methods.guided.promises.choice import promise_for
 from solspace_dist.methods.guided.strategy import Strategy
 from solspace_dist.methods.plan import Plan
 from solspace_dist.methods.task import make_task
@@ -53,25 +53,46 @@ class _Given(FailureModel):
         return self
 
 
-def certified(
-    log_odds: Callable[[Floats], Floats], is_bad: Callable[[Floats], Floats], samples: int, seed: int, **settings: Any
+def _tried(
+    certifier: Certifier,
+    belief: Belief,
+    space: Space,
+    problem: ss.Problem,
+    is_bad: Callable[[Floats], Floats],
+    seed: int,
 ) -> Plan:
-    """What one try of the guided method makes of the space [0, 0.5] x [0, 1], with this model and so many samples."""
-    problem = ss.Problem(None, {"a": [0, 1], "b": [0, 1]}, {"bad": {"max": 0.5}}, settings=settings)
-    task = make_task(problem, problem.settings)
     rng = np.random.default_rng(seed)
-    strategy = Strategy(_Given(formula=log_odds), planner=LadderPlanner(pilot=20_000, stream=30_000, scenarios=100))
-    certifier = Certifier(task, strategy, samples, OnAverage.tests, strategy.budgeting.risk_share)
-
     designs = np.empty((0, 2))
-    evidence = make_evidence(problem, designs, np.empty((0, 1)))
-    belief = Belief.restored(strategy, task, evidence, {})
-    space = Space((Interval.between(0, 0, 0.5), Interval.between(1, 0, 1)))
-    plan = certifier.begin(space, designs, Memory(0, 1 - task.settings.confidence), belief, rng)
+    evidence = belief.surrogate.evidence
+    plan = certifier.begin(space, designs, Memory(0, 1 - problem.settings.confidence), belief, rng)
     while plan.size:
         designs = np.vstack([designs, certifier.ask(plan, evidence)])
         evidence = make_evidence(problem, designs, 1.0 * is_bad(designs)[:, None])
         plan = certifier.tell(plan, evidence, rng)
+    return plan
+
+
+def certified(
+    log_odds: Callable[[Floats], Floats],
+    is_bad: Callable[[Floats], Floats],
+    samples: int,
+    seed: int,
+    promise: str = "on-average",
+    **settings: Any,
+) -> Plan:
+    """What one try of the guided method makes of the space [0, 0.5] x [0, 1], with this model and so many samples."""
+    groups = [["a", "b"]] if promise == "everywhere" else []  # two intervals would have only four edge designs
+    settings |= {"promise": promise}
+    problem = ss.Problem(None, {"a": [0, 1], "b": [0, 1]}, {"bad": {"max": 0.5}}, groups, settings=settings)
+    task = make_task(problem, problem.settings)
+    strategy = Strategy(_Given(formula=log_odds), planner=LadderPlanner(pilot=20_000, stream=30_000, scenarios=100))
+    own = promise_for(task, strategy, samples)
+    certifier = Certifier(task, strategy, samples, own.tests, own.risk_share)
+    belief = Belief.restored(strategy, task, make_evidence(problem, np.empty((0, 2)), np.empty((0, 1))), {})
+    space = Space((Interval.between(0, 0, 0.5), Interval.between(1, 0, 1)))
+    if groups:
+        space = Space((Polygon((0, 1), np.array([[0, 0], [0.5, 0], [0.5, 1], [0, 1]])),))
+    plan = _tried(certifier, belief, space, problem, is_bad, seed)
     certificate = Memory.of(plan).findings.certificate(Samples.UNIFORM)
     return replace(plan, certificate=certificate or no_certificate(task.settings.confidence))
 
@@ -99,6 +120,26 @@ def ladders() -> None:
         print(f"{model:<12} {samples} samples: {(bounds > 0.9499).sum()} of {len(bounds)} bounds too high", flush=True)
 
 
+# Each is bad in 5.01 % of one test's designs, and in none of the other's. The outline is 3 long.
+_FLAWS: dict[str, Callable[[Floats], Floats]] = {
+    "on the edge": lambda x: (x[:, 0] == 0) & (x[:, 1] < 3 * 0.0501),
+    "inside": lambda x: (np.abs(x[:, 0] - 0.25) < 0.125) & (np.abs(x[:, 1] - 0.5) < 0.0501),
+}
+
+
+def _passes(flaw: str, seed: int) -> bool:
+    plan = certified(lambda columns: 0 * columns[0] - 14, _FLAWS[flaw], 120, seed, "everywhere", purity=0.95)
+    return Memory.of(plan).findings.has_passed
+
+
+def everywhere() -> None:
+    """tries at 95 % and a risk of 5 %, with a blind model, on spaces of 94.99 % purity"""
+    for number, flaw in enumerate(_FLAWS):
+        seeds = range(1000 * number, 1000 * (number + 1))
+        passed = sum(pool().map(partial(_passes, flaw), seeds, chunksize=200))
+        print(f"bad designs {flaw}: {passed} of {len(seeds)} tries passed", flush=True)
+
+
 def _raised_twice(seed: int) -> list[float]:
     rng, bounds = np.random.default_rng(seed), []
 
@@ -123,4 +164,4 @@ def raised_budgets() -> None:
 
 
 if __name__ == "__main__":
-    main(ladders, raised_budgets)
+    main(ladders, everywhere, raised_budgets)

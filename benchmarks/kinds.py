@@ -54,7 +54,7 @@ def _grouped(
 ) -> list[float]:
     variables = dict.fromkeys(names, _RANGES[names[0]])
     problem = ss.Problem(objective, variables, {"f": {"max": 1}}, list(map(list, groups)), vectorized=True)
-    result = ss.solve(problem, seed=seed, budget=budget, workers=0)
+    result = ss.solve(problem, seed=seed, budget=budget, workers=0, promise="on-average")
     volume, designs = _by_rejection(result, np.random.default_rng(0))
     assert abs(volume / result.volume - 1) < 0.05
     return [result.volume * result.certified, float((objective(designs) <= 1).mean())]
@@ -103,7 +103,7 @@ def _enumerated(seed: int) -> list[float]:
     variables["plies"] = {"lower": 2, "upper": 24, "integer": True}  # type: ignore[dict-item]
     limits = {"stiffness": {"min": 16}, "mass": {"max": 30}}
     problem = ss.Problem(_plate, variables, limits, [["plies", "gauge"], ["ribs", "pitch"]], vectorized=True)
-    result = ss.solve(problem, seed=seed, budget=1000, workers=0)
+    result = ss.solve(problem, seed=seed, budget=1000, workers=0, promise="on-average")
     first, second = (block.to_dict()["combinations"] for block in result.space.blocks)
     stiffness, mass = _plate(np.array([a + b for a, b in itertools.product(first, second)])).T
     inside = result.space.contains(list(itertools.product(*_CHOICES.values()))).sum()
@@ -125,7 +125,7 @@ def _loaded(budget: int, purity: float, seed: int) -> list[float]:
     variables = {"area": [1, 12], "load": {"mean": 500, "sd": 50}}
     limits = {"stress": {"max": 100}, "mass": {"max": 10}}
     problem = ss.Problem(lambda x: (x[:, 1] / x[:, 0], x[:, 0]), variables, limits, vectorized=True)
-    result = ss.solve(problem, seed=seed, budget=budget, purity=purity, workers=0)
+    result = ss.solve(problem, seed=seed, budget=budget, purity=purity, workers=0, promise="on-average")
     return [
         result.volume * result.certified,
         result.certificate.purity_at_least,

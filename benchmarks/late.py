@@ -44,7 +44,7 @@ def tuned_heat() -> ss.Problem:
 def _report(problem: ss.Problem, cases: int) -> None:
     volumes = []
     for seed in REPORTED_SEEDS:
-        result = ss.solve(problem, budget=3000, seed=seed, workers=0)
+        result = ss.solve(problem, budget=3000, seed=seed, workers=0, promise="on-average")
         volumes.append(result.volume * result.certified)
         print(
             f"seed {seed}: volume {result.volume:.3g}, {'' if result.certified else 'un'}certified, "

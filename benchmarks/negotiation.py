@@ -24,10 +24,10 @@ def _tightened(seed: int) -> list[float]:
     heat = ss.load_study("heat")
     tighter = ss.Problem(heat.objective, heat.variables, {"deviation": {"max": 0.14}}, heat.groups)
     with TemporaryDirectory() as folder:
-        first = ss.solve(heat, seed=seed, budget=3000, workers=0, out=folder)
-        fresh = ss.solve(tighter, seed=seed, budget=3000, workers=0)
-        again = ss.solve(tighter, seed=seed, budget=900, workers=0, reuse=[folder])
-        preview = ss.solve(tighter, seed=seed, workers=0, reuse=[folder], preview=True)
+        first = ss.solve(heat, seed=seed, budget=3000, workers=0, promise="on-average", out=folder)
+        fresh = ss.solve(tighter, seed=seed, budget=3000, workers=0, promise="on-average")
+        again = ss.solve(tighter, seed=seed, budget=900, workers=0, promise="on-average", reuse=[folder])
+        preview = ss.solve(tighter, seed=seed, workers=0, promise="on-average", reuse=[folder], preview=True)
     return [
         first.volume * first.certified,
         fresh.volume,
@@ -59,7 +59,12 @@ def _misled(seed: int) -> tuple[bool, bool, float]:
     problem = SUITE["welded-beam"].problem
     with TemporaryDirectory() as folder:
         result = ss.solve(
-            problem, seed=seed, budget=700, workers=0, reuse=[_table(problem, Path(folder, "t.csv"), 2000, 0.8)]
+            problem,
+            seed=seed,
+            budget=700,
+            workers=0,
+            promise="on-average",
+            reuse=[_table(problem, Path(folder, "t.csv"), 2000, 0.8)],
         )
     differs = result._answer.reuse[0].contradicted > 0
     return result.certified, differs, good_share(problem, result.space.sample(100_000, seed=1))
@@ -76,7 +81,7 @@ def large_table() -> None:
     problem = SUITE["wing"].problem
     with TemporaryDirectory() as folder:
         path, began = _table(problem, Path(folder, "t.csv"), 100_000, 1), time.perf_counter()
-        result = ss.solve(problem, budget=900, workers=0, reuse=[path])
+        result = ss.solve(problem, budget=900, workers=0, promise="on-average", reuse=[path])
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"{time.perf_counter() - began:.0f} s, {megabytes:.0f} MB; certified: {result.certified}")
 
@@ -107,6 +112,7 @@ def _granted(name: str, wish: str, seed: int) -> tuple[bool, bool]:
         budget=250,
         purity=0.95,
         workers=0,
+        promise="on-average",
         **{key: settings[key] for key in settings.keys() & {wish}},
     )
     first, second = result.space.blocks

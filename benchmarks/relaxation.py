@@ -20,12 +20,12 @@ _SCATTER = 0.05  # of the volumes of runs; a smaller gain cannot be measured fro
 def _gains(name: str, seed: int) -> dict[str, tuple[float, float]]:
     """The predicted and the real gain, for each limit that promises one."""
     problem, found = problem_named(name), {}
-    first = ss.solve(problem, seed=seed, workers=0, budget=_BUDGET)
+    first = ss.solve(problem, seed=seed, workers=0, promise="on-average", budget=_BUDGET)
     forecast = Forecast.of(History.of(problem, first._answer.folder), problem.settings, first.space)
     assert forecast
     for relaxation in relaxations(forecast):
         if relaxation.limit is not None and (predicted := math.expm1(relaxation.log_gain)) > _SCATTER:
-            second = ss.solve(_relaxed(problem, relaxation), seed=seed, workers=0, budget=_BUDGET)
+            second = ss.solve(_relaxed(problem, relaxation), seed=seed, workers=0, promise="on-average", budget=_BUDGET)
             found[f"{relaxation.side} to {relaxation.limit}"] = predicted, second.volume / first.volume - 1
     return found
 

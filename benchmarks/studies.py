@@ -38,7 +38,14 @@ def _tube_volume(is_stated: bool, budget: int, seed: int) -> float:
         _tube if is_stated else _tube_that_must_fit, _TUBES, limits, [["outer", "inner"]], vectorized=True
     )
     # A run stops if its whole first batch fails, so the hidden limits get a good start.
-    result = ss.solve(problem, seed=seed, budget=budget, workers=0, start=None if is_stated else [60, 50, 70, 300])
+    result = ss.solve(
+        problem,
+        seed=seed,
+        budget=budget,
+        workers=0,
+        promise="on-average",
+        start=None if is_stated else [60, 50, 70, 300],
+    )
     return result.volume * result.certified
 
 
@@ -68,7 +75,7 @@ def _beam_volume(order: tuple[str, ...], seed: int) -> float:
     variables = {"material": {"choices": {name: _MATERIALS[name] for name in order}}, "width": [1, 5], "height": [1, 8]}
     limits = {"stiffness": {"min": 15_000}, "mass": {"max": 70}}
     problem = ss.Problem(_beam, variables, limits, [list(variables)], vectorized=True, named=True)
-    result = ss.solve(problem, seed=seed, budget=400, purity=0.95, workers=0)
+    result = ss.solve(problem, seed=seed, budget=400, purity=0.95, workers=0, promise="on-average")
     return result.volume * result.certified
 
 
@@ -82,7 +89,7 @@ def choices() -> None:
 def _ratio(seed: int) -> float:
     variables = {"a": {"lower": 0, "upper": 1, "weight": 3}, "b": [0, 1]}
     first, second = ss.solve(
-        ss.Problem(sum, variables, {"sum": {"max": 1}}), seed=seed, budget=800, workers=0
+        ss.Problem(sum, variables, {"sum": {"max": 1}}), seed=seed, budget=800, workers=0, promise="on-average"
     ).space.blocks
     return first.size / second.size
 

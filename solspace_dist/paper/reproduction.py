@@ -71,7 +71,7 @@ class Reproduction:
         start = {"start": list(experiment.start)} if experiment.start else {}
         rows: dict[str, dict[str, object]] = {method: {"method": method, **start} for method in experiment.published}
         rows[_AS_PUBLISHED] = rows["polytope"] | {"tie_break": "random"}
-        rows["guided"] = {"method": "guided", "budget": experiment.guided_budget}
+        rows["guided"] = {"method": "guided", "promise": "on-average", "budget": experiment.guided_budget}
         for name, overrides in rows.items():
             if runs := self.guided_runs if name == "guided" else self.runs:
                 own, seeds = folder.inner(name), range(self.seed, self.seed + runs)

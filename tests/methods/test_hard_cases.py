@@ -7,7 +7,10 @@ import solspace_dist as ss
 from solspace_dist.geometry.blocks import Block
 from solspace_dist.methods.course import Course
 from solspace_dist.methods.evidence import make_evidence
+from solspace_dist.methods.guided.repeats import Outcomes
 from solspace_dist.methods.task import make_task
+from solspace_dist.models.failure_modes import ModeDetection
+from solspace_dist.models.observations import Observations
 
 QUICK = {"budget": 200, "purity": 0.9, "workers": 0}
 SQUARE = {"a": [0, 1], "b": [0, 1]}
@@ -48,13 +51,10 @@ def test_a_strip_five_thousand_times_as_long_as_wide_is_filled():
     assert result.certified and result.volume > 0.75 * 2e-4
 
 
-@pytest.mark.slow
-def test_a_limit_that_an_output_cannot_pass_changes_nothing():
-    volumes = [
-        ss.solve(square(lambda x: np.maximum(total(x) - 1, 0), limits), **QUICK).volume
-        for limits in ({"min": 0, "max": 0}, {"max": 0})
-    ]
-    assert min(volumes) > 0.16 and volumes[0] == pytest.approx(volumes[1], rel=0.2)
+def test_a_limit_that_an_output_cannot_pass_is_no_way_to_fail():
+    margins = np.maximum(np.linspace(-1, 1, 20), 0) * [[-1], [1]]  # of min = 0 and max = 0
+    seen = Observations(np.linspace(0, 1, 20)[None], margins, np.ones(20), [0, 0], np.zeros(1), [(0,)])
+    assert {mode.limit for mode in ModeDetection().modes(seen)} == {1}
 
 
 def test_a_sum_that_is_zero_but_for_rounding_meets_a_limit_of_zero():
@@ -88,3 +88,13 @@ def test_the_search_for_a_first_good_design_takes_the_whole_budget():
 
 def test_a_shape_of_block_must_say_where_its_edge_is():
     assert {"edge_points", "corner_points", "all_edge_points", "reaches"} <= Block.__abstractmethods__
+
+
+@pytest.mark.parametrize(
+    ("outputs", "is_lucky"), [([0.2, 0.3, 0.2], False), ([0.2, 0.2, 0.2], True), ([0.2, 0.3, 0.2, np.nan], True)]
+)
+def test_a_repeat_that_agrees_proves_little_of_verdicts_and_failures(outputs, is_lucky):
+    problem = square(total, {"max": 1})
+    designs = np.array([[0.1, 0.1], [0.1, 0.2], [0.1, 0.1], [0.9, 0.9]])[: len(outputs)]
+    outcomes = Outcomes(make_task(problem, problem.settings).domain, make_evidence(problem, designs, np.c_[outputs]))
+    assert outcomes.is_repeatable and outcomes.may_agree_by_luck == is_lucky

@@ -242,7 +242,7 @@ class Certifier:
     @staticmethod
     def _takes_known_outcomes(test: Test, outcomes: Outcomes) -> bool:
         """The uniform test is what catches an objective that is random after all, so it wants better proof."""
-        return outcomes.is_repeatable and not (test.name == Samples.UNIFORM and outcomes.are_verdicts)
+        return outcomes.is_repeatable and not (test.name == Samples.UNIFORM and outcomes.may_agree_by_luck)
 
 
 def _all_edges(space: Space, most: int, rng: np.random.Generator) -> Floats | None:

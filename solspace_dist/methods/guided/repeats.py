@@ -70,9 +70,10 @@ class Outcomes:
         return not (np.abs(margins - margins[self._first]) > _SAME_OUTPUT * sizes).any()
 
     @cached_property
-    def are_verdicts(self) -> bool:
-        """Whether all good designs look alike, as with a mere pass or fail. A repeat then agrees by luck."""
-        return len(np.unique(self._evidence.margins[self._evidence.good], axis=0)) < 2
+    def may_agree_by_luck(self) -> bool:
+        """A repeat may if simulations fail at all, or if all good designs look alike, as with a mere pass or fail."""
+        evidence = self._evidence
+        return bool(evidence.failed.any()) or len(np.unique(evidence.margins[evidence.good], axis=0)) < 2
 
     def to_repeat(self, is_inside: Callable[[Floats], Flags]) -> Floats | None:
         """First a design that worked, and later one that failed where the space is: it may have done so by chance."""
@@ -83,8 +84,7 @@ class Outcomes:
         if self._is_repeat.sum() >= _MOST_REPEATS or self.fails_by_chance:
             return None
         failed = evidence.designs[evidence.failed & (np.bincount(self._groups)[self._groups] == 1)]
-        if not self._domain.combinations:  # or else known outcomes will stand for samples, so any failure matters
-            failed = failed[is_inside(failed)]
+        failed = failed[is_inside(failed)]
         # The one that lies most amid good designs is the least likely to have a cause.
         if not len(failed) or not evidence.good.any():
             return None
