@@ -34,11 +34,13 @@ def explained(error: NoGoodDesign, problem: Problem, task: Task, designs: Floats
     if fewest > 1:
         nearest = dict(list(nearest.items())[:_MOST_SETS])
 
-    lines = [f"{error}. {_finding(problem, task, nearest)}"]
+    examples = []
     for row in nearest.values():
         margins = zip(task.sides, evidence.margins[row], strict=True)
         missed = _listed(side.missed_by(margin) for side, margin in margins if margin > 0)
-        lines.append(f"  {missed}, at {_design(problem, designs[row])}")
+        examples.append(f"{missed}, at {_design(problem, designs[row])}")
+    separator = "\n  " if len(examples) > 1 else " "
+    lines = [separator.join([f"{error}. {_finding(problem, task, nearest)}", *examples])]
     constraints = formulas(problem).constraints
     if constraints:
         lines.append(f"Designs that break {_listed(constraints)} are never simulated, so easing that was not tried.")
@@ -64,10 +66,11 @@ def _finding(problem: Problem, task: Task, sets: Iterable[Eased]) -> str:
     if len(names) > 1:
         return (
             f"The requirements on {_listed(names)} conflict.{useless} "
-            "Easing any one of them would do, as far as these simulated designs show, which met all the others:"
+            f"Easing {_listed(names, 'or')} alone would do, as these simulated designs show, which met all the others:"
         )
-    rest = " while all others are met" if others else ""
-    return f"The requirement on {names[0]} is out of reach{rest}.{useless} The nearest simulated design had:"
+    if not others:
+        return f"The requirement on {names[0]} is out of reach. The nearest design had"
+    return f"The requirement on {names[0]} is out of reach.{useless} The nearest design that met all the others had"
 
 
 def _listed(words: Iterable[str], last: str = "and") -> str:

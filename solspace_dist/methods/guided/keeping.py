@@ -15,31 +15,36 @@ from .conflicts import BEYOND_LUCK, FAR_TOO_BAD, NEAR_THE_RULE, obstacle
 from .counterexamples import is_within
 from .memory import Memory
 from .promises.choice import promise_for
+from .surrogate import Surrogate
 
 _CASES = 4000
 _ESCAPES = 200  # choices of the teams that had no block, which are tried on a bad design
+_SURE = 0.99  # the chance of being bad
 _RETREATS = 3  # moves of the optimiser within the kept blocks
 
 
 def refuse_lost_blocks(belief: Belief, rng: np.random.Generator) -> None:
     """Raise as soon as simulations show that the kept blocks cannot keep the promise.
 
-    While a late rule, or the block of a new variable, could still save them, only `refuse_stuck_blocks` can tell.
+    While the block of a new variable could still save them, only `refuse_stuck_blocks` can tell.
     """
     surrogate = belief.surrogate
     task = surrogate.task
     kept = task.domain.kept_space(task.layout)
-    if not kept or task.domain.late or not surrogate.model.fitted:
+    if not kept or not surrogate.model.fitted:
         return
     evidence = surrogate.evidence[~surrogate.evidence.failed]
     inside = evidence[is_within(kept, evidence.designs)]
     bad = inside[~inside.good]
+    if task.domain.late:
+        bad = _whatever_is_set_last(surrogate, bad[:_ESCAPES], rng)
     if not len(bad):
         return
+    belief = belief.with_rule_for(kept, rng)
     if _allows_bad_designs(task):
         allowed = 1 - task.settings.purity
         is_shown = bdtrc(len(bad) - 1, len(inside), allowed) < BEYOND_LUCK
-        if not is_shown or surrogate.chances_in(kept, rng).mean() < FAR_TOO_BAD * allowed:
+        if not is_shown or belief.surrogate.chances_in(kept, rng).mean() < FAR_TOO_BAD * allowed:
             return
     _refuse_to_keep(belief, kept, bad, len(inside), rng)
 
@@ -69,6 +74,21 @@ def refuse_stuck_blocks(belief: Belief, space: Space) -> None:
         is_stuck = any(surrogate.chances(np.where(is_given, own, escapes)).min() > 0.5 for own in bad.designs)
     if is_stuck:
         _refuse_to_keep(belief, kept, bad, len(inside), rng)
+
+
+def _whatever_is_set_last(surrogate: Surrogate, bad: Evidence, rng: np.random.Generator) -> Evidence:
+    """The designs that no late values would make good. The models can tell only if those have varied widely."""
+    late = surrogate.task.domain.late
+    if not len(bad) or np.ptp(surrogate.evidence.designs[:, late], axis=0).min() < 0.5:
+        return bad[:0]
+    cases = np.repeat(bad.designs, _ESCAPES, axis=0)
+    cases[:, late] = rng.uniform(-0.1, 1.1, (len(cases), len(late))).clip(0, 1)
+    # One limit must be out of reach by itself. Narrow bands of several may meet where no draw has fallen.
+    is_lost = np.zeros(len(bad), bool)
+    for limit in range(len(surrogate.task.sides)):
+        alone = replace(surrogate, rule=None, model=surrogate.model.of_limit(limit))
+        is_lost |= (bad.margins[:, limit] > 0) & (alone.chances(cases).reshape(len(bad), -1).min(axis=1) > _SURE)
+    return bad[is_lost]
 
 
 def _allows_bad_designs(task: Task) -> bool:

@@ -106,7 +106,7 @@ def _found(
     outcome = records[best].outcome
     values = formulas(problem).of_one(designs[best], outcome.outputs or (), outcome.arrays)
     return Nominal(
-        design={name: kind.written(value) for (name, kind), value in variables},
+        design={name: int(value) if kind.is_whole else kind.written(value) for (name, kind), value in variables},
         outputs={name: values[name] if values[name].ndim else float(values[name]) for name in problem.requirements},
         margins=search.margins(designs[best], outputs[best]),
     )
