@@ -17,7 +17,7 @@ from .common import REPORTED_SEEDS, main
 from .suite import SUITE
 
 _SETTINGS = {"budget": 400, "purity": 0.95}
-_EASED = {"welded-beam": "y4", "borehole": "y0", "arm": "y0", "absorber": "y0"}  # the limit that is raised by a fifth
+_EASED = {"welded-beam": "y4", "borehole": "y0", "absorber": "y0"}  # the limit that is raised by a fifth
 _CASES = 2000
 
 # Of the overloaded beam, with its shortest length and a section five times as high as wide.
@@ -50,20 +50,27 @@ def keeping(seeds: Iterable[int] = REPORTED_SEEDS) -> None:
 
 
 def changed_variables(seeds: Iterable[int] = REPORTED_SEEDS) -> None:
-    """The arm with its last length frozen: widths against a fresh run of 400, and the bad share of previews"""
-    original = SUITE["arm"].problem
+    """The absorber with its mount frozen: widths against a run of 170 that reuses nothing, and the bad share of previews"""
+    original = SUITE["absorber"].problem
     rows = []
     for seed in seeds:
-        first = _first_run("arm", "everywhere", seed)
-        length = float(first.space.sample(_CASES, seed=0)[:, 4].mean())
-        frozen = _changed(original, variables={"x4": length}, groups=original.groups[:2])
-        fresh = _solved(frozen, seed)
-        small = [_solved(frozen, seed, budget=170, reuse=reuse) for reuse in ([first.folder], [])]
+        first = _first_run("absorber", "everywhere", seed)
+        mount = float(first.space.sample(_CASES, seed=0)[:, 3].mean())
+        frozen = _changed(original, variables={"x3": mount}, groups=original.groups[:1])
+        fresh = _solved(frozen, seed, budget=170)
+        taught = _solved(frozen, seed, budget=170, reuse=first.folder)
         previews = [_solved(problem, seed, reuse=first.folder, preview=True) for problem in (frozen, _with_slack())]
-        widths = [_width(run, fresh) * run.certified for run in small] + [_width(previews[0], fresh)]
+        widths = [_width(taught, fresh), taught.certified, fresh.certified, _width(previews[0], fresh)]
         bad = [_bad_share(problem, run.space) for problem, run in zip((frozen, _with_slack()), previews, strict=True)]
         rows.append([*widths, *bad])
-    labels = ("170 with reuse", "170 without", "preview", "bad in it", "bad in a preview with a new variable")
+    labels = (
+        "170 with reuse",
+        "certified",
+        "certified without",
+        "preview",
+        "bad in it",
+        "bad in a preview with a new variable",
+    )
     for label, column in zip(labels, np.transpose(rows), strict=True):
         print(f"{label:<38} {_spread(column)}", flush=True)
 
@@ -82,7 +89,9 @@ def choosing(seeds: Iterable[int] = REPORTED_SEEDS) -> None:
             margin = _true_best(result.space, functools.partial(_least_margin, problem))
             output = _true_best(result.space, functools.partial(_first_output_if_good, problem))
             simulations = sum(len(path.read_text().splitlines()) for path in result.folder.glob("nominal/*/journal.*"))
-            rows.append([min(safest.margins.values()) / margin, largest.outputs["y0"] / output, simulations / 2, *covered])
+            rows.append(
+                [min(safest.margins.values()) / margin, largest.outputs["y0"] / output, simulations / 2, *covered]
+            )
         labels = ("margin", "output", "simulations", "covered inside", "anywhere")
         columns = zip(labels, np.transpose(rows), strict=True)
         print(f"{name:<12}", " | ".join(f"{label} {_spread(column)}" for label, column in columns), flush=True)
@@ -129,11 +138,11 @@ def _twins(x: Floats) -> Floats:
 
 
 def _with_slack() -> ss.Problem:
-    """The arm with play in its joints, which it lacked before."""
-    arm = SUITE["arm"].problem
-    variables = {**arm.variables, "slack": {"lower": 0, "upper": 0.3, "was": 0}}
+    """The absorber with play in its link, which it lacked before."""
+    old = SUITE["absorber"].problem
+    variables = {**old.variables, "slack": {"lower": 0, "upper": 1, "was": 0}}
     return ss.Problem(
-        lambda x: _outputs(arm, x[:, :6])[:, 0] + x[:, 6], variables, arm.requirements, arm.groups, vectorized=True
+        lambda x: _outputs(old, x[:, :4]) * (1 + x[:, 4:]), variables, old.requirements, old.groups, vectorized=True
     )
 
 
