@@ -114,7 +114,8 @@ class Excess:
         if not self.scatter:
             return designs
         columns, draws, bad_share = self.scatter
-        values, rows = self._under(designs, columns, draws), np.arange(len(designs))
+        values = self._under(designs, columns, draws)
+        rows = np.arange(len(designs))
         own = values[modes, rows]
         spoilt = ((values.max(axis=0) > 0) & (own <= 0)).mean(axis=1)
         allowed = np.maximum(bad_share - spoilt, bad_share / 2)
@@ -135,6 +136,9 @@ def _cases(space: Space, rng: np.random.Generator) -> Floats:
 
 
 def _upper_bound(surrogate: Surrogate, ensemble: Ensemble, deviations: float, columns: Floats) -> Floats:
+    if not deviations and not ensemble.is_binary:  # the errors are half of the work
+        with np.errstate(all="ignore"):
+            return ensemble.straightened(ensemble.margins(surrogate.features(surrogate.ruled(columns.T).T)))
     margins, errors = surrogate.predicted(ensemble, columns)
     return ensemble.straightened(margins + deviations * errors)
 
