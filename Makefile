@@ -20,7 +20,7 @@ lowest: .venv/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[cluster,mpi]'
 	$(BIN)/uv pip install --quiet --python $(LOWEST) pytest pytest-timeout pytest-xdist xlsxwriter
-	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/python -m pytest $(ON_LOWEST)
+	PYTHONDONTWRITEBYTECODE= NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/python -m pytest $(ON_LOWEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -91,7 +91,7 @@ def configure(stack: ExitStack) -> None:
     if not find_spec("bokeh"):
         stack.enter_context(dask.config.set({"distributed.scheduler.http.routes": []}))
     stack.enter_context(openssl.guarded())
-    for name in ("distributed", "tornado.application"):
+    for name in ("distributed", "distributed.client", "tornado.application"):
         logger = logging.getLogger(name)
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)
