@@ -75,7 +75,7 @@ class Aftermath:
         if fail_on is None:
             words = self._first_line(self._failure_in, written)
             if words:
-                return Outcome("reported", reason=f"{words.rstrip('.')}. {_BY_DEFAULT}")
+                return Outcome("reported", reason=f"{words.rstrip('.')}. {_BY_DEFAULT}", blames_study=True)
         elif fail_on:
             words = self._first_line(partial(line_with, wanted=fail_on), written)
             if words:
@@ -100,7 +100,8 @@ class Aftermath:
                 if result.status not in (OK, "unreadable"):
                     return result._replace(reason=f"{read.python}: {result.reason}")
                 source = Source(as_toml(read), read.python)
-                findings[name] = Found(result.arrays[read.python], source) if result.arrays else Missing(result.reason)
+                failure = Missing(result.reason, blames_study=True)
+                findings[name] = Found(result.arrays[read.python], source) if result.arrays else failure
                 continue
             pattern = os.path.normpath(read.file or self._command.output or STDOUT)
             file = self._chosen(pattern, read)

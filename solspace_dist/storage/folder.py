@@ -176,12 +176,6 @@ class RunFolder:
     def statuses(self) -> list[str]:
         return [str(row.get("status")) for row in self._journal]
 
-    def reasons_before_a_withdrawal(self) -> list[str]:
-        """Of all that was journalled up to the last withdrawal."""
-        rows = list(self._journal)
-        last = max((k for k, row in enumerate(rows) if row.get("status") == VOID), default=0)
-        return [row.get("reason", "") for row in rows[:last]]
-
     def awaits_repair(self) -> bool:
         """Whether the objective has never worked here, or last stopped the run by failing altogether."""
         histories = [run.statuses() for run in self.runs()]

@@ -144,6 +144,8 @@ def table_below_a_title(rng):
         keys |= {"until": "FORCES"} if mild or ending == "until" else {}
     # A title that ends with a whole number may be a label and its value.
     is_plain &= mild and _is_one_page(body, title, keys) and not title.endswith(" 1")
+    # So may one that ends with a real. Rows of words and whole numbers look like messages.
+    is_plain &= not (title.endswith("E+01") and column == width - 1) and not (form == "{:.0f}" and dress == "words")
     lines = [*rng.sample(NOISE, 2), *top, *body, *tail, "", *rng.sample(NOISE, 2)]
     return Sample(rng.choice(["\n", "\r\n"]).join(lines), Read(**keys), truth, is_plain)
 
@@ -194,6 +196,40 @@ def value_among_labels(rng):
     reads = [Read(), Read(after=label), Read(after=label + sign.rstrip()), Read(after=label, column=-1)]
     read = rng.choice(reads)
     return Sample("\n".join(lines), read, float(value), not chosen and (label == "stress" or bool(read.after)))
+
+
+def value_beside_a_decoy(rng):
+    """A total, a longer label or an unrelated table has other values, which are of the same size."""
+    form = rng.choice(FORMATS[:4])
+    exact = [rng.uniform(1, 900) for _ in range(rng.randint(2, 6))]
+    values = [form.format(value) for value in exact]
+    decoys = _numbers(rng, form, len(values))
+    take = rng.choice(["max", "min", "mean"])
+    kind = rng.choice(["total", "label", "table"])
+    if kind == "total":
+        rows = [f"{name}  {value}" for name, value in zip(_indices(rng, "names", len(values)), values, strict=True)]
+        total = f"{rng.choice(['Total', 'Summe', 'ALL'])}  {form.format(sum(exact))}"
+        lines = ["stress", *rng.choice([[*rows, total], [total, *rows], [*rows, "-----", total]])]
+    elif kind == "label":
+        longer = rng.choice(["eroded stress", "max_stress", "(old) stress", "stress ratio", "prestress"])
+        line = rng.choice(["{} = {}", " {}...... {}", "{}\n 7 {}", "t = 0.5, {}: {}"])
+        pairs = zip(values, decoys, strict=True)
+        lines = [text for value, decoy in pairs for text in (line.format("stress", value), line.format(longer, decoy))]
+    else:
+        top, line = rng.choice(
+            [
+                ([], "stress in part {k} is {v} MPa"),
+                ([], "stress reaches {v} at node {k}."),
+                ([], "stress: node={k} s={v}"),
+                (["stress"], "node={k} s={v}"),
+                (["stress", ""], "Part {k} reaches {v}"),
+            ]
+        )
+        lines = [*top, *(line.format(k=k, v=value) for k, value in enumerate(values, 1)), rng.choice(["", "FORCES"])]
+        lines += [f"{k}  {decoy}" for k, decoy in enumerate(decoys, 1)]
+    numbers = [float(value) for value in values]
+    truth = {"max": max(numbers), "min": min(numbers), "mean": sum(numbers) / len(numbers)}[take]
+    return Sample("\n".join(lines), Read(after="stress", column=-1, take=take), truth, False)
 
 
 def history(rng):

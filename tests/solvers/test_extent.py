@@ -15,6 +15,10 @@ PEAK = {"after": "STRESSES", "column": -1, "take": "max"}
 PAGE = "1   WING    DEC 1, 2026   PAGE 8\n\n0       SUBCASE 1\n\n0   STRESSES\n  ID  MISES\n"
 CASES = "STRESSES\n1 5.0\n2 6.0\nFORCES\n1 70.0\n2 80.0\nSTRESSES\n1 9.0\n2 4.0\nFORCES\n1 1.0\n2 2.0\n"
 ITERATIONS = "".join(f"Iteration {k}\n peak stress\n {value}\n" for k, value in enumerate([1.5, 3.5, 9.5], 1))
+NAMED = "STRESSES\nweb 5.0\nrib 9.0\nspar 4.5\n"
+ENERGY = {"after": "energy", "take": "max"}
+CYCLES = "".join(f"energy...... {value}\neroded energy.. 70.0\n" for value in (1.5, 9.5))
+UNRELATED = "\n1 3.0\n2 77.0"
 HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
 
 
@@ -28,8 +32,12 @@ HISTORY = "time,stress\n0.0,0\n0.1,9\n0.2,3\n0.3,1\n"
         ("STRESSES\n 1 5.000-2.000\n 2 9.000-2.000", PEAK | {"column": 2}, 9),
         ("part type stress\nweb G 9.0\nrib G 2.0", {"key": "stress", "take": "max"}, 9),
         ("STRESSES\n(5)\n(9)", PEAK, 9),
-        ("STRESSES\n1 G 9\nSTRESSES\n2 G 5\n3 G 6", PEAK, 9),
-        ("STRESSES\nweb 9\nremeshing\nrib 5\nlug 6", PEAK, 9),
+        (NAMED + "Total 18.5", PEAK | {"take": "min"}, 4.5),
+        (NAMED + "lug 18.5", PEAK | {"rows": (1, -1)}, 18.5),
+        (NAMED + "lug 18.0", PEAK, 18),
+        ("energy 9.0\neroded energy 2.0", ENERGY, 9),
+        ("web: energy = 9.0\nrib: energy = 2.0", ENERGY, 9),
+        ("step 1 energy 9.0\nstep 2 energy 2.0", ENERGY, 9),
         ("part,stress\nweb,5\nflange,9", {"key": "stress", "take": "max"}, 9),
         ("peak 9\npeak 5.5", {"after": "peak", "column": 1, "take": "max"}, 9),
         ("peak 9.000-3.000", {"pattern": r"^peak\s+(\S+)"}, 9),
@@ -105,7 +113,33 @@ def test_a_reading_beyond_doubt(text, keys, value):
         ("STRESSES\n1 9.0\nSTRESSES\nno results\nFORCES\n1 70.0", PEAK, 9),
         ("STRESSES\n1 TOP 5.0\nBOT 9.0", PEAK, 9),
         ("STRESSES\n1 1 5.0\n2 6.0\n2 1 6.0\n2 9.0", PEAK | {"column": 3}, 9),
-        ("CASE 12\n9.0", {"after": "CASE 1"}, 9),
+        ("Peak is 0.45 at grid 1021.\n1 0.25\n2 0.3", PEAK | {"after": "Peak"}, 0.45),
+        ("STRESSES\n1 G 9\nSTRESSES\n2 G 5\n3 G 6", PEAK, 9),
+        ("STRESSES\nweb 9\nremeshing\nrib 5\nlug 6", PEAK, 9),
+        (NAMED + "Summe 18.5", PEAK, 9),
+        (NAMED + "Total 18.6", PEAK, 9),
+        ((NAMED + "Total 18.5\n") * 2, PEAK, 9),
+        ("STRESSES\nall 14.0\nweb 5.0\nrib 9.0", PEAK, 9),
+        ("id,stress\n1,5\n2,9\nTotal,14", {"key": "stress", "take": "max"}, 9),
+        ("id,stress\n1,5\n2,9\n,14", {"key": "stress", "take": "max"}, 9),
+        (CYCLES, ENERGY, 9.5),
+        (CYCLES, {"after": "energy", "row": -1}, 9.5),
+        (CYCLES, {"after": "energy", "occurrence": -1}, 9.5),
+        ("t = 1 energy = 9.0 max_energy = 70.0", ENERGY, 9),
+        ("kinetic energy 9.0\ntotal energy 70.0", ENERGY, 9),
+        ("kinetic energy 9.0\ntotal energy 70.0", ENERGY, 70),
+        ("  STRESSES\n1 9.0\nALLOWED STRESSES\n1 70.0", PEAK, 9),
+        ("CASE 1:\n1 9.0\nCASE 12:\n1 70.0", PEAK | {"after": "CASE 1"}, 9),
+        ("  MOTION\nid T1\n1 9.0\nBASE MOTION\nid T1\n1 70.0", {"after": "MOTION", "key": "T1", "take": "max"}, 9),
+        ("STRESSES reach 9.5 MPa\n" + UNRELATED, PEAK, 9.5),
+        ("STRESSES reach 9 MPa\n" + UNRELATED, PEAK, 9),
+        ("STRESSES in web 9.5\nSTRESSES in rib 2.5\n" + UNRELATED, PEAK, 9.5),
+        ("STRESSES\nThe peak is 9.5 MPa, in the web\n" + UNRELATED, PEAK, 9.5),
+        ("STRESSES\nThe peak is 9.5\n" + UNRELATED, PEAK, 9.5),
+        ("STRESSES\nnode=1 s=5.0\nnode=2 s=9.0\n" + UNRELATED, PEAK | {"column": 2}, 9),
+        ("STRESSES\nnode=1 s=5\nnode=2 s=9\n" + UNRELATED, PEAK, 9),
+        ("node=1 s=5.0\nnode=2 s=9.0\n" + UNRELATED, PEAK | {"after": "node", "column": 2}, 9),
+        ("STRESSES at time 0.5\n\n1 5.0\n2 9.0", PEAK, 9),
         ("Peak stress is 9.5\n77", {"after": "Peak stress"}, 9.5),
         ("Peak stress, MPa ..... 9.5\n3.2", {"after": "Peak stress"}, 9.5),
         ("stress, 2 cycles: 9.5", {"after": "stress"}, 9.5),
@@ -138,6 +172,13 @@ def test_a_refusal_offers_the_read_that_is_meant(text, keys, meant):
     outcome = read_stress(text, Read(**keys))
     assert outcome.status == STOPS
     assert (meant,) in [read_stress(text, pasted(offer)).outputs for offer, _ in OFFER.findall(outcome.reason)]
+
+
+def test_an_array_holds_no_row_that_sums_it_up():
+    text = "STRESSES\nweb 5.0\nrib 9.0\nAverage 7.0"
+    keys = PEAK | {"take": "all"}
+    assert 'until = "Average"' in read_stress(text, Read(**keys)).reason
+    assert read_stress(text, Read(**keys, until="Average")).arrays["stress"].tolist() == [5, 9]
 
 
 @pytest.mark.parametrize(("keys", "mark"), [(PEAK, " "), ({"key": "MISES", "take": "max"}, ",")])
@@ -232,6 +273,8 @@ def test_the_words_of_each_page_are_not_offered_as_the_end_of_a_table():
         (HISTORY, {"key": "stress", "rows": (-50, -1), "take": "mean"}, "only 4 rows"),
         (HISTORY, {"key": "stress", "rows": (4, -2), "take": "mean"}, "leaves none"),
         (HISTORY.replace("9", "nan"), {"key": "stress", "take": "mean"}, "[nan]"),
+        ("CASE 12\n9.0", {"after": "CASE 1"}, "between the text and the table"),
+        ("STRESSES\n3 G 526", PEAK, "not surely rows"),
         ("peak(1) = 9.5", {"after": "peak"}, 'after = "peak(1) =" } gives 9.5'),
         ("peak = ******\n 12 0.001", {"after": "peak =", "column": -1}, "no number"),
         ("peak = 1,5\n 12 0.001", {"after": "peak =", "column": -1}, "only a part"),

@@ -137,6 +137,14 @@ def test_a_run_that_was_stopped_for_nothing_goes_on_when_resumed(tmp_path):
     assert ss.solve(problem, workers=0, out=tmp_path, seed=2).volume > 0
 
 
+def test_a_harmless_legend_stops_the_run_and_makes_no_design_bad(tmp_path):
+    program = 'print "FAIL FLAGS A SEVERE ERROR."; print "sag =", a - 1'
+    with pytest.raises(ss.RunError, match=r"(?s)first 10 designs.*SEVERE ERROR.*fail_on = "):
+        ss.solve(awk(program), workers=0, out=tmp_path)
+    assert not standing(tmp_path)
+    assert not ss.solve(awk(program, fail_on=["FATAL"]), workers=0, out=tmp_path).failures
+
+
 def test_an_output_with_no_limit_never_makes_a_design_bad(tmp_path):
     requirements = {"f": {"max": 1}, "extra": {}}
     problem = ss.Problem(lambda x: [x[0], np.inf if x[0] > 0.5 else 1e9], {"a": [0, 1]}, requirements, settings=SMALL)

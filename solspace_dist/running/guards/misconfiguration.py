@@ -1,18 +1,18 @@
 """Telling a study that is set up wrongly from a solver that fails on most designs."""
 
 import logging
-import re
 from pathlib import Path
 
 from ...errors import RunError
 from ...solvers.outcome import FAILURES, Outcome
-from ...solvers.scratch import KEPT
+from ...storage.files import write_json
 from ...study.command import Command
 from ..runs.run import Run
 
 log = logging.getLogger(__name__)
 
 _HANDFUL = 5
+_FILE = "stopped.json"  # It shows that this watch has stopped the run before. A changed objective removes it.
 
 
 class SetUpWatch:
@@ -25,25 +25,22 @@ class SetUpWatch:
     def __init__(self, run: Run) -> None:
         self._run = run
         self._is_over = run.tally.working_design is not None
-        self._last_time: set[str] = set()
-        if not self._is_over:
-            self._last_time = set(map(_without_folder, run.folder.reasons_before_a_withdrawal()))
+        self._path = run.folder.path / _FILE
 
     def check(self) -> None:
         run = self._run
-        if self._is_over or run.tally.working_design is not None or len(run.tally.streak) < _HANDFUL:
+        failures = list(run.tally.streak.values()) if not self._is_over and run.tally.working_design is None else []
+        # A word such as "error" may stand in a harmless legend, but more often most designs do fail.
+        are_reported = all(outcome.status == "reported" and outcome.blames_study for outcome in failures)
+        if len(failures) < (2 * _HANDFUL if are_reported else _HANDFUL):
             return
         self._is_over = True
-        failures = list(run.tally.streak.values())
-        reasons = {_without_folder(outcome.reason) for outcome in failures}
-        # Numbers that change with the design are results, which the study does not find.
-        are_results = len(reasons) > 1 and all(outcome.status == "unreadable" for outcome in failures)
-        are_blamed = all(outcome.blames_study for outcome in failures)
         what = f"the first {len(failures)} designs failed"
-        if reasons & self._last_time or not (are_results or are_blamed):
+        if self._path.exists() or not all(outcome.blames_study for outcome in failures):
             log.warning("%s. The run goes on, in case others work; `solspace try` shows one design in full", what)
             return
         run.withdraw(run.tally.streak)
+        write_json(self._path, {"reason": failures[0].reason})
         error = RunError(
             f"{what} in a way that points to the study, so none of them counts as bad. "
             f"The first one {FAILURES[failures[0].status]}: {failures[0].reason}"
@@ -54,6 +51,11 @@ class SetUpWatch:
 
     def _hint(self, failure: Outcome) -> str:
         command = self._run.problem.objective
+        if failure.status == "reported":
+            return (
+                "If the solver always prints this, list the words of its true failures under [objective], as in "
+                'fail_on = ["FATAL"], and resume with --accept-changed-objective. '
+            )
         if not isinstance(command, Command) or failure.status != "exit":
             return ""
         line = " ".join(word for step in command.steps for word in (*step.arguments, step.stdin or ""))
@@ -61,8 +63,3 @@ class SetUpWatch:
             name = next(iter(command.templates))
             return f"The command does not name {name}; if it should be typed in, give it as `stdin`. "
         return "Each design runs in a new folder, which holds only the templates and `files`. "
-
-
-def _without_folder(reason: str) -> str:
-    """The reason without the names of folders, so that two equal failures compare as equal."""
-    return re.sub(r"solspace-design-\w+", "", reason.partition(KEPT)[0])

@@ -23,7 +23,7 @@ _UNKNOWN = "unknown"  # in place of a fingerprint, where only the outputs show t
 _SUPERSEDED = "superseded"  # the same, for a test of an objective that the run has left behind
 _OF_READING = ("unreadable", "non-finite", "reported")
 _RETRIED_AT_ONCE = 10
-_LEARNT_FROM_OUTPUTS = ("sources.json", "warnings.json")
+_LEARNT_FROM_OUTPUTS = ("sources.json", "stopped.json", "warnings.json")
 
 
 class ObjectiveCheck:

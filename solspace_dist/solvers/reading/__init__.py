@@ -29,6 +29,7 @@ from .source import Source, source_of
 
 _MOST_REASONS = 6  # A design gives at most so many.
 _MOST_CANDIDATES = 12
+_ENDING = 2000  # So many characters at the end of a text tell how it ended.
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,8 @@ def _finding(listing: Listing, file: str, rule: str, wanted: Wanted, attempt: _A
     except Unreadable as error:
         offered = offers(listing, wanted.read, error, wanted.takes)
         ending = [_ending(listing)] if isinstance(error, Absent) else []
-        return Missing("; ".join([str(error), *ending, *offered]), blames_study=bool(offered))
+        has_results = any(map(str.isdigit, listing.text[-_ENDING:]))
+        return Missing("; ".join([str(error), *ending, *offered]), blames_study=bool(offered) or has_results)
 
 
 def _check_units(selection: Selection, cell: Cell, unit: str) -> None:
@@ -182,5 +184,5 @@ def _advice(listing: Listing, wanted: Wanted, error: Ambiguous) -> list[str]:
 
 
 def _ending(listing: Listing) -> str:
-    lines = [line.strip() for line in listing.text[-2000:].splitlines() if line.strip()]
+    lines = [line.strip() for line in listing.text[-_ENDING:].splitlines() if line.strip()]
     return f"it ends with {quoted(' / '.join(lines[-3:])[-160:])}" if lines else "it is empty"

@@ -33,17 +33,25 @@ class BlockParser:
         needs_no_labels = bool(self._delimiter) or all(self._shape)
         is_long = stop - start > LONGEST_BLOCK / 2
         if is_long and self._is_plain and needs_no_labels and text.find('"', start, stop) < 0:
-            values = self.column_of(text[start : stop - 1].split("\n"))
+            values = self._column_of(text[start : stop - 1].split("\n"))
             if values is not None:
                 return values, stop - start
             self._is_plain = False
-        lines = self.leading_rows(text[start:stop])
+        lines = self._leading_rows(text[start:stop])
         length = sum(map(len, lines)) + len(lines)
-        return (self.column_of(lines) if length >= SHORTEST_BLOCK else None), length
+        return (self._column_of(lines) if length >= SHORTEST_BLOCK else None), length
 
-    def leading_rows(self, text: str) -> list[str]:
+    def whole_block(self, text: str) -> Floats | None:
+        """The column of these lines, or None unless all of them are rows."""
+        plain = self._translated(text)
+        return None if _OTHER in plain else self._column_of(plain.split("\n")[:-1])
+
+    def _translated(self, text: str) -> str:
+        return text.encode("ascii", errors="replace").translate(_translation(self._letters, self._delimiter)).decode()
+
+    def _leading_rows(self, text: str) -> list[str]:
         """The whole lines with which the text begins, up to the first that is blank or has another character."""
-        plain = text.encode("ascii", errors="replace").translate(_translation(self._letters, self._delimiter)).decode()
+        plain = self._translated(text)
         end = plain.find(_OTHER)
         lines = (plain if end < 0 else plain[:end]).split("\n")[:-1]
         if not all(lines):
@@ -52,7 +60,7 @@ class BlockParser:
             lines.pop()
         return lines
 
-    def column_of(self, lines: list[str]) -> Floats | None:
+    def _column_of(self, lines: list[str]) -> Floats | None:
         """The values of the column, or None unless every line has the shape."""
         # Of the other cells, the first character tells whether they are numbers.
         fields = [(f"c{k}", "f8" if k == self._wanted else "S1") for k in range(len(self._shape))]

@@ -10,7 +10,7 @@ from ...study.read import Read
 from ...study.units import UNIT
 from .columns import headers_with, select_column
 from .documents import Document, as_number, cells_in, objects
-from .labels import Label, escaped
+from .labels import Label
 from .layout import is_rule
 from .listing import Listing, phrase_in, quoted
 from .numbers import cells_of, is_field
@@ -21,7 +21,6 @@ _WORDS_BEFORE = re.compile(r"(?<![\w.+-])(?:[^\W\d][\w.-]*+ (?:/ )?){1,6}$")
 _VALUE_AND_UNIT = re.compile(rf"\d {UNIT.pattern} $")
 _LINE_OF_NUMBERS = re.compile(r"^[ \t|]*+(?:[-+]?(?:\.?\d|nan|inf)|\*{3})", re.MULTILINE | re.IGNORECASE)
 _CONTEXT = 200  # Only so many characters before a name are looked at, which keeps a long line linear.
-_FOR_AN_OFFER = 1 << 20  # So many characters are searched for longer labels.
 _MOST_LINES = 1000  # With so many lines of bare numbers, the rest need no look.
 
 
@@ -72,7 +71,6 @@ def _keys(name: str, documents: Sequence[Document]) -> Iterator[tuple[Cell, Chan
 def _assignments(listing: Listing, name: str, documents: Sequence[Document]) -> Iterator[tuple[Cell, Change, str]]:
     """Each value after the name and a sign, a change that reads it, and the whole label that the name ends."""
     word = re.compile(rf"(?<![\w./-]){re.escape(name)}(?!\w)", re.IGNORECASE)
-    changes: dict[str, Change] = {}
     for start in listing.lines_with_any_case(name):
         line = listing.line(start)
         for match in word.finditer(line) if not _is_within(listing.end_of(start) - 1, documents) else ():
@@ -84,10 +82,7 @@ def _assignments(listing: Listing, name: str, documents: Sequence[Document]) -> 
             whole = (words[0] if words else "") + match[0]
             cell = _value_of(listing, label, line[match.end() : label.place - start])
             if cell:
-                if whole not in changes:
-                    longer = re.compile(rf"[A-Za-z_/][ ./]?{re.escape(whole)}[ \t]*+[=:]")
-                    changes[whole] = _change_for(whole, bool(longer.search(listing.text, 0, _FOR_AN_OFFER)))
-                yield cell, changes[whole], whole
+                yield cell, {"after": whole}, whole
 
 
 def _value_of(listing: Listing, label: Label, between: str) -> Cell | None:
@@ -105,13 +100,6 @@ def _value_of(listing: Listing, label: Label, between: str) -> Cell | None:
     if not cell.flaw and between.count("=") == 1 and ":" in between.partition("=")[0]:
         return cell._replace(flaw=Ambiguous("another label stands between its name and the number", [cell]))
     return cell
-
-
-def _change_for(label: str, is_in_others: bool) -> Change:
-    """`after` finds a label within longer ones too, and then only a pattern tells them apart."""
-    if not is_in_others:
-        return {"after": label}
-    return {"pattern": rf"(?<![\w./-])(?<![A-Za-z] ){escaped(label)}\s*[=:]\s*([^\s,;]+)"}
 
 
 def _is_within(place: int, documents: Sequence[Document]) -> bool:

@@ -29,22 +29,25 @@ def ends_of(table: Table, tables: Sequence[Table], read: Read) -> list[Change]:
 
 
 def around_strays(table: Table, tables: Sequence[Table], read: Read) -> list[Change]:
-    """A `pattern` for each line that has the column, whatever else it holds, and a read that leaves those out."""
-    cells = table.first
+    """A read that takes the lines that are almost rows, and one that leaves them out."""
     ends = ends_of(table, tables, read)
-    if table.column.delimiter or read.key or len(table.last) != len(cells):
+    if table.column.delimiter or read.key or len(table.last) != len(table.first):
         return ends
-    if read.row and not is_field(cells[0]):
-        return [{"after": cells[0], "row": None, "column": None}]
+    if read.row and not is_field(table.first[0]):
+        return [{"after": table.first[0], "row": None, "column": None}]
+    return [rows_like(table) | {"until": read.until or ends[0]["until"]}, ends[-1]]
+
+
+def rows_like(table: Table) -> Change:
+    """A `pattern` for each line that has the table's column, whatever else it holds."""
+    cells = table.first
     index = table.column.index % len(cells)
     if all(len(stray.before) == index for stray in table.strays if not stray.flaw):
         runs = groupby(_NUMBER if is_field(cell) else r"\S+" for cell in cells[:index])
         before = "".join(f"(?:{cell}{_GAP}){{{len(list(run))}}}" for cell, run in runs)
-        pattern = rf"^[ \t*!>|]*{before}{_VALUE}"
-    else:
-        after = "".join(rf"{_GAP}\S+" for _ in cells[index + 1 :])
-        pattern = rf"{_GAP}{_VALUE}{after}[ \t|]*$"
-    return [{"pattern": pattern, "column": None, "until": read.until or ends[0]["until"]}, ends[-1]]
+        return {"pattern": rf"^[ \t*!>|]*{before}{_VALUE}", "column": None}
+    after = "".join(rf"{_GAP}\S+" for _ in cells[index + 1 :])
+    return {"pattern": rf"{_GAP}{_VALUE}{after}[ \t|]*$", "column": None}
 
 
 def _phrase_below(place: int, table: Table, tables: Sequence[Table]) -> str:
@@ -54,6 +57,8 @@ def _phrase_below(place: int, table: Table, tables: Sequence[Table]) -> str:
         phrase = phrase_in(line)
         if not phrase or _has_values(line):
             continue
+        if phrase in table.listing.line(table.column.heading.start):  # Only its number tells `CASE 2` from `CASE 1`.
+            phrase = line[line.index(phrase) :].strip()
         would_end_early = text.find(phrase, table.column.heading.start, place) >= 0
         may_top_each_page = text.find(phrase, 0, tables[0].column.heading.start) >= 0
         follows_the_last_table = text.find(phrase, tables[-1].rows[0].place) >= 0

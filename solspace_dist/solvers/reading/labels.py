@@ -18,10 +18,8 @@ _PUNCTUATION = re.compile(
 )
 _BRACKETED = re.compile(r"[ \t]*+[(\[][^()\[\]\d][^()\[\]]{0,20}[)\]]")
 _EXPRESSION = re.compile(r"[^\s=]++=[ \t]*+(?=[^=]*+$)")  # SPICE prints `peak: MAX(v(out))=1.5 FROM 0 TO 1`.
-_NEXT_ITEM = re.compile(r"[,;] ++\d++ [^\W\d]{4}")  # It follows the value in `mass = 1.5, 20 iterations`.
 _INDEX = re.compile(r"\d++ ?%?[)\]]?[ \t]*+(?:=|: )")  # It is a part of the label in `stress(1) = 9.5`.
 _ASSIGNED = re.compile(rf"[^=:]*+[=:][ \t]*+({NUMBER.pattern})(?![\w:])", re.IGNORECASE)
-_VECTOR = re.compile(r"[(\[{ ]*+")
 _NUMBERS = re.compile(r"(?:[^\na-z]++|[ed](?=[-+\d])|nan|inf)*+", re.IGNORECASE)
 _CONTEXT = 200  # Only so many characters around the numbers are looked at, which keeps a long line linear.
 
@@ -44,10 +42,9 @@ class Label:
         self.marks = (own_marks + punctuation).strip()
         if self.marks == ":" and not NUMBER.match(line, start):
             start += len(_matched(_EXPRESSION, line, start))
-        if self.has_sign:
-            start += len(_matched(_VECTOR, line, start))
         self.text = text + line[:start]
         self.rest = line[start:]
+        self.start = end - len(text)
         self.place = end + start
         # In `CASE 12`, no number follows the label `CASE 1`.
         self._is_apart = bool(start or self.marks or line.startswith(("+", "-")) or re.search(r"[^\w.]$", text))
@@ -76,7 +73,7 @@ class Label:
         if number[0][-1].isalpha() and rest[number.end() :][:1].isalnum():  # The word `info` is not infinite.
             return []
         has_inner_comma = GROUPED.match(rest) or ("." not in rest and re.search(r"\d,\d", rest))
-        is_one_value = (has_inner_comma and "," not in self.marks) or _NEXT_ITEM.match(rest, number.end())
+        is_one_value = has_inner_comma and "," not in self.marks
         return fields if len(fields) > 1 and not is_one_value else [number[0]]
 
     def cell(self, index: int | None) -> Cell:
@@ -107,8 +104,9 @@ class Label:
         """A change that reads this number of the label's line, whatever stands below."""
         skipped = index % len(self.words)
         before = rf"(?:[^\s,;]+[\s,;]+){{{skipped}}}" if skipped else ""
-        label = escaped(self.text.rstrip(" \t=:"))
-        return {"after": None, "column": None, "pattern": rf"{label}[ \t=:]*{before}([-+.\d]+(?:[eEdD][-+]?\d+)?|\S+)"}
+        label = escaped(self.text.rstrip(" \t=:."))
+        marks = r"[ \t=:.]*(?<!\.(?=\d))" if "." in self.marks else r"[ \t=:]*"
+        return {"after": None, "column": None, "pattern": rf"{label}{marks}{before}([-+.\d]+(?:[eEdD][-+]?\d+)?|\S+)"}
 
     def _only_cell(self, word: str) -> Cell:
         after = self.rest[len(word) :]

@@ -24,8 +24,9 @@ class Layout:
         """Whether a line has numbers and words in the same places as the first row."""
         if shape_of(cells) != self.shape or is_remark(line) or is_rule(cells):
             return False
-        # Text may have that shape by chance, as `0 SUBCASE 1` has the shape of `7 G 2.5`.
-        return self.words.issuperset(words_of(cells)) or not self._lacks_reals(cells)
+        # Text may have that shape by chance, as `0 SUBCASE 1` has. A row brings one new name at most, beside a real.
+        new_words = set(words_of(cells)) - self.words
+        return not new_words or (len(new_words) == 1 and has_real(cells))
 
     def ends_alike(self, cells: list[str]) -> bool:
         """Whether a line is like the first row from its first real on, and so has the same last columns."""
@@ -42,8 +43,8 @@ class Layout:
 
     def lacks_its_lead(self, cells: list[str]) -> bool:
         """Whether a line is the end of a row, as where only an element's first line has its number."""
-        own = kinds_of(cells)
-        usual = kinds_of(self.first)
+        own = _kinds_of(cells)
+        usual = _kinds_of(self.first)
         return has_real(cells) and own == usual[-len(own) :] and own != usual[: len(own)]
 
     def has_longer_name(self, cells: list[str]) -> bool:
@@ -86,7 +87,7 @@ def is_flagged_row(line: str, model: Sequence[str]) -> bool:
     """Whether a line has the cells of the model, with at most a mark before them or words after them."""
     shape = shape_of(cells_of(line.lstrip(MARKS)))
     has_further_number = any(shape[len(model) : len(model) + 1])
-    return len(model) > 1 and shape[: len(model)] == shape_of(model) and not has_further_number
+    return bool(model) and shape[: len(model)] == shape_of(model) and not has_further_number
 
 
 def has_carriage_control(cells: Sequence[str]) -> bool:
@@ -108,7 +109,7 @@ def words_of(cells: Sequence[str]) -> list[str]:
     return [cell for cell in cells if not is_field(cell)]
 
 
-def kinds_of(cells: list[str]) -> list[tuple[bool, bool]]:
+def _kinds_of(cells: list[str]) -> list[tuple[bool, bool]]:
     """For each cell, whether it is a number, and whether that is a real."""
     return [(is_field(cell), is_real(cell)) for cell in cells]
 

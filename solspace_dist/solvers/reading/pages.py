@@ -58,9 +58,7 @@ def _bodies(table: Table, first: range, sections: Sequence[range], index: int) -
 def _join(table: Table, bodies: list[range]) -> bool:
     """Adds these rows to the table, if all of them have its shape."""
     text = table.listing.text
-    rows = "".join(text[body.start : body.stop] for body in bodies)
-    lines = table.parser.leading_rows(rows)
-    values = table.parser.column_of(lines) if sum(map(len, lines)) + len(lines) == len(rows) else None
+    values = table.parser.whole_block("".join([text[body.start : body.stop] for body in bodies]))
     if values is None:
         return False
 

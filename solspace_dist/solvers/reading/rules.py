@@ -7,12 +7,13 @@ from dataclasses import replace
 
 from ...study.read import Read
 from ...study.units import unit_at
-from .after import AfterReader, anchors_of, select_first_table
+from .after import AfterReader, select_first_table
 from .columns import from_headed_tables, headers_with, select_column
 from .documents import Pairs, at_path, cells_in, documents
 from .listing import Listing, quoted
+from .longer_labels import check_labels, check_occurrence
 from .numbers import NUMBER, apart, cells_of, goes_on, is_field, to_float
-from .sections import FIRST_OR_LAST, all_sections, chosen_sections
+from .sections import FIRST_OR_LAST, all_sections, anchors_of, chosen_sections
 from .selection import WORST, Absent, Ambiguous, Cell, Selection, Unreadable, check_alike, index_of, reduced, selected
 
 _BEGAN_EARLIER = re.compile(r"(?:[\d.]|\d[,']|\d[edED][-+]?|(?<![\w-])-)$")
@@ -123,12 +124,18 @@ def _by_key_after(listing: Listing, key: str, after: str, read: Read) -> Selecti
     headers = list(headers_with(listing, key))
     places = [header.place for header in headers]
     ends = dict(zip(places, (section.stop for section in all_sections(listing, places)), strict=True)) if places else {}
+    anchors = anchors_of(listing, after)
+    check_occurrence(listing, anchors, read)
     tables = []
-    for section in chosen_sections(listing, anchors_of(listing, after), read, f"lines with {after!r}"):
+    found = []
+    for section in chosen_sections(listing, anchors, read, f"lines with {after!r}"):
         index = bisect_left(places, section.start)
         if index < len(places) and places[index] in section:
             table = headers[index].table(listing, min(section.stop, ends[places[index]]))
-            tables += [(headers[index], table)] if table else []
+            if table:
+                tables.append((headers[index], table))
+                found.append((listing.text.index(after, section.start), table.rows))
     if not tables:
         raise Absent(f"no column {key!r} follows a line with {after!r}")
+    check_labels(listing, found, read)
     return from_headed_tables(listing, tables, read)

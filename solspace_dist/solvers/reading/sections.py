@@ -1,7 +1,7 @@
 """Which sections of a text a `read` means, and what it selects from their tables together."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise, takewhile
+from itertools import pairwise
 
 from ...study.read import Read
 from .ends import around_strays, ends_of
@@ -9,10 +9,13 @@ from .listing import Listing, wording_of
 from .selection import (
     FIRST_OR_LAST_ROW,
     WORST,
+    Absent,
+    Ambiguous,
     Change,
     Part,
     Selection,
     Unreadable,
+    candidate,
     check_alike,
     count_of,
     index_of,
@@ -20,8 +23,20 @@ from .selection import (
     selected,
 )
 from .tables import Table
+from .totals import check_totals
 
 FIRST_OR_LAST: tuple[Change, ...] = ({"occurrence": 1}, {"occurrence": -1})
+
+
+def anchors_of(listing: Listing, after: str) -> list[int]:
+    """Where the lines begin that hold the text of `after`."""
+    anchors = list(listing.lines_with(after))
+    if anchors:
+        return anchors
+    near = listing.nearest(after)
+    if near:
+        raise Absent(f"no line has {after!r} (did you mean {near!r}?)", {"after": near})
+    raise Absent(f"no line has {after!r}")
 
 
 def all_sections(listing: Listing, anchors: Sequence[int]) -> list[range]:
@@ -75,6 +90,8 @@ def from_tables(tables: Sequence[Table], read: Read) -> Selection:
         with_strays = sorted([*rows, *strays], key=lambda part: part.place)
         why = "some lines are almost rows of its table, and may count"
         check_alike(why, [rows, with_strays], read, *around_strays(first, tables, read))
+    for table in tables:
+        check_totals(table, read, is_alone=len(tables) == 1)
     is_one_table = all(above.rises_into(below) for above, below in pairwise(tables))
     if read.row and not is_one_table:
         changes = [WORST | {"row": None}, *FIRST_OR_LAST]
@@ -87,30 +104,29 @@ def from_tables(tables: Sequence[Table], read: Read) -> Selection:
 def check_pages(
     listing: Listing, anchors: Sequence[int], read: Read, table_in: Callable[[range], Table | None]
 ) -> None:
-    """`occurrence` counts headings, so it may name just one page of a longer table."""
+    """`occurrence` counts headings, so it may name just one page, unless the tables around it begin as it does."""
     if not read.occurrence or read.is_single:
         return
     sections = all_sections(listing, anchors)
     index = index_of(read.occurrence, len(sections), "occurrence", "sections")
     own = None if _ends_at_the_next(listing, sections[index], read) else table_in(sections[index])
-    if not own or len(own.first) < 2:
-        return
+    row = read.row or 0
+    has_the_row = bool(own and 0 < abs(row) <= count_of(own.rows))
+    neighbours = [] if read.until or (has_the_row and row > 0) else sections[index + 1 : index + 2]
+    if index and not (has_the_row and row < 0):
+        above = sections[index - 1]
+        neighbours += [] if read.until and listing.text.find(read.until, above.start, above.stop) >= 0 else [above]
     title = wording_of(listing.line(anchors[index]))
-
-    def pages(others: Iterable[range]) -> list[Table]:
-        alike = takewhile(lambda section: wording_of(listing.line(section.start)) == title, others)
-        tables = takewhile(lambda table: table and not table.starts_again_with(own.first), map(table_in, alike))
-        return [table for table in tables if table]
-
-    above = pages(reversed(sections[:index]))[::-1]
-    below = [] if read.until else pages(sections[index + 1 :])
-    if not above and not below:
-        return
-    tables = [*above, own, *below]
-    longest = joined([*table.rows, *table.later, *table.strays] for table in tables)
-    changes: list[Change] = [{"occurrence": None}, {"until": read.after or read.key}]
-    why = "its `occurrence` may name just one page of a longer table"
-    check_alike(why, [own.rows, joined(table.rows for table in tables), longest], read, *changes)
+    for section in neighbours:
+        if not own or wording_of(listing.line(section.start)) != title:
+            continue
+        other = table_in(section)
+        if not (other and other.starts_again_with(own.first)):
+            tables = [own, other] if other else [own]
+            why = "its `occurrence` may name just one page of a longer table"
+            candidates = [candidate(table.rows, read) for table in tables]
+            count = count_of(joined(table.rows for table in tables))
+            raise Ambiguous(why, candidates, {"occurrence": None}, {"until": read.after or read.key}, count=count)
 
 
 def joined(tables: Iterable[Sequence[Part]]) -> list[Part]:

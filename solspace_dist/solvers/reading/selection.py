@@ -169,10 +169,10 @@ def candidate(parts: Sequence[Part], read: Read) -> Cell:
         return Cell(math.nan, (flawed or parts)[0].place, "", flaw=error)
 
 
-def _gist(parts: Sequence[Part], read: Read, cell: Cell) -> tuple[str | bytes, str]:
-    """What two readings share if they are alike. `cell` is the `candidate` of this one."""
+def _gist(parts: Sequence[Part], read: Read, cell: Cell) -> tuple[str | bytes, Exception | None]:
+    """What two readings share if they are alike: their value, or the very same flaw. `cell` is their `candidate`."""
     is_array = read.take == "all" and not cell.flaw
-    return selected(parts, read).values.tobytes() if is_array else repr(cell.value), str(cell.flaw)
+    return selected(parts, read).values.tobytes() if is_array else repr(cell.value), cell.flaw
 
 
 def check_alike(why: str, readings: Sequence[Sequence[Part]], read: Read, *changes: Change) -> None:

@@ -5,12 +5,11 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from difflib import SequenceMatcher
 from functools import partial
 
 from .blocks import LONGEST_BLOCK, SHORTEST_BLOCK, BlockParser
 from .layout import MARKS, Layout, is_flagged_row, is_remark, words_of
-from .listing import Listing, quoted, wording_of
+from .listing import Listing, quoted
 from .numbers import NUMBER, cells_of, has_inner_commas, has_real, is_field, is_real, shape_of, to_float
 from .selection import Ambiguous, Block, Cell, Part, Unreadable
 
@@ -59,6 +58,7 @@ class Table:
         first: The cells of its first row.
         last: The cells of the last of `rows`.
         rows: The rows that surely belong to it.
+        names: The words of each row, of which there are several if they tell rows apart.
         later: Rows of the same shape, beyond something that may end it.
         strays: Lines that are almost rows.
         gap: The lines of text before the first of `later`.
@@ -73,6 +73,7 @@ class Table:
     first: list[str]
     last: list[str]
     rows: list[Part] = field(default_factory=list)
+    names: set[tuple[str, ...]] = field(default_factory=set)
     later: list[Part] = field(default_factory=list)
     strays: list[Cell] = field(default_factory=list)
     gap: list[str] = field(default_factory=list)
@@ -128,7 +129,9 @@ class _Scan:
         parser = BlockParser(self._layout.shape, column.index, column.delimiter)
         parser.learn(self._layout.words)
         rows: list[Part] = [column.cell(top, line, first)]
-        self._table = Table(listing, column, parser, first, first, rows, bottom=below, reach=below)
+        self._table = Table(
+            listing, column, parser, first, first, rows, {tuple(words_of(first))}, bottom=below, reach=below
+        )
         self._gap: list[str] = []  # These lines of text follow the latest row.
         self._strays: list[Cell] = []  # These lie beyond the gap, and so count only if the table goes on.
         self._is_in_reach = True
@@ -139,7 +142,9 @@ class _Scan:
         while place < min(self._end, self._listing.size):
             line = self._listing.line(place)
             cells = self._column.split(line)
-            if self._is_row(line, cells):
+            # A whole number that stands alone after a blank line may well be that of a page.
+            is_alone = len(cells) == 1 and cells[0].isdigit() and place > self._table.bottom and not self._gap
+            if self._is_row(line, cells) and not is_alone:
                 self._add_row(place, line, cells)
                 place = self._table.bottom
                 continue
@@ -163,6 +168,7 @@ class _Scan:
         new_words = set(words_of(cells)) - self._layout.words
         self._layout.words |= new_words
         table.parser.learn(new_words)
+        table.names.add(tuple(words_of(cells)))
         # After a blank line, only a first column of numbers that does not start again shows that the table goes on.
         may_be_another = place > table.bottom and (not self._layout.shape[0] or table.starts_again_with(cells))
         cell = self._column.cell(place, line, cells)
@@ -186,7 +192,7 @@ class _Scan:
     def _add_other_line(self, place: int, line: str) -> None:
         first = self._layout.first
         cells = self._column.split(line.lstrip(MARKS))
-        is_flagged = is_flagged_row(line, first) and (has_real(cells) or sum(self._layout.shape) > 2)
+        is_flagged = is_flagged_row(line, first) and (has_real(cells) or not has_real(first))
         stray = self._stray(place, line, cells) if is_flagged or not is_remark(line) else None
         if not stray:
             self._gap.append(line)
@@ -220,15 +226,9 @@ class _Scan:
         return misfit(place)
 
     def _suggests_another_table(self, cells: list[str]) -> bool:
-        """Whether the gap before these cells is long, or has a title much like the table's own."""
-        if not self._gap:
-            return False
-        if len(self._gap) > _LONGEST_INTERRUPTION:
-            return True
-        if sum(map(is_real, self._layout.first)) > 1 and not has_real(cells):
-            return True
-        title = wording_of(self._listing.line(self._column.heading.start))
-        return any(SequenceMatcher(None, title, wording_of(line)).ratio() > 0.7 for line in self._gap)
+        """Whether the gap before these cells is long, or they have lost the reals of the rows above."""
+        has_lost_reals = sum(map(is_real, self._layout.first)) > 1 and not has_real(cells)
+        return len(self._gap) > _LONGEST_INTERRUPTION or (bool(self._gap) and has_lost_reals)
 
     def _add_blocks(self, start: int) -> int:
         """Parses the rows from here on at once, for as long as they are all like the first. Returns where they end."""
