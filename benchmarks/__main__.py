@@ -1,6 +1,19 @@
 """Every table of docs/benchmarks.md. `python -m benchmarks FILE.PART` makes one."""
 
-from . import arrays, central, coarse, everywhere, first_outcomes, guided, honesty, late, reading, scaling, studies
+from . import (
+    arrays,
+    central,
+    coarse,
+    everywhere,
+    first_outcomes,
+    guided,
+    honesty,
+    late,
+    month,
+    reading,
+    scaling,
+    studies,
+)
 from .common import main
 
 if __name__ == "__main__":
@@ -26,6 +39,11 @@ if __name__ == "__main__":
         coarse.bracket,
         coarse.wrong_by_a_fifth,
         coarse.misleading,
+        month.keeping,
+        month.changed_variables,
+        month.choosing,
+        month.conflict,
+        month.concepts,
         studies.constraints,
         studies.choices,
         studies.weights,

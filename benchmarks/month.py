@@ -50,7 +50,7 @@ def keeping(seeds: Iterable[int] = REPORTED_SEEDS) -> None:
 
 
 def changed_variables(seeds: Iterable[int] = REPORTED_SEEDS) -> None:
-    """The absorber with its mount frozen: widths against a run of 170 that reuses nothing, and the bad share of previews"""
+    """the absorber with its mount frozen: widths against a fresh run of 170, and the bad share of previews"""
     original = SUITE["absorber"].problem
     rows = []
     for seed in seeds:

@@ -127,7 +127,7 @@ class Audit:
             np.concatenate([getattr(part, name) for part in (*parts, own)])
             for name in ("designs", "margins", "good", "excluded", "arrays")
         )
-        return Evidence(designs, margins, good, own.outstanding, sum(map(len, parts)), excluded, tuple(coarse), arrays)
+        return Evidence(designs, margins, good, own.pending, sum(map(len, parts)), excluded, tuple(coarse), arrays)
 
     def _compared(self, own: Evidence) -> Iterator[tuple[Evidence, Evidence, Flags]]:
         """Each source's samples, their repeats, and which margins differ. The repeats are the first rows of `own`."""

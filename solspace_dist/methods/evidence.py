@@ -28,7 +28,7 @@ class Evidence:
     designs: Floats
     margins: Floats  # a column per side; NaN where the evaluation failed, or the design is excluded
     good: Flags
-    outstanding: int = 0  # designs that were handed out, but are not among the rows yet
+    pending: tuple[Floats, ...] = ()  # designs that were handed out, but are not among the rows yet
     borrowed: int = 0  # so many of the first rows are reused from elsewhere, and cost nothing
     # Designs that break a constraint. They are bad, were never simulated, and cost nothing. By default, none.
     excluded: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
@@ -52,6 +52,10 @@ class Evidence:
             excluded=self.excluded[rows],
             arrays=self.arrays[rows],
         )
+
+    @property
+    def outstanding(self) -> int:
+        return len(self.pending)
 
     @property
     def spent(self) -> int:

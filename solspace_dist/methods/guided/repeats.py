@@ -110,7 +110,7 @@ def without_repeats(
     draw: Callable[[int], Floats], size: int, domain: Domain, evidence: Evidence, rng: np.random.Generator
 ) -> Floats:
     """So many new designs. Those of the kind that is wanted are asked for three times, and then any will do."""
-    seen = set(keys_of(domain, evidence.designs).tolist())
+    seen = set(keys_of(domain, np.vstack([evidence.designs, *evidence.pending])).tolist())
     designs = list[Floats]()
     for turn in range(20):
         if turn < 3:

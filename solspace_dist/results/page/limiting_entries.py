@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...geometry.blocks import Block
-from ...geometry.edges import corners_of, edge_points, is_a_teams
+from ...geometry.edges import is_a_teams
 from ...methods.entries import Screening
 from ...methods.evidence import make_evidence
 from ...methods.guided.trust_region import TrustRegion
@@ -52,7 +52,7 @@ def limiting_entries(
         side = task.sides[limit]
         worst = _worst_designs(member, forecast, rng)
         for block in filter(is_a_teams, space.blocks):
-            outside = edge_points(block.grown(_OUTSIDE * block.thickness), _POINTS, rng).clip(0, 1)
+            outside = block.grown(_OUTSIDE * block.thickness).edge_points(_POINTS, rng).clip(0, 1)
             entry = _with_each_point(member, forecast, worst, block, outside).max(axis=1).argmax()
             place = aligned.reference.place_of(aligned.places[chosen[entry]], problem.requirements[side.name].along)
             found[tuple(sorted(names[k] for k in block.columns)), side] = place
@@ -72,7 +72,7 @@ def _worst_designs(member: EntryMember, forecast: Forecast, rng: np.random.Gener
     designs = forecast.space.on_edges().sample(10 * _POINTS, rng)
     worst = designs[member.entries(forecast.features(designs.T)).argmax(axis=1)]
     for block in filter(is_a_teams, forecast.space.blocks):
-        points = np.vstack([corners_of(block)[:_POINTS], edge_points(block, _POINTS, rng)])
+        points = np.vstack([block.corner_points()[:_POINTS], block.edge_points(_POINTS, rng)])
         worst[:, block.columns] = points[_with_each_point(member, forecast, worst, block, points).argmax(axis=1)]
     return np.asarray(worst)
 

@@ -11,7 +11,7 @@ from ...methods.evidence import Evidence, make_evidence
 from ...solvers.judging import judged
 from ...solvers.outcome import OK, VOID, Outcome
 from ...storage.folder import Key, Record, RunFolder, as_arrays
-from ...study.problem import Problem, formulas
+from ...study.problem import Problem, formulas, to_unit
 from .inputs import InputWatch
 from .tally import Tally
 
@@ -33,6 +33,7 @@ class Ledger:
         self.out: dict[int, tuple[Key, Floats]] = {}
         self.arrived: dict[Key, Record] = {}  # not evidence yet
         self._folder, self._numbers = folder, numbers
+        self._problem = problem
         self._inputs = inputs
         self._formulas, self._rows = formulas(problem), _Rows(problem)
         self._phases: dict[int, str] = {}
@@ -41,10 +42,12 @@ class Ledger:
             self._unopened.setdefault(key[0], {})[key] = record
             self.tally.note(key, record)
 
-    def evidence(self, outstanding: int | None = None) -> Evidence:
-        """By default, all that has not joined it yet counts as spent."""
-        waiting = len(self.out) + len(self.arrived)
-        return replace(self._rows.evidence, outstanding=waiting if outstanding is None else outstanding)
+    def evidence(self, before: Key | None = None) -> Evidence:
+        """Designs that have not joined it yet are pending: all of them, or those `before` a place in the run."""
+        waiting = dict(self.out.values()) | {key: np.array(record.design) for key, record in self.arrived.items()}
+        pending = [design for key, design in waiting.items() if before is None or key < before]
+        points = to_unit(self._problem, np.array(pending)) if pending else ()
+        return replace(self._rows.evidence, pending=tuple(points))
 
     @property
     def evaluations(self) -> int:
@@ -56,9 +59,6 @@ class Ledger:
     def is_excluded(self, key: Key) -> bool:
         """Of a design that is not evidence yet."""
         return (record := self.arrived.get(key)) is not None and record.outcome is _EXCLUDED
-
-    def outstanding_before(self, number: int) -> int:
-        return sum(key[0] < number for key in (*self.arrived, *(key for key, _ in self.out.values())))
 
     def have_arrived(self, keys: Sequence[Key]) -> bool:
         return all(key in self.arrived for key in keys)

@@ -100,7 +100,7 @@ class Run:
         return {number: design for number, (_, design) in self.ledger.out.items()}
 
     def more(self, size: int) -> dict[int, Floats]:
-        evidence = self.ledger.evidence(self.ledger.outstanding_before(self.round) + self._given)
+        evidence = self.ledger.evidence(before=(self.round, self._given))
         ask = partial(self._course.ask, replace(self.plan, size=size), evidence)
         # Only the models make asking expensive. A search would have to replay its course in another process.
         is_quick = self.settings.method != "guided" or self.plan.phase in (Phase.START, Phase.SEARCH)
