@@ -100,8 +100,8 @@ class Aftermath:
                 if result.status not in (OK, "unreadable"):
                     return result._replace(reason=f"{read.python}: {result.reason}")
                 source = Source(as_toml(read), read.python)
-                missing = Missing(result.reason, blames_study=True)
-                findings[name] = Found(result.arrays[read.python], source) if result.arrays else missing
+                unread = Missing(result.reason, blames_study=True)
+                findings[name] = Found(result.arrays[read.python], source) if result.arrays else unread
                 continue
             pattern = os.path.normpath(read.file or self._command.output or STDOUT)
             file = self._chosen(pattern, read)

@@ -42,12 +42,16 @@ class Ledger:
             self._unopened.setdefault(key[0], {})[key] = record
             self.tally.note(key, record)
 
+    @property
+    def joined(self) -> Evidence:
+        return self._rows.evidence
+
     def evidence(self, before: Key | None = None) -> Evidence:
         """Designs that have not joined it yet are pending: all of them, or those `before` a place in the run."""
         waiting = dict(self.out.values()) | {key: np.array(record.design) for key, record in self.arrived.items()}
         pending = [design for key, design in waiting.items() if before is None or key < before]
         points = to_unit(self._problem, np.array(pending)) if pending else ()
-        return replace(self._rows.evidence, pending=tuple(points))
+        return replace(self.joined, pending=tuple(points))
 
     @property
     def evaluations(self) -> int:

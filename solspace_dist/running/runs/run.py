@@ -184,7 +184,7 @@ class Run:
         self._load()
 
     def reuse(self) -> tuple[Reuse, ...]:
-        audit, own = self._course.audit, self.ledger.evidence(0)
+        audit, own = self._course.audit, self.ledger.joined
         findings = zip(self._sources, audit.disagreements(own), audit.differences(own), strict=True)
         return tuple(
             Reuse(
@@ -194,12 +194,12 @@ class Run:
         )
 
     def edge_risk(self) -> float | None:
-        return self._course.edge_risk(self.plan, self.ledger.evidence(0))
+        return self._course.edge_risk(self.plan, self.ledger.joined)
 
     def other_regions(self) -> list[Region]:
         if not isinstance(self._course, Course):
             return []
-        return self._course.other_regions(self.plan, self.ledger.evidence(0))
+        return self._course.other_regions(self.plan, self.ledger.joined)
 
     def _load(self) -> None:
         self.ledger = Ledger(self.problem, self.folder, self._numbers, self._inputs)
