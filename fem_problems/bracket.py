@@ -41,7 +41,8 @@ def _shear(v: Any, w: Any) -> Any:
 
 def respond(design: Floats, cells: int = CELLS) -> dict[str, float]:
     """The mass, the deflection of the tip, and the largest von Mises stress."""
-    depths, thicknesses = np.append(design[0::2], design[-2]), np.asarray(design[1::2])
+    depths = np.append(design[0::2], design[-2])
+    thicknesses = np.asarray(design[1::2])
     strip = MeshQuad.init_tensor(np.linspace(0, LENGTH, 8 * cells + 1), np.linspace(-0.5, 0.5, cells + 1))
     x, y = strip.p
     mesh = MeshQuad(np.array([x, y * np.interp(x, np.linspace(0, LENGTH, PLATES + 1), depths)]), strip.t)

@@ -69,7 +69,8 @@ class HeatSolver:
         return float(np.abs(self.temperature(design)[self._in_k] - TARGET).max())
 
     def _heater(self, centre: Floats, reach: float, cells: int) -> _Heater:
-        mesh, width = self.basis.mesh, 1 / (cells * _PATCHES)
+        mesh = self.basis.mesh
+        width = 1 / (cells * _PATCHES)
         near = np.flatnonzero(np.hypot(*(mesh.p[:, mesh.t].mean(axis=1) - centre[:, None])) < reach + 1 / cells)
         # Two Gauss points a side integrate a shape function over a patch exactly.
         middles = (np.arange(_PATCHES) + 0.5) / _PATCHES
@@ -99,7 +100,8 @@ def deviation(design: Floats, cells: int = CELLS) -> float:
 
 def temperature_field(design: Floats, cells: int = CELLS) -> tuple[Floats, Floats]:
     """The grid lines and the temperature `u[row, column]` on them, for `contourf(ticks, ticks, u)`."""
-    heat, side = solver(cells), 2 * cells + 1
+    heat = solver(cells)
+    side = 2 * cells + 1
     column, row = np.rint(heat.basis.doflocs * (side - 1)).astype(int)
     u = np.empty((side, side))
     u[row, column] = heat.temperature(design)

@@ -46,7 +46,8 @@ class Batch:
     def deliver(self, messages: list[Message]) -> None:
         """Record these, and whatever else has arrived."""
         while not self.inbox.empty():
-            if message := self.inbox.get():
+            message = self.inbox.get()
+            if message:
                 messages.append(message)
         for is_final, group in groupby(messages, lambda message: message.is_final):
             arrivals = [(number, outcome) for number, outcome, _ in group if number in self.waiting]

@@ -46,7 +46,8 @@ def area(ring: Floats) -> float:
 
 @compiled
 def _holds(ring: Floats, point: Point) -> bool:
-    winding, a = 0, _at(ring, -1)
+    winding = 0
+    a = _at(ring, -1)
     for k in range(len(ring)):
         b = _at(ring, k)
         if a[1] <= point[1] < b[1] and _turn(a, b, point) > 0:
@@ -70,9 +71,11 @@ def holds(ring: Floats, points: Floats) -> Flags:
 def crossing(ring: Floats) -> tuple[int, int]:
     """Two edges that cross, or (-1, -1)."""
     for i in range(len(ring)):
-        a, b = _at(ring, i), _at(ring, i + 1)
+        a = _at(ring, i)
+        b = _at(ring, i + 1)
         for j in range(i + 2, len(ring) - (i == 0)):
-            c, d = _at(ring, j), _at(ring, j + 1)
+            c = _at(ring, j)
+            d = _at(ring, j + 1)
             if _turn(a, b, c) * _turn(a, b, d) < 0 and _turn(c, d, a) * _turn(c, d, b) < 0:
                 return i, j
     return -1, -1
@@ -85,8 +88,13 @@ def is_tangled(ring: Floats) -> bool:
 
 @compiled
 def _is_spike(ring: Floats, k: int, min_angle: float) -> bool:
-    before, tip, after = _at(ring, k - 1), _at(ring, k), _at(ring, k + 1)
-    ax, ay, bx, by = before[0] - tip[0], before[1] - tip[1], after[0] - tip[0], after[1] - tip[1]
+    before = _at(ring, k - 1)
+    tip = _at(ring, k)
+    after = _at(ring, k + 1)
+    ax = before[0] - tip[0]
+    ay = before[1] - tip[1]
+    bx = after[0] - tip[0]
+    by = after[1] - tip[1]
     dot = ax * bx + ay * by
     return dot > 0 and abs(ax * by - ay * bx) < math.tan(min_angle) * dot
 
@@ -103,9 +111,13 @@ def spikes(ring: Floats, min_angle: float) -> int:
 @compiled
 def _lost(ring: Floats, k: int, old: Point, good: Floats, give_up_above: float) -> float:
     """How many points are outside now that vertex k has moved from `old`. Only those nearby can be."""
-    a, b, c = _at(ring, k - 1), _at(ring, k), _at(ring, k + 1)
-    left, right = min(a[0], b[0], c[0], old[0]), max(a[0], b[0], c[0], old[0])
-    low, high = min(a[1], b[1], c[1], old[1]), max(a[1], b[1], c[1], old[1])
+    a = _at(ring, k - 1)
+    b = _at(ring, k)
+    c = _at(ring, k + 1)
+    left = min(a[0], b[0], c[0], old[0])
+    right = max(a[0], b[0], c[0], old[0])
+    low = min(a[1], b[1], c[1], old[1])
+    high = max(a[1], b[1], c[1], old[1])
     lost = 0.0
     for i in range(len(good)):
         if lost > give_up_above:
@@ -130,17 +142,21 @@ def best_cut(ring: Floats, bad: Point, good: Floats, min_angle: float, lots: Flo
     Only cuts that beat `best` count. Ties go to the least area lost or, if `lots` is not empty,
     to the lowest `lots[anchor, end]`.
     """
-    trial, chosen = ring.copy(), ring.copy()
-    old_area, old_spikes = area(ring), spikes(ring, min_angle)
+    trial = ring.copy()
+    chosen = ring.copy()
+    old_area = area(ring)
+    old_spikes = spikes(ring, min_angle)
     for i in range(len(good)):
         anchor = _at(good, i)
         for k in range(len(ring)):
-            a, b = _at(ring, k), _at(ring, k + 1)
+            a = _at(ring, k)
+            b = _at(ring, k + 1)
             if _turn(anchor, a, bad) < 0 or _turn(b, anchor, bad) < 0 or _turn(a, b, bad) < 0:
                 continue
             for end in range(2):
                 moved, pivot = (b, a) if end else (a, b)
-                start, finish = _turn(pivot, bad, moved), _turn(pivot, bad, anchor)
+                start = _turn(pivot, bad, moved)
+                finish = _turn(pivot, bad, anchor)
                 if start == finish:
                     continue
                 share = start / (start - finish)
@@ -155,7 +171,8 @@ def best_cut(ring: Floats, bad: Point, good: Floats, min_angle: float, lots: Flo
                     new_spikes = max(spikes(trial, min_angle) - old_spikes, 0)
                     harm = (1.0 * is_tangled(trial), 1.0 * new_spikes, lost, tie)
                     if harm < best:
-                        best, chosen = harm, trial.copy()
+                        best = harm
+                        chosen = trial.copy()
                 trial[m, 0], trial[m, 1] = moved
     return best, chosen
 
@@ -166,10 +183,15 @@ def blunt_one_spike(ring: Floats, min_angle: float) -> Floats:
 
     Sliding a convex vertex along one of its edges only removes area, so no bad point comes back.
     """
-    n, old_spikes = len(ring), spikes(ring, min_angle)
-    trial, chosen, largest = ring.copy(), ring, 0.0
+    n = len(ring)
+    old_spikes = spikes(ring, min_angle)
+    trial = ring.copy()
+    chosen = ring
+    largest = 0.0
     for k in range(n):
-        before, vertex, after = _at(ring, k - 1), _at(ring, k), _at(ring, k + 1)
+        before = _at(ring, k - 1)
+        vertex = _at(ring, k)
+        after = _at(ring, k + 1)
         if _turn(before, vertex, after) <= 0:
             continue
         for neighbour in (before, after):
@@ -177,7 +199,8 @@ def blunt_one_spike(ring: Floats, min_angle: float) -> Floats:
                 trial[k, 0], trial[k, 1] = _towards(vertex, neighbour, step / 32)
                 if spikes(trial, min_angle) < old_spikes:
                     if area(trial) > largest and not is_tangled(trial):
-                        chosen, largest = trial.copy(), area(trial)
+                        chosen = trial.copy()
+                        largest = area(trial)
                     break
         trial[k, 0], trial[k, 1] = vertex
     return chosen
@@ -188,18 +211,22 @@ def scatter(tiles: Floats, running_share: Floats, draws: Floats) -> Floats:
     """A uniform point for each row of three uniform draws: one picks the triangle, two the place in it."""
     points = np.empty((len(draws), 2))
     # Where the search for each draw can begin, so that it takes a step or two.
-    guide, k = np.empty(4 * len(tiles), np.int64), 0
+    guide = np.empty(4 * len(tiles), np.int64)
+    k = 0
     for slot in range(len(guide)):
         while running_share[k] < slot / len(guide):
             k += 1
         guide[slot] = k
     for i in range(len(draws)):
-        pick, u, v = draws[i, 0], draws[i, 1], draws[i, 2]
+        pick = draws[i, 0]
+        u = draws[i, 1]
+        v = draws[i, 2]
         k = guide[int(pick * len(guide))]
         while running_share[k] <= pick:
             k += 1
         if u + v > 1:
-            u, v = 1 - u, 1 - v
+            u = 1 - u
+            v = 1 - v
         for axis in range(2):
             origin = tiles[k, 0, axis]
             points[i, axis] = origin + u * (tiles[k, 1, axis] - origin) + v * (tiles[k, 2, axis] - origin)
@@ -272,6 +299,7 @@ def _set_triangle(corners: Floats, a: Point, b: Point, c: Point) -> None:
 def perimeter(ring: Floats) -> float:
     total = 0.0
     for k in range(len(ring)):
-        a, b = _at(ring, k), _at(ring, k + 1)
+        a = _at(ring, k)
+        b = _at(ring, k + 1)
         total += math.hypot(b[0] - a[0], b[1] - a[1])
     return total

@@ -68,7 +68,8 @@ def slit(ring: Floats, point: Floats, width: float) -> Floats:
     """Cut a channel from the nearest edge to an inner point, which is how a polygon avoids a hole."""
     polygon = shapely.polygons(ring)
     channel = shapely.shortest_line(polygon.exterior, shapely.points(point)).buffer(width / 2, cap_style="square")
-    if (rest := polygon.difference(channel)).is_empty:
+    rest = polygon.difference(channel)
+    if rest.is_empty:
         return ring
     notched = _largest_piece(rest)
     return repaired(notched, len(notched))
@@ -80,7 +81,8 @@ def within(ring: Floats, outer: Floats) -> Floats:
     fence = shapely.polygons(outer)
     if fence.covers(polygon):
         return ring
-    if not (overlap := polygon.intersection(fence)).area:
+    overlap = polygon.intersection(fence)
+    if not overlap.area:
         return outer
     common = onto_walls(_largest_piece(overlap), 2 * _CLEARANCE)
     common = repaired(common, len(common))

@@ -141,7 +141,8 @@ class Stack(Block):
 
     def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Stack"]:
         k = int(self.slice_at(bad[-1:])[0])
-        if not len(anchors := good[self.slice_at(good[:, -1]) == k, :-1]):
+        anchors = good[self.slice_at(good[:, -1]) == k, :-1]
+        if not len(anchors):
             anchors = self.sections[k].sample(20, np.random.default_rng(0))
         harm, section = self.sections[k].cut(bad[:-1], anchors, rule, best)
         return harm, replace(self, sections=(*self.sections[:k], section, *self.sections[k + 1 :]))

@@ -20,7 +20,8 @@ def trim(space: Space, good: Floats, bad: Floats, rule: CutRule) -> Space:
     """
     good = good[space.contains(good)]
     for _ in range(_PASSES):
-        if not len(inside := bad[space.contains(bad)]):
+        inside = bad[space.contains(bad)]
+        if not len(inside):
             break
         while len(inside) and len(good):
             space = _cut_out(space, inside[0], good, rule)

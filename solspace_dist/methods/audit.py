@@ -82,7 +82,8 @@ class Audit:
     """That of the sources that a run reuses. One that differs, if only by noise, is at best a coarse model."""
 
     def __init__(self, sources: Sequence[Evidence], sides: Sequence[Side]) -> None:
-        self._sources, self._sides = sources, sides
+        self._sources = sources
+        self._sides = sides
         self._samples = [_samples_of(source) for source in sources]
         self.size = sum(map(len, self._samples))
 
@@ -133,7 +134,8 @@ class Audit:
         """Each source's samples, their repeats, and which margins differ. The repeats are the first rows of `own`."""
         start = 0
         for source, old in zip(self._sources, self._samples, strict=True):
-            new, start = own[start : start + len(old)], start + len(old)
+            new = own[start : start + len(old)]
+            start = start + len(old)
             if not len(old) or len(new) < len(old):
                 yield old[:0], new[:0], np.zeros((0, len(self._sides)), bool)
                 continue

@@ -147,9 +147,11 @@ class Course:
         if evidence.good.any():
             return self._method.begin(evidence.best_design(), evidence, self._rng(evidence, 1))
         is_stuck = evidence.excluded[-_MOST_EXCLUDED:].sum() == _MOST_EXCLUDED
-        if (left := min(self._search_limit - evidence.spent, unseen(self._task.domain, evidence))) > 0 and not is_stuck:
+        left = min(self._search_limit - evidence.spent, unseen(self._task.domain, evidence))
+        if left > 0 and not is_stuck:
             return self._search.plan(last, evidence, int(left), self._rng(evidence, 1))
-        if (constraints := self._task.constraints) and len(evidence) and (is_stuck or evidence.excluded.all()):
+        constraints = self._task.constraints
+        if constraints and len(evidence) and (is_stuck or evidence.excluded.all()):
             tried = evidence.designs[evidence.excluded]
             nearest = tried[constraints.violation(tried).argmin()]
             raise NoSolutionSpace(
@@ -196,7 +198,8 @@ def budget_note(task: Task) -> str:
         f"alone take {method.least_samples:,} simulations. The run will spend all of it on the space, and end "
         f"uncertified; `solspace resume --budget {method.budget + method.least_evaluations}` then buys the tests."
     )
-    if purity := purity_within_reach(task, method.budget):
+    purity = purity_within_reach(task, method.budget)
+    if purity:
         return f"{note} This budget could certify a purity of {100 * purity:g} %: --set purity={purity}"
     return note
 

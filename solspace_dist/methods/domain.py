@@ -140,7 +140,8 @@ class Domain:
 
     def adopted(self, space: Space, rng: np.random.Generator) -> Space:
         """A given or finished space, in blocks that are free to move."""
-        design, held = space.sample(1, rng)[0], {frozenset(block.columns): block for block in self.held}
+        design = space.sample(1, rng)[0]
+        held = {frozenset(block.columns): block for block in self.held}
         blocks: list[Block] = []
         for block in space.blocks:
             if frozenset(block.columns) in held:
@@ -168,7 +169,8 @@ class Domain:
 
     def fixed_boxes(self, space: Space) -> FixedBoxes:
         """Holds spaces like this one to the wishes, with each box where this one has room for it."""
-        boxes, rng = [], np.random.default_rng(0)
+        boxes = []
+        rng = np.random.default_rng(0)
         for k, block in enumerate(space.blocks):
             for wish_box in self.wish_boxes(block):
                 for _ in range(4):  # each look for a place begins at the last
@@ -181,7 +183,8 @@ class Domain:
         """Blocks that have moved over many values as over a continuum, with just the values that they hold."""
         blocks = list(space.blocks)
         for k, block in enumerate(blocks):
-            if all(steps := self.steps(block.columns)) and not isinstance(block, Held | Cells):
+            steps = self.steps(block.columns)
+            if all(steps) and not isinstance(block, Held | Cells):
                 blocks[k] = Cells.of(block, tuple(steps))
             elif isinstance(block, Stack):
                 blocks[k] = block.snapped(steps)

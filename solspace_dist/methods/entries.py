@@ -44,7 +44,8 @@ class Aligned:
         kept = np.array([row for row, _ in alike])
         is_whole = np.isfinite(values).all(axis=1)
         if not is_whole.all():
-            kept, values = kept[is_whole], values[is_whole]
+            kept = kept[is_whole]
+            values = values[is_whole]
         return cls(kept, values, side.sign * limits[places], places, reference) if len(kept) else None
 
 

@@ -77,7 +77,8 @@ class Evidence:
 
     def violation(self) -> Floats:
         """The worst margin of each design, with each side in units of its own typical size."""
-        known, worst = ~(self.failed | self.excluded), np.full(len(self), np.inf)
+        known = ~(self.failed | self.excluded)
+        worst = np.full(len(self), np.inf)
         if known.any():
             margins = self.margins[known]
             worst[known] = (margins / np.maximum(np.median(np.abs(margins), axis=0), 1e-100)).max(axis=1)
@@ -93,7 +94,8 @@ def make_evidence(
 ) -> Evidence:
     """`outputs` are the objective's own, with a row of NaN for each design that failed or was not simulated."""
     known = formulas(problem)
-    values, excluded = known.values(designs, outputs), known.excluded(designs)
+    values = known.values(designs, outputs)
+    excluded = known.excluded(designs)
     low, high = known.extremes(designs, outputs)
     margins = np.column_stack([side.margins(high if side.sign > 0 else low) for side in sides_of(problem, known)])
     margins[excluded | np.isnan(margins).any(axis=1)] = np.nan

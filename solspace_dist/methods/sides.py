@@ -39,7 +39,8 @@ class Constraints:
     """What is known exactly of a design in the unit cube, without simulating it."""
 
     def __init__(self, problem: Problem) -> None:
-        self._kinds, self._formulas = tuple(problem.variables.values()), formulas(problem)
+        self._kinds = tuple(problem.variables.values())
+        self._formulas = formulas(problem)
         self.limits = _sides(problem, self._formulas.constraints)
         self._derived = [k for k, name in enumerate(problem.variables) if name in self._formulas.derived]
         self.count = len(self.limits) + bool(self._derived)

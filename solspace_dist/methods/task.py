@@ -52,7 +52,8 @@ class Task:
 
 def make_task(problem: Problem, settings: Settings, kept: Sequence[Mapping[str, Any]] = ()) -> Task:
     """`kept` are the blocks of an earlier run that no team may lose, as result.json has them."""
-    names, is_auto = list(problem.variables), problem.groups == "auto"
+    names = list(problem.variables)
+    is_auto = problem.groups == "auto"
     fixed = [written_block(block, problem.variables, "fixed") for block in _listed(settings.fixed)]
     held = [Held(shape.columns, shape, block.to_dict()) for block in fixed if (shape := block.in_unit(names))]
     frozen = {name for block in fixed for name in block.variables}
@@ -139,12 +140,14 @@ def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, doma
 
 
 def _wishes(problem: Problem, settings: Settings, layout: Layout, fixed: list[Block]) -> tuple[Wish, ...]:
-    names, wishes = list(problem.variables), []
+    names = list(problem.variables)
+    wishes = []
     for given in _listed(settings.contains):
         values = _values(problem, given, "contains")
         label = f"`contains` with {', '.join(_stated(problem, name, value) for name, value in values.items())}"
         for columns in layout:
-            if 0 < len(missing := [names[k] for k in columns if names[k] not in values]) < len(columns):
+            missing = [names[k] for k in columns if names[k] not in values]
+            if 0 < len(missing) < len(columns):
                 raise InputError(f"contains: give the values of whole blocks; {missing[0]!r} is missing")
         for block in (block for block in fixed if block.variables[0] in values):
             if block.way_in(np.array([[values[name] for name in block.variables]])).any():
@@ -155,7 +158,8 @@ def _wishes(problem: Problem, settings: Settings, layout: Layout, fixed: list[Bl
         wishes.append(Wish(label, np.where([name in values for name in names], design, np.nan), np.zeros(len(names))))
     widths = np.array([getattr(kind, "min_width", 0) for kind in problem.variables.values()])
     for columns in [tuple(range(len(names)))] if problem.groups == "auto" else layout:
-        if wide := [k for k in columns if widths[k]]:
+        wide = [k for k in columns if widths[k]]
+        if wide:
             label = f"the `min_width` of {', '.join(names[k] for k in wide)}"
             wishes.append(Wish(label, np.full(len(names), np.nan), widths * np.isin(np.arange(len(names)), wide)))
     return tuple(wishes)
@@ -187,7 +191,8 @@ def _values(problem: Problem, given: object, where: str) -> dict[str, float]:
 
 
 def _start(problem: Problem, given: object, layout: Layout, domain: Domain) -> Floats | Space | None:
-    start, names = plain_start(given), list(problem.variables)
+    start = plain_start(given)
+    names = list(problem.variables)
     if start is None:
         return None
     if _is_space(start):
@@ -200,7 +205,8 @@ def _start(problem: Problem, given: object, layout: Layout, domain: Domain) -> F
             raise InputError("start: give one polygon for each group and one interval for each other variable")
         return space
     values = _values(problem, start, "start")
-    if missing := [name for name in chosen(problem) if name not in values]:
+    missing = [name for name in chosen(problem) if name not in values]
+    if missing:
         raise InputError(f"start: no value is given for {', '.join(map(repr, missing))}")
     middles = dict(zip(names, from_unit(problem, middle(problem.variables)).tolist(), strict=True))
     return to_unit(problem, np.array(list((middles | values).values())))

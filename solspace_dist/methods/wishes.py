@@ -44,7 +44,8 @@ class WishBox:
 
     def __init__(self, wish: Wish, columns: tuple[int, ...], kinds: Sequence[Variable]) -> None:
         self._kinds = [kinds[k] for k in columns]
-        self._point, self._widths = wish.point[list(columns)], wish.widths[list(columns)]
+        self._point = wish.point[list(columns)]
+        self._widths = wish.widths[list(columns)]
         self._centre: Floats | None = self._point if np.isfinite(self._point).all() else None
 
     @property

@@ -51,7 +51,8 @@ class ApplicabilityDomain:
     def updated(self, seen: Observations, outliers: Flags) -> "ApplicabilityDomain":
         """`outliers` speaks of the last of the designs."""
         moved = replace(self, centre=np.average(seen.features, axis=1, weights=seen.weights))
-        earlier, new = len(seen) - len(outliers), seen[len(seen) - len(outliers) :]
+        earlier = len(seen) - len(outliers)
+        new = seen[len(seen) - len(outliers) :]
         chances = expit(self.steepness * (moved._log_distances(new.features) - _GRID[:, None]))  # noqa: SLF001
         right = np.where(outliers, chances, 1 - chances) + self.background
         is_rare = outliers.sum() <= self.rare * len(outliers)

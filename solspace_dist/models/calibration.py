@@ -48,7 +48,8 @@ class Calibration:
     def scenarios(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Equally likely slopes and offsets that would turn calibrated log-odds into the true ones."""
         drawn = np.searchsorted(self._posterior.cumsum(), (np.arange(count) + rng.random()) / (count + 1e-9))
-        (slopes, offsets), (slope, offset) = self._scalings, self._means
+        (slopes, offsets) = self._scalings
+        (slope, offset) = self._means
         return slopes[drawn] / slope, offsets[drawn] - offset * slopes[drawn] / slope
 
     def _tailed(self, raw: Floats) -> Floats:

@@ -117,10 +117,12 @@ class Ensemble:
 
     def trained(self, mode: FailureMode, typical: float, is_open: bool, rng: np.random.Generator) -> "Ensemble":
         """Unless the selection `is_open`, only the best model trains, and quick ones that are still untried."""
-        selection, members = self.selection, dict(self.members)
+        selection = self.selection
+        members = dict(self.members)
         # A better model would change nothing if this one is all but exact, or the limit is far away.
         is_settled = not self.is_binary and self.error <= max(selection.exact * typical, -mode.targets.max() / 10)
-        is_open, mode = is_open and not is_settled, self._thinned(mode, typical, rng)
+        is_open = is_open and not is_settled
+        mode = self._thinned(mode, typical, rng)
         for place, (name, learner) in enumerate(selection.learners.items()):
             old = members.get(name)
             behind = old.error / self.error if old and math.isfinite(old.error) else 0
@@ -134,13 +136,15 @@ class Ensemble:
                 or (is_open and (behind < selection.contending or learner.is_quick))
             ):
                 continue
-            if member := learner.fit(mode, typical, old, has_turn, rng):
+            member = learner.fit(mode, typical, old, has_turn, rng)
+            if member:
                 members[name] = member
         return replace(self, members=members, turn=self.turn + is_open)
 
     def _thinned(self, mode: FailureMode, typical: float, rng: np.random.Generator) -> FailureMode:
         """Designs that are near the space, near the limit and recent teach the most."""
-        if (count := len(mode.targets)) <= self.selection.most_designs:
+        count = len(mode.targets)
+        if count <= self.selection.most_designs:
             return mode
         relevance = mode.seen.weights * np.linspace(0.2, 1, count)
         if not self.is_binary:  # for a classifier, favouring bad designs would shift its odds

@@ -83,13 +83,15 @@ class FailureModel:
         return np.asarray(np.minimum(worst, CERTAIN))
 
     def _updated(self, seen: Observations, rng: np.random.Generator) -> "FailureModel":
-        new, calibration = seen[self.fitted :], self.calibration
+        new = seen[self.fitted :]
+        calibration = self.calibration
         if self.ensembles:
             calibration = calibration.updated(self._raw(new.features), new.bad, new.weights, self.fitted)
         modes = [mode for mode in self.detection.modes(seen) if not self._is_explained(mode)]
         uncertainty = np.array([self._uncertainty(mode.name, new) for mode in modes])
         opened = np.argsort(-uncertainty / rng.exponential(size=len(modes)), kind="stable")[: self.open_modes]
-        ensembles, outliers = {}, np.zeros(len(new) * bool(self.ensembles), bool)
+        ensembles = {}
+        outliers = np.zeros(len(new) * bool(self.ensembles), bool)
         for k, mode in enumerate(modes):
             ensemble = self.ensembles.get(mode.name) or Ensemble(self.selection, mode.limit, mode.is_binary)
             typical = mode.typical_margin()
@@ -105,7 +107,8 @@ class FailureModel:
     def _outliers(self, ensemble: Ensemble, new: FailureMode, typical: float) -> Flags:
         """Bad designs that were taken for good, and whose error is neither small nor one of the usual."""
         with np.errstate(over="ignore", invalid="ignore"):
-            predicted = ensemble.margins(features := new.seen.features)
+            features = new.seen.features
+            predicted = ensemble.margins(features)
             is_unlikely = ensemble.log_odds(features, new.targets) < self.applicability.unlikely
         return np.asarray(is_unlikely & (predicted < 0) & (new.targets > np.maximum(predicted + typical, 0)))
 

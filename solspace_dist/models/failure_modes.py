@@ -31,7 +31,8 @@ class FailureMode:
         """The upper quartile of the good designs' distances from the limit, or of all while few are good."""
         if self.is_binary:
             return 1.0
-        sizes, rows = np.abs(self.targets), self.targets < 0
+        sizes = np.abs(self.targets)
+        rows = self.targets < 0
         if rows.sum() <= 2 * len(self.seen.features):
             rows = np.isfinite(sizes)
         quartile = np.quantile(sizes[rows], 0.75, weights=self.seen.weights[rows], method="inverted_cdf")
@@ -54,7 +55,8 @@ class ModeDetection:
     neighbours: int = 6
 
     def modes(self, seen: Observations) -> Iterator[FailureMode]:
-        if (failed := seen.failed).any():
+        failed = seen.failed
+        if failed.any():
             yield FailureMode(None, True, failed.astype(float), seen)
         for limit, margins in enumerate(seen.margins):
             if (margins == 0).sum() > 2 and not (margins > 0).any():
@@ -75,7 +77,8 @@ class ModeDetection:
         return np.isin(margins, values[counts > max(2, self.plateau_share * counts.sum())])
 
     def _beyond_a_jump(self, margins: Floats) -> Flags:
-        values, reach = np.unique(margins[np.isfinite(margins)]), self.neighbours
+        values = np.unique(margins[np.isfinite(margins)])
+        reach = self.neighbours
         k = np.arange(reach, len(values) - reach - 1)
         beside = values[k] - values[k - reach] + values[k + 1 + reach] - values[k + 1]
         jumps = k[(values[k + 1] > 0) & (values[k + 1] - values[k] > np.maximum(2 * beside, -values[:1]))]

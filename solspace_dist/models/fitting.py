@@ -79,7 +79,8 @@ def levenberg_marquardt(
     exact data and grows on noisy data. After that, a step that removes less than `tolerance` of the cost is the last.
     `jacobian` has a row per parameter.
     """
-    damping, predicted = 1e-3, predict(parameters)
+    damping = 1e-3
+    predicted = predict(parameters)
     for step in range(steps):
         scales, residuals = data.linearised(predicted)
         rows = jacobian(parameters) * scales.astype(np.float32)
@@ -92,8 +93,11 @@ def levenberg_marquardt(
         for _ in range(8):
             trial = parameters + curvature.solve(decay + damping * diagonal, gradient)
             tried = predict(trial)
-            if (lower_cost := data.loss(tried) + decay * trial @ trial) < cost:
-                parameters, predicted, damping = trial, tried, max(damping / 4, 1e-8)
+            lower_cost = data.loss(tried) + decay * trial @ trial
+            if lower_cost < cost:
+                parameters = trial
+                predicted = tried
+                damping = max(damping / 4, 1e-8)
                 break
             damping *= 5
         else:
@@ -111,7 +115,8 @@ class _Curvature:
         self.matrix = (rows @ rows.T).astype(float) if self._rows is None else self._rows.T @ self._rows
 
     def solve(self, ridge: float, gradient: Floats) -> Floats:
-        if (root := cholesky(self.matrix, ridge)) is None:
+        root = cholesky(self.matrix, ridge)
+        if root is None:
             return np.zeros_like(gradient)
         if self._rows is None:
             return np.asarray(dpotrs(root, gradient, lower=True)[0])
@@ -132,7 +137,8 @@ def cholesky(matrix: Floats, ridge: Floats | float) -> Floats | None:
 
 
 def _evidence_decay(data: TrainingSet, curvature: Floats, parameters: Floats, predicted: Floats, decay: float) -> float:
-    if (root := cholesky(curvature, decay)) is None:
+    root = cholesky(curvature, decay)
+    if root is None:
         return 10 * decay
     inverse_root = dtrtri(root, lower=True)[0]
     determined = max(len(curvature) - decay * float((inverse_root**2).sum()), 1.0)

@@ -25,7 +25,8 @@ class Member:
         if not hasattr(self.function, "with_sd"):
             return self.margins(features), 1.0
         predictions, sd = self.function.with_sd(self.scaling.inputs(features))
-        margins = self.scaling.margins(predictions := predictions + self.prior_mean(features))
+        predictions = predictions + self.prior_mean(features)
+        margins = self.scaling.margins(predictions)
         return margins, sd * (margins / predictions if self.scaling.output[2] != 1 else self.scaling.output[0])
 
     def margins(self, features: Floats) -> Floats:
@@ -45,7 +46,8 @@ class Member:
         """With the errors on these designs in its record, in which earlier ones count as `memory` designs."""
         error, scale = self.errors_on(new, typical)
         if math.isfinite(self.error):
-            share = (count := np.sqrt(new.seen.weights).sum()) / (count + memory)
+            count = np.sqrt(new.seen.weights).sum()
+            share = count / (count + memory)
             # A cautious round has small errors. Were the scale to follow them at once, the next would be far too bold.
             pace = share / 2 if self.scale / 10 < scale < self.scale else share
             scale = scale**pace * self.scale ** (1 - pace)
@@ -60,16 +62,19 @@ class Member:
     def errors_on(self, mode: FailureMode, typical: float) -> tuple[float, float]:
         """The `error` and the `scale` that these designs alone suggest."""
         predicted, sd = self.predict(mode.seen.features)
-        predicted, weights = np.nan_to_num(predicted, nan=1e100).clip(-1e100, 1e100), mode.seen.weights
+        predicted = np.nan_to_num(predicted, nan=1e100).clip(-1e100, 1e100)
+        weights = mode.seen.weights
         if mode.is_binary:
             logs = np.linspace(-1, 3, 25)  # of the temperature, which has a normal prior
-            scores = (2 * mode.targets - 1) * predicted / sd / (scales := np.exp(logs))[:, None]
+            scales = np.exp(logs)
+            scores = (2 * mode.targets - 1) * predicted / sd / scales[:, None]
             odds = _logit_of_normal(scores) if np.ndim(sd) else scores
             losses = np.logaddexp(0, np.minimum(-odds, 12)) @ weights + logs**2
             return float((losses.min() + 0.5) / weights.sum()), float(scales[losses.argmin()])
         # What counts is the error where either the truth or the prediction is near the limit.
         gap = np.where((predicted > 0) == (mode.targets > 0), np.minimum(np.abs(predicted), np.abs(mode.targets)), 0)
-        weights, has_sd = weights / (1 + (2 * gap / typical) ** 2), np.ndim(sd) > 0
+        weights = weights / (1 + (2 * gap / typical) ** 2)
+        has_sd = np.ndim(sd) > 0
         sd = sd / np.hypot(1, has_sd * gap / typical)
         residuals = typical * (np.arcsinh(predicted / typical) - np.arcsinh(mode.targets / typical))
         standardised = (np.abs(residuals) + 1e-4 * typical) / sd

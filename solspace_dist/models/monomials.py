@@ -29,7 +29,8 @@ def evaluate(table: Ints, inputs: Floats) -> Floats:
     for k in range(len(table)):
         for factor in table[k]:
             if factor >= 0:
-                row, column = values[k], inputs[factor]
+                row = values[k]
+                column = inputs[factor]
                 for i in range(len(row)):
                     row[i] *= column[i]
     return values

@@ -52,7 +52,8 @@ class Transfer(CoarseLearner):
     def fit(
         self, mode: FailureMode, typical: float, old: Member | None, afresh: bool, rng: np.random.Generator
     ) -> Member | None:
-        start = coarse.members.get(self.start) if (coarse := self._coarse_of(mode)) else None
+        coarse = self._coarse_of(mode)
+        start = coarse.members.get(self.start) if coarse else None
         member = start and self._fit(mode, typical, start.scaling, start.function, rng)
         return replace(member, error=old.error, scale=old.scale) if member and old else member or old
 
@@ -75,15 +76,18 @@ class Correction(CoarseLearner):
     def _fit(
         self, mode: FailureMode, typical: float, scaling: Scaling, function: Any, rng: np.random.Generator
     ) -> Member | None:
-        if not (coarse := self._coarse_of(mode)):
+        coarse = self._coarse_of(mode)
+        if not coarse:
             return None
         data = scaling.training_set(mode, typical)
         # The family would take small differences for designs near the limit, so it is told which those are.
         weights = data.weights / (1 + (data.targets / data.typical / 2) ** 2) + 1e-300
-        data, prior = replace(data, weights=weights / weights.max()), _scaled(coarse, scaling, mode.seen.features)
+        data = replace(data, weights=weights / weights.max())
+        prior = _scaled(coarse, scaling, mode.seen.features)
         offset, factor = self._trend(data, prior)
         differences = replace(data, targets=data.targets - offset - factor * prior)
-        if not (member := self._member(differences, scaling, function, rng)):
+        member = self._member(differences, scaling, function, rng)
+        if not member:
             return None
         return CorrectedMember(**vars(member), coarse=coarse, trend=(offset, factor))
 

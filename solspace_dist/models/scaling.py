@@ -26,7 +26,8 @@ class Scaling:
     @classmethod
     def of(cls, mode: FailureMode, typical: float, log_inputs: bool, power: int) -> Self:
         """Logarithms and powers are taken only of what keeps one sign."""
-        origin, limit = mode.seen.origin, 0.0 if mode.is_binary else mode.seen.signed_limits[mode.limit or 0]
+        origin = mode.seen.origin
+        limit = 0.0 if mode.is_binary else mode.seen.signed_limits[mode.limit or 0]
         # Far from zero a logarithm is all but straight, and single precision would lose its digits.
         shift = np.where(log_inputs & (origin <= 0) & (origin > -20), np.maximum(-origin, 1e-3), 0)
         has_one_sign = limit != 0 and bool((mode.targets / limit > -1 - _LEAST_RATIO).all())
@@ -60,7 +61,8 @@ class Scaling:
         weights = np.sqrt(seen.weights) if mode.is_binary else seen.weights
         if self.output[2] == 0:
             weights = np.where(mode.targets / self.output[1] > _LEAST_RATIO - 1, weights, 1e-12 * weights)
-        inputs, targets = self.inputs(seen.features), self.targets(mode.targets)
+        inputs = self.inputs(seen.features)
+        targets = self.targets(mode.targets)
         return TrainingSet(
             inputs, targets, weights / weights.max(), mode.is_binary, typical / self.output[0], seen.layout
         )

@@ -46,7 +46,8 @@ def rbf_products(exponents: Floats, floors: Floats) -> Floats:
         for i in range(len(product)):
             product[i] += floors[0]
         for factor in range(1, len(floors)):
-            row, floor = exponents[factor, k], floors[factor]
+            row = exponents[factor, k]
+            floor = floors[factor]
             _exp(row, bits)
             for i in range(len(row)):
                 product[i] *= row[i] + floor
@@ -70,15 +71,19 @@ def tanh(table: Floats, offsets: Floats) -> Floats:
 @compiled
 def soft_maximum(levels: Floats, offsets: Floats, softness: np.float32) -> tuple[Floats, Floats, Floats]:
     """Of each column, once `offsets` are added to the rows in place: the maximum, the rows' weights and their sum."""
-    top, total = np.full(levels.shape[1], -np.inf, np.float32), np.zeros(levels.shape[1], np.float32)
-    weights, bits, hardness = np.empty_like(levels), np.empty_like(top), _ONE / softness
+    top = np.full(levels.shape[1], -np.inf, np.float32)
+    total = np.zeros(levels.shape[1], np.float32)
+    weights = np.empty_like(levels)
+    bits = np.empty_like(top)
+    hardness = _ONE / softness
     for k in range(len(levels)):
         row = levels[k]
         for i in range(len(row)):
             row[i] += offsets[k]
             top[i] = max(top[i], row[i])
     for k in range(len(levels)):
-        row, weight = levels[k], weights[k]
+        row = levels[k]
+        weight = weights[k]
         for i in range(len(row)):
             weight[i] = (row[i] - top[i]) * hardness
         _exp(weight, bits)
@@ -91,7 +96,9 @@ def soft_maximum(levels: Floats, offsets: Floats, softness: np.float32) -> tuple
 def standardised(table: Floats, centres: Floats, scales: Floats) -> Floats:
     """In place, row by row."""
     for k in range(len(table)):
-        row, centre, factor = table[k], np.float32(centres[k]), np.float32(1 / scales[k])
+        row = table[k]
+        centre = np.float32(centres[k])
+        factor = np.float32(1 / scales[k])
         for i in range(len(row)):
             row[i] = (row[i] - centre) * factor
     return table

@@ -22,7 +22,8 @@ def draw_figures(
 ) -> tuple[list[Path], int]:
     """Save the figures of one problem. Also returns how many designs were evaluated just for them."""
     typical = {method: _nearest_the_mean(runs) for method, runs in results.items()}
-    polytope, extra = typical["polytope"], 0
+    polytope = typical["polytope"]
+    extra = 0
     figures = {}
     if number == 1:
         figures["figure-17-shapes"] = _shapes(list(typical.values()))
@@ -65,7 +66,9 @@ def _shapes(results: list[Answer]) -> Figure:
 
 def _probe_planes(result: Answer, samples: int, pictures: RunFolder, evaluator: Evaluator) -> tuple[Floats, Flags]:
     """For each pair, designs anywhere in its plane with the other variables inside the space."""
-    problem, blocks, rng = result.problem, result.space.blocks, np.random.default_rng(0)
+    problem = result.problem
+    blocks = result.space.blocks
+    rng = np.random.default_rng(0)
     lower, upper = bounds(problem)
     designs = result.space.sample(len(blocks) * samples, rng).reshape(len(blocks), samples, len(lower))
     for block, plane in zip(blocks, designs, strict=True):
@@ -75,7 +78,8 @@ def _probe_planes(result: Answer, samples: int, pictures: RunFolder, evaluator: 
     folder = pictures.inner(f"{result.method}-seed-{result.seed}-{samples}")
     with folder.locked():
         known = folder.records()
-        if missing := {k: row for k, row in enumerate(rows) if (0, k) not in known}:
+        missing = {k: row for k, row in enumerate(rows) if (0, k) not in known}
+        if missing:
             evaluator.evaluate(
                 missing,
                 lambda arrivals: folder.journal(0, "picture", [(k, rows[k].tolist(), o) for k, o in arrivals]),

@@ -32,7 +32,8 @@ def good_hexagon() -> Floats:
 
 
 def rosenbrock_sum(designs: Floats) -> Floats:
-    x, y = designs[..., 0::2], designs[..., 1::2]
+    x = designs[..., 0::2]
+    y = designs[..., 1::2]
     return np.asarray(((1 - x) ** 2 + 100 * (y - x**2) ** 2).sum(axis=-1))
 
 

@@ -43,7 +43,8 @@ class Reproduction:
 
     def run(self, path: Path, resources: Resources) -> str:
         """Finish the runs, draw the figures, and return the table."""
-        experiment, folder = EXPERIMENTS[self.problem], RunFolder(path)
+        experiment = EXPERIMENTS[self.problem]
+        folder = RunFolder(path)
         if folder.exists() or (self.is_in(path) and self.stored(path).problem != self.problem):
             raise InputError(f"{path} holds other work; use another --out")
         if not self.is_in(path):
@@ -67,14 +68,17 @@ class Reproduction:
         return f"{table}\n{extra:,} more designs were evaluated for the pictures alone.\nSaved {saved}."
 
     def _jobs(self, experiment: Experiment, folder: RunFolder) -> list[Job]:
-        study, jobs = open_study(experiment.study), []
+        study = open_study(experiment.study)
+        jobs = []
         start = {"start": list(experiment.start)} if experiment.start else {}
         rows: dict[str, dict[str, object]] = {method: {"method": method, **start} for method in experiment.published}
         rows[_AS_PUBLISHED] = rows["polytope"] | {"tie_break": "random"}
         rows["guided"] = {"method": "guided", "promise": "on-average", "budget": experiment.guided_budget}
         for name, overrides in rows.items():
-            if runs := self.guided_runs if name == "guided" else self.runs:
-                own, seeds = folder.inner(name), range(self.seed, self.seed + runs)
+            runs = self.guided_runs if name == "guided" else self.runs
+            if runs:
+                own = folder.inner(name)
+                seeds = range(self.seed, self.seed + runs)
                 jobs.append(
                     replace(Job.checked(study.problem, overrides, seeds, own), study=study, overrides=overrides)
                 )
@@ -91,7 +95,8 @@ def _table(number: int, experiment: Experiment, results: dict[str, list[Answer]]
         purity = np.mean([run.certificate.estimate for run in runs])
         line = f"{method:<21}{len(runs):>5}{volumes.mean():>10.4g}{volumes.std():>10.2g}{100 * purity:>8.2f} %"
         line += f"{np.mean([run.evaluations for run in runs]):>13,.0f}"
-        if published := experiment.published.get(runs[0].method):
+        published = experiment.published.get(runs[0].method)
+        if published:
             line += f"{published:>8.4g}{volumes.mean() / published:>7.2f}"
         lines.append(line)
     lines.append("Spread is the standard deviation; purity is estimated from the certificates' samples.")

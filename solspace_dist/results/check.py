@@ -152,7 +152,8 @@ def _excess(block: Block, points: Floats) -> Floats:
         step = 10 ** (np.floor(np.log10(size.clip(min=1e-290))) + 1 - digits)
         short = np.copysign((np.ceil(size / step) if rounds_up else np.round(size / step)) * step, excess[rows])
         is_enough = ~block.way_in(points[rows] - short).any(axis=1)
-        excess[rows[is_enough]], rows = short[is_enough], rows[~is_enough]
+        excess[rows[is_enough]] = short[is_enough]
+        rows = rows[~is_enough]
     return excess
 
 
@@ -185,7 +186,8 @@ def _refuse_misspelt_columns(answer: Answer, table: DesignTable, path: Path) -> 
 
 def _covered_blocks(answer: Answer, table: DesignTable, path: Path) -> tuple[list[Block], list[str]]:
     """The blocks that the table has columns for, and the names of the others."""
-    covered, absent = [], []
+    covered = []
+    absent = []
     for block in answer.space.blocks:
         missing = [name for name in block.variables if name not in table.columns]
         if not missing:
@@ -206,7 +208,8 @@ def _covered_blocks(answer: Answer, table: DesignTable, path: Path) -> tuple[lis
 
 def _names_of(answer: Answer, blocks: list[Block]) -> list[str]:
     """A team's name stands for all its blocks. Any that is meant without the others has its variables too."""
-    teams, meant = answer.problem.teams, {name for block in blocks for name in block.variables}
+    teams = answer.problem.teams
+    meant = {name for block in blocks for name in block.variables}
     names = []
     for block in blocks:
         team = owner(teams, block.variables)

@@ -30,7 +30,8 @@ def write_evaluations(problem: Problem, folder: RunFolder, path: Path) -> None:
 
 def write_blocks(answer: Answer, path: Path) -> None:
     """A row for each corner, end or combination. The later columns come only where there is a use for them."""
-    names, rows = list(chosen(answer.problem)), []
+    names = list(chosen(answer.problem))
+    rows = []
     for number, block in enumerate(answer.space.blocks, start=1):
         logs = [name for name, kind in block.kinds.items() if kind.is_log and not kind.steps]
         notes = _doubts(answer)
@@ -68,7 +69,8 @@ def _parts(block: Block) -> list[list[dict[str, float | str]]]:
 def _evaluations(problem: Problem, folder: RunFolder) -> tuple[list[str], list[list[object]]]:
     facts = ["good", "status", "reason", "duration", "worker", "round", "phase"]
     phases = dict(enumerate(plan.phase for plan in folder.plans()))
-    records, rows = dict(sorted(folder.records().items())), list[list[object]]()
+    records = dict(sorted(folder.records().items()))
+    rows = list[list[object]]()
     values = formulas(problem).values(*as_arrays(records.values(), problem))
     arrays = worst_entries(problem, [record.outcome for record in records.values()])
     tables = [arrays.get(name, {name: own}) for name, own in zip(problem.requirements, values.T.tolist(), strict=True)]

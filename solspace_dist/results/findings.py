@@ -59,7 +59,8 @@ def gather(
     problem: Problem, space: SolutionSpace, folder: RunFolder, changed_objective: str | None, confidence: float
 ) -> Findings:
     """Tests count if they are of the present objective, which is the run's own unless it has changed."""
-    tests, bad_in_other_tests = [], 0
+    tests = []
+    bad_in_other_tests = 0
     for test, on_edges in tests_in(folder):
         manifest = test.manifest()
         if manifest.get(CHANGED) != changed_objective:

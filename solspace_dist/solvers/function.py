@@ -114,7 +114,8 @@ class FunctionRunner:
         if isinstance(error, NotNow) or (isinstance(error, SystemExit) and error.code == TEMPFAIL):
             return Outcome(BUSY, reason=explain(error))
         reason = explain(error)
-        if missed := self._missed_file(error):
+        missed = self._missed_file(error)
+        if missed:
             reason += (
                 f". Each design runs in a new folder, and {missed} lies beside the study: "
                 "if it is an input, list it in the objective's `files`"

@@ -193,7 +193,8 @@ class SolutionSpace:
         """The values of each variable that is given, and whether they are those of a single design."""
         asked = [name for name, kind in self.kinds.items() if kind.is_chosen]
         if hasattr(designs, "keys"):
-            if missing := [name for name in asked if name not in designs]:
+            missing = [name for name in asked if name not in designs]
+            if missing:
                 raise InputError(f"no value is given for {', '.join(map(repr, missing))}")
             asked = [name for name in self.variables if name in designs]
             designs = np.transpose(np.broadcast_arrays(*(self._column(name, designs[name]) for name in asked)))
@@ -209,7 +210,8 @@ class SolutionSpace:
         return dict(zip(names, np.atleast_2d(table).T, strict=True)), table.ndim == 1
 
     def _column(self, name: str, given: Any) -> Any:
-        if not isinstance(kind := self.kinds[name], Choice):
+        kind = self.kinds[name]
+        if not isinstance(kind, Choice):
             return given
         cells = np.asarray(given, dtype=object)
         places = {cell: written_value(cell, name, kind, "contains") for cell in set(cells.flat)}
@@ -255,7 +257,8 @@ def in_users_units(problem: Problem, space: Space, late_rule: LateRule | None = 
 
 
 def _block(problem: Problem, block: unit.Block) -> Block:
-    variables, names = problem.variables, [list(problem.variables)[k] for k in block.columns]
+    variables = problem.variables
+    names = [list(problem.variables)[k] for k in block.columns]
     as_declared = next((group for group in problem.groups if sorted(group) == sorted(names) and len(names) > 1), names)
     if isinstance(block, Held):
         return stored_block(block.given or {}, variables)

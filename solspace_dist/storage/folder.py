@@ -201,7 +201,8 @@ class RunFolder:
         rounds: dict[int, list[list[float]]] = {}
         with interpreting(self._handouts.path):
             for row in self._handouts:
-                if row["first"] <= len(designs := rounds.setdefault(row["round"], [])):
+                designs = rounds.setdefault(row["round"], [])
+                if row["first"] <= len(designs):
                     designs[row["first"] :] = np.array(row["designs"], dtype=float).tolist()
         return rounds
 
@@ -210,7 +211,8 @@ class RunFolder:
         if (home / copy.study).exists() and (home / copy.study).samefile(copy.files[copy.study]):
             return
         for name in sorted([*copy.files, *copy.links]):
-            target, source = home / name, copy.files.get(name)
+            target = home / name
+            source = copy.files.get(name)
             with writing(target):
                 # A link of an earlier copy must not be written through.
                 for inner in (*reversed(Path(name).parents), Path(name)):

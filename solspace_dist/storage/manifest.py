@@ -92,9 +92,11 @@ def stored_problem(folder: RunFolder) -> tuple[Problem, Settings]:
 
 
 def _changes(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
-    old, new = _facts(stored), _facts(wanted)
+    old = _facts(stored)
+    new = _facts(wanted)
     if "study" not in stored and "files" in stored.keys() & wanted.keys():  # a study's fingerprint covers its files
-        old["the checksum of `files`"], new["the checksum of `files`"] = stored["files"], wanted["files"]
+        old["the checksum of `files`"] = stored["files"]
+        new["the checksum of `files`"] = wanted["files"]
     if "seeds" in old and "seeds" in new and set(old["seeds"]) <= set(new["seeds"]):
         old["seeds"] = new["seeds"]
     return [

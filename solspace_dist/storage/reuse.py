@@ -142,7 +142,8 @@ def keep_sources(folder: RunFolder, sources: Sequence[Source]) -> None:
 
 
 def stored_sources(folder: RunFolder) -> list[Source]:
-    if not (path := folder.path / _FILE).exists():
+    path = folder.path / _FILE
+    if not path.exists():
         return []
     with interpreting(path):
         stored = read_json(path)
@@ -307,7 +308,8 @@ def _most_telling(problem: Problem, designs: Floats, outputs: Floats) -> Ints:
     rng = np.random.default_rng(0)
     if len(designs) <= _MOST_ROWS:
         return rng.permutation(len(designs))
-    evidence, anywhere = make_evidence(problem, designs, outputs), rng.permutation(len(designs))
+    evidence = make_evidence(problem, designs, outputs)
+    anywhere = rng.permutation(len(designs))
     near = np.abs(evidence.violation()).argsort(kind="stable")[: _MOST_ROWS // 2]
     wanted = np.concatenate([near, anywhere[evidence.good[anywhere]][: _MOST_ROWS // 4], anywhere])
     return rng.permutation(wanted[np.sort(np.unique(wanted, return_index=True)[1])][:_MOST_ROWS])

@@ -59,7 +59,8 @@ def shortfall(corridor: Corridor, positions: Floats) -> str:
 
     Many solvers print nothing before their first step, so a curve may begin that much late.
     """
-    first, last = corridor[0][0], corridor[-1][0]
+    first = corridor[0][0]
+    last = corridor[-1][0]
     lowest, highest = _widened(positions.min(), positions.max())
     first_step = positions[1] - positions[0] if len(positions) > 1 else 0.0
     before_it = positions[0] - first_step * (1 + _ROUNDING)

@@ -193,7 +193,8 @@ class _Compiler:
     def _add(self, node: ast.AST, depth: int) -> None:
         if depth > limits.FORMULA_DEPTH:
             raise self._too_deep()
-        if number := self._word(node, "number"):
+        number = self._word(node, "number")
+        if number:
             self._steps.append(float(number))
         elif name := self._word(node, "name"):
             self._steps.append(name)
@@ -214,7 +215,8 @@ class _Compiler:
 
     def _compare(self, left: ast.expr, sign: ast.cmpop, right: ast.expr, depth: int) -> None:
         for one, other in ((left, right), (right, left)):
-            name, text = self._word(one, "name"), self._word(other, "text")
+            name = self._word(one, "name")
+            text = self._word(other, "text")
             if name and text is not None and isinstance(sign, ast.Eq | ast.NotEq):
                 self._steps += [Test(name, text), 1.0, (_OPERATORS[type(sign)], 2)]
                 return

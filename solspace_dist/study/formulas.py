@@ -26,7 +26,8 @@ class Formulas:
     """
 
     def __init__(self, variables: Mapping[str, Variable], requirements: Mapping[str, Requirement]) -> None:
-        self._variables, self._requirements = dict(variables), dict(requirements)
+        self._variables = dict(variables)
+        self._requirements = dict(requirements)
         self.requirements: Mapping[str, Requirement] = self._requirements
         self._texts = {("variable", n): v.formula for n, v in variables.items() if isinstance(v, Derived)}
         self._texts |= {("requirement", n): r.formula for n, r in requirements.items() if r.formula}
@@ -147,7 +148,8 @@ class Formulas:
         """Empty if it is not."""
         results = self._results(design[None], None)
         broken = [key for key in self._order if self._broken(results).get(key, False)]
-        if undefined := [key for key in broken if np.isnan(results[key][0])]:
+        undefined = [key for key in broken if np.isnan(results[key][0])]
+        if undefined:
             return self._undefined(undefined[0], results)
         return ", ".join(f"{k[1]} = {results[k][0]:.7g} breaks {self._requirements[k[1]].limits}" for k in broken)
 

@@ -106,7 +106,8 @@ class Requirement(Table):
         """NaN meets no limit. The value of an array is what `worst` gives."""
         if self.has_corridor:
             return np.asarray(values <= 0)
-        least, most = -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max
+        least = -np.inf if self.min is None else self.min
+        most = np.inf if self.max is None else self.max
         return np.asarray((values >= least) & (values <= most) | (not self.has_limit))
 
 

@@ -10,7 +10,8 @@ DENSITY = 7850  # kg/m^3
 
 def simulate(design: Sequence[float]) -> dict[str, float]:
     width, height, length = design
-    area, inertia = width * height, width * height**3 / 12
+    area = width * height
+    inertia = width * height**3 / 12
     return {
         "stress": LOAD * length * height / (2 * inertia),
         "frequency": 1.875**2 / (2 * math.pi * length**2) * math.sqrt(MODULUS * inertia / (DENSITY * area)),

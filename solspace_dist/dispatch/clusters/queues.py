@@ -156,6 +156,7 @@ def _log_of(job: Any) -> str:
     number = job.job_id.partition(".")[0]
     for file in sorted(Path(job.log_directory or ".").glob(f"*[-.oe]{number}*")):
         with suppress(OSError):
-            if lines := file.read_text("utf-8", errors="replace").strip().splitlines():
+            lines = file.read_text("utf-8", errors="replace").strip().splitlines()
+            if lines:
                 return f"{file} ends with: {' '.join(lines[-2:]):.500}"
     return ""

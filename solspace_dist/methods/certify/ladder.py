@@ -86,7 +86,8 @@ class Ladder:
         pieces = []
         for numbers in np.array_split(np.arange(groups), groups * size // _PIECE + 1):
             designs = rungs[-1].sample(len(numbers) * size, rng)
-            own = counts(guesses := chances(designs))
+            guesses = chances(designs)
+            own = counts(guesses)
             _require(((own >= 0) & (own <= size)).all(), "a count is within its group")
             is_member = (own == 0) | (np.tile(np.arange(size), len(numbers)) < own)
             pieces.append([part[is_member] for part in (designs, guesses, own, np.repeat(numbers, size))])
@@ -114,7 +115,8 @@ class Ladder:
             designs = np.vstack([designs, more])
             rung = np.append(rung, lowest_rung(rungs, more))
         places = (rung[:, None] <= np.arange(len(rungs))).cumsum(axis=0)[np.arange(len(rung)), rung]
-        designs, rung = designs[places <= looks[-1]], rung[places <= looks[-1]]  # no look would reach the others
+        designs = designs[places <= looks[-1]]
+        rung = rung[places <= looks[-1]]  # no look would reach the others
         samples = Members(np.arange(len(rung)), rung, np.ones(len(rung)))
         none = Members(rung[:0], rung[:0], np.empty(0))
         return cls(rungs, purity, risk, 1.0, len(rung), designs, chances(designs), samples, none, list(looks))
@@ -145,7 +147,8 @@ def lowest_rung(rungs: Sequence[Space], designs: Floats) -> Ints:
     def place(rows: Ints, low: int, high: int) -> None:
         lowest[rows] = low
         if low < high and len(rows):
-            inside = rungs[middle := (low + high) // 2].contains(designs[rows])
+            middle = (low + high) // 2
+            inside = rungs[middle].contains(designs[rows])
             place(rows[inside], low, middle)
             place(rows[~inside], middle + 1, high)
 

@@ -15,7 +15,8 @@ from .bounds import Certificate, certify
 
 def chance_to_pass(looks: Sequence[int], bad_share: float) -> float:
     counts = np.arange(len(looks))
-    going_on, passed = 1.0 * (counts == 0), 0.0  # the chance of each count of bad samples, without a pass so far
+    going_on = 1.0 * (counts == 0)
+    passed = 0.0  # the chance of each count of bad samples, without a pass so far
     for k, step in enumerate(np.diff(looks, prepend=0)):
         more = np.diff(bdtr(np.minimum(counts, step), step, bad_share), prepend=0)
         going_on = np.convolve(going_on, more)[: len(looks)]

@@ -81,7 +81,8 @@ class Acquisition:
         for block, rows in zip(free, np.array_split(designs, len(free)), strict=True):
             rows[:, block.columns] = block.grown(self.reach * block.thickness).sample(len(rows), rng)
             for k in set(block.columns) & set(domain.few_valued):
-                rows[::2, k] = (rng.integers(steps := domain.kinds[k].steps, size=len(rows[::2])) + 0.5) / steps
+                steps = domain.kinds[k].steps
+                rows[::2, k] = (rng.integers(steps, size=len(rows[::2])) + 0.5) / steps
         return np.asarray(designs.clip(*box))
 
     def _unsure(
@@ -94,7 +95,8 @@ class Acquisition:
 
 def _allowed(designs: Floats, surrogate: Surrogate, fewest: int = 0) -> Floats:
     """Those that break no constraint, made up to the `fewest` by others, which cost nothing."""
-    if not (constraints := surrogate.task.constraints):
+    constraints = surrogate.task.constraints
+    if not constraints:
         return designs
     broken = constraints.broken(surrogate.ruled(designs))
     return np.asarray(designs[broken.argsort(kind="stable")[: max((~broken).sum(), fewest)]])
@@ -102,7 +104,8 @@ def _allowed(designs: Floats, surrogate: Surrogate, fewest: int = 0) -> Floats:
 
 def _at_wishes(designs: Floats, space: Space, surrogate: Surrogate, rng: np.random.Generator) -> Floats:
     """Half of them get one block at a point that it must contain. A whole design would come up again and again."""
-    for wish in (wishes := surrogate.task.domain.wishes):
+    wishes = surrogate.task.domain.wishes
+    for wish in wishes:
         picked = rng.random((len(designs), 1)) < 0.5 / len(wishes)
         columns = np.array([np.isin(np.arange(space.dimension), own) for own in space.layout if wish.concerns(own)])
         designs = np.where(picked & rng.choice(columns, len(designs)) & np.isfinite(wish.point), wish.point, designs)
@@ -125,7 +128,8 @@ def _maximin(designs: Floats, known: Floats, views: Layout, size: int, rng: np.r
     seen = [_whitened(designs[:, views[k]], known[:, views[k]]) for k in rng.permutation(len(views))[:size]]
     gaps = np.array([scipy.spatial.KDTree(others).query(points)[0] for points, others in seen])
     for turn in range(size):
-        chosen.append(k := gaps[turn % len(seen)].argmax())
+        k = gaps[turn % len(seen)].argmax()
+        chosen.append(k)
         gaps = np.minimum(gaps, [np.linalg.norm(points - points[k], axis=1) for points, _ in seen])
         gaps[:, k] = -1
     return designs[chosen]

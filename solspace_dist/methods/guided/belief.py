@@ -91,7 +91,8 @@ class Belief:
         strategy = self.strategy
         surrogate = self.surrogate
         half = self.strategy.late.designs // 2
-        if not (domain := surrogate.task.domain).late:
+        domain = surrogate.task.domain
+        if not domain.late:
             return self
         if afield:
             surrogate, good = replace(surrogate, rule=None), surrogate.evidence.designs[surrogate.evidence.good]

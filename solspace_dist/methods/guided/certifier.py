@@ -117,7 +117,8 @@ class Certifier:
         test = self._tests[place]
         standing, twins = self._standing(test, ladder, plan, evidence)
         left = min(memory.samples - len(memory.asked), self._budget - evidence.spent)
-        if wave := self._wave(test, standing, twins, left, memory, evidence):
+        wave = self._wave(test, standing, twins, left, memory, evidence)
+        if wave:
             size = min(self._settings.batch_size or len(wave), len(wave))
             return replace(plan, size=size, memory=vars(replace(memory, waves=[*memory.waves, wave])))
 

@@ -82,9 +82,11 @@ class CoarseLearning:
         model = replace(model, selection=replace(model.selection, contending=math.inf))
         foretold = np.full_like(rows.margins, np.nan)
         for share in self.shown:
-            surrogate = Surrogate(task, model, rows[: (end := math.ceil(share * len(rows)))])
+            end = math.ceil(share * len(rows))
+            surrogate = Surrogate(task, model, rows[:end])
             for limit in source.limits:
-                if (margins := model.margins(surrogate.features(surrogate.new.designs.T), limit)) is not None:
+                margins = model.margins(surrogate.features(surrogate.new.designs.T), limit)
+                if margins is not None:
                     foretold[model.fitted : end, limit] = margins
             model = surrogate.fitted(weights[:end], task.layout, rng).model
         return {

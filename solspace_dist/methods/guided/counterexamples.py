@@ -32,7 +32,8 @@ def cut_out(space: Space, bad: Floats, domain: Domain, rng: np.random.Generator)
     """Without the `bad` designs, as far as the wishes allow. Each goes by the cut that loses least volume."""
     wishes = domain.fixed_boxes(space)
     for _ in range(_MOST_CUTS):
-        if not len(inside := bad[is_within(space, bad)]):
+        inside = bad[is_within(space, bad)]
+        if not len(inside):
             break
         options = (
             Space((*space.blocks[:k], smaller, *space.blocks[k + 1 :]))

@@ -59,7 +59,8 @@ class Excess:
                 bounds.append(EntryBound.of(surrogate, best, own))
             else:
                 bounds.append(partial(_upper_bound, surrogate, ensemble, own))
-        if constraints := surrogate.task.constraints:
+        constraints = surrogate.task.constraints
+        if constraints:
             bounds += [partial(_constraint, surrogate, k) for k in range(constraints.count)]
         return cls.of(bounds or [_nothing_goes_wrong], space, rng)
 

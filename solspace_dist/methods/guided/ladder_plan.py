@@ -90,9 +90,8 @@ class LadderPlanner:
         purity = terms.purity
         risk = terms.risk
         samples = terms.samples
-        if (
-            allowed := most_bad(samples, purity, risk)
-        ) < 0:  # too few for that purity, so they aim at what they can show
+        allowed = most_bad(samples, purity, risk)
+        if (allowed) < 0:  # too few for that purity, so they aim at what they can show
             allowed = 0
             purity = risk ** (1 / samples) - 1e-9
         choices = [earliest_looks(samples, count, purity, risk) for count in range(max(allowed - 2, 0), allowed + 1)]
@@ -146,7 +145,8 @@ class _Pilot:
         self._truths = self._luck * expit(np.outer(odds[kept], slopes) + offsets)
         typical = np.interp(uncertainty(expit(odds)), (0, 1), planner.unforeseen)
         self._unforeseen = allowed * typical * rng.exponential(size=planner.scenarios)
-        if (failed := terms.chance_failures[0]) > 0:  # no rung escapes them, so the test must bear them
+        failed = terms.chance_failures[0]
+        if failed > 0:  # no rung escapes them, so the test must bear them
             rates = rng.gamma(failed, 1 / terms.chance_failures[1], planner.scenarios)
             self._unforeseen += np.minimum(rates, allowed * 2 / 3)
         # A surrogate that condemns even the smallest rung is better tested than believed.

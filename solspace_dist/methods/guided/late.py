@@ -96,7 +96,8 @@ class RuleFitting:
         values = dict(zip(kinds, best.T, strict=True))
         stages = []
         for is_discrete in (True, False):
-            if axes := axes_of({name: k for name, k in late_of(kinds).items() if bool(k.steps) == is_discrete}):
+            axes = axes_of({name: k for name, k in late_of(kinds).items() if bool(k.steps) == is_discrete})
+            if axes:
                 scores = {axis: axis.of(kinds[axis.variable], values[axis.variable]) for axis in axes}
                 stages.append(Stage(kinds, [], {axis: Polynomial(as_table([()]), s) for axis, s in scores.items()}))
         return LateRule(kinds, stages)
@@ -132,7 +133,8 @@ class RuleFitting:
     ) -> tuple[Floats, Floats]:
         """The scores to regress on, and their weights."""
         # Far beyond the range no trial would differ from another.
-        starts = scores.clip(-(reach := np.maximum(sigma, least_noise)), 1 + reach)
+        reach = np.maximum(sigma, least_noise)
+        starts = scores.clip(-reach, 1 + reach)
         centres = starts.copy()
         targets = starts.copy()
         weights = np.zeros(len(scores))
@@ -140,7 +142,8 @@ class RuleFitting:
         for search in range(self.searches + 1):
             sigmas = np.maximum(sigma * self.shrinking**search, least_noise)
             noise = self._noise(len(reach), rng)
-            goodness = log_expit(-odds(rows, trials := centres[rows, None] + sigmas * noise))
+            trials = centres[rows, None] + sigmas * noise
+            goodness = log_expit(-odds(rows, trials))
             posterior = softmax(goodness, axis=1)
             best = np.exp(goodness.max(axis=1))
             means = posterior @ noise
@@ -148,7 +151,8 @@ class RuleFitting:
             targets[rows] = centres[rows] + sigmas * (means / w[:, None]).clip(-3, 3)
             weights[rows] = w * np.maximum(best, self.least_weight)
             centres[rows] = trials[np.arange(len(rows)), goodness.argmax(axis=1)].clip(-sigmas, 1 + sigmas)
-            if not len(rows := rows[best < 0.5]):
+            rows = rows[best < 0.5]
+            if not len(rows):
                 break
         # A score that is clipped anyway has no need to come back, unless its design would gain by that.
         is_content = ((scores < targets) & (targets <= 0)) | ((scores > targets) & (targets >= 1))
@@ -168,7 +172,8 @@ def _inputs(kinds: Mapping[str, Variable], decided: set[str], designs: Floats) -
     inputs = []
     columns = dict(zip(kinds, designs.T, strict=True))
     for axis in axes_of({name: kind for name, kind in kinds.items() if kind.is_chosen or name in decided}):
-        if np.ptp(values := axis.of(kinds[axis.variable], columns[axis.variable])):
+        values = axis.of(kinds[axis.variable], columns[axis.variable])
+        if np.ptp(values):
             inputs.append(Input(axis, float(values.mean()), float(np.ptp(values) / 2)))
     return inputs
 

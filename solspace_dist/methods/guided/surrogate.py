@@ -122,7 +122,8 @@ class Surrogate:
 
     def fitted(self, weights: Floats, layout: Layout, rng: np.random.Generator) -> "Surrogate":
         """To all the evidence, whose designs matter by their `weights`."""
-        domain, rows = self.task.domain, ~self.evidence.excluded
+        domain = self.task.domain
+        rows = ~self.evidence.excluded
         evidence = self.evidence[rows]
         seen = Observations(
             domain.features(evidence.designs.T),

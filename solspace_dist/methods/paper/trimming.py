@@ -126,7 +126,8 @@ class Trimming:
         return float(np.clip(factor * progress.growth, *_GROWTH_RANGE))
 
     def _certify(self, space: Space, progress: _Progress, evidence: Evidence) -> Plan:
-        if (size := self._next_samples(progress, evidence.spent)) > 0:
+        size = self._next_samples(progress, evidence.spent)
+        if size > 0:
             return Plan(Phase.CERTIFY, size, space, asdict(progress))
         bad = int((~evidence.good[-progress.tested :]).sum())
         return Plan(Phase.DONE, 0, space, asdict(progress), certify(progress.tested, bad, self._settings.confidence))

@@ -109,7 +109,8 @@ class SharedTerms:
             direction -= (basis @ direction) @ basis
             direction /= np.linalg.norm(direction)
             basis[len(chosen)] = direction
-            along, share = rows @ direction, goal @ direction
+            along = rows @ direction
+            share = goal @ direction
             left -= along**2
             overlaps -= np.outer(along, share)
             unexplained -= share @ share

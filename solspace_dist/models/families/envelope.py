@@ -31,11 +31,13 @@ class Envelope:
 
 class Layers:
     def __init__(self, model: Envelope, parameters: Floats, terms: Floats) -> None:
-        links, self.is_product = model.links, bool(model.is_product)
+        links = model.links
+        self.is_product = bool(model.is_product)
         count = links[0, -1] + 1
         mixing = np.zeros((count, len(terms)), np.float32)
         mixing[links[0], links[1]] = parameters[: links.shape[1]]
-        self.links, self.terms = links, terms
+        self.links = links
+        self.terms = terms
         self.heads = parameters[links.shape[1] : -1].reshape(-1, count + 1).astype(np.float32)
         self.softness = np.float32(math.exp(min(max(SOFTNESS_GEAR * parameters[-1], -8), 3)))
         self.properties = mixing @ terms
@@ -97,7 +99,8 @@ class SoftMaximum:
         terms = monomials.evaluate(model.table, data.inputs)
         affordable = min(self.most_parameters, len(data.targets) // (2 + data.is_binary)) - model.links.shape[1]
         heads = int(np.clip(affordable // (model.links[0, -1] + 2), *self.heads))
-        parameters, decay = model.parameters, float(model.decay[0])
+        parameters = model.parameters
+        decay = float(model.decay[0])
 
         def layers(parameters: Floats) -> Layers:
             return Layers(model, parameters, terms)
@@ -121,7 +124,9 @@ class SoftMaximum:
     def _seed(self, data: TrainingSet, rng: np.random.Generator) -> Envelope:
         """One flat head over properties that start as the inputs themselves."""
         terms: list[monomials.Term] = []
-        links, weights, count = [], [], 0
+        links = []
+        weights = []
+        count = 0
         for component in data.layout:
             own = monomials.terms_in(component, self.degree)
             for variables in [component] if self.is_lumped else [(variable,) for variable in component]:

@@ -14,7 +14,8 @@ from ..fitting import cholesky
 def sweep(table: Floats, signs: Floats, precisions: Floats, pulls: Floats) -> tuple[Floats, Floats]:
     """One damped sweep. A site has the value pull / precision."""
     inverse_root = dtrtri(cholesky(table, 1 / precisions), lower=True)[0]
-    diagonal, values = (inverse_root**2).sum(axis=0), pulls / precisions
+    diagonal = (inverse_root**2).sum(axis=0)
+    values = pulls / precisions
     # What all the others say of each latent margin, and what its own sign adds to that.
     means = values - inverse_root.T @ (inverse_root @ values) / diagonal
     variances = np.maximum(1 / diagonal - 1 / precisions, 1e-9)

@@ -33,7 +33,8 @@ class GaussianProcess:
     def with_sd(self, inputs: Floats, is_needed: bool = True) -> tuple[Floats, Floats]:
         """The standard deviation is half of the work. Unless it `is_needed`, that of the prior stands in."""
         exponents, floors, whitener, noise = self._prepared
-        powers, coefficients = Kernel.powers(inputs), self.coefficients.astype(np.float32)
+        powers = Kernel.powers(inputs)
+        coefficients = self.coefficients.astype(np.float32)
         values, explained = np.zeros((2, inputs.shape[1]), np.float32)
         for start in range(0, len(values), _PIECE):
             piece = slice(start, start + _PIECE)
@@ -44,7 +45,8 @@ class GaussianProcess:
                 explained[piece] = np.einsum("ij,ij->i", whitened, whitened)
         mean, deviation, knee = self.level.astype(np.float32)
         squashed = np.clip((mean + values) / knee, -30, 30) + np.float32(1e-20)
-        margins, spread = np.sinh(squashed), deviation * np.sqrt(np.abs(1 - explained) + noise)
+        margins = np.sinh(squashed)
+        spread = deviation * np.sqrt(np.abs(1 - explained) + noise)
         return knee * margins, spread * margins / squashed
 
     @cached_property
@@ -53,7 +55,8 @@ class GaussianProcess:
         root = cholesky(kernel.table(self.centres, self.centres), self.noises)
         assert root is not None  # the noise has a floor
         whitener = np.asfortranarray(dtrtri(root, lower=True)[0].T, np.float32)
-        exponents, floors = kernel.exponents(self.centres).astype(np.float32), (1 - kernel.shares).astype(np.float32)
+        exponents = kernel.exponents(self.centres).astype(np.float32)
+        floors = (1 - kernel.shares).astype(np.float32)
         return exponents, floors, whitener, np.float32(kernel.noise)
 
 
@@ -84,8 +87,10 @@ class SparseKriging:
         last = Kernel(old.factors, old.hyper) if old and np.array_equal(old.factors, usual.factors) else None
         if data.is_binary:
             return self._classifier(data, last or usual, old, rng)
-        points, margins = data.inputs.astype(float), data.targets / data.typical
-        relevance, noisiness = data.weights / np.hypot(1, margins / 3), 1 / np.maximum(data.weights, 1e-3)
+        points = data.inputs.astype(float)
+        margins = data.targets / data.typical
+        relevance = data.weights / np.hypot(1, margins / 3)
+        noisiness = 1 / np.maximum(data.weights, 1e-3)
         some = shuffled(relevance, rng)[: 3 * self.centres]
         few = some[: self.centres]
         deviance = partial(_deviance, points[:, few], margins[few], noisiness[few])
@@ -100,13 +105,16 @@ class SparseKriging:
     def _classifier(
         self, data: TrainingSet, kernel: Kernel, old: GaussianProcess | None, rng: np.random.Generator
     ) -> GaussianProcess | None:
-        relevance, signs = data.weights, data.first_guess()
+        relevance = data.weights
+        signs = data.first_guess()
         if old:  # of many verdicts, mostly those that the last fit did not take for granted
             margins, sd = old.with_sd(data.inputs)
             relevance = relevance * (ndtr(-signs * margins / sd / 2) + 1 / len(signs))
         rows = shuffled(relevance, rng)[: 2 * self.centres]
-        points, signs = data.inputs[:, rows].astype(float), signs[rows]
-        precisions, pulls = np.ones_like(signs), signs
+        points = data.inputs[:, rows].astype(float)
+        signs = signs[rows]
+        precisions = np.ones_like(signs)
+        pulls = signs
         for tunes in (True, True, False):
             table = kernel.table(points, points) + kernel.noise * np.eye(len(signs))
             for _ in range(self.sweeps):
@@ -131,13 +139,18 @@ class SparseKriging:
 
         Without a `knee`, the targets are the sites of verdicts, whose latent margins have no scale or mean to learn.
         """
-        table, scales = kernel.table(points[:, some], points[:, some]), np.sqrt(relevance / relevance.max() + 1e-3)
+        table = kernel.table(points[:, some], points[:, some])
+        scales = np.sqrt(relevance / relevance.max() + 1e-3)
         root, pivots, rank, _ = dpstrf(table * np.outer(scales, scales), kernel.noise / 100, lower=True)
-        chosen = pivots[: (count := min(rank, self.centres))] - 1
-        root, centres = np.tril(root[:count, :count]) / scales[chosen, None], some[chosen]
+        count = min(rank, self.centres)
+        chosen = pivots[:count] - 1
+        root = np.tril(root[:count, :count]) / scales[chosen, None]
+        centres = some[chosen]
         features = solve_triangular(root, kernel.table(points[:, centres], points), lower=True, check_finite=False)
-        errors, mean = noises + np.maximum(1 - (features**2).sum(axis=0), 0), targets.mean() if knee else 0
-        if (inner := cholesky((features / errors) @ features.T, 1)) is None:
+        errors = noises + np.maximum(1 - (features**2).sum(axis=0), 0)
+        mean = targets.mean() if knee else 0
+        inner = cholesky((features / errors) @ features.T, 1)
+        if inner is None:
             return None
         weights = dpotrs(inner, features @ ((targets - mean) / errors), lower=True)[0]
         variance = np.mean((targets - mean) * (targets - mean - weights @ features) / errors)
@@ -148,10 +161,8 @@ class SparseKriging:
 
 def _deviance(points: Floats, margins: Floats, noisiness: Floats, kernel: Kernel) -> tuple[float, Floats]:
     """Of the margins themselves, so that the compression of far ones is chosen along with the kernel."""
-    stretches, squashed = (
-        np.hypot(1, margins / kernel.compression),
-        kernel.compression * np.arcsinh(margins / kernel.compression),
-    )
+    stretches = np.hypot(1, margins / kernel.compression)
+    squashed = kernel.compression * np.arcsinh(margins / kernel.compression)
     value, gradient, by_answer = kernel.deviance(points, squashed - squashed.mean(), noisiness)
     gradient[-1] = (by_answer - by_answer.mean()) @ (squashed - margins / stretches) - (1 - stretches**-2).sum()
     return value + np.log(stretches).sum(), gradient

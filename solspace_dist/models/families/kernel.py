@@ -32,7 +32,8 @@ class Kernel:
 
     @classmethod
     def usual(cls, layout: Layout, most_factors: int) -> "Kernel":
-        count, dimension = min(len(layout), most_factors), sum(map(len, layout))
+        count = min(len(layout), most_factors)
+        dimension = sum(map(len, layout))
         factors = np.empty(dimension, int)
         for k, block in enumerate(layout):
             factors[list(block)] = k * count // len(layout)
@@ -78,7 +79,8 @@ class Kernel:
             value, gradient = deviance(Kernel(self.factors, hyper))
             for alike in (slice(dimension), slice(dimension, -2)):
                 gaps = hyper[alike] - hyper[alike].mean()
-                value, gradient[alike] = value + likeness * gaps @ gaps / 2, gradient[alike] + likeness * gaps
+                value = value + likeness * gaps @ gaps / 2
+                gradient[alike] = gradient[alike] + likeness * gaps
             return value, gradient
 
         bounds = np.repeat(list(_BOUNDS.values()), [dimension, len(self.shares), 1, 1], axis=0)
@@ -95,10 +97,13 @@ class Kernel:
 
         The variance is the best one or, beside `known_noises`, 1. Columns of targets share it, and count as one.
         """
-        gradient, rbfs, noises = np.zeros_like(self.hyper), self._rbfs(points, points), self.noise * noisiness
+        gradient = np.zeros_like(self.hyper)
+        rbfs = self._rbfs(points, points)
+        noises = self.noise * noisiness
         parts = rbfs + (1 - self.shares)[:, None, None]
         table = parts.prod(axis=0)
-        if (root := cholesky(table, noises if known_noises is None else noises + known_noises)) is None:
+        root = cholesky(table, noises if known_noises is None else noises + known_noises)
+        if root is None:
             return 1e30, gradient, np.zeros_like(targets)
         solved = dpotrs(root, targets, lower=True)[0]
         variance = np.vdot(targets, solved) / len(targets) + 1e-30 if known_noises is None else 1
@@ -107,7 +112,8 @@ class Kernel:
         pull = half + half.T - np.diag(half.diagonal()) - np.dot(columns, columns.T / variance)
         for k, share in enumerate(self.shares):
             others = pull * table / parts[k]
-            weighted, own = others * rbfs[k], np.flatnonzero(self.factors == k)
+            weighted = others * rbfs[k]
+            own = np.flatnonzero(self.factors == k)
             scaled = points[own] * np.exp(-self.hyper[own, None])
             by_scale = scaled**2 @ weighted.sum(axis=0) - (scaled * (scaled @ weighted)).sum(axis=1)
             gradient[own] = by_scale

@@ -37,7 +37,9 @@ class Perceptron:
         if old:
             # Decay silences units while data are few; a little noise lets them wake when more arrive.
             noise = 0.02 * (np.abs(old.parameters) < 0.01) * rng.standard_normal(len(old.parameters))
-            widths, parameters, decay = old.widths, old.parameters + noise, float(old.decay[0])
+            widths = old.widths
+            parameters = old.parameters + noise
+            decay = float(old.decay[0])
         else:
             first, second = self.widths
             widths = np.array([np.clip(self.most_parameters // (len(data.inputs) + second + 2), second, first), second])
@@ -63,7 +65,8 @@ def _shapes(widths: Ints, dimension: int) -> list[tuple[int, int]]:
 
 class _Layers:
     def __init__(self, widths: Ints, parameters: Floats, inputs: Floats) -> None:
-        rest, layers = parameters.astype(np.float32), []
+        rest = parameters.astype(np.float32)
+        layers = []
         for rows, columns in _shapes(widths, len(inputs)):
             layers.append(rest[: rows * columns].reshape(rows, columns))
             rest = rest[rows * columns :]
@@ -71,7 +74,8 @@ class _Layers:
         self.inputs = inputs
         self.lower = vector_math.tanh(first[:, :-1] @ inputs, first[:, -1].copy())
         self.upper = vector_math.tanh(self.second[:, :-1] @ self.lower, self.second[:, -1].copy())
-        direct, self.from_lower = output[0, : len(inputs)], output[0, len(inputs) : -widths[1] - 1]
+        direct = output[0, : len(inputs)]
+        self.from_lower = output[0, len(inputs) : -widths[1] - 1]
         self.from_upper = output[0, -widths[1] - 1 : -1]
         self.value: Floats = (
             direct @ inputs + self.from_lower @ self.lower + self.from_upper @ self.upper + output[0, -1]

@@ -44,11 +44,13 @@ class StepwisePolynomial:
         predicted = _logistic(data, inputs, terms)(inputs) if data.is_binary else data.targets
         for _ in range(2 if old else self.passes):
             scales, residuals = data.linearised(predicted)
-            goal, before = scales * predicted + residuals, terms
+            goal = scales * predicted + residuals
+            before = terms
             terms = self._extended(terms, data, inputs, scales, goal, rng)
             terms = self._pruned(terms, len(core), data, _rows(terms, inputs, scales), goal)
             if data.is_binary:
-                predicted = (model := _logistic(data, inputs, terms))(inputs)
+                model = _logistic(data, inputs, terms)
+                predicted = model(inputs)
             else:
                 model = Polynomial(monomials.as_table(terms), _regress(_rows(terms, inputs, scales), goal, data)[0])
             if terms == before:
@@ -73,20 +75,25 @@ class StepwisePolynomial:
         residuals = goal - coefficients @ rows
         others = _rows(candidates, inputs, scales)
         overlap = others @ rows.T
-        whole, fit_of = np.einsum("ij,ij->i", others, others), others @ residuals
+        whole = np.einsum("ij,ij->i", others, others)
+        fit_of = others @ residuals
         left = whole - np.einsum("ij,ij->i", overlap @ inverse, overlap)
         shortlist = np.argsort(-(fit_of**2) / (np.abs(left) + 1e-9 * whole + 1e-300), kind="stable")
         shortlist = shortlist[: self.most_terms // 2]
         gram = others[shortlist] @ others[shortlist].T - overlap[shortlist] @ inverse @ overlap[shortlist].T
-        fit_of, whole, chosen = fit_of[shortlist], whole[shortlist], []
+        fit_of = fit_of[shortlist]
+        whole = whole[shortlist]
+        chosen = []
         threshold = self.significance * _variance(residuals, len(terms), data) / 2
         for _ in range(min(most, self.most_terms // self.passes)):
             gains = np.where(gram.diagonal() > 1e-8 * whole, fit_of**2 / (np.abs(gram.diagonal()) + 1e-300), 0)
-            if gains[k := gains.argmax()] < threshold:
+            k = gains.argmax()
+            if gains[k] < threshold:
                 break
             chosen.append(candidates[shortlist[k]])
             along = gram[k] / gram[k, k]
-            fit_of, gram = fit_of - along * fit_of[k], gram - np.outer(along, gram[k])
+            fit_of = fit_of - along * fit_of[k]
+            gram = gram - np.outer(along, gram[k])
         return terms + chosen
 
     def _candidates(self, terms: list[Term], data: TrainingSet, rng: np.random.Generator) -> list[Term]:
@@ -108,7 +115,8 @@ class StepwisePolynomial:
                 break
             k = open_to_go[worth.argmin()]
             along = inverse[k] / inverse[k, k]
-            coefficients, inverse = coefficients - along * coefficients[k], inverse - np.outer(along, inverse[k])
+            coefficients = coefficients - along * coefficients[k]
+            inverse = inverse - np.outer(along, inverse[k])
             stays[k] = False
         return [term for term, stay in zip(terms, stays, strict=True) if stay]
 

@@ -18,8 +18,10 @@ class TunedEnvelope(Envelope):
 
     def with_sd(self, inputs: Floats) -> tuple[Floats, Floats]:
         """It is unsure where a head rules, or nearly does, that few of the fine designs have shown."""
-        layers, (noise, reach) = Layers(self, self.parameters, monomials.evaluate(self.table, inputs)), self.level
-        padded, whiteners = _padded(layers), self.whiteners.astype(np.float32)
+        layers = Layers(self, self.parameters, monomials.evaluate(self.table, inputs))
+        (noise, reach) = self.level
+        padded = _padded(layers)
+        whiteners = self.whiteners.astype(np.float32)
         shares = np.exp(np.clip((layers.heads @ padded - layers.value) / np.float32(reach), -30, 0))
         whitened = (whiteners.reshape(-1, len(padded)) @ padded).reshape(*whiteners.shape[:2], -1)
         variances = np.einsum("kn,kn->n", shares, np.einsum("kin,kin->kn", whitened, whitened)) / shares.sum(axis=0)
@@ -46,7 +48,8 @@ class FineTuning:
     function = TunedEnvelope
 
     def fit(self, data: TrainingSet, old: Envelope, rng: np.random.Generator) -> TunedEnvelope | None:
-        if (origin := _rescaled(old, data)) is None:
+        origin = _rescaled(old, data)
+        if origin is None:
             return None
         terms = monomials.evaluate(old.table, data.inputs)
         freedom = np.where(np.arange(len(origin)) < old.links.shape[1], self.properties, 1).astype(np.float32)
@@ -61,7 +64,8 @@ class FineTuning:
         moves, decay = levenberg_marquardt(data, start, self.decay, lambda m: layers(m).value, jacobian, self.steps)
         tuned = layers(moves)
         scales, residuals = data.linearised(tuned.value)
-        rows, padded = jacobian(moves) * scales, _padded(tuned) * scales
+        rows = jacobian(moves) * scales
+        padded = _padded(tuned) * scales
         leverages = (rows * np.linalg.solve(rows @ rows.T + decay * np.eye(len(rows)), rows)).sum(axis=0)
         left_out = (residuals / np.maximum(1 - leverages, 1e-3)) ** 2 + (1e-4 * data.typical * scales) ** 2
 

@@ -17,7 +17,8 @@ from .causes import Causes
 # Okabe and Ito's, with a brown for the blues of the blocks. Regions carry their names too, where those fit.
 _COLOURS = ("#e69f00", "#cc79a7", "#009e73", "#6b4f2a", "#e0d220", "#d55e00")
 _FAILURE_COLOUR = "#777777"
-_SOME, _MOST = 0.03, 0.5  # shares of the other teams' choices
+_SOME = 0.03
+_MOST = 0.5  # shares of the other teams' choices
 _STRENGTHS = (0.22, 0.62)  # of the colour, at those
 PIXELS = (300, 240)  # also the size of the plane in the page's SVG
 _NODES = (10, 30)  # along each axis, at which the models are asked
@@ -40,7 +41,8 @@ def colours(causes: Causes) -> dict[str, str]:
 
 class Painter:
     def __init__(self, causes: Causes, space: SolutionSpace, pictures: int) -> None:
-        self._causes, self._kinds = causes, space.kinds
+        self._causes = causes
+        self._kinds = space.kinds
         self._predictions = _WORK / causes.cost / pictures  # for each picture
         self._contexts = space.in_unit().sample(_CONTEXTS[1], np.random.default_rng(0)).T
 
@@ -55,7 +57,8 @@ class Painter:
         palette = colours(self._causes)
         tints = 1 - np.array([to_rgb(colour) for colour in palette.values()])
         pixels = (255 * (1 - strength[..., None] * tints[first])).astype(np.uint8)
-        imsave(picture := BytesIO(), pixels, format="png", origin="lower")
+        picture = BytesIO()
+        imsave(picture, pixels, format="png", origin="lower")
         shown = {cause: first == k for k, cause in enumerate(palette) if (first == k).any()}
         names = [(cause, *place) for cause, area in shown.items() if (place := _place_for(cause, area))]
         return Backdrop(picture.getvalue(), list(shown), names)

@@ -40,7 +40,8 @@ class Earlier:
         source = next((source for source in reversed(stored_sources(run)) if source.blocks), None)
         if not source or not source.blocks:
             return None
-        blocks, names = [], problem.variables.keys() - formulas(problem).derived
+        blocks = []
+        names = problem.variables.keys() - formulas(problem).derived
         with interpreting(run.path):
             for data in (data for data in source.blocks if names >= set(data["variables"])):
                 with suppress(InputError):  # it holds an option that is gone

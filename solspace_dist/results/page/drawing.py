@@ -127,7 +127,8 @@ def _tick(kind: Variable, value: float) -> str:
 
 def _round_values(kind: Variable, low: float, high: float) -> list[float]:
     legal = legal_values(kind)
-    if 0 < len(inner := legal[(low <= legal) & (legal <= high)]) < _MOST_CELLS or not kind.is_ordered:
+    inner = legal[(low <= legal) & (legal <= high)]
+    if 0 < len(inner) < _MOST_CELLS or not kind.is_ordered:
         return [float(value) for value in inner]
     if kind.is_log and high > 8 * low:
         powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)

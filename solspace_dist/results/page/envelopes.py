@@ -52,7 +52,8 @@ def envelopes_of(problem: Problem, space: SolutionSpace, folder: RunFolder) -> l
 
 def _curves(problem: Problem, name: str, records: Sequence[Record]) -> list[Curve]:
     """Those of the commonest form. If there are too many to read, they are the nearest to a limit."""
-    known, requirement = formulas(problem), problem.requirements[name]
+    known = formulas(problem)
+    requirement = problem.requirements[name]
     records = [record for record in records if name in record.outcome.extremes]
     if not records:
         return []

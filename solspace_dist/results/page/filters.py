@@ -54,7 +54,8 @@ def _scope(kind: Variable) -> str:
     if isinstance(kind, Sampled):
         return f"scatters as the {len(kind.rows):,} rows of {PurePath(kind.samples).name} do, from {ends}"
     if kind.steps:
-        listed, noun = allowed(kind, [kind.ends]), "whole numbers" if isinstance(kind, Integer) else "values"
+        listed = allowed(kind, [kind.ends])
+        noun = "whole numbers" if isinstance(kind, Integer) else "values"
         return f"the {kind.steps:,} {noun} from {ends}" if listed == ends else listed
     return ends if not kind.is_uncertain else f"scatters evenly{' in the logarithm' * kind.is_log} from {ends}"
 
@@ -78,7 +79,8 @@ def _formulas(problem: Problem, name: str) -> list[str]:
     """That of the requirement, if it has one, and then all that it rests on."""
     texts = {n: requirement.formula for n, requirement in problem.requirements.items()}
     texts |= {n: kind.formula if isinstance(kind, Derived) else None for n, kind in problem.variables.items()}
-    found = [(name, own)] if (own := problem.requirements[name].formula) else []
+    own = problem.requirements[name].formula
+    found = [(name, own)] if own else []
     for _, text in found:
         found += [(n, used) for n in parse_formula(text).names if (used := texts.get(n)) and (n, used) not in found]
     return [f"{n} = {text}" for n, text in found]

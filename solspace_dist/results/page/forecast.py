@@ -35,7 +35,9 @@ class Forecast:
         """From the run's own models, or else from new ones. None if there is too little to learn, or too much."""
         # Only the wishes matter here, and only the guided method has them.
         wishes = Settings(contains=settings.contains, fixed=settings.fixed, purity=settings.purity)
-        task, focus, rng = make_task(history.problem, wishes), space.in_unit(), np.random.default_rng(0)
+        task = make_task(history.problem, wishes)
+        focus = space.in_unit()
+        rng = np.random.default_rng(0)
         dimension = len(task.domain.varying)
         fewest = max(_FEWEST_TO_FIT[0], _FEWEST_TO_FIT[1] * dimension)
         count = min(max(_FIT_WORK // (dimension * len(task.sides)), 2 * fewest), _MOST_TO_FIT)

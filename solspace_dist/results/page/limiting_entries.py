@@ -29,7 +29,8 @@ def limiting_entries(
         return {}
     records = folder.records().values()
     evidence = make_evidence(problem, *as_arrays(records, problem), [record.outcome.arrays for record in records])
-    task, space = forecast.task, forecast.space
+    task = forecast.task
+    space = forecast.space
     rng = np.random.default_rng(0)
     seen = Observations(
         task.domain.features(evidence.designs.T),

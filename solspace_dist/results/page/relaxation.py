@@ -38,7 +38,9 @@ class Relaxation:
 
 def relaxations(forecast: Forecast) -> list[Relaxation]:
     """One for each limit. The larger the problem, the fewer get an estimate; those that bind most come first."""
-    task, model, rng = forecast.task, forecast.surrogate.model, np.random.default_rng(0)
+    task = forecast.task
+    model = forecast.surrogate.model
+    rng = np.random.default_rng(0)
     best = _BestSpaces(forecast)
     inside = forecast.features(best.start.sample(_CASES, rng).T)
     near = forecast.features(_beyond(best.start, task.domain, rng).T)
@@ -50,7 +52,8 @@ def relaxations(forecast: Forecast) -> list[Relaxation]:
     ]
     margins = {k: m for k, easier in enumerate(found) if easier.binds and (m := model.margins(inside, k)) is not None}
     for k in sorted(margins, key=lambda k: -broken[k])[: best.most_limits]:
-        side, step = task.sides[k], _step(task.sides[k], float(np.median(margins[k])), len(inside))
+        side = task.sides[k]
+        step = _step(task.sides[k], float(np.median(margins[k])), len(inside))
         gain = best.log_volume({k: float(step)}) - best.unchanged
         found[k] = Relaxation(side, True, float(Decimal(str(side.limit)) + side.sign * step), max(gain, 0))
     return found
@@ -60,7 +63,8 @@ class _BestSpaces:
     """Finds the best space near the run's, for any easing of the limits, within a bounded amount of work."""
 
     def __init__(self, forecast: Forecast) -> None:
-        self._forecast, self.bad_share = forecast, _BAD_SHARE * (1 - forecast.task.settings.purity)
+        self._forecast = forecast
+        self.bad_share = _BAD_SHARE * (1 - forecast.task.settings.purity)
         outlines = sum(map(_outlines, forecast.space.blocks))
         affordable = _WORK / forecast.cost / (1 + outlines / _OUTLINES_PER_POOL)
         self._iterations = int(np.clip(affordable / (len(forecast.causes) + 2), *_ITERATIONS))
@@ -81,7 +85,8 @@ class _BestSpaces:
         return float(np.interp(self.bad_share, np.maximum.accumulate(shares), [own.log_volume for own in candidates]))
 
     def _ascended(self, space: Space, easing: dict[int, float]) -> tuple[Space, Aim]:
-        surrogate, cube = self._forecast.surrogate, np.outer([0, 1], np.ones(space.dimension))
+        surrogate = self._forecast.surrogate
+        cube = np.outer([0, 1], np.ones(space.dimension))
         eased = replace(surrogate, model=replace(surrogate.model, easing=easing))
         aim = Aim(surrogate.task, eased.log_odds, self.bad_share, cube)
         # Every ascent gets the same seed, so that much of their noise cancels.

@@ -143,6 +143,7 @@ class Watch:
             )
 
     def _volume_of(self, run: Run) -> str:
-        if (space := run.plan.space) is not self._volume[0]:
+        space = run.plan.space
+        if space is not self._volume[0]:
             self._volume = space, power_of_ten(in_users_units(run.problem, space).log10_volume) if space else ""
         return self._volume[1]

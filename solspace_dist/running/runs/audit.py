@@ -33,7 +33,8 @@ def audit(problem: Problem, folder: RunFolder, evaluator: Evaluator) -> str:
     rows = np.unique([*spread, *doubted])
     designs, outputs = as_arrays(worked, problem)
     journalled = make_evidence(problem, designs, outputs)
-    passes, outcomes = [], []
+    passes = []
+    outcomes = []
     for _ in range(_MOST_PASSES):
         repeats = simulated(problem, designs[rows], evaluator, folder)
         outcomes += [record.outcome for record in repeats]

@@ -30,7 +30,9 @@ class ObjectiveCheck:
     """Asks the simulator, and looks at the study's files. Make one as the folder's writer."""
 
     def __init__(self, problem: Problem, study: Study | None, folder: RunFolder, evaluator: Evaluator) -> None:
-        self._study, self._folder, self._evaluator = study, folder, evaluator
+        self._study = study
+        self._folder = folder
+        self._evaluator = evaluator
         self.edits = edits_since(study, folder) if study else []
         self.difference = audit(problem, folder, evaluator)
         if self.difference or not self.edits:

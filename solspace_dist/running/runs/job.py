@@ -74,7 +74,8 @@ class Job:
         if not out.exists():
             refuse_other_files(out)
             Course(task, 0, evidence_of(sources, problem, settings.preview))
-            if note := budget_note(task):
+            note = budget_note(task)
+            if note:
                 log.warning("%s", note)
             for source in sources:
                 log.warning(

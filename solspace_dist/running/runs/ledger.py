@@ -32,10 +32,12 @@ class Ledger:
         self.first_exclusion = ""  # its reason
         self.out: dict[int, tuple[Key, Floats]] = {}
         self.arrived: dict[Key, Record] = {}  # not evidence yet
-        self._folder, self._numbers = folder, numbers
+        self._folder = folder
+        self._numbers = numbers
         self._problem = problem
         self._inputs = inputs
-        self._formulas, self._rows = formulas(problem), _Rows(problem)
+        self._formulas = formulas(problem)
+        self._rows = _Rows(problem)
         self._phases: dict[int, str] = {}
         self._unopened: dict[int, dict[Key, Record]] = {}  # what the journal holds for rounds that are not open yet
         for key, record in folder.records().items():
@@ -62,7 +64,8 @@ class Ledger:
 
     def is_excluded(self, key: Key) -> bool:
         """Of a design that is not evidence yet."""
-        return (record := self.arrived.get(key)) is not None and record.outcome is _EXCLUDED
+        record = self.arrived.get(key)
+        return record is not None and record.outcome is _EXCLUDED
 
     def have_arrived(self, keys: Sequence[Key]) -> bool:
         return all(key in self.arrived for key in keys)
@@ -73,7 +76,8 @@ class Ledger:
 
     def clear_round(self, number: int) -> None:
         """Withdraw what the journal holds for a round that is not open yet."""
-        self.void(stale := self._unopened.pop(number, {}))
+        stale = self._unopened.pop(number, {})
+        self.void(stale)
         for key, record in stale.items():
             self.tally.retract(key, record.outcome)
 
@@ -142,7 +146,8 @@ class _Rows:
     def append(self, records: Collection[Record]) -> Evidence:
         """Returns the new rows."""
         new = self._as_evidence(records)
-        start, end = len(self.evidence), len(self.evidence) + len(new)
+        start = len(self.evidence)
+        end = len(self.evidence) + len(new)
         if end > len(self._room):
             self._room = self.evidence[np.zeros(2 * end, int)] if start else new[np.zeros(2 * end, int)]
             self._put(self.evidence, 0)

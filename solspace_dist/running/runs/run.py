@@ -59,8 +59,11 @@ class Run:
         test: SpaceTest | None = None,
         inputs: InputWatch | None = None,
     ) -> None:
-        self.problem, self.task, self.settings = problem, task, task.settings
-        self.seed, self.folder = seed, folder
+        self.problem = problem
+        self.task = task
+        self.settings = task.settings
+        self.seed = seed
+        self.folder = folder
         self.is_asynchronous = task.settings.asynchronous and task.settings.method == "guided"
         self.consult: Callable[[Callable[[], Any]], Any] = lambda work: work()  # does the method's work
         self.warnings = Warnings(folder)
@@ -131,7 +134,8 @@ class Run:
             return lambda: step
         self._ahead.clear()
         whole = _whole(self.round, self.plan)
-        self.ledger.join(joined := whole if self.plan.phase == Phase.CERTIFY else sorted(self.ledger.arrived))
+        joined = whole if self.plan.phase == Phase.CERTIFY else sorted(self.ledger.arrived)
+        self.ledger.join(joined)
         return partial(self._planned, self.plan, self.ledger.evidence(), None if joined == whole else joined)
 
     def open_round(self, step: Step) -> None:
@@ -171,7 +175,9 @@ class Run:
 
     def withdraw(self, keys: Iterable[Key]) -> None:
         """Forget these evaluations and whatever was planned from them, to evaluate them again."""
-        records, steps, wanted = self.folder.records(), self.folder.steps(), set(keys)
+        records = self.folder.records()
+        steps = self.folder.steps()
+        wanted = set(keys)
         if not wanted:
             return
         last = len(steps) - 1
@@ -184,7 +190,8 @@ class Run:
         self._load()
 
     def reuse(self) -> tuple[Reuse, ...]:
-        audit, own = self._course.audit, self.ledger.joined
+        audit = self._course.audit
+        own = self.ledger.joined
         findings = zip(self._sources, audit.disagreements(own), audit.differences(own), strict=True)
         return tuple(
             Reuse(
@@ -226,12 +233,16 @@ class Run:
         self._open(number, step)
 
     def _open(self, number: int, step: Step) -> None:
-        self.round, self.plan, self._step, self._given = number, step.plan, step, 0
+        self.round = number
+        self.plan = step.plan
+        self._step = step
+        self._given = 0
         self.ledger.open_round(number, step.plan.phase, step.plan.size + step.plan.spare * self._keeps_handouts)
         self._hand_out(np.array(self._handouts.pop(number, [])))
 
     def _hand_out(self, designs: Floats) -> dict[int, Floats]:
-        first, self._given = self._given, self._given + len(designs)
+        first = self._given
+        self._given = self._given + len(designs)
         return self.ledger.hand_out(self.round, first, designs)
 
     def _planned(self, plan: Plan, evidence: Evidence, joined: list[Key] | None) -> Step:

@@ -24,9 +24,11 @@ class Tally:
 
     def note(self, key: Key, record: Record) -> None:
         design, outcome, _ = record
-        self.seconds, self.count = self.seconds + outcome.duration, self.count + 1
+        self.seconds = self.seconds + outcome.duration
+        self.count = self.count + 1
         if outcome.status == OK:
-            self.streak, self.working_design = {}, design
+            self.streak = {}
+            self.working_design = design
             self.successes[key[0]] += 1
         else:
             self.streak[key] = outcome

@@ -30,8 +30,10 @@ def _of_format_1(memory: _Data) -> _Data:
 def _of_format_3(phase: str, old: _Data) -> _Data:
     """Formats 2 and 3 kept the promise "everywhere" under a key of its own."""
     memory = {key: old[key] for key in _KEPT if key in old}
-    standing, ladder = old.get("everywhere"), old.get("ladder")
-    if earlier := old.get("earlier"):
+    standing = old.get("everywhere")
+    ladder = old.get("ladder")
+    earlier = old.get("earlier")
+    if earlier:
         kept = {key: earlier.get(key) for key in ("space", "late", "certificate")}
         memory["earlier"] = kept | {"shown": _shown(earlier.get("everywhere"), is_finished=True)}
     if phase in ("certify", "done"):

@@ -54,10 +54,12 @@ class Ascent:
         threshold = _Threshold(aim.bad_share, space.freedom)
         size = self.bad_in_pool / aim.bad_share
         for iteration, step in enumerate(np.geomspace(*self.steps, iterations)):
-            if is_settling := iteration >= self.settling * iterations:
+            is_settling = iteration >= self.settling * iterations
+            if is_settling:
                 for outline in outlines:
                     outline.round_off()
-            if not (moving := [outline for outline in outlines if outline.sides]):
+            moving = [outline for outline in outlines if outline.sides]
+            if not moving:
                 break
             pool = _Pool(outlines, aim.log_odds, int(np.clip(size, *self.pool_sizes)), self.riskiest, rng)
             per_side = self._per_side(pool.size, sum(outline.sides for outline in moving), len(outlines))
@@ -77,7 +79,8 @@ class Ascent:
             for outline in moving:
                 for wish in wishes[outline]:
                     outline.block = wish.kept_by(outline.block, rng)
-                if floor := domain.floor_of(outline.block.columns):
+                floor = domain.floor_of(outline.block.columns)
+                if floor:
                     outline.block = covering(outline.block, floor)
         return domain.honoured(Space.of(outline.block for outline in outlines).tidied())
 

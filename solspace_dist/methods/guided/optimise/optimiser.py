@@ -78,5 +78,6 @@ class Optimiser:
         safe = designs[aim.chances(designs).argsort()[: len(designs) // 4]]
         seed = seed_space(nearest(safe, safe.mean(axis=0)), aim.task.layout, aim, rng)
         box = self.improved(self.relocated(seed, safe, aim, rng), aim, rng)
-        new = regrouped(box, pairing := self.pairs(box, aim, rng), aim.task.domain)
+        pairing = self.pairs(box, aim, rng)
+        new = regrouped(box, pairing, aim.task.domain)
         return space if set(new.layout) == set(space.layout) else self.improved(new, aim, rng), pairing

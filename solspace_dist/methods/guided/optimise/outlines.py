@@ -171,7 +171,8 @@ class Ring(Outline):
         moved = polygon_step.displaced(ring, directions, lengths, shifts.reshape(-1, 2), self._box)
         if not rings.is_sound(moved):
             moved = self._untangled(ring, moved)
-        if (polygon := Polygon(self.block.columns, moved)).size > 1e-13:
+        polygon = Polygon(self.block.columns, moved)
+        if polygon.size > 1e-13:
             self.block = polygon
 
     def nearest_edge_points(self, points: Floats) -> Floats:
@@ -212,7 +213,8 @@ class Ring(Outline):
         """The edges that would cross stop short. Joining two arms instead could swallow the hole between them."""
         stopped = moved.copy()
         for _ in ring:
-            if (edges := kernels.crossing(stopped))[0] < 0:
+            edges = kernels.crossing(stopped)
+            if edges[0] < 0:
                 break
             ends = np.add.outer(edges, [0, 1]).ravel() % len(ring)
             stopped[ends] = ring[ends]

@@ -135,7 +135,8 @@ class _ByValue(_Slices):
             span = np.array([cell, cell + 1]) / stack.steps
             anywhere = rng.uniform(self._box[0, :-1], self._box[1, :-1], (SLICES, len(across)))
             points = np.vstack([stack.sample(SLICES, rng)[:, :-1], anywhere])
-            if (found := _profits_at(profits, span.mean(), points)).max() > 0.5:
+            found = _profits_at(profits, span.mean(), points)
+            if found.max() > 0.5:
                 design = np.zeros(self._bounds.box.shape[1])
                 design[list(across)] = points[found.argmax()]
                 slices.append((span, outline_of(self._bounds.domain.seed_section(design, across), self._bounds)))
@@ -164,7 +165,8 @@ class _Continuous(_Slices):
         rims, free = super().probes(per_side, rng)
         stack = self.block
         self._faces.block = self.block.length
-        ends, are_free = self._faces.probes(count := per_side * self._sections[0].sides, rng)
+        count = per_side * self._sections[0].sides
+        ends, are_free = self._faces.probes(count, rng)
         faces = np.column_stack([np.vstack([stack.sections[k].sample(count, rng) for k in (0, -1)]), ends])
         return np.vstack([rims, faces]), np.append(free, are_free)
 

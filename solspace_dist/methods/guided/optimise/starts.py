@@ -69,7 +69,8 @@ class Starts:
         for k, wish in enumerate(domain.wishes):
             rows = (np.arange(self.draws) % len(domain.wishes) == k)[:, None] | np.isnan(cases)
             cases = np.where(np.isfinite(wish.point) & rows, wish.point, cases)
-        if not (given := [k for k in domain.varying if np.isfinite(cases[0, k])]):
+        given = [k for k in domain.varying if np.isfinite(cases[0, k])]
+        if not given:
             return log_odds
         cases = np.unique(cases[:, given], axis=0)
 

@@ -163,7 +163,8 @@ class Everywhere:
         exchange = self._exchange
         steps = np.geomspace(*self._tuning.final_steps, effort * self._tuning.iterations)
         moved = exchange(space, task, excess, belief.box(space), steps, rng)
-        if settled := exchange.settled(moved, task, excess, rng):
+        settled = exchange.settled(moved, task, excess, rng)
+        if settled:
             return settled
         regrown = task.domain.on_whole_values(exchange.regrown(moved, task, excess, rng))
         return (
