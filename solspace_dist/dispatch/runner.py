@@ -49,11 +49,11 @@ class Runner:
         self._unreachable: dict[str, str] = {}  # with the reason
 
     def add(self, requests: list[Request]) -> None:
-        """From any thread."""
+        """Any thread may call this."""
         self._loop.call_soon_threadsafe(self._add, requests)
 
     def stop(self) -> None:
-        """From any thread."""
+        """Any thread may call this."""
         with suppress(RuntimeError):  # The loop has closed.
             self._loop.call_soon_threadsafe(self._end)
 

@@ -91,7 +91,8 @@ class Cells(Block):
     def cut(self, bad: Floats, good: Floats, rule: CutRule, best: Harm) -> tuple[Harm, "Cells"]:
         cell = cell_of(bad[None], self.steps)[0]
         lost = float((cell_of(good, self.steps) == cell).sum())
-        if lost == len(good) or (harm := (0.0, 0.0, lost, 1 / self.count)) >= best:
+        harm = (0.0, 0.0, lost, 1 / self.count)
+        if lost == len(good) or harm >= best:
             return best, self
         return harm, replace(self, ranked=self.ranked[self.ranked != cell], count=self.count - 1)
 

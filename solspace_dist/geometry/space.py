@@ -66,7 +66,7 @@ class Space:
         return inside
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        """Independent, uniform designs."""
+        """Draw independent, uniform designs."""
         designs = np.empty((self.dimension, n)).T
         for block in self.blocks:
             designs[:, block.columns] = block.sample(n, rng)
@@ -91,7 +91,7 @@ class Space:
         return Space.of(block.reshaped(change) for block in self.blocks)
 
     def tidied(self) -> "Space":
-        """With every polygon simple."""
+        """Return the space with no polygon that crosses itself."""
         return self.reshaped(lambda ring: rings.repaired(ring, len(ring)))
 
     def to_json(self) -> list[dict[str, Any]]:

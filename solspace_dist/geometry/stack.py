@@ -118,10 +118,10 @@ class Stack(Block):
         return replace(longer, sections=tuple(s.covering(box[:, :-1]) if crossed else s for s, crossed in pairs))
 
     def grown(self, distance: float) -> "Stack":
-        return self._mapped(lambda section: section.grown(distance), self.length.grown(distance * (not self.steps)))
+        return self._mapped(lambda section: section.grown(distance), self.length.grown(0 if self.steps else distance))
 
     def inset(self, share: float) -> "Stack":
-        return self._mapped(lambda section: section.inset(share), self.length.inset(share * (not self.steps)))
+        return self._mapped(lambda section: section.inset(share), self.length.inset(0 if self.steps else share))
 
     def onto_walls(self, share: float) -> "Stack":
         length = self.length if self.steps else self.length.onto_walls(share)
@@ -150,7 +150,8 @@ class Stack(Block):
     def snapped(self, steps: list[int]) -> "Stack":
         """With whole cells along each variable that has `steps`: those whose middles are in the block."""
         sections = [s.snapped(steps[:-1]) if isinstance(s, Stack) else s for s in self.sections]
-        if self.steps or not (count := steps[-1]):
+        count = steps[-1]
+        if self.steps or not count:
             return replace(self, sections=tuple(sections))
         cells = np.flatnonzero(self.length.contains((np.arange(count)[:, None] + 0.5) / count))
         if not len(cells):

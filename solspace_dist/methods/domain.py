@@ -60,7 +60,7 @@ class Domain:
 
     @cached_property
     def feature_rows(self) -> list[range]:
-        """Those of each column."""
+        """Return the rows of the features that stand for each column."""
         counts = [len(kind.features(np.full(1, 0.5))) if k in self.varying else 0 for k, kind in enumerate(self.kinds)]
         return [range(*ends) for ends in pairwise(accumulate(counts, initial=0))]
 

@@ -69,7 +69,7 @@ class Method(Protocol):
         """The first plan, from a good design or a given space."""
 
     def ask(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Floats:
-        """The plan's designs."""
+        """Return the designs that the plan asks for."""
 
     def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
         """The next plan. The last `plan.size` rows of the evidence are this plan's designs."""

@@ -135,7 +135,8 @@ def _refuse_what_the_method_cannot_do(problem: Problem, settings: Settings, doma
     asked |= {f"the late variable {name!r}": kind.is_late for name, kind in problem.variables.items()}
     if settings.preview and not settings.sources:
         raise InputError("a preview is drawn from earlier evaluations alone; name them with --reuse")
-    if settings.method != "guided" and (beyond := [what for what, given in asked.items() if given]):
+    beyond = [what for what, given in asked.items() if given]
+    if settings.method != "guided" and beyond:
         raise InputError(f'the {settings.method} method cannot work with {beyond[0]}; use method = "guided"')
 
 

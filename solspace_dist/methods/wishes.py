@@ -50,7 +50,8 @@ class WishBox:
 
     @property
     def box(self) -> Floats:
-        assert self._centre is not None
+        if self._centre is None:
+            raise RuntimeError("the box of this wish has no place yet")
         return self._box_at(self._centre)
 
     def kept_by(self, block: Block, rng: np.random.Generator) -> Block:
@@ -67,7 +68,8 @@ class WishBox:
         boxes = np.array([self._box_at(place) for place in places])
         grid = np.array(list(product(_PROBES, repeat=len(here))))
         probes = boxes[:, :1] + grid * np.diff(boxes, axis=1)
-        self._centre = places[block.contains(probes.reshape(-1, len(here))).reshape(_PLACES, -1).sum(axis=1).argmax()]
+        covered = block.contains(probes.reshape(-1, len(here))).reshape(_PLACES, -1)
+        self._centre = places[covered.sum(axis=1).argmax()]
 
     def _box_at(self, centre: Floats) -> Floats:
         return np.transpose(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit
@@ -37,12 +37,14 @@ class FailureModel:
     fitted: int = 0  # how many of the observations it has seen
     easing: Mapping[int, float] = field(default_factory=dict)  # by how much limits are taken to be easier
 
-    def fit(self, seen: Observations, rng: np.random.Generator) -> "FailureModel":
+    def fit(self, seen: Observations, rng: np.random.Generator) -> Self:
         """Validate and calibrate on the designs that are new, then train on all."""
         if len(seen) <= self.fitted:
             return self
         model = self
-        if len(seen) > 2 * self.fitted / (1 - self.held_out) and (known := round(len(seen) * (1 - self.held_out))) > 2:
+        known = round(len(seen) * (1 - self.held_out))
+        is_mostly_new = len(seen) > 2 * self.fitted / (1 - self.held_out)
+        if is_mostly_new and known > 2:
             model = self._updated(seen[:known], rng)
         return model._updated(seen, rng)  # noqa: SLF001
 
@@ -55,14 +57,14 @@ class FailureModel:
         ensemble = self.ensembles.get(f"margin {limit}")
         return ensemble.margins(features) if ensemble else None
 
-    def of_limit(self, limit: int | None) -> "FailureModel":
+    def of_limit(self, limit: int | None) -> Self:
         """With the failure modes of one limit alone or, for None, that of a simulation that fails."""
         return replace(self._only(lambda ensemble: ensemble.limit == limit), applicability=ApplicabilityDomain())
 
-    def _only(self, wanted: Callable[[Ensemble], bool]) -> "FailureModel":
+    def _only(self, wanted: Callable[[Ensemble], bool]) -> Self:
         return replace(self, ensembles={name: e for name, e in self.ensembles.items() if wanted(e)})
 
-    def near(self, features: Floats) -> "FailureModel":
+    def near(self, features: Floats) -> Self:
         """Without the failure modes that threaten no designs like these, which saves their time."""
 
         def threatens(ensemble: Ensemble) -> bool:
@@ -82,7 +84,7 @@ class FailureModel:
                     np.fmax(own, ensemble.log_odds(piece, easing), out=own)
         return np.asarray(np.minimum(worst, CERTAIN))
 
-    def _updated(self, seen: Observations, rng: np.random.Generator) -> "FailureModel":
+    def _updated(self, seen: Observations, rng: np.random.Generator) -> Self:
         new = seen[self.fitted :]
         calibration = self.calibration
         if self.ensembles:
@@ -91,7 +93,7 @@ class FailureModel:
         uncertainty = np.array([self._uncertainty(mode.name, new) for mode in modes])
         opened = np.argsort(-uncertainty / rng.exponential(size=len(modes)), kind="stable")[: self.open_modes]
         ensembles = {}
-        outliers = np.zeros(len(new) * bool(self.ensembles), bool)
+        outliers = np.zeros(len(new) if self.ensembles else 0, bool)
         for k, mode in enumerate(modes):
             ensemble = self.ensembles.get(mode.name) or Ensemble(self.selection, mode.limit, mode.is_binary)
             typical = mode.typical_margin()
@@ -138,7 +140,7 @@ class FailureModel:
             "ensembles": {name: ensemble.to_json() for name, ensemble in self.ensembles.items()},
         }
 
-    def restored(self, data: Mapping[str, Any]) -> "FailureModel":
+    def restored(self, data: Mapping[str, Any]) -> Self:
         """This tuning, with what `to_json` stored. It stays unfitted if that is missing or of another version."""
         if data.get("version") != _CACHE_VERSION:
             return self

@@ -81,5 +81,7 @@ class ModeDetection:
         reach = self.neighbours
         k = np.arange(reach, len(values) - reach - 1)
         beside = values[k] - values[k - reach] + values[k + 1 + reach] - values[k + 1]
-        jumps = k[(values[k + 1] > 0) & (values[k + 1] - values[k] > np.maximum(2 * beside, -values[:1]))]
+        gaps = values[k + 1] - values[k]
+        is_wide = gaps > np.maximum(2 * beside, -values[:1])
+        jumps = k[is_wide & (values[k + 1] > 0)]
         return np.asarray(margins >= values[jumps + 1].min(initial=np.inf))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -70,7 +70,8 @@ class Correction(CoarseLearner):
     ridge: float = 0.1
 
     def restored(self, data: Mapping[str, Any], limit: int | None) -> Member:
-        assert limit is not None
+        if limit is None:
+            raise ValueError("only the margin of a limit has a coarse model")
         return CorrectedMember(**vars(super().restored(data, limit)), coarse=self.coarse[limit], trend=data["trend"])
 
     def _fit(
@@ -128,9 +129,8 @@ class MultiFidelityModel(FailureModel):
         selection = replace(model.selection, learners={**own, **model.selection.learners})
         return cls(**vars(replace(model, selection=selection)), helpful=helpful, coarse=coarse)
 
-    def fit(self, seen: Observations, rng: np.random.Generator) -> FailureModel:
+    def fit(self, seen: Observations, rng: np.random.Generator) -> Self:
         model = super().fit(seen, rng)
-        assert isinstance(model, MultiFidelityModel)
         helped = {source: [*self.helped.get(source, ()), model.helps(source)] for source in self.coarse}
         return self if model is self else replace(model, helped=helped)
 
@@ -149,8 +149,8 @@ class MultiFidelityModel(FailureModel):
         coarse = {source: [e.to_json() for e in margins.values()] for source, margins in self.coarse.items()}
         return super().to_json() | {"coarse": coarse, "helped": dict(self.helped)}
 
-    def restored(self, data: Mapping[str, Any]) -> FailureModel:
-        return replace(super().restored(data), helped=data.get("helped", {}))  # type: ignore[call-arg]
+    def restored(self, data: Mapping[str, Any]) -> Self:
+        return replace(super().restored(data), helped=data.get("helped", {}))
 
 
 def stored_coarse_models(model: FailureModel, data: Mapping[str, Any]) -> dict[str, CoarseModel]:

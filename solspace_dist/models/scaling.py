@@ -38,7 +38,8 @@ class Scaling:
             .inputs(mode.seen.features)
             .astype(float)
         )
-        weights = mode.seen.weights / np.hypot(1, mode.targets / typical * (not mode.is_binary))
+        remoteness = np.zeros_like(mode.targets) if mode.is_binary else mode.targets / typical
+        weights = mode.seen.weights / np.hypot(1, remoteness)
         centre = np.average(raw, axis=1, weights=weights)
         scale = 1.5 * np.sqrt(np.average((raw - centre[:, None]) ** 2, axis=1, weights=weights))
         return cls(shift, centre, np.where(scale > 1e-12, scale + 1e-6, 1), output, is_binary)

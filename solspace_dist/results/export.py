@@ -35,7 +35,8 @@ def write_blocks(answer: Answer, path: Path) -> None:
     for number, block in enumerate(answer.space.blocks, start=1):
         logs = [name for name, kind in block.kinds.items() if kind.is_log and not kind.steps]
         notes = _doubts(answer)
-        notes += [f"measured, and straight, in the logarithm of {' and '.join(logs)}"] * bool(logs)
+        if logs:
+            notes.append(f"measured, and straight, in the logarithm of {' and '.join(logs)}")
         team = owner(answer.problem.teams, block.variables) if answer.problem.teams else None
         for part, points in enumerate(_parts(block), start=1):
             facts = [part if block.slices else None, team, "; ".join(notes)]
@@ -47,12 +48,14 @@ def write_blocks(answer: Answer, path: Path) -> None:
 
 
 def write_late_rule(answer: Answer, path: Path) -> None:
-    assert answer.space.late_rule
-    _write(path, *rule_table(answer.space.late_rule, "".join(_doubts(answer))))
+    if answer.space.late_rule:
+        _write(path, *rule_table(answer.space.late_rule, "".join(_doubts(answer))))
 
 
 def _doubts(answer: Answer) -> list[str]:
-    return ["UNCERTIFIED PREVIEW" if answer.is_preview else "UNCERTIFIED"] * (not answer.certified)
+    if answer.certified:
+        return []
+    return ["UNCERTIFIED PREVIEW" if answer.is_preview else "UNCERTIFIED"]
 
 
 def _parts(block: Block) -> list[list[dict[str, float | str]]]:

@@ -103,7 +103,7 @@ def _rows(column: Any, count: int, may_be_shared: bool) -> list[Any] | None:
 
 
 def _parts(value: Any, names: tuple[str, ...]) -> list[Any]:
-    """One for each output."""
+    """Split what was returned into a part for each output."""
     if hasattr(value, "keys"):
         missing = [name for name in names if name not in value]
         if missing:

@@ -202,7 +202,7 @@ class SolutionSpace:
             table = np.asarray(designs, dtype=float)
         except ValueError as error:
             has_choice = not all(kind.is_ordered for kind in self.kinds.values())
-            hint = "; in an array, an option is its place in the list" * has_choice
+            hint = "; in an array, an option is its place in the list" if has_choice else ""
             raise InputError(f"designs must be rows of numbers, or be given by name: {error}{hint}") from None
         if table.ndim not in (1, 2) or table.shape[-1] not in (len(self.variables), len(asked)):
             raise InputError(f"a design has {len(self.variables)} values, but the shape given is {table.shape}")
@@ -276,7 +276,8 @@ def _block(problem: Problem, block: unit.Block) -> Block:
         places = dict(zip(names, middles(block.held, block.steps).T, strict=True))
         rows = np.column_stack([variables[name].from_unit(places[name]) for name in as_declared])
         return Choices({name: variables[name] for name in as_declared}, rows)
-    assert isinstance(block, unit.Cornered)
+    if not isinstance(block, unit.Cornered):
+        raise TypeError(f"a {type(block).__name__} has no form in the user's units")
     corners = np.column_stack([variables[name].from_unit(block.corners[:, k]) for k, name in enumerate(names)])
     return (Span if len(names) == 1 else Area)({name: variables[name] for name in names}, corners)
 

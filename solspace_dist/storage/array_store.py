@@ -64,7 +64,7 @@ class ArrayStore:
         self._latest: dict[str, tuple[bytes, Place]] = {}
 
     def restored(self, data: Mapping[str, Mapping[str, int]]) -> StoredArrays:
-        """From what `StoredArrays.to_json` gave."""
+        """Read back what `StoredArrays.to_json` gave."""
         return StoredArrays(self.path, {name: Place(**place) for name, place in data.items()})
 
     def keep(self, designs: Sequence[Mapping[str, Floats]]) -> list[StoredArrays]:

@@ -107,7 +107,7 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the only writer."""
+        """Keep all other writers out of the folder meanwhile."""
         with self.lock.held():
             try:
                 yield

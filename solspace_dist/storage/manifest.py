@@ -48,7 +48,7 @@ def refuse_changes(folder: RunFolder, problem: Problem, settings: Settings, seed
 
 
 def refuse_another_problem(folder: RunFolder, problem: Problem) -> None:
-    """Whatever its settings."""
+    """Refuse a problem that differs from the stored one. Settings do not count."""
     refuse_changes(folder, problem, stored_problem(folder)[1], folder.seeds())
 
 

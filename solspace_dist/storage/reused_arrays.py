@@ -70,7 +70,7 @@ def copied(folder: RunFolder, arrays: Sequence[Arrays]) -> list[dict[str, Any]]:
 
 
 def restored(folder: RunFolder, places: Sequence[Mapping[str, Any]]) -> list[Arrays]:
-    """From what `copied` gave."""
+    """Read back what `copied` gave."""
     return list(map(ArrayStore(folder.path / _FILE).restored, places))
 
 

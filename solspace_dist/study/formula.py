@@ -97,7 +97,7 @@ _ADVICE = {
 
 @dataclass(frozen=True)
 class Test:
-    """`name == "text"`."""
+    """This stands for `name == "text"`."""
 
     name: str
     text: str

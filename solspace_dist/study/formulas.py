@@ -170,7 +170,8 @@ class Formulas:
             key = causes[0]
         operands = self._operands(key, results).items()
         given = ", ".join(f"{name} = {v[0]}" if v.dtype.kind == "U" else f"{name} = {v[0]:.7g}" for name, v in operands)
-        return f"{key[1]} = {self._texts[key]:.200} is not a finite number" + f" for {given:.500}" * bool(given)
+        fault = f"{key[1]} = {self._texts[key]:.200} is not a finite number"
+        return f"{fault} for {given:.500}" if given else fault
 
     def _results(self, designs: Floats, outputs: Floats | None) -> dict[_Key, Any]:
         given = np.full((len(designs), len(self.outputs)), np.nan) if outputs is None else outputs

@@ -185,7 +185,7 @@ def describe(problem: Problem) -> dict[str, Any]:
 
 
 def from_description(description: Mapping[str, Any]) -> Problem:
-    """The inverse of `describe`."""
+    """Read back what `describe` gave."""
     variables, requirements = (
         {entry["name"]: {k: v for k, v in entry.items() if k != "name"} for entry in description[key]}
         for key in ("variables", "requirements")

@@ -62,7 +62,8 @@ class Belief:
         surrogate = self.surrogate
         region = self.strategy.trust_region
         belief = self
-        if surrogate.model.fitted and len(new := surrogate.new):
+        new = surrogate.new
+        if surrogate.model.fitted and len(new):
             agreement = region.agreement(replace(self.bold, rule=None).chances(new.designs), new.good)
             belief = replace(self, radius=region.updated(self.radius, self._centre(space), agreement))
         weights = region.weights(space.bounding_box if space else belief.box(None), surrogate.evidence.designs)
@@ -95,7 +96,8 @@ class Belief:
         if not domain.late:
             return self
         if afield:
-            surrogate, good = replace(surrogate, rule=None), surrogate.evidence.designs[surrogate.evidence.good]
+            surrogate = replace(surrogate, rule=None)
+            good = surrogate.evidence.designs[surrogate.evidence.good]
             others = strategy.acquisition.walkers(good, domain, surrogate.log_odds, self.box(None), half, rng)
         else:
             others = strategy.acquisition.beyond(space, surrogate, self.box(space), half, rng)
@@ -132,7 +134,7 @@ class Belief:
         """The best space in the trust region."""
         least = space.log_volume + space.freedom * math.log(self.strategy.trust_region.least_width)
         aim = replace(self.aim(space, bad_share), least_log_volume=least)
-        return self.strategy.optimiser.improved(space, aim, rng, 1 + 3 * is_sure)
+        return self.strategy.optimiser.improved(space, aim, rng, 4 if is_sure else 1)
 
     def located(self, space: Space, rng: np.random.Generator) -> tuple["Belief", Space]:
         """The best of `space` and others, as far afield as the survey has shown that the surrogate can be trusted."""

@@ -165,7 +165,8 @@ class Certifier:
             # While another try is affordable, it is better than waiting for luck.
             is_choosy = test.climbs and not standing.passed and self.affords(memory, evidence)
             copies = int(standing.waiting.sum()) - len(np.unique(twins[standing.waiting]))
-            if not left or not can_pass_more(standing, left + copies, observed_over_predicted(standing) * is_choosy):
+            pessimism = observed_over_predicted(standing) if is_choosy else 0
+            if not left or not can_pass_more(standing, left + copies, pessimism):
                 return []
             places = np.array(self._strategy.schedule.next_samples(standing, left, len(memory.waves), at_once), int)
         else:

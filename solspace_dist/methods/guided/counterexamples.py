@@ -13,7 +13,7 @@ _MOST_CUTS = 200
 
 
 def is_within(space: Space, designs: Floats) -> Flags:
-    """The edge is inside."""
+    """A design on the edge counts as inside."""
     inside = np.ones(len(designs), bool)
     for block in filter(is_a_teams, space.blocks):
         inside[inside] = block.reaches(designs[inside][:, block.columns], _TOLERANCE)

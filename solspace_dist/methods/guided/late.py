@@ -77,7 +77,8 @@ class RuleFitting:
         """Most of them with the rule's values, if there is one."""
         if not rule:
             return points
-        points, strays = rule.applied(points), rng.random(len(points)) < self.straying
+        points = rule.applied(points)
+        strays = rng.random(len(points)) < self.straying
         strides = self.strides[0] * (self.strides[1] / self.strides[0]) ** rng.random(strays.sum())
         for k, kind in zip(rule.columns, late_of(rule.kinds).values(), strict=True):
             least = (1 / kind.steps if kind.steps else 0) if kind.is_ordered else 1

@@ -51,7 +51,7 @@ class ModelSearch(StartSearch):
             return self._task.domain.drawn(super().ask(plan, evidence.own[self._given_up_at :], rng), rng)
         surrogate = self._surrogate(plan, evidence)
         cube = np.outer([0, 1], np.ones(self._task.dimension))
-        least_bad = evidence.violation().argsort(kind="stable")[: self._round * bool(surrogate.model.fitted)]
+        least_bad = evidence.violation().argsort(kind="stable")[: self._round if surrogate.model.fitted else 0]
         return self._tuning.acquisition.anywhere(evidence.designs[least_bad], surrogate, cube, plan.size, rng)
 
     def _surrogate(self, plan: Plan | None, evidence: Evidence) -> Surrogate:

@@ -65,9 +65,8 @@ class Surrogate:
         odds = self.sharpness * self.model.log_odds(features, self.interior.sharpness(features) if self.interior else 1)
         if self.task.constraints:
             # As steep as a model that is exact, so that a search can follow the slope back.
-            margins = np.nan_to_num(self.task.constraints.margins(columns.T) / self._constraint_sizes, nan=1).max(
-                axis=1
-            )
+            relative = self.task.constraints.margins(columns.T) / self._constraint_sizes
+            margins = np.nan_to_num(relative, nan=1).max(axis=1)
             odds = np.maximum(odds, np.where(margins > 0, 1 + margins, margins - 1e-2) * np.sqrt(CERTAIN) * 10)
         return self._known.overruled(columns, odds) if self.task.domain.combinations else odds
 
@@ -148,9 +147,11 @@ class Surrogate:
 
     @cached_property
     def _constraint_sizes(self) -> Floats:
-        assert self.task.constraints
+        if not self.task.constraints:
+            return np.empty(0)
         rng = np.random.default_rng(0)
-        margins = self.task.constraints.margins(self.task.domain.drawn(rng.random((_CASES, self.task.dimension)), rng))
+        designs = self.task.domain.drawn(rng.random((_CASES, self.task.dimension)), rng)
+        margins = self.task.constraints.margins(designs)
         return np.asarray(np.maximum(np.median(np.abs(np.nan_to_num(margins, nan=1)), axis=0), 1e-100))
 
 

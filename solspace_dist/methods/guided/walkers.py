@@ -41,11 +41,7 @@ class Walkers:
         chains = domain.drawn(chains, rng)
         energy = np.logaddexp(0, log_odds(chains.T))
         for step in range(1, self.steps + 1):
-            # The gap between two walkers points along the region, however thin or oblique that is.
-            gaps = (rng.permutation(chains) - rng.permutation(chains)) * (
-                rng.random(chains.shape) < rng.random((size, 1)) * 2
-            )
-            trials = jostled(chains + 0.05 ** rng.random((size, 1)) * gaps, box, rng)
+            trials = jostled(_differential_step(chains, rng), box, rng)
             trials[:, held] = chains[:, held]
             trial_energy = np.logaddexp(0, log_odds(trials.T))
             accepted = trial_energy < energy + rng.exponential(size=size)
@@ -61,6 +57,16 @@ class Walkers:
         return apart[:count]
 
 
+def _differential_step(chains: Floats, rng: np.random.Generator) -> Floats:
+    """The difference of two walkers points along the region, however thin or oblique that is."""
+    differences = rng.permutation(chains) - rng.permutation(chains)
+    draws = rng.random(chains.shape)
+    crossover_rate = 2 * rng.random((len(chains), 1))
+    crosses_over = draws < crossover_rate
+    gamma = 0.05 ** rng.random((len(chains), 1))
+    return np.asarray(chains + gamma * np.where(crosses_over, differences, 0))
+
+
 def safest(designs: Floats, log_odds: LogOdds, count: int) -> Floats:
     return np.asarray(designs[np.argsort(log_odds(designs.T), kind="stable")[:count]])
 
@@ -69,6 +75,6 @@ def jostled(designs: Floats, box: Floats, rng: np.random.Generator) -> Floats:
     """Moved at random within the box: mostly by a hundredth of it, but now and then finely enough for any region."""
     scales = np.maximum(0.1 ** (1 + rng.exponential(size=(len(designs), 1))), FINEST)
     width = box[1] - box[0]
-    return np.asarray(
-        box[0] + width * mirrored((designs - box[0]) / width + scales * rng.standard_normal(designs.shape))
-    )
+    shares = (designs - box[0]) / width
+    moved = mirrored(shares + scales * rng.standard_normal(designs.shape))
+    return np.asarray(box[0] + width * moved)

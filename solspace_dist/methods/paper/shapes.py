@@ -23,7 +23,7 @@ class Shape:
         return space
 
     def before_trim(self, space: Space, good: Floats) -> Space:
-        """Called during exploration only."""
+        """This is called during exploration only."""
         return space
 
     def after_trim(self, space: Space, exploration_step: int | None) -> Space:

@@ -106,7 +106,12 @@ class SoftMaximum:
             return Layers(model, parameters, terms)
 
         def fitted(data: TrainingSet, may_harden: bool) -> tuple[Floats, float]:
-            value, jacobian = lambda p: layers(p).value, lambda p: layers(p).jacobian(may_harden)
+            def value(parameters: Floats) -> Floats:
+                return layers(parameters).value
+
+            def jacobian(parameters: Floats) -> Floats:
+                return layers(parameters).jacobian(may_harden)
+
             return levenberg_marquardt(data, parameters, decay, value, jacobian, self.steps)
 
         # A new model learns the broad trend first. Then it gets several heads at once, and stays soft for a
@@ -115,7 +120,7 @@ class SoftMaximum:
             parameters, _ = fitted(replace(data, typical=10 * data.typical), False)
             for _ in range(2):
                 parameters = _with_new_heads(data, layers(parameters), parameters, heads, rng)
-        for may_harden in [False, False] * is_new + [True, True]:
+        for may_harden in (False, False, True, True) if is_new else (True, True):
             parameters = _with_new_heads(data, layers(parameters), parameters, heads, rng)
             parameters, proposed = fitted(data, may_harden)
             decay = min(proposed, decay) if is_new else proposed

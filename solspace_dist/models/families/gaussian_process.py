@@ -53,7 +53,8 @@ class GaussianProcess:
     def _prepared(self) -> tuple[Floats, Floats, Floats, np.float32]:
         kernel = Kernel(self.factors, self.hyper)
         root = cholesky(kernel.table(self.centres, self.centres), self.noises)
-        assert root is not None  # the noise has a floor
+        if root is None:
+            raise np.linalg.LinAlgError("the kernel matrix is singular, though its noise has a floor")
         whitener = np.asfortranarray(dtrtri(root, lower=True)[0].T, np.float32)
         exponents = kernel.exponents(self.centres).astype(np.float32)
         floors = (1 - kernel.shares).astype(np.float32)
@@ -164,7 +165,9 @@ def _deviance(points: Floats, margins: Floats, noisiness: Floats, kernel: Kernel
     stretches = np.hypot(1, margins / kernel.compression)
     squashed = kernel.compression * np.arcsinh(margins / kernel.compression)
     value, gradient, by_answer = kernel.deviance(points, squashed - squashed.mean(), noisiness)
-    gradient[-1] = (by_answer - by_answer.mean()) @ (squashed - margins / stretches) - (1 - stretches**-2).sum()
+    through_targets = (by_answer - by_answer.mean()) @ (squashed - margins / stretches)
+    through_jacobian = (1 - stretches**-2).sum()
+    gradient[-1] = through_targets - through_jacobian
     return value + np.log(stretches).sum(), gradient
 
 

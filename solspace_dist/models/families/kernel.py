@@ -119,9 +119,9 @@ class Kernel:
             gradient[own] = by_scale
             gradient[len(self.factors) + k] = (1 - share) * (weighted.sum() - share * others.sum()) / 2
         gradient[-2] = pull.diagonal() @ noises / 2
-        value = (np.vdot(targets, solved) / variance + len(targets) * np.log(variance)) / 2 + np.log(
-            root.diagonal()
-        ).sum()
+        misfit = (np.vdot(targets, solved) / variance + len(targets) * np.log(variance)) / 2
+        half_log_determinant = np.log(root.diagonal()).sum()
+        value = misfit + half_log_determinant
         return float(value), gradient, solved / variance
 
     def _rbfs(self, first: Floats, second: Floats) -> Floats:

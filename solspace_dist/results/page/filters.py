@@ -26,7 +26,7 @@ _LONGEST_FILE_NAME = 40  # letters of each name in it
 def filters_for(problem: Problem) -> dict[str, Callable[..., Any]]:
     return {
         "label": partial(label, problem),
-        "axis_label": lambda name: label(problem, name) + ", log scale" * problem.variables[name].is_log,
+        "axis_label": lambda name: label(problem, name) + (", log scale" if problem.variables[name].is_log else ""),
         "scope": _scope,
         "limit": partial(_limit, problem),
         "demand": _demand,
@@ -57,7 +57,9 @@ def _scope(kind: Variable) -> str:
         listed = allowed(kind, [kind.ends])
         noun = "whole numbers" if isinstance(kind, Integer) else "values"
         return f"the {kind.steps:,} {noun} from {ends}" if listed == ends else listed
-    return ends if not kind.is_uncertain else f"scatters evenly{' in the logarithm' * kind.is_log} from {ends}"
+    if not kind.is_uncertain:
+        return ends
+    return f"scatters evenly in the logarithm from {ends}" if kind.is_log else f"scatters evenly from {ends}"
 
 
 def _limit(problem: Problem, side: Side) -> str:

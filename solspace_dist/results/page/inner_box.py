@@ -36,7 +36,9 @@ def _widest(ring: Floats, shape: shapely.Polygon, bottom: Floats, top: Floats) -
     dx, dy = (np.roll(ring, -1, axis=0) - ring).T
 
     # Each edge that enters the band between a bottom and a top blocks a stretch of it. The others go out of the way.
-    enters = (np.maximum(y, y + dy) > bottom[:, None] + 1e-12) & (np.minimum(y, y + dy) < top[:, None] - 1e-12)
+    passes_bottom = np.maximum(y, y + dy) > bottom[:, None] + 1e-12
+    passes_top = np.minimum(y, y + dy) < top[:, None] - 1e-12
+    enters = passes_bottom & passes_top
     along = (np.array([bottom, top])[..., None] - y) / np.where(dy == 0, 1, dy)
     xs = x + dx * np.where(dy == 0, np.array([0, 1])[:, None, None], along.clip(0, 1))
     starts = np.where(enters, xs.min(axis=0), 2)

@@ -164,5 +164,5 @@ def _last_change(run: RunFolder, history: History) -> float:
 
 
 def _limited_by(cause: Cause, cards: list[Card]) -> list[tuple[int, Card]]:
-    """Each with its number."""
+    """Each limit comes with its number."""
     return [(number, card) for number, card in enumerate(cards, start=1) if cause in card.limits]

@@ -41,7 +41,7 @@ class OutputWatch:
             self._flat.check()
 
     def vetted(self, arrivals: Arrivals) -> Arrivals:
-        """What may be journalled."""
+        """Return those outcomes that may be journalled."""
         passed: Arrivals = []
         for index, given in [] if self._is_set_up_wrongly else arrivals:
             design = self._run.ledger.out[index][1]

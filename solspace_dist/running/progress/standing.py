@@ -93,7 +93,7 @@ class Watch:
         busy = self._evaluator.busy
         waiting = self._evaluator.waiting_for()
         now = time.monotonic()
-        passed = (now - self._looked) * (not waiting)
+        passed = 0 if waiting else now - self._looked
         self._looked = now
         self._seconds += passed
         self._slot_seconds += passed * slots

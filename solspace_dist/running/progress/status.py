@@ -29,7 +29,9 @@ def status(path: Path) -> str:
         "Failures": _failures(outcomes),
     }
     if holder and live:
-        lines["Slots"] = f"{live.busy} of {live.slots} busy" + f"; {live.waiting_for}" * bool(live.waiting_for)
+        lines["Slots"] = f"{live.busy} of {live.slots} busy"
+        if live.waiting_for:
+            lines["Slots"] += f"; {live.waiting_for}"
         lines["Time"] = live.time_left() or "left: not known yet"
         lines["Dashboard"] = live.dashboard
     return "\n".join(f"{name + ':':<13}{text}" for name, text in lines.items() if text)

@@ -144,7 +144,7 @@ class _Rows:
         self.evidence = self._room = self._as_evidence([])
 
     def append(self, records: Collection[Record]) -> Evidence:
-        """Returns the new rows."""
+        """Add the records, and return them as evidence."""
         new = self._as_evidence(records)
         start = len(self.evidence)
         end = len(self.evidence) + len(new)

@@ -62,7 +62,7 @@ def is_mostly_numbers(cells: Sequence[str]) -> bool:
 
 
 def shape_of(cells: Sequence[str]) -> tuple[bool, ...]:
-    """Which cells are numbers."""
+    """Say which of the cells are numbers."""
     return tuple(map(is_field, cells))
 
 

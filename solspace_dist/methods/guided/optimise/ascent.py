@@ -103,8 +103,11 @@ class Ascent:
             )
             depths = there - 2 * np.maximum(at_edge, pool.bad_share)
             holes.append((depths.max(), outline, points[depths.argmax()]))
-        if holes and (deepest := max(holes, key=lambda hole: hole[0]))[0] > self.hole:
-            deepest[1].open_up(deepest[2])
+        if not holes:
+            return
+        depth, outline, point = max(holes, key=lambda hole: hole[0])
+        if depth > self.hole:
+            outline.open_up(point)
 
 
 class _Threshold:
@@ -152,7 +155,8 @@ class _Pool:
         self._odds = log_odds(self._uniform)
         self.bad_share = float(expit(self._odds).mean())
         # The density falls as 1 / (rank + riskiest). Any run of the golden-ratio sequence is spread evenly.
-        offsets = riskiest * (1 + 1 / riskiest) ** ((rng.random() + np.arange(size) * (math.sqrt(5) - 1) / 2) % 1)
+        evenly = (rng.random() + np.arange(size) * (math.sqrt(5) - 1) / 2) % 1
+        offsets = riskiest * (1 + 1 / riskiest) ** evenly
         self._rows = np.argsort(-self._odds)[np.minimum((size * (offsets - riskiest)).astype(int), size - 1)]
         self._weights = offsets * np.log1p(1 / riskiest) if len(outlines) > 1 else np.ones(size)
 

@@ -92,5 +92,6 @@ def best_shifts(
             mean[k] = 0.6 * mean[k] + 0.4 * pull[k] * units[k]
             square[k] = 0.9 * square[k] + 0.1 * (pull[k] * units[k]) ** 2
             scatter = math.sqrt(square[k] / (1 - 0.9 ** (iteration + 1))) + least_pull
-            shifts[k] = min(max(shifts[k] + 0.3 * cooling * units[k] * mean[k] / scatter, limits[0, k]), limits[1, k])
+            step = 0.3 * cooling * units[k] * mean[k] / scatter
+            shifts[k] = min(max(shifts[k] + step, limits[0, k]), limits[1, k])
     return shifts

@@ -196,9 +196,10 @@ class _Continuous(_Slices):
         spans = self.block.spans.copy()
         thickness = np.diff(self.block.spans)[:, 0]
         shifts = self._faces.block.corners[:, 0] - spans[[0, -1], [0, 1]]
-        spans[[0, -1], [0, 1]] += shifts.clip(
-            [-thickness.mean(), -thickness[-1] / 3], [thickness[0] / 3, thickness.mean()]
-        )
+        # A face may move out by a mean slice, and in by a third of its own.
+        lowest = [-thickness.mean(), -thickness[-1] / 3]
+        highest = [thickness[0] / 3, thickness.mean()]
+        spans[[0, -1], [0, 1]] += shifts.clip(lowest, highest)
         self.block = replace(self.block, spans=spans)
         slices = list(zip(spans, self._own, strict=True))
         for end in (0, -1):
@@ -225,7 +226,8 @@ class _Continuous(_Slices):
         worst = int(waste.argmax())
         k = int(waste.argmin())
         if len(slices) >= stepping.slices or waste[k] < waste[worst] / 8:
-            slices[k : k + 2] = [(np.array([slices[k][0][0], slices[k + 1][0][1]]), slices[k][1])]
+            (lower, outline), (upper, _) = slices[k : k + 2]
+            slices[k : k + 2] = [(np.array([lower[0], upper[1]]), outline)]
         elif mismatch[worst] > stepping.mismatch:
             self._split(slices, worst + int(thickness[worst + 1] > thickness[worst]))
         self._gather(slices)

@@ -57,5 +57,6 @@ def _advance(
 ) -> None:
     for k in range(len(gain)):
         factor = factors[0] if gradient[k] * velocity[k] > 0 else factors[1]
-        velocity[k] = min(max(kept * velocity[k] + (1 - kept) * gain[k] * gradient[k], -ends[1]), ends[1])
+        smoothed = kept * velocity[k] + (1 - kept) * gain[k] * gradient[k]
+        velocity[k] = min(max(smoothed, -ends[1]), ends[1])
         gain[k] = min(max(gain[k] * factor, ends[0]), ends[1])

@@ -17,7 +17,7 @@ _CANDIDATES = 8  # random designs, of which the worst is one start
 
 @dataclass(frozen=True)
 class Worst:
-    """Designs, the worst first."""
+    """These designs are sorted with the worst first."""
 
     designs: Floats
     modes: Ints  # in which each is bad
