@@ -2,12 +2,14 @@
 
 from . import (
     arrays,
+    audit,
     central,
     coarse,
     everywhere,
     first_outcomes,
     guided,
     honesty,
+    interfaces,
     late,
     month,
     reading,
@@ -20,6 +22,7 @@ if __name__ == "__main__":
     main(
         scaling.pool,
         scaling.thousand_slots,
+        scaling.asynchronous,
         guided.suite_200,
         guided.targets,
         guided.large,
@@ -53,5 +56,7 @@ if __name__ == "__main__":
         first_outcomes.exceptions,
         honesty.ladders,
         honesty.everywhere,
+        audit.refusal_rates,
         reading.large_table,
+        interfaces.table,
     )

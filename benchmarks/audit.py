@@ -14,6 +14,8 @@ from solspace_dist.running.runs.audit import audit
 from solspace_dist.solvers.outcome import OK, Outcome
 from solspace_dist.storage.folder import Record
 
+from .common import main
+
 JOURNALLED = 40
 
 
@@ -72,7 +74,8 @@ def refusals(before, after, trials, seed):
     return refused / trials, len(simulations) / trials
 
 
-def main():
+def refusal_rates():
+    """2,000 audits of each objective"""
     print(f"{'objective':<36}{'refused':>9}{'simulations':>13}")
     for name, pair in ({name: (same, same) for name, same in UNCHANGED.items()} | CHANGED).items():
         share, cost = refusals(*pair, trials=2000, seed=0)
@@ -80,4 +83,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(refusal_rates)

@@ -3,6 +3,7 @@
 import argparse
 import functools
 import json
+import logging
 import os
 import runpy
 import time
@@ -29,6 +30,8 @@ from .cache import cached
 from .suite import CASES
 from .truth import good_share
 from .worst_design import worst_excess, worst_of_heat
+
+logging.getLogger("solspace_dist").setLevel(logging.ERROR)  # A run's notes would bury the figures.
 
 REPORTED_SEEDS = range(5)  # the methods are developed on seeds from 100 up
 

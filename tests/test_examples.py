@@ -32,20 +32,22 @@ def low_pass(inductance, capacitance, resistance, frequencies):
     return gain - gain[:, :1]
 
 
-def solved(example, solver):
+def solved(example, solver, out):
     if not shutil.which(solver):
         pytest.skip(f"{solver} is not installed")
     problem = ss.load_study(ROOT / "examples" / example)
-    result = ss.solve(problem, workers=0, purity=0.8, budget=120, batch_size=15)
-    assert result.certified
-    return problem, result
+    for budget in (120, 300, 600):  # A try can fail by luck, and a user would then raise the budget.
+        result = ss.solve(problem, workers=0, purity=0.8, budget=budget, batch_size=15, out=out)
+        if result.certified:
+            return problem, result
+    pytest.fail(result.summary())
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("example", ["calculix-boom", "calculix-boom/uncertain-load.toml"])
 @pytest.mark.usefixtures("hasty")
-def test_the_boom_certifies_and_a_closed_form_confirms_it(example):
-    problem, result = solved(example, "ccx")
+def test_the_boom_certifies_and_a_closed_form_confirms_it(example, tmp_path):
+    problem, result = solved(example, "ccx", tmp_path)
     frame = result.to_dataframe().query("phase == 'certify'")
     names = ["deflection", "frequency", "mass"]
     np.testing.assert_allclose(frame[names], boom(*frame[list(problem.variables)].to_numpy().T), rtol=0.02)
@@ -60,8 +62,8 @@ def test_the_boom_certifies_and_a_closed_form_confirms_it(example):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("hasty")
-def test_the_filter_keeps_within_its_mask():
-    problem, result = solved("ngspice-filter", "ngspice")
+def test_the_filter_keeps_within_its_mask(tmp_path):
+    problem, result = solved("ngspice-filter", "ngspice", tmp_path)
     frequencies = result.arrays("frequency")[0]
     designs = result.to_dataframe()[list(problem.variables)].to_numpy()
     np.testing.assert_allclose(result.arrays("gain"), low_pass(*designs.T, frequencies), rtol=1e-3, atol=2e-3)

@@ -75,7 +75,7 @@ class Aftermath:
         if fail_on is None:
             words = self._first_line(self._failure_in, written)
             if words:
-                return Outcome("reported", reason=f"{words.rstrip('.')}. {_BY_DEFAULT}", blames_study=True)
+                return Outcome("reported", reason=f"{words.rstrip('.')}. {_BY_DEFAULT}")
         elif fail_on:
             words = self._first_line(partial(line_with, wanted=fail_on), written)
             if words:

@@ -129,10 +129,6 @@ class Command:
     def arguments(self) -> list[str]:
         return self.steps[0].arguments
 
-    @property
-    def stdin(self) -> str | None:
-        return self.steps[0].stdin
-
     def __repr__(self) -> str:
         return f"Command(steps={[s.arguments for s in self.steps]})"
 

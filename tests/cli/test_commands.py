@@ -42,7 +42,7 @@ def test_a_terminal_gets_a_live_display(tmp_path):
         with suppress(OSError):
             while piece := os.read(ours, 4096):
                 shown += piece
-        assert b"\x1b[" in shown and b"evaluations" in shown and b"Found" in process.stdout.read()
+        assert b"\x1b[" in shown and b"evaluations" in shown and b"The blocks span" in process.stdout.read()
     os.close(ours)
 
 
@@ -51,7 +51,7 @@ def test_a_terminal_gets_a_live_display(tmp_path):
     [
         ("run nothing.toml", "cannot read nothing.toml"),
         ("run polygon --method boxx", "did you mean 'box'"),
-        ("run polygon --budget 10", "needs at least"),
+        ("run polygon --method box --budget 10", "needs at least"),
         ("run polygon --workers 1 --scheduler x:1", "only one of"),
         ("run polygon --cluster none.toml", "cannot read none.toml"),
         ("run polygon --scheduler none.json", "neither a file nor an address"),

@@ -196,7 +196,7 @@ def test_mpirun_of_a_script_that_imports_mpi4py_with_a_crash_and_a_solver_that_c
     )
     command = [sys.executable, tmp_path / "script.py", "run", study, "--cluster", cluster, "--out", tmp_path / "run"]
     done = subprocess.run(["unshare", "-n", "sh", "-c", script, "sh", *command], capture_output=True, text=True)
-    assert done.returncode in DONE and done.stdout.count("Found a solution space") == 1, done.stderr
+    assert done.returncode in DONE and done.stdout.count("The blocks span") == 1, done.stderr
     assert_undisturbed_over_tls(tmp_path / "run")
 
 

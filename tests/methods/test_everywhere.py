@@ -164,7 +164,7 @@ def test_with_a_scatter_the_least_reliable_design_has_the_purity(tmp_path):
     shown = stored(tmp_path)
     bounds = [shown["worst"]["certificate"], shown["edge_certificate"], shown["certificate"]]
     assert result.certified == all(own["purity_at_least"] >= 0.9 for own in bounds)
-    assert "scatter at the worst designs" in result.summary()
+    assert "scatter at the worst choices" in result.summary()
 
 
 class Driven:

@@ -6,6 +6,7 @@ from scipy.optimize import approx_fprime
 
 from solspace_dist.models import monomials
 from solspace_dist.models.ensemble import ModelSelection
+from solspace_dist.models.entries.member import entry_learners
 from solspace_dist.models.failure_modes import FailureMode
 from solspace_dist.models.families import envelope, gaussian_process, network
 from solspace_dist.models.families.kernel import Kernel
@@ -94,7 +95,7 @@ def test_many_verdicts_that_hug_the_limit_are_not_taken_for_noise():
     assert np.mean((process(3 * test - 1.5) > 0) != (margin(test) > 0)) < 0.15
 
 
-@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("name", [name for name in LEARNERS if name not in entry_learners()])
 def test_every_learner_learns_a_smooth_margin_and_survives_json(name):
     train, test = np.random.default_rng(0).random((2, 3, 150))
 

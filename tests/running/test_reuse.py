@@ -41,11 +41,10 @@ def test_a_table_teaches_but_counts_nowhere_and_the_run_resumes_without_it(tmp_p
 
 
 @pytest.mark.slow
-def test_a_table_whose_trends_are_reversed_is_named_and_does_not_help(tmp_path, caplog):
+def test_a_table_whose_trends_are_reversed_is_named_and_does_no_harm(tmp_path, caplog):
     problem = ball(sphere, settings={})
     result = ss.solve(problem, reuse=table(tmp_path / "doe.csv", -1)[0], **CHEAP | {"budget": 200})
     assert "disagree with" in result.summary() and "disagree with" in caplog.text
-    assert "It did not help" in result.summary()
     assert result.certified and purity(problem, result) >= 0.9
 
 

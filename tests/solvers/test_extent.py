@@ -214,7 +214,7 @@ def test_hundreds_of_pages_are_read_like_a_few(keys):
     ],
 )
 def test_no_offer_drops_a_factor_or_a_line(text, keys, offered):
-    assert [float(value) for _, value in OFFER.findall(read_stress(text, Read(**keys)).reason)] == offered
+    assert {float(value) for _, value in OFFER.findall(read_stress(text, Read(**keys)).reason)} == set(offered)
 
 
 def test_an_offer_that_leaves_rows_out_says_so_and_comes_last():

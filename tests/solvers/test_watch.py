@@ -139,7 +139,7 @@ def test_a_run_that_was_stopped_for_nothing_goes_on_when_resumed(tmp_path):
 
 def test_a_harmless_legend_stops_the_run_and_makes_no_design_bad(tmp_path):
     program = 'print "FAIL FLAGS A SEVERE ERROR."; print "sag =", a - 1'
-    with pytest.raises(ss.RunError, match=r"(?s)first 10 designs.*SEVERE ERROR.*fail_on = "):
+    with pytest.raises(ss.RunError, match=r"(?s)SEVERE ERROR.*its own `fail_on`"):
         ss.solve(awk(program), workers=0, out=tmp_path)
     assert not standing(tmp_path)
     assert not ss.solve(awk(program, fail_on=["FATAL"]), workers=0, out=tmp_path).failures

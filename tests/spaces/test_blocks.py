@@ -95,7 +95,7 @@ def test_volumes_beyond_a_float_are_shown_as_powers_of_ten(tmp_path, width):
     )
     result = ss.load(tmp_path)
     assert result.space.log10_volume == pytest.approx(200 * math.log10(width)) and result.normalized_volume == 1
-    assert f"volume 1e{200 * round(math.log10(width))} (100 %" in result.summary()
+    assert f"volume is 1e{200 * round(math.log10(width))}." in result.summary()
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,7 @@ def test_files_are_kept_with_the_run_and_an_edit_is_noticed(study, tmp_path):
     with pytest.raises(ss.InputError, match="the objective has changed"):
         output_of("resume", out, "--workers", 0)
     shutil.rmtree(tmp_path / "home")
-    assert "fresh samples" in output_of("verify", out, "--workers", 0, "--samples", 20)
+    assert "20 new simulations" in output_of("verify", out, "--workers", 0, "--samples", 20)
 
 
 def test_a_run_from_python_refuses_edited_files(tmp_path, monkeypatch):

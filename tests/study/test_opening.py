@@ -127,7 +127,7 @@ def test_built_ins_take_parameters_and_carry_the_papers_settings():
         (lambda x: (1, 2), False, "wrong shape: 2 values"),
         (lambda x: {"g": 1}, False, "has no 'f'"),
         (lambda x: "fine", False, "must consist of numbers"),
-        (lambda x: x, True, r"must return \(30, 1\)"),
+        (lambda x: x[:2, 0], True, r"must return \(\d+, 1\)"),
     ],
 )
 def test_an_output_of_the_wrong_shape_is_named(objective, vectorized, message):

@@ -30,9 +30,7 @@ class SetUpWatch:
     def check(self) -> None:
         run = self._run
         failures = list(run.tally.streak.values()) if not self._is_over and run.tally.working_design is None else []
-        # A word such as "error" may stand in a harmless legend, but more often most designs do fail.
-        are_reported = all(outcome.status == "reported" and outcome.blames_study for outcome in failures)
-        if len(failures) < (2 * _HANDFUL if are_reported else _HANDFUL):
+        if len(failures) < _HANDFUL:
             return
         self._is_over = True
         what = f"the first {len(failures)} designs failed"
@@ -51,11 +49,6 @@ class SetUpWatch:
 
     def _hint(self, failure: Outcome) -> str:
         command = self._run.problem.objective
-        if failure.status == "reported":
-            return (
-                "If the solver always prints this, list the words of its true failures under [objective], as in "
-                'fail_on = ["FATAL"], and resume with --accept-changed-objective. '
-            )
         if not isinstance(command, Command) or failure.status != "exit":
             return ""
         line = " ".join(word for step in command.steps for word in (*step.arguments, step.stdin or ""))

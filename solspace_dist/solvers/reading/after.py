@@ -198,7 +198,7 @@ class AfterReader:
     def _rival_after(self, label: Label, whole_counts: bool) -> Cell | None:
         """`column` may count from the text, or from the beginning of its line."""
         start = self._listing.start_of(label.place)
-        index = None if self._read.is_single else self._read.column_index
+        index = None if self._read.is_single and not self._read.column else self._read.column_index
         in_the_line = rival_in(start, self._listing.line(start), self._read.column_index, whole_counts=False)
         return rival_in(label.place, label.rest, index, whole_counts) or in_the_line
 

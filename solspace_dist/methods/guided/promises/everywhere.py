@@ -149,7 +149,7 @@ class Everywhere:
         box = belief.box(space)
         longest, last = tuning.steps
         # Long steps carry a space along a ridge, and would ruin it if the models were poor.
-        steps = np.geomspace(min(belief.radius / 2, longest), last, tuning.iterations)
+        steps = np.geomspace(np.clip(belief.radius / 2, last, longest), last, tuning.iterations)
         for _ in range(tuning.passes):
             before = space.log_volume
             space = self._exchange(space, self._task, excess, box, steps, rng)
