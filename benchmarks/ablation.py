@@ -32,7 +32,7 @@ _PARTS: dict[str, tuple[str, int, str, Any]] = {
 }
 _PARTS_OF_EVERYWHERE: dict[str, tuple[str, str, Any]] = {
     "further passes": ("ridge", "caution.passes", 1),
-    "long steps": ("ridge", "caution.steps", (0.2, 0.03)),
+    "long steps": ("ridge", "caution.steps", (0.1, 0.1, 0.015)),
     "simulating the worst designs": ("kinked", "caution.worst_share", 0),
     "the margin for model errors": ("rough", "caution.deviations", (0.01, 0.5)),
     "more caution after a surprise": ("rough", "caution.after_a_failure", 1),

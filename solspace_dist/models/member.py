@@ -32,6 +32,16 @@ class Member:
     def margins(self, features: Floats) -> Floats:
         return self.scaling.margins(self.function(self.scaling.inputs(features)) + self.prior_mean(features))
 
+    @property
+    def has_heads(self) -> bool:
+        """Whether its function is the largest of several smooth ones."""
+        return hasattr(self.function, "by_head") and not self.scaling.is_binary
+
+    def below_the_highest_head(self, features: Floats) -> Floats:
+        """By how much each head's margin lies below the function's, as a row for each."""
+        margins = self.scaling.margins(self.function.by_head(self.scaling.inputs(features)) + self.prior_mean(features))
+        return np.asarray(margins.max(axis=0) - margins)
+
     def prior_mean(self, features: Floats) -> Floats | float:
         """What the function's values are added to."""
         return 0.0

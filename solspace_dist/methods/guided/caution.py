@@ -10,10 +10,12 @@ class Caution:
     """
     deviations: of a model's error, by which the worst designs stay within their limits: without and with a scatter.
     after_a_failure: the factor on those after a try that failed.
-    steps: of the exchange method, as shares of a block's thickness: the longest, and the last of a pass.
+    steps: of the exchange method, as shares of a block's thickness: the first of a long pass and of a short one, and
+        the last of either.
     final_steps: the first and the last for the space that is tested.
     iterations: of it in one pass. The final space gets three times as many.
-    passes: the most in a round. Another follows while one widens the space by `creeping`, as along a narrow ridge.
+    penalty: the log volume per variable that a spread of excess counts for, where two spaces are compared.
+    passes: the most long ones in a round. Another follows while one widens the space by `creeping`.
     worst_share: of a round's designs. The others go where the models are unsure.
     most_searched: how many of the worst designs a try simulates.
     reserve: the simulations that a tight budget keeps for those searches, and the largest share of the spare ones.
@@ -27,9 +29,10 @@ class Caution:
     exchange: Exchange = field(default_factory=Exchange)
     deviations: tuple[float, float] = (2.0, 0.5)
     after_a_failure: float = 1.25
-    steps: tuple[float, float] = (1.2, 0.03)
-    final_steps: tuple[float, float] = (0.2, 0.003)
+    steps: tuple[float, float, float] = (1.2, 0.1, 0.015)
+    final_steps: tuple[float, float] = (0.06, 0.003)
     iterations: int = 7
+    penalty: float = 0.25
     passes: int = 10
     creeping: float = 0.04
     worst_share: float = 0.75

@@ -20,13 +20,15 @@ class EntryBound:
 
     entries: Callable[[Floats], Floats]  # It gives a row for each.
     scaled: Callable[[Floats], Floats] = np.asarray  # It must keep the order of values.
+    whole: Callable[[Floats], Floats] | None = None  # It gives the largest entry with less work.
 
     @classmethod
     def of(cls, surrogate: Surrogate, member: EntryMember, deviations: float) -> Self:
         return cls(lambda columns: member.upper_bounds(surrogate.features(surrogate.ruled(columns.T).T), deviations))
 
     def __call__(self, columns: Floats) -> Floats:
-        return self.scaled(self.entries(columns).max(axis=0).astype(float))
+        largest = self.whole(columns) if self.whole else self.entries(columns).max(axis=0)
+        return self.scaled(largest.astype(float))
 
     def largest(self, columns: Floats) -> Ints:
         """Which entry that is in each design."""

@@ -57,6 +57,9 @@ class Excess:
             _, best = ensemble.pooled[0]
             if isinstance(best, EntryMember):
                 bounds.append(EntryBound.of(surrogate, best, own))
+            elif best.has_heads:
+                whole = partial(_upper_bound, surrogate, ensemble, own)
+                bounds.append(EntryBound(partial(_upper_bounds_by_head, surrogate, ensemble, own), whole=whole))
             else:
                 bounds.append(partial(_upper_bound, surrogate, ensemble, own))
         constraints = surrogate.task.constraints
@@ -137,11 +140,23 @@ def _cases(space: Space, rng: np.random.Generator) -> Floats:
 
 
 def _upper_bound(surrogate: Surrogate, ensemble: Ensemble, deviations: float, columns: Floats) -> Floats:
+    return ensemble.straightened(_cautious_margins(surrogate, ensemble, deviations, columns))
+
+
+def _upper_bounds_by_head(surrogate: Surrogate, ensemble: Ensemble, deviations: float, columns: Floats) -> Floats:
+    """The heads of a soft maximum stand for the entries of an array that the objective does not show."""
+    _, best = ensemble.pooled[0]
+    with np.errstate(all="ignore"):
+        gaps = best.below_the_highest_head(surrogate.features(surrogate.ruled(columns.T).T))
+    return ensemble.straightened(_cautious_margins(surrogate, ensemble, deviations, columns) - gaps)
+
+
+def _cautious_margins(surrogate: Surrogate, ensemble: Ensemble, deviations: float, columns: Floats) -> Floats:
     if not deviations and not ensemble.is_binary:  # the errors are half of the work
         with np.errstate(all="ignore"):
-            return ensemble.straightened(ensemble.margins(surrogate.features(surrogate.ruled(columns.T).T)))
+            return ensemble.margins(surrogate.features(surrogate.ruled(columns.T).T))
     margins, errors = surrogate.predicted(ensemble, columns)
-    return ensemble.straightened(margins + deviations * errors)
+    return margins + deviations * errors
 
 
 def _constraint(surrogate: Surrogate, side: int, columns: Floats) -> Floats:

@@ -28,6 +28,12 @@ class Envelope:
     def __call__(self, inputs: Floats) -> Floats:
         return Layers(self, self.parameters, monomials.evaluate(self.table, inputs)).value
 
+    def by_head(self, inputs: Floats) -> Floats:
+        """The value if each head stood in for the highest, as a row for each. The largest of them is the value."""
+        layers = Layers(self, self.parameters, monomials.evaluate(self.table, inputs))
+        heads = layers.heads[:, :-1] @ layers.properties + layers.heads[:, -1:]
+        return np.asarray(layers.value + heads - heads.max(axis=0))
+
 
 class Layers:
     def __init__(self, model: Envelope, parameters: Floats, terms: Floats) -> None:

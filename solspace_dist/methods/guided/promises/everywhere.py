@@ -89,8 +89,6 @@ class Everywhere:
         elsewhere, other = belief.located(space, rng)
         if not belief.survey_radius:
             return elsewhere, self._exchanged(other, elsewhere, self._excess(other, elsewhere, memory, rng, 0), rng)
-        if other.contains(space.sample(_EDGES, rng)).mean() > 0.5:  # the ascent has stayed where the space is
-            return belief, space
         # Far from the simulated designs the models' errors matter, so the two are compared with those.
         options = [(belief, space), (elsewhere, other)]
         careful = [
@@ -145,16 +143,24 @@ class Everywhere:
         return belief.surrogate.ruled(np.vstack([worst.designs[: (size + 2) // 3], varied])[:size])
 
     def _exchanged(self, space: Space, belief: Belief, excess: Excess, rng: np.random.Generator) -> Space:
+        """Short steps fit the space to the models. Long ones carry it along a ridge, but stand only if they gain."""
         tuning = self._tuning
         box = belief.box(space)
-        longest, last = tuning.steps
-        # Long steps carry a space along a ridge, and would ruin it if the models were poor.
-        steps = np.geomspace(np.clip(belief.radius / 2, last, longest), last, tuning.iterations)
+        longest, short, last = tuning.steps
+
+        def moved(own: Space, first: float) -> tuple[Space, float]:
+            own = self._exchange(own, self._task, excess, box, np.geomspace(first, last, tuning.iterations), rng)
+            worst = self._exchange.search.thorough(own, excess, None, rng).values[0]
+            return own, own.log_volume - tuning.penalty * own.freedom * max(worst, 0)
+
+        space, merit = moved(space, short)
         for _ in range(tuning.passes):
-            before = space.log_volume
-            space = self._exchange(space, self._task, excess, box, steps, rng)
-            if space.log_volume - before < tuning.creeping * space.freedom:
+            other, other_merit = moved(space, float(np.clip(belief.radius / 2, short, longest)))
+            if other_merit > merit:
+                space = other
+            if other_merit - merit < tuning.creeping * space.freedom:
                 break
+            merit = other_merit
         return space
 
     def _settled(self, space: Space, belief: Belief, excess: Excess, effort: int, rng: np.random.Generator) -> Space:
