@@ -19,6 +19,7 @@ from solspace_dist.methods.task import make_task
 from solspace_dist.spaces.space import in_users_units
 from solspace_dist.study.problem import from_unit, to_unit
 
+from .array_problems import MAXIMA
 from .common import main, pool
 from .suite import CASES, SUITE
 from .worst_design import worst_excess
@@ -105,7 +106,8 @@ def on_average() -> None:
 
 def everywhere() -> None:
     """the same for spaces with no bad design"""
-    for name, found in zip(SUITE, pool().map(_everywhere, SUITE), strict=True):
+    names = [*SUITE, *MAXIMA]
+    for name, found in zip(names, pool().map(_everywhere, names), strict=True):
         _raised(name, found)
 
 

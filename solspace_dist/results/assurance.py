@@ -105,7 +105,7 @@ def _at_the_edges(answer: Answer, shown: EdgeEvidence) -> list[str]:
         return [*lines, bound(shown.at_the_worst, _AT_THE_WORST)]
     has_met_no_bad_design = not shown.bad_inside and not answer.findings.bad_in_the_run
     if has_met_no_bad_design and shown.searched:
-        lines.append(f"None was bad of the {shown.searched:,} worst designs that a search could find.")
+        lines.append(f"A search for the worst designs simulated {shown.searched:,}, and found none bad.")
     if has_met_no_bad_design and shown.design and shown.outputs:
         lines.append(f"Nearest to a limit: {_outputs(answer, shown.outputs)}, at {_design(answer, shown.design)}.")
     return lines
