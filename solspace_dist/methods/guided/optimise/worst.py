@@ -106,7 +106,7 @@ class WorstSearch:
             points = block.edge_points(len(modes) * count, rng)
             corners = block.corner_points()
             if len(corners):
-                points[::3] = corners[rng.integers(len(corners), size=len(points[::3]))]
+                points[::2] = _outermost(corners, len(points[::2]), rng)
             trials = np.repeat(designs, count, axis=0)
             trials[:, block.columns] = points
             values = np.where(seen, excess(trials, np.repeat(modes, count)).reshape(-1, count), -np.inf)
@@ -130,6 +130,13 @@ class WorstSearch:
             if not moving.any():
                 break
         return found
+
+
+def _outermost(corners: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """The last corner in each of so many random directions. That favours tips, where a model's errors are largest."""
+    scaled = corners / (np.ptp(corners, axis=0) + 1e-12)
+    directions = rng.standard_normal((count, corners.shape[1]))
+    return np.asarray(corners[(directions @ scaled.T).argmax(axis=1)])
 
 
 def with_each_point(worst: Worst, excess: Excess, columns: tuple[int, ...], points: Floats) -> Floats:
