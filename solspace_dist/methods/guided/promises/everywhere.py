@@ -82,7 +82,11 @@ class Everywhere:
         else:  # the models keep improving, so an old surprise fades
             caution = float(np.clip(wanted, math.sqrt(memory.caution), self._tuning.after_a_failure * memory.caution))
         belief = replace(belief, incumbent=None if len(bad) else space)
-        return space, belief.updated(space, rng).with_rule_for(space, rng), replace(memory, caution=caution)
+        belief = belief.updated(space, rng).with_rule_for(space, rng)
+        if belief.surrogate.chances_in(space, rng).mean() > self._strategy.trust_region.rejected:
+            # The exchange method follows the worst designs, which show no way out of a space that is mostly bad.
+            belief, space = belief.located(space, rng)
+        return space, belief, replace(memory, caution=caution)
 
     def located(self, space: Space, belief: Belief, memory: Memory, rng: np.random.Generator) -> tuple[Belief, Space]:
         """The ascent on average finds a place and a shape far better than growth from a seed does."""
