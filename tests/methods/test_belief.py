@@ -4,6 +4,8 @@ import pytest
 from solspace_dist.blas import one_thread
 from solspace_dist.methods.evidence import Evidence
 from solspace_dist.methods.guided.belief import Belief
+from solspace_dist.methods.guided.memory import Memory
+from solspace_dist.methods.guided.promises.everywhere import Everywhere
 from solspace_dist.methods.guided.strategy import Strategy
 
 from .surrogates import surrogate_of, task_of
@@ -39,3 +41,13 @@ def test_odds_are_sharpened_toward_the_centre_of_a_space_but_not_where_it_meets_
     centre, corner = np.full((3, 1), 0.5), np.full((3, 1), 0.6)
     assert within.log_odds(centre) < 2 * surrogate.log_odds(centre) < 0
     assert within.log_odds(corner) == pytest.approx(surrogate.log_odds(corner))
+
+
+def test_under_everywhere_a_space_that_is_all_bad_moves_to_where_designs_are_good():
+    rng = np.random.default_rng(0)
+    designs = rng.random((60, 3))
+    margins = designs.sum(axis=1, keepdims=True) - 1.5
+    belief = Belief.restored(Strategy(), TASK, Evidence(designs, margins, margins[:, 0] <= 0), {})
+    with one_thread():
+        space, _, _ = Everywhere(TASK, Strategy(), 300).judged(around(0.85), belief, Memory(0, 0.05), False, rng)
+    assert (space.sample(1000, rng).sum(axis=1) <= 1.5).mean() > 0.8

@@ -33,6 +33,17 @@ def test_jacobians_agree_with_finite_differences(name):
     np.testing.assert_allclose((ahead - behind) / 2, step @ jacobian, atol=2e-4)
 
 
+def test_the_heads_of_an_envelope_are_the_two_sides_of_a_kink():
+    rng = np.random.default_rng(0)
+    inputs = rng.uniform(-1, 1, (2, 200)).astype(np.float32)
+    data = TrainingSet(inputs, np.abs(inputs.sum(axis=0)) - 0.5, np.ones(200), False, 1.0, [(0,), (1,)])
+    model = LEARNERS["envelope"].family.fit(data, None, rng)
+    np.testing.assert_allclose(model.by_head(inputs).max(axis=0), model(inputs), atol=1e-5)
+    at_both_ends = model.by_head(np.array([[-0.5, 0.5], [-0.5, 0.5]], np.float32))
+    left, right = at_both_ends.argmax(axis=0)
+    assert at_both_ends[left, 1] < at_both_ends[right, 1] - 0.5
+
+
 @pytest.mark.parametrize("binary", [False, True])
 def test_the_gradient_of_the_marginal_likelihood(binary):
     rng = np.random.default_rng(0)
