@@ -68,18 +68,18 @@ class Excess:
         return cls.of(bounds or [_nothing_goes_wrong], space, rng)
 
     def __call__(self, designs: Floats, modes: Ints) -> Floats:
-        """Each design in its own mode. Either all modes of a bound are `pinned`, or none."""
+        """Each design in its own mode, which may be `pinned`."""
         if len(self.bounds) == 1 and not modes.any():
             return self.bounds[0](designs.T)
         entries, modes = np.divmod(modes, len(self.bounds))
         values = np.empty(len(designs))
-        for mode in np.flatnonzero(np.bincount(modes)).tolist():
-            rows = modes == mode
-            bound = self.bounds[mode]
-            if isinstance(bound, EntryBound) and entries[rows].any():
-                values[rows] = bound.at(designs.T[:, rows], entries[rows] - 1)
-            else:
-                values[rows] = bound(designs.T[:, rows])
+        for mode, bound in enumerate(self.bounds):
+            is_whole = (modes == mode) & (entries == 0)
+            is_pinned = (modes == mode) & (entries > 0)
+            if is_whole.any():
+                values[is_whole] = bound(designs.T[:, is_whole])
+            if is_pinned.any() and isinstance(bound, EntryBound):
+                values[is_pinned] = bound.at(designs.T[:, is_pinned], entries[is_pinned] - 1)
         return values
 
     def pinned(self, designs: Floats, modes: Ints) -> Ints:

@@ -74,13 +74,17 @@ class Exchange:
             worst = self.search(space, excess, choices, worst, most // 3 if worst else most, rng)
             worst = worst.near_the_limit(_DEPTH * step + 0.1)[: max(2 * most // 3, len(set(worst.modes)))]
             pinned = Worst(worst.designs, excess.pinned(worst.designs, worst.modes), worst.values)
-            bundle = pinned.followed_by(bundle)[: max(most, len(worst)) if len(outlines) > 1 else len(worst)]
+            watched = worst
+            if len(outlines) > 1:
+                bundle = pinned.followed_by(bundle)[: max(most, len(worst))]
+                # Other entries may limit other parts of a block, and only the largest of all shows those.
+                watched = bundle.followed_by(worst[np.flatnonzero(pinned.modes != worst.modes)])
 
             teams = []
             for outline, own in zip(outlines.values(), handles.values(), strict=True):
-                values = with_each_point(bundle, excess, outline.block.columns, own.points)
-                teams.append(_Team(outline, own, values - bundle.values[:, None]))
-            self._move(teams, bundle, excess, task, step, rng)
+                values = with_each_point(watched, excess, outline.block.columns, own.points)
+                teams.append(_Team(outline, own, values - watched.values[:, None]))
+            self._move(teams, watched, excess, task, step, rng)
             moved = (outlines[k].block if k in outlines else block for k, block in enumerate(space.blocks))
             space = wishes.kept(Space.of(moved))
         return space.tidied()
