@@ -98,3 +98,25 @@ def test_a_repeat_that_agrees_proves_little_of_verdicts_and_failures(outputs, is
     designs = np.array([[0.1, 0.1], [0.1, 0.2], [0.1, 0.1], [0.9, 0.9]])[: len(outputs)]
     outcomes = Outcomes(make_task(problem, problem.settings).domain, make_evidence(problem, designs, np.c_[outputs]))
     assert outcomes.is_repeatable and outcomes.may_agree_by_luck == is_lucky
+
+
+@pytest.mark.slow
+def test_a_block_whose_edges_have_different_causes_fills_the_hexagon():
+    result = ss.solve(ss.load_study("polygon"), **QUICK | {"budget": 500})
+    assert 4 < result.volume < 4.8
+
+
+@pytest.mark.slow
+def test_two_blocks_that_each_entry_limits_elsewhere_keep_to_their_discs():
+    angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    normals = np.array([np.cos(angles), np.sin(angles)])
+    problem = ss.Problem(
+        lambda x: np.hstack([x[:, :2] @ normals, x[:, 2:] @ normals]),
+        dict.fromkeys("abcd", (-1.5, 1.5)),
+        {"reach": {"max": 1}},
+        [["a", "b"], ["c", "d"]],
+        vectorized=True,
+    )
+    result = ss.solve(problem, **QUICK)
+    for block in result.space.blocks:
+        assert (np.array(block.vertices) @ normals).max() < 1.05 and block.size > 0.5 * np.pi

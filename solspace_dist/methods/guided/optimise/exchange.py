@@ -16,7 +16,7 @@ from .outlines import Bounds, Outline
 from .sharing import Rows, best_shifts
 from .slices import outline_of
 from .stepping import Stepping
-from .worst import Worst, WorstSearch, with_each_point
+from .worst import Worst, WorstSearch, by_entry, with_each_point
 
 _INNER_POINTS = 6  # of each block, in case it is worst inside
 _CASES = 500  # designs that stand for a space
@@ -72,13 +72,14 @@ class Exchange:
             choices = [(space.blocks[k].columns, own.points[own.is_held]) for k, own in handles.items()]
             most = int(np.clip(self.work // sum(len(points) for _, points in choices), 6, self.designs))
             worst = self.search(space, excess, choices, worst, most // 3 if worst else most, rng)
-            worst = worst.near_the_limit(_DEPTH * step + 0.1)[: max(2 * most // 3, len(set(worst.modes)))]
-            pinned = Worst(worst.designs, excess.pinned(worst.designs, worst.modes), worst.values)
-            watched = worst
+            depth = _DEPTH * step + 0.1
+            worst = worst.near_the_limit(depth)[: max(2 * most // 3, len(set(worst.modes)))]
+            watched = worst  # With one block nothing has to add up, and each design shows the whole outline.
             if len(outlines) > 1:
-                bundle = pinned.followed_by(bundle)[: max(most, len(worst))]
-                # Other entries may limit other parts of a block, and only the largest of all shows those.
-                watched = bundle.followed_by(worst[np.flatnonzero(pinned.modes != worst.modes)])
+                fresh = by_entry(worst, excess, choices, depth)[: max(2 * most // 3, len(worst))]
+                bundle = fresh.followed_by(bundle)[: max(most, len(worst))]
+                # The bundle cannot hold every entry, so the very worst design also watches all of them at once.
+                watched = bundle.followed_by(worst[np.flatnonzero(~np.isin(worst.modes, bundle.modes))[:1]])
 
             teams = []
             for outline, own in zip(outlines.values(), handles.values(), strict=True):

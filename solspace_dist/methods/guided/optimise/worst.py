@@ -132,6 +132,29 @@ class WorstSearch:
         return found
 
 
+def by_entry(worst: Worst, excess: Excess, choices: Choices, depth: float) -> Worst:
+    """Each design pinned to its largest entry. Other entries may limit other parts of a block, so there follows one
+    design for each entry that comes within `depth` of the worst as one block moves.
+    """
+    modes = excess.pinned(worst.designs, worst.modes)
+    pinned = Worst(worst.designs, modes, worst.values)
+    have_entries = worst[np.flatnonzero(modes != worst.modes)]
+    if not len(have_entries):
+        return pinned
+    trials = []
+    for columns, points in choices:
+        moved = np.repeat(have_entries.designs, len(points), axis=0)
+        moved[:, columns] = np.tile(points, (len(have_entries), 1))
+        trials.append((moved, np.repeat(have_entries.modes, len(points))))
+    designs, modes = map(np.concatenate, zip(*trials, strict=True))
+    modes = excess.pinned(designs, modes)
+    others = Worst(designs, modes, excess(designs, modes))
+    others = others[np.argsort(-others.values, kind="stable")]
+    others = others[np.sort(np.unique(others.modes, return_index=True)[1])]
+    is_wanted = ~np.isin(others.modes, pinned.modes) & (others.values >= min(worst.values[0], 0) - depth)
+    return pinned.followed_by(others[np.flatnonzero(is_wanted)])
+
+
 def _outermost(corners: Floats, count: int, rng: np.random.Generator) -> Floats:
     """The last corner in each of so many random directions. That favours tips, where a model's errors are largest."""
     scaled = corners / (np.ptp(corners, axis=0) + 1e-12)
