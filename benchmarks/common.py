@@ -31,8 +31,6 @@ from .suite import CASES
 from .truth import good_share
 from .worst_design import worst_excess, worst_of_heat
 
-logging.getLogger("solspace_dist").setLevel(logging.ERROR)  # A run's notes would bury the figures.
-
 REPORTED_SEEDS = range(5)  # the methods are developed on seeds from 100 up
 
 Tuning = Sequence[tuple[str, Any]]  # parameters of the `Strategy` by their paths, each with another value
@@ -62,6 +60,7 @@ def main(*parts: Callable[[], None]) -> None:
     options = parser.parse_args()
     if unknown := set(options.parts) - by_name.keys():
         parser.error(f"there is no part {min(unknown)}")
+    _silence_notes()
     if options.referee:
         os.environ["SOLSPACE_REFEREE"] = options.referee  # for the processes of the pool
     for name in options.parts or by_name:
@@ -154,8 +153,12 @@ def seconds(work: Callable[[], object]) -> float:
 def pool() -> ProcessPoolExecutor:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     return ProcessPoolExecutor(
-        int(os.environ.get("SOLSPACE_BENCHMARK_PROCESSES", "0")) or None, mp_context=get_context("spawn")
+        int(os.environ.get("SOLSPACE_BENCHMARK_PROCESSES", "0")) or None, get_context("spawn"), _silence_notes
     )
+
+
+def _silence_notes() -> None:
+    logging.getLogger("solspace_dist").setLevel(logging.ERROR)
 
 
 @functools.cache
