@@ -195,7 +195,7 @@ def budget_note(task: Task) -> str:
         return ""
     note = (
         f"A budget of {method.budget:,} is too small to certify a purity of {100 * settings.purity:g} %, whose tests "
-        f"alone take {method.least_samples:,} simulations. The run will spend all of it on the space, and end "
+        f"alone take {method.least_samples:,} simulations. The run will spend it on the space, and end "
         f"uncertified; `solspace resume --budget {method.budget + method.least_evaluations}` then buys the tests."
     )
     purity = purity_within_reach(task, method.budget)

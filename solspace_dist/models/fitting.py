@@ -57,7 +57,11 @@ class Family(Protocol):
 
     @property
     def function(self) -> type[Any]:
-        """A dataclass of arrays that predicts when it is called. If it knows where it is unsure, it has `with_sd`."""
+        """The class of the fitted functions: a dataclass whose fields are all arrays, so that JSON can store them.
+
+        Called with a row for each input, one gives each design's scaled margin, or its log-odds of being bad if the
+        data are binary. If it knows where it is unsure, it has `with_sd`; if it is the largest of several, `by_head`.
+        """
 
     def fit(self, data: TrainingSet, old: Any, rng: np.random.Generator) -> Any:
         """From an earlier function, or from scratch if `old` is None. None if the family declines."""

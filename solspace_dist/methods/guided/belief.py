@@ -19,12 +19,15 @@ from .optimise.starts import nearest, seed_space
 from .strategy import Strategy
 from .surrogate import Surrogate, uncertainty
 
-_EVERYWHERE = 1e9  # a radius
+_UNLIMITED_RADIUS = 1e9
 
 
 @dataclass(frozen=True)
 class Belief:
-    """Where a method takes a `space`, None stands for the time before there is one."""
+    """Where a method takes a `space`, None stands for the time before there is one.
+
+    `judged`, `moved` and `finished` serve the promise "on-average". The class `Everywhere` has its own.
+    """
 
     strategy: Strategy
     surrogate: Surrogate
@@ -44,7 +47,7 @@ class Belief:
         """A given start is trusted only near itself at first. One that was searched for has designs all over."""
         model = strategy.coarse.restored(strategy.model, task, evidence, cache)
         memory = memory or {}
-        first = _EVERYWHERE if task.start is None else strategy.trust_region.radii[2]
+        first = _UNLIMITED_RADIUS if task.start is None else strategy.trust_region.radii[2]
         return cls(
             strategy,
             Surrogate(task, model, evidence, rule=task.late_rule(memory), refuting=memory.get("refuting", ())),

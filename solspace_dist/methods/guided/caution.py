@@ -9,11 +9,11 @@ from .optimise.exchange import Exchange
 class Caution:
     """
     deviations: of a model's error, by which the worst designs stay within their limits: without and with a scatter.
-    after_a_failure: the factor on those after a try that failed.
+    after_a_failure: the factor on those after a try that failed, and their largest growth in a round.
     steps: of the exchange method, as shares of a block's thickness: the first of a long pass and of a short one, and
         the last of either.
     final_steps: the first and the last for the space that is tested.
-    iterations: of it in one pass. The final space gets three times as many.
+    iterations: of it in one pass. The final space gets three times as many, or twice after a failed try.
     penalty: the log volume per variable that a spread of excess counts for, where two spaces are compared.
     passes: the most long ones in a round. Another follows while one widens the space by `creeping`.
     worst_share: of a round's designs. The others go where the models are unsure.

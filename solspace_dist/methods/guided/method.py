@@ -85,11 +85,13 @@ class Guided:
         return designs
 
     def tell(self, plan: Plan, evidence: Evidence, rng: np.random.Generator) -> Plan:
+        """Refit on the new designs, move the space, and plan the next round. One round may take several batches."""
         space = plan.space_in_hand
         memory = Memory.of(plan)
         if plan.phase == Phase.CERTIFY:
             return self._tried(self._certifier.tell(plan, evidence, rng), evidence, rng)
-        if evidence.excluded[-plan.size :].all():  # they cost nothing, but the learning must come to an end
+        if evidence.excluded[-plan.size :].all():
+            # Designs that break a constraint cost nothing. They count as progress, or the learning would never end.
             memory = replace(memory, began=memory.began - plan.size)
         elif evidence.spent < memory.until:
             return replace(plan, size=min(plan.size, memory.until - evidence.spent), spare=0)
@@ -190,7 +192,7 @@ class Guided:
         belief = belief if is_sure else belief.narrowed(progress)
         moved = self.promise.moved(space, belief, memory, progress, is_sure, rng)
         if progress >= 1 and not memory.repeat and not memory.failed_tries and self._pacing.will_test(memory, evidence):
-            # There has been no round for the repeat to ride in.
+            # No design has been simulated twice yet, so a further round tests repeatability.
             repeating = self._round(Phase.LEARN, moved, memory, belief)
             if repeating.memory["repeat"]:
                 return repeating

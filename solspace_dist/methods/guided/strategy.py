@@ -1,4 +1,4 @@
-"""The parts of the guided method. Their fields are all its tuning numbers, and a benchmark may pass in others."""
+"""The parts of the guided method. Their fields are its main tuning numbers, and a benchmark may pass in others."""
 
 from dataclasses import dataclass, field
 

@@ -72,7 +72,7 @@ class Everywhere:
     def judged(
         self, space: Space, belief: Belief, memory: Memory, was_tried: bool, rng: np.random.Generator
     ) -> tuple[Space, Belief, Memory]:
-        """A bold space is meant to hold bad designs. Only those that the caution would have let in call for more."""
+        """The caution rises after a failed try, or if a bad design had looked good even with its error added."""
         surrogate = belief.surrogate
         new = surrogate.on_the_rule(surrogate.new)
         bad = new.designs[is_within(space, new.designs) & ~new.good & (not self._uncertain)]
@@ -190,7 +190,7 @@ class Everywhere:
         care: float = 1,
         samples: int | None = None,
     ) -> Excess:
-        """`care` is the share of the deviations that is kept."""
+        """Return margin + care * deviations * caution * error. A `care` of 0 ignores the models' errors."""
         excess = self._plain_excess(space, belief, memory, rng, care, samples)
         if not self._task.domain.floors:
             return excess

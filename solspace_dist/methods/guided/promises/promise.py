@@ -26,7 +26,10 @@ class Promise(Protocol):
     def judged(
         self, space: Space, belief: Belief, memory: Memory, was_tried: bool, rng: np.random.Generator
     ) -> tuple[Space, Belief, Memory]:
-        """Learn from the new designs. The space becomes the belief's incumbent if they bore it out."""
+        """Refit the models and move the trust region, after a round or, if the space `was_tried`, after a failed try.
+
+        The space becomes the belief's incumbent if the new designs confirm it.
+        """
 
     def located(self, space: Space, belief: Belief, memory: Memory, rng: np.random.Generator) -> tuple[Belief, Space]:
         """The best of this space and of others elsewhere."""
