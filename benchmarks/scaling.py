@@ -26,8 +26,10 @@ from .simulated_cluster import doze, simulated
 _RIVALS = """\
 import sys, time
 
+SECONDS = float(sys.argv[3])
+
 def burn(design):
-    until = time.thread_time() + float(sys.argv[3])
+    until = time.thread_time() + SECONDS
     while time.thread_time() < until:
         pass
     return float(((design - 0.5) ** 2).sum())
