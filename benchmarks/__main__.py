@@ -1,21 +1,6 @@
 """Every table of docs/benchmarks.md. `python -m benchmarks FILE.PART` makes one."""
 
-from . import (
-    arrays,
-    audit,
-    central,
-    coarse,
-    everywhere,
-    first_outcomes,
-    guided,
-    honesty,
-    interfaces,
-    late,
-    month,
-    reading,
-    scaling,
-    studies,
-)
+from . import arrays, audit, central, everywhere, guided, honesty, interfaces, month, reading, scaling
 from .common import main
 
 if __name__ == "__main__":
@@ -25,7 +10,6 @@ if __name__ == "__main__":
         scaling.asynchronous,
         guided.suite_200,
         guided.targets,
-        guided.large,
         guided.suite_1000,
         guided.suite_3000,
         everywhere.suite_80,
@@ -37,23 +21,12 @@ if __name__ == "__main__":
         arrays.heat,
         arrays.suite,
         arrays.cost,
-        late.shaft,
-        late.heat,
-        coarse.bracket,
-        coarse.wrong_by_a_fifth,
-        coarse.misleading,
         month.keeping,
-        month.changed_variables,
         month.choosing,
         month.conflict,
         month.concepts,
-        studies.constraints,
-        studies.choices,
-        studies.weights,
-        guided.central,
         central.kinds,
         central.variables,
-        first_outcomes.exceptions,
         honesty.ladders,
         honesty.everywhere,
         audit.refusal_rates,

@@ -16,7 +16,7 @@ from .common import REPORTED_SEEDS, Trial, main, pool, timed_solve, trials
 from .references import best_known
 from .worst_design import worst_excess, worst_of_heat
 
-_BEST_OF_HEAT = 39.4
+_BEST_OF_HEAT = 41.4
 _PLACES = np.linspace(0, 1, 5000)
 
 

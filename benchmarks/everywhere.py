@@ -66,7 +66,7 @@ def suite_3000() -> None:
 
 
 def heat() -> None:
-    """certified volumes, of which the best known is 39.4"""
+    """certified volumes, of which the best known is 41.4"""
     for budget, purity in ((300, 0.95), (1000, 0.99), (3000, 0.99)):
         runs = trials("heat", REPORTED_SEEDS, budget=budget, purity=purity)
         volumes = [run.score for run in runs]
