@@ -33,6 +33,15 @@ def test_jacobians_agree_with_finite_differences(name):
     np.testing.assert_allclose((ahead - behind) / 2, step @ jacobian, atol=2e-4)
 
 
+def test_a_bowl_in_a_hundred_variables_is_learned_though_no_square_stands_out():
+    rng = np.random.default_rng(0)
+    train, test = rng.uniform(-1, 1, (2, 100, 450)).astype(np.float32)
+    layout = [(k,) for k in range(100)]
+    data = TrainingSet(train, (train**2).sum(axis=0) - 33.0, np.ones(450), False, 10.0, layout)
+    model = LEARNERS["polynomial"].family.fit(data, None, rng)
+    np.testing.assert_allclose(model(test), (test**2).sum(axis=0) - 33, atol=0.01)
+
+
 def test_the_heads_of_an_envelope_are_the_two_sides_of_a_kink():
     rng = np.random.default_rng(0)
     inputs = rng.uniform(-1, 1, (2, 200)).astype(np.float32)

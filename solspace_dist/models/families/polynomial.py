@@ -47,6 +47,7 @@ class StepwisePolynomial:
             goal = scales * predicted + residuals
             before = terms
             terms = self._extended(terms, data, inputs, scales, goal, rng)
+            terms = self._with_all_squares(terms, data, inputs, scales, goal)
             terms = self._pruned(terms, len(core), data, _rows(terms, inputs, scales), goal)
             if data.is_binary:
                 model = _logistic(data, inputs, terms)
@@ -95,6 +96,21 @@ class StepwisePolynomial:
             fit_of = fit_of - along * fit_of[k]
             gram = gram - np.outer(along, gram[k])
         return terms + chosen
+
+    def _with_all_squares(
+        self, terms: list[Term], data: TrainingSet, inputs: Floats, scales: Floats, goal: Floats
+    ) -> list[Term]:
+        """Among many inputs no square is significant alone, though together they may explain nearly everything."""
+        more = terms + [(k, k) for k in range(len(inputs)) if (k, k) not in terms]
+        if data.is_binary or not len(terms) < len(more) <= min(self.most_terms, len(goal) // 2):
+            return terms
+
+        def variance(own: list[Term]) -> float:
+            rows = _rows(own, inputs, scales)
+            coefficients, _ = _regress(rows, goal, data)
+            return _variance(goal - coefficients @ rows, len(own), data)
+
+        return more if self.significance * variance(more) < variance(terms) else terms
 
     def _candidates(self, terms: list[Term], data: TrainingSet, rng: np.random.Generator) -> list[Term]:
         """Terms within a component, and chosen terms times one more input: mostly those of low degree."""
