@@ -143,7 +143,7 @@ def scancel() -> None:
             return {row["worker"] for file in (home / "run").rglob("journal.jsonl") for row in journal(file.parent)}
 
         def answers(folder: Path) -> list[object]:
-            return [answer(file.parent) for file in sorted(folder.rglob("journal.jsonl"))]
+            return [answer(file.parent) for file in sorted(folder.rglob("result.json"))]
 
         (home / "slurm.toml").write_text(SLURM + 'job_name = "solspace-chaos"')
         solspace(*reproduce, "--workers", 2, "--out", home / "local")
